@@ -42,7 +42,7 @@ const programs = await build({
     api: 'helper/client/api.ts',
     askpass: 'helper/client/askpass-main.ts',
     cli: 'helper/cli/main.ts',
-    helper: 'helper/server/main.ts',
+    helper: 'helper/daemon/server/main.ts',
   },
 });
 
@@ -86,7 +86,7 @@ copyFileSync('helper/client/askpass.sh', 'dist/askpass.sh');
 writeFileSync('dist/api.mjs', "export * from './api.js';\n");
 
 // The API's types take seconds to work out, and come from these two files alone.
-const typeSources = ['helper/client/api.ts', 'helper/protocol.ts'];
+const typeSources = ['helper/client/api.ts', 'helper/protocol/index.ts'];
 const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 if (typeSources.some((path) => modified(path) >= modified('dist/api.d.ts'))) {
   const { generateDtsBundle } = await import('dts-bundle-generator');

@@ -51,5 +51,5 @@ export default defineConfig(
   },
   { files: ['test/**/*.ts'], extends: [tseslint.configs.recommended] },
   ...arrows,
-  forbid(['helper/protocol.ts'], '^\\.', 'The protocol imports nothing of ours.'),
+  forbid(['helper/protocol/index.ts'], '^\\.', 'The protocol imports nothing of ours.'),
 );

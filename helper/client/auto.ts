@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process';
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { hostname, release } from 'node:os';
-import { NOT_THIS_MACHINE } from '../launch';
+import { NOT_THIS_MACHINE } from '../protocol/launch';
 import { RewindError } from '../protocol';
 import { hasOption, isDesktop, type EngineInfo } from './container/engine';
 

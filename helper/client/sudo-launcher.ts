@@ -1,7 +1,7 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
-import { NOT_THIS_MACHINE } from '../launch';
+import { NOT_THIS_MACHINE } from '../protocol/launch';
 import { RewindError, RUNTIME_DIRECTORY, VERSION } from '../protocol';
 import { runAsRoot } from './elevate';
 import { sha256 } from './endpoint';

@@ -12,7 +12,7 @@ namespace {
 constexpr size_t kBatchItems = 512;
 constexpr size_t kBatchBytes = 2 << 20;
 constexpr off_t kPieceBytes = 1 << 20;
-// The same as in helper/store/archive/sparse.ts. Holes beyond these are read as zeros.
+// The same as in helper/daemon/store/archive/sparse.ts. Holes beyond these are read as zeros.
 constexpr size_t kMaxRanges = 1'000'000;
 
 }  // namespace

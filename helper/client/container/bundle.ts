@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { pack } from 'tar-stream';
-import { CONTAINED } from '../../launch';
+import { CONTAINED } from '../../protocol/launch';
 import { RewindError } from '../../protocol';
 
 const NODE_ARCHITECTURES: Partial<Record<string, string>> = {

@@ -2,7 +2,7 @@
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ContainerInfo } from 'dockerode';
-import { HELPER_CONTAINER } from '../../launch';
+import { HELPER_CONTAINER } from '../../protocol/launch';
 import { INTERNAL_LABEL, RewindError } from '../../protocol';
 import type { HelperOptions } from '../options';
 import { helperNotRunning, isOlder } from '../running';

@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import type { Duplex } from 'node:stream';
-import { HELPER_CONTAINER } from '../../launch';
+import { HELPER_CONTAINER } from '../../protocol/launch';
 import { RewindError } from '../../protocol';
 import type { HelperOptions } from '../options';
 import { packHelper } from './bundle';

@@ -1,0 +1,79 @@
+import { RewindError } from '../../protocol';
+import { readCatalog } from '../store/catalog';
+import { errnoOf, type Directory } from '../store/directory';
+import { lockKey, tryLocks } from '../store/locks';
+import { discardStandby } from '../store/standby';
+import type { Store } from '../store/store';
+import { emptyTrash } from '../store/trash';
+import type { Context } from '../context/context';
+
+/** What a copy leaves free, so that the databases on that disk can still write. */
+export const RESERVE_BYTES = 32 * 2 ** 20;
+
+export const isDiskFull = (error: unknown): boolean =>
+  ['ENOSPC', 'EDQUOT'].includes(errnoOf(error) ?? '');
+
+const megabytes = (bytes: number): string => `${Math.ceil(bytes / 1e6).toLocaleString('en')} MB`;
+
+export function noSpace(path: string, neededBytes: number, freeBytes: number): RewindError {
+  return new RewindError(
+    'noSpace',
+    `There is not enough room in ${path}: this needs about ${megabytes(neededBytes)}, and ${megabytes(freeBytes)} is free.`,
+    'Your data is untouched. Free some space, for example by deleting snapshots, and try again.',
+    { neededBytes, freeBytes, path },
+  );
+}
+
+/** Gives up what only saves time, the trash and other owners' standbys, before saying no. */
+export async function makeRoom(
+  context: Context,
+  store: Store,
+  where: Directory,
+  bytes: number,
+): Promise<boolean> {
+  const fits = async (): Promise<boolean> =>
+    (await where.space()).freeBytes >= bytes + RESERVE_BYTES;
+  const tidy = async (): Promise<void> => {
+    await context.background.giveWay('trash');
+    await emptyTrash(store).catch((error: unknown) => context.log('The trash stays', error));
+  };
+  if (await fits()) return true;
+  await tidy();
+  for (const owner of new Set((await readCatalog(store)).map(({ manifest }) => manifest.owner))) {
+    if (await fits()) return true;
+    using idle = tryLocks(store, [lockKey.owner(owner)]);
+    if (!idle) continue;
+    await discardStandby(store, owner);
+    await tidy();
+  }
+  return fits();
+}
+
+export async function requireRoom(
+  context: Context,
+  store: Store,
+  where: Directory,
+  bytes: number,
+): Promise<void> {
+  if (await makeRoom(context, store, where, bytes)) return;
+  throw noSpace(
+    where.path.replace(/\/trees\/[0-9a-f]{16}\/\d+$/, ''),
+    bytes + RESERVE_BYTES,
+    (await where.space()).freeBytes,
+  );
+}
+
+export interface Need {
+  where: Directory;
+  bytes: number;
+}
+
+/** One for each filesystem, so that a refusal names all that is needed there. */
+export async function sumNeeds(needs: Need[]): Promise<Need[]> {
+  const sums = new Map<bigint, Need>();
+  for (const { where, bytes } of needs) {
+    const { dev } = await where.stat();
+    sums.set(dev, { where, bytes: Math.max(bytes, 0) + (sums.get(dev)?.bytes ?? 0) });
+  }
+  return [...sums.values()];
+}

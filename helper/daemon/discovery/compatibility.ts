@@ -1,0 +1,98 @@
+import { generic } from '../engines/generic';
+import { engineNamed } from '../engines/recognise';
+import { RewindError } from '../../protocol';
+import type { Manifest } from '../store/manifest';
+import type { DataMount } from './data-mounts';
+import type { Member } from './plan';
+
+/** Refuses data that the container could not open. Gives what is merely worth a warning. */
+export async function checkCompatible(member: Member, manifest: Manifest): Promise<string[]> {
+  const { database } = member;
+  const { container, engine } = database;
+  const refuse = (cause: string): RewindError => {
+    const id = manifest.imageId.replace(/^sha256:/, '').slice(0, 12);
+    const isOther = manifest.imageId !== container.imageId && manifest.image !== '';
+    const image = isOther
+      ? `${manifest.image}${id && ` (${id})`}`
+      : `an image of ${describe(manifest)}`;
+    return new RewindError(
+      'incompatible',
+      `${container.name} cannot open "${manifest.name}": ${cause}.`,
+      `Recreate the container from ${image}, with the mounts that it had, and restore again.`,
+    );
+  };
+  if (manifest.engine !== engine.name && manifest.engine !== 'generic' && engine !== generic) {
+    throw refuse(`it holds ${describe(manifest)} data, and ${container.image} is ${engine.title}`);
+  }
+  // A server that is running has opened its present files, so those give its version too.
+  const server =
+    engine.serverVersion(container) ??
+    (container.state === 'running' ? await engine.dataVersion?.(database) : undefined);
+  if (manifest.engineVersion && server && !engine.canOpen(manifest.engineVersion, server)) {
+    throw refuse(
+      `it is from ${describe(manifest)}, and ${container.image} is ${describe({ engine: engine.name, engineVersion: server })}`,
+    );
+  }
+  const absent = manifest.mounts.find(
+    (each) => !member.mounts.some(({ destination }) => destination === each.destination),
+  );
+  if (absent) throw refuse(`it holds ${absent.destination}, where the container has no data mount`);
+  if (
+    engine !== generic &&
+    manifest.dataPath !== undefined &&
+    manifest.dataPath !== database.dataPath
+  ) {
+    throw refuse(
+      `its data is at ${manifest.dataPath}, and the container looks in ${database.dataPath}`,
+    );
+  }
+  requireSamePlaces(member, manifest);
+  const added = member.mounts.filter((mount) => !mountsOf(member, manifest).includes(mount));
+  const home =
+    engine === generic ? undefined : (await database.files.locate(database.dataPath)).mount;
+  if (added.some(({ destination }) => destination === home?.destination)) {
+    throw refuse(`it does not hold ${database.dataPath}, where the data now is`);
+  }
+  return [
+    ...added.map(
+      ({ destination }) =>
+        `"${manifest.name}" does not hold ${destination}, which is left as it is.`,
+    ),
+    ...(manifest.imageId === container.imageId || manifest.image === ''
+      ? []
+      : [
+          `"${manifest.name}" was taken with another image (${manifest.image}) than ${container.name} now runs (${container.image}).`,
+        ]),
+  ];
+}
+
+/** A project may move. But a link put in a data directory's place must not redirect a restore. */
+function requireSamePlaces({ database, mounts }: Member, manifest: Manifest): void {
+  for (const { destination, hostPath, rebound } of mounts) {
+    const then = manifest.mounts.find((each) => each.destination === destination)?.hostPath;
+    const given = database.container.mounts.find(
+      (each) => each.destination === destination,
+    )?.source;
+    if (then === undefined || then === hostPath || (given === hostPath && !rebound)) continue;
+    throw new RewindError(
+      'unsafe',
+      `"${manifest.name}" was taken of ${then}, and ${destination} now leads indirectly to ${hostPath}.`,
+      'If that is where it belongs, mount that folder by its own path.',
+    );
+  }
+}
+
+/** The member's mounts, in the order of the snapshot's trees. */
+export const mountsOf = (member: Member, manifest: Manifest): DataMount[] =>
+  manifest.mounts.flatMap((each) =>
+    member.mounts.filter(({ destination }) => destination === each.destination),
+  );
+
+function describe({
+  engine,
+  engineVersion = '',
+}: Pick<Manifest, 'engine' | 'engineVersion'>): string {
+  return /^[A-Z]/.test(engineVersion)
+    ? engineVersion
+    : `${engineNamed(engine).title} ${engineVersion}`.trim();
+}

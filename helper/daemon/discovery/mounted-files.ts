@@ -1,0 +1,102 @@
+import type { BigIntStats } from 'node:fs';
+import { posix } from 'node:path';
+import type { Mount } from '../docker/containers';
+import type { Files } from '../engines/engine';
+import { Directory, ifPresent } from '../store/directory';
+import { isWithin } from '../store/protected';
+
+export interface PlacedMount extends Mount {
+  /** Its directory on the host, with no link in it. Unset where Rewind cannot reach one. */
+  hostPath?: string;
+  /** Why not, in words that fit after "is". */
+  unreachable?: string;
+}
+
+export interface Location {
+  /** In the container, with the links inside mounts resolved. */
+  path: string;
+  mount?: PlacedMount;
+}
+
+const MAX_LINKS = 16;
+
+/** Reads a container's mounts from the host. Links are resolved as the container would see them. */
+export class MountedFiles implements Files {
+  constructor(readonly mounts: PlacedMount[]) {}
+
+  async locate(path: string): Promise<Location> {
+    let [resolved, links] = ['/', 0];
+    const left = path.split('/');
+    for (let name = left.shift(); name !== undefined; name = left.shift()) {
+      const next = posix.join(resolved, name);
+      const target =
+        next === resolved || name === '..' || links >= MAX_LINKS
+          ? undefined
+          : await this.inParent(next, async (parent, entry) =>
+              entry !== '.' && (await parent.stat(entry)).isSymbolicLink()
+                ? parent.readLink(entry)
+                : undefined,
+            );
+      if (target === undefined) resolved = next;
+      else {
+        links++;
+        left.unshift(...target.split('/'));
+        if (target.startsWith('/')) resolved = '/';
+      }
+    }
+    return { path: resolved, mount: this.mountAt(resolved) };
+  }
+
+  read(path: string): Promise<string | undefined> {
+    return this.at(path, (parent, name) => parent.read(name, 65_536));
+  }
+
+  async list(path: string): ReturnType<Files['list']> {
+    const entries = await this.at(path, async (parent, name) => {
+      using directory = await parent.child(name);
+      return await directory.entries();
+    });
+    return (entries ?? []).map((entry) => ({
+      name: entry.name,
+      kind: entry.isDirectory() ? 'directory' : entry.isSymbolicLink() ? 'link' : 'other',
+    }));
+  }
+
+  async stat(path: string): ReturnType<Files['stat']> {
+    const stat = await this.at(path, async (parent, name): Promise<BigIntStats | undefined> => {
+      const found = await parent.stat(name);
+      return found.isSymbolicLink() ? undefined : found;
+    });
+    return (
+      stat && { changedAt: Number(stat.ctimeMs), uid: Number(stat.uid), gid: Number(stat.gid) }
+    );
+  }
+
+  private mountAt(path: string): PlacedMount | undefined {
+    return this.mounts
+      .filter(({ destination }) => isWithin(path, destination))
+      .sort((a, b) => b.destination.length - a.destination.length)[0];
+  }
+
+  /** Most paths hold no link, so resolving waits until the plain way has failed. */
+  private async at<T>(
+    path: string,
+    work: (parent: Directory, name: string) => Promise<T>,
+  ): Promise<T | undefined> {
+    const plain = await this.inParent(posix.resolve('/', path), work);
+    if (plain !== undefined) return plain;
+    const located = await this.locate(path);
+    return located.path === path ? undefined : this.inParent(located.path, work);
+  }
+
+  private async inParent<T>(
+    path: string,
+    work: (parent: Directory, name: string) => Promise<T>,
+  ): Promise<T | undefined> {
+    const mount = this.mountAt(path);
+    if (!mount?.hostPath) return undefined;
+    const inside = posix.join('/', mount.subpath ?? '', path.slice(mount.destination.length));
+    using parent = await ifPresent(Directory.open(mount.hostPath + posix.dirname(inside)));
+    return parent && (await ifPresent(work(parent, posix.basename(inside) || '.')));
+  }
+}

@@ -1,0 +1,130 @@
+import { stat } from 'node:fs/promises';
+import { Agent } from 'node:http';
+import { connect, type Socket } from 'node:net';
+import Dockerode from 'dockerode';
+import { RewindError } from '../../protocol';
+
+const NEWEST_KNOWN_API = '1.47';
+const REQUEST_LIMIT_MS = 20_000;
+
+export interface DaemonInfo {
+  version: string;
+  dataRoot: string;
+  isPodman: boolean;
+}
+
+export const statusOf = (error: unknown): number | undefined =>
+  error instanceof DockerRefusal ? error.status : undefined;
+
+/** Docker answered, and said no. */
+class DockerRefusal extends RewindError {
+  constructor(
+    readonly status: number,
+    doing: string,
+    reason: string,
+  ) {
+    super('dockerFailed', `Docker could not ${doing}: ${reason}`, 'Mend that, then try again.');
+  }
+}
+
+/** The engine behind one Unix socket. Every request has a time limit. */
+export class Docker {
+  readonly api: Dockerode;
+  private known?: { socket: string; info: DaemonInfo };
+
+  /**
+   * With `isRoots`, only a socket of root's is trusted. It is asked about every connection, because
+   * the path can be re-pointed at any time.
+   */
+  constructor(
+    readonly socketPath: string,
+    private readonly isRoots?: (socket: Socket) => boolean,
+  ) {
+    const createConnection = (_: unknown, done: (error: Error | null, s: Socket) => void): void => {
+      const socket = connect(socketPath).once('error', (error) => done(error, socket));
+      socket.once('connect', () => {
+        socket.removeAllListeners('error');
+        if (isRoots?.(socket) ?? true) done(null, socket);
+        else done(untrusted(socketPath), socket.destroy());
+      });
+    };
+    const agent = Object.assign(new Agent({ keepAlive: false }), { createConnection });
+    this.api = new Dockerode({ socketPath, agent } as Dockerode.DockerOptions);
+  }
+
+  /** `doing` completes "Docker could not …". */
+  async request<T>(
+    doing: string,
+    send: (abortSignal: AbortSignal) => Promise<T>,
+    limitMs = REQUEST_LIMIT_MS,
+  ): Promise<T> {
+    const limit = new AbortController();
+    const timer = setTimeout(() => limit.abort(), limitMs);
+    const expired = new Promise<never>((_, reject) => {
+      limit.signal.addEventListener('abort', () => reject(new Error('time limit')));
+    });
+    try {
+      return await Promise.race([send(limit.signal), expired]);
+    } catch (error) {
+      throw this.explain(error, doing, limit.signal.aborted ? limitMs : undefined);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+
+  /** Asked once for each life of the daemon, which makes a new socket whenever it starts. */
+  async info(): Promise<DaemonInfo> {
+    const found = await stat(this.socketPath).catch((error: unknown) => {
+      throw this.explain(error, 'answer');
+    });
+    if (this.isRoots && found.uid !== 0) throw untrusted(this.socketPath);
+    const socket = `${found.ino} ${found.ctimeMs}`;
+    if (this.known?.socket === socket) return this.known.info;
+    const modem = this.api.modem as { version?: string };
+    modem.version = undefined;
+    const [version, info] = await this.request('answer', () =>
+      Promise.all([this.api.version(), this.api.info() as Promise<{ DockerRootDir: string }>]),
+    );
+    const byAge = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
+    const middle = [version.MinAPIVersion, NEWEST_KNOWN_API, version.ApiVersion].sort(byAge)[1];
+    modem.version = `v${middle ?? version.ApiVersion}`;
+    this.known = {
+      socket,
+      info: {
+        version: version.Version,
+        dataRoot: info.DockerRootDir,
+        isPodman: 'BuildahVersion' in info,
+      },
+    };
+    return this.known.info;
+  }
+
+  private explain(error: unknown, doing: string, afterMs?: number): Error {
+    if (error instanceof RewindError) return error;
+    if (afterMs !== undefined) {
+      return new RewindError(
+        'dockerUnavailable',
+        `Docker did not ${doing} within ${Math.round(afterMs / 1000)} seconds.`,
+        'Restart Docker. Rewind puts the containers back as they were once it answers.',
+      );
+    }
+    const { statusCode, json, message, code } = error as NodeJS.ErrnoException & {
+      statusCode?: number;
+      json?: { message?: string } | null;
+    };
+    if (statusCode) return new DockerRefusal(statusCode, doing, json?.message ?? message);
+    return new RewindError(
+      'dockerUnavailable',
+      `Docker is not running: nothing answers at ${this.socketPath} (${code ?? message}).`,
+      'Start Docker ("sudo systemctl start docker"), then try again.',
+    );
+  }
+}
+
+function untrusted(socketPath: string): RewindError {
+  return new RewindError(
+    'unsafe',
+    `${socketPath} does not belong to root, so Rewind will not act as root on what it says.`,
+    'For a rootless or Desktop engine, set REWIND_LAUNCHER=container.',
+  );
+}

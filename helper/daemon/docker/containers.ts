@@ -1,0 +1,177 @@
+import type Dockerode from 'dockerode';
+import { INTERNAL_LABEL, type ContainerState } from '../../protocol';
+import { statusOf, type Docker } from './client';
+
+export interface Mount {
+  type: string;
+  destination: string;
+  source: string;
+  writable: boolean;
+  volume?: string;
+  driver?: string;
+  /** The part of the volume that is mounted, where that is not all of it. */
+  subpath?: string;
+}
+
+export interface ContainerSummary {
+  id: string;
+  name: string;
+  image: string;
+  state: ContainerState;
+  labels: Partial<Record<string, string>>;
+  mounts: Mount[];
+}
+
+export interface Container extends ContainerSummary {
+  imageId: string;
+  env: Partial<Record<string, string>>;
+  /** The entry point and its arguments. */
+  command: string[];
+  workingDirectory: string;
+  pid: number;
+  startedAt: string;
+  exitCode: number;
+  autoRemove: boolean;
+  hasInit: boolean;
+  tty: boolean;
+  stopSignal: string;
+  stopSeconds?: number;
+  healthCheck?: string[];
+}
+
+interface RawMount {
+  Type?: string;
+  Name?: string;
+  Driver?: string;
+  Source: string;
+  Destination: string;
+  RW: boolean;
+}
+
+const stateOf = (status: string): ContainerState =>
+  status === 'running' || status === 'paused' || status === 'restarting' ? status : 'stopped';
+
+const tidy = (path: string): string => path.replace(/(?<=.)\/+$/, '');
+
+const mountOf = (raw: RawMount): Mount => ({
+  type: raw.Type ?? 'bind',
+  destination: tidy(raw.Destination),
+  source: raw.Source,
+  writable: raw.RW,
+  volume: raw.Name || undefined,
+  driver: raw.Driver,
+});
+
+export async function listContainers(docker: Docker): Promise<ContainerSummary[]> {
+  const all = await docker.request('list the containers', (abortSignal) =>
+    docker.api.listContainers({ all: true, abortSignal }),
+  );
+  return all
+    .map((raw) => ({
+      id: raw.Id,
+      // Legacy links add names such as /web/db.
+      name: raw.Names.find((name) => name.lastIndexOf('/') === 0)?.slice(1) ?? raw.Id,
+      image: raw.Image,
+      state: stateOf(raw.State),
+      labels: { ...raw.Labels },
+      mounts: ((raw.Mounts as RawMount[] | null) ?? []).map(mountOf),
+    }))
+    .filter(({ labels }) => !(INTERNAL_LABEL in labels));
+}
+
+/** Takes a whole id only: Docker would match a name against the start of other containers' ids. */
+export async function inspectContainer(docker: Docker, id: string): Promise<Container | undefined> {
+  try {
+    return containerOf(
+      await docker.request('inspect a container', (abortSignal) =>
+        docker.api.getContainer(id).inspect({ abortSignal }),
+      ),
+    );
+  } catch (error) {
+    if (statusOf(error) === 404) return undefined;
+    throw error;
+  }
+}
+
+function containerOf(raw: Dockerode.ContainerInspectInfo): Container {
+  const config = raw.Config as Omit<typeof raw.Config, 'Env'> & {
+    Env: string[] | null;
+    StopSignal?: string | number;
+    StopTimeout?: number;
+  };
+  const subpaths = (raw.HostConfig.Mounts ?? []) as {
+    Target: string;
+    VolumeOptions?: { Subpath?: string };
+  }[];
+  const mounts = (raw.Mounts as RawMount[]).map(mountOf).map((mount) => ({
+    ...mount,
+    subpath: subpaths.find(({ Target }) => tidy(Target) === mount.destination)?.VolumeOptions
+      ?.Subpath,
+  }));
+  const tmpfs = Object.keys(raw.HostConfig.Tmpfs ?? {}).map(tidy);
+  const test = config.Healthcheck?.Test ?? [];
+  const healthChecks: Partial<Record<string, string[]>> = {
+    CMD: test.slice(1),
+    'CMD-SHELL': ['/bin/sh', '-c', ...test.slice(1)],
+  };
+  return {
+    id: raw.Id,
+    name: raw.Name.replace(/^\//, ''),
+    image: config.Image,
+    imageId: raw.Image,
+    state: stateOf(raw.State.Status),
+    labels: { ...config.Labels },
+    mounts: [
+      ...mounts.filter(({ destination }) => !tmpfs.includes(destination)),
+      ...tmpfs.map((destination) => ({ type: 'tmpfs', destination, source: '', writable: true })),
+    ].sort((a, b) => (a.destination < b.destination ? -1 : 1)),
+    env: Object.fromEntries(
+      (config.Env ?? []).map((pair) => [pair.split('=', 1)[0] ?? '', pair.replace(/^[^=]*=?/, '')]),
+    ),
+    command: [raw.Path, ...((raw.Args as string[] | null) ?? [])],
+    workingDirectory: config.WorkingDir || '/',
+    pid: raw.State.Pid,
+    startedAt: raw.State.StartedAt,
+    exitCode: raw.State.ExitCode,
+    autoRemove: raw.HostConfig.AutoRemove ?? false,
+    hasInit: raw.HostConfig.Init ?? false,
+    tty: config.Tty,
+    stopSignal: String(config.StopSignal || 'SIGTERM'),
+    stopSeconds: config.StopTimeout,
+    healthCheck: healthChecks[test[0] ?? ''],
+  };
+}
+
+export const isAnonymous = (volume = ''): boolean => /^[0-9a-f]{64}$/.test(volume);
+
+export interface VolumeOptions {
+  type?: string;
+  o?: string;
+  device?: string;
+}
+
+export async function volumeOptions(docker: Docker, name: string): Promise<VolumeOptions> {
+  const volume = await docker.request(`inspect the volume ${name}`, (abortSignal) =>
+    docker.api.getVolume(name).inspect({ abortSignal }),
+  );
+  return { ...volume.Options };
+}
+
+/** Looks at a path as the container sees it. Slow: Docker mounts the container for it. */
+export async function statInContainer(
+  docker: Docker,
+  id: string,
+  path: string,
+): Promise<{ linkTarget: string } | undefined> {
+  try {
+    const response = (await docker.request('look inside a container', (abortSignal) =>
+      docker.api.getContainer(id).infoArchive({ path, abortSignal }),
+    )) as { headers: Partial<Record<string, string>>; resume(): void };
+    response.resume();
+    const header = Buffer.from(response.headers['x-docker-container-path-stat'] ?? '', 'base64');
+    return JSON.parse(header.toString()) as { linkTarget: string };
+  } catch (error) {
+    if (statusOf(error) === undefined) throw error;
+    return undefined;
+  }
+}

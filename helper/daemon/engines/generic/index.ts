@@ -1,0 +1,35 @@
+import type { Engine } from '../engine';
+import { dataLinks } from '../settings';
+
+const NOTHING = /$^/;
+
+/** Anything else that keeps files. What a process has written is all there is to keep. */
+export const generic: Engine = {
+  name: 'generic',
+  title: 'Files',
+  programs: NOTHING,
+  images: NOTHING,
+  variables: [],
+  markers: [],
+  dataPaths: () => [],
+
+  // Other links, to programs and libraries, are normal in a volume.
+  async otherDataPaths(database) {
+    const volumes = database.container.mounts.filter(({ type }) => type === 'volume');
+    const links = await Promise.all(
+      volumes.map(({ destination }) => dataLinks(database, destination)),
+    );
+    return links.flat().filter((path) => /\.(db|sqlite3?|duckdb)$/.test(path));
+  },
+
+  serverVersion: () => undefined,
+  canOpen: () => true,
+
+  // Run here and now, because Docker's own first check may be half a minute away.
+  async isReady(database) {
+    const check = database.container.healthCheck;
+    return !check || (await database.exec(check)).code === 0;
+  },
+
+  flush: () => Promise.resolve(undefined),
+};

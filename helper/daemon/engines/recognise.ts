@@ -1,0 +1,132 @@
+import { posix } from 'node:path';
+import type { Container, ContainerSummary } from '../docker/containers';
+import { RewindError } from '../../protocol';
+import type { Engine, Files } from './engine';
+import { generic } from './generic';
+import { mongodb } from './mongodb';
+import { mysql } from './mysql';
+import { postgres } from './postgres';
+import { redis } from './redis';
+import { commandWords, imageName } from './settings';
+
+export const ENGINE_LABEL = 'rewind.engine';
+const DATABASES = [postgres, mysql, mongodb, redis];
+const SEARCH_DEPTH = 3;
+const SEARCH_FOLDERS = 40;
+
+const SERVERS = /^(postgres|pg_ctl|mysqld|mariadbd|mongod|(redis|valkey)-server)$/;
+const CLIENTS =
+  /^(sleep|tail|cat|true|psql|pg_(dump|dumpall|restore|isready)|pgbench|(mysql|mariadb-?)(dump|admin|import)?|mongo(sh|dump|restore|import|export)?|\w+-cli)$/;
+
+const BY_LABEL = new Map<string, Engine>([
+  ...[...DATABASES, generic].map((engine) => [engine.name, engine] as const),
+  ...Object.entries({ postgresql: postgres, mariadb: mysql, mongo: mongodb, valkey: redis }),
+  ...Object.entries({ sqlite: generic, none: generic }),
+]);
+
+/** How strong the evidence is that a container runs an engine's server. */
+export const Evidence = { none: 0, files: 1, image: 2, command: 3, label: 4 } as const;
+
+export interface Recognition {
+  engine: Engine;
+  evidence: number;
+}
+
+export const engineNamed = (name: string): Engine => BY_LABEL.get(name) ?? generic;
+
+/** Without inspecting it: could this be a database, even one with nothing mounted? */
+export const looksLikeDatabase = ({ image, labels }: ContainerSummary): boolean =>
+  ENGINE_LABEL in labels || DATABASES.some(({ images }) => images.test(imageName(image)));
+
+export async function recognise(container: Container, files: Files): Promise<Recognition> {
+  const label = container.labels[ENGINE_LABEL];
+  if (label !== undefined) return { engine: labelled(container, label), evidence: Evidence.label };
+
+  const words = commandWords(container).map((word) => posix.basename(word));
+  const program = words.find((word) => !/entrypoint|^(tini|dumb-init|exec|--)$/.test(word)) ?? '';
+  const byCommand = DATABASES.find(
+    ({ programs }) => programs.test(program) && !CLIENTS.test(program),
+  );
+  if (byCommand) return { engine: byCommand, evidence: Evidence.command };
+  // A database's image is also a handy place for its client tools.
+  if (isOnlyClient(program, words)) return { engine: generic, evidence: Evidence.none };
+  const byImage = DATABASES.find(
+    ({ images, programs, variables }) =>
+      images.test(imageName(container.image)) ||
+      programs.test(container.env.BITNAMI_APP_NAME ?? '') ||
+      variables.some(
+        (name) =>
+          name in container.env && container.mounts.length > 0 && isBakedIn(name, container),
+      ),
+  );
+  if (byImage) return { engine: byImage, evidence: Evidence.image };
+  const found = await searchData(container, files, DATABASES);
+  return found
+    ? { engine: found.engine, evidence: Evidence.files }
+    : { engine: generic, evidence: Evidence.none };
+}
+
+function isOnlyClient(program: string, words: string[]): boolean {
+  if (!/^(ba)?sh$/.test(program)) return CLIENTS.test(program);
+  // A shell may go on to start the server, itself or through a script.
+  return !words.some(
+    (word, index) =>
+      (word.endsWith('.sh') && index > words.indexOf(program)) ||
+      (SERVERS.test(word) && !/^-[UudhH]$/.test(words[index - 1] ?? '')),
+  );
+}
+
+/** An application may be handed the same variable by a shared .env file, but has no such mount. */
+function isBakedIn(variable: string, container: Container): boolean {
+  const engine = DATABASES.find(({ variables }) => variables.includes(variable));
+  return (engine?.dataPaths(container) ?? []).some((path) =>
+    container.mounts.some(({ destination }) => `${path ?? ''}/`.startsWith(`${destination}/`)),
+  );
+}
+
+function labelled({ name }: Container, label: string): Engine {
+  const engine = BY_LABEL.get(label.toLowerCase());
+  if (engine) return engine;
+  throw new RewindError(
+    'unsupportedSetup',
+    `${name} has the label ${ENGINE_LABEL}=${label}, which names no engine.`,
+    `Use one of: ${[...BY_LABEL.keys()].join(', ')}.`,
+  );
+}
+
+export async function isMarked(engine: Engine, files: Files, path: string): Promise<boolean> {
+  for (const names of engine.markers) {
+    const found = await Promise.all(names.map((name) => files.stat(`${path}/${name}`)));
+    if (found.every(Boolean)) return true;
+  }
+  return false;
+}
+
+/**
+ * Looks for a data directory near the top of each volume, and at the very top of each bind mount:
+ * an application that mounts a whole project does not own the database folder inside it.
+ */
+export async function searchData(
+  container: Container,
+  files: Files,
+  engines: Engine[],
+): Promise<{ engine: Engine; path: string } | undefined> {
+  const queue = container.mounts
+    .filter(({ writable }) => writable)
+    .map(({ destination, type }) => ({
+      path: destination,
+      left: type === 'volume' ? SEARCH_DEPTH : 0,
+    }));
+  for (const [visited, { path, left }] of queue.entries()) {
+    if (visited >= SEARCH_FOLDERS) break;
+    const entries = await files.list(path);
+    for (const engine of engines) {
+      const hinted = engine.markers.some(([first]) => entries.some(({ name }) => name === first));
+      if (hinted && (await isMarked(engine, files, path))) return { engine, path };
+    }
+    for (const { name, kind } of left > 0 ? entries : []) {
+      if (kind === 'directory') queue.push({ path: `${path}/${name}`, left: left - 1 });
+    }
+  }
+  return undefined;
+}

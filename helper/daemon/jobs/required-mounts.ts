@@ -1,0 +1,110 @@
+// Which folders a helper in a container needs besides Docker's data root. Bind-mounted data is
+// exchanged within its parent folder, and keeps its snapshots there.
+import { delimiter, dirname } from 'node:path';
+import { inspectContainer, listContainers, type ContainerSummary } from '../docker/containers';
+import { generic } from '../engines/generic';
+import { CONTAINED, type ContainedSettings } from '../../protocol/launch';
+import { MAIN_DEPOT } from '../store/tree-set';
+import { readCatalog } from '../store/catalog';
+import { isWithin } from '../store/protected';
+import { confine, inDataRoot, missedFolders, visibilityOf } from '../store/host-visibility';
+import type { Context } from '../context/context';
+import { MOUNTS_LABEL } from '../discovery/data-mounts';
+import { examine, type Examined } from '../discovery/examine';
+import type { PlacedMount } from '../discovery/mounted-files';
+import { sourceOf } from '../discovery/host-path';
+
+/** Mounted at its own path, such a folder would replace the programs that run as root. */
+const IMAGES_OWN =
+  /^\/(var$|$|(bin|dev|etc|lib\w*|nix|node_modules|proc|run|sbin|sys|var\/run|usr(?!\/local\/(var|pgsql)(\/|$)))(\/|$))/;
+
+function mayBeMounted(folder: string): boolean {
+  const programs = [
+    process.execPath,
+    CONTAINED.home,
+    ...(process.env.PATH?.split(delimiter) ?? []),
+  ];
+  const overlaps = (path: string): boolean => isWithin(path, folder) || isWithin(folder, path);
+  return !IMAGES_OWN.test(folder) && !programs.filter(Boolean).some(overlaps);
+}
+
+export class Survey {
+  /** Containers whose mounts have been found to need nothing. Mounts never change. */
+  private readonly plain = new Set<string>();
+  /** The folders that were mounted and showed what they should. Asking for the rest is futile. */
+  private readonly mountedWell: Promise<string[]>;
+  private depots?: string[];
+
+  constructor(
+    private readonly context: Context,
+    private readonly settings: ContainedSettings,
+  ) {
+    const { dataRoot, folders } = settings;
+    confine({ dataRoot, folders: folders ?? [], hostView: folders && CONTAINED.hostView });
+    this.mountedWell = having('visible', folders ?? []);
+  }
+
+  /** What a successor should have mounted, if this helper lacks anything. */
+  async foldersForSuccessor(): Promise<string[] | undefined> {
+    const { folders: mounted, mayAskForFolders } = this.settings;
+    const all = await listContainers(this.context.docker);
+    if (!mayAskForFolders) return undefined;
+    const ofContainers = await Promise.all(all.map((each) => this.foldersOf(each).catch(() => [])));
+    this.depots ??= await this.foldersOfSnapshots();
+    const needed = [...ofContainers.flat(), ...this.depots, ...missedFolders];
+    // Links and filesystems can only be judged with a view of the machine, so that comes first.
+    if (!mounted) return needed.length > 0 ? [] : undefined;
+    const well = await this.mountedWell;
+    const lacking = (await having('mountable', needed)).filter(
+      (folder) => mayBeMounted(folder) && (!mounted.includes(folder) || well.includes(folder)),
+    );
+    if (lacking.length === 0) return undefined;
+    const wanted = [...new Set([...lacking, ...(await having('visible', mounted))])];
+    return wanted.filter((inner) => !wanted.some((o) => o !== inner && isWithin(inner, o)));
+  }
+
+  private async foldersOf({ id }: ContainerSummary): Promise<string[]> {
+    const { docker } = this.context;
+    const container = this.plain.has(id) ? undefined : await inspectContainer(docker, id);
+    if (!container) return [];
+    const database = await examine(docker, container);
+    const sources = await Promise.all(
+      (await dataMounts(database)).map((mount) => sourceOf(docker, mount)),
+    );
+    const folders = sources.flatMap(({ path }) => (path && !inDataRoot(path) ? dirname(path) : []));
+    // A database may yet move some of its data into a folder that it has mounted.
+    const mayGrow = database.engine !== generic && container.mounts.some((m) => m.type === 'bind');
+    if (folders.length === 0 && !mayGrow) this.plain.add(id);
+    return folders;
+  }
+
+  private async foldersOfSnapshots(): Promise<string[]> {
+    using store = await this.context.openStore();
+    return (await readCatalog(store))
+      .flatMap(({ manifest }) => manifest.mounts.map(({ depot }) => depot))
+      .filter((depot) => depot !== MAIN_DEPOT && !inDataRoot(depot))
+      .map(dirname);
+  }
+}
+
+async function dataMounts(database: Examined): Promise<PlacedMount[]> {
+  const { container, engine, files, dataPath } = database;
+  const labelled = container.labels[MOUNTS_LABEL]?.split(',') ?? [];
+  const paths = [
+    ...labelled.map((name) => name.trim()).filter(Boolean),
+    ...(engine === generic ? [] : [dataPath, ...((await engine.otherDataPaths?.(database)) ?? [])]),
+  ];
+  const homes = await Promise.all(paths.map(async (path) => (await files.locate(path)).mount));
+  return files.mounts.filter(
+    (mount) =>
+      mount.writable &&
+      (mount.type === 'volume' ||
+        homes.includes(mount) ||
+        (engine !== generic && isWithin(mount.destination, dataPath))),
+  );
+}
+
+async function having(wanted: 'visible' | 'mountable', folders: string[]): Promise<string[]> {
+  const found = await Promise.all(folders.map((each) => visibilityOf(each).catch(() => undefined)));
+  return folders.filter((_, index) => found[index] === wanted);
+}

@@ -1,0 +1,59 @@
+import { listThrowaways, removeThrowaway } from '../docker/throwaway';
+import { readCatalog, readRecent } from '../store/catalog';
+import { repairTimes } from '../store/compaction';
+import { sweepJournal } from '../store/journal';
+import { lockKey, tryLocks } from '../store/locks';
+import { sweepRecords } from '../store/records';
+import { discardStandby, discardUnsettled } from '../store/standby';
+import { ownerKey } from '../store/store';
+import type { Context } from '../context/context';
+import { emptyTrashLater } from '../catalog/reading';
+import { recoverAll, recoverLater } from '../lifecycle/recovery';
+import { takeStockLater } from './idle-scan';
+
+const STANDBY_KEPT_MS = 14 * 24 * 3600_000;
+
+export function tidyLater(context: Context): void {
+  emptyTrashLater(context);
+  takeStockLater(context);
+}
+
+const repairs = new WeakMap<Context, Promise<void>>();
+
+/** Once in a helper's life, before any snapshot is read. */
+export function repairAfterCompact(context: Context): Promise<void> {
+  const repair = async (): Promise<void> => {
+    using store = await context.openStore();
+    await repairTimes(store).catch((error: unknown) => context.log('Times stay unrepaired', error));
+  };
+  // Without Docker there is no store, and the next request tries again.
+  const done = repairs.get(context) ?? repair().catch(() => void repairs.delete(context));
+  repairs.set(context, done);
+  return done;
+}
+
+/** What a helper does as it starts: recover, and collect what earlier ones left behind. */
+export function startUp(context: Context): void {
+  context.background.start('start-up', async () => {
+    await recoverAll(context).catch((error: unknown) => {
+      recoverLater(context);
+      throw error;
+    });
+    using store = await context.openStore();
+    await repairAfterCompact(context);
+    await sweepJournal(store);
+    await sweepRecords(store);
+    await discardUnsettled(store);
+    for (const { container, id } of await listThrowaways(context.docker)) {
+      using abandoned = tryLocks(store, [lockKey.bundle(id)]);
+      if (abandoned) await removeThrowaway(context.docker, container);
+    }
+    for (const owner of new Set((await readCatalog(store)).map(({ manifest }) => manifest.owner))) {
+      const recent = await readRecent(store, ownerKey(owner));
+      if (!recent || Date.now() - Date.parse(recent.at) < STANDBY_KEPT_MS) continue;
+      using idle = tryLocks(store, [lockKey.owner(owner)]);
+      if (idle) await discardStandby(store, owner);
+    }
+    tidyLater(context);
+  });
+}

@@ -1,0 +1,73 @@
+import type { Target } from '../../protocol';
+import { lockKey } from '../store/locks';
+import type { Store } from '../store/store';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { requireInPlace } from '../discovery/moved-mounts';
+import { makePlan, type Plan } from '../discovery/plan';
+import { lockRecovered } from './lock-after-recovery';
+
+/** Takes locks for someone who is waiting: background work under them is cancelled, or joined. */
+export async function lockFor(
+  context: Context,
+  store: Store,
+  operation: Operation,
+  keys: string[],
+  goals: Map<string, string> = new Map(),
+): Promise<Disposable> {
+  const giveWay = (key: string): Promise<void> => context.background.giveWay(key, goals.get(key));
+  if (keys.some((key) => goals.has(key) && context.background.goalOf(key) === goals.get(key))) {
+    operation.enter('copying');
+  }
+  await abortable(Promise.all(keys.map(giveWay)), operation.signal);
+  const held = await lockRecovered(context, store, keys, {
+    signal: operation.signal,
+    onWait() {
+      operation.enter('waiting');
+      for (const key of keys) void giveWay(key);
+    },
+  });
+  operation.enter('checking');
+  return held;
+}
+
+export const lockOwners = (
+  context: Context,
+  store: Store,
+  operation: Operation,
+  owners: string[],
+): Promise<Disposable> => lockFor(context, store, operation, owners.map(lockKey.owner));
+
+/** A plan that was made under its own locks, so that no other operation can outdate it. */
+export async function lockedPlan(
+  context: Context,
+  store: Store,
+  operation: Operation,
+  target: Target,
+  goalsOf?: (plan: Plan) => Promise<Map<string, string>>,
+): Promise<Plan & Disposable> {
+  for (let draft = await makePlan(context, store, target); ;) {
+    const { locks } = draft;
+    const held = await lockFor(context, store, operation, locks, await goalsOf?.(draft));
+    const release = (): void => held[Symbol.dispose]();
+    try {
+      draft = await makePlan(context, store, target);
+      if (draft.locks.every((key) => locks.includes(key))) {
+        await Promise.all(draft.members.map(requireInPlace));
+        return { ...draft, [Symbol.dispose]: release };
+      }
+    } catch (error) {
+      release();
+      throw error;
+    }
+    release();
+  }
+}
+
+function abortable(work: Promise<unknown>, signal?: AbortSignal): Promise<unknown> {
+  signal?.throwIfAborted();
+  return new Promise((resolve, reject) => {
+    signal?.addEventListener('abort', () => reject(signal.reason as Error), { once: true });
+    work.then(resolve, reject);
+  });
+}

@@ -1,0 +1,45 @@
+// The snapshots that a request names, for verbs that need no running container.
+import type { Target } from '../../protocol';
+import { readCatalog } from '../store/catalog';
+import type { Found, Manifest } from '../store/manifest';
+import type { Store } from '../store/store';
+import type { Context } from '../context/context';
+import { findNamed, noSuchSnapshot, usable } from '../catalog/names';
+import type { Operation } from '../context/operation';
+import { resolveOwners } from '../discovery/resolve';
+import { lockOwners } from './locked-plan';
+
+export interface Selection extends Disposable {
+  /** One for each owner that has a snapshot of that name. */
+  manifests: Manifest[];
+  /** All that those owners have, newest first. */
+  catalog: Found[];
+}
+
+/** Holds the owners' locks until it is disposed of. */
+export async function select(
+  context: Context,
+  store: Store,
+  operation: Operation,
+  request: Target & { name: string },
+): Promise<Selection> {
+  const owners = await resolveOwners(context, store, request);
+  const held = await lockOwners(context, store, operation, owners);
+  try {
+    const catalog = await readCatalog(store, owners);
+    const leader = findNamed(catalog, request.name);
+    if (!leader)
+      throw noSuchSnapshot(request.container ?? request.project ?? '', request.name, catalog);
+    const { name, kind, id, group } = leader.manifest;
+    const isCounterpart = ({ manifest, ownerKey }: Found): boolean =>
+      ownerKey !== leader.ownerKey &&
+      (request.name === id || kind === 'undo'
+        ? group !== undefined && manifest.group === group
+        : manifest.kind !== 'undo' && manifest.name.normalize() === name.normalize());
+    const manifests = [leader, ...catalog.filter(isCounterpart)].map(usable);
+    return { manifests, catalog, [Symbol.dispose]: () => held[Symbol.dispose]() };
+  } catch (error) {
+    held[Symbol.dispose]();
+    throw error;
+  }
+}

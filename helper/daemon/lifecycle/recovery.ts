@@ -1,0 +1,115 @@
+// Ends transactions that did not end themselves.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { inspectContainer } from '../docker/containers';
+import { RewindError } from '../../protocol';
+import { readJournal, Transaction, type FoundContainer } from '../store/journal';
+import { acquireLocks } from '../store/locks';
+import { spendReserveIfFull } from '../store/reserve';
+import type { Store } from '../store/store';
+import type { Context } from '../context/context';
+import { examine } from '../discovery/examine';
+import { resumeRestore } from './rollback';
+import { awaitRestart, putBack, requireSafeStop, shutDown, together } from './containers';
+import { awaitReady } from './readiness';
+
+const RETRY_EVERY_MS = 1000;
+const RETRIES = 3000;
+
+/** Does nothing if another helper or operation has the transaction. */
+export async function recoverTransaction(
+  context: Context,
+  store: Store,
+  id: string,
+): Promise<void> {
+  using transaction = await Transaction.adopt(store, id);
+  if (!transaction) return;
+  const { locks, containers } = transaction.intent;
+  using _held = await acquireLocks(store, locks);
+  context.log(`Recovering transaction ${id} from "${transaction.stage}"`);
+  await spendReserveIfFull(store);
+  if (transaction.stage !== 'commit') {
+    await together(containers, (found) => finishStopping(context, found));
+  }
+  await conclude(context, store, transaction);
+}
+
+/** Docker carries on with a stop when its client dies, and would leave the container down. */
+async function finishStopping({ docker }: Context, found: FoundContainer): Promise<void> {
+  const container = found.stopping ? await inspectContainer(docker, found.id) : undefined;
+  if (container?.state !== 'running' || container.startedAt !== found.startedAt) return;
+  if (container.autoRemove && (await awaitRestart(docker, container))) return;
+  const user = await examine(docker, container);
+  // It objects before any stop is asked for, so then none is under way.
+  if (
+    await requireSafeStop(user).then(
+      () => false,
+      () => true,
+    )
+  )
+    return;
+  await shutDown(docker, user, container.autoRemove ? 'restart' : 'stop');
+}
+
+async function conclude(context: Context, store: Store, transaction: Transaction): Promise<void> {
+  const { docker } = context;
+  const { swaps } = transaction.intent;
+  if (swaps.length > 0 && transaction.stage !== 'commit')
+    await resumeRestore(context, store, transaction);
+  const { containers } = transaction.intent;
+  await putBack(docker, containers);
+  await together(containers, async ({ id, stopping }) => {
+    const container = stopping ? await inspectContainer(docker, id) : undefined;
+    if (container?.state !== 'running') return;
+    const since = Date.parse(container.startedAt) - RETRY_EVERY_MS;
+    await awaitReady(docker, await examine(docker, container), { since, limitMs: 10_000 });
+  });
+  await transaction.end();
+}
+
+/**
+ * Runs the work of a transaction. If that fails, everything is put back: now where Docker
+ * answers, and otherwise as soon as it does.
+ */
+export async function guard<T>(
+  context: Context,
+  store: Store,
+  transaction: Transaction,
+  work: () => Promise<T>,
+): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    try {
+      if (error instanceof RewindError && error.code === 'dockerUnavailable') throw error;
+      if (!transaction.ended) await conclude(context, store, transaction);
+    } catch (failure) {
+      context.log(`Transaction ${transaction.id} stays open`, failure);
+      recoverLater(context);
+    }
+    throw error;
+  }
+}
+
+/** Recovers all that is abandoned. Callers that arrive meanwhile share the one run. */
+export function recoverAll(context: Context): Promise<void> {
+  const run = async (): Promise<void> => {
+    using store = await context.openStore();
+    await together(await readJournal(store), ({ id }) => recoverTransaction(context, store, id));
+  };
+  return (context.recovery ??= run().finally(() => (context.recovery = undefined)));
+}
+
+export function recoverLater(context: Context): void {
+  context.background.start('recovery', async ({ signal }) => {
+    for (let tries = 1; ; tries++) {
+      await sleep(RETRY_EVERY_MS, undefined, { signal });
+      try {
+        await recoverAll(context);
+        return;
+      } catch (error) {
+        const isDockers = error instanceof RewindError && error.code === 'dockerUnavailable';
+        if (tries >= (isDockers ? RETRIES : 5)) throw error;
+      }
+    }
+  });
+}

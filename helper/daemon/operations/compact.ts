@@ -1,0 +1,82 @@
+import { RewindError, type CompactResult, type Params } from '../../protocol';
+import { readCatalog } from '../store/catalog';
+import { compactTree } from '../store/compaction';
+import { errnoOf } from '../store/directory';
+import { bundlesOf, forgetMeasurement } from '../store/disk-use';
+import { acquireLocks, lockKey, tryLocks } from '../store/locks';
+import type { Found } from '../store/manifest';
+import type { Store } from '../store/store';
+import type { Context } from '../context/context';
+import { describeAll } from '../catalog/describe';
+import type { Operation } from '../context/operation';
+import { resolveOwners } from '../discovery/resolve';
+import { chooseSnapshots } from '../catalog/reading';
+import { lockOwners } from '../lifecycle/locked-plan';
+
+export async function compact(
+  context: Context,
+  params: Params<'compact'>,
+  operation: Operation,
+): Promise<CompactResult> {
+  using store = await context.openStore();
+  const owners = await resolveOwners(context, store, params);
+  using locked = await lockUnread(context, store, operation, owners);
+  const manifests = chooseSnapshots(locked.catalog, params, params.name);
+  const total = { punchedBytes: 0, holes: 0, freedBytes: 0, estimated: false };
+  operation.enter('compacting');
+  for (const manifest of manifests) {
+    await forgetMeasurement(store, manifest.owner);
+    // Its ready copies hold the same blocks, and would keep them in use.
+    for (const bundle of await bundlesOf(store, manifest)) {
+      for (const [index, { destination }] of manifest.mounts.entries()) {
+        const job = operation.job(manifest.bytes);
+        const done = await compactTree(store, bundle, index, job).catch((error: unknown) => {
+          throw ['ENOTSUP', 'EOPNOTSUPP'].includes(errnoOf(error) ?? '')
+            ? cannotPunch(manifest.name, destination)
+            : error;
+        });
+        if (!done) continue;
+        total.punchedBytes += done.bytes;
+        total.holes += done.holes;
+        total.freedBytes += done.freedBytes;
+        total.estimated ||= done.estimated;
+      }
+    }
+  }
+  return { snapshots: await describeAll(store, manifests), ...total, ...operation.timing() };
+}
+
+/**
+ * Keeps readers out of all the owners' snapshots, which may have files in common. It waits for
+ * them without the owners' locks, so that no restore queues behind a long export.
+ */
+async function lockUnread(
+  context: Context,
+  store: Store,
+  operation: Operation,
+  owners: string[],
+): Promise<Disposable & { catalog: Found[] }> {
+  for (;;) {
+    const held = await lockOwners(context, store, operation, owners);
+    let unread: Disposable | undefined;
+    let keys: string[];
+    try {
+      const catalog = await readCatalog(store, owners);
+      keys = catalog.map(({ manifest }) => lockKey.bundle(manifest.id));
+      const all = [held, (unread = tryLocks(store, keys))];
+      if (unread)
+        return { catalog, [Symbol.dispose]: () => all.forEach((each) => each?.[Symbol.dispose]()) };
+    } finally {
+      if (!unread) held[Symbol.dispose]();
+    }
+    operation.enter('waiting');
+    (await acquireLocks(store, keys, { signal: operation.signal }))[Symbol.dispose]();
+  }
+}
+
+const cannotPunch = (name: string, destination: string): RewindError =>
+  new RewindError(
+    'unsupportedSetup',
+    `The filesystem that holds ${destination} of "${name}" cannot punch holes.`,
+    'The snapshot is unchanged. To free space there, delete or prune snapshots.',
+  );

@@ -1,0 +1,108 @@
+import { RewindError, type Check } from '../../protocol';
+import { MAIN_DEPOT, openDepot } from '../store/tree-set';
+import { readCatalog } from '../store/catalog';
+import { mountOf, readMounts } from '../store/filesystem';
+import { readJournal } from '../store/journal';
+import type { Store } from '../store/store';
+import type { Context } from '../context/context';
+import { describeContainers } from '../discovery/describe-all';
+import { generousReserve } from '../jobs/standby/fill';
+
+const GETTING_REFLINKS =
+  'For instant snapshots, put Docker’s data on XFS (mkfs.xfs -m reflink=1) or Btrfs: a partition, ' +
+  'or a loop-mounted file. Stop Docker, copy the data root there with "cp -a", set "data-root" ' +
+  'in /etc/docker/daemon.json, and start Docker again.';
+
+const gigabytes = (bytes: number): string => `${(bytes / 1e9).toFixed(1)} GB`;
+
+export async function doctor(context: Context): Promise<Check[]> {
+  const checks: Check[] = [];
+  try {
+    const { version, dataRoot } = await context.docker.info();
+    checks.push({
+      name: 'Docker',
+      status: 'ok',
+      message: `Version ${version}, with its data in ${dataRoot}.`,
+    });
+    using store = await context.openStore();
+    checks.push(
+      ...(await checkDisk(context, store)),
+      ...(await checkStore(store)),
+      ...(await checkContainers(context)),
+    );
+  } catch (error) {
+    if (!(error instanceof RewindError)) throw error;
+    checks.push({
+      name: checks.length > 0 ? 'Store' : 'Docker',
+      status: 'failed',
+      message: error.message,
+      hint: error.hint,
+    });
+  }
+  return checks;
+}
+
+async function checkDisk({ abilities }: Context, store: Store): Promise<Check[]> {
+  using depot = await openDepot(store, MAIN_DEPOT);
+  const mount = await mountOf(depot, await readMounts());
+  const { reflink, punchHole } = await abilities.ofFiles(depot, mount);
+  const { freeBytes, totalBytes } = await depot.space();
+  const isLow = freeBytes < generousReserve(totalBytes);
+  const check = (name: string, status: Check['status'], message: string, hint: string): Check => ({
+    name,
+    status,
+    message,
+    hint: status === 'ok' ? undefined : hint,
+  });
+  const canExchange = await abilities.canExchange(depot, mount).catch(() => isLow);
+  const { type } = mount;
+  return [
+    check(
+      'Atomic exchange',
+      canExchange ? 'ok' : 'failed',
+      `${type} ${canExchange ? 'can' : 'cannot'} swap two directories in one step.`,
+      'Restores need it. Put Docker’s data on ext4, XFS or Btrfs.',
+    ),
+    check(
+      'Reflinks',
+      reflink ? 'ok' : 'warning',
+      reflink
+        ? `${type} has them: snapshots are instant.`
+        : `${type} has none: snapshots are copies.`,
+      GETTING_REFLINKS,
+    ),
+    check(
+      'Hole punching',
+      punchHole ? 'ok' : 'warning',
+      `${type} ${punchHole ? 'can' : 'cannot'} free blocks inside a file.`,
+      'Only compacting needs it.',
+    ),
+    check(
+      'Free space',
+      isLow ? 'warning' : 'ok',
+      `${gigabytes(freeBytes)} of ${gigabytes(totalBytes)}.`,
+      'With so little, no standby is prepared, and restores take longer. Delete some snapshots.',
+    ),
+  ];
+}
+
+async function checkStore(store: Store): Promise<Check[]> {
+  const found = await readCatalog(store);
+  await readJournal(store);
+  const problems = found.flatMap(({ problem }) => (problem ? [problem] : []));
+  if (problems.length === 0)
+    return [
+      { name: 'Store', status: 'ok', message: `${store.root.path}; every manifest is readable.` },
+    ];
+  return problems.map(({ message, hint }) => ({ name: 'Store', status: 'warning', message, hint }));
+}
+
+async function checkContainers(context: Context): Promise<Check[]> {
+  using store = await context.openStore();
+  const containers = await describeContainers(context, store);
+  return containers.flatMap(({ name, problem }) =>
+    problem
+      ? [{ name, status: 'warning' as const, message: problem.message, hint: problem.hint }]
+      : [],
+  );
+}

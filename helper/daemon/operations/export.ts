@@ -1,0 +1,54 @@
+import type { ArchiveResult, Params } from '../../protocol';
+import { ARCHIVE_FORMAT, type Description } from '../store/archive/format';
+import { Scope } from '../store/directory';
+import { measureTree } from '../store/trees';
+import type { Context } from '../context/context';
+import { describeOne } from '../catalog/describe';
+import type { Operation } from '../context/operation';
+import { openSnapshot } from '../catalog/reading';
+import { send } from '../server/transfers';
+
+export async function exportSnapshot(
+  context: Context,
+  params: Params<'export'>,
+  operation: Operation,
+): Promise<ArchiveResult> {
+  const { packArchive } = await import('../store/archive/pack');
+  const { signal } = operation;
+  using store = await context.openStore();
+  using scope = new Scope();
+  const { manifest, trees } = await openSnapshot(context, store, scope, operation, params);
+  const mounts: Description['mounts'] = [];
+  for (const [index, tree] of trees.entries()) {
+    const { allocatedBytes } = await measureTree(tree, { signal });
+    mounts.push({ destination: manifest.mounts[index]?.destination ?? '', allocatedBytes });
+  }
+  // Not the whole manifest: that names folders on this machine.
+  const { name, createdAt, container, branch, mode } = manifest;
+  const { engine, engineVersion, dataPath, image, imageId } = manifest;
+  const description: Description = {
+    format: ARCHIVE_FORMAT,
+    name,
+    createdAt,
+    container,
+    branch,
+    engine,
+    engineVersion,
+    dataPath,
+    image,
+    imageId,
+    mode,
+    mounts,
+  };
+
+  operation.enter('exporting');
+  const total = mounts.reduce((sum, { allocatedBytes }) => sum + allocatedBytes, 0);
+  let done = 0;
+  const archive = packArchive(description, trees, {
+    signal,
+    onData: (bytes) => operation.advance((done += bytes), total),
+    warn: (message) => operation.warn(message),
+  });
+  const archiveBytes = await send(params.transfer, archive, signal);
+  return { snapshot: await describeOne(store, manifest), archiveBytes, ...operation.timing() };
+}

@@ -1,0 +1,58 @@
+import { RewindError, type Params, type PruneResult } from '../../protocol';
+import { readCatalog } from '../store/catalog';
+import type { Found, Manifest } from '../store/manifest';
+import type { Context } from '../context/context';
+import { removeSnapshots } from './delete';
+import { ownersNamed } from './list';
+import { describeAll } from '../catalog/describe';
+import { ownersIn } from '../jobs/disk-use';
+import type { Operation } from '../context/operation';
+import { lockOwners } from '../lifecycle/locked-plan';
+import { isDiskFull } from '../catalog/space';
+
+export async function prune(
+  context: Context,
+  params: Params<'prune'>,
+  operation: Operation,
+): Promise<PruneResult> {
+  const { keep, olderThanSeconds, dryRun = false, only } = params;
+  if (keep === undefined && olderThanSeconds === undefined) {
+    throw new RewindError(
+      'invalidRequest',
+      'Pruning needs a rule.',
+      'Say how many snapshots to keep, or how old those to delete must be.',
+    );
+  }
+  using store = await context.openStore();
+  const owners = (await ownersNamed(context, store, params)) ?? [
+    ...ownersIn(await readCatalog(store)),
+  ];
+  using _held = dryRun ? undefined : await lockOwners(context, store, operation, owners);
+  const due = dueIn(await readCatalog(store, owners), params);
+  const doomed = due.filter(({ id, pinned }) => !pinned && (only?.includes(id) ?? true));
+  const spared = due.filter(({ pinned }) => pinned);
+  const [pruned, pinned] = [await describeAll(store, doomed), await describeAll(store, spared)];
+  if (!dryRun && doomed.length > 0) {
+    operation.commitPoint();
+    await removeSnapshots(context, store, operation, doomed).catch(async (error: unknown) => {
+      if (!isDiskFull(error)) throw error;
+      // There is no room for a journal, and one at a time needs none.
+      for (const manifest of doomed) await removeSnapshots(context, store, operation, [manifest]);
+    });
+  }
+  return { dryRun, pruned, pinned };
+}
+
+/** Pinned snapshots do not use up an owner's `keep`. Undo points expire by themselves. */
+function dueIn(catalog: Found[], { keep = 0, olderThanSeconds }: Params<'prune'>): Manifest[] {
+  const limit = olderThanSeconds === undefined ? Infinity : Date.now() - olderThanSeconds * 1000;
+  const newer = new Map<string, number>();
+  const due: Manifest[] = [];
+  for (const { manifest, problem } of catalog) {
+    if (problem || manifest.kind === 'undo') continue;
+    const count = newer.get(manifest.owner) ?? 0;
+    if (!manifest.pinned) newer.set(manifest.owner, count + 1);
+    if (count >= keep && Date.parse(manifest.createdAt) < limit) due.push(manifest);
+  }
+  return due;
+}

@@ -1,0 +1,54 @@
+import { createTree, openTree, syncBundles } from '../../store/tree-set';
+import { Transaction } from '../../store/journal';
+import { manifestFile, type Manifest } from '../../store/manifest';
+import { newId, type Store } from '../../store/store';
+import { startCopy } from '../../store/trees';
+import type { Context } from '../../context/context';
+import type { Operation } from '../../context/operation';
+import { recordOf, type DataMount } from '../../discovery/data-mounts';
+import { guard } from '../../lifecycle/recovery';
+import { RESERVE_BYTES } from '../../catalog/space';
+
+/**
+ * Where Docker's volumes are a mount of their own, an exchange leaves the old tree inside the
+ * volume, which `down -v` would delete. This copies it to the store.
+ */
+export async function relocate(
+  context: Context,
+  store: Store,
+  operation: Operation,
+  { undoPoint, mounts, locks }: { undoPoint: Manifest; mounts: DataMount[]; locks: string[] },
+): Promise<Manifest> {
+  if (mounts.every(({ depot, stage }) => depot === stage)) return undoPoint;
+  const moved = {
+    ...undoPoint,
+    id: newId(),
+    mounts: mounts.map(recordOf),
+  };
+  try {
+    using transaction = await Transaction.begin(store, {
+      locks,
+      bundles: [moved],
+      retire: [manifestFile(undoPoint)],
+    });
+    await guard(context, store, transaction, async () => {
+      for (const index of mounts.keys()) {
+        using source = await openTree(store, undoPoint, index);
+        using target = await createTree(store, moved, index);
+        await startCopy(source, target, { reserveBytes: RESERVE_BYTES }).finish(
+          operation.job(undoPoint.bytes),
+        );
+      }
+      await syncBundles(store, [moved]);
+      await transaction.prepare(moved);
+      await transaction.commit();
+    });
+    return moved;
+  } catch (error) {
+    context.log('An undo point stays in its volume', error);
+    operation.warn(
+      'The undo point could not be copied to the store, and will go when its volume is removed.',
+    );
+    return undoPoint;
+  }
+}

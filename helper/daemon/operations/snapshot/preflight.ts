@@ -1,0 +1,83 @@
+import { generic } from '../../engines/generic';
+import { isMarked } from '../../engines/recognise';
+import { RewindError, type Params } from '../../../protocol';
+import type { Store } from '../../store/store';
+import type { Context } from '../../context/context';
+import type { Operation } from '../../context/operation';
+import { UNNAMED_BIND } from '../../discovery/data-mounts';
+import type { Member, Plan } from '../../discovery/plan';
+import { together } from '../../lifecycle/containers';
+import { lockedPlan } from '../../lifecycle/locked-plan';
+import { awaitReady } from '../../lifecycle/readiness';
+import { writersOf } from '../../lifecycle/quiesce';
+
+const STARTING_LIMIT_MS = 60_000;
+
+/** Plans again after a database's first start, which decides where its files go. */
+export async function planStarted(
+  context: Context,
+  store: Store,
+  operation: Operation,
+  params: Params<'snapshot'>,
+): Promise<Plan & Disposable> {
+  for (let isFirst = true; ; isFirst = false) {
+    const plan = await lockedPlan(context, store, operation, params);
+    let keep = false;
+    try {
+      const began = performance.now();
+      if (params.mode !== 'stop') await awaitStarted(context, plan, operation);
+      const hadToWait =
+        performance.now() - began > 500 ||
+        plan.members.some(({ database }) => !database.initialised);
+      if (isFirst && hadToWait) continue;
+      await together(plan.members, requireData);
+      keep = true;
+      return plan;
+    } finally {
+      if (!keep) plan[Symbol.dispose]();
+    }
+  }
+}
+
+async function requireData({
+  database: { engine, files, dataPath, container },
+}: Member): Promise<void> {
+  if (engine === generic || engine.startsEmpty || (await isMarked(engine, files, dataPath))) return;
+  throw new RewindError(
+    'noData',
+    `${container.name} has no ${engine.title} data in ${dataPath}, so a snapshot would be empty.`,
+    'Start it and let it initialise. To copy its volumes as they are, label it rewind.engine=generic.',
+  );
+}
+
+/** A database that is still making its first files would give a snapshot of half of them. */
+async function awaitStarted({ docker }: Context, plan: Plan, operation: Operation): Promise<void> {
+  const running = writersOf(plan).filter(
+    ({ engine, container }) => engine !== generic && container.state === 'running',
+  );
+  await together(running, async (user) => {
+    const state = await awaitReady(docker, user, {
+      limitMs: STARTING_LIMIT_MS,
+      signal: operation.signal,
+    });
+    if (state !== 'silent') return;
+    throw new RewindError(
+      'databaseNotReady',
+      `${user.container.name} is running, but has not answered for a minute.`,
+      'Wait until it has started, or take it as it is with --mode stop.',
+    );
+  });
+}
+
+/** Where no engine's files show where the data is, it may be in a mount that is left out. */
+export async function warnOfSkipped(
+  { database, skipped }: Member,
+  operation: Operation,
+): Promise<void> {
+  const { engine, files, dataPath, container } = database;
+  const binds = skipped.filter(({ reason }) => reason === UNNAMED_BIND);
+  if (binds.length === 0 || (await isMarked(engine, files, dataPath))) return;
+  for (const { destination, reason } of binds) {
+    operation.warn(`This snapshot of ${container.name} leaves out ${destination}, ${reason}.`);
+  }
+}

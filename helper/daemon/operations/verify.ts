@@ -1,0 +1,98 @@
+import type { Damage, Params, SnapshotInfo, Verification, VerifyResult } from '../../protocol';
+import { openHolder } from '../store/tree-set';
+import { readCatalog } from '../store/catalog';
+import { findDamage, hasChecksums, readChecksums, recordChecksums } from '../store/checksums';
+import { ifPresent } from '../store/directory';
+import { acquireLocks } from '../store/locks';
+import type { Manifest } from '../store/manifest';
+import type { Store } from '../store/store';
+import { pathInContainer, type JobOptions } from '../store/trees';
+import type { Context } from '../context/context';
+import { describeAll } from '../catalog/describe';
+import type { Operation } from '../context/operation';
+import { resolveOwners } from '../discovery/resolve';
+import { chooseSnapshots, holdForReading } from '../catalog/reading';
+import { noSpace, RESERVE_BYTES } from '../catalog/space';
+
+const MOST_LISTED = 1000;
+const CHECKSUM_BYTES_PER_FILE = 256;
+
+export async function verify(
+  context: Context,
+  params: Params<'verify'>,
+  operation: Operation,
+): Promise<VerifyResult> {
+  using store = await context.openStore();
+  const catalog = await readCatalog(store, await resolveOwners(context, store, params));
+  const manifests = chooseSnapshots(catalog, params, params.name);
+  const described = await describeAll(store, manifests);
+  const snapshots: Verification[] = [];
+  operation.enter('verifying');
+  for (const [index, manifest] of manifests.entries()) {
+    const job = operation.job(manifest.bytes);
+    using held = await holdForReading(context, store, manifest, operation.signal);
+    const snapshot = described[index];
+    if (!held || !snapshot) continue;
+    if (params.record && (await recordMissing(context, store, manifest, job)))
+      operation.warn(`The checksums of "${manifest.name}" are new: they show no earlier damage.`);
+    const verification = await check(store, manifest, snapshot, job);
+    if (verification.status === 'unrecorded')
+      operation.warn('Checksums are recorded while Rewind is idle, or at once with --record.');
+    snapshots.push(verification);
+  }
+  return { snapshots, ...operation.timing() };
+}
+
+async function check(
+  store: Store,
+  manifest: Manifest,
+  snapshot: SnapshotInfo,
+  job: JobOptions,
+): Promise<Verification> {
+  const damage: Damage[] = [];
+  const recorded: string[] = [];
+  for (const [index, { destination }] of manifest.mounts.entries()) {
+    using holder = await ifPresent(openHolder(store, manifest, index));
+    using tree = holder && (await ifPresent(holder.child(String(index))));
+    if (!holder || !tree) {
+      damage.push({ path: destination, problem: 'missing' });
+      continue;
+    }
+    const checksums = await readChecksums(holder, index);
+    if (!checksums) continue;
+    recorded.push(checksums.recordedAt);
+    for (const [path, problem] of await findDamage(tree, checksums, job))
+      damage.push({ path: pathInContainer(destination, path), problem });
+  }
+  const isComplete = recorded.length === manifest.mounts.length;
+  return {
+    snapshot,
+    status: damage.length > 0 ? 'damaged' : isComplete ? 'intact' : 'unrecorded',
+    recordedAt: recorded[0],
+    damage: damage.sort((a, b) => (a.path < b.path ? -1 : 1)).slice(0, MOST_LISTED),
+    damagedFiles: damage.length,
+  };
+}
+
+/** Never replaces checksums that are there. True if it recorded any. */
+export async function recordMissing(
+  context: Context,
+  store: Store,
+  manifest: Manifest,
+  job: JobOptions,
+): Promise<boolean> {
+  let recorded = false;
+  for (const index of manifest.mounts.keys()) {
+    using holder = await ifPresent(openHolder(store, manifest, index));
+    if (!holder || (await hasChecksums(holder, index))) continue;
+    using held = await holdForReading(context, store, manifest, job.signal);
+    using _alone = await acquireLocks(store, [`checksums:${manifest.id}`], job);
+    if (!held || (await hasChecksums(holder, index))) continue;
+    const needed = RESERVE_BYTES + manifest.files * CHECKSUM_BYTES_PER_FILE;
+    const { freeBytes } = await holder.space();
+    if (freeBytes < needed) throw noSpace(holder.path, needed, freeBytes);
+    await recordChecksums(holder, index, job);
+    recorded = true;
+  }
+  return recorded;
+}

@@ -1,0 +1,70 @@
+// The helper as a container's first process. Clients arrive through "docker exec", so whoever can
+// reach its socket already commands the engine.
+import { once } from 'node:events';
+import { createServer, type Socket } from 'node:net';
+import { hostname } from 'node:os';
+import {
+  CONTAINED,
+  HELPER_CONTAINER,
+  type ContainedSettings,
+  type Greeting,
+} from '../../protocol/launch';
+import { Context } from '../context/context';
+import { tryLockFile } from '../operations/host';
+import { Survey } from '../jobs/required-mounts';
+import { RewindError, VERSION } from '../../protocol';
+import { Helper } from './helper';
+import { log } from './log';
+
+export async function serveContained(settings: ContainedSettings): Promise<void> {
+  process.umask(0o077);
+  const context = new Context(CONTAINED.dockerSocket, log, { anyOwner: true });
+  const survey = new Survey(context, settings);
+  const pid = await ownPid(context);
+  // Loads the addon, so that an image without glibc fails here and not in an operation.
+  tryLockFile(`${CONTAINED.home}/lock`, ['helper']);
+  await context.dataRoot();
+
+  let serving = true;
+  const helper = new Helper(context, {
+    uid: 0,
+    idleMs: settings.idleMs,
+    container: { name: HELPER_CONTAINER, pid },
+    leave: () => (serving = false),
+    // An editor stays connected, and would never be asked for the folders of a new container.
+    onFinished(verb) {
+      if (verb === 'overview') void look().then((folders) => folders && helper.stop());
+    },
+  });
+
+  async function look(): Promise<string[] | undefined> {
+    try {
+      return await survey.foldersForSuccessor();
+    } catch (error) {
+      log('Could not look for bind-mounted data', error);
+      // A daemon that restarts and keeps its containers has a new socket, which is not mounted.
+      if (error instanceof RewindError && error.code === 'dockerUnavailable') helper.stop();
+      return undefined;
+    }
+  }
+
+  async function greet(client: Socket): Promise<void> {
+    client.on('error', () => client.destroy());
+    const folders = serving ? await look() : undefined;
+    client.write(`${JSON.stringify({ serving, folders } satisfies Greeting)}\n`);
+    if (serving && !client.destroyed) helper.accept(client);
+    else client.end();
+  }
+
+  await once(createServer((client) => void greet(client)).listen(CONTAINED.socket), 'listening');
+  log(`Rewind ${VERSION} serves ${settings.dataRoot}`);
+}
+
+/** Finding this very container proves that the mounted socket is its own engine's. */
+async function ownPid({ docker }: Context): Promise<number> {
+  await docker.info();
+  const self = await docker.request('find the helper’s container', (abortSignal) =>
+    docker.api.getContainer(hostname()).inspect({ abortSignal }),
+  );
+  return self.State.Pid;
+}

@@ -1,0 +1,35 @@
+// helper.js start|serve <uid> <Docker's socket>
+// helper.js contained <settings as JSON>
+import { isAbsolute } from 'node:path';
+import type { ContainedSettings } from '../../protocol/launch';
+
+async function main([mode, ...args]: string[]): Promise<void> {
+  if (process.getuid?.() !== 0) throw new Error('The helper must run as root');
+  // A sudo rule for this script cannot make it a container's first process.
+  if (mode === 'contained' && process.pid === 1) {
+    const { serveContained } = await import('./contained');
+    return serveContained(JSON.parse(args[0] ?? '') as ContainedSettings);
+  }
+  const [uidText = '', dockerSocket = ''] = args;
+  if (!/^\d+$/.test(uidText) || !isAbsolute(dockerSocket))
+    throw new Error('Usage: helper.js start <uid> <socket>');
+  const uid = Number(uidText);
+  if (mode === 'start') {
+    // Under a sudo rule for this script, nobody may open a helper to someone else.
+    const caller = process.env.SUDO_UID ?? process.env.PKEXEC_UID ?? '0';
+    if (uid !== 0 && caller !== uidText)
+      throw new Error(`User ${caller} cannot start a helper for user ${uid}`);
+    const { daemonize } = await import('./daemonize');
+    await daemonize(uid, dockerSocket);
+    process.exit(0);
+  }
+  if (mode !== 'serve' || !process.send) throw new Error('Usage: helper.js start <uid> <socket>');
+  const { serve } = await import('./serve');
+  if (!(await serve(uid, dockerSocket))) process.exit(0);
+  process.send('listening', () => process.disconnect());
+}
+
+main(process.argv.slice(2)).catch((error: unknown) => {
+  console.error(error instanceof Error ? error.message : error);
+  process.exit(1);
+});

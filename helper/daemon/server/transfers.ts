@@ -1,0 +1,108 @@
+// An archive's chunks, handed between a long export or import and the short requests beside it.
+// Whichever side comes first waits for the other, so nothing is kept once both requests have ended.
+import { CHUNK_BYTES, RewindError, type Params, type Results } from '../../protocol';
+import { inPieces, type Bytes } from '../store/archive/compression';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+
+/** A client that is suspended must not hold a snapshot, or the helper, for ever. */
+const STALL_LIMIT_MS = 30 * 60_000;
+const END = Buffer.alloc(0);
+
+interface Waiter {
+  /** Missing on the side that wants it. */
+  data?: Buffer;
+  resolve: (data: Buffer) => void;
+}
+
+const waiting = new Map<string, Waiter>();
+
+async function meet(key: string, signal: AbortSignal | undefined, data?: Buffer): Promise<Buffer> {
+  signal?.throwIfAborted();
+  const other = waiting.get(key);
+  if (other) {
+    const handed = data ?? other.data;
+    if (!handed || (data && other.data))
+      throw new RewindError('invalidRequest', 'That chunk was sent for twice.', 'Start again.');
+    waiting.delete(key);
+    other.resolve(handed);
+    return handed;
+  }
+  let giveUp = (): void => undefined;
+  const timer = setTimeout(() => giveUp(), STALL_LIMIT_MS);
+  try {
+    return await new Promise((resolve, reject) => {
+      const waiter = { data, resolve };
+      waiting.set(key, waiter);
+      giveUp = () => {
+        if (waiting.get(key) === waiter) waiting.delete(key);
+        reject(signal?.aborted ? (signal.reason as Error) : stalled());
+      };
+      signal?.addEventListener('abort', giveUp);
+    });
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener('abort', giveUp);
+  }
+}
+
+const stalled = (): RewindError =>
+  new RewindError('cancelled', 'The transfer stood still for half an hour.', 'Start it again.');
+
+const keyOf = (transfer: string, sequence: number): string => `${sequence} ${transfer}`;
+
+export async function readChunk(
+  _: Context,
+  { transfer, sequence }: Params<'readChunk'>,
+  { signal }: Operation,
+): Promise<Results['readChunk']> {
+  return { data: (await meet(keyOf(transfer, sequence), signal)).toString('base64') };
+}
+
+export async function writeChunk(
+  _: Context,
+  { transfer, sequence, data }: Params<'writeChunk'>,
+  { signal }: Operation,
+): Promise<null> {
+  await meet(keyOf(transfer, sequence), signal, Buffer.from(data, 'base64'));
+  return null;
+}
+
+/** Gives the number of bytes, once the client has fetched them all. */
+export async function send(transfer: string, source: Bytes, signal?: AbortSignal): Promise<number> {
+  let [sequence, bytes] = [0, 0];
+  for await (const chunk of inPieces(source, CHUNK_BYTES)) {
+    await meet(keyOf(transfer, sequence++), signal, chunk);
+    bytes += chunk.length;
+  }
+  await meet(keyOf(transfer, sequence), signal, END);
+  return bytes;
+}
+
+/** What the client sends. Disposing of it ends a wait for more. */
+export class Upload implements Bytes, Disposable {
+  bytes = 0;
+  private readonly ended = new AbortController();
+
+  constructor(
+    private readonly transfer: string,
+    signal: AbortSignal | undefined,
+    private readonly onProgress: (bytes: number) => void,
+  ) {
+    if (signal?.aborted) this.ended.abort();
+    signal?.addEventListener('abort', () => this.ended.abort());
+  }
+
+  async *[Symbol.asyncIterator](): AsyncGenerator<Buffer, void> {
+    for (let sequence = 0; ; sequence++) {
+      const chunk = await meet(keyOf(this.transfer, sequence), this.ended.signal);
+      if (chunk.length === 0) return;
+      this.onProgress((this.bytes += chunk.length));
+      yield chunk;
+    }
+  }
+
+  [Symbol.dispose](): void {
+    this.ended.abort();
+  }
+}

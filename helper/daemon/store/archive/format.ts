@@ -1,0 +1,77 @@
+// The layout of docs/archives.md: the description, then data/<index>/…, then the checksum.
+import { createHash } from 'node:crypto';
+import * as z from 'zod/mini';
+import { RewindError } from '../../../protocol';
+import { parseJson } from '../store';
+import type { Member } from './member';
+
+export const ARCHIVE_FORMAT = 1;
+export const DESCRIPTION_NAME = 'db-rewind.json';
+export const CHECKSUM_NAME = 'db-rewind.sha256';
+export const DATA_FOLDER = 'data';
+
+const text = z.string().check(z.maxLength(4096));
+const descriptionSchema = z.object({
+  format: z.literal(ARCHIVE_FORMAT),
+  name: text,
+  createdAt: text,
+  container: text,
+  branch: z.optional(text),
+  engine: z.enum(['postgres', 'mysql', 'mongodb', 'redis', 'generic']),
+  engineVersion: z.optional(text),
+  dataPath: z.optional(text),
+  image: text,
+  imageId: text,
+  mode: z.enum(['freeze', 'stop']),
+  mounts: z
+    .array(z.object({ destination: text, allocatedBytes: z.number().check(z.nonnegative()) }))
+    .check(z.minLength(1)),
+});
+export type Description = z.infer<typeof descriptionSchema>;
+
+/** `cause` fits after the file's name. */
+export class Refusal extends Error {
+  constructor(
+    cause: string,
+    readonly hint = 'Ask for a new copy, or export it again.',
+  ) {
+    super(cause);
+  }
+}
+
+export function parseDescription(json: string): Description {
+  const given = parseJson(json) as { format?: unknown } | null | undefined;
+  if (typeof given?.format === 'number' && given.format > ARCHIVE_FORMAT) {
+    throw new RewindError(
+      'newerFormat',
+      `This archive was made by a newer Rewind (format ${given.format}).`,
+      'Update Rewind to import it.',
+    );
+  }
+  const { data } = descriptionSchema.safeParse(given);
+  const destinations = new Set(data?.mounts.map(({ destination }) => destination));
+  if (data && destinations.size === data.mounts.length) return data;
+  throw new Refusal(`is corrupt: its ${DESCRIPTION_NAME} is not valid`);
+}
+
+/** Covers each member's header and data, so that it holds even when gzip has been taken off. */
+export class Digest {
+  private readonly hash = createHash('sha256');
+
+  header({ type, name, linkname, mode, size, pax }: Member): void {
+    const records = Object.keys(pax)
+      .filter((key) => key !== 'path' && key !== 'linkpath')
+      .sort()
+      .map((key) => `${key}=${pax[key] ?? ''}`);
+    const fields = [type, name, linkname, (mode & 0o7777).toString(8), size, ...records];
+    this.hash.update(`${fields.join('\0')}\0\0`);
+  }
+
+  data(bytes: Uint8Array): void {
+    this.hash.update(bytes);
+  }
+
+  text(): string {
+    return `${this.hash.copy().digest('hex')}\n`;
+  }
+}

@@ -1,0 +1,51 @@
+// What an archive may not bring in unless the user vouches for it.
+import { constants } from 'node:fs';
+import { posix } from 'node:path';
+import type { ByteString, TreeEntry } from '../../../../native';
+import { isWithin } from '../protected';
+import { Refusal } from './format';
+import { shown } from './member';
+
+const { S_IFMT, S_IFLNK, S_IFREG } = constants;
+const [SETUID, SETGID] = [0o4000, 0o2000];
+
+export const isSymlink = ({ mode }: TreeEntry): boolean => (mode & S_IFMT) === S_IFLNK;
+
+/** MySQL's images leave such a link to the server's socket, and make it again at each start. */
+export const isSocketLink = ({ link }: TreeEntry): boolean =>
+  link.startsWith('/') && link.endsWith('.sock');
+
+/** Whether a link at `path` leaves all of `roots`. Both are as the container sees them. */
+export function leadsOutside(path: string, link: ByteString, roots: string[]): boolean {
+  const names = link.split('/').filter((name) => name !== '' && name !== '.');
+  // After a name that may itself be a link, ".." could lead anywhere.
+  if (names.some((name, at) => name === '..' && at > 0 && names[at - 1] !== '..')) return true;
+  const target = posix.resolve(posix.dirname(path), shown(link));
+  return !roots.some((root) => isWithin(target, root));
+}
+
+export const outsideLink = ({ path, link }: Pick<TreeEntry, 'path' | 'link'>): Refusal =>
+  new Refusal(
+    `holds a link that leads outside the data: "${shown(path)}" to "${shown(link)}"`,
+    'If you trust the archive and the link is meant, import it with --trust.',
+  );
+
+/** A path below the archive's top, without "./". The top itself is ".". */
+export function confined(path: ByteString): ByteString {
+  const names = path.split('/').filter((name) => name !== '' && name !== '.');
+  if (!path.startsWith('/') && !names.includes('..')) return names.join('/') || '.';
+  throw new Refusal(
+    `holds a path that leads outside it: "${shown(path)}"`,
+    'Make the archive from inside the data directory: tar -czf data.tar.gz -C <directory> .',
+  );
+}
+
+/** Takes away what would give a program root's rights, or steer the kernel. True if there was any. */
+export function disarm(entry: TreeEntry): boolean {
+  const { mode, uid, gid, attributes } = entry;
+  if ((mode & S_IFMT) === S_IFREG) entry.mode &= ~((uid ? 0 : SETUID) | (gid ? 0 : SETGID));
+  // Another machine's label means nothing here, and is not missed.
+  const unlabelled = attributes.filter(({ name }) => name !== 'security.selinux');
+  entry.attributes = unlabelled.filter(({ name }) => !/^(security|trusted)\./.test(name));
+  return entry.mode !== mode || entry.attributes.length !== unlabelled.length;
+}

@@ -1,0 +1,111 @@
+// Punching a hole sets a file's time, and setting it back is a second step. So the times are first
+// noted in compacting/<bundle>.<index>, from where they are put back after a crash.
+import * as z from 'zod/mini';
+import {
+  findZeros,
+  punchZeros,
+  syncFilesystem,
+  type JobOptions,
+  type Punched,
+  type ZeroRuns,
+} from '../../../native';
+import { bundleSchema, openTree, type Bundle } from './tree-set';
+import { errnoOf, ifPresent, type Directory } from './directory';
+import { mountOf, readMounts } from './filesystem';
+import { tryLocks } from './locks';
+import { parseJson, type Store } from './store';
+
+const FOLDER = 'compacting';
+const MAX_NOTE_BYTES = 256 << 20;
+
+const noteSchema = z.object({
+  bundle: bundleSchema,
+  index: z.number(),
+  files: z.array(
+    z.object({
+      path: z.string(),
+      inode: z.string(),
+      modified: z.object({ seconds: z.number(), nanoseconds: z.number() }),
+    }),
+  ),
+});
+
+const noteLock = (file: string): string => `compacting:${file.slice(0, 16)}`;
+
+export interface Compacted extends Omit<Punched, 'unsharedBytes'> {
+  freedBytes: number;
+  estimated: boolean;
+}
+
+/** Nobody may read or write the tree meanwhile. Undefined if it is not there. */
+export async function compactTree(
+  store: Store,
+  bundle: Bundle,
+  index: number,
+  job: JobOptions,
+): Promise<Compacted | undefined> {
+  using tree = await ifPresent(openTree(store, bundle, index));
+  if (!tree) return undefined;
+  const files = await tree.locating(findZeros(tree.fd, job));
+  if (files.length === 0) return undefined;
+
+  const file = `${bundle.id}.${index}`;
+  using _running = tryLocks(store, [noteLock(file)]);
+  using notes = await writeNote(store, file, { bundle, index, files });
+  // XFS and ext4 free just what is punched. Elsewhere only the free space tells.
+  const isExact = ['xfs', 'ext4'].includes((await mountOf(tree, await readMounts())).type);
+  const freeBytes = async (): Promise<number> => {
+    await tree.locating(syncFilesystem(tree.fd));
+    return (await tree.space()).freeBytes;
+  };
+  const before = isExact ? 0 : await freeBytes();
+  let punched: Punched;
+  let after: number;
+  try {
+    punched = await tree.locating(punchZeros(tree.fd, files, { signal: job.signal }));
+  } finally {
+    after = await freeBytes();
+    await notes?.unlink(file);
+  }
+  const { holes, bytes, unsharedBytes } = punched;
+  const freedBytes = isExact ? unsharedBytes : Math.min(Math.max(after - before, 0), bytes);
+  return { holes, bytes, freedBytes, estimated: !isExact };
+}
+
+/** A full disk is when compacting is wanted most, so there it goes ahead without a note. */
+async function writeNote(
+  store: Store,
+  file: string,
+  { bundle: { id, mounts }, index, files }: { bundle: Bundle; index: number; files: ZeroRuns[] },
+): Promise<Directory | undefined> {
+  const times = files.map(({ path, inode, modified }) => ({ path, inode, modified }));
+  let notes: Directory | undefined;
+  try {
+    notes = await store.root.ensureChild(FOLDER);
+    await notes.replace(file, JSON.stringify({ bundle: { id, mounts }, index, files: times }));
+    await Promise.all([notes.sync(), store.root.sync()]);
+    return notes;
+  } catch (error) {
+    notes?.[Symbol.dispose]();
+    if (errnoOf(error) === 'ENOSPC' || errnoOf(error) === 'EDQUOT') return undefined;
+    throw error;
+  }
+}
+
+/** Puts back the times that a helper had disturbed when it died. */
+export async function repairTimes(store: Store): Promise<void> {
+  using notes = await ifPresent(store.root.child(FOLDER));
+  if (!notes) return;
+  for (const file of await notes.list()) {
+    using abandoned = tryLocks(store, [noteLock(file)]);
+    if (!abandoned) continue;
+    const note = noteSchema.safeParse(parseJson(await notes.read(file, MAX_NOTE_BYTES))).data;
+    using tree = note && (await ifPresent(openTree(store, note.bundle, note.index)));
+    if (note && tree) {
+      const files = note.files.map((each) => ({ ...each, ranges: [] }));
+      await tree.locating(punchZeros(tree.fd, files));
+      await tree.locating(syncFilesystem(tree.fd));
+    }
+    await notes.unlink(file);
+  }
+}

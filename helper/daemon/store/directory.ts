@@ -1,0 +1,178 @@
+import { closeSync, constants, open as openCallback, type BigIntStats, type Dirent } from 'node:fs';
+import * as fs from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { promisify } from 'node:util';
+import { openDirectory } from '../../../native';
+import { requireInSight } from './host-visibility';
+
+const open = promisify(openCallback);
+const O_PATH = 0o10000000;
+const DIRECTORY = constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW;
+
+export const errnoOf = (error: unknown): string | undefined =>
+  (error as NodeJS.ErrnoException | undefined)?.code;
+
+/** Gives undefined where the entry is missing, or is not the kind of thing asked for. */
+export async function ifPresent<T>(work: Promise<T>): Promise<T | undefined> {
+  try {
+    return await work;
+  } catch (error) {
+    if (['ENOENT', 'ENOTDIR', 'ELOOP'].includes(errnoOf(error) ?? '')) return undefined;
+    throw error;
+  }
+}
+
+/**
+ * An open directory. Everything is done relative to its descriptor and follows no link, so
+ * renaming or replacing a parent cannot redirect it.
+ */
+export class Directory implements Disposable {
+  private constructor(
+    readonly fd: number,
+    /** Where it was when opened: for messages and for Docker. */
+    readonly path: string,
+  ) {}
+
+  /** Opens an absolute path that has no link in it. */
+  static async open(path: string): Promise<Directory> {
+    await requireInSight(path);
+    return new Directory(await openDirectory(path), resolve('/', path));
+  }
+
+  child(name: string): Promise<Directory> {
+    return this.on(name, async (at) => new Directory(await open(at, DIRECTORY), this.pathOf(name)));
+  }
+
+  async ensureChild(name: string, mode = 0o700): Promise<Directory> {
+    const present = await ifPresent(this.child(name));
+    if (present) return present;
+    await this.on(name, (at) => fs.mkdir(at, { mode })).catch((error: unknown) => {
+      if (errnoOf(error) !== 'EEXIST') throw error;
+    });
+    return this.child(name);
+  }
+
+  stat(name = '.'): Promise<BigIntStats> {
+    return this.on(name, (at) => fs.lstat(at, { bigint: true }));
+  }
+
+  list(): Promise<string[]> {
+    return this.on('.', (at) => fs.readdir(at));
+  }
+
+  entries(): Promise<Dirent[]> {
+    return this.on('.', (at) => fs.readdir(at, { withFileTypes: true }));
+  }
+
+  readLink(name: string): Promise<string> {
+    return this.on(name, (at) => fs.readlink(at));
+  }
+
+  async read(name: string, maxBytes = 1 << 20): Promise<string | undefined> {
+    return (await this.readBytes(name, maxBytes))?.toString();
+  }
+
+  /** The start of a regular file. Anything else gives undefined without being opened. */
+  readBytes(name: string, maxBytes: number): Promise<Buffer | undefined> {
+    return this.on(name, async (at) => {
+      await using pinned = await ifPresent(fs.open(at, O_PATH | constants.O_NOFOLLOW));
+      const stat = await pinned?.stat();
+      if (!pinned || !stat?.isFile()) return undefined;
+      await using file = await fs.open(`/proc/self/fd/${pinned.fd}`);
+      const { buffer, bytesRead } = await file.read(Buffer.alloc(Math.min(stat.size, maxBytes)));
+      return buffer.subarray(0, bytesRead);
+    });
+  }
+
+  /** Writes and syncs a new file in place of whatever had the name, which is never opened. */
+  async write(name: string, data: string | Buffer, mode = 0o600): Promise<void> {
+    if (await ifPresent(this.stat(name))) await this.unlink(name);
+    await this.on(name, async (at) => {
+      await using file = await fs.open(at, 'wx', 0o600);
+      if (mode !== 0o600) await file.chmod(mode);
+      await file.writeFile(data);
+      await file.sync();
+    });
+  }
+
+  /** Readers see the old text or the new, never a part. */
+  async replace(name: string, text: string): Promise<void> {
+    const partial = `${name}.partial`;
+    try {
+      await this.write(partial, text);
+    } catch (error) {
+      await this.unlink(partial);
+      throw error;
+    }
+    await this.rename(partial, this, name);
+  }
+
+  rename(name: string, to: Directory, newName: string): Promise<void> {
+    return this.on(name, (at) => fs.rename(at, to.at(newName)));
+  }
+
+  async unlink(name: string): Promise<void> {
+    await ifPresent(this.on(name, (at) => fs.unlink(at)));
+  }
+
+  sync(): Promise<void> {
+    return this.on('.', async (at) => {
+      await using self = await fs.open(at, DIRECTORY);
+      await self.sync();
+    });
+  }
+
+  async space(): Promise<{ freeBytes: number; totalBytes: number }> {
+    const { bavail, blocks, bsize } = await this.on('.', (at) => fs.statfs(at));
+    return { freeBytes: bavail * bsize, totalBytes: blocks * bsize };
+  }
+
+  /** A path that reaches the entry through this descriptor. */
+  at(name: string): string {
+    if (name.includes('/') || name === '..') throw new Error(`Not a file name: ${name}`);
+    return `/proc/self/fd/${this.fd}/${name}`;
+  }
+
+  /** Makes the relative path in an error from the addon absolute. */
+  async locating<T>(work: Promise<T>): Promise<T> {
+    try {
+      return await work;
+    } catch (caught) {
+      const error = caught as NodeJS.ErrnoException;
+      if (error.syscall) error.path = this.pathOf(error.path ?? '.');
+      throw error;
+    }
+  }
+
+  [Symbol.dispose](): void {
+    closeSync(this.fd);
+  }
+
+  private pathOf(name: string): string {
+    return join(this.path, name);
+  }
+
+  private async on<T>(name: string, work: (at: string) => Promise<T>): Promise<T> {
+    try {
+      return await work(this.at(name));
+    } catch (caught) {
+      const error = caught as NodeJS.ErrnoException;
+      if (error.syscall) error.path = this.pathOf(name);
+      throw error;
+    }
+  }
+}
+
+/** Closes all that was added to it, however many. Node 20 has no DisposableStack. */
+export class Scope implements Disposable {
+  private readonly held: Disposable[] = [];
+
+  add<T extends Disposable | undefined>(resource: T): T {
+    if (resource) this.held.push(resource);
+    return resource;
+  }
+
+  [Symbol.dispose](): void {
+    for (const resource of this.held.splice(0).reverse()) resource[Symbol.dispose]();
+  }
+}

@@ -1,0 +1,53 @@
+import { readFile } from 'node:fs/promises';
+import { probeExchange, probeFiles, type FileAbilities } from '../../../native';
+import type { Directory } from './directory';
+
+export interface MountEntry {
+  id: string;
+  /** The same for every mount of one filesystem. */
+  device: string;
+  path: string;
+  type: string;
+}
+
+export async function readMounts(): Promise<MountEntry[]> {
+  const unescape = (text: string): string =>
+    text.replace(/\\([0-7]{3})/g, (_, code: string) => String.fromCharCode(parseInt(code, 8)));
+  const lines = (await readFile('/proc/self/mountinfo', 'utf8')).trimEnd().split('\n');
+  return lines.map((line) => {
+    const fields = line.split(' ');
+    const [id = '', , device = '', , path = ''] = fields;
+    return { id, device, path: unescape(path), type: fields[fields.indexOf('-') + 1] ?? '' };
+  });
+}
+
+export async function mountOf(directory: Directory, mounts: MountEntry[]): Promise<MountEntry> {
+  const info = await readFile(`/proc/self/fdinfo/${directory.fd}`, 'utf8');
+  const id = /^mnt_id:\s*(\d+)/m.exec(info)?.[1] ?? '';
+  return mounts.find((mount) => mount.id === id) ?? { id, device: id, path: '', type: 'unknown' };
+}
+
+/** Asks each filesystem once what it can do. */
+export class Abilities {
+  private readonly files = new Map<string, FileAbilities>();
+  private readonly exchanges = new Set<string>();
+
+  async ofFiles(directory: Directory, mount: MountEntry): Promise<FileAbilities> {
+    const known = this.files.get(keyOf(mount));
+    if (known) return known;
+    // A full or read-only disk cannot be asked now, and is asked again next time.
+    const probed = await probeFiles(directory.fd).catch(() => undefined);
+    if (probed) this.files.set(keyOf(mount), probed);
+    return probed ?? { reflink: false, punchHole: false };
+  }
+
+  /** `depot` must be one of ours. */
+  async canExchange(depot: Directory, mount: MountEntry): Promise<boolean> {
+    if (this.exchanges.has(keyOf(mount))) return true;
+    const can = await depot.locating(probeExchange(depot.fd));
+    if (can) this.exchanges.add(keyOf(mount));
+    return can;
+  }
+}
+
+const keyOf = ({ id, device, type, path }: MountEntry): string => [id, device, type, path].join();

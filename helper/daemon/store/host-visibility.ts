@@ -1,0 +1,106 @@
+// What a helper in a container can see of the engine's machine. Docker's data root and some
+// folders are mounted at their own paths; any other path belongs to the helper's image.
+import { lstat, readlink, realpath, stat, statfs } from 'node:fs/promises';
+import { isAbsolute, join } from 'node:path';
+import { RewindError } from '../../protocol';
+
+export interface Confinement {
+  dataRoot: string;
+  folders: string[];
+  /** Where the machine's root is mounted for reading, if it is. */
+  hostView?: string;
+}
+
+/** `mountable` would be `visible` after a restart with its folder mounted. */
+export type Visibility = 'visible' | 'missing' | 'shared' | 'mountable';
+
+const MAX_LINKS = 40;
+/** FUSE (virtiofs, sshfs), 9p, VirtualBox, Parallels, NFS and SMB, as statfs numbers them. */
+const SHARED_FILESYSTEMS = [
+  0x65735546, 0x01021997, 0x786f4256, 0x7c7c6673, 0x6969, 0xff534d42, 0xfe534d42,
+];
+
+let confinement: Confinement | undefined;
+
+/** Folders that the store had to open and could not see. */
+export const missedFolders = new Set<string>();
+
+/** Called once, as a helper in a container starts. Any other helper sees everything. */
+export function confine(to: Confinement): void {
+  confinement = to;
+}
+
+/** Where one of the machine's own files, such as /etc/passwd, can be read. */
+export const onHost = (path: string): string => join(confinement?.hostView ?? '/', path);
+
+/** The path without links, as the machine resolves it. Unchanged where that cannot be known. */
+export async function hostRealpath(path: string): Promise<string> {
+  if (!confinement) return realpath(path);
+  if (confinement.hostView === undefined && !inDataRoot(path)) return path;
+  let [resolved, links] = ['/', 0];
+  const left = path.split('/');
+  for (let name = left.shift(); name !== undefined; name = left.shift()) {
+    const next = join(resolved, name);
+    const isKnown = confinement.hostView !== undefined || inDataRoot(next);
+    if (isKnown && (await lstat(viewOf(next))).isSymbolicLink()) {
+      if (++links > MAX_LINKS) throw systemError('ELOOP', path);
+      const target = await readlink(viewOf(next));
+      left.unshift(...target.split('/'));
+      if (isAbsolute(target)) resolved = '/';
+    } else resolved = next;
+  }
+  return resolved;
+}
+
+/** A path that has a link in it is `missing`. */
+export async function visibilityOf(path: string): Promise<Visibility> {
+  if (!confinement || inDataRoot(path)) return 'visible';
+  if (confinement.hostView === undefined) return 'mountable';
+  const folder = confinement.folders.find((each) => contains(each, path));
+  if (folder !== undefined && (await isStillMounted(folder))) return 'visible';
+  if ((await hostRealpath(path).catch(ignoreAbsence)) !== path) return 'missing';
+  const { type } = await statfs(onHost(path));
+  return SHARED_FILESYSTEMS.includes(type >>> 0) ? 'shared' : 'mountable';
+}
+
+/** A mount follows its folder: after a move or a fresh clone, it shows what is no longer there. */
+async function isStillMounted(folder: string): Promise<boolean> {
+  const [real, seen] = await Promise.all(
+    [onHost(folder), folder].map((path) => lstat(path, { bigint: true }).catch(ignoreAbsence)),
+  );
+  return real !== undefined && real.dev === seen?.dev && real.ino === seen.ino;
+}
+
+/** Keeps a folder that is out of sight from passing for one that is gone, or for the image's. */
+export async function requireInSight(path: string): Promise<void> {
+  const visibility = await visibilityOf(path);
+  if (visibility === 'visible') return;
+  if (visibility === 'missing') throw systemError('ENOENT', path);
+  missedFolders.add(path);
+  throw new RewindError(
+    'unsupportedSetup',
+    `Rewind’s helper container cannot see ${path}.`,
+    'Try again. If that does not help, use REWIND_LAUNCHER=sudo on the engine’s machine.',
+  );
+}
+
+/** Undefined where the helper cannot look. */
+export async function isHostDirectory(path: string): Promise<boolean | undefined> {
+  if (confinement && confinement.hostView === undefined && !inDataRoot(path)) return undefined;
+  return (await stat(viewOf(path))).isDirectory();
+}
+
+const viewOf = (path: string): string => (inDataRoot(path) ? path : onHost(path));
+
+const contains = (folder: string, path: string): boolean => `${path}/`.startsWith(`${folder}/`);
+
+export const inDataRoot = (path: string): boolean =>
+  confinement !== undefined && contains(confinement.dataRoot, path);
+
+function ignoreAbsence(error: unknown): undefined {
+  const { code = '' } = error as NodeJS.ErrnoException;
+  if (!['ENOENT', 'ENOTDIR', 'ELOOP'].includes(code)) throw error;
+}
+
+const systemError = (code: string, path: string): Error =>
+  Object.assign(new Error(`${code}: cannot resolve ${path}`), { code, syscall: 'stat', path });

@@ -1,0 +1,224 @@
+// A transaction is one file in journal/, written before anything changes and removed after the
+// last change. Its suffix says how far it got, so advancing takes a rename and no free space.
+import * as z from 'zod/mini';
+import { RewindError } from '../../protocol';
+import { bundleSchema, depotSchema, idSchema, removeBundle } from './tree-set';
+import { isPublished } from './catalog';
+import { ifPresent } from './directory';
+import { lockKey, tryLocks } from './locks';
+import { FORMAT, MANIFEST_FILE, manifestFile, parseManifest, type Manifest } from './manifest';
+import { newId, parseJson, toJson, type Store } from './store';
+import { readSwap } from './swap';
+import { retire } from './trash';
+
+const intentSchema = z.object({
+  format: z.literal(FORMAT),
+  locks: z.array(z.string()),
+  /** As they were found. Those that were not running are left out. */
+  containers: z.array(
+    z.object({
+      id: z.string(),
+      paused: z.boolean(),
+      startedAt: z.string(),
+      /** Docker may have been asked to stop it, and goes on with that if the helper dies. */
+      stopping: z.boolean(),
+    }),
+  ),
+  /** Removed at the end, unless published. */
+  bundles: z.array(bundleSchema),
+  /** Manifest files to take out of the catalog on commit. */
+  retire: z.array(z.string().check(z.regex(MANIFEST_FILE))),
+  swaps: z.array(
+    z.object({
+      owner: z.string(),
+      hostPath: z.string(),
+      volume: z.optional(z.string()),
+      /** Docker deletes the volume, and whatever is in it, as soon as its container exits. */
+      fleeting: z.optional(z.boolean()),
+      bundle: idSchema,
+      depot: depotSchema,
+      index: z.number(),
+      oldInode: z.string(),
+      newInode: z.string(),
+    }),
+  ),
+});
+
+export type Intent = Omit<z.infer<typeof intentSchema>, 'format'>;
+export type Swap = Intent['swaps'][number];
+export type FoundContainer = Intent['containers'][number];
+export type Stage = 'intent' | 'rollback' | 'commit';
+
+const ENTRY_FILE = /^([0-9a-f]{16})\.(intent|rollback|commit)$/;
+
+export class Transaction implements Disposable {
+  ended = false;
+
+  private constructor(
+    private readonly store: Store,
+    private readonly lock: Disposable,
+    readonly id: string,
+    public intent: Intent,
+    public stage: Stage,
+  ) {}
+
+  /** The caller holds `intent.locks` until it has disposed of the transaction. */
+  static async begin(
+    store: Store,
+    intent: Partial<Intent> & Pick<Intent, 'locks'>,
+  ): Promise<Transaction> {
+    const id = newId();
+    const lock = tryLocks(store, [lockKey.transaction(id)]);
+    if (!lock) return Transaction.begin(store, intent);
+    const whole = { containers: [], bundles: [], retire: [], swaps: [], ...intent };
+    const transaction = new Transaction(store, lock, id, whole, 'intent');
+    try {
+      await transaction.amend({});
+    } catch (error) {
+      lock[Symbol.dispose]();
+      throw error;
+    }
+    return transaction;
+  }
+
+  /** Takes over a transaction whose helper is gone. Undefined if it is still running, or ended. */
+  static async adopt(store: Store, id: string): Promise<Transaction | undefined> {
+    const lock = tryLocks(store, [lockKey.transaction(id)]);
+    if (!lock) return undefined;
+    let adopted: Transaction | undefined;
+    try {
+      const entry = (await readJournal(store)).find((each) => each.id === id);
+      return (adopted = entry && new Transaction(store, lock, id, entry.intent, entry.stage));
+    } finally {
+      if (!adopted) lock[Symbol.dispose]();
+    }
+  }
+
+  async amend(changes: Partial<Intent>): Promise<void> {
+    const intent = { ...this.intent, ...changes };
+    await this.store.journal.replace(this.file, toJson({ format: FORMAT, ...intent }));
+    await this.store.journal.sync();
+    this.intent = intent;
+  }
+
+  async advance(stage: Stage): Promise<void> {
+    await this.store.journal.rename(this.file, this.store.journal, `${this.id}.${stage}`);
+    this.stage = stage;
+    await this.store.journal.sync();
+  }
+
+  /** When it reached its present stage. */
+  async advancedAt(): Promise<number> {
+    return Number((await this.store.journal.stat(this.file)).ctimeMs);
+  }
+
+  /** Writes a manifest ahead, to be published on commit. */
+  async prepare(manifest: Manifest): Promise<void> {
+    await this.store.journal.replace(`${this.id}.${manifestFile(manifest)}`, toJson(manifest));
+  }
+
+  async withdraw(manifest: Manifest): Promise<void> {
+    await this.store.journal.unlink(`${this.id}.${manifestFile(manifest)}`);
+  }
+
+  async prepared(): Promise<Manifest[]> {
+    const manifests: Manifest[] = [];
+    for (const file of (await this.sideFiles()).filter((each) => MANIFEST_FILE.test(each))) {
+      const text = (await this.store.journal.read(`${this.id}.${file}`)) ?? '';
+      const { manifest, problem } = parseManifest(file, text, new Date());
+      if (!problem) manifests.push(manifest);
+    }
+    return manifests;
+  }
+
+  async commit(): Promise<void> {
+    await this.advance('commit');
+    await this.end();
+  }
+
+  /** Carries out a committed transaction, or drops any other. It can be repeated after a crash. */
+  async end(): Promise<void> {
+    const { store } = this;
+    const committed = this.stage === 'commit';
+    for (const file of await this.sideFiles()) {
+      const name = `${this.id}.${file}`;
+      if (committed && MANIFEST_FILE.test(file))
+        await store.journal.rename(name, store.manifests, file);
+      else await store.journal.unlink(name);
+    }
+    if (committed) {
+      await store.manifests.sync();
+      for (const file of this.intent.retire) await retire(store, file);
+    }
+    for (const bundle of this.intent.bundles) {
+      if (await isPublished(store, bundle.id)) continue;
+      await this.requireExpendable(bundle.id);
+      await removeBundle(store, bundle);
+    }
+    await store.journal.unlink(this.file);
+    this.ended = true;
+    // Replayed after later operations, an old entry would put containers in an old state.
+    await store.journal.sync();
+  }
+
+  [Symbol.dispose](): void {
+    this.lock[Symbol.dispose]();
+  }
+
+  /** The last line of defence: data that was live is never removed from here. */
+  private async requireExpendable(bundle: string): Promise<void> {
+    for (const swap of this.intent.swaps.filter((each) => each.bundle === bundle)) {
+      const { side, kept } = await readSwap(this.store, swap);
+      if (side === 'new' && kept)
+        throw new Error(`Bundle ${bundle} holds replaced data but has no manifest`);
+    }
+  }
+
+  private get file(): string {
+    return `${this.id}.${this.stage}`;
+  }
+
+  private async sideFiles(): Promise<string[]> {
+    return (await this.store.journal.list())
+      .filter((file) => file.startsWith(`${this.id}.`) && file !== this.file)
+      .map((file) => file.slice(this.id.length + 1));
+  }
+}
+
+export interface JournalEntry {
+  id: string;
+  stage: Stage;
+  intent: Intent;
+}
+
+/** Every open transaction, running or abandoned. */
+export async function readJournal(store: Store): Promise<JournalEntry[]> {
+  const entries: JournalEntry[] = [];
+  for (const file of await store.journal.list()) {
+    const [, id, stage] = ENTRY_FILE.exec(file) ?? [];
+    if (id === undefined) continue;
+    const text = await store.journal.read(file);
+    // It advanced or ended while the list was being read.
+    if (text === undefined && !(await ifPresent(store.journal.stat(file))))
+      return readJournal(store);
+    const intent = intentSchema.safeParse(parseJson(text)).data;
+    if (!intent) {
+      throw new RewindError(
+        'newerFormat',
+        `An interrupted operation is recorded in ${store.journal.path}/${file}, which this release cannot read.`,
+        'Update Rewind. If the file is damaged, check your containers and then remove it.',
+      );
+    }
+    entries.push({ id, stage: stage as Stage, intent });
+  }
+  return entries;
+}
+
+/** Removes the first writes of transactions that died before they began. */
+export async function sweepJournal(store: Store): Promise<void> {
+  for (const file of await store.journal.list()) {
+    if (!file.endsWith('.intent.partial')) continue;
+    using abandoned = tryLocks(store, [lockKey.transaction(file.slice(0, 16))]);
+    if (abandoned) await store.journal.unlink(file);
+  }
+}

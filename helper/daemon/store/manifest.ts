@@ -1,0 +1,102 @@
+import * as z from 'zod/mini';
+import type { Problem } from '../../protocol';
+import { depotSchema, idSchema } from './tree-set';
+import { ownerKey, parseJson } from './store';
+
+export const FORMAT = 1;
+
+const optionalText = z.optional(z.string());
+
+const manifestSchema = z.object({
+  format: z.literal(FORMAT),
+  id: idSchema,
+  name: z.string(),
+  kind: z.enum(['manual', 'automatic', 'undo']),
+  createdAt: z.iso.datetime(),
+  owner: z.string(),
+  container: z.string(),
+  project: optionalText,
+  service: optionalText,
+  folder: optionalText,
+  group: optionalText,
+  groupSize: z.optional(z.number()),
+  branch: optionalText,
+  pinned: z.boolean(),
+  engine: z.enum(['postgres', 'mysql', 'mongodb', 'redis', 'generic']),
+  engineVersion: optionalText,
+  dataPath: optionalText,
+  image: z.string(),
+  imageId: z.string(),
+  method: z.enum(['reflink', 'copy_file_range', 'read_write']),
+  mode: z.enum(['freeze', 'stop']),
+  bytes: z.number(),
+  files: z.number(),
+  mounts: z
+    .array(z.object({ destination: z.string(), depot: depotSchema, hostPath: optionalText }))
+    .check(z.minLength(1)),
+});
+
+export type Manifest = z.infer<typeof manifestSchema>;
+
+/** A manifest as found on disk. With a `problem` it is a guess, to be shown and never acted on. */
+export interface Found {
+  manifest: Manifest;
+  /** From the file's name, so known even when its contents are not. */
+  ownerKey: string;
+  problem?: Problem;
+}
+
+export const MANIFEST_FILE = /^([0-9a-f]{16})\.([0-9a-f]{16})\.json$/;
+
+export const manifestFile = ({ owner, id }: Pick<Manifest, 'owner' | 'id'>): string =>
+  `${ownerKey(owner)}.${id}.json`;
+
+export function parseManifest(path: string, text: string, modified: Date): Found {
+  const file = path.slice(path.lastIndexOf('/') + 1);
+  const [, key = '', id = ''] = MANIFEST_FILE.exec(file) ?? [];
+  const json = parseJson(text) as Partial<Record<string, unknown>> | null | undefined;
+  const { data } = manifestSchema.safeParse(json);
+  // As written, so that rewriting it keeps the fields that a later release has added.
+  if (data && manifestFile(data) === file) return { manifest: json as Manifest, ownerKey: key };
+
+  const guess = (field: string): string | undefined => {
+    const quoted = new RegExp(`"${field}":\\s*("(?:[^"\\\\]|\\\\.){0,2000}")`).exec(text)?.[1];
+    return parseJson(quoted) as string | undefined;
+  };
+  const name = guess('name') ?? id;
+  const createdAt = new Date(guess('createdAt') ?? modified);
+  const problem: Problem =
+    typeof json?.format === 'number' && json.format > FORMAT
+      ? {
+          code: 'newerFormat',
+          message: `"${name}" was made by a newer Rewind (format ${json.format}).`,
+          hint: 'Update Rewind to use it.',
+        }
+      : {
+          code: 'damagedSnapshot',
+          message: `The manifest of "${name}" is damaged.`,
+          hint: `Its files are untouched, in trees/${id}. Mend or remove ${path} by hand.`,
+        };
+  const manifest: Manifest = {
+    format: FORMAT,
+    id,
+    name,
+    kind: guess('kind') === 'undo' ? 'undo' : 'manual',
+    createdAt: (Number.isNaN(createdAt.getTime()) ? modified : createdAt).toISOString(),
+    owner: guess('owner') ?? '',
+    container: guess('container') ?? '',
+    pinned: false,
+    project: guess('project'),
+    service: guess('service'),
+    group: guess('group'),
+    engine: 'generic',
+    image: guess('image') ?? '',
+    imageId: '',
+    method: 'read_write',
+    mode: 'freeze',
+    bytes: 0,
+    files: 0,
+    mounts: [],
+  };
+  return { manifest, ownerKey: key, problem };
+}

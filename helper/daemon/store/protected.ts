@@ -1,0 +1,51 @@
+import { readFile } from 'node:fs/promises';
+import { SIDE_DEPOT_NAME } from './tree-set';
+import { ifPresent, type Directory } from './directory';
+import { onHost } from './host-visibility';
+
+export const isWithin = (inner: string, outer: string): boolean =>
+  inner === outer || inner.startsWith(outer === '/' ? outer : `${outer}/`);
+
+const SYSTEM_TREES =
+  /^\/(bin|boot|dev|etc|lib\w*|nix|proc|run|sbin|snap|sys|usr(?!\/local\/(var|pgsql)\/.)|var\/(backups|cache|lock|mail|run|spool|lib\/(apt|containerd|containers|dpkg|pacman|rpm|snapd|sudo|systemd)))(\/|$)/;
+const SYSTEM_FOLDERS = /^\/(home|media|mnt|opt|root|srv|tmp|var(\/(lib|local|log|opt|tmp|www))?)?$/;
+const HOME_FOLDERS = /^(\/var)?\/(home|Users)\/[^/]+(\/(Desktop|Documents|Downloads))?$/;
+const PRIVATE_FOLDERS =
+  /\/(\.(ssh|gnupg|aws|kube|git|rewind)(\/|$)|\.(cache|config|docker|local|local\/share)$)/;
+const PROJECT_FILES = [
+  ...['.git', '.hg', '.svn', 'package.json', 'Cargo.toml', 'go.mod', 'pyproject.toml', 'pom.xml'],
+  ...['compose.yaml', 'compose.yml', 'docker-compose.yaml', 'docker-compose.yml', 'Dockerfile'],
+];
+
+export interface Surroundings {
+  dataRoot: string;
+  projectFolder?: string;
+}
+
+/** What a host directory is, if it is something that must never be swapped. */
+export async function whyProtected(
+  directory: Directory,
+  { dataRoot, projectFolder }: Surroundings,
+): Promise<string | undefined> {
+  const { path } = directory;
+  if (SYSTEM_TREES.test(path) || SYSTEM_FOLDERS.test(path)) return 'a system directory';
+  if (isWithin(dataRoot, path) || isWithin(path, dataRoot)) return 'part of Docker’s own storage';
+  const holdsHome = (await homes()).some((home) => isWithin(home, path));
+  if (holdsHome || HOME_FOLDERS.test(path)) return 'a home directory';
+  if (PRIVATE_FOLDERS.test(path)) return 'a folder of settings or keys';
+  if (projectFolder !== undefined && isWithin(projectFolder, path)) return 'a project’s root';
+  for (const name of PROJECT_FILES) {
+    if (await ifPresent(directory.stat(name))) return `a project’s root (it holds ${name})`;
+  }
+  if (await ifPresent(directory.stat(SIDE_DEPOT_NAME))) return 'a folder that holds snapshots';
+  return undefined;
+}
+
+/** People's, not those of service accounts: a database's home is often its data directory. */
+async function homes(): Promise<string[]> {
+  const accounts = (await ifPresent(readFile(onHost('/etc/passwd'), 'utf8'))) ?? '';
+  return accounts.split('\n').flatMap((line) => {
+    const [, , uid, , , home] = line.split(':');
+    return home && (uid === '0' || Number(uid) >= 1000) ? [home] : [];
+  });
+}

@@ -1,0 +1,69 @@
+// The addon's work on whole trees, for directories that are open.
+import { posix } from 'node:path';
+import * as native from '../../../native';
+import type { CloneOptions, CloneResult, JobOptions, TreeSize } from '../../../native';
+import { ifPresent, type Directory } from './directory';
+
+export { METHODS, peerUid } from '../../../native';
+export type { CloneResult, JobOptions, JobProgress, TreeSize } from '../../../native';
+
+export const measureTree = (tree: Directory, job?: JobOptions): Promise<TreeSize> =>
+  tree.locating(native.measureTree(tree.fd, job));
+
+export interface CopyOptions extends Omit<CloneOptions, 'source' | 'target' | 'base'> {
+  base?: Directory;
+}
+
+export interface Copy {
+  prepare(job?: JobOptions): Promise<CloneResult>;
+  finish(job?: JobOptions): Promise<CloneResult>;
+  /** Waits until what has been copied so far is on the disk. */
+  sync(): Promise<void>;
+}
+
+/** The directories must stay open until it has finished. */
+export function startCopy(source: Directory, target: Directory, options: CopyOptions): Copy {
+  const ends = { source: source.fd, target: target.fd, base: options.base?.fd };
+  const clone = new native.TreeClone({ ...options, ...ends });
+  return {
+    prepare: (job) => source.locating(clone.prepare(job)),
+    finish: (job) => source.locating(clone.finish(job)),
+    sync: () => target.locating(native.syncFilesystem(target.fd)),
+  };
+}
+
+export const compareTrees = (
+  before: Directory,
+  after: Directory,
+  job?: JobOptions,
+): Promise<native.Comparison> => after.locating(native.compareTrees(before.fd, after.fd, job));
+
+export const removeEntry = (parent: Directory, name: string): Promise<void> =>
+  parent.locating(native.removeTree(parent.fd, name));
+
+/** A path in a tree, as text and as the container sees it. */
+export const pathInContainer = (destination: string, path: native.ByteString): string =>
+  posix.join(destination, Buffer.from(path, 'latin1').toString());
+
+/** A regular file below `tree`, unless it is larger than `maxBytes`. No link is followed. */
+export async function readWhole(
+  tree: Directory,
+  path: string,
+  maxBytes: number,
+): Promise<Buffer | undefined> {
+  const [first = '', ...rest] = path.split('/');
+  if (rest.length === 0) {
+    const bytes = await tree.readBytes(first, maxBytes + 1);
+    return bytes && bytes.length <= maxBytes ? bytes : undefined;
+  }
+  using child = await ifPresent(tree.child(first));
+  return child && (await readWhole(child, rest.join('/'), maxBytes));
+}
+
+/** Nothing, where there is no such directory. */
+export async function listInside(tree: Directory, path: string): Promise<string[]> {
+  if (path === '') return tree.list();
+  const [first = '', ...rest] = path.split('/');
+  using child = await ifPresent(tree.child(first));
+  return child ? await listInside(child, rest.join('/')) : [];
+}
