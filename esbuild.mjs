@@ -39,8 +39,8 @@ const bundled = {
 const programs = await build({
   ...bundled,
   entryPoints: {
-    api: 'helper/client/api.ts',
-    askpass: 'helper/client/askpass-main.ts',
+    api: 'helper/api/index.ts',
+    askpass: 'helper/client/launch/sudo/askpass-main.ts',
     cli: 'helper/cli/main.ts',
     helper: 'helper/daemon/server/main.ts',
   },
@@ -80,13 +80,13 @@ const notices = [...new Set([...packages, 'node_modules/node-addon-api'])].sort(
 });
 writeFileSync('dist/THIRD-PARTY-NOTICES.txt', `${notices.join(`\n\n${'-'.repeat(80)}\n\n`)}\n`);
 
-copyFileSync('helper/client/askpass.sh', 'dist/askpass.sh');
+copyFileSync('helper/client/launch/sudo/askpass.sh', 'dist/askpass.sh');
 
 // One bundle behind both `import` and `require`, so that there is one RewindError class.
 writeFileSync('dist/api.mjs', "export * from './api.js';\n");
 
 // The API's types take seconds to work out, and come from these two files alone.
-const typeSources = ['helper/client/api.ts', 'helper/protocol/index.ts'];
+const typeSources = ['helper/api/index.ts', 'helper/protocol/index.ts'];
 const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 if (typeSources.some((path) => modified(path) >= modified('dist/api.d.ts'))) {
   const { generateDtsBundle } = await import('dts-bundle-generator');

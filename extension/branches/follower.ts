@@ -1,5 +1,5 @@
 import { workspace, type Disposable } from 'vscode';
-import { printable } from '../../helper/client/format';
+import { printable } from '../../helper/client/format/values';
 import type { Services } from '../services';
 import { setting } from '../settings';
 import { BranchSwitcher } from './switcher';

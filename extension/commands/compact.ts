@@ -1,4 +1,4 @@
-import { renderCompaction } from '../../helper/client/reports';
+import { renderCompaction } from '../../helper/client/format/reports';
 import { referenceTo, type Node } from '../model/nodes';
 import type { Services } from '../services';
 import { runOperation } from '../ui/operation';

@@ -1,4 +1,4 @@
-import { plural } from '../../helper/client/format';
+import { plural } from '../../helper/client/format/values';
 import { referenceTo, titleOf, type Node, type SnapshotNode } from '../model/nodes';
 import type { Services } from '../services';
 import { confirmDeletion } from '../ui/deletion';

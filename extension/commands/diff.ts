@@ -1,4 +1,4 @@
-import { renderDiff } from '../../helper/client/reports';
+import { renderDiff } from '../../helper/client/format/reports';
 import { isDatabase, isUsable, type Node } from '../model/nodes';
 import type { Services } from '../services';
 import { runOperation } from '../ui/operation';

@@ -1,5 +1,5 @@
-import { formatBytes } from '../../helper/client/format';
-import { formatMeasured } from '../../helper/client/reports';
+import { formatBytes } from '../../helper/client/format/values';
+import { formatMeasured } from '../../helper/client/format/reports';
 import type { SnapshotInfo } from '../../helper/protocol';
 import type { Node } from '../model/nodes';
 import type { Services } from '../services';

@@ -1,7 +1,7 @@
 import { homedir } from 'node:os';
 import { Uri, window, workspace } from 'vscode';
 import { exportToFile } from '../../helper/client/archive';
-import { formatBytes } from '../../helper/client/format';
+import { formatBytes } from '../../helper/client/format/values';
 import { isDatabase, type Node } from '../model/nodes';
 import type { Services } from '../services';
 import { withOperation } from '../ui/operation';

@@ -1,5 +1,5 @@
 import { window } from 'vscode';
-import { plural } from '../../helper/client/format';
+import { plural } from '../../helper/client/format/values';
 import type { Params } from '../../helper/protocol';
 import { titleOf, type Node } from '../model/nodes';
 import type { Services } from '../services';

@@ -1,4 +1,4 @@
-import { formatDuration } from '../../helper/client/format';
+import { formatDuration } from '../../helper/client/format/values';
 import { RewindError, type RestoreResult } from '../../helper/protocol';
 import { isUsable, titleOf, type Node, type Scope } from '../model/nodes';
 import type { Services } from '../services';

@@ -1,4 +1,4 @@
-import { renderVerification } from '../../helper/client/reports';
+import { renderVerification } from '../../helper/client/format/reports';
 import { referenceTo, type Node, type SnapshotNode } from '../model/nodes';
 import type { Services } from '../services';
 import { reportingErrors } from '../ui/errors';

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { ProgressLocation, window, type Progress } from 'vscode';
-import { openHelper } from '../../helper/client/open';
-import type { HelperOptions } from '../../helper/client/options';
+import { openHelper } from '../../helper/client/launch/open';
+import type { HelperOptions } from '../../helper/client/launch/options';
 import { setting } from '../settings';
 import { inert } from '../ui/text';
 

@@ -1,5 +1,5 @@
 import { EventEmitter, workspace, type Disposable, type LogOutputChannel } from 'vscode';
-import { printable } from '../../helper/client/format';
+import { printable } from '../../helper/client/format/values';
 import type { Overview, RewindError } from '../../helper/protocol';
 import type { Connection } from '../connection/connection';
 import type { Effort } from '../connection/open';

@@ -1,5 +1,5 @@
 import { ThemeColor, ThemeIcon, TreeItemCollapsibleState, TreeItem } from 'vscode';
-import { printable } from '../../helper/client/format';
+import { printable } from '../../helper/client/format/values';
 import type { SnapshotInfo } from '../../helper/protocol';
 import {
   isUsable,

@@ -1,6 +1,6 @@
 // Plain strings, never Markdown: names, images and branches are the user's text.
-import { formatBytes, formatMethod, plural } from '../../helper/client/format';
-import { formatMeasured } from '../../helper/client/reports';
+import { formatBytes, formatMethod, plural } from '../../helper/client/format/values';
+import { formatMeasured } from '../../helper/client/format/reports';
 import type { Problem, SnapshotInfo } from '../../helper/protocol';
 import type { Scope } from '../model/nodes';
 import { engineOf } from '../ui/descriptions';

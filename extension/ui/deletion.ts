@@ -1,4 +1,4 @@
-import { plural } from '../../helper/client/format';
+import { plural } from '../../helper/client/format/values';
 import type { SnapshotInfo } from '../../helper/protocol';
 import { confirm } from './notify';
 import { answered } from './pickers';

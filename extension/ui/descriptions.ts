@@ -1,6 +1,6 @@
 // The one-line summaries that the tree and the pickers share.
-import { formatAge, formatBytes, plural } from '../../helper/client/format';
-import { formatMeasured } from '../../helper/client/reports';
+import { formatAge, formatBytes, plural } from '../../helper/client/format/values';
+import { formatMeasured } from '../../helper/client/format/reports';
 import type { EngineName, SnapshotInfo } from '../../helper/protocol';
 import type { Scope } from '../model/nodes';
 import { dotted } from './text';

@@ -1,5 +1,5 @@
 import { ProgressLocation, window, workspace } from 'vscode';
-import { printable } from '../../helper/client/format';
+import { printable } from '../../helper/client/format/values';
 import type { Method, Params, Results } from '../../helper/protocol';
 import type { RequestOptions } from '../connection/connection';
 import type { Services } from '../services';

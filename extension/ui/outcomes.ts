@@ -1,5 +1,5 @@
 // How a finished snapshot or restore is worded, in notifications and in task terminals.
-import { formatDuration, formatMethod } from '../../helper/client/format';
+import { formatDuration, formatMethod } from '../../helper/client/format/values';
 import type { RestoreResult, SnapshotResult, Timed } from '../../helper/protocol';
 import type { Services } from '../services';
 import { notify, type Action } from './notify';

@@ -1,5 +1,5 @@
 // The editor reads icons and links out of plain strings. Users' text goes through one of these.
-import { printable } from '../../helper/client/format';
+import { printable } from '../../helper/client/format/values';
 
 /** For picker rows and the status bar, which draw `$(name)` as an icon unless it is escaped. */
 export const withoutIcons = (text: string): string =>

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
-import { printable } from '../client/format';
+import { printable } from '../client/format/values';
 import { VERSION } from '../protocol';
 import { addExport, addImport } from './commands/archive';
 import { addCompact } from './commands/compact';

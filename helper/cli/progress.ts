@@ -1,4 +1,4 @@
-import { printable } from '../client/format';
+import { printable } from '../client/format/values';
 
 const SHOW_AFTER_MS = 300;
 const BAR_WIDTH = 24;

@@ -1,5 +1,5 @@
 // Results go to standard output; progress, warnings and errors to standard error.
-import { printable } from '../client/format';
+import { printable } from '../client/format/values';
 import type { RewindError } from '../protocol';
 
 export const EXIT_FAILED = 1;

@@ -1,5 +1,5 @@
 import { RewindError, type Check } from '../protocol';
-import { latestChoice } from './open';
+import { latestChoice } from './launch/open';
 
 /** The helper's checks, led by those that it cannot make: how it is started, and whether it can be. */
 export async function runDoctor(askHelper: () => Promise<Check[]>): Promise<Check[]> {

@@ -7,8 +7,8 @@ import {
 } from 'vscode-jsonrpc/node';
 import { RewindError, type Method, type Params, type Results } from '../protocol';
 import { call, type CallOptions } from './call';
-import { openHelper } from './open';
-import type { HelperOptions } from './options';
+import { openHelper } from './launch/open';
+import type { HelperOptions } from './launch/options';
 import { messageReader } from './reader';
 
 const RETRY_MS = 200;

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Call, ImportRequest } from '../../client/archive';
-import { formatBytes, formatDuration } from '../../client/format';
+import { formatBytes, formatDuration } from '../../client/format/values';
 import type { Session } from '../../client/session';
 import { EXIT_FAILED } from '../terminal';
 import { invoke } from '../invoke';

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { renderCompaction } from '../../client/reports';
+import { renderCompaction } from '../../client/format/reports';
 import { projectOption, targetOf } from '../arguments';
 import { invoke } from '../invoke';
 

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { renderDiff } from '../../client/reports';
+import { renderDiff } from '../../client/format/reports';
 import { invoke } from '../invoke';
 
 export function addDiff(program: Command): void {

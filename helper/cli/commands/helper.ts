@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { formatAge, formatBytes, plural } from '../../client/format';
+import { formatAge, formatBytes, plural } from '../../client/format/values';
 import { RewindError, type HelperStatus } from '../../protocol';
 import { invoke, type Invocation } from '../invoke';
 import { table } from '../terminal';

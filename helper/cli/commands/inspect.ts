@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { formatBytes, formatMethod } from '../../client/format';
+import { formatBytes, formatMethod } from '../../client/format/values';
 import type { InspectResult } from '../../protocol';
 import { wantsStandby } from '../arguments';
 import { invoke } from '../invoke';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { formatAge, formatBytes } from '../../client/format';
-import { formatMeasured } from '../../client/reports';
+import { formatAge, formatBytes } from '../../client/format/values';
+import { formatMeasured } from '../../client/format/reports';
 import type { SnapshotInfo } from '../../protocol';
 import { projectOption, targetOf } from '../arguments';
 import { invoke } from '../invoke';

@@ -1,5 +1,5 @@
 import { InvalidArgumentError, type Command } from 'commander';
-import { formatAge, plural } from '../../client/format';
+import { formatAge, plural } from '../../client/format/values';
 import type { PruneResult } from '../../protocol';
 import { projectOption, targetOf } from '../arguments';
 import { invoke } from '../invoke';

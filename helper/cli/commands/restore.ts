@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { formatDuration, formatMethod } from '../../client/format';
+import { formatDuration, formatMethod } from '../../client/format/values';
 import type { RestoreResult } from '../../protocol';
 import { ownersOf, projectOption, restoreSettings, targetOf, timeoutOption } from '../arguments';
 import { invoke } from '../invoke';

@@ -1,5 +1,5 @@
 import { Option, type Command } from 'commander';
-import { formatDuration, formatMethod } from '../../client/format';
+import { formatDuration, formatMethod } from '../../client/format/values';
 import { currentBranch } from '../../client/git';
 import type { Params } from '../../protocol';
 import { ownersOf, projectOption, targetOf, wantsStandby } from '../arguments';

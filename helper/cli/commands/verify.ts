@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { renderVerification } from '../../client/reports';
+import { renderVerification } from '../../client/format/reports';
 import { projectOption, targetOf } from '../arguments';
 import { invoke } from '../invoke';
 

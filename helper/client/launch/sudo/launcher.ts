@@ -1,12 +1,12 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
-import { NOT_THIS_MACHINE } from '../protocol/launch';
-import { RewindError, RUNTIME_DIRECTORY, VERSION } from '../protocol';
+import { NOT_THIS_MACHINE } from '../../../protocol/launch';
+import { RewindError, RUNTIME_DIRECTORY, VERSION } from '../../../protocol';
 import { runAsRoot } from './elevate';
-import { sha256 } from './endpoint';
-import type { HelperOptions } from './options';
-import { helperNotRunning, isOlder } from './running';
+import { sha256 } from '../endpoint';
+import type { HelperOptions } from '../options';
+import { helperNotRunning, isOlder } from '../running';
 import { tryConnect } from './socket';
 
 export const USE_A_CONTAINER =

@@ -1,9 +1,9 @@
 import { hostname } from 'node:os';
 import type { Duplex } from 'node:stream';
-import { HELPER_CONTAINER } from '../../protocol/launch';
-import { RewindError } from '../../protocol';
+import { HELPER_CONTAINER } from '../../../protocol/launch';
+import { RewindError } from '../../../protocol';
 import type { HelperOptions } from '../options';
-import { packHelper } from './bundle';
+import { packHelper } from './helper-archive';
 import { containerOptions, type Definition } from './definition';
 import { hasOption, isDesktop, Refusal, unlessRefused, type Engine } from './engine';
 import { ensureImage, NAME_ANOTHER } from './image';

@@ -1,11 +1,11 @@
 import { hostname } from 'node:os';
 import type { Duplex } from 'node:stream';
-import { RewindError } from '../protocol';
+import { RewindError } from '../../protocol';
 import type { Engine } from './container/engine';
 import { findEndpoint, type Endpoint } from './endpoint';
 import type { HelperOptions } from './options';
 import { helperNotRunning } from './running';
-import { joinSudoHelper, openSudoHelper, USE_A_CONTAINER } from './sudo-launcher';
+import { joinSudoHelper, openSudoHelper, USE_A_CONTAINER } from './sudo/launcher';
 
 export interface Choice {
   launcher: 'sudo' | 'container';

@@ -2,8 +2,8 @@
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ContainerInfo } from 'dockerode';
-import { HELPER_CONTAINER } from '../../protocol/launch';
-import { INTERNAL_LABEL, RewindError } from '../../protocol';
+import { HELPER_CONTAINER } from '../../../protocol/launch';
+import { INTERNAL_LABEL, RewindError } from '../../../protocol';
 import type { HelperOptions } from '../options';
 import { helperNotRunning, isOlder } from '../running';
 import { HELPER_LABEL_VALUE, LABELS } from './definition';

@@ -2,8 +2,8 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { pack } from 'tar-stream';
-import { CONTAINED } from '../../protocol/launch';
-import { RewindError } from '../../protocol';
+import { CONTAINED } from '../../../protocol/launch';
+import { RewindError } from '../../../protocol';
 
 const NODE_ARCHITECTURES: Partial<Record<string, string>> = {
   x86_64: 'x64',

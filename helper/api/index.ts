@@ -8,8 +8,8 @@ import type {
   SnapshotInfo,
   SnapshotResult,
 } from '../protocol';
-import { currentBranch } from './git';
-import { Session } from './session';
+import { currentBranch } from '../client/git';
+import { Session } from '../client/session';
 
 export { RewindError } from '../protocol';
 export type { ErrorCode, Progress, RestoreResult, SnapshotInfo, SnapshotResult } from '../protocol';

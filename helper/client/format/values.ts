@@ -1,5 +1,5 @@
 // How sizes, times and users' text are shown, for the command line and the editor alike.
-import type { CopyMethod } from '../protocol';
+import type { CopyMethod } from '../../protocol';
 
 export function formatBytes(bytes: number): string {
   const units = ['B', 'kB', 'MB', 'GB', 'TB'];

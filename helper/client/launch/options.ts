@@ -1,4 +1,4 @@
-import type { Elevation } from './elevate';
+import type { Elevation } from './sudo/elevate';
 
 export interface HelperOptions {
   /** How to become root when a helper has to be started. `never` only uses a running one. */

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { RewindError } from '../protocol';
+import { RewindError } from '../../protocol';
 
 export interface Tls {
   /** Holds ca.pem, cert.pem and key.pem, or some of them. */

@@ -5,7 +5,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { Duplex } from 'node:stream';
-import { RewindError } from '../../protocol';
+import { RewindError } from '../../../protocol';
 import type { Endpoint, Tls } from '../endpoint';
 
 const CONNECT_LIMIT_MS = 30_000;

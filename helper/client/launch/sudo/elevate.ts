@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { RewindError } from '../protocol';
+import { RewindError } from '../../../protocol';
 import { serveAskpass, type AskPassword } from './askpass';
 import { explainPkexec, explainSudo, promptCancelled, type Outcome } from './elevation-errors';
 

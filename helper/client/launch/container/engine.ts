@@ -3,9 +3,9 @@
 import { Agent, request, type IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { text } from 'node:stream/consumers';
-import { RewindError } from '../../protocol';
+import { RewindError } from '../../../protocol';
 import type { Endpoint } from '../endpoint';
-import { addressOf, dial } from './transport';
+import { addressOf, dial } from './dial';
 
 export interface EngineInfo {
   Name: string;

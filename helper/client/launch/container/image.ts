@@ -1,6 +1,6 @@
 import { createInterface } from 'node:readline';
-import { RewindError } from '../../protocol';
-import { formatBytes } from '../format';
+import { RewindError } from '../../../protocol';
+import { formatBytes } from '../../format/values';
 import type { HelperOptions } from '../options';
 import { Refusal, unlessRefused, type Engine } from './engine';
 

@@ -1,5 +1,5 @@
 // What both launchers have to say about a helper that they find, or do not.
-import { RewindError, VERSION } from '../protocol';
+import { RewindError, VERSION } from '../../protocol';
 
 export const isOlder = (version: string): boolean =>
   version !== VERSION && version.localeCompare(VERSION, 'en', { numeric: true }) < 0;

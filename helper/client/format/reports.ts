@@ -7,8 +7,8 @@ import type {
   FileChange,
   TableChange,
   Verification,
-} from '../protocol';
-import { formatBytes, plural, printable } from './format';
+} from '../../protocol';
+import { formatBytes, plural, printable } from './values';
 
 export const formatMeasured = (bytes: number, { estimated }: Pick<DiskUse, 'estimated'>): string =>
   `${estimated ? 'about ' : ''}${formatBytes(bytes)}`;

@@ -1,6 +1,6 @@
 // Each client reaches the helper's socket through a small process of its own in the container.
 import type { Duplex } from 'node:stream';
-import { CONTAINED, type Greeting } from '../../protocol/launch';
+import { CONTAINED, type Greeting } from '../../../protocol/launch';
 import { unlessRefused, type Engine } from './engine';
 import { demultiplex, readLine } from './streams';
 

@@ -1,7 +1,7 @@
 // The helper's container: what it runs, what it sees and what it may do.
 import type { ContainerCreateOptions, MountSettings } from 'dockerode';
-import { CONTAINED, NODE_FLAGS, type ContainedSettings } from '../../protocol/launch';
-import { INTERNAL_LABEL, VERSION } from '../../protocol';
+import { CONTAINED, NODE_FLAGS, type ContainedSettings } from '../../../protocol/launch';
+import { INTERNAL_LABEL, VERSION } from '../../../protocol';
 import { hasOption, type EngineInfo } from './engine';
 
 export const HELPER_LABEL_VALUE = 'helper';

@@ -2,8 +2,8 @@
 import { execFile } from 'node:child_process';
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { hostname, release } from 'node:os';
-import { NOT_THIS_MACHINE } from '../protocol/launch';
-import { RewindError } from '../protocol';
+import { NOT_THIS_MACHINE } from '../../protocol/launch';
+import { RewindError } from '../../protocol';
 import { hasOption, isDesktop, type EngineInfo } from './container/engine';
 
 /** Why root on this machine could not reach the engine's data, as far as a user can tell. */

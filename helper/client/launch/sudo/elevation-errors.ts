@@ -1,5 +1,5 @@
 // Turns what sudo and pkexec say into a cause and a way out.
-import { RewindError } from '../protocol';
+import { RewindError } from '../../../protocol';
 
 export interface Outcome {
   code: number | null;
