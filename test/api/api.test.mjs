@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
 import { makeShop, SEEDED } from '../editor/support/shop.mjs';
-import { startEngine } from '../lab/engine.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
 import { helperIdle, rewindJson } from '../lab/product.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
 

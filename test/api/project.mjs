@@ -1,7 +1,7 @@
 import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { scratchFolder } from '../lab/namespace.mjs';
-import { attempt, ROOT } from '../lab/shell.mjs';
+import { attempt, ROOT } from '../../scripts/shell.mjs';
 
 const LINKS = {
   'db-rewind': '.',

@@ -3,10 +3,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { SEEDED, withOrders } from '../editor/support/shop.mjs';
-import { startEngine } from '../lab/engine.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
 import { PASSWORD, runPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
-import { ROOT } from '../lab/shell.mjs';
+import { ROOT } from '../../scripts/shell.mjs';
 import { makeProject } from './project.mjs';
 
 const page = readFileSync(join(ROOT, 'docs/testing.md'), 'utf8');

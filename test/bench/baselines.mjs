@@ -1,7 +1,7 @@
 // The other ways to get the same result, each on the same container and data.
 import { readFileSync } from 'node:fs';
 import { docker } from '../lab/daemon.mjs';
-import { run, sh } from '../lab/shell.mjs';
+import { run, sh } from '../../scripts/shell.mjs';
 import { timed } from './measure.mjs';
 
 export async function floor(samples, subject) {

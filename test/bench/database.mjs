@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { docker } from '../lab/daemon.mjs';
 import { helperIdle, rewindJson } from '../lab/product.mjs';
 import { connectHelper } from '../lab/rpc.mjs';
-import { run, sh } from '../lab/shell.mjs';
+import { run, sh } from '../../scripts/shell.mjs';
 import * as baselines from './baselines.mjs';
 import { DATASETS, loadVolume, pgbench } from './datasets.mjs';
 import { Samples } from './measure.mjs';

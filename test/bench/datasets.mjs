@@ -2,7 +2,7 @@
 import { existsSync, renameSync, rmSync } from 'node:fs';
 import { docker } from '../lab/daemon.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
-import { CACHE, run } from '../lab/shell.mjs';
+import { CACHE, run } from '../../scripts/shell.mjs';
 
 export const pgbench = (name, ...args) =>
   docker('exec', name, 'pgbench', '-U', 'postgres', ...args, 'app');

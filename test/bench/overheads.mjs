@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { runFiles } from '../lab/containers.mjs';
 import { helperIdle, rewind, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
-import { run, sh } from '../lab/shell.mjs';
+import { run, sh } from '../../scripts/shell.mjs';
 import { Samples } from './measure.mjs';
 
 export async function benchOverheads(engine) {

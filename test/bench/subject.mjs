@@ -3,7 +3,7 @@ import assert from 'node:assert';
 import Dockerode from 'dockerode';
 import { docker } from '../lab/daemon.mjs';
 import { postgresAt } from '../lab/postgres.mjs';
-import { until } from '../lab/shell.mjs';
+import { until } from '../../scripts/shell.mjs';
 
 export async function runSubject(network, live) {
   const networking = network === 'host' ? ['--network=host'] : ['-p', '127.0.0.1:5432:5432'];

@@ -5,7 +5,7 @@ import { deriveImage, filesOf, startedAt, stateOf } from '../lab/containers.mjs'
 import { docker } from '../lab/daemon.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
-import { until } from '../lab/shell.mjs';
+import { until } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 
 const engine = useEngine();

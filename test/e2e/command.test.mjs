@@ -3,7 +3,7 @@ import { inspect, runFiles, startedAt } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { CLI, rewind, rewindError, rewindJson } from '../lab/product.mjs';
-import { attempt, sh } from '../lab/shell.mjs';
+import { attempt, sh } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 
 const engine = useEngine();

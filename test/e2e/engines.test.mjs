@@ -6,7 +6,7 @@ import { runDatabase } from '../lab/databases.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { PASSWORD } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
-import { attempt, sh, until } from '../lab/shell.mjs';
+import { attempt, sh, until } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { keepsThePromise } from '../lab/promise.mjs';
 

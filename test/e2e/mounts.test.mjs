@@ -4,7 +4,7 @@ import { deriveImage, inspect, runFiles, startedAt, stateOf } from '../lab/conta
 import { docker } from '../lab/daemon.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
-import { run, sh } from '../lab/shell.mjs';
+import { run, sh } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { startVolumePlugin } from '../lab/volume-plugin.mjs';
 

@@ -5,7 +5,7 @@ import { docker } from '../lab/daemon.mjs';
 import { FILESYSTEMS } from '../lab/filesystem.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { helperIdle, rewindError, rewindJson } from '../lab/product.mjs';
-import { sh } from '../lab/shell.mjs';
+import { sh } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { describeTree, makeAwkwardTree } from '../lab/tree.mjs';
 

@@ -2,9 +2,9 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { startEngine } from '../lab/engine.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
-import { ROOT, run } from '../lab/shell.mjs';
+import { ROOT, run } from '../../scripts/shell.mjs';
 import { QUIET_SETTINGS, startCodeServer } from './support/code-server.mjs';
 import { hasDesktop } from './support/install.mjs';
 import { makeShop, recordOrders } from './support/shop.mjs';

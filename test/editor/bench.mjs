@@ -3,10 +3,10 @@ import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { docker } from '../lab/daemon.mjs';
-import { startEngine } from '../lab/engine.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { helperIdle } from '../lab/product.mjs';
-import { until } from '../lab/shell.mjs';
+import { until } from '../../scripts/shell.mjs';
 import { openWorkbench } from './support/workbench.mjs';
 
 const CONTAINERS = 100;

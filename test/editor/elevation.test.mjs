@@ -3,8 +3,8 @@ import { spawn } from 'node:child_process';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { startEngine } from '../lab/engine.mjs';
-import { run, until } from '../lab/shell.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
+import { run, until } from '../../scripts/shell.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
 import { DESKTOP, hasDesktop } from './support/install.mjs';
 

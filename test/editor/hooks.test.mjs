@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
-import { startEngine } from '../lab/engine.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { makeShop, recordOrders, SEEDED } from './support/shop.mjs';
 import { openWorkbench } from './support/workbench.mjs';

@@ -1,9 +1,9 @@
 // Real sudo with a real password, for an unprivileged editor that has no terminal.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
-import { startEngine } from '../lab/engine.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
-import { attempt } from '../lab/shell.mjs';
+import { attempt } from '../../scripts/shell.mjs';
 import { addUser } from '../lab/users.mjs';
 import { SEEDED, withOrders } from './support/shop.mjs';
 import { openWorkbench } from './support/workbench.mjs';

@@ -1,7 +1,7 @@
 // The view and the palette, clicked through in a browser. Each test goes on from the one before.
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { docker } from '../lab/daemon.mjs';
-import { startEngine } from '../lab/engine.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { writeSettings } from './support/code-server.mjs';
 import { makeShop, SEEDED } from './support/shop.mjs';

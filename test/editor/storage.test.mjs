@@ -1,11 +1,11 @@
 // Sizes, comparing, verifying, compacting, pruning and sharing, clicked through in a browser.
 import { readdirSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
-import { startEngine } from '../lab/engine.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
-import { run } from '../lab/shell.mjs';
+import { run } from '../../scripts/shell.mjs';
 import { SEEDED, withOrders } from './support/shop.mjs';
 import { openWorkbench } from './support/workbench.mjs';
 

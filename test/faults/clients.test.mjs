@@ -8,7 +8,7 @@ import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { ask, connectHelper, helperSocket } from '../lab/rpc.mjs';
-import { attempt, ROOT, until } from '../lab/shell.mjs';
+import { attempt, ROOT, until } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { addUser } from '../lab/users.mjs';
 import {

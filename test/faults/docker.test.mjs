@@ -3,7 +3,7 @@ import { beforeEach, expect, test } from 'vitest';
 import { stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
-import { until } from '../lab/shell.mjs';
+import { until } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import {
   expectNoLeftovers,

@@ -3,7 +3,7 @@ import { afterEach, describe, expect, test } from 'vitest';
 import { startedAt } from '../lab/containers.mjs';
 import { FILESYSTEMS } from '../lab/filesystem.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
-import { attempt, run, sh } from '../lab/shell.mjs';
+import { attempt, run, sh } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { expectNoLeftovers, holdingAt, runPair, settled, valueOf } from './harness.mjs';
 

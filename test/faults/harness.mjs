@@ -3,7 +3,7 @@ import { afterEach, expect } from 'vitest';
 import { runFiles, stateOf } from '../lab/containers.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
-import { ROOT, until } from '../lab/shell.mjs';
+import { ROOT, until } from '../../scripts/shell.mjs';
 
 // Every helper that these tests start has the tripwire in it.
 process.env.NODE_OPTIONS = `--require ${JSON.stringify(`${ROOT}/test/faults/tripwire.cjs`)}`;

@@ -3,7 +3,7 @@ import { docker } from '../lab/daemon.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
-import { run, until } from '../lab/shell.mjs';
+import { run, until } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { expectOldOrNew } from './every-step.mjs';
 import {

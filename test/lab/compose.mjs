@@ -1,6 +1,6 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { scratchFolder } from './namespace.mjs';
-import { findProgram, run } from './shell.mjs';
+import { findProgram, run } from '../../scripts/shell.mjs';
 
 export const COMPOSE_TOOLS = { 'docker-compose': 'docker-compose' };
 

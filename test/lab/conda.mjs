@@ -1,7 +1,7 @@
 // Programs that Debian lacks, or has too old, come from conda-forge.
 import { chmodSync, existsSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { CACHE, run } from './shell.mjs';
+import { CACHE, run } from '../../scripts/shell.mjs';
 
 const DOWNLOADS = join(CACHE, 'conda-downloads');
 let last = Promise.resolve();

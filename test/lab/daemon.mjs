@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { openSync, readFileSync, writeFileSync } from 'node:fs';
 import { get } from 'node:http';
 import { scratchFolder } from './namespace.mjs';
-import { run, until } from './shell.mjs';
+import { run, until } from '../../scripts/shell.mjs';
 
 export const docker = (...args) => run('docker', args);
 

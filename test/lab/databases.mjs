@@ -4,7 +4,7 @@ import { MongoClient } from 'mongodb';
 import mysql from 'mysql2/promise';
 import { docker } from './daemon.mjs';
 import { freshPort, listening, PASSWORD, postgresAt } from './postgres.mjs';
-import { until } from './shell.mjs';
+import { until } from '../../scripts/shell.mjs';
 
 function postgres(port, name) {
   const database = postgresAt(port);

@@ -1,6 +1,6 @@
 import { existsSync, readFileSync, renameSync } from 'node:fs';
 import { extname } from 'node:path';
-import { run } from './shell.mjs';
+import { run } from '../../scripts/shell.mjs';
 
 /** Debian 12's packages as a folder or a .tar, from this system's own mirror where it has one. */
 export async function bootstrapDebian(target, options) {

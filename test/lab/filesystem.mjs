@@ -1,6 +1,6 @@
 import { mkdirSync, statfsSync } from 'node:fs';
 import { scratchFolder } from './namespace.mjs';
-import { run } from './shell.mjs';
+import { run } from '../../scripts/shell.mjs';
 
 export const FILESYSTEMS = ['xfs', 'btrfs', 'ext4'];
 

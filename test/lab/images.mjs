@@ -7,7 +7,7 @@ import { installFromConda } from './conda.mjs';
 import { bootstrapDebian } from './debian.mjs';
 import { wantedImages } from './images/catalog.mjs';
 import { inNamespaces } from './namespace.mjs';
-import { CACHE, ROOT, run, sh } from './shell.mjs';
+import { CACHE, ROOT, run, sh } from '../../scripts/shell.mjs';
 
 export const RECIPES = join(ROOT, 'test/lab/images');
 export const BASE_ARCHIVE = join(CACHE, 'base-1.tar');

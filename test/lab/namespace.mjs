@@ -1,5 +1,5 @@
 import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
-import { attempt, ROOT, SEARCH_PATH } from './shell.mjs';
+import { attempt, ROOT, SEARCH_PATH } from '../../scripts/shell.mjs';
 
 // The shell stays as PID 1, where it reaps orphans.
 const INIT = `

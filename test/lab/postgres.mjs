@@ -1,6 +1,6 @@
 import pg from 'pg';
 import { docker } from './daemon.mjs';
-import { until } from './shell.mjs';
+import { until } from '../../scripts/shell.mjs';
 
 export const PASSWORD = 'lab-s3cret';
 let lastPort = 20_000;

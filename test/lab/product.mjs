@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { ask } from './rpc.mjs';
-import { attempt, ROOT, until } from './shell.mjs';
+import { attempt, ROOT, until } from '../../scripts/shell.mjs';
 
 export const CLI = join(ROOT, 'dist/cli.js');
 

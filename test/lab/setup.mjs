@@ -3,7 +3,7 @@ import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline/promises';
 import { wantedImages } from './images/catalog.mjs';
-import { findProgram, ROOT, runVisibly, SEARCH_PATH } from './shell.mjs';
+import { findProgram, ROOT, runVisibly, SEARCH_PATH } from '../../scripts/shell.mjs';
 
 // Each maps a program, or an absolute path, to the Debian package that brings it.
 export const BUILD_TOOLS = { 'g++': 'g++', make: 'make', python3: 'python3' };

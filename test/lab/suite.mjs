@@ -1,7 +1,7 @@
 import { afterAll, afterEach, beforeAll } from 'vitest';
 import { docker } from './daemon.mjs';
-import { startEngine } from './engine.mjs';
-import { attempt } from './shell.mjs';
+import { startEngine } from './docker-host.mjs';
+import { attempt } from '../../scripts/shell.mjs';
 
 /** An engine for the enclosing tests, each of which starts with no containers of the user's. */
 export function useEngine(options, { keepContainers = false } = {}) {

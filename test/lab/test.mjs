@@ -11,7 +11,7 @@ import { FILESYSTEMS } from './filesystem.mjs';
 import { prepareImages } from './images.mjs';
 import { inNamespaces } from './namespace.mjs';
 import { prepareLab } from './setup.mjs';
-import { attempt, ROOT } from './shell.mjs';
+import { attempt, ROOT } from '../../scripts/shell.mjs';
 
 // Tests mostly wait for Docker, so two cores carry three.
 const LABS_AT_ONCE = 3;

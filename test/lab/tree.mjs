@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
-import { sh } from './shell.mjs';
+import { sh } from '../../scripts/shell.mjs';
 
 const below = (folder, name) => Buffer.concat([folder, Buffer.from('/'), name]);
 

@@ -1,6 +1,6 @@
 import { appendFileSync, existsSync } from 'node:fs';
 import { scratchFolder } from './namespace.mjs';
-import { attempt, ROOT, run, sh } from './shell.mjs';
+import { attempt, ROOT, run, sh } from '../../scripts/shell.mjs';
 
 /** The built product and a Node, where any user can read them. */
 export const PRODUCT = '/run/product';

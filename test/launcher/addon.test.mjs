@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { makeFilesystem } from '../lab/filesystem.mjs';
-import { ROOT, run, sh } from '../lab/shell.mjs';
+import { ROOT, run, sh } from '../../scripts/shell.mjs';
 import { FOREIGN } from './prepare.mjs';
 
 const addonFor = (arch) => `${ROOT}/dist/native/linux-${arch}.node`;

@@ -4,7 +4,7 @@ import { afterEach, beforeAll, expect, test } from 'vitest';
 import { runFiles } from '../lab/containers.mjs';
 import { makeFilesystem } from '../lab/filesystem.mjs';
 import { CLI, rewind } from '../lab/product.mjs';
-import { attempt, run, SEARCH_PATH, sh, until } from '../lab/shell.mjs';
+import { attempt, run, SEARCH_PATH, sh, until } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
 import { bareNodeArchive, helperNames, launcherIn, output, roundTrip } from './support.mjs';

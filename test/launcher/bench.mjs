@@ -1,9 +1,9 @@
 // node test/lab/launch.mjs test/launcher/bench.mjs: the whole command, through each launcher.
 import assert from 'node:assert';
 import { median, timed } from '../bench/measure.mjs';
-import { startEngine } from '../lab/engine.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
-import { until } from '../lab/shell.mjs';
+import { until } from '../../scripts/shell.mjs';
 import { addUser } from '../lab/users.mjs';
 import { makeCertificates } from './certificates.mjs';
 import { output } from './support.mjs';

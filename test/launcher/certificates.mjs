@@ -1,5 +1,5 @@
 import { scratchFolder } from '../lab/namespace.mjs';
-import { sh } from '../lab/shell.mjs';
+import { sh } from '../../scripts/shell.mjs';
 
 /** An authority, a server's pair and a client's, in a folder that suits DOCKER_CERT_PATH. */
 export async function makeCertificates() {

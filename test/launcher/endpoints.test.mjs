@@ -4,7 +4,7 @@ import { writeFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { runFiles } from '../lab/containers.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
-import { findProgram, sh, until } from '../lab/shell.mjs';
+import { findProgram, sh, until } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
 import { makeCertificates } from './certificates.mjs';

@@ -7,7 +7,7 @@ import { inspect, runFiles, startedAt, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { CLI, rewindError, rewindJson } from '../lab/product.mjs';
-import { attempt, ROOT, sh, until } from '../lab/shell.mjs';
+import { attempt, ROOT, sh, until } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { startRegistry } from './registry.mjs';
 import { bareNodeArchive, HELPER, helperNames, output, roundTrip } from './support.mjs';

@@ -1,6 +1,6 @@
 // Copies the lab's images into a store that every Podman of the lab can read.
-import { startEngine } from '../lab/engine.mjs';
-import { sh } from '../lab/shell.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
+import { sh } from '../../scripts/shell.mjs';
 import { podmanEnvironment } from './podman.mjs';
 
 const [store] = process.argv.slice(2);

@@ -5,7 +5,7 @@ import { docker } from '../lab/daemon.mjs';
 import { makeFilesystem } from '../lab/filesystem.mjs';
 import { templateFolder } from '../lab/images.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
-import { sh, until } from '../lab/shell.mjs';
+import { sh, until } from '../../scripts/shell.mjs';
 
 export const podmanImageStore = async () => `${await templateFolder()}-podman`;
 

@@ -3,7 +3,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { docker } from '../lab/daemon.mjs';
 import { PASSWORD, postgresAt } from '../lab/postgres.mjs';
 import { helperIdle, rewindError, rewindJson } from '../lab/product.mjs';
-import { attempt } from '../lab/shell.mjs';
+import { attempt } from '../../scripts/shell.mjs';
 import { startPodman } from './podman.mjs';
 
 const db = postgresAt(5432);

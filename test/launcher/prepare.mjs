@@ -3,7 +3,7 @@ import { tools as endToEndTools } from '../e2e/prepare.mjs';
 import { bootstrapDebian } from '../lab/debian.mjs';
 import { prepareImages } from '../lab/images.mjs';
 import { inNamespaces } from '../lab/namespace.mjs';
-import { CACHE, ROOT } from '../lab/shell.mjs';
+import { CACHE, ROOT } from '../../scripts/shell.mjs';
 import { podmanImageStore } from './podman.mjs';
 
 /** The processor that this machine is not, and a folder with Debian's Node for it. */

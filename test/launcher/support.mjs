@@ -1,6 +1,6 @@
 import assert from 'node:assert';
 import { scratchFolder } from '../lab/namespace.mjs';
-import { attempt, run, sh } from '../lab/shell.mjs';
+import { attempt, run, sh } from '../../scripts/shell.mjs';
 import { PRODUCT } from '../lab/users.mjs';
 
 export const HELPER = 'db-rewind-helper';

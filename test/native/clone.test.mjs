@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import fc from 'fast-check';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { FILESYSTEMS, makeFilesystem } from '../lab/filesystem.mjs';
-import { run, sh } from '../lab/shell.mjs';
+import { run, sh } from '../../scripts/shell.mjs';
 import { describeTree, makeAwkwardTree, scramble, seeded } from '../lab/tree.mjs';
 import { opened, TreeClone } from './load.mjs';
 

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from 'vitest';
 import { makeFilesystem } from '../lab/filesystem.mjs';
-import { attempt, run, sh } from '../lab/shell.mjs';
+import { attempt, run, sh } from '../../scripts/shell.mjs';
 import { describeTree } from '../lab/tree.mjs';
 import { measureTree, opened, removeTree, TreeClone } from './load.mjs';
 

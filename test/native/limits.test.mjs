@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
 import { makeFilesystem } from '../lab/filesystem.mjs';
-import { run, sh } from '../lab/shell.mjs';
+import { run, sh } from '../../scripts/shell.mjs';
 import { measureTree, opened, removeTree, SANITIZED, TreeClone } from './load.mjs';
 
 let filesystem, source, target;

@@ -6,7 +6,7 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { FILESYSTEMS, makeFilesystem } from '../lab/filesystem.mjs';
-import { sh } from '../lab/shell.mjs';
+import { sh } from '../../scripts/shell.mjs';
 import { describeTree } from '../lab/tree.mjs';
 import { opened, TreeClone } from './load.mjs';
 

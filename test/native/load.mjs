@@ -1,7 +1,7 @@
 // Import the addon's API from here: this loads the build that the run is about.
 import { closeSync, openSync } from 'node:fs';
 import { addon } from '../../native/addon.ts';
-import { ROOT } from '../lab/shell.mjs';
+import { ROOT } from '../../scripts/shell.mjs';
 
 export const SANITIZED = Boolean(process.env.REWIND_TEST_SANITIZED);
 addon(

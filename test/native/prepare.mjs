@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
-import { ROOT, run } from '../lab/shell.mjs';
+import { ROOT, run } from '../../scripts/shell.mjs';
 
 export const tools = { getfattr: 'attr', setfacl: 'acl', chattr: 'e2fsprogs' };
 

@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { FILESYSTEMS, makeFilesystem } from '../lab/filesystem.mjs';
-import { sh } from '../lab/shell.mjs';
+import { sh } from '../../scripts/shell.mjs';
 import { describeTree, makeAwkwardTree, scramble, seeded } from '../lab/tree.mjs';
 import * as native from './load.mjs';
 

@@ -3,9 +3,9 @@ import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { SEEDED, withOrders } from '../editor/support/shop.mjs';
-import { startEngine } from '../lab/engine.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
-import { attempt, ROOT, run } from '../lab/shell.mjs';
+import { attempt, ROOT, run } from '../../scripts/shell.mjs';
 import { PROJECTS, VSIX } from './locations.mjs';
 
 const ADDON = `dist/native/linux-${process.arch}.node`;

@@ -1,6 +1,6 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT, run, sh } from '../lab/shell.mjs';
+import { ROOT, run, sh } from '../../scripts/shell.mjs';
 import { makeVsix, PACKAGES, PROJECTS } from './locations.mjs';
 
 export const tools = { git: 'git', unzip: 'unzip' };

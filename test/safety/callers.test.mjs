@@ -8,7 +8,7 @@ import { scratchFolder } from '../lab/namespace.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewind, rewindJson } from '../lab/product.mjs';
 import { ask, connectHelper, helperSocket } from '../lab/rpc.mjs';
-import { run, sh } from '../lab/shell.mjs';
+import { run, sh } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
 

@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { runFiles } from '../lab/containers.mjs';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
-import { ROOT, run, sh } from '../lab/shell.mjs';
+import { ROOT, run, sh } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 
 // Written by the first release. Never regenerate it: add another for each new format.

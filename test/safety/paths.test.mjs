@@ -4,7 +4,7 @@ import { afterEach, beforeEach, expect, test } from 'vitest';
 import { runFiles } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { helperIdle, rewindError, rewindJson } from '../lab/product.mjs';
-import { run, sh } from '../lab/shell.mjs';
+import { run, sh } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { describeTree } from '../lab/tree.mjs';
 import { addUser } from '../lab/users.mjs';

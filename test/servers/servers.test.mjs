@@ -7,7 +7,7 @@ import { scratchFolder } from '../lab/namespace.mjs';
 import { PASSWORD } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { keepsThePromise } from '../lab/promise.mjs';
-import { until } from '../lab/shell.mjs';
+import { until } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 
 const engine = useEngine();

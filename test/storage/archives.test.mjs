@@ -7,7 +7,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { ask, connectHelper } from '../lab/rpc.mjs';
-import { attempt, ROOT, sh, until } from '../lab/shell.mjs';
+import { attempt, ROOT, sh, until } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { describeTree } from '../lab/tree.mjs';
 import { addUser } from '../lab/users.mjs';

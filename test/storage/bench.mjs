@@ -2,11 +2,11 @@
 // The data is a pgbench database. Scale 30 is about 1 GB with its WAL.
 import * as fs from 'node:fs';
 import { docker } from '../lab/daemon.mjs';
-import { startEngine } from '../lab/engine.mjs';
+import { startEngine } from '../lab/docker-host.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { CLI, helperIdle, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
-import { attempt, sh } from '../lab/shell.mjs';
+import { attempt, sh } from '../../scripts/shell.mjs';
 import { treeOf } from './support.mjs';
 
 const [scale = 30, runs = 3] = process.argv.slice(2).map(Number);

@@ -5,7 +5,7 @@ import { runDatabase } from '../lab/databases.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
-import { sh } from '../lab/shell.mjs';
+import { sh } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { createFiles, snapshot, treeOf } from './support.mjs';
 

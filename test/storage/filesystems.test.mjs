@@ -6,7 +6,7 @@ import { FILESYSTEMS } from '../lab/filesystem.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
-import { sh } from '../lab/shell.mjs';
+import { sh } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { describeTree, makeAwkwardTree } from '../lab/tree.mjs';
 import { allocated, createFiles, MB, snapshot, treeOf } from './support.mjs';

@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { expect, test } from 'vitest';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
-import { sh, until } from '../lab/shell.mjs';
+import { sh, until } from '../../scripts/shell.mjs';
 import { useEngine } from '../lab/suite.mjs';
 import { describeTree } from '../lab/tree.mjs';
 import { createFiles, MB, snapshot, treeOf } from './support.mjs';

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { chromium } from 'playwright-core';
 import { scratchFolder } from '../../lab/namespace.mjs';
-import { findProgram, run, until } from '../../lab/shell.mjs';
+import { findProgram, run, until } from '../../../scripts/shell.mjs';
 import { VSIX } from '../../package/locations.mjs';
 import { CODE_SERVER_COMMAND } from './install.mjs';
 

@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync, mkdtempSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { installFromConda } from '../../lab/conda.mjs';
-import { attempt, CACHE, ROOT, run, sh } from '../../lab/shell.mjs';
+import { attempt, CACHE, ROOT, run, sh } from '../../../scripts/shell.mjs';
 
 const CODE_SERVER_VERSION = '4.139.1';
 const NODE_24 = join(CACHE, 'node-24');

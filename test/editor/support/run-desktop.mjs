@@ -1,6 +1,6 @@
 // A script of its own, so that xvfb-run can give it a display.
 import { runTests } from '@vscode/test-electron';
-import { ROOT } from '../../lab/shell.mjs';
+import { ROOT } from '../../../scripts/shell.mjs';
 import { DESKTOP } from './install.mjs';
 
 const [suite, folder, home] = process.argv.slice(2);

@@ -2,7 +2,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { scratchFolder } from '../../lab/namespace.mjs';
 import { freshPort, PASSWORD, postgresAt } from '../../lab/postgres.mjs';
-import { run } from '../../lab/shell.mjs';
+import { run } from '../../../scripts/shell.mjs';
 
 export const SEEDED = ['apple', 'pear'];
 

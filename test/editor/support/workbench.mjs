@@ -1,6 +1,6 @@
 import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { run, until } from '../../lab/shell.mjs';
+import { run, until } from '../../../scripts/shell.mjs';
 import { startCodeServer } from './code-server.mjs';
 
 const exactly = (text) => new RegExp(`^${text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')}$`);

@@ -2,7 +2,7 @@
 import { docker, startDaemon } from '../daemon.mjs';
 import { makeFilesystem } from '../filesystem.mjs';
 import { BASE_ARCHIVE, contextOf, RECIPES } from '../images.mjs';
-import { run, sh } from '../shell.mjs';
+import { run, sh } from '../../../scripts/shell.mjs';
 import { wantedImages } from './catalog.mjs';
 
 const [packages, template] = process.argv.slice(2);

@@ -1,9 +1,9 @@
 // demo.mjs [image]: on the user's Docker where an image is given, else on a private engine.
 import assert from 'node:assert';
 import { randomBytes } from 'node:crypto';
-import { docker } from './daemon.mjs';
-import { startEngine } from './engine.mjs';
-import { CLI, rewind } from './product.mjs';
+import { docker } from '../test/lab/daemon.mjs';
+import { startEngine } from '../test/lab/docker-host.mjs';
+import { CLI, rewind } from '../test/lab/product.mjs';
 import { attempt, until } from './shell.mjs';
 
 const [usersImage] = process.argv.slice(2);

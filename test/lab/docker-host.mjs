@@ -2,7 +2,7 @@ import { docker, startDaemon } from './daemon.mjs';
 import { makeFilesystem } from './filesystem.mjs';
 import { lendImages } from './images.mjs';
 import { rewind } from './product.mjs';
-import { attempt } from './shell.mjs';
+import { attempt } from '../../scripts/shell.mjs';
 
 /** A private Docker engine with the lab's images, on a filesystem of its own. One at a time. */
 export async function startEngine({ type = 'xfs', size, mountOptions, beforeStart, args } = {}) {

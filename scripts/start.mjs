@@ -1,11 +1,11 @@
 // npm start: the main story, with the real command on a real Postgres container.
 import { join } from 'node:path';
-import { prepareImages } from './images.mjs';
-import { inNamespaces } from './namespace.mjs';
-import { BUILD_TOOLS, installAndBuild, installMissing, prepareLab } from './setup.mjs';
+import { prepareImages } from '../test/lab/images.mjs';
+import { inNamespaces } from '../test/lab/namespace.mjs';
+import { BUILD_TOOLS, installAndBuild, installMissing, prepareLab } from '../test/lab/setup.mjs';
 import { attempt, ROOT, runVisibly } from './shell.mjs';
 
-const DEMO = join(ROOT, 'test/lab/demo.mjs');
+const DEMO = join(ROOT, 'scripts/demo.mjs');
 const IMAGE = 'postgres:17';
 
 const docker = (args, timeout = 15_000) =>

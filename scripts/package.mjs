@@ -1,7 +1,7 @@
 // npm run package [-- <file>]: builds the extension, with the addon inside, as a VSIX.
 import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { BUILD_TOOLS, installAndBuild, installMissing } from './setup.mjs';
+import { BUILD_TOOLS, installAndBuild, installMissing } from '../test/lab/setup.mjs';
 import { ROOT } from './shell.mjs';
 
 // A VSIX serves engines on either processor.
