@@ -10,7 +10,7 @@ export type { TreeSize } from './addon';
 export { METHODS, TreeClone, type CloneOptions, type CloneResult } from './clone';
 export type { JobOptions, JobProgress } from './job';
 export type * from './storage-types';
-export { compareTrees, findZeros, fingerprintTree, Ledger, punchZeros } from './survey';
+export { compareTrees, findZeros, fingerprintTree, Ledger, punchZeros } from './analysis';
 export { readTree, TreeWriter, type WriterRules } from './transfer';
 
 /** Fails if any part of the absolute path is a link. The caller closes the descriptor. */

@@ -4,8 +4,8 @@
 
 #include "bridge.h"
 #include "compare.h"
+#include "extent_accounting.h"
 #include "fingerprint.h"
-#include "ledger.h"
 #include "tree_reader.h"
 #include "tree_writer.h"
 #include "zeros.h"

@@ -1,4 +1,4 @@
-#include "ledger.h"
+#include "extent_accounting.h"
 
 #include <linux/magic.h>
 
