@@ -1,17 +1,8 @@
 import { copyFileSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
+import { withoutUnusedTransports } from './scripts/esbuild-plugins.mjs';
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
-
-// dockerode loads these for SSH and BuildKit, which Rewind never asks of it: 650 KB and 90 ms.
-const withoutUnusedTransports = {
-  name: 'without-unused-transports',
-  setup(plugin) {
-    const filter = /^(ssh2|@grpc\/grpc-js|@grpc\/proto-loader|protobufjs)$/;
-    plugin.onResolve({ filter }, ({ path }) => ({ path, namespace: 'unused' }));
-    plugin.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'module.exports={}' }));
-  },
-};
 
 const shared = {
   outdir: 'dist',
@@ -85,8 +76,9 @@ copyFileSync('helper/client/launch/sudo/askpass.sh', 'dist/askpass.sh');
 // One bundle behind both `import` and `require`, so that there is one RewindError class.
 writeFileSync('dist/api.mjs', "export * from './api.js';\n");
 
-// The API's types take seconds to work out, and come from these two files alone.
-const typeSources = ['helper/api/index.ts', 'helper/protocol/index.ts'];
+// The API's types take seconds to work out, and come from these files alone.
+const protocol = readdirSync('helper/protocol').map((name) => `helper/protocol/${name}`);
+const typeSources = ['helper/api/index.ts', ...protocol];
 const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 if (typeSources.some((path) => modified(path) >= modified('dist/api.d.ts'))) {
   const { generateDtsBundle } = await import('dts-bundle-generator');

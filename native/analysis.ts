@@ -1,23 +1,26 @@
 // Measuring, checking, comparing and shrinking trees.
 import { addon, coded } from './addon';
 import { runJob, type JobOptions } from './job';
-import type { Balance, Comparison, Fingerprint, Punched, ZeroRuns } from './storage-types';
+import type { Comparison, ExtentTotals, Fingerprint, Punched, ZeroRuns } from './storage-types';
 
 /** Works out what removing each group of trees would free. One call at a time. */
-export class Ledger implements Disposable {
+export class ExtentAccounting implements Disposable {
   /** The group of trees that stay, such as the live data. */
   static readonly OUTSIDE = -1;
-  /** Until then, outside trees could make no difference. */
+  /** While this is false, outside trees could make no difference, and need not be added. */
   hasSharedExtents = false;
-  private readonly held = addon().newLedger();
+  private readonly held = addon().newAccounting();
 
   async add(top: number, group: number, job?: JobOptions): Promise<void> {
-    const added = await runJob((slots) => addon().addToLedger(this.held, top, group, slots), job);
+    const added = await runJob(
+      (slots) => addon().addToAccounting(this.held, top, group, slots),
+      job,
+    );
     this.hasSharedExtents = added.hasSharedExtents === 1;
   }
 
-  settle(): Promise<Balance> {
-    return coded(addon().settleLedger(this.held));
+  totals(): Promise<ExtentTotals> {
+    return coded(addon().sumAccounting(this.held));
   }
 
   [Symbol.dispose](): void {

@@ -25,7 +25,7 @@ if (process.platform !== 'linux') {
 } else {
   install(process.arch, build(process.arch, []));
   for (const [arch, prefix] of Object.entries(TOOL_PREFIXES)) {
-    // Without it, only engines on another processor are out of reach, and the client says so.
+    // Without it, only a Docker on another processor is out of reach, and the client says so.
     if (arch === process.arch || spawnSync(`${prefix}g++`, ['--version']).error) continue;
     const tools = { CC: `${prefix}gcc`, CXX: `${prefix}g++`, LINK: `${prefix}g++` };
     install(arch, build(arch, [`--arch=${arch}`], tools));

@@ -21,17 +21,17 @@ export interface CloneOptions {
 }
 
 export interface CloneResult extends Omit<RawCloneResult, 'method'> {
-  /** The plainest that any file needed, in any pass. */
+  /** The slowest that any file needed, in any pass. */
   method: Method;
 }
 
 /** Makes the target equal to the source. */
 export class TreeClone {
   private readonly memory = addon().newCloneMemory();
-  private plainest: number;
+  private slowest: number;
 
   constructor(private readonly options: CloneOptions) {
-    this.plainest = METHODS.indexOf(options.method ?? 'reflink');
+    this.slowest = METHODS.indexOf(options.method ?? 'reflink');
   }
 
   /** Does what it can while the source is still being written to. Optional, and repeatable. */
@@ -50,7 +50,7 @@ export class TreeClone {
     const method = METHODS.indexOf(first);
     const raw = { source, target, base, method, reflinkOnly, reserveBytes, live, trustBase };
     const result = await runJob((slots) => addon().clone(raw, this.memory, slots), job);
-    this.plainest = Math.max(this.plainest, result.method);
-    return { ...result, method: METHODS[this.plainest] ?? 'read_write' };
+    this.slowest = Math.max(this.slowest, result.method);
+    return { ...result, method: METHODS[this.slowest] ?? 'read_write' };
   }
 }

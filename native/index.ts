@@ -9,8 +9,9 @@ import { runJob, type JobOptions } from './job';
 export type { TreeSize } from './addon';
 export { METHODS, TreeClone, type CloneOptions, type CloneResult } from './clone';
 export type { JobOptions, JobProgress } from './job';
+export { tryLock, tryLockFile } from './lock';
 export type * from './storage-types';
-export { compareTrees, findZeros, fingerprintTree, Ledger, punchZeros } from './analysis';
+export { compareTrees, findZeros, fingerprintTree, ExtentAccounting, punchZeros } from './analysis';
 export { readTree, TreeWriter, type WriterRules } from './transfer';
 
 /** Fails if any part of the absolute path is a link. The caller closes the descriptor. */
@@ -33,21 +34,17 @@ export const punchHole = (file: number, offset: number, length: number): Promise
 
 export const syncFilesystem = (fd: number): Promise<void> => coded(addon().syncFilesystem(fd));
 
-/** Locks one byte against every other open of the file, until this one closes or its holder dies. */
-export const tryLock = (file: number, byte: number, shared = false): boolean =>
-  addon().tryLock(file, byte, shared);
-
 /** The user at the other end of a connected Unix socket. */
 export const peerUid = (socket: Socket): number =>
   addon().peerUid((socket as Socket & { _handle: { fd: number } })._handle.fd);
 
-export interface FileAbilities {
+export interface FileCapabilities {
   reflink: boolean;
   punchHole: boolean;
 }
 
 /** Leaves no trace in the directory. */
-export async function probeFiles(directory: number): Promise<FileAbilities> {
+export async function probeFiles(directory: number): Promise<FileCapabilities> {
   const can = await coded(addon().probe(directory));
   return { reflink: can.reflink === 1, punchHole: can.punchHole === 1 };
 }

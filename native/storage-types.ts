@@ -13,7 +13,7 @@ export interface FileTime {
   nanoseconds: number;
 }
 
-export interface Balance {
+export interface ExtentTotals {
   /** What removing that group alone would free. */
   byGroup: Partial<Record<number, number>>;
   totalBytes: number;
@@ -75,14 +75,14 @@ export type WriteStep = TreeEntry | { offset: number; data: Buffer };
 
 export interface StorageAddon {
   release(held: object): void;
-  newLedger(): object;
-  addToLedger(
-    ledger: object,
+  newAccounting(): object;
+  addToAccounting(
+    accounting: object,
     top: number,
     group: number,
     job: BigInt64Array,
   ): Promise<{ hasSharedExtents: number }>;
-  settleLedger(ledger: object): Promise<Balance>;
+  sumAccounting(accounting: object): Promise<ExtentTotals>;
   findZeros(top: number, job: BigInt64Array): Promise<ZeroRuns[]>;
   punchZeros(top: number, files: ZeroRuns[], job: BigInt64Array): Promise<Punched>;
   fingerprint(top: number, fromDisk: boolean, job: BigInt64Array): Promise<Fingerprint[]>;

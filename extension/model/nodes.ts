@@ -1,10 +1,10 @@
 // What the tree shows and what commands act on.
-import type { ContainerInfo, SnapshotInfo, Target } from '../../helper/protocol';
+import type { ContainerInfo, SnapshotInfo, Selector } from '../../helper/protocol';
 
 interface ScopeFields {
   label: string;
   /** Names it in a request. */
-  target: Target;
+  target: Selector;
   /** Its Compose file belongs to a folder of this workspace. */
   inWorkspace: boolean;
   /** Newest first. A project has one entry for each snapshot that was taken of all of it. */
@@ -62,6 +62,6 @@ export function isUsable(scope: Scope): boolean {
 }
 
 /** Names one snapshot in a request. In a project, one member's id stands for its whole group. */
-export function referenceTo({ scope, snapshot }: SnapshotNode): Target & { name: string } {
+export function referenceTo({ scope, snapshot }: SnapshotNode): Selector & { name: string } {
   return { ...scope.target, name: snapshot.id };
 }

@@ -1,11 +1,11 @@
 import type { TaskDefinition } from 'vscode';
-import { RewindError, type Target } from '../../helper/protocol';
+import { RewindError, type Selector } from '../../helper/protocol';
 import type { Scope, SnapshotNode } from '../model/nodes';
 
 export const TASK_TYPE = 'rewind';
 
 /** Mirrors `contributes.taskDefinitions`. */
-export interface RewindTask extends Target {
+export interface RewindTask extends Selector {
   type: typeof TASK_TYPE;
   action: 'snapshot' | 'restore';
   snapshot?: string;
@@ -42,12 +42,12 @@ export function restoreTask(node: SnapshotNode, folder: string): LabelledTask {
   return { label, type: TASK_TYPE, action: 'restore', ...target, snapshot };
 }
 
-export function subjectOf({ container, project }: Target): string {
+export function subjectOf({ container, project }: Selector): string {
   return container ?? (project === '.' ? 'this project' : `project ${project ?? ''}`);
 }
 
 /** A Compose project is named after its folder, which may differ in a teammate's clone. */
-function portableTarget(scope: Scope, folder: string): Target {
+function portableTarget(scope: Scope, folder: string): Selector {
   if (scope.kind === 'project') return scope.folder === folder ? { project: '.' } : scope.target;
   const isOwn = scope.container?.folder === folder;
   return { container: (isOwn ? scope.service : undefined) ?? scope.owner };

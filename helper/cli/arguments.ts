@@ -1,6 +1,6 @@
 // Arguments and options that several commands share.
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { Target } from '../protocol';
+import type { Selector } from '../protocol';
 
 export const projectOption = (): Option =>
   new Option(
@@ -18,7 +18,7 @@ export const timeoutOption = (): Option =>
     throw new InvalidArgumentError('Give a number of seconds, up to 86400.');
   });
 
-export function targetOf(command: Command, name: string | undefined): Target {
+export function targetOf(command: Command, name: string | undefined): Selector {
   if (command.opts<{ project?: boolean }>().project) return { project: name ?? '.' };
   if (!name) command.error("error: missing required argument 'container'");
   return { container: name };

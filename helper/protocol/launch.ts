@@ -20,7 +20,7 @@ export interface ContainedSettings {
   dataRoot: string;
   /** The folders that hold bind-mounted data. Even when empty, the machine's root can be read. */
   folders?: string[];
-  /** False where the engine cannot mount any. */
+  /** False where Docker cannot mount any of the host's folders. */
   mayAskForFolders: boolean;
   idleMs?: number;
 }

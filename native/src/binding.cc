@@ -30,7 +30,7 @@ Napi::Value Clone(Info info) {
   auto memory = options.live ? held : std::move(held);
   return Async(info, [options, memory, job = JobOf(info[2])] {
     const CloneResult result = CloneTree(options, *memory, job);
-    return Numbers({{"method", result.plainest_method},
+    return Numbers({{"method", result.slowest_method},
                     {"entries", result.entries},
                     {"bytes", result.bytes},
                     {"bytesWritten", result.bytes_written}});

@@ -25,7 +25,7 @@ bool HasHonestTimes(uint32_t type) {
   return type == EXT4_SUPER_MAGIC || type == XFS_SUPER_MAGIC || type == BTRFS_SUPER_MAGIC;
 }
 
-bool HasSettled(const statx_timestamp& changed) {
+bool IsOldEnough(const statx_timestamp& changed) {
   timespec now;
   clock_gettime(CLOCK_REALTIME, &now);
   const int64_t age = (now.tv_sec - changed.tv_sec) * 1'000'000'000 + now.tv_nsec - changed.tv_nsec;
@@ -53,7 +53,7 @@ class Pass {
       for (ClonedDirectory* directory : directories_) Finish(*directory);
       pool_.Run();
     }
-    return {contents_.plainest_used(), entries_, bytes_, contents_.bytes_written()};
+    return {contents_.slowest_used(), entries_, bytes_, contents_.bytes_written()};
   }
 
  private:
@@ -157,11 +157,11 @@ class Pass {
     if (stat.stx_nlink > 1 && (options_.live || !IsFirstName({&directory, &entry}, stat))) {
       return Drop(in, entry);
     }
-    const bool settled = honest_times_ && HasSettled(stat.stx_ctime);
+    const bool is_old_enough = honest_times_ && IsOldEnough(stat.stx_ctime);
     cloner_.Clone(in, entry.name, source, std::exchange(entry.in_target, true));
     if (!S_ISREG(stat.stx_mode)) return;
     bytes_ += stat.stx_size;
-    entry.stamp = {stat.stx_ino, stat.stx_size, stat.stx_ctime, options_.live && settled};
+    entry.stamp = {stat.stx_ino, stat.stx_size, stat.stx_ctime, options_.live && is_old_enough};
   }
 
   void VisitDirectory(ClonedDirectory& parent, const Directories& in, ClonedEntry& entry) {

@@ -1,7 +1,7 @@
 // Makes a target tree equal to a source tree, in one pass or several.
 //
 // A live pass runs while the source is being written to, and remembers which files it can vouch
-// for. The last pass runs on a still source and redoes only the others.
+// for. The last pass runs on a quiesced source and redoes only the others.
 #pragma once
 
 #include <memory>
@@ -17,7 +17,7 @@ struct CloneOptions {
 };
 
 struct CloneResult {
-  int plainest_method;
+  int slowest_method;
   int64_t entries, bytes, bytes_written;
 };
 

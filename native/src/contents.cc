@@ -212,7 +212,7 @@ void Contents::InChunks(off_t size, const RangeWork& work) {
 }
 
 void Contents::Used(Method method) {
-  int seen = plainest_;
-  while (seen < method && !plainest_.compare_exchange_weak(seen, method)) {
+  int seen = slowest_;
+  while (seen < method && !slowest_.compare_exchange_weak(seen, method)) {
   }
 }

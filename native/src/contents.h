@@ -4,7 +4,7 @@
 #include "pool.h"
 #include "sys.h"
 
-// From best to plainest. The same order as in clone.ts.
+// From fastest to slowest. The same order as in clone.ts.
 enum Method { kReflink, kCopyFileRange, kReadWrite };
 
 struct CopyRules {
@@ -28,8 +28,8 @@ class Contents {
   bool Equal(int first, int second, off_t size);
   void RequireRoom(int target);
 
-  // The plainest method that was needed, or -1 when no file had any data.
-  int plainest_used() const { return plainest_; }
+  // The slowest method that was needed, or -1 when no file had any data.
+  int slowest_used() const { return slowest_; }
   int64_t bytes_written() const { return written_; }
 
  private:
@@ -44,7 +44,7 @@ class Contents {
   const Job& job_;
   Pool& pool_;
   std::atomic<Method> best_;
-  std::atomic<int> plainest_ = -1;
+  std::atomic<int> slowest_ = -1;
   std::atomic<int64_t> written_ = 0, added_ = 0;
   std::once_flag first_look_;
   int64_t free_at_first_ = 0;

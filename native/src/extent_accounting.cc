@@ -8,11 +8,11 @@
 #include "extents.h"
 #include "paths.h"
 
-void Ledger::Add(int top, int group, const Job& job) {
+void ExtentAccounting::Add(int top, int group, const Job& job) {
   const uint32_t type = FilesystemType(top);
   const bool btrfs = type == BTRFS_SUPER_MAGIC;
   btrfs_ |= btrfs;
-  // A write still in memory has not yet parted live data from its snapshots.
+  // Flushed, because a block written only in memory would still count as shared with its snapshots.
   const bool flush = !job.Get(Job::kBackground);
   WalkPaths(top, job, [&](const std::string&, const Pinned& entry) {
     const Stat& stat = entry.stat;
@@ -33,7 +33,7 @@ void Ledger::Add(int top, int group, const Job& job) {
       if (extent.encoded && group != kOutside) estimated_ = true;
       if (extent.shared && extent.placed) {
         const uint64_t end = extent.physical + (extent.encoded ? 1 : extent.length);
-        claims_.push_back({device, extent.physical, end, extent.length, file});
+        references_.push_back({device, extent.physical, end, extent.length, file});
       } else if (!extent.inlined) {
         file->own_bytes += extent.length;
       }
@@ -41,7 +41,7 @@ void Ledger::Add(int top, int group, const Job& job) {
   });
 }
 
-Ledger::File* Ledger::Register(const Stat& stat, int group) {
+ExtentAccounting::File* ExtentAccounting::Register(const Stat& stat, int group) {
   std::lock_guard lock(mutex_);
   if (S_ISDIR(stat.stx_mode) || stat.stx_nlink <= 1) return &files_.emplace_back(File{group, 0});
   File*& known = linked_[IdOf(stat)];
@@ -53,67 +53,70 @@ Ledger::File* Ledger::Register(const Stat& stat, int group) {
   return nullptr;
 }
 
-void Ledger::Credit(Balance& balance, const std::map<int, int>& holders, int64_t bytes) {
+void ExtentAccounting::Credit(ExtentTotals& totals, const std::map<int, int>& holders,
+                              int64_t bytes) {
   if (holders.empty() || holders.contains(kOutside)) return;
-  const auto [group, claims] = *holders.begin();
-  // Shared, yet claimed once: with something that was not walked.
-  if (holders.size() == 1 && claims == 1) return;
-  balance.total += bytes;
-  if (holders.size() == 1) balance.by_group[group] += bytes;
+  const auto [group, references] = *holders.begin();
+  // Shared, yet referenced once: with something that was not walked.
+  if (holders.size() == 1 && references == 1) return;
+  totals.total += bytes;
+  if (holders.size() == 1) totals.by_group[group] += bytes;
 }
 
-Balance Ledger::ByBlock() const {
+ExtentTotals ExtentAccounting::ByBlock() const {
   std::vector<std::tuple<uint64_t, uint64_t, int, int>> edges;
-  for (const Claim& claim : claims_) {
-    edges.emplace_back(claim.device, claim.from, +1, claim.file->Holder());
-    edges.emplace_back(claim.device, claim.to, -1, claim.file->Holder());
+  for (const Reference& reference : references_) {
+    edges.emplace_back(reference.device, reference.from, +1, reference.file->Holder());
+    edges.emplace_back(reference.device, reference.to, -1, reference.file->Holder());
   }
   std::sort(edges.begin(), edges.end());
-  Balance balance;
+  ExtentTotals totals;
   std::map<int, int> holders;
   uint64_t last = 0;
   for (const auto& [device, at, change, holder] : edges) {
-    Credit(balance, holders, at - last);
+    Credit(totals, holders, at - last);
     last = at;
     if ((holders[holder] += change) == 0) holders.erase(holder);
   }
-  return balance;
+  return totals;
 }
 
 // Btrfs frees an extent only once nothing refers to any part of it.
-Balance Ledger::ByWholeExtent() const {
-  Balance balance;
-  for (auto claim = claims_.begin(); claim != claims_.end();) {
-    Claim whole = *claim;
+ExtentTotals ExtentAccounting::ByWholeExtent() const {
+  ExtentTotals totals;
+  for (auto reference = references_.begin(); reference != references_.end();) {
+    Reference whole = *reference;
     std::map<int, int> holders;
-    for (; claim != claims_.end() && claim->device == whole.device && claim->from < whole.to;
-         ++claim) {
-      holders[claim->file->Holder()]++;
-      whole.to = std::max(whole.to, claim->to);
-      whole.bytes = std::max(whole.bytes, claim->bytes);
+    for (; reference != references_.end() && reference->device == whole.device &&
+           reference->from < whole.to;
+         ++reference) {
+      holders[reference->file->Holder()]++;
+      whole.to = std::max(whole.to, reference->to);
+      whole.bytes = std::max(whole.bytes, reference->bytes);
     }
-    Credit(balance, holders, std::max<int64_t>(whole.bytes, whole.to - whole.from));
+    Credit(totals, holders, std::max<int64_t>(whole.bytes, whole.to - whole.from));
   }
-  return balance;
+  return totals;
 }
 
-Balance Ledger::Settle() {
-  std::erase_if(claims_, [](const Claim& claim) { return claim.from >= claim.to; });
-  std::sort(claims_.begin(), claims_.end(), [](const Claim& a, const Claim& b) {
+ExtentTotals ExtentAccounting::Totals() {
+  std::erase_if(references_,
+                [](const Reference& reference) { return reference.from >= reference.to; });
+  std::sort(references_.begin(), references_.end(), [](const Reference& a, const Reference& b) {
     return std::tie(a.device, a.from) < std::tie(b.device, b.from);
   });
-  Balance balance = ByBlock();
+  ExtentTotals totals = ByBlock();
   if (btrfs_) {
     // FIEMAP joins neighbouring extents, so the truth lies between the two.
-    const Balance most = std::exchange(balance, ByWholeExtent());
-    balance.estimated = most.total != balance.total;
+    const ExtentTotals most = std::exchange(totals, ByWholeExtent());
+    totals.estimated = most.total != totals.total;
   }
-  balance.estimated |= estimated_;
+  totals.estimated |= estimated_;
   for (const File& file : files_) {
     if (file.Holder() == kOutside) continue;
-    balance.total += file.own_bytes;
-    balance.by_group[file.group] += file.own_bytes;
+    totals.total += file.own_bytes;
+    totals.by_group[file.group] += file.own_bytes;
   }
-  balance.by_group.erase(kSeveral);
-  return balance;
+  totals.by_group.erase(kSeveral);
+  return totals;
 }

@@ -7,21 +7,21 @@
 
 #include "job.h"
 
-struct Balance {
+struct ExtentTotals {
   std::map<int, int64_t> by_group;  // Freed by removing that group alone.
   int64_t total = 0;                // Freed by removing every group.
   bool estimated = false;
 };
 
-class Ledger {
+class ExtentAccounting {
  public:
   // The group of trees that stay whatever is removed.
   static constexpr int kOutside = -1;
 
   void Add(int top, int group, const Job& job);
   // False when outside trees could make no difference, and need not be walked.
-  bool HasSharedExtents() const { return !claims_.empty(); }
-  Balance Settle();
+  bool HasSharedExtents() const { return !references_.empty(); }
+  ExtentTotals Totals();
 
  private:
   static constexpr int kSeveral = -2;
@@ -35,7 +35,7 @@ class Ledger {
   };
 
   // One file's reference to blocks that the filesystem calls shared.
-  struct Claim {
+  struct Reference {
     uint64_t device, from, to;
     int64_t bytes;
     const File* file;
@@ -43,14 +43,14 @@ class Ledger {
 
   // Null for a further name of a file that is known.
   File* Register(const Stat& stat, int group);
-  static void Credit(Balance& balance, const std::map<int, int>& holders, int64_t bytes);
-  Balance ByBlock() const;
-  Balance ByWholeExtent() const;
+  static void Credit(ExtentTotals& totals, const std::map<int, int>& holders, int64_t bytes);
+  ExtentTotals ByBlock() const;
+  ExtentTotals ByWholeExtent() const;
 
   std::mutex mutex_;
   std::deque<File> files_;
   std::map<InodeId, File*> linked_;
-  std::vector<Claim> claims_;
+  std::vector<Reference> references_;
   std::atomic<bool> estimated_ = false;
   bool btrfs_ = false;
 };

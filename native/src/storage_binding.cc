@@ -92,23 +92,23 @@ Napi::Value Release(Info info) {
   return info.Env().Undefined();
 }
 
-Napi::Value NewLedger(Info info) { return Hold<Ledger>(info.Env()); }
+Napi::Value NewAccounting(Info info) { return Hold<ExtentAccounting>(info.Env()); }
 
-Napi::Value AddToLedger(Info info) {
-  return Async(info, [ledger = Held<Ledger>(info[0]), top = IntOf(info[1]), group = IntOf(info[2]),
-                      job = JobOf(info[3])] {
-    ledger->Add(top, group, job);
-    return Numbers({{"hasSharedExtents", ledger->HasSharedExtents()}});
+Napi::Value AddToAccounting(Info info) {
+  return Async(info, [accounting = Held<ExtentAccounting>(info[0]), top = IntOf(info[1]),
+                      group = IntOf(info[2]), job = JobOf(info[3])] {
+    accounting->Add(top, group, job);
+    return Numbers({{"hasSharedExtents", accounting->HasSharedExtents()}});
   });
 }
 
-Napi::Value SettleLedger(Info info) {
-  return Async(info, [ledger = Held<Ledger>(info[0])]() -> Result {
-    return [balance = ledger->Settle()](Napi::Env env) {
+Napi::Value SumAccounting(Info info) {
+  return Async(info, [accounting = Held<ExtentAccounting>(info[0])]() -> Result {
+    return [totals = accounting->Totals()](Napi::Env env) {
       Napi::Object groups = Napi::Object::New(env);
-      for (const auto& [group, bytes] : balance.by_group) groups.Set(uint32_t(group), bytes);
-      return Object(env, pair{"byGroup", groups}, pair{"totalBytes", balance.total},
-                    pair{"estimated", balance.estimated});
+      for (const auto& [group, bytes] : totals.by_group) groups.Set(uint32_t(group), bytes);
+      return Object(env, pair{"byGroup", groups}, pair{"totalBytes", totals.total},
+                    pair{"estimated", totals.estimated});
     };
   });
 }
@@ -245,12 +245,19 @@ Napi::Value FinishWriter(Info info) {
 }  // namespace
 
 void AddStorageFunctions(Napi::Object exports) {
-  const std::map<const char*, Napi::Value (*)(Info)> functions{
-      {"release", Release},           {"newLedger", NewLedger}, {"addToLedger", AddToLedger},
-      {"settleLedger", SettleLedger}, {"findZeros", Find},      {"punchZeros", Punch},
-      {"fingerprint", Fingerprints},  {"compare", Compare},     {"newReader", NewReader},
-      {"readBatch", ReadBatch},       {"newWriter", NewWriter}, {"writeBatch", WriteBatch},
-      {"finishWriter", FinishWriter}};
+  const std::map<const char*, Napi::Value (*)(Info)> functions{{"release", Release},
+                                                               {"newAccounting", NewAccounting},
+                                                               {"addToAccounting", AddToAccounting},
+                                                               {"sumAccounting", SumAccounting},
+                                                               {"findZeros", Find},
+                                                               {"punchZeros", Punch},
+                                                               {"fingerprint", Fingerprints},
+                                                               {"compare", Compare},
+                                                               {"newReader", NewReader},
+                                                               {"readBatch", ReadBatch},
+                                                               {"newWriter", NewWriter},
+                                                               {"writeBatch", WriteBatch},
+                                                               {"finishWriter", FinishWriter}};
   for (const auto& [name, function] : functions) {
     exports.Set(name, Napi::Function::New(exports.Env(), function, name));
   }

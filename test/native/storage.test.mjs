@@ -79,17 +79,17 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
     expect(fs.statSync(`${top}/log`).blocks * 512).toBeLessThan(16_384);
   });
 
-  test('the ledger gives shared blocks and linked files to no single group', async () => {
+  test('extent accounting gives shared blocks and linked files to no single group', async () => {
     const [a, b] = [fresh('a'), fresh('b')];
     await sh(
       `r() { head -c $1 /dev/urandom; }; r 1M >"$1/own"; r 2M >"$1/linked"; ln "$1/linked" "$2"
        r 4M >"$1/cloned"; cp --reflink=auto "$1/cloned" "$2"`,
       ...[a, b],
     );
-    const ledger = new native.Ledger();
-    await opened([a], (fd) => ledger.add(fd, 0));
-    await opened([b], (fd) => ledger.add(fd, 1));
-    const { byGroup, totalBytes } = await ledger.settle();
+    const accounting = new native.ExtentAccounting();
+    await opened([a], (fd) => accounting.add(fd, 0));
+    await opened([b], (fd) => accounting.add(fd, 1));
+    const { byGroup, totalBytes } = await accounting.totals();
     expect(
       [byGroup[0], byGroup[1], totalBytes].map((bytes) => Math.round(bytes / 2 ** 20)),
     ).toEqual(type === 'ext4' ? [5, 4, 11] : [1, 0, 7]);

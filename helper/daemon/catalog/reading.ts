@@ -1,38 +1,20 @@
-// Long reads of a snapshot. They hold its bundle, not its owner, so that no restore waits for them.
-import type { Target } from '../../protocol';
-import { openTree } from '../store/tree-set';
-import { readCatalog } from '../store/catalog';
-import { ifPresent, type Directory, type Scope } from '../store/directory';
-import { acquireLocks, lockKey } from '../store/locks';
-import { manifestFile, type Found, type Manifest } from '../store/manifest';
-import type { Store } from '../store/store';
-import { emptyTrash } from '../store/trash';
+// Long reads of a snapshot. They lock its tree set, not its owner, so no restore waits for them.
+import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
-import { findNamed, noSuchSnapshot, usable } from './names';
 import type { Operation } from '../context/operation';
-import { resolveOwners } from '../discovery/resolve';
-import { missingTree } from '../jobs/standby/fill';
+import { readCatalog } from '../store/catalog';
+import { ifPresent, type Directory } from '../store/directory';
+import { acquireLocks, lockKey } from '../store/locks';
+import { manifestFile, type Manifest } from '../store/manifest';
+import type { Store } from '../store/store';
+import { openTree } from '../store/tree-set';
+import type { ResourceStack } from '../util/resource-stack';
+import { chooseSnapshots, noSuchSnapshot } from './lookup';
+import { emptyTrashLater } from './trash';
 
-export function emptyTrashLater(context: Context): void {
-  context.background.start('trash', async (job) => {
-    using store = await context.openStore();
-    await emptyTrash(store, job);
-  });
-}
-
-/** Each owner's snapshot of that name. Without a name, all but undo points. Never none. */
-export function chooseSnapshots(catalog: Found[], target: Target, name?: string): Manifest[] {
-  const keys = [...new Set(catalog.map(({ ownerKey }) => ownerKey))];
-  const ofOwner = (key: string): Found[] => catalog.filter(({ ownerKey }) => ownerKey === key);
-  const chosen =
-    name === undefined
-      ? catalog.filter(({ manifest }) => manifest.kind !== 'undo')
-      : keys.flatMap((key) => findNamed(ofOwner(key), name) ?? []);
-  if (chosen.length > 0) return chosen.map(usable);
-  throw noSuchSnapshot(target.container ?? target.project ?? '', name, catalog);
-}
-
-/** Undefined if it has been deleted meanwhile. */
+/**
+ * Keeps a snapshot's files on disk until disposed of. Undefined if it has been deleted meanwhile.
+ */
 export async function holdForReading(
   context: Context,
   store: Store,
@@ -40,12 +22,12 @@ export async function holdForReading(
   signal: AbortSignal | undefined,
   onWait?: () => void,
 ): Promise<Disposable | undefined> {
-  const key = lockKey.bundle(manifest.id);
+  const key = lockKey.treeSet(manifest.id);
   const lock = await acquireLocks(store, [key], { shared: true, signal, onWait });
   const held = {
     [Symbol.dispose](): void {
       lock[Symbol.dispose]();
-      // The trash passes by what is being read.
+      // If it was deleted during the read, the trash has skipped it.
       emptyTrashLater(context);
     },
   };
@@ -64,25 +46,34 @@ export interface OpenSnapshot {
   trees: Directory[];
 }
 
-/** Its trees stay open, and on disk, until `scope` ends. */
+/** Its trees stay open, and on disk, until `resources` is disposed of. */
 export async function openSnapshot(
   context: Context,
   store: Store,
-  scope: Scope,
+  resources: ResourceStack,
   operation: Operation,
-  { container, name }: { container: string; name: string },
+  { container, owners, name }: { container: string; owners: string[]; name: string },
 ): Promise<OpenSnapshot> {
-  const catalog = await readCatalog(store, await resolveOwners(context, store, { container }));
+  const catalog = await readCatalog(store, owners);
   const [manifest] = chooseSnapshots(catalog, { container }, name);
   const onWait = (): void => operation.enter('waiting');
   const held =
     manifest && (await holdForReading(context, store, manifest, operation.signal, onWait));
-  if (!manifest || !scope.add(held)) throw noSuchSnapshot(container, name, []);
+  if (!manifest || !resources.add(held)) throw noSuchSnapshot(container, name, []);
   const trees: Directory[] = [];
   for (const index of manifest.mounts.keys()) {
-    const tree = scope.add(await ifPresent(openTree(store, manifest, index)));
+    const tree = resources.add(await ifPresent(openTree(store, manifest, index)));
     if (!tree) throw missingTree(manifest, index);
     trees.push(tree);
   }
   return { manifest, trees };
+}
+
+export function missingTree({ name, mounts }: Manifest, index: number): RewindError {
+  const { destination = '', depot: snapshotRoot = '.' } = mounts[index] ?? {};
+  return new RewindError(
+    'damagedSnapshot',
+    `The files of "${name}" for ${destination} are missing from ${snapshotRoot === '.' ? 'the store' : snapshotRoot}.`,
+    'If that folder was moved or its disk is not mounted, put it back. Otherwise delete the snapshot.',
+  );
 }

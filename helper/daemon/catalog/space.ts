@@ -1,14 +1,18 @@
 import { RewindError } from '../../protocol';
+import type { Context } from '../context/context';
 import { readCatalog } from '../store/catalog';
 import { errnoOf, type Directory } from '../store/directory';
 import { lockKey, tryLocks } from '../store/locks';
 import { discardStandby } from '../store/standby';
 import type { Store } from '../store/store';
-import { emptyTrash } from '../store/trash';
-import type { Context } from '../context/context';
+import { emptyTrashNow } from './trash';
 
 /** What a copy leaves free, so that the databases on that disk can still write. */
 export const RESERVE_BYTES = 32 * 2 ** 20;
+
+/** What work that nobody asked for leaves free: a tenth of the disk, but between 256 MB and 10 GB. */
+export const generousReserve = (totalBytes: number): number =>
+  Math.round(Math.min(Math.max(totalBytes / 10, 256e6), 10e9));
 
 export const isDiskFull = (error: unknown): boolean =>
   ['ENOSPC', 'EDQUOT'].includes(errnoOf(error) ?? '');
@@ -24,8 +28,10 @@ export function noSpace(path: string, neededBytes: number, freeBytes: number): R
   );
 }
 
-/** Gives up what only saves time, the trash and other owners' standbys, before saying no. */
-export async function makeRoom(
+/**
+ * Whether `bytes` fit, after emptying the trash and then discarding idle standbys as far as needed.
+ */
+async function makeRoom(
   context: Context,
   store: Store,
   where: Directory,
@@ -33,18 +39,14 @@ export async function makeRoom(
 ): Promise<boolean> {
   const fits = async (): Promise<boolean> =>
     (await where.space()).freeBytes >= bytes + RESERVE_BYTES;
-  const tidy = async (): Promise<void> => {
-    await context.background.giveWay('trash');
-    await emptyTrash(store).catch((error: unknown) => context.log('The trash stays', error));
-  };
   if (await fits()) return true;
-  await tidy();
+  await emptyTrashNow(context, store);
   for (const owner of new Set((await readCatalog(store)).map(({ manifest }) => manifest.owner))) {
     if (await fits()) return true;
     using idle = tryLocks(store, [lockKey.owner(owner)]);
     if (!idle) continue;
     await discardStandby(store, owner);
-    await tidy();
+    await emptyTrashNow(context, store);
   }
   return fits();
 }
@@ -68,7 +70,7 @@ export interface Need {
   bytes: number;
 }
 
-/** One for each filesystem, so that a refusal names all that is needed there. */
+/** Adds up the needs on each filesystem, so that an error can state the whole amount. */
 export async function sumNeeds(needs: Need[]): Promise<Need[]> {
   const sums = new Map<bigint, Need>();
   for (const { where, bytes } of needs) {

@@ -4,7 +4,9 @@ import type { JobOptions } from '../store/trees';
 export type JobControl = Required<Pick<JobOptions, 'signal' | 'isBackground'>>;
 
 interface Job {
-  /** What it is working towards, for those who would rather wait than start again. */
+  /**
+   * What it is making. Someone who needs the same thing waits for the job instead of cancelling it.
+   */
   goal?: string;
   /** Aborted once someone waits for it. */
   urgency: AbortController;

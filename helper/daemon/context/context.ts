@@ -1,18 +1,19 @@
+import { peerUid } from '../../../native';
 import { Docker, type DaemonInfo } from '../docker/client';
-import { Abilities } from '../store/filesystem';
+import { knowsEngine } from '../engines/registry';
+import { Capabilities } from '../store/filesystem';
 import { Store } from '../store/store';
-import { peerUid } from '../store/trees';
 import { Background } from './background';
 import { provenDataRoot } from './data-root';
 
 /** What lives as long as the helper, and is shared by its operations. */
 export class Context {
   readonly docker: Docker;
-  readonly abilities = new Abilities();
+  readonly capabilities = new Capabilities();
   readonly background: Background;
-  /** Snapshots on which crash recovery ahead of time has failed, so that it is not tried again. */
-  readonly unsettleable = new Set<string>();
-  /** The recovery that is under way. */
+  /** Snapshots whose database failed to recover ahead, so that this is not tried again. */
+  readonly unrecoverableAhead = new Set<string>();
+  /** The recovery of abandoned transactions that is under way. */
   recovery?: Promise<void>;
   private proven?: { daemon: DaemonInfo; dataRoot: Promise<string> };
 
@@ -20,14 +21,17 @@ export class Context {
     dockerSocket: string,
     /** Never given a secret. */
     readonly log: (message: string, error?: unknown) => void,
-    /** Set in a container, which has no power that the engine behind its socket did not give it. */
+    /**
+     * Trust Docker's socket whoever owns it. Set in a container, where root has only the power that
+     * this Docker gave it.
+     */
     { anyOwner = false } = {},
   ) {
     this.docker = new Docker(dockerSocket, anyOwner ? undefined : (peer) => peerUid(peer) === 0);
     this.background = new Background(log);
   }
 
-  /** Proven once for each life of the daemon. */
+  /** Docker's data root. It is checked to be this Docker's each time that Docker has restarted. */
   async dataRoot(): Promise<string> {
     const daemon = await this.docker.info();
     if (this.proven?.daemon !== daemon) {
@@ -38,6 +42,6 @@ export class Context {
   }
 
   async openStore(): Promise<Store> {
-    return Store.open(await this.dataRoot());
+    return Store.open(await this.dataRoot(), knowsEngine);
   }
 }

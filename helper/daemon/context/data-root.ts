@@ -1,13 +1,15 @@
 // A directory with the name of Docker's data root may belong to another daemon altogether.
 import { lstat, readdir, realpath } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Docker } from '../docker/client';
-import { NOT_THIS_MACHINE } from '../../protocol/launch';
 import { INTERNAL_LABEL, RewindError } from '../../protocol';
+import { NOT_THIS_MACHINE } from '../../protocol/launch';
+import type { Docker } from '../docker/client';
 import { ifPresent } from '../store/directory';
 import { newId } from '../store/store';
 
-/** The data root without links, once something that only this engine could have made is in it. */
+/**
+ * The data root's real path, after finding something in it that only this Docker could have made.
+ */
 export async function provenDataRoot(docker: Docker, reported: string): Promise<string> {
   const real = await ifPresent(realpath(reported));
   if (real && ((await holdsContainer(docker, real)) || (await showsNewVolume(docker)))) return real;

@@ -1,23 +1,23 @@
-// The containers that have some data mounted.
+// Attached containers: all those that mount some data, whether or not they run its database.
 import { stat } from 'node:fs/promises';
 import type { Docker } from '../docker/client';
 import { inspectContainer, type ContainerSummary, type Mount } from '../docker/containers';
 import { generic } from '../engines/generic';
 import { Evidence } from '../engines/recognise';
-import { isWithin } from '../store/protected';
 import { hostRealpath, onHost } from '../store/host-visibility';
-import { asBystander, examine, type Examined } from './examine';
+import { isWithin } from '../util/paths';
+import { asPlainFiles, examine, type Examined } from './examine';
 
 export interface DataPlace {
   hostPath: string;
   volume?: string;
 }
 
-export interface User extends Examined {
+export interface AttachedContainer extends Examined {
   writes: boolean;
 }
 
-/** One that mounts a folder above the data is no user: it sees an exchange without a restart. */
+/** A mount of a folder above the data does not count: it shows an exchange without a restart. */
 export async function mountsUsing(
   container: ContainerSummary,
   places: DataPlace[],
@@ -42,15 +42,15 @@ async function uses({ volume, source, driver }: Mount, places: DataPlace[]): Pro
   return identities.includes(await identity(real));
 }
 
-/** `known` spares examining containers twice. Stopped users are included. */
-export async function findUsers(
+/** Includes stopped containers. Those in `known` are not examined again. */
+export async function findAttached(
   docker: Docker,
   all: ContainerSummary[],
   places: DataPlace[],
   known: Examined[] = [],
-): Promise<User[]> {
+): Promise<AttachedContainer[]> {
   const found = await Promise.all(
-    all.map(async (summary): Promise<User[]> => {
+    all.map(async (summary): Promise<AttachedContainer[]> => {
       const mounts = await mountsUsing(summary, places);
       if (mounts.length === 0) return [];
       let examined = known.find(({ container }) => container.id === summary.id);
@@ -61,20 +61,22 @@ export async function findUsers(
       return examined ? [{ ...examined, writes: mounts.some(({ writable }) => writable) }] : [];
     }),
   );
-  const users = found.flat();
+  const attachedContainers = found.flat();
   const homes = await Promise.all(
-    users.map(async (user) => (await user.files.locate(user.dataPath)).mount),
+    attachedContainers.map(
+      async (attached) => (await attached.files.locate(attached.dataPath)).mount,
+    ),
   );
-  return users.map((user, index) => {
+  return attachedContainers.map((attached, index) => {
     // A sidecar sees a database's files, and may share its image, without running its server.
-    const outranked = users.some(
+    const outranked = attachedContainers.some(
       (other, otherIndex) =>
-        other.engine === user.engine &&
-        other.evidence > user.evidence &&
+        other.engine === attached.engine &&
+        other.evidence > attached.evidence &&
         homes[otherIndex]?.hostPath === homes[index]?.hostPath &&
-        (other.container.state !== 'stopped' || user.evidence === Evidence.files),
+        (other.container.state !== 'stopped' || attached.evidence === Evidence.files),
     );
-    const serves = user.engine !== generic && !outranked && homes[index]?.writable === true;
-    return serves ? user : { ...user, ...asBystander(user) };
+    const serves = attached.engine !== generic && !outranked && homes[index]?.writable === true;
+    return serves ? attached : { ...attached, ...asPlainFiles(attached) };
   });
 }

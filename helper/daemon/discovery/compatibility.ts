@@ -1,13 +1,13 @@
-import { generic } from '../engines/generic';
-import { engineNamed } from '../engines/recognise';
 import { RewindError } from '../../protocol';
+import { generic } from '../engines/generic';
+import { engineNamed } from '../engines/registry';
 import type { Manifest } from '../store/manifest';
 import type { DataMount } from './data-mounts';
-import type { Member } from './plan';
+import type { Target } from './plan';
 
 /** Refuses data that the container could not open. Gives what is merely worth a warning. */
-export async function checkCompatible(member: Member, manifest: Manifest): Promise<string[]> {
-  const { database } = member;
+export async function checkCompatible(target: Target, manifest: Manifest): Promise<string[]> {
+  const { database } = target;
   const { container, engine } = database;
   const refuse = (cause: string): RewindError => {
     const id = manifest.imageId.replace(/^sha256:/, '').slice(0, 12);
@@ -21,7 +21,7 @@ export async function checkCompatible(member: Member, manifest: Manifest): Promi
       `Recreate the container from ${image}, with the mounts that it had, and restore again.`,
     );
   };
-  if (manifest.engine !== engine.name && manifest.engine !== 'generic' && engine !== generic) {
+  if (manifest.engine !== engine.name && manifest.engine !== generic.name && engine !== generic) {
     throw refuse(`it holds ${describe(manifest)} data, and ${container.image} is ${engine.title}`);
   }
   // A server that is running has opened its present files, so those give its version too.
@@ -34,7 +34,7 @@ export async function checkCompatible(member: Member, manifest: Manifest): Promi
     );
   }
   const absent = manifest.mounts.find(
-    (each) => !member.mounts.some(({ destination }) => destination === each.destination),
+    (each) => !target.mounts.some(({ destination }) => destination === each.destination),
   );
   if (absent) throw refuse(`it holds ${absent.destination}, where the container has no data mount`);
   if (
@@ -46,8 +46,8 @@ export async function checkCompatible(member: Member, manifest: Manifest): Promi
       `its data is at ${manifest.dataPath}, and the container looks in ${database.dataPath}`,
     );
   }
-  requireSamePlaces(member, manifest);
-  const added = member.mounts.filter((mount) => !mountsOf(member, manifest).includes(mount));
+  requireSamePlaces(target, manifest);
+  const added = target.mounts.filter((mount) => !mountsOf(target, manifest).includes(mount));
   const home =
     engine === generic ? undefined : (await database.files.locate(database.dataPath)).mount;
   if (added.some(({ destination }) => destination === home?.destination)) {
@@ -66,14 +66,14 @@ export async function checkCompatible(member: Member, manifest: Manifest): Promi
   ];
 }
 
-/** A project may move. But a link put in a data directory's place must not redirect a restore. */
-function requireSamePlaces({ database, mounts }: Member, manifest: Manifest): void {
-  for (const { destination, hostPath, rebound } of mounts) {
+/** A project may move, but a link put in a data directory's place must not redirect a restore. */
+function requireSamePlaces({ database, mounts }: Target, manifest: Manifest): void {
+  for (const { destination, hostPath, bindBacked } of mounts) {
     const then = manifest.mounts.find((each) => each.destination === destination)?.hostPath;
     const given = database.container.mounts.find(
       (each) => each.destination === destination,
     )?.source;
-    if (then === undefined || then === hostPath || (given === hostPath && !rebound)) continue;
+    if (then === undefined || then === hostPath || (given === hostPath && !bindBacked)) continue;
     throw new RewindError(
       'unsafe',
       `"${manifest.name}" was taken of ${then}, and ${destination} now leads indirectly to ${hostPath}.`,
@@ -82,10 +82,10 @@ function requireSamePlaces({ database, mounts }: Member, manifest: Manifest): vo
   }
 }
 
-/** The member's mounts, in the order of the snapshot's trees. */
-export const mountsOf = (member: Member, manifest: Manifest): DataMount[] =>
+/** The target's mounts, in the order of the snapshot's trees. */
+export const mountsOf = (target: Target, manifest: Manifest): DataMount[] =>
   manifest.mounts.flatMap((each) =>
-    member.mounts.filter(({ destination }) => destination === each.destination),
+    target.mounts.filter(({ destination }) => destination === each.destination),
   );
 
 function describe({

@@ -1,14 +1,15 @@
 // Which of a container's mounts a snapshot covers, and where their copies are kept.
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { RewindError, type InspectResult } from '../../protocol';
+import type { Context } from '../context/context';
 import { generic } from '../engines/generic';
-import { MAIN_DEPOT, SIDE_DEPOT_NAME } from '../store/tree-set';
 import { Directory } from '../store/directory';
 import { mountOf, type MountEntry } from '../store/filesystem';
 import type { Manifest } from '../store/manifest';
-import { isWithin, whyProtected } from '../store/protected';
+import { whyProtected } from '../store/protected';
 import type { Store } from '../store/store';
-import type { Context } from '../context/context';
+import { MAIN_ROOT, SIDE_ROOT_NAME } from '../store/tree-set';
+import { isWithin } from '../util/paths';
 import type { Examined } from './examine';
 import type { PlacedMount } from './mounted-files';
 import { ownerOf } from './owner';
@@ -21,25 +22,28 @@ export interface DataMount {
   destination: string;
   hostPath: string;
   volume?: string;
-  /** A volume with o=bind, which Docker mounts afresh only once nothing uses it. */
-  rebound: boolean;
+  /** A volume with o=bind. Docker mounts its folder afresh only once no container uses it. */
+  bindBacked: boolean;
   filesystem: MountEntry;
-  /** Where its snapshots go. */
-  depot: string;
-  /** A depot on its own mount, as an exchange needs. Usually the same one. */
-  stage: string;
-  /** Between the live data and `depot`. */
+  /** Where its snapshots are kept. */
+  snapshotRoot: string;
+  /**
+   * Where its standby is kept. An exchange cannot cross mounts, so this is on the live data's
+   * mount. It is usually the same as `snapshotRoot`.
+   */
+  stagingRoot: string;
+  /** Whether files can be reflinked between the live data and `snapshotRoot`. */
   reflinks: boolean;
 }
 
-export interface Site {
+export interface DiscoveryContext {
   context: Context;
   store: Store;
   hostMounts: MountEntry[];
 }
 
 export async function chooseMounts(
-  site: Site,
+  discovery: DiscoveryContext,
   database: Examined,
 ): Promise<{ mounts: DataMount[]; skipped: InspectResult['skipped'] }> {
   const { container, files } = database;
@@ -56,7 +60,7 @@ export async function chooseMounts(
       });
     } else if (hostPath !== undefined && mount.writable) {
       if (mounts.some((other) => other.hostPath === hostPath)) continue;
-      mounts.push(await locate(site, database, mount, hostPath));
+      mounts.push(await locate(discovery, database, mount, hostPath));
     } else if (
       required.has(mount) ||
       (database.engine === generic && !unreachable.includes('tmpfs'))
@@ -99,7 +103,7 @@ async function engineMounts(database: Examined): Promise<PlacedMount[]> {
         `Dump the data, recreate the container with -v name:${dataPath}, and load it again.`,
       );
     }
-    found.push(mount, ...files.mounts.filter((inner) => isPartOfData(inner, dataPath)));
+    found.push(mount, ...files.mounts.filter((inner) => isPartOfData(inner, database)));
   }
   for (const link of (await engine.otherDataPaths?.(database)) ?? []) {
     const { path, mount } = await files.locate(link);
@@ -114,12 +118,12 @@ async function engineMounts(database: Examined): Promise<PlacedMount[]> {
   return found;
 }
 
-/** Single files in there are settings, and statistics and sockets are not data. */
-const isPartOfData = (mount: PlacedMount, dataPath: string): boolean =>
+/** A mount inside the data directory is data, unless it is a file of settings or a scratch folder. */
+const isPartOfData = (mount: PlacedMount, { engine, dataPath }: Examined): boolean =>
   isWithin(mount.destination, dataPath) &&
   mount.writable &&
   mount.unreachable !== 'a single file' &&
-  !/\/(pg_stat_tmp|log|pg_log|tmp)$/.test(mount.destination);
+  !['log', 'tmp', ...(engine.scratchFolders ?? [])].includes(basename(mount.destination));
 
 function labelledMounts({ container, files }: Examined): PlacedMount[] {
   const names = container.labels[MOUNTS_LABEL]?.split(',').map((name) => name.trim()) ?? [];
@@ -135,7 +139,7 @@ function labelledMounts({ container, files }: Examined): PlacedMount[] {
 }
 
 async function locate(
-  { context, store, hostMounts }: Site,
+  { context, store, hostMounts }: DiscoveryContext,
   database: Examined,
   { destination, volume, source }: PlacedMount,
   hostPath: string,
@@ -168,18 +172,18 @@ async function locate(
   ]);
   if (filesystem.type === 'tmpfs')
     throw unsupported(database, `${hostPath} is on tmpfs`, destination);
-  const beside = join(parent.path, SIDE_DEPOT_NAME);
+  const beside = join(parent.path, SIDE_ROOT_NAME);
   // Docker deletes what lies beside a volume's _data along with the volume.
-  const depot = isDockers ? MAIN_DEPOT : beside;
-  const { reflink } = await context.abilities.ofFiles(parent, filesystem);
+  const snapshotRoot = isDockers ? MAIN_ROOT : beside;
+  const { reflink } = await context.capabilities.ofFiles(parent, filesystem);
   return {
     destination,
     hostPath,
     volume,
     filesystem,
-    depot,
-    rebound: volume !== undefined && !isDockers,
-    stage: isDockers && filesystem.id === main.id ? MAIN_DEPOT : beside,
+    snapshotRoot,
+    bindBacked: volume !== undefined && !isDockers,
+    stagingRoot: isDockers && filesystem.id === main.id ? MAIN_ROOT : beside,
     reflinks: reflink && (!isDockers || filesystem.device === main.device),
   };
 }
@@ -192,10 +196,14 @@ function unsupported({ container }: Examined, cause: string, destination: string
   );
 }
 
-/** A mount as a manifest has it. Only a bind mount's place says anything about what it is. */
+/**
+ * A mount as a manifest records it. A volume's host path is left out, because it changes freely.
+ */
 export const recordOf = ({
   destination,
-  depot,
+  snapshotRoot,
   hostPath,
 }: DataMount): Manifest['mounts'][number] =>
-  depot === MAIN_DEPOT ? { destination, depot } : { destination, depot, hostPath };
+  snapshotRoot === MAIN_ROOT
+    ? { destination, depot: snapshotRoot }
+    : { destination, depot: snapshotRoot, hostPath };

@@ -1,39 +1,23 @@
+// What clients are told about every container that has data.
+import { RewindError, type ContainerInfo } from '../../protocol';
+import type { Context } from '../context/context';
 import { inspectContainer, listContainers, type ContainerSummary } from '../docker/containers';
 import { generic } from '../engines/generic';
 import { looksLikeDatabase } from '../engines/recognise';
-import { RewindError, type ContainerInfo, type Overview } from '../../protocol';
-import { readCatalog, type CatalogMemory } from '../store/catalog';
 import { readMounts } from '../store/filesystem';
 import type { Store } from '../store/store';
-import type { Context } from '../context/context';
-import { describeContainer, describeSummary } from '../operations/inspect';
-import { describeFound } from '../catalog/describe';
-import { chooseMounts, type DataMount, type Site } from './data-mounts';
+import { chooseMounts, type DataMount, type DiscoveryContext } from './data-mounts';
+import { describeContainer, describeSummary } from './describe';
 import { examine } from './examine';
 
 const CONTAINERS_AT_ONCE = 8;
-/** Of those that Docker lists as before, this many are examined again, in turns. */
+/** How many unchanged containers each call examines again. They take turns, oldest first. */
 const REVISITED = 8;
 
-interface Seen {
+export interface Seen {
   /** What Docker said of it, and of those that share its mounts. */
   listing: string;
   info?: ContainerInfo;
-}
-
-/** Every change brings a request from each open view, so most of an answer is kept for the next. */
-const memories = new WeakMap<Context, { seen: Map<string, Seen>; manifests: CatalogMemory }>();
-
-export async function overview(context: Context): Promise<Overview> {
-  const memory = memories.get(context) ?? {
-    seen: new Map<string, Seen>(),
-    manifests: new Map() as CatalogMemory,
-  };
-  memories.set(context, memory);
-  using store = await context.openStore();
-  const containers = await describeContainers(context, store, memory.seen);
-  const catalog = await readCatalog(store, undefined, memory.manifests);
-  return { containers, snapshots: await describeFound(store, catalog) };
 }
 
 /** `seen` is kept in the order of examination. Without it, every container is examined. */
@@ -42,7 +26,7 @@ export async function describeContainers(
   store: Store,
   seen = new Map<string, Seen>(),
 ): Promise<ContainerInfo[]> {
-  const site = { context, store, hostMounts: await readMounts() };
+  const discovery = { context, store, hostMounts: await readMounts() };
   const all = await listContainers(context.docker);
   const candidates = all.filter(
     (each) => each.mounts.some(({ writable }) => writable) || looksLikeDatabase(each),
@@ -54,7 +38,7 @@ export async function describeContainers(
   );
   const infos = new Map([...seen].map(([id, { info }]) => [id, info]));
   const examineOne = async (summary: ContainerSummary): Promise<void> => {
-    const info = await describeOrExplain(site, summary, all);
+    const info = await describeOrExplain(discovery, summary, all);
     infos.set(summary.id, info);
     seen.delete(summary.id);
     seen.set(summary.id, { listing: listingOf(summary, all), info });
@@ -74,11 +58,11 @@ function listingOf({ name, state, mounts }: ContainerSummary, all: ContainerSumm
 
 /** One odd container must not hide the others. */
 async function describeOrExplain(
-  site: Site,
+  discovery: DiscoveryContext,
   summary: ContainerSummary,
   all: ContainerSummary[],
 ): Promise<ContainerInfo | undefined> {
-  const { docker } = site.context;
+  const { docker } = discovery.context;
   const sharers = ({ volume, hostPath }: DataMount): string[] =>
     all
       .filter(
@@ -93,7 +77,11 @@ async function describeOrExplain(
     if (!container) return undefined;
     const database = await examine(docker, container);
     described = { ...described, engine: database.engine.name };
-    return await describeContainer(database, (await chooseMounts(site, database)).mounts, sharers);
+    return await describeContainer(
+      database,
+      (await chooseMounts(discovery, database)).mounts,
+      sharers,
+    );
   } catch (error) {
     if (!(error instanceof RewindError)) {
       return {

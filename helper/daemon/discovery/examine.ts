@@ -6,8 +6,8 @@ import { exec } from '../docker/output';
 import type { Database, Engine } from '../engines/engine';
 import { generic } from '../engines/generic';
 import { isMarked, recognise, searchData } from '../engines/recognise';
-import { MountedFiles } from './mounted-files';
 import { place } from './host-path';
+import { MountedFiles } from './mounted-files';
 
 export interface Examined extends Database {
   files: MountedFiles;
@@ -32,8 +32,8 @@ export async function examine(docker: Docker, container: Container): Promise<Exa
   };
 }
 
-/** The same files, in a container that does not run their server. */
-export const asBystander = (examined: Examined): Examined => ({ ...examined, engine: generic });
+/** For a container that sees a database's files without running its server. */
+export const asPlainFiles = (examined: Examined): Examined => ({ ...examined, engine: generic });
 
 async function findData(
   docker: Docker,
@@ -73,4 +73,10 @@ async function throughImage(
     resolved = (await statInContainer(docker, id, resolved))?.linkTarget || resolved;
   }
   return resolved;
+}
+
+/** The version of the data files where they state one, else that of the image's server. */
+export async function versionOf(database: Examined): Promise<string | undefined> {
+  const { engine, container } = database;
+  return (await engine.dataVersion?.(database)) ?? engine.serverVersion(container);
 }

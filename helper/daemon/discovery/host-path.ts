@@ -19,7 +19,7 @@ export async function place(docker: Docker, mount: Mount): Promise<PlacedMount> 
   return { ...mount, unreachable: `at ${path}, ${where}` };
 }
 
-/** The directory's path on the engine's machine, whether or not this helper can see it. */
+/** The directory's path on Docker's host, whether or not this helper can see it. */
 export async function sourceOf(docker: Docker, mount: Mount): Promise<Source> {
   if (mount.type === 'tmpfs') return { unreachable: 'on tmpfs, which every restart empties' };
   let path = mount.source;

@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import type { Mount } from '../docker/containers';
 import type { Files } from '../engines/engine';
 import { Directory, ifPresent } from '../store/directory';
-import { isWithin } from '../store/protected';
+import { isWithin } from '../util/paths';
 
 export interface PlacedMount extends Mount {
   /** Its directory on the host, with no link in it. Unset where Rewind cannot reach one. */

@@ -1,12 +1,12 @@
 import { readFile, stat } from 'node:fs/promises';
 import { RewindError } from '../../protocol';
-import type { Member } from './plan';
+import type { Target } from './plan';
 
 /**
  * A running container keeps the directory that it started with. If that has been moved, the path
  * now names something else, which must be neither snapshotted nor swapped in its place.
  */
-export async function requireInPlace({ database: { container }, mounts }: Member): Promise<void> {
+export async function requireInPlace({ database: { container }, mounts }: Target): Promise<void> {
   const process = `/proc/${container.pid}`;
   // Where the helper cannot see the container's process, it cannot tell.
   const groups = await readFile(`${process}/cgroup`, 'utf8').catch(() => '');

@@ -1,6 +1,6 @@
 import type { ContainerSummary } from '../docker/containers';
 
-/** Whose snapshots are. It is made of names, which outlive containers and volumes. */
+/** Whom snapshots belong to. It is made of names, which outlive containers and volumes. */
 export interface Owner {
   owner: string;
   container: string;

@@ -1,4 +1,6 @@
 // All that an operation needs to know before it changes anything.
+import { RewindError, type InspectResult, type Selector } from '../../protocol';
+import type { Context } from '../context/context';
 import {
   inspectContainer,
   isAnonymous,
@@ -7,69 +9,67 @@ import {
 } from '../docker/containers';
 import { generic } from '../engines/generic';
 import { ENGINE_LABEL, Evidence } from '../engines/recognise';
-import { RewindError, type InspectResult, type Target } from '../../protocol';
 import { readMounts } from '../store/filesystem';
 import { lockKey } from '../store/locks';
 import { newId, type Store } from '../store/store';
-import type { Context } from '../context/context';
-import { chooseMounts, MOUNTS_LABEL, type DataMount, type Site } from './data-mounts';
+import { findAttached, type AttachedContainer } from './attached-containers';
+import { chooseMounts, MOUNTS_LABEL, type DataMount, type DiscoveryContext } from './data-mounts';
 import { examine, type Examined } from './examine';
 import { ownerOf, type Owner } from './owner';
-import { checkTarget, requireContainer, requireProject } from './resolve';
-import { findUsers, type User } from './attached-containers';
+import { checkSelector, requireContainer, requireProject } from './resolve';
 
 /** A container whose data is being snapshotted or restored. */
-export interface Member extends Owner {
+export interface Target extends Owner {
   database: Examined;
   mounts: DataMount[];
   skipped: InspectResult['skipped'];
 }
 
 export interface Plan {
-  members: Member[];
+  targets: Target[];
   mounts: DataMount[];
-  /** Every container that mounts that data, members included. */
-  users: User[];
+  /** Every container that mounts that data, the targets included. */
+  attachedContainers: AttachedContainer[];
   locks: string[];
 }
 
 /** What ties the manifests of a whole-project operation together. */
 export const groupOf = (
-  { project }: Target,
+  { project }: Selector,
   groupSize: number,
 ): { group?: string; groupSize?: number } =>
   project === undefined ? {} : { group: newId(), groupSize };
 
-async function memberOf(site: Site, database: Examined): Promise<Member> {
-  return { ...ownerOf(database.container), database, ...(await chooseMounts(site, database)) };
+async function targetOf(discovery: DiscoveryContext, database: Examined): Promise<Target> {
+  return { ...ownerOf(database.container), database, ...(await chooseMounts(discovery, database)) };
 }
 
-export async function makePlan(context: Context, store: Store, target: Target): Promise<Plan> {
-  checkTarget(target);
+export async function makePlan(context: Context, store: Store, selector: Selector): Promise<Plan> {
+  checkSelector(selector);
   const [all, hostMounts] = await Promise.all([listContainers(context.docker), readMounts()]);
-  const site = { context, store, hostMounts };
-  const members =
-    target.project === undefined
+  const discovery = { context, store, hostMounts };
+  const targets =
+    selector.project === undefined
       ? [
-          await memberOf(
-            site,
-            await examineOne(context, requireContainer(all, target.container ?? '')),
+          await targetOf(
+            discovery,
+            await examineOne(context, requireContainer(all, selector.container ?? '')),
           ),
         ]
-      : await projectMembers(site, requireProject(all, target.project), target.project);
-  const mounts = members.flatMap((member) => member.mounts);
-  const users = await findUsers(
+      : await projectTargets(discovery, requireProject(all, selector.project), selector.project);
+  const mounts = targets.flatMap((target) => target.mounts);
+  const attachedContainers = await findAttached(
     context.docker,
     all,
     mounts,
-    members.map(({ database }) => database),
+    targets.map(({ database }) => database),
   );
   const locks = [
-    ...members.map(({ owner }) => lockKey.owner(owner)),
+    ...targets.map(({ owner }) => lockKey.owner(owner)),
     ...mounts.map(({ hostPath }) => lockKey.data(hostPath)),
-    ...users.map(({ container }) => lockKey.container(container.id)),
+    ...attachedContainers.map(({ container }) => lockKey.container(container.id)),
   ];
-  return { members, mounts, users, locks };
+  return { targets, mounts, attachedContainers, locks };
 }
 
 async function examineOne({ docker }: Context, { id, name }: ContainerSummary): Promise<Examined> {
@@ -85,26 +85,26 @@ export const containerChanged = (name: string, how: string): RewindError =>
     'Try again.',
   );
 
-async function projectMembers(
-  site: Site,
+async function projectTargets(
+  discovery: DiscoveryContext,
   containers: ContainerSummary[],
   project: string,
-): Promise<Member[]> {
+): Promise<Target[]> {
   const included = containers.filter(({ labels }) => labels[ENGINE_LABEL] !== 'none');
-  const examined = await Promise.all(included.map((each) => examineOne(site.context, each)));
-  const members: Member[] = [];
+  const examined = await Promise.all(included.map((each) => examineOne(discovery.context, each)));
+  const targets: Target[] = [];
   // Data that several services mount belongs to the one most surely its database.
   for (const database of examined.filter(holdsData).sort((a, b) => b.evidence - a.evidence)) {
-    const member = await memberOf(site, database).catch((error: unknown) => {
+    const target = await targetOf(discovery, database).catch((error: unknown) => {
       if (!(error instanceof RewindError)) throw error;
       const hint = `${error.hint} Or leave it out of the project with the label ${ENGINE_LABEL}=none.`;
       throw new RewindError(error.code, error.message, hint);
     });
-    const taken = members.flatMap(({ mounts }) => mounts.map(({ hostPath }) => hostPath));
-    const mounts = member.mounts.filter(({ hostPath }) => !taken.includes(hostPath));
-    if (mounts.length > 0) members.push({ ...member, mounts });
+    const taken = targets.flatMap(({ mounts }) => mounts.map(({ hostPath }) => hostPath));
+    const mounts = target.mounts.filter(({ hostPath }) => !taken.includes(hostPath));
+    if (mounts.length > 0) targets.push({ ...target, mounts });
   }
-  if (members.length > 0) return members;
+  if (targets.length > 0) return targets;
   throw new RewindError(
     'noData',
     `No service of the project ${project} is a database or has a named volume.`,
@@ -112,7 +112,10 @@ async function projectMembers(
   );
 }
 
-/** Anonymous volumes are no database by themselves: think of node_modules, or a job that seeds. */
+/**
+ * An anonymous volume alone does not make a service a target: it may be node_modules, or a seed
+ * job's.
+ */
 function holdsData({
   engine,
   initialised,

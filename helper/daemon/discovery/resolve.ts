@@ -1,13 +1,13 @@
 // Turns what a user typed into containers or owners. Docker is never asked to guess.
+import { RewindError, type Candidate, type Selector } from '../../protocol';
+import type { Context } from '../context/context';
 import { listContainers, type ContainerSummary } from '../docker/containers';
-import { RewindError, type Candidate, type Target } from '../../protocol';
 import { readCatalog } from '../store/catalog';
 import type { Store } from '../store/store';
-import type { Context } from '../context/context';
+import { listSome } from '../util/list-some';
 import { ownerOf, type Owner } from './owner';
 
 const SHORTEST_ID = 12;
-const MOST_SUGGESTIONS = 8;
 
 export function findContainer(all: ContainerSummary[], ref: string): ContainerSummary | undefined {
   const byOwner = all.filter((container) => ownerOf(container).owner === ref);
@@ -35,7 +35,7 @@ export function requireProject(all: ContainerSummary[], project: string): Contai
   return [...names].sort().map((owner) => requireContainer(all, owner));
 }
 
-export function checkTarget({ container, project }: Target): void {
+export function checkSelector({ container, project }: Selector): void {
   if ((container === undefined) !== (project === undefined)) return;
   throw new RewindError(
     'invalidRequest',
@@ -48,11 +48,11 @@ export function checkTarget({ container, project }: Target): void {
 export async function resolveOwners(
   context: Context,
   store: Store,
-  target: Target,
+  selector: Selector,
 ): Promise<string[]> {
-  checkTarget(target);
+  checkSelector(selector);
   const all = await listContainers(context.docker);
-  const { container: ref = '', project } = target;
+  const { container: ref = '', project } = selector;
   const container = project === undefined ? findContainer(all, ref) : undefined;
   if (container) return [ownerOf(container).owner];
 
@@ -115,7 +115,12 @@ function noSuchProject(name: string, known: Owner[]): RewindError {
 const distinct = (candidates: Candidate[]): Candidate[] =>
   candidates.filter(({ ref }, index) => candidates.findIndex((each) => each.ref === ref) === index);
 
-export function listSome(names: string[]): string {
-  const more = names.length - MOST_SUGGESTIONS;
-  return names.slice(0, MOST_SUGGESTIONS).join(', ') + (more > 0 ? ` and ${more} more` : '');
+/** As `resolveOwners`, but a request may name nothing: undefined then stands for every owner. */
+export async function ownersNamed(
+  context: Context,
+  store: Store,
+  { container, project }: Selector,
+): Promise<string[] | undefined> {
+  if (container === undefined && project === undefined) return undefined;
+  return resolveOwners(context, store, { container, project });
 }

@@ -2,9 +2,8 @@ import { stat } from 'node:fs/promises';
 import { Agent } from 'node:http';
 import { connect, type Socket } from 'node:net';
 import Dockerode from 'dockerode';
-import { RewindError } from '../../protocol';
+import { DOCKER_API_VERSION, RewindError } from '../../protocol';
 
-const NEWEST_KNOWN_API = '1.47';
 const REQUEST_LIMIT_MS = 20_000;
 
 export interface DaemonInfo {
@@ -14,10 +13,10 @@ export interface DaemonInfo {
 }
 
 export const statusOf = (error: unknown): number | undefined =>
-  error instanceof DockerRefusal ? error.status : undefined;
+  error instanceof DockerApiError ? error.status : undefined;
 
-/** Docker answered, and said no. */
-class DockerRefusal extends RewindError {
+/** Docker answered a request with an error. */
+class DockerApiError extends RewindError {
   constructor(
     readonly status: number,
     doing: string,
@@ -27,7 +26,7 @@ class DockerRefusal extends RewindError {
   }
 }
 
-/** The engine behind one Unix socket. Every request has a time limit. */
+/** The Docker behind one Unix socket. Every request has a time limit. */
 export class Docker {
   readonly api: Dockerode;
   private known?: { socket: string; info: DaemonInfo };
@@ -72,7 +71,9 @@ export class Docker {
     }
   }
 
-  /** Asked once for each life of the daemon, which makes a new socket whenever it starts. */
+  /**
+   * Cached until Docker restarts, which shows in a new socket file. It also agrees the API version.
+   */
   async info(): Promise<DaemonInfo> {
     const found = await stat(this.socketPath).catch((error: unknown) => {
       throw this.explain(error, 'answer');
@@ -86,7 +87,7 @@ export class Docker {
       Promise.all([this.api.version(), this.api.info() as Promise<{ DockerRootDir: string }>]),
     );
     const byAge = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
-    const middle = [version.MinAPIVersion, NEWEST_KNOWN_API, version.ApiVersion].sort(byAge)[1];
+    const middle = [version.MinAPIVersion, DOCKER_API_VERSION, version.ApiVersion].sort(byAge)[1];
     modem.version = `v${middle ?? version.ApiVersion}`;
     this.known = {
       socket,
@@ -112,7 +113,7 @@ export class Docker {
       statusCode?: number;
       json?: { message?: string } | null;
     };
-    if (statusCode) return new DockerRefusal(statusCode, doing, json?.message ?? message);
+    if (statusCode) return new DockerApiError(statusCode, doing, json?.message ?? message);
     return new RewindError(
       'dockerUnavailable',
       `Docker is not running: nothing answers at ${this.socketPath} (${code ?? message}).`,

@@ -1,6 +1,5 @@
 // Running a program in a container, and reading a container's log.
-import type { Readable } from 'node:stream';
-import { PassThrough } from 'node:stream';
+import { PassThrough, type Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { finished } from 'node:stream/promises';
 import type { Docker } from './client';
@@ -61,31 +60,15 @@ async function split(docker: Docker, source: Readable, merged = false): Promise<
   return texts;
 }
 
-/** Empty where the container, or its logging driver, has nothing to give. */
+/** It may hold secrets. Empty where the container, or its logging driver, has nothing to give. */
 export async function logTail(docker: Docker, container: Container): Promise<string> {
   try {
     const options = { stdout: true, stderr: true, tail: 20, follow: false } as const;
     const raw = await docker.request('read a log', (abortSignal) =>
       docker.api.getContainer(container.id).logs({ ...options, abortSignal }),
     );
-    const log = container.tty
-      ? String(raw)
-      : (await split(docker, new PassThrough().end(raw), true))[0];
-    return withoutSecrets(log, container).trimEnd().slice(-8000);
+    return container.tty ? String(raw) : (await split(docker, new PassThrough().end(raw), true))[0];
   } catch {
     return '';
   }
-}
-
-function withoutSecrets(log: string, { env }: Container): string {
-  return Object.entries(env).reduce(
-    (cleaned, [name, value = '']) =>
-      // A password as plain as the product's own name would blot out half the log.
-      /PASS|SECRET|PWD|TOKEN/i.test(name) &&
-      value.length > 3 &&
-      !/^(postgres|mysql|redis|root)$/.test(value)
-        ? cleaned.replaceAll(value, '***')
-        : cleaned,
-    log.replace(/(GENERATED ROOT PASSWORD:).*/g, '$1 ***'),
-  );
 }

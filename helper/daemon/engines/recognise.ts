@@ -1,28 +1,14 @@
 import { posix } from 'node:path';
-import type { Container, ContainerSummary } from '../docker/containers';
 import { RewindError } from '../../protocol';
+import type { Container, ContainerSummary } from '../docker/containers';
 import type { Engine, Files } from './engine';
 import { generic } from './generic';
-import { mongodb } from './mongodb';
-import { mysql } from './mysql';
-import { postgres } from './postgres';
-import { redis } from './redis';
+import { BY_NAME_OR_ALIAS, DATABASES, ENGINES } from './registry';
 import { commandWords, imageName } from './settings';
 
 export const ENGINE_LABEL = 'rewind.engine';
-const DATABASES = [postgres, mysql, mongodb, redis];
 const SEARCH_DEPTH = 3;
 const SEARCH_FOLDERS = 40;
-
-const SERVERS = /^(postgres|pg_ctl|mysqld|mariadbd|mongod|(redis|valkey)-server)$/;
-const CLIENTS =
-  /^(sleep|tail|cat|true|psql|pg_(dump|dumpall|restore|isready)|pgbench|(mysql|mariadb-?)(dump|admin|import)?|mongo(sh|dump|restore|import|export)?|\w+-cli)$/;
-
-const BY_LABEL = new Map<string, Engine>([
-  ...[...DATABASES, generic].map((engine) => [engine.name, engine] as const),
-  ...Object.entries({ postgresql: postgres, mariadb: mysql, mongo: mongodb, valkey: redis }),
-  ...Object.entries({ sqlite: generic, none: generic }),
-]);
 
 /** How strong the evidence is that a container runs an engine's server. */
 export const Evidence = { none: 0, files: 1, image: 2, command: 3, label: 4 } as const;
@@ -31,8 +17,6 @@ export interface Recognition {
   engine: Engine;
   evidence: number;
 }
-
-export const engineNamed = (name: string): Engine => BY_LABEL.get(name) ?? generic;
 
 /** Without inspecting it: could this be a database, even one with nothing mounted? */
 export const looksLikeDatabase = ({ image, labels }: ContainerSummary): boolean =>
@@ -44,9 +28,7 @@ export async function recognise(container: Container, files: Files): Promise<Rec
 
   const words = commandWords(container).map((word) => posix.basename(word));
   const program = words.find((word) => !/entrypoint|^(tini|dumb-init|exec|--)$/.test(word)) ?? '';
-  const byCommand = DATABASES.find(
-    ({ programs }) => programs.test(program) && !CLIENTS.test(program),
-  );
+  const byCommand = DATABASES.find(({ programs }) => programs.test(program) && !isClient(program));
   if (byCommand) return { engine: byCommand, evidence: Evidence.command };
   // A database's image is also a handy place for its client tools.
   if (isOnlyClient(program, words)) return { engine: generic, evidence: Evidence.none };
@@ -66,17 +48,24 @@ export async function recognise(container: Container, files: Files): Promise<Rec
     : { engine: generic, evidence: Evidence.none };
 }
 
+const isClient = (program: string): boolean => ENGINES.some(({ clients }) => clients.test(program));
+const startsServer = (program: string): boolean =>
+  DATABASES.some(({ servers }) => servers.test(program));
+
 function isOnlyClient(program: string, words: string[]): boolean {
-  if (!/^(ba)?sh$/.test(program)) return CLIENTS.test(program);
+  if (!/^(ba)?sh$/.test(program)) return isClient(program);
   // A shell may go on to start the server, itself or through a script.
   return !words.some(
     (word, index) =>
       (word.endsWith('.sh') && index > words.indexOf(program)) ||
-      (SERVERS.test(word) && !/^-[UudhH]$/.test(words[index - 1] ?? '')),
+      (startsServer(word) && !/^-[UudhH]$/.test(words[index - 1] ?? '')),
   );
 }
 
-/** An application may be handed the same variable by a shared .env file, but has no such mount. */
+/**
+ * Whether the variable comes from a database's image. An application may get the same one from a
+ * shared .env file, but has no mount at the data directory.
+ */
 function isBakedIn(variable: string, container: Container): boolean {
   const engine = DATABASES.find(({ variables }) => variables.includes(variable));
   return (engine?.dataPaths(container) ?? []).some((path) =>
@@ -85,12 +74,12 @@ function isBakedIn(variable: string, container: Container): boolean {
 }
 
 function labelled({ name }: Container, label: string): Engine {
-  const engine = BY_LABEL.get(label.toLowerCase());
+  const engine = BY_NAME_OR_ALIAS.get(label.toLowerCase());
   if (engine) return engine;
   throw new RewindError(
     'unsupportedSetup',
     `${name} has the label ${ENGINE_LABEL}=${label}, which names no engine.`,
-    `Use one of: ${[...BY_LABEL.keys()].join(', ')}.`,
+    `Use one of: ${[...BY_NAME_OR_ALIAS.keys()].join(', ')}.`,
   );
 }
 

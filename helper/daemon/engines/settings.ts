@@ -45,11 +45,17 @@ export async function readInside(database: Database, path: string): Promise<stri
   return code === 0 ? stdout : undefined;
 }
 
-/** The links in a directory, but for those to things that are not data. */
-export async function dataLinks({ files }: Database, directory: string): Promise<string[]> {
-  const notData = /\.(sock|conf|cnf|crt|key|pem|pid)$|^(log|pg_log|pg_stat_tmp)$/;
+/** The links in a directory, except those to sockets, settings, keys and logs. */
+export async function dataLinks(
+  { files }: Database,
+  directory: string,
+  scratchFolders: string[] = [],
+): Promise<string[]> {
+  const notData = /\.(sock|conf|cnf|crt|key|pem|pid)$|^log$/;
   return (await files.list(directory))
-    .filter(({ name, kind }) => kind === 'link' && !notData.test(name))
+    .filter(
+      ({ name, kind }) => kind === 'link' && !notData.test(name) && !scratchFolders.includes(name),
+    )
     .map(({ name }) => posix.join(directory, name));
 }
 

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Context } from '../context/context';
 import { followEvents } from '../docker/events';
 import { watchCatalog } from '../store/catalog';
 import type { Store } from '../store/store';
-import type { Context } from '../context/context';
 
 const RECONNECT_MS = 1000;
 

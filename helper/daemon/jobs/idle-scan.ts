@@ -1,14 +1,16 @@
-// Sizes and checksums, worked out when nothing else is going on, and dropped when something is.
+// The idle scan works out sizes and checksums while nothing else runs, and stops when something
+// does.
+import { ownersIn } from '../catalog/lookup';
+import { RESERVE_BYTES } from '../catalog/space';
+import type { JobControl } from '../context/background';
+import type { Context } from '../context/context';
 import { readCatalog } from '../store/catalog';
 import { idsOf, readMeasurement, sameIds } from '../store/disk-use';
 import { ownerKey } from '../store/store';
-import type { JobControl } from '../context/background';
-import type { Context } from '../context/context';
-import { holdingsIn, measureOwner, ownersIn } from './disk-use';
-import { RESERVE_BYTES } from '../catalog/space';
-import { recordMissing } from '../operations/verify';
+import { recordMissing } from './checksums';
+import { measureOwner, ownedIn } from './disk-use';
 
-const JOB = 'stocktaking';
+const JOB = 'idle-scan';
 const QUIET_MS = 5000;
 /** As live data is written to, it shares less with its snapshots. */
 const SIZES_FRESH_MS = 5 * 60_000;
@@ -28,41 +30,41 @@ function scheduleOf(context: Context): Schedule {
   return schedule;
 }
 
-/** While it only waits it is no background job, and does not keep the helper alive. */
-export function takeStockLater(context: Context): void {
+/** Schedules a scan. The timer does not count as a background job, or keep the helper alive. */
+export function scanWhenIdle(context: Context): void {
   const schedule = scheduleOf(context);
   clearTimeout(schedule.timer);
   schedule.timer = setTimeout(() => {
     schedule.timer = undefined;
     if (schedule.pauses > 0) return;
-    if (context.background.size > 0) takeStockLater(context);
+    if (context.background.size > 0) scanWhenIdle(context);
     else {
       schedule.startedAt = Date.now();
-      context.background.start(JOB, (job) => takeStock(context, job));
+      context.background.start(JOB, (job) => scan(context, job));
     }
   }, QUIET_MS).unref();
 }
 
-/** For when someone looks at the sizes. */
-export function takeStockIfStale(context: Context): void {
+/** Called when sizes are shown: schedules a scan if the last one is old. */
+export function scanIfStale(context: Context): void {
   const { timer, startedAt } = scheduleOf(context);
-  if (!timer && Date.now() - startedAt > SIZES_FRESH_MS) takeStockLater(context);
+  if (!timer && Date.now() - startedAt > SIZES_FRESH_MS) scanWhenIdle(context);
 }
 
 /** Cancels the work until this is disposed of. `stopped` says when it has let go of its locks. */
-export function pauseStocktaking(context: Context): Disposable & { stopped: Promise<void> } {
+export function pauseIdleScan(context: Context): Disposable & { stopped: Promise<void> } {
   const schedule = scheduleOf(context);
   schedule.pauses++;
   return {
     stopped: context.background.giveWay(JOB),
     [Symbol.dispose](): void {
       schedule.pauses--;
-      takeStockLater(context);
+      scanWhenIdle(context);
     },
   };
 }
 
-async function takeStock(context: Context, job: JobControl): Promise<void> {
+async function scan(context: Context, job: JobControl): Promise<void> {
   using store = await context.openStore();
   const catalog = await readCatalog(store);
   // One snapshot's trouble must not cost the others their figures.
@@ -74,14 +76,14 @@ async function takeStock(context: Context, job: JobControl): Promise<void> {
   };
   for (const owner of ownersIn(catalog)) {
     await attempt(`the sizes of ${owner}`, async () => {
-      const holdings = await holdingsIn(store, catalog, owner);
+      const owned = await ownedIn(store, catalog, owner);
       const last = await readMeasurement(store, ownerKey(owner));
       const isFresh =
         last &&
-        sameIds(last.bundles, idsOf(holdings)) &&
+        sameIds(last.bundles, idsOf(owned)) &&
         Math.abs(Date.now() - Date.parse(last.measuredAt)) < SIZES_FRESH_MS;
       if (!isFresh && (await store.root.space()).freeBytes > RESERVE_BYTES)
-        await measureOwner(context, store, owner, holdings, job);
+        await measureOwner(context, store, owner, owned, job);
     });
   }
   for (const { manifest, problem } of catalog) {

@@ -1,18 +1,18 @@
 // Which folders a helper in a container needs besides Docker's data root. Bind-mounted data is
 // exchanged within its parent folder, and keeps its snapshots there.
 import { delimiter, dirname } from 'node:path';
-import { inspectContainer, listContainers, type ContainerSummary } from '../docker/containers';
-import { generic } from '../engines/generic';
 import { CONTAINED, type ContainedSettings } from '../../protocol/launch';
-import { MAIN_DEPOT } from '../store/tree-set';
-import { readCatalog } from '../store/catalog';
-import { isWithin } from '../store/protected';
-import { confine, inDataRoot, missedFolders, visibilityOf } from '../store/host-visibility';
 import type { Context } from '../context/context';
 import { MOUNTS_LABEL } from '../discovery/data-mounts';
 import { examine, type Examined } from '../discovery/examine';
-import type { PlacedMount } from '../discovery/mounted-files';
 import { sourceOf } from '../discovery/host-path';
+import type { PlacedMount } from '../discovery/mounted-files';
+import { inspectContainer, listContainers, type ContainerSummary } from '../docker/containers';
+import { generic } from '../engines/generic';
+import { readCatalog } from '../store/catalog';
+import { confine, inDataRoot, missedFolders, visibilityOf } from '../store/host-visibility';
+import { MAIN_ROOT } from '../store/tree-set';
+import { isWithin } from '../util/paths';
 
 /** Mounted at its own path, such a folder would replace the programs that run as root. */
 const IMAGES_OWN =
@@ -28,12 +28,12 @@ function mayBeMounted(folder: string): boolean {
   return !IMAGES_OWN.test(folder) && !programs.filter(Boolean).some(overlaps);
 }
 
-export class Survey {
+export class RequiredMounts {
   /** Containers whose mounts have been found to need nothing. Mounts never change. */
   private readonly plain = new Set<string>();
-  /** The folders that were mounted and showed what they should. Asking for the rest is futile. */
+  /** The folders whose mounts worked at the start. Mounting the others again would not help. */
   private readonly mountedWell: Promise<string[]>;
-  private depots?: string[];
+  private snapshotRoots?: string[];
 
   constructor(
     private readonly context: Context,
@@ -50,8 +50,8 @@ export class Survey {
     const all = await listContainers(this.context.docker);
     if (!mayAskForFolders) return undefined;
     const ofContainers = await Promise.all(all.map((each) => this.foldersOf(each).catch(() => [])));
-    this.depots ??= await this.foldersOfSnapshots();
-    const needed = [...ofContainers.flat(), ...this.depots, ...missedFolders];
+    this.snapshotRoots ??= await this.foldersOfSnapshots();
+    const needed = [...ofContainers.flat(), ...this.snapshotRoots, ...missedFolders];
     // Links and filesystems can only be judged with a view of the machine, so that comes first.
     if (!mounted) return needed.length > 0 ? [] : undefined;
     const well = await this.mountedWell;
@@ -82,7 +82,7 @@ export class Survey {
     using store = await this.context.openStore();
     return (await readCatalog(store))
       .flatMap(({ manifest }) => manifest.mounts.map(({ depot }) => depot))
-      .filter((depot) => depot !== MAIN_DEPOT && !inDataRoot(depot))
+      .filter((snapshotRoot) => snapshotRoot !== MAIN_ROOT && !inDataRoot(snapshotRoot))
       .map(dirname);
   }
 }

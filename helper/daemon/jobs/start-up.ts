@@ -1,22 +1,16 @@
+import type { Context } from '../context/context';
 import { listThrowaways, removeThrowaway } from '../docker/throwaway';
+import { recoverAll, recoverLater } from '../lifecycle/recovery';
 import { readCatalog, readRecent } from '../store/catalog';
 import { repairTimes } from '../store/compaction';
 import { sweepJournal } from '../store/journal';
 import { lockKey, tryLocks } from '../store/locks';
 import { sweepRecords } from '../store/records';
-import { discardStandby, discardUnsettled } from '../store/standby';
+import { discardHalfRecovered, discardStandby } from '../store/standby';
 import { ownerKey } from '../store/store';
-import type { Context } from '../context/context';
-import { emptyTrashLater } from '../catalog/reading';
-import { recoverAll, recoverLater } from '../lifecycle/recovery';
-import { takeStockLater } from './idle-scan';
+import { cleanUpLater } from './clean-up';
 
 const STANDBY_KEPT_MS = 14 * 24 * 3600_000;
-
-export function tidyLater(context: Context): void {
-  emptyTrashLater(context);
-  takeStockLater(context);
-}
 
 const repairs = new WeakMap<Context, Promise<void>>();
 
@@ -43,9 +37,9 @@ export function startUp(context: Context): void {
     await repairAfterCompact(context);
     await sweepJournal(store);
     await sweepRecords(store);
-    await discardUnsettled(store);
+    await discardHalfRecovered(store);
     for (const { container, id } of await listThrowaways(context.docker)) {
-      using abandoned = tryLocks(store, [lockKey.bundle(id)]);
+      using abandoned = tryLocks(store, [lockKey.treeSet(id)]);
       if (abandoned) await removeThrowaway(context.docker, container);
     }
     for (const owner of new Set((await readCatalog(store)).map(({ manifest }) => manifest.owner))) {
@@ -54,6 +48,6 @@ export function startUp(context: Context): void {
       using idle = tryLocks(store, [lockKey.owner(owner)]);
       if (idle) await discardStandby(store, owner);
     }
-    tidyLater(context);
+    cleanUpLater(context);
   });
 }

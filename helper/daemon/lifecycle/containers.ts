@@ -1,13 +1,14 @@
 // Stopping containers cleanly, and putting them back as they were found.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { RewindError } from '../../protocol';
+import type { Operation } from '../context/operation';
+import type { Examined } from '../discovery/examine';
 import type { Docker } from '../docker/client';
 import { inspectContainer, type Container } from '../docker/containers';
 import { ignoresStopSignal, pause, restart, start, stop, unpause } from '../docker/control';
 import { generic } from '../engines/generic';
-import { RewindError } from '../../protocol';
-import type { FoundContainer } from '../store/journal';
-import type { Operation } from '../context/operation';
-import type { Examined } from '../discovery/examine';
+import type { PriorState } from '../store/journal';
+import { mapSettled } from '../util/map-settled';
 
 const DATABASE_STOP_SECONDS = 60;
 const DOCKERS_STOP_SECONDS = 10;
@@ -16,24 +17,17 @@ const HURRY_EVERY_MS = 700;
 export const isUp = ({ container }: { container: Container }): boolean =>
   container.state !== 'stopped';
 
-export const asFound = ({ container }: Examined, stopping: boolean): FoundContainer => ({
+export const priorStateOf = ({ container }: Examined, stopping: boolean): PriorState => ({
   id: container.id,
   paused: container.state === 'paused',
   startedAt: container.startedAt,
   stopping,
 });
 
-/** Waits for all, so that nothing is still under way when an error is handled. */
-export async function together<T, R>(items: T[], work: (item: T) => Promise<R>): Promise<R[]> {
-  const outcomes = await Promise.allSettled(items.map(work));
-  return outcomes.map((outcome) => {
-    if (outcome.status === 'rejected') throw outcome.reason;
-    return outcome.value;
-  });
-}
-
-/** An exec fails when its container has just died, which is an answer and not a fault. */
-export async function unlessDead<T>(work: Promise<T> | undefined): Promise<T | undefined> {
+/** Undefined where Docker rejects the step, as it does when the container has just exited. */
+export async function ignoringDockerFailure<T>(
+  work: Promise<T> | undefined,
+): Promise<T | undefined> {
   try {
     return await work;
   } catch (error) {
@@ -42,12 +36,12 @@ export async function unlessDead<T>(work: Promise<T> | undefined): Promise<T | u
   }
 }
 
-export async function requireSafeStop(user: Examined): Promise<void> {
-  const objection = await unlessDead(user.engine.prepareStop?.(user));
+export async function requireSafeStop(attached: Examined): Promise<void> {
+  const objection = await ignoringDockerFailure(attached.engine.prepareStop?.(attached));
   if (objection === undefined) return;
   throw new RewindError(
     'wouldLoseData',
-    `Stopping ${user.container.name} would lose data, because ${objection}.`,
+    `Stopping ${attached.container.name} would lose data, because ${objection}.`,
     'Give the container its password as the image documents, or stop it yourself first.',
   );
 }
@@ -55,17 +49,17 @@ export async function requireSafeStop(user: Examined): Promise<void> {
 /** Gives the server time to write everything out. Docker kills it only after that. */
 export async function shutDown(
   docker: Docker,
-  user: Examined,
+  attached: Examined,
   how: 'stop' | 'restart',
   operation?: Operation,
 ): Promise<void> {
-  const { container, engine } = user;
-  const seconds = await graceSeconds(docker, user);
+  const { container, engine } = attached;
+  const seconds = await graceSeconds(docker, attached);
   const started = performance.now();
   const hurry = async (): Promise<void> => {
     const now = await inspectContainer(docker, container.id);
     if (now?.startedAt === container.startedAt && now.state === 'running')
-      await engine.hurryStop?.(user);
+      await engine.hurryStop?.(attached);
   };
   const isRightSignal = container.stopSignal.endsWith(engine.stopSignal ?? 'TERM');
   const everyMs = isRightSignal ? HURRY_EVERY_MS * 5 : HURRY_EVERY_MS;
@@ -88,23 +82,26 @@ async function graceSeconds(docker: Docker, { container, engine }: Examined): Pr
 }
 
 /** Undoes what Rewind did. A container that someone else has stopped since then stays stopped. */
-export async function putBack(docker: Docker, found: FoundContainer[]): Promise<void> {
-  await together(found, async ({ id, paused, startedAt, stopping }) => {
+export async function restorePriorStates(docker: Docker, priorStates: PriorState[]): Promise<void> {
+  await mapSettled(priorStates, async ({ id, paused, startedAt, stopping }) => {
     const container = await inspectContainer(docker, id);
     if (container?.state === 'paused') {
-      if (!paused) await unlessDead(unpause(docker, container));
+      if (!paused) await ignoringDockerFailure(unpause(docker, container));
     } else if (
       container &&
       (stopping || (container.state === 'running' && container.startedAt === startedAt))
     ) {
       // One that can no longer start must not keep its transaction open for ever.
-      if (container.state === 'stopped') await unlessDead(start(docker, container));
-      if (paused) await unlessDead(pause(docker, container));
+      if (container.state === 'stopped') await ignoringDockerFailure(start(docker, container));
+      if (paused) await ignoringDockerFailure(pause(docker, container));
     }
   });
 }
 
-/** Gives a restart that a dead helper asked for the time to happen: two at once can lose a --rm. */
+/**
+ * Waits for a restart that a dead helper asked for. Two at once can make Docker remove a --rm
+ * container.
+ */
 export async function awaitRestart(docker: Docker, { id, startedAt }: Container): Promise<boolean> {
   for (let tries = 0; tries < 60; tries++) {
     if ((await inspectContainer(docker, id))?.startedAt !== startedAt) return true;

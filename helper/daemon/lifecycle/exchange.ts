@@ -1,48 +1,52 @@
 // Moving the containers of a restore from one set of trees to the other.
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { findAttached, type AttachedContainer } from '../discovery/attached-containers';
 import { listContainers } from '../docker/containers';
 import { start, unpause } from '../docker/control';
 import { generic } from '../engines/generic';
-import type { Swap, Transaction } from '../store/journal';
+import type { Transaction } from '../store/journal';
 import type { Store } from '../store/store';
-import { exchangeAll } from '../store/swap';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
-import { findUsers, type User } from '../discovery/attached-containers';
-import { asFound, isUp, requireSafeStop, shutDown, together } from './containers';
+import { exchangeAll, type Swap } from '../store/swap';
+import { mapSettled } from '../util/map-settled';
+import { isUp, priorStateOf, requireSafeStop, shutDown } from './containers';
 import { awaitReady } from './readiness';
 
-export interface Scene {
+export interface ExchangeContext {
   context: Context;
   store: Store;
   transaction: Transaction;
   operation?: Operation;
 }
 
-export async function currentUsers({ context: { docker }, transaction }: Scene): Promise<User[]> {
-  return findUsers(docker, await listContainers(docker), transaction.intent.swaps);
+export async function currentlyAttached({
+  context: { docker },
+  transaction,
+}: ExchangeContext): Promise<AttachedContainer[]> {
+  return findAttached(docker, await listContainers(docker), transaction.intent.swaps);
 }
 
 /**
- * Exchanges the trees and brings the containers up on the other side. A running container keeps
- * the directory that it started with, so each shuts down cleanly into the tree that it had.
- * Gives a time before which none of the new servers had started.
+ * Exchanges the trees, and restarts the containers on those that are then live. A running container
+ * keeps the directory that it started with, so each shuts down cleanly into the tree that it had.
+ * Returns a time before which none of the new servers had started.
  */
-export async function move(
-  scene: Scene,
-  users: User[],
+export async function exchangeAndRestart(
+  exchange: ExchangeContext,
+  attachedContainers: AttachedContainer[],
   swaps: Swap[],
   limitMs?: number,
 ): Promise<number> {
-  const { context, store, transaction, operation } = scene;
+  const { context, store, transaction, operation } = exchange;
   const { docker } = context;
-  const up = users.filter(isUp);
-  await enlist(transaction, up);
-  await together(
+  const up = attachedContainers.filter(isUp);
+  await recordPriorStates(transaction, up);
+  await mapSettled(
     up.filter(({ container }) => container.state === 'paused'),
-    async (user) => {
-      await unpause(docker, user.container);
-      // Nothing could be asked of it while it was paused.
-      await requireSafeStop(user);
+    async (attached) => {
+      await unpause(docker, attached.container);
+      // Running containers were checked earlier, but a paused one cannot run the check.
+      await requireSafeStop(attached);
     },
   );
 
@@ -52,42 +56,49 @@ export async function move(
   const restarted = up.filter(
     ({ container }) => container.autoRemove || (isAlone && container.state !== 'restarting'),
   );
-  const stopped = up.filter((user) => !restarted.includes(user));
+  const stopped = up.filter((attached) => !restarted.includes(attached));
   if (stopped.length > 0) operation?.enter('stopping');
-  await together(stopped, (user) => shutDown(docker, user, 'stop', operation));
+  await mapSettled(stopped, (attached) => shutDown(docker, attached, 'stop', operation));
 
   operation?.enter('exchanging');
   await exchangeAll(store, swaps);
 
   if (up.length > 0) operation?.enter('restarting');
   const since = Date.now();
-  await together(restarted, (user) => shutDown(docker, user, 'restart', operation));
-  const startAgain = async (user: User): Promise<void> => {
+  await mapSettled(restarted, (attached) => shutDown(docker, attached, 'restart', operation));
+  const startAgain = async (attached: AttachedContainer): Promise<void> => {
     // Started by someone else, perhaps before the exchange.
-    if (!(await start(docker, user.container))) await shutDown(docker, user, 'restart', operation);
+    if (!(await start(docker, attached.container)))
+      await shutDown(docker, attached, 'restart', operation);
   };
-  const isDatabase = ({ engine }: User): boolean => engine !== generic;
-  const applications = stopped.filter((user) => !isDatabase(user));
-  await together(stopped.filter(isDatabase), startAgain);
+  const isDatabase = ({ engine }: AttachedContainer): boolean => engine !== generic;
+  const applications = stopped.filter((attached) => !isDatabase(attached));
+  await mapSettled(stopped.filter(isDatabase), startAgain);
   // Many an application exits when its database is not there yet.
   if (applications.length > 0) {
-    await together(up.filter(isDatabase), (user) => awaitReady(docker, user, { since, limitMs }));
+    await mapSettled(up.filter(isDatabase), (attached) =>
+      awaitReady(docker, attached, { since, limitMs }),
+    );
   }
-  await together(applications, startAgain);
+  await mapSettled(applications, startAgain);
   return since;
 }
 
 /** Records containers that are about to be stopped, so that a crash cannot leave them down. */
-async function enlist(transaction: Transaction, users: User[]): Promise<void> {
+async function recordPriorStates(
+  transaction: Transaction,
+  attachedContainers: AttachedContainer[],
+): Promise<void> {
   const known = transaction.intent.containers;
-  const changed = users.filter(({ container }) =>
+  const changed = attachedContainers.filter(({ container }) =>
     known.every(({ id, startedAt }) => id !== container.id || startedAt !== container.startedAt),
   );
   if (changed.length === 0) return;
-  const recorded = changed.map((user) => ({
-    ...asFound(user, true),
+  const recorded = changed.map((attached) => ({
+    ...priorStateOf(attached, true),
     paused:
-      known.find(({ id }) => id === user.container.id)?.paused ?? user.container.state === 'paused',
+      known.find(({ id }) => id === attached.container.id)?.paused ??
+      attached.container.state === 'paused',
   }));
   const others = known.filter(({ id }) => !recorded.some((each) => each.id === id));
   await transaction.amend({ containers: [...others, ...recorded] });

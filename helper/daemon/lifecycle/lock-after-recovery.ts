@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Context } from '../context/context';
 import { readJournal } from '../store/journal';
 import { acquireLocks } from '../store/locks';
 import type { Store } from '../store/store';
-import type { Context } from '../context/context';
 import { recoverTransaction } from './recovery';
 
 export interface LockOptions {

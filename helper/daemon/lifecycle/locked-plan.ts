@@ -1,13 +1,16 @@
-import type { Target } from '../../protocol';
-import { lockKey } from '../store/locks';
-import type { Store } from '../store/store';
+import type { Selector } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { requireInPlace } from '../discovery/moved-mounts';
 import { makePlan, type Plan } from '../discovery/plan';
+import { lockKey } from '../store/locks';
+import type { Store } from '../store/store';
 import { lockRecovered } from './lock-after-recovery';
 
-/** Takes locks for someone who is waiting: background work under them is cancelled, or joined. */
+/**
+ * Takes locks for a request. Background work under them is cancelled, unless `goals` says that it
+ * is making what the request needs: it is then waited for.
+ */
 export async function lockFor(
   context: Context,
   store: Store,
@@ -43,17 +46,17 @@ export async function lockedPlan(
   context: Context,
   store: Store,
   operation: Operation,
-  target: Target,
+  selector: Selector,
   goalsOf?: (plan: Plan) => Promise<Map<string, string>>,
 ): Promise<Plan & Disposable> {
-  for (let draft = await makePlan(context, store, target); ;) {
+  for (let draft = await makePlan(context, store, selector); ;) {
     const { locks } = draft;
     const held = await lockFor(context, store, operation, locks, await goalsOf?.(draft));
     const release = (): void => held[Symbol.dispose]();
     try {
-      draft = await makePlan(context, store, target);
+      draft = await makePlan(context, store, selector);
       if (draft.locks.every((key) => locks.includes(key))) {
-        await Promise.all(draft.members.map(requireInPlace));
+        await Promise.all(draft.targets.map(requireInPlace));
         return { ...draft, [Symbol.dispose]: release };
       }
     } catch (error) {

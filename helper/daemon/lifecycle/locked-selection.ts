@@ -1,19 +1,19 @@
 // The snapshots that a request names, for verbs that need no running container.
-import type { Target } from '../../protocol';
-import { readCatalog } from '../store/catalog';
-import type { Found, Manifest } from '../store/manifest';
-import type { Store } from '../store/store';
+import type { Selector } from '../../protocol';
+import { findNamed, noSuchSnapshot, usable } from '../catalog/lookup';
 import type { Context } from '../context/context';
-import { findNamed, noSuchSnapshot, usable } from '../catalog/names';
 import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
+import { readCatalog } from '../store/catalog';
+import type { CatalogEntry, Manifest } from '../store/manifest';
+import type { Store } from '../store/store';
 import { lockOwners } from './locked-plan';
 
 export interface Selection extends Disposable {
   /** One for each owner that has a snapshot of that name. */
   manifests: Manifest[];
   /** All that those owners have, newest first. */
-  catalog: Found[];
+  catalog: CatalogEntry[];
 }
 
 /** Holds the owners' locks until it is disposed of. */
@@ -21,7 +21,7 @@ export async function select(
   context: Context,
   store: Store,
   operation: Operation,
-  request: Target & { name: string },
+  request: Selector & { name: string },
 ): Promise<Selection> {
   const owners = await resolveOwners(context, store, request);
   const held = await lockOwners(context, store, operation, owners);
@@ -31,7 +31,7 @@ export async function select(
     if (!leader)
       throw noSuchSnapshot(request.container ?? request.project ?? '', request.name, catalog);
     const { name, kind, id, group } = leader.manifest;
-    const isCounterpart = ({ manifest, ownerKey }: Found): boolean =>
+    const isCounterpart = ({ manifest, ownerKey }: CatalogEntry): boolean =>
       ownerKey !== leader.ownerKey &&
       (request.name === id || kind === 'undo'
         ? group !== undefined && manifest.group === group

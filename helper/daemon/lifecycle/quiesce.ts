@@ -1,33 +1,33 @@
-// Keeps every writer still for as long as the last pass of a snapshot takes.
+// Quiescing: pausing or stopping every container that can write, for the last pass of a snapshot.
+import { RewindError } from '../../protocol';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { mountsUsing, type AttachedContainer } from '../discovery/attached-containers';
+import { containerChanged, type Plan } from '../discovery/plan';
 import { inspectContainer, listContainers } from '../docker/containers';
 import { pause, start, unpause } from '../docker/control';
 import { generic } from '../engines/generic';
-import { RewindError } from '../../protocol';
 import type { Transaction } from '../store/journal';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
-import { containerChanged, type Plan } from '../discovery/plan';
-import { mountsUsing, type User } from '../discovery/attached-containers';
+import { mapSettled } from '../util/map-settled';
 import {
-  asFound,
+  ignoringDockerFailure,
   isUp,
-  putBack,
+  priorStateOf,
   requireSafeStop,
+  restorePriorStates,
   shutDown,
-  together,
-  unlessDead,
 } from './containers';
 import { awaitReady } from './readiness';
 
 export type Mode = 'auto' | 'freeze' | 'stop';
 
-export class Stillness {
-  stillMs = 0;
+export class Quiescer {
+  quiescedMs = 0;
   /** The writers to stop instead of pausing, each with the reason if `auto` decided it. */
-  private readonly stopped = new Map<User, string | undefined>();
-  private readonly writers: User[];
-  private readonly paused = new Set<User>();
-  private readonly down = new Set<User>();
+  private readonly stopped = new Map<AttachedContainer, string | undefined>();
+  private readonly writers: AttachedContainer[];
+  private readonly paused = new Set<AttachedContainer>();
+  private readonly down = new Set<AttachedContainer>();
 
   constructor(
     private readonly context: Context,
@@ -37,13 +37,13 @@ export class Stillness {
     private readonly mode: Mode,
   ) {
     this.writers = writersOf(plan);
-    for (const user of this.writers) {
-      const isMember = plan.members.some(
-        ({ database }) => database.container.id === user.container.id,
+    for (const writer of this.writers) {
+      const isTarget = plan.targets.some(
+        ({ database }) => database.container.id === writer.container.id,
       );
-      if (user.container.state === 'paused') this.paused.add(user);
-      if (mode === 'stop' && (isMember || user.engine !== generic)) this.stop(user);
-      else if (user.container.state === 'restarting') this.stop(user, 'it keeps restarting');
+      if (writer.container.state === 'paused') this.paused.add(writer);
+      if (mode === 'stop' && (isTarget || writer.engine !== generic)) this.stop(writer);
+      else if (writer.container.state === 'restarting') this.stop(writer, 'it keeps restarting');
     }
   }
 
@@ -51,10 +51,13 @@ export class Stillness {
     return this.writers.length > 0;
   }
 
-  /** Whether a container's files were a crash image, of its own server or of another writer. */
+  /**
+   * Whether a container's files were copied with its server, or another writer, paused and not
+   * stopped.
+   */
   isFrozen(id: string): boolean {
     const own = this.writers.filter(({ container }) => container.id === id);
-    return (own.length > 0 ? own : this.writers).some((user) => !this.stopped.has(user));
+    return (own.length > 0 ? own : this.writers).some((writer) => !this.stopped.has(writer));
   }
 
   get stopReason(): string | undefined {
@@ -66,49 +69,49 @@ export class Stillness {
 
   /** Has each database make its files a complete crash image, or learns that it must be stopped. */
   async flush(): Promise<void> {
-    await together(this.databases(), (user) => this.flushOne(user));
+    await mapSettled(this.databases(), (writer) => this.flushOne(writer));
   }
 
   /** Runs `work` while nothing writes. */
   async during(work: () => Promise<void>): Promise<void> {
     const { docker } = this.context;
     const last = this.areSeveral
-      ? this.databases().findLast(({ engine }) => engine.isCutLast)
+      ? this.databases().findLast(({ engine }) => engine.isPausedLast)
       : undefined;
     const releases = await this.holdWrites(last);
     const began = performance.now();
     let since: number;
     try {
       if (last) {
-        await this.makeStill(last);
+        await this.quiesce(last);
         await this.flushOne(last);
       }
-      do await this.makeStill();
+      do await this.quiesce();
       while (await this.foundNewObjection());
       await work();
       await this.requireUndisturbed();
       this.operation.enter(this.stopped.size > 0 ? 'restarting' : 'freezing');
       since = Date.now();
-      await together([...this.stopped.keys()], ({ container }) => start(docker, container));
-      await together(
+      await mapSettled([...this.stopped.keys()], ({ container }) => start(docker, container));
+      await mapSettled(
         [...this.paused].filter(({ container }) => container.state !== 'paused'),
-        (user) => this.thaw(user),
+        (writer) => this.thaw(writer),
       );
-      this.stillMs = this.isNeeded ? performance.now() - began : 0;
+      this.quiescedMs = this.isNeeded ? performance.now() - began : 0;
     } catch (error) {
       if (releases.length > 0)
-        await together([...this.paused], (user) => unlessDead(this.thaw(user)));
+        await mapSettled([...this.paused], (writer) => ignoringDockerFailure(this.thaw(writer)));
       throw error;
     } finally {
       await Promise.allSettled(releases.map((release) => release()));
     }
-    await together([...this.stopped.keys()], async (user) => {
+    await mapSettled([...this.stopped.keys()], async (writer) => {
       this.operation.enter('answering');
-      const state = await awaitReady(docker, user, { since });
+      const state = await awaitReady(docker, writer, { since });
       if (state !== 'ready')
-        this.operation.warn(`${user.container.name} is not answering after its restart.`);
+        this.operation.warn(`${writer.container.name} is not answering after its restart.`);
     });
-    await putBack(
+    await restorePriorStates(
       docker,
       this.transaction.intent.containers.filter(({ paused }) => paused),
     );
@@ -117,33 +120,33 @@ export class Stillness {
   /** Whether there is data in more than one place, which must all be of one moment. */
   private get areSeveral(): boolean {
     const databases = this.writers.filter(({ engine }) => engine !== generic);
-    return databases.length > 1 || this.plan.members.length > 1;
+    return databases.length > 1 || this.plan.targets.length > 1;
   }
 
-  private async flushOne(user: User): Promise<void> {
-    await this.thaw(user);
+  private async flushOne(writer: AttachedContainer): Promise<void> {
+    await this.thaw(writer);
     const [objection, ofFiles] = await Promise.all([
-      unlessDead(user.engine.flush(user).then((reason) => reason ?? '')),
-      user.engine.checkFiles?.(user),
+      ignoringDockerFailure(writer.engine.flush(writer).then((reason) => reason ?? '')),
+      writer.engine.checkFiles?.(writer),
     ]);
-    this.object(user, ofFiles ?? objection ?? 'it is not running properly');
+    this.object(writer, ofFiles ?? objection ?? 'it is not running properly');
   }
 
-  private databases(): User[] {
-    return this.writers.filter((user) => user.engine !== generic && !this.stopped.has(user));
+  private databases(): AttachedContainer[] {
+    return this.writers.filter((writer) => writer.engine !== generic && !this.stopped.has(writer));
   }
 
-  private object(user: User, objection: string | undefined): void {
+  private object(writer: AttachedContainer, objection: string | undefined): void {
     if (!objection) return;
     if (this.mode === 'freeze')
       this.operation.warn(
-        `This snapshot of ${user.container.name} may lack data, because ${objection}.`,
+        `This snapshot of ${writer.container.name} may lack data, because ${objection}.`,
       );
-    else this.stop(user, objection);
+    else this.stop(writer, objection);
   }
 
-  private stop(user: User, reason?: string): void {
-    const { name, autoRemove } = user.container;
+  private stop(writer: AttachedContainer, reason?: string): void {
+    const { name, autoRemove } = writer.container;
     if (autoRemove) {
       throw new RewindError(
         'wouldLoseData',
@@ -151,68 +154,68 @@ export class Stillness {
         'Run it without --rm, or accept a crash image with --mode freeze.',
       );
     }
-    this.stopped.set(user, reason);
+    this.stopped.set(writer, reason);
   }
 
-  private async thaw(user: User): Promise<void> {
-    if (this.paused.delete(user)) await unpause(this.context.docker, user.container);
+  private async thaw(writer: AttachedContainer): Promise<void> {
+    if (this.paused.delete(writer)) await unpause(this.context.docker, writer.container);
   }
 
-  private async holdWrites(except?: User): Promise<(() => Promise<unknown>)[]> {
+  private async holdWrites(except?: AttachedContainer): Promise<(() => Promise<unknown>)[]> {
     if (!this.areSeveral) return [];
     const releases: (() => Promise<unknown>)[] = [];
-    await together(
-      this.databases().filter((user) => user !== except),
-      async (user) => {
-        const held = await unlessDead(user.engine.holdWrites?.(user));
+    await mapSettled(
+      this.databases().filter((writer) => writer !== except),
+      async (writer) => {
+        const held = await ignoringDockerFailure(writer.engine.holdWrites?.(writer));
         if (typeof held === 'function') releases.push(held);
-        else this.object(user, held);
+        else this.object(writer, held);
       },
     );
     return releases;
   }
 
-  private async makeStill(except?: User): Promise<void> {
+  private async quiesce(except?: AttachedContainer): Promise<void> {
     const { docker } = this.context;
     const toPause = this.writers.filter(
-      (user) => user !== except && !this.stopped.has(user) && !this.paused.has(user),
+      (writer) => writer !== except && !this.stopped.has(writer) && !this.paused.has(writer),
     );
     if (this.isNeeded) this.operation.enter('freezing');
     this.operation.signal?.throwIfAborted();
-    await together(toPause, async (user) => {
+    await mapSettled(toPause, async (writer) => {
       try {
-        await pause(docker, user.container);
-        this.paused.add(user);
+        await pause(docker, writer.container);
+        this.paused.add(writer);
       } catch (error) {
         if (!(error instanceof RewindError) || error.code !== 'dockerFailed') throw error;
-        const now = await inspectContainer(docker, user.container.id);
+        const now = await inspectContainer(docker, writer.container.id);
         if (!now || now.state === 'stopped')
-          throw containerChanged(user.container.name, now ? 'stopped' : 'removed');
+          throw containerChanged(writer.container.name, now ? 'stopped' : 'removed');
         if (this.mode === 'freeze')
           throw new RewindError(
             error.code,
             error.message,
             'Use --mode auto, which stops it instead.',
           );
-        this.stop(user, 'Docker cannot pause it');
+        this.stop(writer, 'Docker cannot pause it');
       }
     });
-    const toStop = [...this.stopped.keys()].filter((user) => !this.down.has(user));
+    const toStop = [...this.stopped.keys()].filter((writer) => !this.down.has(writer));
     if (toStop.length === 0) return;
     this.operation.enter('stopping');
-    await together(toStop, (user) => this.thaw(user).then(() => requireSafeStop(user)));
+    await mapSettled(toStop, (writer) => this.thaw(writer).then(() => requireSafeStop(writer)));
     await this.transaction.amend({
-      containers: this.writers.map((user) => asFound(user, this.stopped.has(user))),
+      containers: this.writers.map((writer) => priorStateOf(writer, this.stopped.has(writer))),
     });
-    await together(toStop, (user) => shutDown(docker, user, 'stop', this.operation));
-    for (const user of toStop) this.down.add(user);
+    await mapSettled(toStop, (writer) => shutDown(docker, writer, 'stop', this.operation));
+    for (const writer of toStop) this.down.add(writer);
   }
 
-  /** An unlogged table may have been made since the flush. */
+  /** Asks the engines again, now that the files cannot change. True if one more must be stopped. */
   private async foundNewObjection(): Promise<boolean> {
     const before = this.stopped.size;
-    await together(this.databases(), async (user) =>
-      this.object(user, await user.engine.checkFiles?.(user)),
+    await mapSettled(this.databases(), async (writer) =>
+      this.object(writer, await writer.engine.checkFiles?.(writer)),
     );
     return this.stopped.size > before;
   }
@@ -221,20 +224,20 @@ export class Stillness {
   private async requireUndisturbed(): Promise<void> {
     const { docker } = this.context;
     const all = await listContainers(docker);
-    for (const { container } of this.plan.users.filter(({ writes }) => writes)) {
+    for (const { container } of this.plan.attachedContainers.filter(({ writes }) => writes)) {
       const now = await inspectContainer(docker, container.id);
-      const user = this.writers.find((each) => each.container === container);
+      const writer = this.writers.find((each) => each.container === container);
       if (!now) throw containerChanged(container.name, 'removed');
-      if (now.state !== (user && this.paused.has(user) ? 'paused' : 'stopped'))
+      if (now.state !== (writer && this.paused.has(writer) ? 'paused' : 'stopped'))
         throw containerChanged(container.name, now.state === 'stopped' ? 'stopped' : 'started');
-      const mayHaveLooped = user !== undefined && this.stopped.has(user);
+      const mayHaveLooped = writer !== undefined && this.stopped.has(writer);
       if (now.startedAt !== container.startedAt && !mayHaveLooped)
         throw containerChanged(container.name, 'restarted');
     }
     for (const other of all) {
       if (
         other.state === 'stopped' ||
-        this.plan.users.some(({ container }) => container.id === other.id)
+        this.plan.attachedContainers.some(({ container }) => container.id === other.id)
       )
         continue;
       if ((await mountsUsing(other, this.plan.mounts)).some(({ writable }) => writable))
@@ -243,5 +246,5 @@ export class Stillness {
   }
 }
 
-export const writersOf = ({ users }: Plan): User[] =>
-  users.filter((user) => user.writes && isUp(user));
+export const writersOf = ({ attachedContainers }: Plan): AttachedContainer[] =>
+  attachedContainers.filter((writer) => writer.writes && isUp(writer));

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Docker } from '../docker/client';
-import { inspectContainer } from '../docker/containers';
 import { RewindError } from '../../protocol';
 import type { Examined } from '../discovery/examine';
+import type { Docker } from '../docker/client';
+import { inspectContainer } from '../docker/containers';
 
 export const READY_LIMIT_MS = 120_000;
 const LIVENESS_EVERY_MS = 200;
@@ -27,7 +27,7 @@ export async function awaitReady(
   let firstStart: string | undefined;
   let probe: Promise<boolean> | undefined;
   for (;;) {
-    // A probe that fails or hangs is no answer. Whether Docker itself is well shows below.
+    // A probe that fails means "not yet". If Docker itself is down, the inspection below throws.
     probe ??= database.engine.isReady(database, since).catch((error: unknown) => {
       if (error instanceof RewindError) return false;
       throw error;
@@ -44,7 +44,8 @@ export async function awaitReady(
       if (container.state !== 'running' || container.startedAt !== firstStart) return 'exited';
       if (now - began > limitMs) return 'silent';
     }
-    // Keenly at first, when a few milliseconds are a large share of the wait.
+    // Polls often at first, when a few milliseconds are a large share of the wait, and then slows
+    // down.
     await sleep(probe ? 0 : Math.min(4 + (now - began) / 50, 200), undefined, { signal });
   }
 }

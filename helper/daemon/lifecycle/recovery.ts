@@ -1,16 +1,17 @@
 // Ends transactions that did not end themselves.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { inspectContainer } from '../docker/containers';
 import { RewindError } from '../../protocol';
-import { readJournal, Transaction, type FoundContainer } from '../store/journal';
+import type { Context } from '../context/context';
+import { examine } from '../discovery/examine';
+import { inspectContainer } from '../docker/containers';
+import { readJournal, Transaction, type PriorState } from '../store/journal';
 import { acquireLocks } from '../store/locks';
 import { spendReserveIfFull } from '../store/reserve';
 import type { Store } from '../store/store';
-import type { Context } from '../context/context';
-import { examine } from '../discovery/examine';
-import { resumeRestore } from './rollback';
-import { awaitRestart, putBack, requireSafeStop, shutDown, together } from './containers';
+import { mapSettled } from '../util/map-settled';
+import { awaitRestart, requireSafeStop, restorePriorStates, shutDown } from './containers';
 import { awaitReady } from './readiness';
+import { resumeRestore } from './rollback';
 
 const RETRY_EVERY_MS = 1000;
 const RETRIES = 3000;
@@ -28,26 +29,27 @@ export async function recoverTransaction(
   context.log(`Recovering transaction ${id} from "${transaction.stage}"`);
   await spendReserveIfFull(store);
   if (transaction.stage !== 'commit') {
-    await together(containers, (found) => finishStopping(context, found));
+    await mapSettled(containers, (prior) => finishStopping(context, prior));
   }
   await conclude(context, store, transaction);
 }
 
 /** Docker carries on with a stop when its client dies, and would leave the container down. */
-async function finishStopping({ docker }: Context, found: FoundContainer): Promise<void> {
-  const container = found.stopping ? await inspectContainer(docker, found.id) : undefined;
-  if (container?.state !== 'running' || container.startedAt !== found.startedAt) return;
+async function finishStopping({ docker }: Context, prior: PriorState): Promise<void> {
+  const container = prior.stopping ? await inspectContainer(docker, prior.id) : undefined;
+  if (container?.state !== 'running' || container.startedAt !== prior.startedAt) return;
   if (container.autoRemove && (await awaitRestart(docker, container))) return;
-  const user = await examine(docker, container);
-  // It objects before any stop is asked for, so then none is under way.
+  const attached = await examine(docker, container);
+  // If the engine objects to stopping, it did so for the dead helper too, which then asked for no
+  // stop.
   if (
-    await requireSafeStop(user).then(
+    await requireSafeStop(attached).then(
       () => false,
       () => true,
     )
   )
     return;
-  await shutDown(docker, user, container.autoRemove ? 'restart' : 'stop');
+  await shutDown(docker, attached, container.autoRemove ? 'restart' : 'stop');
 }
 
 async function conclude(context: Context, store: Store, transaction: Transaction): Promise<void> {
@@ -56,8 +58,8 @@ async function conclude(context: Context, store: Store, transaction: Transaction
   if (swaps.length > 0 && transaction.stage !== 'commit')
     await resumeRestore(context, store, transaction);
   const { containers } = transaction.intent;
-  await putBack(docker, containers);
-  await together(containers, async ({ id, stopping }) => {
+  await restorePriorStates(docker, containers);
+  await mapSettled(containers, async ({ id, stopping }) => {
     const container = stopping ? await inspectContainer(docker, id) : undefined;
     if (container?.state !== 'running') return;
     const since = Date.parse(container.startedAt) - RETRY_EVERY_MS;
@@ -70,7 +72,7 @@ async function conclude(context: Context, store: Store, transaction: Transaction
  * Runs the work of a transaction. If that fails, everything is put back: now where Docker
  * answers, and otherwise as soon as it does.
  */
-export async function guard<T>(
+export async function withRollback<T>(
   context: Context,
   store: Store,
   transaction: Transaction,
@@ -94,7 +96,7 @@ export async function guard<T>(
 export function recoverAll(context: Context): Promise<void> {
   const run = async (): Promise<void> => {
     using store = await context.openStore();
-    await together(await readJournal(store), ({ id }) => recoverTransaction(context, store, id));
+    await mapSettled(await readJournal(store), ({ id }) => recoverTransaction(context, store, id));
   };
   return (context.recovery ??= run().finally(() => (context.recovery = undefined)));
 }

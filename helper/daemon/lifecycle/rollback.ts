@@ -1,42 +1,46 @@
-// Brings an interrupted or failed restore to one side: all old, or all new.
-import { syncBundles } from '../store/tree-set';
-import type { Swap, Transaction } from '../store/journal';
+// Brings an interrupted or failed restore to a whole state: all trees old, or all new.
+import { timestamp } from '../catalog/names';
+import type { Context } from '../context/context';
+import type { Transaction } from '../store/journal';
 import { spendReserveIfFull } from '../store/reserve';
 import { releaseStandby } from '../store/standby';
-import { readSwap, type Side, type SwapState } from '../store/swap';
-import type { Context } from '../context/context';
 import type { Store } from '../store/store';
-import { stamp } from '../catalog/names';
-import { isUp, together } from './containers';
+import { readSwap, type LiveTree, type Swap, type SwapState } from '../store/swap';
+import { syncTreeSets } from '../store/tree-set';
+import { mapSettled } from '../util/map-settled';
+import { isUp } from './containers';
+import { currentlyAttached, exchangeAndRestart, type ExchangeContext } from './exchange';
 import { awaitReady } from './readiness';
-import { currentUsers, move, type Scene } from './exchange';
 
 type Placed = SwapState & { swap: Swap };
 
-const readAll = ({ store, transaction }: Scene): Promise<Placed[]> =>
-  together(transaction.intent.swaps, async (swap) => ({ swap, ...(await readSwap(store, swap)) }));
+const readAll = ({ store, transaction }: ExchangeContext): Promise<Placed[]> =>
+  mapSettled(transaction.intent.swaps, async (swap) => ({
+    swap,
+    ...(await readSwap(store, swap)),
+  }));
 
-export const hasExchanged = async (scene: Scene): Promise<boolean> =>
-  (await readAll(scene)).some(({ side }) => side === 'new');
+export const hasExchanged = async (exchange: ExchangeContext): Promise<boolean> =>
+  (await readAll(exchange)).some(({ liveTree }) => liveTree === 'new');
 
 export async function resumeRestore(
   context: Context,
   store: Store,
   transaction: Transaction,
 ): Promise<void> {
-  const scene = { context, store, transaction };
+  const exchange = { context, store, transaction };
   const { swaps } = transaction.intent;
-  for (const { owner, bundle } of swaps) await releaseStandby(store, owner, bundle);
-  const placed = await readAll(scene);
-  if (transaction.stage === 'rollback' && !(await isInUse(scene, placed))) {
+  for (const { owner, bundle: treeSet } of swaps) await releaseStandby(store, owner, treeSet);
+  const placed = await readAll(exchange);
+  if (transaction.stage === 'rollback' && !(await isInUse(exchange, placed))) {
     // Nobody can say what was written to the new trees while no helper was watching.
     await rollBack(
-      scene,
+      exchange,
       swaps.map(({ owner }) => owner),
     );
-  } else if (placed.some(({ side }) => side === 'new')) {
-    await bringTo(scene, 'new');
-    await syncBundles(store, transaction.intent.bundles);
+  } else if (placed.some(({ liveTree }) => liveTree === 'new')) {
+    await bringTo(exchange, 'new');
+    await syncTreeSets(store, transaction.intent.bundles);
     await transaction.advance('commit');
   }
 }
@@ -45,62 +49,67 @@ export async function resumeRestore(
  * Puts the old trees back. `keep` names the owners whose new trees may have taken writes, and so
  * become automatic snapshots. False if some could not go back: those are then an undo point.
  */
-export async function rollBack(scene: Scene, keep: string[]): Promise<boolean> {
-  const { transaction, store } = scene;
+export async function rollBack(exchange: ExchangeContext, keep: string[]): Promise<boolean> {
+  const { transaction, store } = exchange;
   await spendReserveIfFull(store);
   if (transaction.stage !== 'rollback') await transaction.advance('rollback');
-  await bringTo(scene, 'old');
-  const stuck = (await readAll(scene))
-    .filter(({ side }) => side === 'new')
+  await bringTo(exchange, 'old');
+  const stuck = (await readAll(exchange))
+    .filter(({ liveTree }) => liveTree === 'new')
     .map(({ swap }) => swap.owner);
   for (const manifest of await transaction.prepared()) {
     if (stuck.includes(manifest.owner)) continue;
-    const name = `rolled-back-${stamp()}`;
+    const name = `rolled-back-${timestamp()}`;
     if (keep.includes(manifest.owner))
       await transaction.prepare({ ...manifest, kind: 'automatic', name, group: undefined });
     else await transaction.withdraw(manifest);
   }
-  await syncBundles(store, transaction.intent.bundles);
+  await syncTreeSets(store, transaction.intent.bundles);
   if (transaction.intent.retire.length > 0) await transaction.amend({ retire: [] });
   await transaction.advance('commit');
   return stuck.length === 0;
 }
 
-/** Touches no container that is already running on that side. */
-async function bringTo(scene: Scene, side: Side): Promise<void> {
-  const placed = await readAll(scene);
-  const staying = side === 'old' ? ownersWithNoWayBack(placed) : [];
+/** Makes those trees live. A container that already runs on them is not touched. */
+async function bringTo(exchange: ExchangeContext, liveTree: LiveTree): Promise<void> {
+  const placed = await readAll(exchange);
+  const staying = liveTree === 'old' ? ownersWithNoWayBack(placed) : [];
   const pending = placed
-    .filter((each) => each.side !== side && each.movable && !staying.includes(each.swap.owner))
+    .filter(
+      (each) => each.liveTree !== liveTree && each.movable && !staying.includes(each.swap.owner),
+    )
     .map(({ swap }) => swap);
   const lastExchange = Math.max(...placed.map(({ changedAt }) => changedAt));
-  const users = (await currentUsers(scene)).filter(
-    (user) =>
-      isUp(user) && (pending.length > 0 || Date.parse(user.container.startedAt) <= lastExchange),
+  const attachedContainers = (await currentlyAttached(exchange)).filter(
+    (attached) =>
+      isUp(attached) &&
+      (pending.length > 0 || Date.parse(attached.container.startedAt) <= lastExchange),
   );
-  await move({ ...scene, operation: undefined }, users, pending);
+  await exchangeAndRestart({ ...exchange, operation: undefined }, attachedContainers, pending);
 }
 
 /**
- * Old data is never put into a volume that Docker may be about to delete. And where one of an
- * owner's trees stays out, all do, so that they make a whole undo point.
+ * Owners whose restore cannot be reversed, because a volume is gone or Docker may be about to
+ * delete it. None of their trees goes back, so that together they make a whole undo point.
  */
 function ownersWithNoWayBack(placed: Placed[]): string[] {
   return placed
     .filter(({ swap, movable }) => swap.fleeting === true || !movable)
     .map(({ swap }) => swap.owner)
-    .filter((owner) => placed.every(({ swap, side }) => swap.owner !== owner || side === 'new'));
+    .filter((owner) =>
+      placed.every(({ swap, liveTree }) => swap.owner !== owner || liveTree === 'new'),
+    );
 }
 
 /** Docker may have started the containers on the new trees since, and they may work after all. */
-async function isInUse(scene: Scene, placed: Placed[]): Promise<boolean> {
-  if (placed.some(({ side }) => side === 'old')) return false;
-  const since = await scene.transaction.advancedAt();
-  const up = (await currentUsers(scene)).filter(isUp);
+async function isInUse(exchange: ExchangeContext, placed: Placed[]): Promise<boolean> {
+  if (placed.some(({ liveTree }) => liveTree === 'old')) return false;
+  const since = await exchange.transaction.advancedAt();
+  const up = (await currentlyAttached(exchange)).filter(isUp);
   if (up.length === 0 || up.some(({ container }) => Date.parse(container.startedAt) <= since))
     return false;
-  const states = await together(up, (user) =>
-    awaitReady(scene.context.docker, user, { since, limitMs: 30_000 }),
+  const states = await mapSettled(up, (attached) =>
+    awaitReady(exchange.context.docker, attached, { since, limitMs: 30_000 }),
   );
   return states.every((state) => state === 'ready');
 }

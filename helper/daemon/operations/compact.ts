@@ -1,17 +1,17 @@
 import { RewindError, type CompactResult, type Params } from '../../protocol';
+import { describeAll } from '../catalog/describe';
+import { chooseSnapshots } from '../catalog/lookup';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { resolveOwners } from '../discovery/resolve';
+import { lockOwners } from '../lifecycle/locked-plan';
 import { readCatalog } from '../store/catalog';
 import { compactTree } from '../store/compaction';
 import { errnoOf } from '../store/directory';
-import { bundlesOf, forgetMeasurement } from '../store/disk-use';
+import { forgetMeasurement, treeSetsOf } from '../store/disk-use';
 import { acquireLocks, lockKey, tryLocks } from '../store/locks';
-import type { Found } from '../store/manifest';
+import type { CatalogEntry } from '../store/manifest';
 import type { Store } from '../store/store';
-import type { Context } from '../context/context';
-import { describeAll } from '../catalog/describe';
-import type { Operation } from '../context/operation';
-import { resolveOwners } from '../discovery/resolve';
-import { chooseSnapshots } from '../catalog/reading';
-import { lockOwners } from '../lifecycle/locked-plan';
 
 export async function compact(
   context: Context,
@@ -26,11 +26,11 @@ export async function compact(
   operation.enter('compacting');
   for (const manifest of manifests) {
     await forgetMeasurement(store, manifest.owner);
-    // Its ready copies hold the same blocks, and would keep them in use.
-    for (const bundle of await bundlesOf(store, manifest)) {
+    // Its standby and its recovered copy share the same blocks, and would keep them in use.
+    for (const treeSet of await treeSetsOf(store, manifest)) {
       for (const [index, { destination }] of manifest.mounts.entries()) {
         const job = operation.job(manifest.bytes);
-        const done = await compactTree(store, bundle, index, job).catch((error: unknown) => {
+        const done = await compactTree(store, treeSet, index, job).catch((error: unknown) => {
           throw ['ENOTSUP', 'EOPNOTSUPP'].includes(errnoOf(error) ?? '')
             ? cannotPunch(manifest.name, destination)
             : error;
@@ -55,14 +55,14 @@ async function lockUnread(
   store: Store,
   operation: Operation,
   owners: string[],
-): Promise<Disposable & { catalog: Found[] }> {
+): Promise<Disposable & { catalog: CatalogEntry[] }> {
   for (;;) {
     const held = await lockOwners(context, store, operation, owners);
     let unread: Disposable | undefined;
     let keys: string[];
     try {
       const catalog = await readCatalog(store, owners);
-      keys = catalog.map(({ manifest }) => lockKey.bundle(manifest.id));
+      keys = catalog.map(({ manifest }) => lockKey.treeSet(manifest.id));
       const all = [held, (unread = tryLocks(store, keys))];
       if (unread)
         return { catalog, [Symbol.dispose]: () => all.forEach((each) => each?.[Symbol.dispose]()) };

@@ -1,14 +1,18 @@
 import { constants } from 'node:fs';
 import type { Change, DiffResult, FileChange, Params } from '../../protocol';
-import { Directory, Scope } from '../store/directory';
-import type { Store } from '../store/store';
-import { compareTrees, pathInContainer } from '../store/trees';
-import type { Context } from '../context/context';
-import { nameTables, type Side } from './diff/tables';
 import { describeOne } from '../catalog/describe';
+import { openSnapshot, type OpenSnapshot } from '../catalog/reading';
+import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { makePlan } from '../discovery/plan';
-import { openSnapshot, type OpenSnapshot } from '../catalog/reading';
+import { resolveOwners } from '../discovery/resolve';
+import { generic } from '../engines/generic';
+import { engineNamed } from '../engines/registry';
+import { Directory } from '../store/directory';
+import type { Store } from '../store/store';
+import { compareTrees, pathInContainer } from '../store/trees';
+import { ResourceStack } from '../util/resource-stack';
+import { nameTables, type DiffInput } from './diff/tables';
 
 const MOST_LISTED = 5000;
 
@@ -24,15 +28,16 @@ export async function diff(
   operation: Operation,
 ): Promise<DiffResult> {
   using store = await context.openStore();
-  using scope = new Scope();
+  using resources = new ResourceStack();
+  const owners = await resolveOwners(context, store, { container });
   const open = (which: string): Promise<OpenSnapshot> =>
-    openSnapshot(context, store, scope, operation, { container, name: which });
+    openSnapshot(context, store, resources, operation, { container, owners, name: which });
   const first = await open(name);
   const second = other === undefined ? undefined : await open(other);
-  const before = sideOf(first);
+  const before = inputOf(first);
   const after = second
-    ? sideOf(second)
-    : await liveSide(context, store, scope, container, operation);
+    ? inputOf(second)
+    : await liveInput(context, store, resources, container, operation);
 
   operation.enter('comparing');
   const files: FileChange[] = [];
@@ -52,8 +57,7 @@ export async function diff(
   }
   const tables = await nameTables(files, before, after);
   const isAtRest = first.manifest.mode === 'stop' && second?.manifest.mode === 'stop';
-  if (before.engine === 'mysql' && !isAtRest)
-    operation.warn('InnoDB writes tables late: a recent change may so far be only in its log.');
+  if (before.engine.diffCaveat && !isAtRest) operation.warn(before.engine.diffCaveat);
 
   const count = (change: Change): number => files.filter((each) => each.change === change).length;
   return {
@@ -73,29 +77,29 @@ export async function diff(
 const largest = <T extends { bytesChanged: number }>(all: T[]): T[] =>
   all.toSorted((a, b) => b.bytesChanged - a.bytesChanged).slice(0, MOST_LISTED);
 
-function sideOf({ manifest: { mounts, engine, dataPath }, trees }: OpenSnapshot): Side {
+function inputOf({ manifest: { mounts, engine, dataPath }, trees }: OpenSnapshot): DiffInput {
   const places = trees.map((tree, index) => [mounts[index]?.destination ?? '', tree] as const);
-  return { trees: new Map(places), engine, dataPath };
+  return { trees: new Map(places), engine: engineNamed(engine), dataPath };
 }
 
-/** The database goes on running, so a busy one shows a blur of several moments. */
-async function liveSide(
+/** The database goes on running, so the files of a busy one are not all from one moment. */
+async function liveInput(
   context: Context,
   store: Store,
-  scope: Scope,
+  resources: ResourceStack,
   container: string,
   operation: Operation,
-): Promise<Side> {
-  const side: Side = { trees: new Map(), engine: 'generic' };
-  for (const { database, mounts } of (await makePlan(context, store, { container })).members) {
+): Promise<DiffInput> {
+  const input: DiffInput = { trees: new Map(), engine: generic };
+  for (const { database, mounts } of (await makePlan(context, store, { container })).targets) {
     if (database.container.state === 'running') {
       operation.enter('flushing');
       const objection = await database.engine.flush(database);
       if (objection) operation.warn(`Recent changes may not show, because ${objection}.`);
     }
-    Object.assign(side, { engine: database.engine.name, dataPath: database.dataPath });
+    Object.assign(input, { engine: database.engine, dataPath: database.dataPath });
     for (const { destination, hostPath } of mounts)
-      side.trees.set(destination, scope.add(await Directory.open(hostPath)));
+      input.trees.set(destination, resources.add(await Directory.open(hostPath)));
   }
-  return side;
+  return input;
 }

@@ -1,12 +1,12 @@
 import { RewindError, type Check } from '../../protocol';
-import { MAIN_DEPOT, openDepot } from '../store/tree-set';
+import { generousReserve } from '../catalog/space';
+import type { Context } from '../context/context';
+import { describeContainers } from '../discovery/describe-all';
 import { readCatalog } from '../store/catalog';
 import { mountOf, readMounts } from '../store/filesystem';
 import { readJournal } from '../store/journal';
 import type { Store } from '../store/store';
-import type { Context } from '../context/context';
-import { describeContainers } from '../discovery/describe-all';
-import { generousReserve } from '../jobs/standby/fill';
+import { MAIN_ROOT, openTreesFolder } from '../store/tree-set';
 
 const GETTING_REFLINKS =
   'For instant snapshots, put Docker’s data on XFS (mkfs.xfs -m reflink=1) or Btrfs: a partition, ' +
@@ -42,11 +42,11 @@ export async function doctor(context: Context): Promise<Check[]> {
   return checks;
 }
 
-async function checkDisk({ abilities }: Context, store: Store): Promise<Check[]> {
-  using depot = await openDepot(store, MAIN_DEPOT);
-  const mount = await mountOf(depot, await readMounts());
-  const { reflink, punchHole } = await abilities.ofFiles(depot, mount);
-  const { freeBytes, totalBytes } = await depot.space();
+async function checkDisk({ capabilities }: Context, store: Store): Promise<Check[]> {
+  using trees = await openTreesFolder(store, MAIN_ROOT);
+  const mount = await mountOf(trees, await readMounts());
+  const { reflink, punchHole } = await capabilities.ofFiles(trees, mount);
+  const { freeBytes, totalBytes } = await trees.space();
   const isLow = freeBytes < generousReserve(totalBytes);
   const check = (name: string, status: Check['status'], message: string, hint: string): Check => ({
     name,
@@ -54,7 +54,7 @@ async function checkDisk({ abilities }: Context, store: Store): Promise<Check[]>
     message,
     hint: status === 'ok' ? undefined : hint,
   });
-  const canExchange = await abilities.canExchange(depot, mount).catch(() => isLow);
+  const canExchange = await capabilities.canExchange(trees, mount).catch(() => isLow);
   const { type } = mount;
   return [
     check(
@@ -87,9 +87,9 @@ async function checkDisk({ abilities }: Context, store: Store): Promise<Check[]>
 }
 
 async function checkStore(store: Store): Promise<Check[]> {
-  const found = await readCatalog(store);
+  const catalog = await readCatalog(store);
   await readJournal(store);
-  const problems = found.flatMap(({ problem }) => (problem ? [problem] : []));
+  const problems = catalog.flatMap(({ problem }) => (problem ? [problem] : []));
   if (problems.length === 0)
     return [
       { name: 'Store', status: 'ok', message: `${store.root.path}; every manifest is readable.` },

@@ -1,23 +1,27 @@
 import type { ArchiveResult, Params } from '../../protocol';
-import { ARCHIVE_FORMAT, type Description } from '../store/archive/format';
-import { Scope } from '../store/directory';
-import { measureTree } from '../store/trees';
-import type { Context } from '../context/context';
 import { describeOne } from '../catalog/describe';
-import type { Operation } from '../context/operation';
 import { openSnapshot } from '../catalog/reading';
-import { send } from '../server/transfers';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { resolveOwners } from '../discovery/resolve';
+import { ARCHIVE_FORMAT, type Description } from '../store/archive/format';
+import { measureTree } from '../store/trees';
+import type { Bytes } from '../util/bytes';
+import { ResourceStack } from '../util/resource-stack';
 
 export async function exportSnapshot(
   context: Context,
   params: Params<'export'>,
   operation: Operation,
+  /** Resolves to the number of bytes, once the client has fetched them all. */
+  send: (archive: Bytes) => Promise<number>,
 ): Promise<ArchiveResult> {
   const { packArchive } = await import('../store/archive/pack');
   const { signal } = operation;
   using store = await context.openStore();
-  using scope = new Scope();
-  const { manifest, trees } = await openSnapshot(context, store, scope, operation, params);
+  using resources = new ResourceStack();
+  const request = { ...params, owners: await resolveOwners(context, store, params) };
+  const { manifest, trees } = await openSnapshot(context, store, resources, operation, request);
   const mounts: Description['mounts'] = [];
   for (const [index, tree] of trees.entries()) {
     const { allocatedBytes } = await measureTree(tree, { signal });
@@ -49,6 +53,6 @@ export async function exportSnapshot(
     onData: (bytes) => operation.advance((done += bytes), total),
     warn: (message) => operation.warn(message),
   });
-  const archiveBytes = await send(params.transfer, archive, signal);
+  const archiveBytes = await send(archive);
   return { snapshot: await describeOne(store, manifest), archiveBytes, ...operation.timing() };
 }

@@ -1,33 +1,37 @@
 import { RewindError, type ArchiveResult, type Params } from '../../protocol';
-import { outsideLink, leadsOutside } from '../store/archive/trust';
-import { Archive, asRefusal } from '../store/archive/unpack';
-import { createTree, MAIN_DEPOT, openTree, syncBundles } from '../store/tree-set';
+import { describeOne } from '../catalog/describe';
+import { usable, withName } from '../catalog/lookup';
+import { checkName, nameTaken } from '../catalog/names';
+import { requireRoom, RESERVE_BYTES } from '../catalog/space';
+import { emptyTrashLater } from '../catalog/trash';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { checkCompatible } from '../discovery/compatibility';
+import { newManifest } from '../discovery/new-manifest';
+import { makePlan, type Target } from '../discovery/plan';
+import { lockOwners } from '../lifecycle/locked-plan';
+import { withRollback } from '../lifecycle/recovery';
+import { leadsOutside, outsideLink } from '../store/archive/trust';
+import { Archive, asInvalidArchive } from '../store/archive/unpack';
 import { readCatalog } from '../store/catalog';
-import { Directory, Scope } from '../store/directory';
+import { Directory } from '../store/directory';
 import { Transaction } from '../store/journal';
 import { lockKey } from '../store/locks';
-import { manifestFile, type Found, type Manifest } from '../store/manifest';
+import { manifestFile, timeAfter, type CatalogEntry, type Manifest } from '../store/manifest';
 import { newId, type Store } from '../store/store';
+import { createTree, MAIN_ROOT, openTree, syncTreeSets } from '../store/tree-set';
 import { measureTree, pathInContainer } from '../store/trees';
-import type { Context } from '../context/context';
+import type { Bytes } from '../util/bytes';
+import { ResourceStack } from '../util/resource-stack';
+import { ENGINE_KNOWLEDGE } from './import/dumps';
 import { arrange, homeOf, versionIn } from './import/layout';
-import { describeOne, newManifest, timeAfter } from '../catalog/describe';
-import { checkName, nameTaken, usable, withName } from '../catalog/names';
-import type { Operation } from '../context/operation';
-import { makePlan, type Member } from '../discovery/plan';
-import { emptyTrashLater } from '../catalog/reading';
-import { checkCompatible } from '../discovery/compatibility';
-import { lockOwners } from '../lifecycle/locked-plan';
-import { guard } from '../lifecycle/recovery';
-import { requireRoom, RESERVE_BYTES } from '../catalog/space';
-import { Upload } from '../server/transfers';
 
-interface Importing {
+interface ImportContext {
   context: Context;
   store: Store;
   operation: Operation;
   params: Params<'import'>;
-  member: Member;
+  target: Target;
   archive: Archive;
 }
 
@@ -36,42 +40,41 @@ export async function importArchive(
   context: Context,
   params: Params<'import'>,
   operation: Operation,
+  /** The archive as the client sends it, and how many bytes have arrived so far. */
+  upload: Bytes & { bytes: number },
 ): Promise<ArchiveResult> {
   if (params.name !== undefined) checkName(params.name);
   using store = await context.openStore();
-  const [member] = (await makePlan(context, store, { container: params.container })).members;
-  if (!member) throw new Error('A plan has no member');
+  const [target] = (await makePlan(context, store, { container: params.container })).targets;
+  if (!target) throw new Error('A plan has no target');
   operation.enter('importing');
-  using upload = new Upload(params.transfer, operation.signal, (bytes) =>
-    operation.advance(bytes, params.archiveBytes ?? 0),
-  );
   try {
-    await using archive = await Archive.open(upload);
-    const manifest = await publish({ context, store, operation, params, member, archive });
+    await using archive = await Archive.open(upload, ENGINE_KNOWLEDGE);
+    const manifest = await publish({ context, store, operation, params, target, archive });
     const snapshot = await describeOne(store, manifest);
     return { snapshot, archiveBytes: upload.bytes, ...operation.timing() };
   } catch (error) {
-    const refusal = asRefusal(error);
-    if (!refusal) throw error;
-    throw new RewindError('invalidArchive', `${params.fileName} ${refusal.message}.`, refusal.hint);
+    const invalid = asInvalidArchive(error);
+    if (!invalid) throw error;
+    throw new RewindError('invalidArchive', `${params.fileName} ${invalid.message}.`, invalid.hint);
   }
 }
 
 /** The owner is locked only at the end, so that a slow client holds up no restore. */
-async function publish(importing: Importing): Promise<Manifest> {
-  const { context, store, operation, params, member } = importing;
-  const manifest = await draft(importing);
-  await checkCompatible(member, manifest);
-  toReplace(await readCatalog(store, [member.owner]), manifest, params);
+async function publish(importContext: ImportContext): Promise<Manifest> {
+  const { context, store, operation, params, target } = importContext;
+  const manifest = await draft(importContext);
+  await checkCompatible(target, manifest);
+  toReplace(await readCatalog(store, [target.owner]), manifest, params);
 
   const { id, mounts } = manifest;
-  using locks = new Scope();
+  using locks = new ResourceStack();
   using transaction = await Transaction.begin(store, { locks: [], bundles: [{ id, mounts }] });
-  await guard(context, store, transaction, async () => {
-    await unpack(importing, manifest);
+  await withRollback(context, store, transaction, async () => {
+    await unpack(importContext, manifest);
     // The files have the last word on their version.
-    manifest.engineVersion = (await versionIn(store, member, manifest)) ?? manifest.engineVersion;
-    for (const warning of await checkCompatible(member, manifest)) operation.warn(warning);
+    manifest.engineVersion = (await versionIn(store, target, manifest)) ?? manifest.engineVersion;
+    for (const warning of await checkCompatible(target, manifest)) operation.warn(warning);
     for (const index of mounts.keys()) {
       using tree = await openTree(store, manifest, index);
       const { bytes, entries } = await measureTree(tree, { signal: operation.signal });
@@ -79,15 +82,15 @@ async function publish(importing: Importing): Promise<Manifest> {
       manifest.files += entries;
     }
     operation.enter('syncing');
-    await syncBundles(store, [manifest]);
+    await syncTreeSets(store, [manifest]);
 
-    locks.add(await lockOwners(context, store, operation, [member.owner]));
-    const catalog = await readCatalog(store, [member.owner]);
+    locks.add(await lockOwners(context, store, operation, [target.owner]));
+    const catalog = await readCatalog(store, [target.owner]);
     const replaced = toReplace(catalog, manifest, params);
     manifest.pinned = replaced.some(({ pinned }) => pinned);
     manifest.createdAt = timeAfter(catalog);
     const retire = replaced.map(manifestFile);
-    await transaction.amend({ locks: [lockKey.owner(member.owner)], retire });
+    await transaction.amend({ locks: [lockKey.owner(target.owner)], retire });
     await transaction.prepare(manifest);
     operation.commitPoint();
     await transaction.commit();
@@ -96,17 +99,22 @@ async function publish(importing: Importing): Promise<Manifest> {
   return manifest;
 }
 
-async function draft({ params, member, archive: { description } }: Importing): Promise<Manifest> {
-  const places = description?.mounts ?? [await homeOf(member, params.mount)];
+async function draft({
+  params,
+  target,
+  archive: { description },
+}: ImportContext): Promise<Manifest> {
+  const places = description?.mounts ?? [await homeOf(target, params.mount)];
   const mounts = places.map(({ destination }) => ({
     destination,
-    // One that the container lacks is refused by the check of compatibility.
-    depot: member.mounts.find((each) => each.destination === destination)?.depot ?? MAIN_DEPOT,
+    // The fallback is never used: checkCompatible refuses a mount that the container lacks.
+    depot:
+      target.mounts.find((each) => each.destination === destination)?.snapshotRoot ?? MAIN_ROOT,
   }));
   const stem = params.fileName.replace(/(?<=.)\.(tar\.gz|tgz|tar)$/i, '');
   const name = checkName(params.name ?? description?.name ?? stem);
   const { engineVersion, branch, image = '', imageId = '', mode = 'freeze' } = description ?? {};
-  return newManifest(member, [], {
+  return newManifest(target, [], {
     id: newId(),
     name,
     kind: 'manual',
@@ -121,30 +129,34 @@ async function draft({ params, member, archive: { description } }: Importing): P
   });
 }
 
-function toReplace(catalog: Found[], { name }: Manifest, { force }: Params<'import'>): Manifest[] {
+function toReplace(
+  catalog: CatalogEntry[],
+  { name }: Manifest,
+  { force }: Params<'import'>,
+): Manifest[] {
   const namesakes = withName(catalog, name).map(usable);
   if (force || !namesakes[0]) return namesakes;
   throw nameTaken(namesakes[0], 'Give the import another name, or replace it with --force.');
 }
 
-async function unpack(importing: Importing, manifest: Manifest): Promise<void> {
-  const { context, store, operation, params, member, archive } = importing;
-  const roots = member.mounts.map(({ destination }) => destination);
-  const home = member.mounts.find((each) => each.destination === manifest.mounts[0]?.destination);
-  using scope = new Scope();
-  const live = scope.add(await Directory.open(home?.hostPath ?? '/'));
+async function unpack(importContext: ImportContext, manifest: Manifest): Promise<void> {
+  const { context, store, operation, params, target, archive } = importContext;
+  const roots = target.mounts.map(({ destination }) => destination);
+  const home = target.mounts.find((each) => each.destination === manifest.mounts[0]?.destination);
+  using resources = new ResourceStack();
+  const live = resources.add(await Directory.open(home?.hostPath ?? '/'));
   const { uid, gid } = await live.stat();
   const room = (tree: Directory, bytes: number): Promise<void> =>
     requireRoom(context, store, tree, bytes);
 
   const trees: Directory[] = [];
   const needed = new Map<string, number>();
-  for (const [index, { depot }] of manifest.mounts.entries()) {
-    const tree = scope.add(await createTree(store, manifest, index));
+  for (const [index, { depot: snapshotRoot }] of manifest.mounts.entries()) {
+    const tree = resources.add(await createTree(store, manifest, index));
     trees.push(tree);
     const own = archive.description?.mounts[index]?.allocatedBytes;
-    const bytes = (needed.get(depot) ?? 0) + (own ?? params.archiveBytes ?? 0);
-    needed.set(depot, bytes);
+    const bytes = (needed.get(snapshotRoot) ?? 0) + (own ?? params.archiveBytes ?? 0);
+    needed.set(snapshotRoot, bytes);
     await room(tree, bytes);
   }
   const unpacked = await archive
@@ -160,14 +172,14 @@ async function unpack(importing: Importing, manifest: Manifest): Promise<void> {
     })
     .catch((error: unknown) => {
       const failure = error as NodeJS.ErrnoException;
-      if (failure.syscall && !asRefusal(error)) failure.path = trees[0]?.path;
+      if (failure.syscall && !asInvalidArchive(error)) failure.path = trees[0]?.path;
       throw error;
     });
 
   const inTree = archive.description
     ? (path: string): string => path
-    : await arrange(store, member, manifest, live, unpacked.hasTop);
-  for (const { index, path, link } of unpacked.climbing) {
+    : await arrange(store, target, manifest, live, unpacked.hasTop);
+  for (const { index, path, link } of unpacked.upwardLinks) {
     const place = pathInContainer(manifest.mounts[index]?.destination ?? '', inTree(path));
     if (leadsOutside(place, link, roots)) throw outsideLink({ path, link });
   }

@@ -1,28 +1,25 @@
-import { listContainers, type ContainerSummary } from '../docker/containers';
-import type { ContainerInfo, InspectResult, MountInfo, Params } from '../../protocol';
+import type { InspectResult, Params } from '../../protocol';
+import type { Context } from '../context/context';
+import { mountsUsing } from '../discovery/attached-containers';
+import type { DataMount } from '../discovery/data-mounts';
+import { describeContainer } from '../discovery/describe';
+import { makePlan } from '../discovery/plan';
+import { listContainers } from '../docker/containers';
+import { isStandbyOff } from '../jobs/standby/refill';
 import { readCatalog } from '../store/catalog';
-import { Directory } from '../store/directory';
 import { lockKey } from '../store/locks';
 import { readStandby } from '../store/standby';
-import type { Context } from '../context/context';
-import { versionOf } from '../catalog/describe';
-import type { DataMount } from '../discovery/data-mounts';
-import type { Examined } from '../discovery/examine';
-import { ownerOf } from '../discovery/owner';
-import { makePlan } from '../discovery/plan';
-import { mountsUsing } from '../discovery/attached-containers';
-import { isStandbyOff } from '../jobs/standby/refill';
 
 export async function inspect(context: Context, params: Params<'inspect'>): Promise<InspectResult> {
   using store = await context.openStore();
   const {
-    members: [member],
+    targets: [target],
   } = await makePlan(context, store, params);
-  if (!member) throw new Error('A plan for a container has one member');
-  const { owner, database, mounts, skipped } = member;
-  const found = await readCatalog(store, [owner]);
+  if (!target) throw new Error('A plan for a container has one target');
+  const { owner, database, mounts, skipped } = target;
+  const catalog = await readCatalog(store, [owner]);
   const nameOf = (id?: string): string | undefined =>
-    found.find(({ manifest }) => manifest.id === id)?.manifest.name;
+    catalog.find(({ manifest }) => manifest.id === id)?.manifest.name;
   const ready = await readStandby(store, owner);
   const preparing = nameOf(context.background.goalOf(lockKey.owner(owner)));
   const all = await listContainers(context.docker);
@@ -35,7 +32,7 @@ export async function inspect(context: Context, params: Params<'inspect'>): Prom
   return {
     ...(await describeContainer(database, mounts, sharers)),
     skipped,
-    snapshots: found.filter(({ manifest }) => manifest.kind !== 'undo').length,
+    snapshots: catalog.filter(({ manifest }) => manifest.kind !== 'undo').length,
     standby: isStandbyOff(database.container)
       ? { state: 'off' }
       : preparing !== undefined
@@ -48,50 +45,5 @@ export async function inspect(context: Context, params: Params<'inspect'>): Prom
               settled: ready.settled,
             }
           : { state: 'none' },
-  };
-}
-
-export function describeSummary(container: ContainerSummary): ContainerInfo {
-  const { id, name, image, state } = container;
-  const { owner, project, service, folder } = ownerOf(container);
-  return {
-    id,
-    name,
-    owner,
-    project,
-    service,
-    folder,
-    image,
-    state,
-    engine: 'generic',
-    instant: false,
-    mounts: [],
-  };
-}
-
-export async function describeContainer(
-  database: Examined,
-  mounts: DataMount[],
-  sharers: (mount: DataMount) => Promise<string[]> | string[],
-): Promise<ContainerInfo> {
-  const describeMount = async (mount: DataMount): Promise<MountInfo> => {
-    const { destination, hostPath, volume, filesystem, reflinks } = mount;
-    using directory = await Directory.open(hostPath);
-    return {
-      destination,
-      hostPath,
-      volume,
-      filesystem: filesystem.type,
-      method: reflinks ? 'reflink' : 'copy_file_range',
-      freeBytes: (await directory.space()).freeBytes,
-      sharedWith: await sharers(mount),
-    };
-  };
-  return {
-    ...describeSummary(database.container),
-    engine: database.engine.name,
-    engineVersion: await versionOf(database),
-    instant: mounts.length > 0 && mounts.every(({ reflinks }) => reflinks),
-    mounts: await Promise.all(mounts.map(describeMount)),
   };
 }

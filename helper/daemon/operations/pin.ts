@@ -1,8 +1,8 @@
 import type { Params, SnapshotInfo } from '../../protocol';
-import type { Context } from '../context/context';
 import { describeAll } from '../catalog/describe';
+import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import { rewriteManifests } from './rename';
+import { rewriteManifests } from '../lifecycle/catalog-updates';
 import { select } from '../lifecycle/locked-selection';
 
 /** A pinned snapshot or undo point is never pruned, and never expires. */

@@ -1,14 +1,14 @@
 import { RewindError, type Params, type PruneResult } from '../../protocol';
-import { readCatalog } from '../store/catalog';
-import type { Found, Manifest } from '../store/manifest';
-import type { Context } from '../context/context';
-import { removeSnapshots } from './delete';
-import { ownersNamed } from './list';
 import { describeAll } from '../catalog/describe';
-import { ownersIn } from '../jobs/disk-use';
-import type { Operation } from '../context/operation';
-import { lockOwners } from '../lifecycle/locked-plan';
+import { ownersIn } from '../catalog/lookup';
+import { dueIn } from '../catalog/retention';
 import { isDiskFull } from '../catalog/space';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { ownersNamed } from '../discovery/resolve';
+import { removeSnapshots } from '../lifecycle/catalog-updates';
+import { lockOwners } from '../lifecycle/locked-plan';
+import { readCatalog } from '../store/catalog';
 
 export async function prune(
   context: Context,
@@ -41,18 +41,4 @@ export async function prune(
     });
   }
   return { dryRun, pruned, pinned };
-}
-
-/** Pinned snapshots do not use up an owner's `keep`. Undo points expire by themselves. */
-function dueIn(catalog: Found[], { keep = 0, olderThanSeconds }: Params<'prune'>): Manifest[] {
-  const limit = olderThanSeconds === undefined ? Infinity : Date.now() - olderThanSeconds * 1000;
-  const newer = new Map<string, number>();
-  const due: Manifest[] = [];
-  for (const { manifest, problem } of catalog) {
-    if (problem || manifest.kind === 'undo') continue;
-    const count = newer.get(manifest.owner) ?? 0;
-    if (!manifest.pinned) newer.set(manifest.owner, count + 1);
-    if (count >= keep && Date.parse(manifest.createdAt) < limit) due.push(manifest);
-  }
-  return due;
 }

@@ -1,14 +1,12 @@
 import type { Params, SnapshotInfo } from '../../protocol';
-import { Transaction } from '../store/journal';
-import { lockKey } from '../store/locks';
-import type { Manifest } from '../store/manifest';
-import type { Store } from '../store/store';
-import type { Context } from '../context/context';
 import { describeAll } from '../catalog/describe';
-import { checkName, nameTaken, withName } from '../catalog/names';
+import { withName } from '../catalog/lookup';
+import { checkName, nameTaken } from '../catalog/names';
+import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import { guard } from '../lifecycle/recovery';
+import { rewriteManifests } from '../lifecycle/catalog-updates';
 import { select } from '../lifecycle/locked-selection';
+import type { Manifest } from '../store/manifest';
 
 /** What someone has named, they mean to keep: an undo point or automatic one stops expiring. */
 export async function rename(
@@ -31,19 +29,4 @@ export async function rename(
   operation.commitPoint();
   await rewriteManifests(context, store, renamed);
   return await describeAll(store, renamed);
-}
-
-/** All or none. The caller holds their owners' locks. */
-export async function rewriteManifests(
-  context: Context,
-  store: Store,
-  manifests: Manifest[],
-): Promise<void> {
-  using transaction = await Transaction.begin(store, {
-    locks: manifests.map(({ owner }) => lockKey.owner(owner)),
-  });
-  await guard(context, store, transaction, async () => {
-    for (const manifest of manifests) await transaction.prepare(manifest);
-    await transaction.commit();
-  });
 }

@@ -1,21 +1,20 @@
 import type { Damage, Params, SnapshotInfo, Verification, VerifyResult } from '../../protocol';
-import { openHolder } from '../store/tree-set';
-import { readCatalog } from '../store/catalog';
-import { findDamage, hasChecksums, readChecksums, recordChecksums } from '../store/checksums';
-import { ifPresent } from '../store/directory';
-import { acquireLocks } from '../store/locks';
-import type { Manifest } from '../store/manifest';
-import type { Store } from '../store/store';
-import { pathInContainer, type JobOptions } from '../store/trees';
-import type { Context } from '../context/context';
 import { describeAll } from '../catalog/describe';
+import { chooseSnapshots } from '../catalog/lookup';
+import { holdForReading } from '../catalog/reading';
+import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
-import { chooseSnapshots, holdForReading } from '../catalog/reading';
-import { noSpace, RESERVE_BYTES } from '../catalog/space';
+import { recordMissing } from '../jobs/checksums';
+import { readCatalog } from '../store/catalog';
+import { findDamage, readChecksums } from '../store/checksums';
+import { ifPresent } from '../store/directory';
+import type { Manifest } from '../store/manifest';
+import type { Store } from '../store/store';
+import { openHolder } from '../store/tree-set';
+import { pathInContainer, type JobOptions } from '../store/trees';
 
 const MOST_LISTED = 1000;
-const CHECKSUM_BYTES_PER_FILE = 256;
 
 export async function verify(
   context: Context,
@@ -72,27 +71,4 @@ async function check(
     damage: damage.sort((a, b) => (a.path < b.path ? -1 : 1)).slice(0, MOST_LISTED),
     damagedFiles: damage.length,
   };
-}
-
-/** Never replaces checksums that are there. True if it recorded any. */
-export async function recordMissing(
-  context: Context,
-  store: Store,
-  manifest: Manifest,
-  job: JobOptions,
-): Promise<boolean> {
-  let recorded = false;
-  for (const index of manifest.mounts.keys()) {
-    using holder = await ifPresent(openHolder(store, manifest, index));
-    if (!holder || (await hasChecksums(holder, index))) continue;
-    using held = await holdForReading(context, store, manifest, job.signal);
-    using _alone = await acquireLocks(store, [`checksums:${manifest.id}`], job);
-    if (!held || (await hasChecksums(holder, index))) continue;
-    const needed = RESERVE_BYTES + manifest.files * CHECKSUM_BYTES_PER_FILE;
-    const { freeBytes } = await holder.space();
-    if (freeBytes < needed) throw noSpace(holder.path, needed, freeBytes);
-    await recordChecksums(holder, index, job);
-    recorded = true;
-  }
-  return recorded;
 }

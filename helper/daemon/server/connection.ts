@@ -10,7 +10,6 @@ import {
   type CancellationToken,
   type MessageConnection,
 } from 'vscode-jsonrpc/node';
-import { Operation } from '../context/operation';
 import {
   CHANGED,
   MAX_MESSAGE_BYTES,
@@ -19,25 +18,37 @@ import {
   VERSION,
   wireName,
   type ErrorData,
+  type HelperStatus,
   type Method,
   type Params,
   type Progress,
 } from '../../protocol';
+import type { Context } from '../context/context';
+import { Operation } from '../context/operation';
 import { explain } from './failure';
 import type { Verb } from './handlers';
-import type { Helper } from './helper';
+import type { Watcher } from './watchers';
 
 const REQUEST_FAILED = -32803;
 const schemas = requestSchemas();
 const progressType = new ProgressType<Progress>();
 
-export class Connection {
+/** What a connection hands its requests to. */
+export interface Dispatcher {
+  readonly context: Context;
+  run(verb: Verb, params: object, operation: Operation): Promise<unknown>;
+  watch(watcher: Watcher, enabled: boolean): void;
+  status(): HelperStatus;
+  stop(): void;
+}
+
+export class Connection implements Watcher {
   private readonly rpc: MessageConnection;
   private readonly gone = new AbortController();
 
   constructor(
     private readonly stream: Duplex,
-    private readonly helper: Helper,
+    private readonly helper: Dispatcher,
   ) {
     this.rpc = createMessageConnection(cappedReader(stream), new StreamMessageWriter(stream));
     stream.on('error', () => stream.destroy());
@@ -84,7 +95,7 @@ export class Connection {
           this.helper.stop();
           return null;
         case 'watch':
-          this.helper.watchers.set(this, (params as Params<'watch'>).enabled);
+          this.helper.watch(this, (params as Params<'watch'>).enabled);
           return null;
         default:
           return await this.run(method, params, token);

@@ -1,8 +1,10 @@
 // The helper as a container's first process. Clients arrive through "docker exec", so whoever can
-// reach its socket already commands the engine.
+// reach its socket already controls Docker.
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { hostname } from 'node:os';
+import { tryLockFile } from '../../../native';
+import { RewindError, VERSION } from '../../protocol';
 import {
   CONTAINED,
   HELPER_CONTAINER,
@@ -10,16 +12,14 @@ import {
   type Greeting,
 } from '../../protocol/launch';
 import { Context } from '../context/context';
-import { tryLockFile } from '../operations/host';
-import { Survey } from '../jobs/required-mounts';
-import { RewindError, VERSION } from '../../protocol';
+import { RequiredMounts } from '../jobs/required-mounts';
 import { Helper } from './helper';
 import { log } from './log';
 
 export async function serveContained(settings: ContainedSettings): Promise<void> {
   process.umask(0o077);
   const context = new Context(CONTAINED.dockerSocket, log, { anyOwner: true });
-  const survey = new Survey(context, settings);
+  const requiredMounts = new RequiredMounts(context, settings);
   const pid = await ownPid(context);
   // Loads the addon, so that an image without glibc fails here and not in an operation.
   tryLockFile(`${CONTAINED.home}/lock`, ['helper']);
@@ -31,7 +31,8 @@ export async function serveContained(settings: ContainedSettings): Promise<void>
     idleMs: settings.idleMs,
     container: { name: HELPER_CONTAINER, pid },
     leave: () => (serving = false),
-    // An editor stays connected, and would never be asked for the folders of a new container.
+    // An editor stays connected, so it never gets the greeting that asks for new folders. Exiting
+    // makes it connect again.
     onFinished(verb) {
       if (verb === 'overview') void look().then((folders) => folders && helper.stop());
     },
@@ -39,7 +40,7 @@ export async function serveContained(settings: ContainedSettings): Promise<void>
 
   async function look(): Promise<string[] | undefined> {
     try {
-      return await survey.foldersForSuccessor();
+      return await requiredMounts.foldersForSuccessor();
     } catch (error) {
       log('Could not look for bind-mounted data', error);
       // A daemon that restarts and keeps its containers has a new socket, which is not mounted.
@@ -60,7 +61,9 @@ export async function serveContained(settings: ContainedSettings): Promise<void>
   log(`Rewind ${VERSION} serves ${settings.dataRoot}`);
 }
 
-/** Finding this very container proves that the mounted socket is its own engine's. */
+/**
+ * Finding this very container proves that the mounted socket is that of the Docker which runs it.
+ */
 async function ownPid({ docker }: Context): Promise<number> {
   await docker.info();
   const self = await docker.request('find the helper’s container', (abortSignal) =>

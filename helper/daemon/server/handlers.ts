@@ -1,25 +1,25 @@
-import { compact } from '../operations/compact';
+import type { Method, Params, Results } from '../../protocol';
 import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { pauseIdleScan, scanIfStale } from '../jobs/idle-scan';
+import { repairAfterCompact } from '../jobs/start-up';
+import { compact } from '../operations/compact';
 import { deleteSnapshot } from '../operations/delete';
 import { diff } from '../operations/diff';
 import { doctor } from '../operations/doctor';
 import { exportSnapshot } from '../operations/export';
-import { repairAfterCompact } from '../jobs/start-up';
 import { inspect } from '../operations/inspect';
 import { list } from '../operations/list';
-import { measure } from '../jobs/disk-use';
-import type { Operation } from '../context/operation';
-import { overview } from '../discovery/describe-all';
+import { measure } from '../operations/measure';
+import { overview } from '../operations/overview';
 import { pin } from '../operations/pin';
 import { prune } from '../operations/prune';
+import { recover } from '../operations/recover';
 import { rename } from '../operations/rename';
 import { restore, undo } from '../operations/restore';
-import { recoverAll } from '../lifecycle/recovery';
 import { snapshot } from '../operations/snapshot';
-import { pauseStocktaking, takeStockIfStale } from '../jobs/idle-scan';
-import { readChunk, writeChunk } from './transfers';
 import { verify } from '../operations/verify';
-import type { Method, Params, Results } from '../../protocol';
+import { readChunk, send, Upload, writeChunk } from './transfers';
 
 /** The rest concern the helper or the connection, and are answered in connection.ts. */
 export type Verb = Exclude<Method, 'status' | 'stop' | 'watch'>;
@@ -27,22 +27,24 @@ export type Verb = Exclude<Method, 'status' | 'stop' | 'watch'>;
 type Handler<P, R> = (context: Context, params: P, operation: Operation) => Promise<R>;
 export type Handlers = { [M in Verb]: Handler<Params<M>, Results[M]> };
 
-/** Work on snapshots, which background sizes and checksums make way for. */
+/** For work on snapshots: the idle scan stops until it is done. */
 function working<P, R>(handler: Handler<P, R>, { wait } = { wait: true }): Handler<P, R> {
   return async (context, params, operation) => {
-    using pause = pauseStocktaking(context);
+    using pause = pauseIdleScan(context);
     if (wait) await pause.stopped;
     await repairAfterCompact(context);
     return await handler(context, params, operation);
   };
 }
 
-/** It needs nothing that the background work holds, and does not even wait for that to stop. */
+/**
+ * As `working`, but it needs none of the scan's locks, so it does not wait for the scan to stop.
+ */
 const urgent = <P, R>(handler: Handler<P, R>): Handler<P, R> => working(handler, { wait: false });
 
 function showingSizes<P, R>(handler: Handler<P, R>): Handler<P, R> {
   return (context, params, operation) => {
-    takeStockIfStale(context);
+    scanIfStale(context);
     return handler(context, params, operation);
   };
 }
@@ -62,13 +64,21 @@ export const handlers: Handlers = {
   verify: working(verify),
   compact: working(compact),
   prune: working(prune),
-  export: working(exportSnapshot),
-  // Loaded on first use, with the tar library, to keep the helper's start quick.
-  import: working(async (...request) =>
-    (await import('../operations/import')).importArchive(...request),
+  export: working((context, params, operation) =>
+    exportSnapshot(context, params, operation, (archive) =>
+      send(params.transfer, archive, operation.signal),
+    ),
   ),
+  import: working(async (context, params, operation) => {
+    // Loaded on first use, with the tar library, to keep the helper's start quick.
+    const { importArchive } = await import('../operations/import');
+    using upload = new Upload(params.transfer, operation.signal, (bytes) =>
+      operation.advance(bytes, params.archiveBytes ?? 0),
+    );
+    return await importArchive(context, params, operation, upload);
+  }),
   readChunk,
   writeChunk,
   doctor,
-  recover: (context) => recoverAll(context).then(() => null),
+  recover,
 };

@@ -1,14 +1,14 @@
 // The helper's life: its clients, its running operations, and when it exits.
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Context } from '../context/context';
-import { startUp } from '../jobs/start-up';
-import type { Operation } from '../context/operation';
-import { recoverAll } from '../lifecycle/recovery';
 import { VERSION, type HelperStatus } from '../../protocol';
-import { Connection } from './connection';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { startUp } from '../jobs/start-up';
+import { recover } from '../operations/recover';
+import { Connection, type Dispatcher } from './connection';
 import { handlers, type Verb } from './handlers';
-import { Watchers } from './watchers';
+import { Watchers, type Watcher } from './watchers';
 
 const IDLE_MS = 60 * 60_000;
 
@@ -16,15 +16,15 @@ export interface HelperSettings {
   uid: number;
   logPath?: string;
   idleMs?: number;
-  /** Set for a helper in a container: its name, and its process on the engine's machine. */
+  /** Set for a helper in a container: its name, and its process on Docker's host. */
   container?: { name: string; pid: number };
   onFinished?: (verb: Verb) => void;
   /** Stops new clients from arriving, and makes way for another helper. */
   leave: () => void;
 }
 
-export class Helper {
-  readonly watchers: Watchers;
+export class Helper implements Dispatcher {
+  private readonly watchers: Watchers;
   private readonly connections = new Set<Connection>();
   private readonly startedAt = new Date().toISOString();
   private operations = 0;
@@ -59,12 +59,16 @@ export class Helper {
     this.operations++;
     try {
       // What cannot be recovered stops only the operations on the same data, which try it again.
-      await recoverAll(this.context).catch(() => undefined);
+      await recover(this.context).catch(() => undefined);
       return await handlers[verb](this.context, params as never, operation);
     } finally {
       this.operations--;
       this.settings.onFinished?.(verb);
     }
+  }
+
+  watch(watcher: Watcher, enabled: boolean): void {
+    this.watchers.set(watcher, enabled);
   }
 
   status(): HelperStatus {
@@ -92,18 +96,18 @@ export class Helper {
   }
 
   private async drain(): Promise<void> {
-    const settle = async (): Promise<void> => {
+    const operationsEnded = async (): Promise<void> => {
       do await sleep(10);
       while (this.operations > 0);
     };
-    await settle();
+    await operationsEnded();
     await this.context.background.close();
     await this.context.recovery?.catch(() => undefined);
-    await settle();
+    await operationsEnded();
     this.context.log('Exiting');
     const closed = Promise.all([...this.connections].map((connection) => connection.close()));
     await Promise.race([closed, sleep(1000)]);
-    await settle();
+    await operationsEnded();
   }
 
   private watchIdleness(): void {

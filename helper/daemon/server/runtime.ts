@@ -1,4 +1,4 @@
-// The files through which one user's helper for one engine is found.
+// The files through which one user's helper for one Docker is found.
 import { createHash } from 'node:crypto';
 import { chmodSync, lstatSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
@@ -12,8 +12,8 @@ export function runtimeFiles(uid: number, dockerSocket: string): RuntimeFiles {
   if (!folder.isDirectory() || folder.uid !== 0)
     throw new Error(`${RUNTIME_DIRECTORY} does not belong to root`);
   chmodSync(RUNTIME_DIRECTORY, 0o755);
-  const engine = createHash('sha256').update(dockerSocket).digest('hex').slice(0, 12);
-  const base = join(RUNTIME_DIRECTORY, `${uid}-${engine}`);
+  const docker = createHash('sha256').update(dockerSocket).digest('hex').slice(0, 12);
+  const base = join(RUNTIME_DIRECTORY, `${uid}-${docker}`);
   return {
     socket: `${base}.sock`,
     log: `${base}.log`,

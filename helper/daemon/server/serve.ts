@@ -1,12 +1,12 @@
-// The helper's socket: one for each user and engine, which only that user and root can use.
+// The helper's socket: one for each user and Docker, which only that user and root can use.
 import { once } from 'node:events';
 import { chmodSync, chownSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createMessageConnection } from 'vscode-jsonrpc/node';
-import { Context } from '../context/context';
-import { peerUid, tryLockFile } from '../operations/host';
+import { peerUid, tryLockFile } from '../../../native';
 import { RewindError, VERSION, wireName } from '../../protocol';
+import { Context } from '../context/context';
 import { Helper } from './helper';
 import { log } from './log';
 import { runtimeFiles, type RuntimeFiles } from './runtime';
@@ -46,7 +46,9 @@ export async function serve(uid: number, dockerSocket: string, idleMs?: number):
   return true;
 }
 
-/** A helper that cannot reach the data must not be there to be found. Docker being away is no bar. */
+/**
+ * Refuses to start where Docker's data is on another machine. If Docker is down, it starts anyway.
+ */
 async function requireOwnData(context: Context): Promise<void> {
   await Promise.race([context.dataRoot(), sleep(PROOF_LIMIT_MS)]).catch((error: unknown) => {
     if (error instanceof RewindError && error.code === 'unsupportedSetup') throw error;

@@ -1,9 +1,9 @@
 // An archive's chunks, handed between a long export or import and the short requests beside it.
 // Whichever side comes first waits for the other, so nothing is kept once both requests have ended.
 import { CHUNK_BYTES, RewindError, type Params, type Results } from '../../protocol';
-import { inPieces, type Bytes } from '../store/archive/compression';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
+import { inPieces, type Bytes } from '../util/bytes';
 
 /** A client that is suspended must not hold a snapshot, or the helper, for ever. */
 const STALL_LIMIT_MS = 30 * 60_000;

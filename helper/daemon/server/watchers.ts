@@ -1,21 +1,24 @@
-import { followChanges } from '../jobs/changes';
 import type { Context } from '../context/context';
-import type { Connection } from './connection';
+import { followChanges } from '../jobs/changes';
 
 const GATHER_MS = 40;
 
-/** Tells the connections that asked about changes. With none, nothing is watched. */
+export interface Watcher {
+  notifyChanged(): void;
+}
+
+/** Tells clients of changes, if they asked for that. While none has, nothing is watched. */
 export class Watchers {
-  private readonly connections = new Set<Connection>();
+  private readonly watchers = new Set<Watcher>();
   private following?: AbortController;
   private timer?: NodeJS.Timeout;
 
   constructor(private readonly context: Context) {}
 
-  set(connection: Connection, enabled: boolean): void {
-    if (enabled) this.connections.add(connection);
-    else this.connections.delete(connection);
-    if (this.connections.size === 0) {
+  set(watcher: Watcher, enabled: boolean): void {
+    if (enabled) this.watchers.add(watcher);
+    else this.watchers.delete(watcher);
+    if (this.watchers.size === 0) {
       this.following?.abort();
       this.following = undefined;
     } else if (!this.following) {
@@ -27,7 +30,7 @@ export class Watchers {
   private changed(): void {
     this.timer ??= setTimeout(() => {
       this.timer = undefined;
-      for (const connection of this.connections) connection.notifyChanged();
+      for (const watcher of this.watchers) watcher.notifyChanged();
     }, GATHER_MS);
   }
 }

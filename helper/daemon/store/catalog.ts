@@ -1,21 +1,21 @@
 import { watch } from 'node:fs';
 import * as z from 'zod/mini';
 import { ifPresent } from './directory';
-import { MANIFEST_FILE, parseManifest, type Found, type Manifest } from './manifest';
+import { MANIFEST_FILE, parseManifest, type CatalogEntry, type Manifest } from './manifest';
 import { writeRecord } from './records';
 import { ownerKey, parseJson, type Store } from './store';
 
 const FILES_AT_ONCE = 32;
 
-/** Spares reading unchanged files again. For a caller that changes nothing in what it is given. */
-export type CatalogMemory = Map<string, { stamp: string; found: Found }>;
+/** A cache of parsed manifests. Its entries are shared, so a caller must not change them. */
+export type CatalogMemory = Map<string, { stamp: string; entry: CatalogEntry }>;
 
 /** The snapshots and undo points of some owners, or of all, newest first. */
 export async function readCatalog(
   store: Store,
   owners?: string[],
   memory?: CatalogMemory,
-): Promise<Found[]> {
+): Promise<CatalogEntry[]> {
   const keys = owners?.map(ownerKey);
   const files = (await store.manifests.list()).filter((file) => {
     const key = MANIFEST_FILE.exec(file)?.[1];
@@ -23,7 +23,7 @@ export async function readCatalog(
   });
   const listed = new Set(files);
   for (const file of memory?.keys() ?? []) if (!listed.has(file)) memory?.delete(file);
-  const found: (Found | undefined)[] = [];
+  const found: (CatalogEntry | undefined)[] = [];
   while (files.length > 0) {
     const batch = files.splice(0, FILES_AT_ONCE);
     found.push(...(await Promise.all(batch.map((file) => readOne(store, file, memory)))));
@@ -37,17 +37,22 @@ async function readOne(
   store: Store,
   file: string,
   memory?: CatalogMemory,
-): Promise<Found | undefined> {
+): Promise<CatalogEntry | undefined> {
   const stat = await ifPresent(store.manifests.stat(file));
   if (!stat) return undefined;
   const stamp = [stat.ino, stat.ctimeNs, stat.size].join();
   const known = memory?.get(file);
-  if (known?.stamp === stamp) return known.found;
+  if (known?.stamp === stamp) return known.entry;
   const text = await store.manifests.read(file);
   if (text === undefined) return undefined;
-  const found = parseManifest(`${store.manifests.path}/${file}`, text, stat.mtime);
-  memory?.set(file, { stamp, found });
-  return found;
+  const entry = parseManifest(
+    `${store.manifests.path}/${file}`,
+    text,
+    stat.mtime,
+    store.knowsEngine,
+  );
+  memory?.set(file, { stamp, entry });
+  return entry;
 }
 
 export async function isPublished(store: Store, id: string): Promise<boolean> {

@@ -1,5 +1,5 @@
-// Punching a hole sets a file's time, and setting it back is a second step. So the times are first
-// noted in compacting/<bundle>.<index>, from where they are put back after a crash.
+// Punching a hole changes a file's modification time, and setting it back is a second step. So the
+// times are first noted in compacting/<tree set>.<index>, and put back from there after a crash.
 import * as z from 'zod/mini';
 import {
   findZeros,
@@ -9,17 +9,17 @@ import {
   type Punched,
   type ZeroRuns,
 } from '../../../native';
-import { bundleSchema, openTree, type Bundle } from './tree-set';
 import { errnoOf, ifPresent, type Directory } from './directory';
 import { mountOf, readMounts } from './filesystem';
 import { tryLocks } from './locks';
 import { parseJson, type Store } from './store';
+import { openTree, treeSetSchema, type TreeSet } from './tree-set';
 
 const FOLDER = 'compacting';
 const MAX_NOTE_BYTES = 256 << 20;
 
 const noteSchema = z.object({
-  bundle: bundleSchema,
+  bundle: treeSetSchema,
   index: z.number(),
   files: z.array(
     z.object({
@@ -40,18 +40,18 @@ export interface Compacted extends Omit<Punched, 'unsharedBytes'> {
 /** Nobody may read or write the tree meanwhile. Undefined if it is not there. */
 export async function compactTree(
   store: Store,
-  bundle: Bundle,
+  treeSet: TreeSet,
   index: number,
   job: JobOptions,
 ): Promise<Compacted | undefined> {
-  using tree = await ifPresent(openTree(store, bundle, index));
+  using tree = await ifPresent(openTree(store, treeSet, index));
   if (!tree) return undefined;
   const files = await tree.locating(findZeros(tree.fd, job));
   if (files.length === 0) return undefined;
 
-  const file = `${bundle.id}.${index}`;
+  const file = `${treeSet.id}.${index}`;
   using _running = tryLocks(store, [noteLock(file)]);
-  using notes = await writeNote(store, file, { bundle, index, files });
+  using notes = await writeNote(store, file, { bundle: treeSet, index, files });
   // XFS and ext4 free just what is punched. Elsewhere only the free space tells.
   const isExact = ['xfs', 'ext4'].includes((await mountOf(tree, await readMounts())).type);
   const freeBytes = async (): Promise<number> => {
@@ -76,7 +76,7 @@ export async function compactTree(
 async function writeNote(
   store: Store,
   file: string,
-  { bundle: { id, mounts }, index, files }: { bundle: Bundle; index: number; files: ZeroRuns[] },
+  { bundle: { id, mounts }, index, files }: { bundle: TreeSet; index: number; files: ZeroRuns[] },
 ): Promise<Directory | undefined> {
   const times = files.map(({ path, inode, modified }) => ({ path, inode, modified }));
   let notes: Directory | undefined;

@@ -3,7 +3,7 @@ import * as fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
 import { openDirectory } from '../../../native';
-import { requireInSight } from './host-visibility';
+import { requireVisible } from './host-visibility';
 
 const open = promisify(openCallback);
 const O_PATH = 0o10000000;
@@ -35,7 +35,7 @@ export class Directory implements Disposable {
 
   /** Opens an absolute path that has no link in it. */
   static async open(path: string): Promise<Directory> {
-    await requireInSight(path);
+    await requireVisible(path);
     return new Directory(await openDirectory(path), resolve('/', path));
   }
 
@@ -160,19 +160,5 @@ export class Directory implements Disposable {
       if (error.syscall) error.path = this.pathOf(name);
       throw error;
     }
-  }
-}
-
-/** Closes all that was added to it, however many. Node 20 has no DisposableStack. */
-export class Scope implements Disposable {
-  private readonly held: Disposable[] = [];
-
-  add<T extends Disposable | undefined>(resource: T): T {
-    if (resource) this.held.push(resource);
-    return resource;
-  }
-
-  [Symbol.dispose](): void {
-    for (const resource of this.held.splice(0).reverse()) resource[Symbol.dispose]();
   }
 }

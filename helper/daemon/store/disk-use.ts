@@ -1,14 +1,14 @@
 // What an owner's snapshots cost, as last measured: recent/<owner>.disk. Losing it loses nothing.
 import * as z from 'zod/mini';
-import { Ledger, type JobOptions } from '../../../native';
+import { ExtentAccounting, type JobOptions } from '../../../native';
 import type { DiskUse } from '../../protocol';
-import { openTree, type Bundle } from './tree-set';
 import { Directory, ifPresent } from './directory';
 import { acquireLocks } from './locks';
 import { MANIFEST_FILE, type Manifest } from './manifest';
-import { readSettled, readSpare, readStandby } from './standby';
 import { writeRecord } from './records';
+import { readRecovered, readRecycled, readStandby } from './standby';
 import { ownerKey, parseJson, type Store } from './store';
+import { openTree, type TreeSet } from './tree-set';
 
 const measurementSchema = z.object({
   measuredAt: z.string(),
@@ -16,7 +16,7 @@ const measurementSchema = z.object({
   frees: z.record(z.string(), z.number()),
   totalBytes: z.number(),
   estimated: z.boolean(),
-  /** Every bundle that was counted. */
+  /** The id of every tree set that was counted. */
   bundles: z.array(z.string()),
   /** Where the live data was. A volume may outlive its container. */
   livePaths: z.optional(z.array(z.string())),
@@ -51,7 +51,9 @@ export function diskUseOf(measurement: Measurement | undefined, id: string): Dis
   return { freesBytes, totalBytes, estimated, measuredAt };
 }
 
-/** By owner key. One snapshot more or less changes what the others share, and voids the figures. */
+/**
+ * By owner key. Figures are void once a snapshot has come or gone, as that changes what is shared.
+ */
 export async function readValidMeasurements(
   store: Store,
   keys: string[],
@@ -74,59 +76,59 @@ export const sameIds = (a: string[], b: string[]): boolean =>
   a.toSorted().join() === b.toSorted().join();
 
 /** A snapshot, and the copies of it that go when it is deleted. */
-export async function bundlesOf(store: Store, manifest: Manifest): Promise<Bundle[]> {
+export async function treeSetsOf(store: Store, manifest: Manifest): Promise<TreeSet[]> {
   const standby = await readStandby(store, manifest.owner);
-  const settled = await readSettled(store, manifest.id);
+  const recovered = await readRecovered(store, manifest.id);
   return [
     manifest,
-    ...(settled ? [settled] : []),
+    ...(recovered ? [recovered] : []),
     ...(standby?.snapshot === manifest.id ? [standby] : []),
   ];
 }
 
-export interface Holdings {
-  /** For each snapshot, as `bundlesOf`. */
-  groups: Bundle[][];
-  /** Goes with any deletion. */
-  spare?: Bundle;
+export interface OwnedTreeSets {
+  /** For each snapshot, as `treeSetsOf`. */
+  groups: TreeSet[][];
+  /** Deleting any snapshot frees this too. */
+  recycled?: TreeSet;
 }
 
-export async function holdingsOf(
+export async function ownedTreeSets(
   store: Store,
   owner: string,
   manifests: Manifest[],
-): Promise<Holdings> {
-  const groups: Bundle[][] = [];
-  for (const manifest of manifests) groups.push(await bundlesOf(store, manifest));
-  return { groups, spare: await readSpare(store, owner) };
+): Promise<OwnedTreeSets> {
+  const groups: TreeSet[][] = [];
+  for (const manifest of manifests) groups.push(await treeSetsOf(store, manifest));
+  return { groups, recycled: await readRecycled(store, owner) };
 }
 
-export const idsOf = ({ groups, spare }: Holdings): string[] =>
-  [...groups.flat(), ...(spare ? [spare] : [])].map(({ id }) => id);
+export const idsOf = ({ groups, recycled }: OwnedTreeSets): string[] =>
+  [...groups.flat(), ...(recycled ? [recycled] : [])].map(({ id }) => id);
 
 /** It only reads, takes no lock, and passes over what goes away meanwhile. */
-export async function measureHoldings(
+export async function measureOwned(
   store: Store,
-  holdings: Holdings,
+  owned: OwnedTreeSets,
   livePaths: string[] | undefined,
   job: JobOptions,
 ): Promise<Measurement> {
-  const { groups, spare } = holdings;
-  using ledger = new Ledger();
+  const { groups, recycled } = owned;
+  using accounting = new ExtentAccounting();
   const add = async (opening: Promise<Directory>, group: number): Promise<void> => {
     using tree = await ifPresent(opening);
-    await tree?.locating(ledger.add(tree.fd, group, { ...job, onProgress: undefined }));
+    await tree?.locating(accounting.add(tree.fd, group, { ...job, onProgress: undefined }));
   };
-  for (const [group, bundles] of [...groups, spare ? [spare] : []].entries()) {
+  for (const [group, treeSets] of [...groups, recycled ? [recycled] : []].entries()) {
     job.onProgress?.({ entriesDone: group, entriesFound: groups.length + 1, bytesDone: 0 });
-    for (const bundle of bundles) {
-      for (const index of bundle.mounts.keys()) await add(openTree(store, bundle, index), group);
+    for (const treeSet of treeSets) {
+      for (const index of treeSet.mounts.keys()) await add(openTree(store, treeSet, index), group);
     }
   }
-  const isShared = ledger.hasSharedExtents;
+  const isShared = accounting.hasSharedExtents;
   for (const path of isShared ? (livePaths ?? []) : [])
-    await add(Directory.open(path), Ledger.OUTSIDE);
-  const { byGroup, totalBytes, estimated } = await ledger.settle();
+    await add(Directory.open(path), ExtentAccounting.OUTSIDE);
+  const { byGroup, totalBytes, estimated } = await accounting.totals();
   const frees = groups.map(([snapshot], group): [string, number] => [
     snapshot?.id ?? '',
     (byGroup[group] ?? 0) + (byGroup[groups.length] ?? 0),
@@ -136,7 +138,7 @@ export async function measureHoldings(
     frees: Object.fromEntries(frees),
     totalBytes,
     estimated: estimated || (isShared && !livePaths),
-    bundles: idsOf(holdings),
+    bundles: idsOf(owned),
     livePaths,
   };
 }

@@ -1,5 +1,5 @@
 import { readFile } from 'node:fs/promises';
-import { probeExchange, probeFiles, type FileAbilities } from '../../../native';
+import { probeExchange, probeFiles, type FileCapabilities } from '../../../native';
 import type { Directory } from './directory';
 
 export interface MountEntry {
@@ -28,11 +28,11 @@ export async function mountOf(directory: Directory, mounts: MountEntry[]): Promi
 }
 
 /** Asks each filesystem once what it can do. */
-export class Abilities {
-  private readonly files = new Map<string, FileAbilities>();
+export class Capabilities {
+  private readonly files = new Map<string, FileCapabilities>();
   private readonly exchanges = new Set<string>();
 
-  async ofFiles(directory: Directory, mount: MountEntry): Promise<FileAbilities> {
+  async ofFiles(directory: Directory, mount: MountEntry): Promise<FileCapabilities> {
     const known = this.files.get(keyOf(mount));
     if (known) return known;
     // A full or read-only disk cannot be asked now, and is asked again next time.
@@ -41,10 +41,10 @@ export class Abilities {
     return probed ?? { reflink: false, punchHole: false };
   }
 
-  /** `depot` must be one of ours. */
-  async canExchange(depot: Directory, mount: MountEntry): Promise<boolean> {
+  /** `trees` must be a folder of Rewind's own, because the probe makes two directories in it. */
+  async canExchange(trees: Directory, mount: MountEntry): Promise<boolean> {
     if (this.exchanges.has(keyOf(mount))) return true;
-    const can = await depot.locating(probeExchange(depot.fd));
+    const can = await trees.locating(probeExchange(trees.fd));
     if (can) this.exchanges.add(keyOf(mount));
     return can;
   }

@@ -1,5 +1,5 @@
-// What a helper in a container can see of the engine's machine. Docker's data root and some
-// folders are mounted at their own paths; any other path belongs to the helper's image.
+// What a helper in a container can see of Docker's host. The data root and some other folders are
+// mounted at their own paths. Any other path belongs to the helper's image.
 import { lstat, readlink, realpath, stat, statfs } from 'node:fs/promises';
 import { isAbsolute, join } from 'node:path';
 import { RewindError } from '../../protocol';
@@ -71,8 +71,11 @@ async function isStillMounted(folder: string): Promise<boolean> {
   return real !== undefined && real.dev === seen?.dev && real.ino === seen.ino;
 }
 
-/** Keeps a folder that is out of sight from passing for one that is gone, or for the image's. */
-export async function requireInSight(path: string): Promise<void> {
+/**
+ * Throws for a host folder that is not mounted, so that it is not taken for missing, or for the
+ * image's.
+ */
+export async function requireVisible(path: string): Promise<void> {
   const visibility = await visibilityOf(path);
   if (visibility === 'visible') return;
   if (visibility === 'missing') throw systemError('ENOENT', path);

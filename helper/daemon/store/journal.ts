@@ -1,20 +1,19 @@
-// A transaction is one file in journal/, written before anything changes and removed after the
-// last change. Its suffix says how far it got, so advancing takes a rename and no free space.
+// The write-ahead journal, which makes changes to the store and to live data survive a crash.
 import * as z from 'zod/mini';
 import { RewindError } from '../../protocol';
-import { bundleSchema, depotSchema, idSchema, removeBundle } from './tree-set';
 import { isPublished } from './catalog';
 import { ifPresent } from './directory';
 import { lockKey, tryLocks } from './locks';
 import { FORMAT, MANIFEST_FILE, manifestFile, parseManifest, type Manifest } from './manifest';
 import { newId, parseJson, toJson, type Store } from './store';
-import { readSwap } from './swap';
+import { readSwap, swapSchema } from './swap';
 import { retire } from './trash';
+import { removeTreeSet, treeSetSchema } from './tree-set';
 
 const intentSchema = z.object({
   format: z.literal(FORMAT),
   locks: z.array(z.string()),
-  /** As they were found. Those that were not running are left out. */
+  /** The state of each container before the transaction. Stopped ones are left out. */
   containers: z.array(
     z.object({
       id: z.string(),
@@ -24,33 +23,36 @@ const intentSchema = z.object({
       stopping: z.boolean(),
     }),
   ),
-  /** Removed at the end, unless published. */
-  bundles: z.array(bundleSchema),
+  /** The tree sets that it makes. Those that no manifest references at its end are removed. */
+  bundles: z.array(treeSetSchema),
   /** Manifest files to take out of the catalog on commit. */
   retire: z.array(z.string().check(z.regex(MANIFEST_FILE))),
-  swaps: z.array(
-    z.object({
-      owner: z.string(),
-      hostPath: z.string(),
-      volume: z.optional(z.string()),
-      /** Docker deletes the volume, and whatever is in it, as soon as its container exits. */
-      fleeting: z.optional(z.boolean()),
-      bundle: idSchema,
-      depot: depotSchema,
-      index: z.number(),
-      oldInode: z.string(),
-      newInode: z.string(),
-    }),
-  ),
+  swaps: z.array(swapSchema),
 });
 
 export type Intent = Omit<z.infer<typeof intentSchema>, 'format'>;
-export type Swap = Intent['swaps'][number];
-export type FoundContainer = Intent['containers'][number];
+export type PriorState = Intent['containers'][number];
 export type Stage = 'intent' | 'rollback' | 'commit';
 
 const ENTRY_FILE = /^([0-9a-f]{16})\.(intent|rollback|commit)$/;
 
+/**
+ * A change that happens entirely or not at all, even if the helper is killed or the power fails.
+ *
+ * It is one file in `journal/`, written before anything changes and removed after the last change.
+ * The file holds the *intent*: the tree sets being made, the manifests to retire, the directories
+ * to exchange, and the state that each container was in. Its suffix is the *stage*, so advancing is
+ * one rename and needs no free space:
+ *
+ * - `intent`: under way. Ending it now drops what it made.
+ * - `rollback`: a restore failed, and its exchanges are being reversed.
+ * - `commit`: it has happened. Ending it publishes its manifests and retires the old ones.
+ *
+ * The usual life is `begin`, the work, `prepare` for each new manifest, and `commit`. Whoever runs
+ * it holds a lock that dies with the process. A file whose lock is free is therefore abandoned: the
+ * next helper takes it over with `adopt`, puts data and containers in order
+ * (lifecycle/recovery.ts), and calls `end`. Disposing of a transaction only releases that lock.
+ */
 export class Transaction implements Disposable {
   ended = false;
 
@@ -94,6 +96,7 @@ export class Transaction implements Disposable {
     }
   }
 
+  /** Changes the intent, durably. Call it before doing what the change describes. */
   async amend(changes: Partial<Intent>): Promise<void> {
     const intent = { ...this.intent, ...changes };
     await this.store.journal.replace(this.file, toJson({ format: FORMAT, ...intent }));
@@ -125,7 +128,8 @@ export class Transaction implements Disposable {
     const manifests: Manifest[] = [];
     for (const file of (await this.sideFiles()).filter((each) => MANIFEST_FILE.test(each))) {
       const text = (await this.store.journal.read(`${this.id}.${file}`)) ?? '';
-      const { manifest, problem } = parseManifest(file, text, new Date());
+      // Of any engine: a later release may have begun this transaction, and it must still end well.
+      const { manifest, problem } = parseManifest(file, text, new Date(), () => true);
       if (!problem) manifests.push(manifest);
     }
     return manifests;
@@ -150,14 +154,14 @@ export class Transaction implements Disposable {
       await store.manifests.sync();
       for (const file of this.intent.retire) await retire(store, file);
     }
-    for (const bundle of this.intent.bundles) {
-      if (await isPublished(store, bundle.id)) continue;
-      await this.requireExpendable(bundle.id);
-      await removeBundle(store, bundle);
+    for (const treeSet of this.intent.bundles) {
+      if (await isPublished(store, treeSet.id)) continue;
+      await this.requireExpendable(treeSet.id);
+      await removeTreeSet(store, treeSet);
     }
     await store.journal.unlink(this.file);
     this.ended = true;
-    // Replayed after later operations, an old entry would put containers in an old state.
+    // If a power cut brought the entry back, recovery would put containers into an outdated state.
     await store.journal.sync();
   }
 
@@ -165,12 +169,12 @@ export class Transaction implements Disposable {
     this.lock[Symbol.dispose]();
   }
 
-  /** The last line of defence: data that was live is never removed from here. */
-  private async requireExpendable(bundle: string): Promise<void> {
-    for (const swap of this.intent.swaps.filter((each) => each.bundle === bundle)) {
-      const { side, kept } = await readSwap(this.store, swap);
-      if (side === 'new' && kept)
-        throw new Error(`Bundle ${bundle} holds replaced data but has no manifest`);
+  /** Refuses to remove a tree set that holds data which was live, whatever the journal says. */
+  private async requireExpendable(treeSet: string): Promise<void> {
+    for (const swap of this.intent.swaps.filter((each) => each.bundle === treeSet)) {
+      const { liveTree, kept } = await readSwap(this.store, swap);
+      if (liveTree === 'new' && kept)
+        throw new Error(`Tree set ${treeSet} holds replaced data but has no manifest`);
     }
   }
 
@@ -214,7 +218,7 @@ export async function readJournal(store: Store): Promise<JournalEntry[]> {
   return entries;
 }
 
-/** Removes the first writes of transactions that died before they began. */
+/** Removes journal files that a helper was still writing when it died. Nothing had changed yet. */
 export async function sweepJournal(store: Store): Promise<void> {
   for (const file of await store.journal.list()) {
     if (!file.endsWith('.intent.partial')) continue;

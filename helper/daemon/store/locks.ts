@@ -1,8 +1,6 @@
 // Each key is one byte of one file. So locking needs no free space, and a lock dies with its holder.
-import { createHash } from 'node:crypto';
-import { closeSync, constants, openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { tryLock } from '../../../native';
+import { tryLockFile } from '../../../native';
 import { RewindError } from '../../protocol';
 import type { Store } from './store';
 
@@ -10,30 +8,17 @@ const POLL_MS = 10;
 const WAIT_LIMIT_MS = 30 * 60_000;
 
 export const lockKey = {
-  /** Its manifests and its standby. */
+  /** Covers an owner's manifests and its standby. */
   owner: (owner: string): string => `owner:${owner}`,
   container: (id: string): string => `container:${id}`,
   data: (hostPath: string): string => `data:${hostPath}`,
-  /** Shared by readers that hold no owner lock. Its files are only removed under this lock. */
-  bundle: (id: string): string => `bundle:${id}`,
+  /** Readers of a tree set hold this shared. Removing or rewriting the set holds it exclusively. */
+  treeSet: (id: string): string => `bundle:${id}`,
   /** Held by whoever runs or recovers the transaction. */
   transaction: (id: string): string => `transaction:${id}`,
   /** Shared by those who write a record, so that a sweep never takes one from under them. */
   records: 'records',
 };
-
-/** All of the keys or none, which rules out deadlock. */
-export function tryLockFile(path: string, keys: string[], shared = false): Disposable | undefined {
-  const fd = openSync(path, constants.O_RDWR | constants.O_CREAT | constants.O_NOFOLLOW, 0o600);
-  const byte = (key: string): number => createHash('sha256').update(key).digest().readUIntBE(0, 6);
-  let held = false;
-  try {
-    held = keys.every((key) => tryLock(fd, byte(key), shared));
-  } finally {
-    if (!held) closeSync(fd);
-  }
-  return held ? { [Symbol.dispose]: () => closeSync(fd) } : undefined;
-}
 
 export const tryLocks = (store: Store, keys: string[], shared = false): Disposable | undefined =>
   tryLockFile(store.root.at('lock'), keys, shared);

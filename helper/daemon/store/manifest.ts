@@ -1,7 +1,8 @@
 import * as z from 'zod/mini';
 import type { Problem } from '../../protocol';
-import { depotSchema, idSchema } from './tree-set';
+import { whatIsNewer } from './newer';
 import { ownerKey, parseJson } from './store';
+import { idSchema, snapshotRootSchema } from './tree-set';
 
 export const FORMAT = 1;
 
@@ -22,7 +23,7 @@ const manifestSchema = z.object({
   groupSize: z.optional(z.number()),
   branch: optionalText,
   pinned: z.boolean(),
-  engine: z.enum(['postgres', 'mysql', 'mongodb', 'redis', 'generic']),
+  engine: z.string(),
   engineVersion: optionalText,
   dataPath: optionalText,
   image: z.string(),
@@ -32,14 +33,14 @@ const manifestSchema = z.object({
   bytes: z.number(),
   files: z.number(),
   mounts: z
-    .array(z.object({ destination: z.string(), depot: depotSchema, hostPath: optionalText }))
+    .array(z.object({ destination: z.string(), depot: snapshotRootSchema, hostPath: optionalText }))
     .check(z.minLength(1)),
 });
 
 export type Manifest = z.infer<typeof manifestSchema>;
 
-/** A manifest as found on disk. With a `problem` it is a guess, to be shown and never acted on. */
-export interface Found {
+/** A manifest as read from disk. With a `problem` it is a guess, to be shown and never acted on. */
+export interface CatalogEntry {
   manifest: Manifest;
   /** From the file's name, so known even when its contents are not. */
   ownerKey: string;
@@ -51,13 +52,19 @@ export const MANIFEST_FILE = /^([0-9a-f]{16})\.([0-9a-f]{16})\.json$/;
 export const manifestFile = ({ owner, id }: Pick<Manifest, 'owner' | 'id'>): string =>
   `${ownerKey(owner)}.${id}.json`;
 
-export function parseManifest(path: string, text: string, modified: Date): Found {
+export function parseManifest(
+  path: string,
+  text: string,
+  modified: Date,
+  knowsEngine: (name: string) => boolean,
+): CatalogEntry {
   const file = path.slice(path.lastIndexOf('/') + 1);
   const [, key = '', id = ''] = MANIFEST_FILE.exec(file) ?? [];
-  const json = parseJson(text) as Partial<Record<string, unknown>> | null | undefined;
+  const json = parseJson(text);
   const { data } = manifestSchema.safeParse(json);
   // As written, so that rewriting it keeps the fields that a later release has added.
-  if (data && manifestFile(data) === file) return { manifest: json as Manifest, ownerKey: key };
+  if (data && knowsEngine(data.engine) && manifestFile(data) === file)
+    return { manifest: json as Manifest, ownerKey: key };
 
   const guess = (field: string): string | undefined => {
     const quoted = new RegExp(`"${field}":\\s*("(?:[^"\\\\]|\\\\.){0,2000}")`).exec(text)?.[1];
@@ -65,18 +72,18 @@ export function parseManifest(path: string, text: string, modified: Date): Found
   };
   const name = guess('name') ?? id;
   const createdAt = new Date(guess('createdAt') ?? modified);
-  const problem: Problem =
-    typeof json?.format === 'number' && json.format > FORMAT
-      ? {
-          code: 'newerFormat',
-          message: `"${name}" was made by a newer Rewind (format ${json.format}).`,
-          hint: 'Update Rewind to use it.',
-        }
-      : {
-          code: 'damagedSnapshot',
-          message: `The manifest of "${name}" is damaged.`,
-          hint: `Its files are untouched, in trees/${id}. Mend or remove ${path} by hand.`,
-        };
+  const novelty = whatIsNewer(json, FORMAT, knowsEngine);
+  const problem: Problem = novelty
+    ? {
+        code: 'newerFormat',
+        message: `"${name}" was made by a newer Rewind (${novelty}).`,
+        hint: 'Update Rewind to use it.',
+      }
+    : {
+        code: 'damagedSnapshot',
+        message: `The manifest of "${name}" is damaged.`,
+        hint: `Its files are untouched, in trees/${id}. Mend or remove ${path} by hand.`,
+      };
   const manifest: Manifest = {
     format: FORMAT,
     id,
@@ -99,4 +106,10 @@ export function parseManifest(path: string, text: string, modified: Date): Found
     mounts: [],
   };
   return { manifest, ownerKey: key, problem };
+}
+
+/** Now, or just after the newest entry if the clock was set back: order decides what expires. */
+export function timeAfter([newest]: CatalogEntry[]): string {
+  const last = Date.parse(newest?.manifest.createdAt ?? '') || 0;
+  return new Date(Math.max(Date.now(), last + 1)).toISOString();
 }

@@ -1,10 +1,8 @@
 import { readFile } from 'node:fs/promises';
-import { SIDE_DEPOT_NAME } from './tree-set';
+import { isWithin } from '../util/paths';
 import { ifPresent, type Directory } from './directory';
 import { onHost } from './host-visibility';
-
-export const isWithin = (inner: string, outer: string): boolean =>
-  inner === outer || inner.startsWith(outer === '/' ? outer : `${outer}/`);
+import { SIDE_ROOT_NAME } from './tree-set';
 
 const SYSTEM_TREES =
   /^\/(bin|boot|dev|etc|lib\w*|nix|proc|run|sbin|snap|sys|usr(?!\/local\/(var|pgsql)\/.)|var\/(backups|cache|lock|mail|run|spool|lib\/(apt|containerd|containers|dpkg|pacman|rpm|snapd|sudo|systemd)))(\/|$)/;
@@ -37,11 +35,14 @@ export async function whyProtected(
   for (const name of PROJECT_FILES) {
     if (await ifPresent(directory.stat(name))) return `a project’s root (it holds ${name})`;
   }
-  if (await ifPresent(directory.stat(SIDE_DEPOT_NAME))) return 'a folder that holds snapshots';
+  if (await ifPresent(directory.stat(SIDE_ROOT_NAME))) return 'a folder that holds snapshots';
   return undefined;
 }
 
-/** People's, not those of service accounts: a database's home is often its data directory. */
+/**
+ * The home directories of people. Service accounts are left out: a database's home is often its
+ * data.
+ */
 async function homes(): Promise<string[]> {
   const accounts = (await ifPresent(readFile(onHost('/etc/passwd'), 'utf8'))) ?? '';
   return accounts.split('\n').flatMap((line) => {

@@ -1,17 +1,18 @@
-// The claims on bundles that exist only to make restores quick. Losing one loses no data.
-//   <owner>.ready       a synced copy of one snapshot, on the live data's mount
-//   <owner>.spare       any tree at all, to be rewritten into the next copy
-//   <snapshot>.settled  the snapshot after crash recovery, to make copies from
+// References to the tree sets that exist only to make restores quick. Losing one loses no data.
+//
+// - <owner>.ready: the standby, a synced copy of one snapshot on the live data's mount.
+// - <owner>.spare: the recycled tree set, an old one that is rewritten into the next standby.
+// - <snapshot>.settled: the snapshot after crash recovery, from which standbys are copied.
 import * as z from 'zod/mini';
-import { bundleSchema, idSchema, openTree, type Bundle } from './tree-set';
 import { ifPresent } from './directory';
 import { lockKey, tryLocks } from './locks';
 import { manifestFile, type Manifest } from './manifest';
 import { writeRecord } from './records';
 import { ownerKey, parseJson, type Store } from './store';
-import { discard, retire, settledFile } from './trash';
+import { discard, recoveredFile, retire } from './trash';
+import { idSchema, openTree, treeSetSchema, type TreeSet } from './tree-set';
 
-const readySchema = z.extend(bundleSchema, {
+const readySchema = z.extend(treeSetSchema, {
   snapshot: idSchema,
   settled: z.boolean(),
   method: z.enum(['reflink', 'copy_file_range', 'read_write']),
@@ -21,14 +22,14 @@ const readySchema = z.extend(bundleSchema, {
 export type Standby = z.infer<typeof readySchema>;
 
 const readyFile = (owner: string): string => `${ownerKey(owner)}.ready`;
-const spareFile = (owner: string): string => `${ownerKey(owner)}.spare`;
+const recycledFile = (owner: string): string => `${ownerKey(owner)}.spare`;
 
-async function readClaim(store: Store, file: string): Promise<Bundle | undefined> {
-  return bundleSchema.safeParse(parseJson(await store.standby.read(file))).data;
+async function readReference(store: Store, file: string): Promise<TreeSet | undefined> {
+  return treeSetSchema.safeParse(parseJson(await store.standby.read(file))).data;
 }
 
-async function writeClaim(store: Store, file: string, bundle: Bundle): Promise<void> {
-  await writeRecord(store, store.standby, file, bundle);
+async function writeReference(store: Store, file: string, treeSet: TreeSet): Promise<void> {
+  await writeRecord(store, store.standby, file, treeSet);
   await store.standby.sync();
 }
 
@@ -36,39 +37,43 @@ export async function readStandby(store: Store, owner: string): Promise<Standby 
   return readySchema.safeParse(parseJson(await store.standby.read(readyFile(owner)))).data;
 }
 
-export async function treeInodes(store: Store, bundle: Bundle): Promise<string[]> {
+export async function treeInodes(store: Store, treeSet: TreeSet): Promise<string[]> {
   const inodes: string[] = [];
-  for (const index of bundle.mounts.keys()) {
-    using tree = await ifPresent(openTree(store, bundle, index));
+  for (const index of treeSet.mounts.keys()) {
+    using tree = await ifPresent(openTree(store, treeSet, index));
     inodes.push(String((await tree?.stat())?.ino));
   }
   return inodes;
 }
 
-export const readSpare = (store: Store, owner: string): Promise<Bundle | undefined> =>
-  readClaim(store, spareFile(owner));
+export const readRecycled = (store: Store, owner: string): Promise<TreeSet | undefined> =>
+  readReference(store, recycledFile(owner));
 
-export const claimSpare = (store: Store, owner: string, bundle: Bundle): Promise<void> =>
-  writeClaim(store, spareFile(owner), bundle);
+export const referenceAsRecycled = (store: Store, owner: string, treeSet: TreeSet): Promise<void> =>
+  writeReference(store, recycledFile(owner), treeSet);
 
-export const discardSpare = (store: Store, owner: string): Promise<void> =>
-  discard(store, store.standby, spareFile(owner));
+export const discardRecycled = (store: Store, owner: string): Promise<void> =>
+  discard(store, store.standby, recycledFile(owner));
 
-/** The spare, now filled and synced, becomes the standby. */
-export async function promoteSpare(store: Store, owner: string, standby: Standby): Promise<void> {
-  await writeRecord(store, store.standby, spareFile(owner), standby);
-  await store.standby.rename(spareFile(owner), store.standby, readyFile(owner));
+/** The recycled tree set, now filled and synced, becomes the standby. */
+export async function promoteRecycled(
+  store: Store,
+  owner: string,
+  standby: Standby,
+): Promise<void> {
+  await writeRecord(store, store.standby, recycledFile(owner), standby);
+  await store.standby.rename(recycledFile(owner), store.standby, readyFile(owner));
 }
 
-/** A standby of the wrong snapshot is still good material. */
+/** Recycles a standby of the wrong snapshot: most of its blocks can be kept. */
 export async function demoteStandby(store: Store, owner: string): Promise<void> {
   if (!(await ifPresent(store.standby.stat(readyFile(owner))))) return;
-  await discardSpare(store, owner);
-  await store.standby.rename(readyFile(owner), store.standby, spareFile(owner));
+  await discardRecycled(store, owner);
+  await store.standby.rename(readyFile(owner), store.standby, recycledFile(owner));
   await store.standby.sync();
 }
 
-/** Drops the claim and keeps the trees, which a transaction has taken over. */
+/** Drops the reference and keeps the trees, which a transaction has taken over. */
 export async function releaseStandby(store: Store, owner: string, id: string): Promise<void> {
   if ((await readStandby(store, owner))?.id !== id) return;
   await store.standby.unlink(readyFile(owner));
@@ -77,49 +82,53 @@ export async function releaseStandby(store: Store, owner: string, id: string): P
 
 export async function discardStandby(store: Store, owner: string): Promise<void> {
   await discard(store, store.standby, readyFile(owner));
-  await discardSpare(store, owner);
+  await discardRecycled(store, owner);
 }
 
-/** Retires an expired undo point, keeping its trees as the spare where that is safe. */
+/** Retires an expired undo point, and recycles its trees unless someone is reading them. */
 export async function recycle(store: Store, undoPoint: Manifest): Promise<void> {
-  using unread = tryLocks(store, [lockKey.bundle(undoPoint.id)]);
+  using unread = tryLocks(store, [lockKey.treeSet(undoPoint.id)]);
   if (!unread) {
     await retire(store, manifestFile(undoPoint));
     return;
   }
-  await discardSpare(store, undoPoint.owner);
-  await store.manifests.rename(manifestFile(undoPoint), store.standby, spareFile(undoPoint.owner));
+  await discardRecycled(store, undoPoint.owner);
+  await store.manifests.rename(
+    manifestFile(undoPoint),
+    store.standby,
+    recycledFile(undoPoint.owner),
+  );
   await store.manifests.sync();
 }
 
 const unfinished = (snapshotId: string): string => `${snapshotId}.settling`;
 
-export const readSettled = (store: Store, snapshotId: string): Promise<Bundle | undefined> =>
-  readClaim(store, settledFile(snapshotId));
+export const readRecovered = (store: Store, snapshotId: string): Promise<TreeSet | undefined> =>
+  readReference(store, recoveredFile(snapshotId));
 
-/** Claims `bundle` while `fill` makes it the snapshot's settled form. */
-export async function keepSettled(
+/** References `treeSet` while `fill` makes it the recovered copy of the snapshot. */
+export async function keepRecovered(
   store: Store,
   snapshotId: string,
-  bundle: Bundle,
+  treeSet: TreeSet,
   fill: () => Promise<void>,
 ): Promise<void> {
-  using _making = tryLocks(store, [lockKey.bundle(bundle.id)]);
+  using _making = tryLocks(store, [lockKey.treeSet(treeSet.id)]);
   await discard(store, store.standby, unfinished(snapshotId));
-  await writeClaim(store, unfinished(snapshotId), bundle);
+  await writeReference(store, unfinished(snapshotId), treeSet);
   try {
     await fill();
-    await store.standby.rename(unfinished(snapshotId), store.standby, settledFile(snapshotId));
+    await store.standby.rename(unfinished(snapshotId), store.standby, recoveredFile(snapshotId));
   } finally {
     await discard(store, store.standby, unfinished(snapshotId));
   }
 }
 
-/** Discards the settled forms that a helper was making when it died. */
-export async function discardUnsettled(store: Store): Promise<void> {
+/** Discards the recovered copies that a helper was still making when it died. */
+export async function discardHalfRecovered(store: Store): Promise<void> {
   for (const file of await store.standby.list()) {
-    const bundle = file.endsWith('.settling') ? await readClaim(store, file) : undefined;
-    using abandoned = bundle && tryLocks(store, [lockKey.bundle(bundle.id)]);
+    const treeSet = file.endsWith('.settling') ? await readReference(store, file) : undefined;
+    using abandoned = treeSet && tryLocks(store, [lockKey.treeSet(treeSet.id)]);
     if (abandoned) await discard(store, store.standby, file);
   }
 }

@@ -1,11 +1,12 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { Directory, Scope } from './directory';
+import { ResourceStack } from '../util/resource-stack';
+import { Directory } from './directory';
 
 export const STORE_NAME = 'rewind';
 
 export const newId = (): string => randomBytes(8).toString('hex');
 
-/** Stands for an owner in file names, whatever its own name holds. */
+/** A hash of an owner's name, which is safe in a file name whatever characters the name has. */
 export const ownerKey = (owner: string): string =>
   createHash('sha256').update(owner).digest('hex').slice(0, 16);
 
@@ -19,42 +20,58 @@ export function parseJson(text: string | undefined): unknown {
   }
 }
 
-/** The folders of docs/storage.md, open for the length of one operation. */
+/**
+ * All that Rewind keeps on disk, in `<Docker's data root>/rewind`. docs/storage.md has the format.
+ *
+ * Data lives in *tree sets* (see tree-set.ts), which stay where they were made. A tree set exists
+ * because a small JSON file *references* it, and the folder that holds that file says what it is:
+ * in `manifests`, a snapshot or an undo point; in `standby`, a copy that speeds up a restore; in
+ * `journal`, something that an open transaction is making; in `trash`, something to delete. So a
+ * snapshot is published, and deleted, by renaming one small file, which is atomic and needs no free
+ * space.
+ *
+ * An instance holds those folders open for one operation. Several helpers may share a store, and
+ * keep out of each other's way with the locks of locks.ts.
+ */
 export class Store implements Disposable {
   private constructor(
-    private readonly scope: Scope,
+    private readonly resources: ResourceStack,
     readonly root: Directory,
     readonly manifests: Directory,
     readonly journal: Directory,
     readonly standby: Directory,
+    /** Hints that can be lost: what each owner last used, and what its snapshots cost. */
     readonly recent: Directory,
     readonly trash: Directory,
+    /** A manifest of any other engine is from a later release, and is listed but never used. */
+    readonly knowsEngine: (name: string) => boolean,
   ) {}
 
   /** `dataRoot` is Docker's, with no link in it. */
-  static async open(dataRoot: string): Promise<Store> {
-    const scope = new Scope();
+  static async open(dataRoot: string, knowsEngine: Store['knowsEngine']): Promise<Store> {
+    const resources = new ResourceStack();
     try {
       using parent = await Directory.open(dataRoot);
-      const root = scope.add(await parent.ensureChild(STORE_NAME));
+      const root = resources.add(await parent.ensureChild(STORE_NAME));
       const folder = async (name: string): Promise<Directory> =>
-        scope.add(await root.ensureChild(name));
+        resources.add(await root.ensureChild(name));
       return new Store(
-        scope,
+        resources,
         root,
         await folder('manifests'),
         await folder('journal'),
         await folder('standby'),
         await folder('recent'),
         await folder('trash'),
+        knowsEngine,
       );
     } catch (error) {
-      scope[Symbol.dispose]();
+      resources[Symbol.dispose]();
       throw error;
     }
   }
 
   [Symbol.dispose](): void {
-    this.scope[Symbol.dispose]();
+    this.resources[Symbol.dispose]();
   }
 }

@@ -1,5 +1,6 @@
-// A bundle is one directory tree for each data mount, at <depot>/trees/<id>/<index>. A snapshot,
-// an undo point and a standby are each a bundle, together with a small file that claims it.
+// A tree set is one directory tree for each data mount, at <snapshot root>/trees/<id>/<index>. A
+// snapshot, an undo point and a standby are each a tree set, plus a small file that references it.
+// In those files a snapshot root is called `depot`, and a tree set `bundle`.
 import { chmod } from 'node:fs/promises';
 import { basename, dirname } from 'node:path';
 import * as z from 'zod/mini';
@@ -8,34 +9,39 @@ import { RewindError } from '../../protocol';
 import { Directory, ifPresent } from './directory';
 import type { Store } from './store';
 
-/** The store itself. Any other depot is named by its absolute path. */
-export const MAIN_DEPOT = '.';
-export const SIDE_DEPOT_NAME = '.rewind';
+/** The store itself, as a snapshot root. Any other root is named by its absolute path. */
+export const MAIN_ROOT = '.';
+/** Bind-mounted data keeps its snapshots beside it, in a folder of this name, on the same mount. */
+export const SIDE_ROOT_NAME = '.rewind';
 
 export const idSchema = z.string().check(z.regex(/^[0-9a-f]{16}$/));
-export const depotSchema = z.string().check(z.regex(/^(\.|(\/.+)?\/\.rewind)$/s));
-export const bundleSchema = z.object({
+export const snapshotRootSchema = z.string().check(z.regex(/^(\.|(\/.+)?\/\.rewind)$/s));
+export const treeSetSchema = z.object({
   id: idSchema,
-  mounts: z.array(z.object({ depot: depotSchema })),
+  mounts: z.array(z.object({ depot: snapshotRootSchema })),
 });
-export type Bundle = z.infer<typeof bundleSchema>;
+export type TreeSet = z.infer<typeof treeSetSchema>;
 
-const depotsOf = (bundles: Bundle[]): Set<string> =>
-  new Set(bundles.flatMap(({ mounts }) => mounts.map(({ depot }) => depot)));
+const snapshotRootsOf = (treeSets: TreeSet[]): Set<string> =>
+  new Set(treeSets.flatMap(({ mounts }) => mounts.map(({ depot }) => depot)));
 
-export function depotOf(bundle: Bundle, index: number): string {
-  const mount = bundle.mounts[index];
-  if (!mount) throw new Error(`Bundle ${bundle.id} has no tree ${index}`);
+export function snapshotRootOf(treeSet: TreeSet, index: number): string {
+  const mount = treeSet.mounts[index];
+  if (!mount) throw new Error(`Tree set ${treeSet.id} has no tree ${index}`);
   return mount.depot;
 }
 
-/** The depot's `trees` folder, made if `create` is set. */
-export async function openDepot(store: Store, depot: string, create = false): Promise<Directory> {
-  if (depot === MAIN_DEPOT) return store.root.ensureChild('trees');
-  using parent = await Directory.open(dirname(depot));
-  const name = basename(depot);
+/** A snapshot root's `trees` folder, made if `create` is set. */
+export async function openTreesFolder(
+  store: Store,
+  snapshotRoot: string,
+  create = false,
+): Promise<Directory> {
+  if (snapshotRoot === MAIN_ROOT) return store.root.ensureChild('trees');
+  using parent = await Directory.open(dirname(snapshotRoot));
+  const name = basename(snapshotRoot);
   const found = await ifPresent(parent.stat(name));
-  if (found && !found.isDirectory()) throw untrusted(depot);
+  if (found && !found.isDirectory()) throw untrusted(snapshotRoot);
   using outer = await (create ? parent.ensureChild(name, 0o755) : parent.child(name));
   await requireOurs(outer, 0o022n);
   if (create && !(await outer.read('.gitignore'))) {
@@ -51,42 +57,54 @@ export async function openDepot(store: Store, depot: string, create = false): Pr
   return trees;
 }
 
-/** The folder that holds this bundle's tree `index`, under that number. */
-export async function openHolder(store: Store, bundle: Bundle, index: number): Promise<Directory> {
-  using trees = await openDepot(store, depotOf(bundle, index));
-  return await trees.child(bundle.id);
+/** The folder that holds tree `index` of a tree set. The tree's name in it is that number. */
+export async function openHolder(
+  store: Store,
+  treeSet: TreeSet,
+  index: number,
+): Promise<Directory> {
+  using trees = await openTreesFolder(store, snapshotRootOf(treeSet, index));
+  return await trees.child(treeSet.id);
 }
 
-export async function openTree(store: Store, bundle: Bundle, index: number): Promise<Directory> {
-  using holder = await openHolder(store, bundle, index);
+export async function openTree(store: Store, treeSet: TreeSet, index: number): Promise<Directory> {
+  using holder = await openHolder(store, treeSet, index);
   return await holder.child(String(index));
 }
 
-/** Only call this once something on disk claims the bundle, or a crash would leak it. */
-export async function createTree(store: Store, bundle: Bundle, index: number): Promise<Directory> {
-  using trees = await openDepot(store, depotOf(bundle, index), true);
-  using holder = await trees.ensureChild(bundle.id);
+/** Call this only once a file on disk references the tree set, or a crash would leak it. */
+export async function createTree(
+  store: Store,
+  treeSet: TreeSet,
+  index: number,
+): Promise<Directory> {
+  using trees = await openTreesFolder(store, snapshotRootOf(treeSet, index), true);
+  using holder = await trees.ensureChild(treeSet.id);
   return await holder.ensureChild(String(index));
 }
 
-export async function syncBundles(store: Store, bundles: Bundle[]): Promise<void> {
-  for (const depot of depotsOf(bundles)) {
-    // One that has been deleted must not keep a recovery from ending.
-    using trees = await ifPresent(openDepot(store, depot));
+export async function syncTreeSets(store: Store, treeSets: TreeSet[]): Promise<void> {
+  for (const snapshotRoot of snapshotRootsOf(treeSets)) {
+    // A root that has been deleted must not keep a recovery from finishing.
+    using trees = await ifPresent(openTreesFolder(store, snapshotRoot));
     await trees?.locating(syncFilesystem(trees.fd));
   }
 }
 
-export async function removeBundle(store: Store, bundle: Bundle, job?: JobOptions): Promise<void> {
-  for (const depot of depotsOf([bundle])) {
-    using trees = await ifPresent(openDepot(store, depot));
+export async function removeTreeSet(
+  store: Store,
+  treeSet: TreeSet,
+  job?: JobOptions,
+): Promise<void> {
+  for (const snapshotRoot of snapshotRootsOf([treeSet])) {
+    using trees = await ifPresent(openTreesFolder(store, snapshotRoot));
     if (!trees) continue;
-    await trees.locating(removeTree(trees.fd, bundle.id, job));
+    await trees.locating(removeTree(trees.fd, treeSet.id, job));
     await trees.sync();
   }
 }
 
-/** A side depot's parent belongs to the user, who could put anything under its name. */
+/** A side root's parent belongs to the user, who could put anything under the root's name. */
 async function requireOurs(directory: Directory, forbiddenBits: bigint): Promise<void> {
   const { uid, mode } = await directory.stat();
   if (Number(uid) !== process.getuid?.() || mode & forbiddenBits) throw untrusted(directory.path);

@@ -2,9 +2,9 @@
 import { posix } from 'node:path';
 import * as native from '../../../native';
 import type { CloneOptions, CloneResult, JobOptions, TreeSize } from '../../../native';
+import type { CopyMethod } from '../../protocol';
 import { ifPresent, type Directory } from './directory';
 
-export { METHODS, peerUid } from '../../../native';
 export type { CloneResult, JobOptions, JobProgress, TreeSize } from '../../../native';
 
 export const measureTree = (tree: Directory, job?: JobOptions): Promise<TreeSize> =>
@@ -67,3 +67,7 @@ export async function listInside(tree: Directory, path: string): Promise<string[
   using child = await ifPresent(tree.child(first));
   return child ? await listInside(child, rest.join('/')) : [];
 }
+
+/** The least efficient of the methods that were used. */
+export const slowestMethod = (methods: CopyMethod[]): CopyMethod =>
+  native.METHODS.findLast((method) => methods.includes(method)) ?? 'reflink';

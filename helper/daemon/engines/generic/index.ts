@@ -6,11 +6,23 @@ const NOTHING = /$^/;
 /** Anything else that keeps files. What a process has written is all there is to keep. */
 export const generic: Engine = {
   name: 'generic',
+  aliases: ['sqlite', 'none'],
   title: 'Files',
+  shortTitle: 'Files',
   programs: NOTHING,
   images: NOTHING,
+  servers: NOTHING,
+  // What keeps a container of a database's image alive for its tools, and any tool named as a client.
+  clients: /^(sleep|tail|cat|true|\w+-cli)$/,
   variables: [],
   markers: [],
+  dumpFormats: [
+    {
+      magic: 'SQLite format 3',
+      description: 'a single SQLite database',
+      hint: 'Put it in a tar, and import that.',
+    },
+  ],
   dataPaths: () => [],
 
   // Other links, to programs and libraries, are normal in a volume.

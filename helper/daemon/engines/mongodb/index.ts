@@ -59,11 +59,18 @@ const PREVIOUS: Partial<Record<number, number>> = {
 
 export const mongodb: Engine = {
   name: 'mongodb',
+  aliases: ['mongo'],
   title: 'MongoDB',
+  shortTitle: 'MongoDB',
   programs: /^(mongod|mongodb)$/,
   images,
+  servers: /^mongod$/,
+  clients: /^mongo(sh|dump|restore|import|export)?$/,
   variables: ['MONGO_MAJOR', 'MONGO_VERSION'],
   markers: [['WiredTiger'], ['storage.bson']],
+  dumpFormats: [
+    { magic: '\x6d\xe2\x99\x81', description: 'a mongodump archive', loader: 'mongorestore' },
+  ],
 
   dataPaths: (container) => [
     option(container, '--dbpath'),
@@ -96,6 +103,6 @@ export const mongodb: Engine = {
 
   hurryStop: (database) => terminate(database, 'mongod'),
 
-  // fsyncLock would do, but it would outlive a helper that died.
+  // fsyncLock would block writes, but it would stay in force if the helper died.
   holdWrites: () => Promise.resolve('it acknowledges writes before they reach its journal'),
 };

@@ -15,6 +15,7 @@ import {
   terminate,
   versionFrom,
 } from '../settings';
+import { mysqlTables } from './tables';
 
 const images = /^(mysql|mysql-server|mariadb|percona|percona-server)$/;
 
@@ -41,11 +42,21 @@ async function asRoot(database: Database, sql: string): Promise<ExecResult> {
 
 export const mysql: Engine = {
   name: 'mysql',
+  aliases: ['mariadb'],
   title: 'MySQL',
+  shortTitle: 'MySQL',
   programs: /^(mysql|mariadb)(d|d[_-]safe)?$/,
   images,
+  servers: /^(mysqld|mariadbd)$/,
+  clients: /^(mysql|mariadb-?)(dump|admin|import)?$/,
   variables: ['MYSQL_MAJOR', 'MYSQL_VERSION', 'MARIADB_VERSION'],
   markers: [['ibdata1', 'mysql'], ['mysql.ibd'], ['aria_log_control', 'mysql']],
+
+  tableResolver: mysqlTables,
+  diffCaveat: 'InnoDB writes tables late: a recent change may so far be only in its log.',
+  sqlClient: 'mysql',
+  stockPasswords: ['mysql', 'root'],
+  secretsInLog: /(?<=GENERATED ROOT PASSWORD:).*/g,
 
   dataPaths: (container) => [
     option(container, '--datadir'),
@@ -84,6 +95,13 @@ export const mysql: Engine = {
     );
     const isMariadb =
       env.MARIADB_VERSION ?? (env.BITNAMI_APP_NAME ?? imageName(image)) === 'mariadb';
+    return version && `${isMariadb ? 'MariaDB' : 'MySQL'} ${version}`;
+  },
+  async lastUpgradeVersion({ files, dataPath }) {
+    const upgraded =
+      (await files.read(`${dataPath}/mariadb_upgrade_info`)) ??
+      (await files.read(`${dataPath}/mysql_upgrade_info`));
+    const [, version, isMariadb] = /^(\d+\.\d+\.\d+)(-MariaDB)?/.exec(upgraded ?? '') ?? [];
     return version && `${isMariadb ? 'MariaDB' : 'MySQL'} ${version}`;
   },
   canOpen: (data, server) =>

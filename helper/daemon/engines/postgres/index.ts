@@ -8,6 +8,9 @@ import {
   option,
   secret,
 } from '../settings';
+import { postgresTables } from './tables';
+
+const SCRATCH_FOLDERS = ['pg_log', 'pg_stat_tmp'];
 
 /** postmaster.pid, which the server keeps current. Reading it needs no exec and no network. */
 async function lockFile({ files, dataPath }: Database): Promise<Partial<Record<string, string>>> {
@@ -68,11 +71,30 @@ async function asSuperuser(database: Database, sql: string): Promise<ExecResult>
 
 export const postgres: Engine = {
   name: 'postgres',
+  aliases: ['postgresql'],
   title: 'PostgreSQL',
+  shortTitle: 'Postgres',
   programs: /^(postgres|postgresql|postmaster)$/,
   images: /^(postgres|postgresql|postgis|timescaledb(-ha|-postgis)?|pgvector|pgautoupgrade)$/,
+  servers: /^(postgres|pg_ctl)$/,
+  clients: /^(psql|pg_(dump|dumpall|restore|isready)|pgbench)$/,
   variables: ['PG_MAJOR', 'PGDATA'],
   markers: [['PG_VERSION', 'global/pg_control']],
+  scratchFolders: SCRATCH_FOLDERS,
+  // The server refuses a data directory that others can enter, as an empty volume may be.
+  dataDirectoryMode: 0o700,
+
+  tableResolver: postgresTables,
+  sqlClient: 'psql',
+  dumpFormats: [
+    { magic: 'PGDMP', description: 'a SQL dump in pg_dump’s custom format', loader: 'pg_restore' },
+    {
+      firstMember: 'toc.dat',
+      description: 'a SQL dump in pg_dump’s tar format',
+      loader: 'pg_restore',
+    },
+  ],
+  stockPasswords: ['postgres'],
 
   dataPaths: (container) => [
     option(container, '-D'),
@@ -81,8 +103,8 @@ export const postgres: Engine = {
     container.env.BITNAMI_APP_NAME ? '/bitnami/postgresql/data' : '/var/lib/postgresql/data',
   ],
   otherDataPaths: async (database) => [
-    ...(await dataLinks(database, database.dataPath)),
-    ...(await dataLinks(database, `${database.dataPath}/pg_tblspc`)),
+    ...(await dataLinks(database, database.dataPath, SCRATCH_FOLDERS)),
+    ...(await dataLinks(database, `${database.dataPath}/pg_tblspc`, SCRATCH_FOLDERS)),
   ],
 
   serverVersion({ env }) {
@@ -95,7 +117,8 @@ export const postgres: Engine = {
   canOpen: (data, server) => data === server,
 
   async isReady(database, since) {
-    // A copy of the file, from the snapshot, says "ready" too.
+    // The snapshot's own copy of this file says "ready" too, so it counts only once it has been
+    // rewritten.
     const stat = await database.files.stat(`${database.dataPath}/postmaster.pid`);
     if (!stat || stat.changedAt <= since) return false;
     const { pid, port, address, status } = await lockFile(database);
@@ -116,7 +139,7 @@ export const postgres: Engine = {
     return result.code === 0 ? undefined : `it could not be checkpointed (${firstLine(result)})`;
   },
 
-  isCutLast: true,
+  isPausedLast: true,
   async holdWrites(database) {
     const { stdout } = await asSuperuser(database, COMMITS_ASYNCHRONOUSLY);
     return stdout.trim() === 't' ? 'it acknowledges commits before writing them' : undefined;
@@ -139,7 +162,7 @@ export const postgres: Engine = {
 
   // On SIGTERM Postgres waits for its clients to leave. SIGINT is as clean, and does not wait.
   stopSignal: 'INT',
-  // The id is read inside: during a restore, the host's path already shows the other tree.
+  // The process id is read in the container: during a restore the host's path shows the new tree.
   hurryStop: (database) =>
     database.exec([
       'sh',

@@ -1,6 +1,6 @@
 // Reads the leading columns of four of Postgres's catalogs, which have kept their places for many
 // releases. The files are not trusted, and may be half written: what makes no sense is passed over.
-import type { Belonging, Namer, ReadFile } from '../tables';
+import type { ReadFile, TableLocation, TableResolver } from '../tables';
 
 const CATALOG = { database: 1262, class: 1259, index: 2610, namespace: 2615 };
 const FIRST_USER_OID = 16_384;
@@ -9,9 +9,9 @@ const CLASS_COLUMN = { namespace: 68, filenode: 88 };
 /** In a row's t_infomask. */
 const [HAS_OID, LOCK_ONLY, XMIN_BITS, XMIN_INVALID, XMAX_INVALID] = [8, 0x80, 0x300, 0x200, 0x800];
 
-type Table = Omit<Belonging, 'database'>;
+type Table = Omit<TableLocation, 'database'>;
 
-export function postgresTables(read: ReadFile): Namer {
+export function postgresTables(read: ReadFile): TableResolver {
   let databases: Promise<Map<number, string>> | undefined;
   const tables = new Map<string, Promise<Map<number, Table>>>();
   return async (path) => {

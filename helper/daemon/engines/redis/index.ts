@@ -82,12 +82,24 @@ function dumpFormat(version: string): number {
 
 export const redis: Engine = {
   name: 'redis',
+  aliases: ['valkey'],
   title: 'Redis',
+  shortTitle: 'Redis',
   programs: /^(redis|valkey)(-server|-stack-server)?$/,
   images: /^(redis|valkey|redis-stack|redis-stack-server|valkey-bundle)$/,
+  servers: /^(redis|valkey)-server$/,
+  clients: /^(redis|valkey)-cli$/,
   variables: ['REDIS_VERSION', 'VALKEY_VERSION'],
   markers: [['dump.rdb'], ['appendonlydir'], ['appendonly.aof']],
   startsEmpty: true,
+  dumpFormats: [
+    {
+      magic: 'REDIS0',
+      description: 'a single Redis dump',
+      hint: 'Put it in a tar as dump.rdb, and import that.',
+    },
+  ],
+  stockPasswords: ['redis'],
 
   dataPaths(container) {
     const directory = option(container, '--dir');

@@ -1,152 +1,157 @@
 // Makes the copy of a snapshot that a restore exchanges with the live data.
-import { listThrowaways, removeThrowaway } from '../../docker/throwaway';
-import { RewindError } from '../../../protocol';
+import { missingTree } from '../../catalog/reading';
 import {
-  createTree,
-  openDepot,
-  openHolder,
-  openTree,
-  removeBundle,
-  syncBundles,
-  type Bundle,
-} from '../../store/tree-set';
-import { ifPresent, Scope, type Directory } from '../../store/directory';
+  generousReserve,
+  isDiskFull,
+  noSpace,
+  requireRoom,
+  RESERVE_BYTES,
+  sumNeeds,
+} from '../../catalog/space';
+import type { Context } from '../../context/context';
+import type { Operation } from '../../context/operation';
+import { mountsOf } from '../../discovery/compatibility';
+import type { DataMount } from '../../discovery/data-mounts';
+import type { Target } from '../../discovery/plan';
+import { listThrowaways, removeThrowaway } from '../../docker/throwaway';
+import { ifPresent, type Directory } from '../../store/directory';
 import { acquireLocks, lockKey } from '../../store/locks';
 import type { Manifest } from '../../store/manifest';
-import * as claims from '../../store/standby';
+import * as references from '../../store/standby';
 import type { Standby } from '../../store/standby';
 import { newId, type Store } from '../../store/store';
-import { measureTree, startCopy, type CloneResult, type JobOptions } from '../../store/trees';
-import type { Context } from '../../context/context';
-import { tidyLater } from '../start-up';
-import { plainest } from '../../catalog/describe';
-import type { Operation } from '../../context/operation';
-import type { DataMount } from '../../discovery/data-mounts';
-import type { Member } from '../../discovery/plan';
-import type { Choice } from '../../operations/restore/choose';
-import { mountsOf } from '../../discovery/compatibility';
-import { isDiskFull, noSpace, requireRoom, RESERVE_BYTES, sumNeeds } from '../../catalog/space';
-import { settle } from './recover-ahead';
-
-export interface Filling {
-  context: Context;
-  store: Store;
-  member: Member;
-  manifest: Manifest;
-  job: JobOptions;
-  /** Nobody asked for this yet: it leaves much more free, and does crash recovery ahead. */
-  speculative: boolean;
-}
+import {
+  createTree,
+  openHolder,
+  openTree,
+  openTreesFolder,
+  removeTreeSet,
+  syncTreeSets,
+  type TreeSet,
+} from '../../store/tree-set';
+import { measureTree, slowestMethod, startCopy, type CloneResult } from '../../store/trees';
+import { ResourceStack } from '../../util/resource-stack';
+import { cleanUpLater } from '../clean-up';
+import type { FillContext } from './fill-context';
+import { recoverAhead } from './recover-ahead';
 
 /** For a restore that is waiting. The caller holds the owner's lock. */
 export async function ensureStandby(
   context: Context,
   store: Store,
-  { member, manifest }: Choice,
+  { target, manifest }: Pick<FillContext, 'target' | 'manifest'>,
   operation: Operation,
 ): Promise<{ standby: Standby; wasReady: boolean }> {
-  const ready = await readyStandby(store, member, manifest);
+  const ready = await readyStandby(store, target, manifest);
   if (ready) return { standby: ready, wasReady: true };
   operation.enter('copying');
   const job = operation.job(manifest.bytes);
   return {
-    standby: await fillStandby({ context, store, member, manifest, job, speculative: false }),
+    standby: await fillStandby({ context, store, target, manifest, job, speculative: false }),
     wasReady: false,
   };
 }
 
 export async function readyStandby(
   store: Store,
-  member: Member,
+  target: Target,
   manifest: Manifest,
 ): Promise<Standby | undefined> {
-  const standby = await claims.readStandby(store, member.owner);
+  const standby = await references.readStandby(store, target.owner);
   if (standby?.snapshot !== manifest.id) return undefined;
-  const stages = mountsOf(member, manifest).map(({ stage }) => stage);
-  if (stages.join('\0') !== standby.mounts.map(({ depot }) => depot).join('\0')) return undefined;
-  return (await claims.treeInodes(store, standby)).join() === standby.inodes.join()
+  const stagingRoots = mountsOf(target, manifest).map(({ stagingRoot }) => stagingRoot);
+  if (stagingRoots.join('\0') !== standby.mounts.map(({ depot }) => depot).join('\0'))
+    return undefined;
+  return (await references.treeInodes(store, standby)).join() === standby.inodes.join()
     ? standby
     : undefined;
 }
 
-export async function fillStandby(filling: Filling): Promise<Standby> {
-  const { context, store, member, manifest, speculative } = filling;
-  const mounts = mountsOf(member, manifest);
-  const bundle = { id: newId(), mounts: mounts.map(({ stage }) => ({ depot: stage })) };
-  using _inUse = await acquireLocks(store, [lockKey.bundle(bundle.id)]);
-  await claimWithLeftovers(filling, bundle, mounts);
+export async function fillStandby(fill: FillContext): Promise<Standby> {
+  const { context, store, target, manifest, speculative } = fill;
+  const mounts = mountsOf(target, manifest);
+  const treeSet = {
+    id: newId(),
+    mounts: mounts.map(({ stagingRoot }) => ({ depot: stagingRoot })),
+  };
+  using _inUse = await acquireLocks(store, [lockKey.treeSet(treeSet.id)]);
+  await startFromRecycled(fill, treeSet, mounts);
   try {
-    const settledBefore = await claims.readSettled(store, manifest.id);
-    let copies = await copyTrees(filling, settledBefore ?? manifest, bundle, mounts);
+    const recoveredBefore = await references.readRecovered(store, manifest.id);
+    let copies = await copyTrees(fill, recoveredBefore ?? manifest, treeSet, mounts);
     const outcome =
-      speculative && !settledBefore ? await settle(filling, bundle, mounts) : 'unneeded';
-    if (outcome === 'failed') copies = await copyTrees(filling, manifest, bundle, mounts);
-    await syncBundles(store, [bundle]);
+      speculative && !recoveredBefore ? await recoverAhead(fill, treeSet, mounts) : 'unneeded';
+    if (outcome === 'failed') copies = await copyTrees(fill, manifest, treeSet, mounts);
+    await syncTreeSets(store, [treeSet]);
     const standby = {
-      ...bundle,
+      ...treeSet,
       snapshot: manifest.id,
-      settled: settledBefore !== undefined || outcome === 'settled',
-      method: plainest(copies.map(({ method }) => method)),
+      settled: recoveredBefore !== undefined || outcome === 'recovered',
+      method: slowestMethod(copies.map(({ method }) => method)),
       bytes: copies.reduce((sum, { method, bytes }) => sum + (method === 'reflink' ? 0 : bytes), 0),
-      inodes: await claims.treeInodes(store, bundle),
+      inodes: await references.treeInodes(store, treeSet),
     };
-    await claims.promoteSpare(store, member.owner, standby);
+    await references.promoteRecycled(store, target.owner, standby);
     return standby;
   } catch (error) {
-    // Background work that merely gave way leaves its trees for the next try.
-    if (speculative && filling.job.signal?.aborted) throw error;
-    await removeBundle(store, bundle);
-    await claims.discardSpare(store, member.owner);
-    tidyLater(context);
+    // Background work that was cancelled leaves its trees to be recycled by the next try.
+    if (speculative && fill.job.signal?.aborted) throw error;
+    await removeTreeSet(store, treeSet);
+    await references.discardRecycled(store, target.owner);
+    cleanUpLater(context);
     if (!isDiskFull(error)) throw error;
-    using depot = await openDepot(store, mounts[0]?.stage ?? '.');
-    throw noSpace(depot.path, manifest.bytes + RESERVE_BYTES, (await depot.space()).freeBytes);
+    using snapshotRoot = await openTreesFolder(store, mounts[0]?.stagingRoot ?? '.');
+    throw noSpace(
+      snapshotRoot.path,
+      manifest.bytes + RESERVE_BYTES,
+      (await snapshotRoot.space()).freeBytes,
+    );
   }
 }
 
 /** Without reflinks, rewriting an old tree's changed blocks beats copying all of them. */
-async function claimWithLeftovers(
-  { context, store, member, job }: Filling,
-  bundle: Bundle,
+async function startFromRecycled(
+  { context, store, target, job }: FillContext,
+  treeSet: TreeSet,
   mounts: DataMount[],
 ): Promise<void> {
-  await claims.demoteStandby(store, member.owner);
-  const spare = await claims.readSpare(store, member.owner);
-  using _kept = spare && (await acquireLocks(store, [lockKey.bundle(spare.id)], job));
-  await claims.discardSpare(store, member.owner);
-  await claims.claimSpare(store, member.owner, bundle);
-  if (!spare || mounts.every(({ reflinks }) => reflinks)) return;
-  // One that outlived its helper would go on writing there.
+  await references.demoteStandby(store, target.owner);
+  const recycled = await references.readRecycled(store, target.owner);
+  using _kept = recycled && (await acquireLocks(store, [lockKey.treeSet(recycled.id)], job));
+  await references.discardRecycled(store, target.owner);
+  await references.referenceAsRecycled(store, target.owner, treeSet);
+  if (!recycled || mounts.every(({ reflinks }) => reflinks)) return;
+  // A recovery container that outlived its helper would go on writing to these trees.
   for (const { container, id } of await listThrowaways(context.docker)) {
-    if (id === spare.id) await removeThrowaway(context.docker, container);
+    if (id === recycled.id) await removeThrowaway(context.docker, container);
   }
-  for (const [index, { stage, reflinks }] of mounts.entries()) {
-    if (reflinks || spare.mounts[index]?.depot !== stage) continue;
-    using from = await ifPresent(openHolder(store, spare, index));
+  for (const [index, { stagingRoot, reflinks }] of mounts.entries()) {
+    if (reflinks || recycled.mounts[index]?.depot !== stagingRoot) continue;
+    using from = await ifPresent(openHolder(store, recycled, index));
     if (!from) continue;
-    using depot = await openDepot(store, stage);
-    using to = await depot.ensureChild(bundle.id);
+    using snapshotRoot = await openTreesFolder(store, stagingRoot);
+    using to = await snapshotRoot.ensureChild(treeSet.id);
     await ifPresent(from.rename(String(index), to, String(index)));
   }
 }
 
 async function copyTrees(
-  filling: Filling,
-  from: Bundle,
-  to: Bundle,
+  fill: FillContext,
+  from: TreeSet,
+  to: TreeSet,
   mounts: DataMount[],
 ): Promise<CloneResult[]> {
-  const { context, store, manifest, job, speculative } = filling;
+  const { context, store, manifest, job, speculative } = fill;
   const size = async (tree: Directory): Promise<number> =>
     (await measureTree(tree, { signal: job.signal })).allocatedBytes;
   const reserveFor = async (where: Directory): Promise<number> =>
     speculative ? generousReserve((await where.space()).totalBytes) : RESERVE_BYTES;
-  using scope = new Scope();
+  using resources = new ResourceStack();
   const copies = [];
   for (const [index, { reflinks }] of mounts.entries()) {
-    const source = scope.add(await ifPresent(openTree(store, from, index)));
+    const source = resources.add(await ifPresent(openTree(store, from, index)));
     if (!source) throw missingTree(manifest, index);
-    const where = scope.add(await createTree(store, to, index));
+    const where = resources.add(await createTree(store, to, index));
     const bytes = reflinks ? 0 : (await size(source)) - (await size(where));
     const method = reflinks ? 'reflink' : 'copy_file_range';
     const copy = startCopy(source, where, { method, reserveBytes: await reserveFor(where) });
@@ -161,17 +166,4 @@ async function copyTrees(
   const results: CloneResult[] = [];
   for (const { copy } of copies) results.push(await copy.finish(job));
   return results;
-}
-
-/** A tenth of the disk, but between 256 MB and 10 GB. */
-export const generousReserve = (totalBytes: number): number =>
-  Math.round(Math.min(Math.max(totalBytes / 10, 256e6), 10e9));
-
-export function missingTree({ name, mounts }: Manifest, index: number): RewindError {
-  const { destination = '', depot = '.' } = mounts[index] ?? {};
-  return new RewindError(
-    'damagedSnapshot',
-    `The files of "${name}" for ${destination} are missing from ${depot === '.' ? 'the store' : depot}.`,
-    'If that folder was moved or its disk is not mounted, put it back. Otherwise delete the snapshot.',
-  );
 }

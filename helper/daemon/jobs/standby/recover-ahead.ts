@@ -1,24 +1,24 @@
 // A frozen database's files are a crash image. Recovering a copy of them once, here, spares every
 // restore the wait. The snapshot itself is never written to.
-import { NeverStarted, runThrowaway } from '../../docker/throwaway';
-import { createTree, openTree, syncBundles, type Bundle } from '../../store/tree-set';
-import { keepSettled } from '../../store/standby';
-import { newId } from '../../store/store';
-import { startCopy } from '../../store/trees';
+import { RESERVE_BYTES } from '../../catalog/space';
 import type { DataMount } from '../../discovery/data-mounts';
 import { MountedFiles } from '../../discovery/mounted-files';
-import { RESERVE_BYTES } from '../../catalog/space';
-import type { Filling } from './fill';
+import { NeverStarted, runThrowaway } from '../../docker/throwaway';
+import { keepRecovered } from '../../store/standby';
+import { newId } from '../../store/store';
+import { createTree, openTree, syncTreeSets, type TreeSet } from '../../store/tree-set';
+import { startCopy } from '../../store/trees';
+import type { FillContext } from './fill-context';
 
 /** After `failed` the trees are in an unknown state, and must be copied again. */
-export async function settle(
-  filling: Filling,
-  copy: Bundle,
+export async function recoverAhead(
+  fill: FillContext,
+  copy: TreeSet,
   mounts: DataMount[],
-): Promise<'unneeded' | 'settled' | 'failed'> {
-  const { context, store, member, manifest, job } = filling;
-  const { engine, container, dataPath } = member.database;
-  if (!engine.recoveryCommand || context.unsettleable.has(manifest.id)) return 'unneeded';
+): Promise<'unneeded' | 'recovered' | 'failed'> {
+  const { context, store, target, manifest, job } = fill;
+  const { engine, container, dataPath } = target.database;
+  if (!engine.recoveryCommand || context.unrecoverableAhead.has(manifest.id)) return 'unneeded';
 
   const data = new Map<string, string>();
   for (const [index, { destination }] of mounts.entries()) {
@@ -28,7 +28,7 @@ export async function settle(
   const files = new MountedFiles(
     container.mounts.map((mount) => ({ ...mount, hostPath: data.get(mount.destination) })),
   );
-  const database = { ...member.database, files };
+  const database = { ...target.database, files };
   const command = await engine.recoveryCommand(database);
   const owner = await files.stat(dataPath);
   if (!command || !owner || container.mounts.some(({ subpath }) => subpath)) return 'unneeded';
@@ -44,26 +44,30 @@ export async function settle(
   );
   if (code !== 0 || (await engine.recoveryCommand(database))) {
     context.log(`Crash recovery of snapshot ${manifest.id} is left to each restore (${code})`);
-    context.unsettleable.add(manifest.id);
+    context.unrecoverableAhead.add(manifest.id);
     return 'failed';
   }
 
-  const settled = { id: newId(), mounts: manifest.mounts.map(({ depot }) => ({ depot })) };
-  await keepSettled(store, manifest.id, settled, async () => {
+  const recovered = {
+    id: newId(),
+    mounts: manifest.mounts.map(({ depot }) => ({ depot })),
+  };
+  await keepRecovered(store, manifest.id, recovered, async () => {
     for (const [index, { reflinks }] of mounts.entries()) {
       using source = await openTree(store, copy, index);
       using base = await openTree(store, manifest, index);
-      using target = await createTree(store, settled, index);
+      using tree = await createTree(store, recovered, index);
       const method = reflinks ? 'reflink' : 'copy_file_range';
-      // The copy began with the snapshot's times, so whatever recovery wrote to now has others.
-      await startCopy(source, target, {
+      // The copy kept the snapshot's file times, so a file with the same time is one that recovery
+      // left alone, and can be shared with the snapshot without reading it.
+      await startCopy(source, tree, {
         method,
         base,
         trustBase: true,
         reserveBytes: 8 * RESERVE_BYTES,
       }).finish(job);
     }
-    await syncBundles(store, [settled]);
+    await syncTreeSets(store, [recovered]);
   });
-  return 'settled';
+  return 'recovered';
 }

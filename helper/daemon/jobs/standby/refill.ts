@@ -1,14 +1,14 @@
+import type { JobControl } from '../../context/background';
+import type { Context } from '../../context/context';
+import { checkCompatible } from '../../discovery/compatibility';
+import type { Target } from '../../discovery/plan';
 import type { ContainerSummary } from '../../docker/containers';
+import { lockRecovered } from '../../lifecycle/lock-after-recovery';
 import { readCatalog, readRecent } from '../../store/catalog';
 import { lockKey } from '../../store/locks';
 import { discardStandby } from '../../store/standby';
 import { ownerKey } from '../../store/store';
-import type { JobControl } from '../../context/background';
-import type { Context } from '../../context/context';
-import { tidyLater } from '../start-up';
-import type { Member } from '../../discovery/plan';
-import { checkCompatible } from '../../discovery/compatibility';
-import { lockRecovered } from '../../lifecycle/lock-after-recovery';
+import { cleanUpLater } from '../clean-up';
 import { fillStandby, readyStandby } from './fill';
 
 /** The first queries after a restore should not have to share the processor with a refill. */
@@ -23,32 +23,32 @@ export const isStandbyOff = ({ labels }: ContainerSummary): boolean =>
  */
 export function refillLater(
   context: Context,
-  member: Member,
+  target: Target,
   wanted = true,
   snapshotId?: string,
 ): void {
-  const key = lockKey.owner(member.owner);
+  const key = lockKey.owner(target.owner);
   const refill = async (job: JobControl): Promise<void> => {
     using store = await context.openStore();
     using _held = await lockRecovered(context, store, [key], job);
-    if (!wanted || isStandbyOff(member.database.container)) {
-      await discardStandby(store, member.owner);
+    if (!wanted || isStandbyOff(target.database.container)) {
+      await discardStandby(store, target.owner);
       return;
     }
-    const recent = await readRecent(store, ownerKey(member.owner));
-    const found = (await readCatalog(store, [member.owner])).find(
+    const recent = await readRecent(store, ownerKey(target.owner));
+    const entry = (await readCatalog(store, [target.owner])).find(
       ({ manifest }) => manifest.id === recent?.snapshot,
     );
-    if (!found || found.problem) {
-      await discardStandby(store, member.owner);
+    if (!entry || entry.problem) {
+      await discardStandby(store, target.owner);
       return;
     }
-    const { manifest } = found;
-    await checkCompatible(member, manifest);
-    if (await readyStandby(store, member, manifest)) return;
-    await fillStandby({ context, store, member, manifest, job, speculative: true });
+    const { manifest } = entry;
+    await checkCompatible(target, manifest);
+    if (await readyStandby(store, target, manifest)) return;
+    await fillStandby({ context, store, target, manifest, job, speculative: true });
   };
-  context.background.start(key, (job) => refill(job).finally(() => tidyLater(context)), {
+  context.background.start(key, (job) => refill(job).finally(() => cleanUpLater(context)), {
     goal: snapshotId,
     delayMs: FIRST_QUERIES_MS,
   });

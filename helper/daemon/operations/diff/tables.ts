@@ -1,51 +1,52 @@
 // Turns the files that differ into the tables that differ.
 import { posix } from 'node:path';
-import { tableNamer, type Belonging, type Namer } from '../../engines/tables';
-import type { Change, EngineName, FileChange, TableChange } from '../../../protocol';
+import type { Change, FileChange, TableChange } from '../../../protocol';
+import type { Engine } from '../../engines/engine';
+import type { TableLocation, TableResolver } from '../../engines/tables';
 import type { Directory } from '../../store/directory';
-import { isWithin } from '../../store/protected';
 import { listInside, readWhole } from '../../store/trees';
+import { isWithin } from '../../util/paths';
 
 const MAX_CATALOG_BYTES = 128 << 20;
 
-export interface Side {
+export interface DiffInput {
   /** By mount destination. */
   trees: Map<string, Directory>;
-  engine: EngineName;
+  engine: Engine;
   dataPath?: string;
 }
 
 /** The tree that holds a path of the container, and the path within that tree. */
-function locate({ trees }: Side, path: string): [Directory, string] | undefined {
+function locate({ trees }: DiffInput, path: string): [Directory, string] | undefined {
   const [destination = '', tree] =
     [...trees].sort(([a], [b]) => b.length - a.length).find(([at]) => isWithin(path, at)) ?? [];
   return tree && [tree, posix.relative(destination, path)];
 }
 
 /** It takes paths as the container sees them. */
-function namerOf(side: Side): Namer {
-  const { engine, dataPath = '/' } = side;
-  const namer = tableNamer(engine, async (file) => {
-    const place = locate(side, posix.join(dataPath, file));
+function resolverOf(input: DiffInput): TableResolver {
+  const { engine, dataPath = '/' } = input;
+  const resolver = engine.tableResolver?.(async (file) => {
+    const place = locate(input, posix.join(dataPath, file));
     return place && readWhole(...place, MAX_CATALOG_BYTES);
   });
   return async (path, isDirectory) =>
     path.startsWith(`${dataPath}/`)
-      ? namer(path.slice(dataPath.length + 1), isDirectory)
+      ? resolver?.(path.slice(dataPath.length + 1), isDirectory)
       : undefined;
 }
 
-/** Notes on each file whose it is, and sums the files up by table. */
+/** Sets `database` and `table` on each changed file, and sums the changes by table. */
 export async function nameTables(
   files: FileChange[],
-  before: Side,
-  after: Side,
+  before: DiffInput,
+  after: DiffInput,
 ): Promise<TableChange[]> {
-  const [nameBefore, nameAfter] = [namerOf(before), namerOf(after)];
+  const [nameBefore, nameAfter] = [resolverOf(before), resolverOf(after)];
   const tables = new Map<string, TableChange & { fates: Set<Change> }>();
   for (const file of files) {
-    const ask = (namer: Namer): Promise<Belonging | undefined> =>
-      namer(file.path, file.type === 'directory');
+    const ask = (resolver: TableResolver): Promise<TableLocation | undefined> =>
+      resolver(file.path, file.type === 'directory');
     let found = await ask(file.change === 'removed' ? nameBefore : nameAfter);
     if (file.change === 'changed' && !found?.table) found = (await ask(nameBefore)) ?? found;
     if (!found) continue;
@@ -63,8 +64,8 @@ export async function nameTables(
     sum.bytesChanged += file.bytesChanged;
     if (defining) sum.fates.add(file.change);
     else if (isPartition && sum.fates.size === 0) {
-      const otherSide = file.change === 'added' ? before : after;
-      const stays = file.change === 'changed' || (await hasTableOf(otherSide, file));
+      const otherInput = file.change === 'added' ? before : after;
+      const stays = file.change === 'changed' || (await hasTableOf(otherInput, file));
       sum.fates.add(stays ? 'changed' : file.change);
     }
   }
@@ -75,11 +76,11 @@ export async function nameTables(
   }));
 }
 
-async function hasTableOf(side: Side, { path, table }: FileChange): Promise<boolean> {
+async function hasTableOf(input: DiffInput, { path, table }: FileChange): Promise<boolean> {
   const folder = posix.dirname(path);
-  const place = locate(side, folder);
-  const namer = namerOf(side);
+  const place = locate(input, folder);
+  const resolver = resolverOf(input);
   for (const name of place ? await listInside(...place) : [])
-    if ((await namer(`${folder}/${name}`, false))?.table === table) return true;
+    if ((await resolver(`${folder}/${name}`, false))?.table === table) return true;
   return false;
 }

@@ -2,26 +2,27 @@
 // container will look.
 import { chmod, chown } from 'node:fs/promises';
 import { posix } from 'node:path';
-import { generic } from '../../engines/generic';
-import { isMarked } from '../../engines/recognise';
 import { RewindError } from '../../../protocol';
-import { Refusal } from '../../store/archive/format';
-import { openHolder, openTree } from '../../store/tree-set';
-import { ifPresent, Scope, type Directory } from '../../store/directory';
-import type { Manifest } from '../../store/manifest';
-import type { Store } from '../../store/store';
-import { removeEntry } from '../../store/trees';
 import type { DataMount } from '../../discovery/data-mounts';
 import { MountedFiles } from '../../discovery/mounted-files';
-import type { Member } from '../../discovery/plan';
+import type { Target } from '../../discovery/plan';
+import { generic } from '../../engines/generic';
+import { InvalidArchive } from '../../store/archive/invalid';
+import { ifPresent, type Directory } from '../../store/directory';
+import type { Manifest } from '../../store/manifest';
+import type { Store } from '../../store/store';
+import { openHolder, openTree } from '../../store/tree-set';
+import { removeEntry } from '../../store/trees';
+import { ResourceStack } from '../../util/resource-stack';
+import { findLayout, type Layout } from './find-layout';
 
 /** Enough for var/lib/docker/volumes/<name>/_data/18/docker, under a folder or two more. */
 const MOST_WRAPPERS = 12;
 const UNPACKED = 'unpacked';
 
 /** The mount that a plain tar stands for. */
-export async function homeOf(member: Member, wanted?: string): Promise<DataMount> {
-  const { database, mounts } = member;
+export async function homeOf(target: Target, wanted?: string): Promise<DataMount> {
+  const { database, mounts } = target;
   const destination = wanted ?? (await database.files.locate(database.dataPath)).mount?.destination;
   const home =
     mounts.find((each) => each.destination === destination) ??
@@ -30,28 +31,31 @@ export async function homeOf(member: Member, wanted?: string): Promise<DataMount
   throw new RewindError(
     'invalidRequest',
     wanted === undefined
-      ? `${member.container} has several data mounts, and a plain tar holds only one.`
-      : `${member.container} has no data mount at ${wanted}.`,
+      ? `${target.container} has several data mounts, and a plain tar holds only one.`
+      : `${target.container} has no data mount at ${wanted}.`,
     `Name one with --mount: ${mounts.map((each) => each.destination).join(', ')}.`,
   );
 }
 
-/** Rearranges tree 0. Gives the way from a path in the archive to its new place, both as bytes. */
+/**
+ * Moves the unpacked data to where the container will look. Returns the function that maps a path
+ * in the archive to its new place, both as bytes.
+ */
 export async function arrange(
   store: Store,
-  member: Member,
+  target: Target,
   manifest: Manifest,
   live: Directory,
   hasTop: boolean,
 ): Promise<(path: string) => string> {
-  using scope = new Scope();
-  const holder = scope.add(await openHolder(store, manifest, 0));
+  using resources = new ResourceStack();
+  const holder = resources.add(await openHolder(store, manifest, 0));
   await holder.rename('0', holder, UNPACKED);
-  const top = scope.add(await holder.child(UNPACKED));
-  const chain = await wrappersOf(scope, top);
-  const { depth, below } = await findTop(member, manifest, live, chain, hasTop);
+  const top = resources.add(await holder.child(UNPACKED));
+  const chain = await wrappersOf(resources, top);
+  const { depth, below } = await findTop(target, manifest, live, chain, hasTop);
 
-  // Folders that the archive says nothing of take after the live data's.
+  // Folders that the archive has no entry for get the owner and mode of the live data's top.
   const { uid, gid, mode } = await live.stat();
   const adopt = async (folder: Directory): Promise<void> => {
     await chown(folder.at('.'), Number(uid), Number(gid));
@@ -60,12 +64,12 @@ export async function arrange(
   const way = ['0', ...below];
   let parent = holder;
   for (const name of way.slice(0, -1))
-    await adopt((parent = scope.add(await parent.ensureChild(name))));
+    await adopt((parent = resources.add(await parent.ensureChild(name))));
   const names = chain.slice(0, depth + 1).map(({ path }) => posix.basename(path));
   if (depth === 0 && !hasTop) {
     await adopt(top);
-    // Postgres refuses a data directory that others can enter, as an empty volume may be.
-    if (member.database.engine.name === 'postgres') await chmod(top.at('.'), 0o700);
+    const { dataDirectoryMode } = target.database.engine;
+    if (dataDirectoryMode !== undefined) await chmod(top.at('.'), dataDirectoryMode);
   }
   await (chain[depth - 1] ?? holder).rename(names.at(-1) ?? '', parent, way.at(-1) ?? '');
   await removeEntry(holder, UNPACKED);
@@ -74,40 +78,36 @@ export async function arrange(
 }
 
 /** `top`, and each folder below it that is alone in its parent. */
-async function wrappersOf(scope: Scope, top: Directory): Promise<Directory[]> {
+async function wrappersOf(resources: ResourceStack, top: Directory): Promise<Directory[]> {
   const chain: Directory[] = [];
   for (let here: Directory | undefined = top; here && chain.length <= MOST_WRAPPERS;) {
     chain.push(here);
     const [only, other]: string[] = await here.list();
-    here = only && !other ? scope.add(await ifPresent(here.child(only))) : undefined;
+    here = only && !other ? resources.add(await ifPresent(here.child(only))) : undefined;
   }
   return chain;
 }
 
 /** Which folder of the chain is wanted, and how far below the mount's top it belongs. */
 async function findTop(
-  { database: { engine, dataPath, container, files } }: Member,
+  { database: { engine, dataPath, container, files } }: Target,
   { mounts: [home] }: Manifest,
   live: Directory,
   chain: Directory[],
   hasTop: boolean,
-): Promise<{ depth: number; below: string[] }> {
+): Promise<Layout> {
   const { mount } = await files.locate(dataPath);
   if (engine === generic || !mount || mount.destination !== home?.destination) {
     const lone = hasTop ? undefined : chain[1];
     const isOwn = lone && (await ifPresent(live.stat(posix.basename(lone.path))));
     return { depth: lone && !isOwn ? 1 : 0, below: [] };
   }
-  const inside = posix.join('/', mount.subpath ?? '', dataPath.slice(mount.destination.length));
-  // An archive of the whole mount, or else of the data directory alone.
-  for (const isWhole of [true, false]) {
-    for (const [depth, { path: hostPath }] of chain.entries()) {
-      const view = new MountedFiles([{ ...mount, subpath: undefined, hostPath }]);
-      if (await isMarked(engine, view, mount.destination + (isWhole ? inside : '')))
-        return { depth, below: isWhole ? [] : inside.split('/').filter(Boolean) };
-    }
-  }
-  throw new Refusal(
+  const views = chain.map(
+    ({ path: hostPath }) => new MountedFiles([{ ...mount, subpath: undefined, hostPath }]),
+  );
+  const layout = await findLayout(engine, mount, dataPath, views);
+  if (layout) return layout;
+  throw new InvalidArchive(
     `holds no ${engine.title} data directory, which ${container.name} needs`,
     `That is the folder with ${engine.markers[0]?.join(' and ') ?? ''} in it. A dump is loaded with the database’s own client.`,
   );
@@ -116,7 +116,7 @@ async function findTop(
 /** The version that the imported files give for themselves, where they do. */
 export async function versionIn(
   store: Store,
-  { database }: Member,
+  { database }: Target,
   manifest: Manifest,
 ): Promise<string | undefined> {
   const places = new Map<string, string>();
@@ -124,16 +124,15 @@ export async function versionIn(
     using tree = await openTree(store, manifest, index);
     places.set(destination, tree.path);
   }
-  const { engine, container, dataPath } = database;
+  const { engine, container } = database;
   const files = new MountedFiles(
     container.mounts.map((mount) => ({ ...mount, hostPath: places.get(mount.destination) })),
   );
-  if (engine.name !== 'mysql') return engine.dataVersion?.({ ...database, files });
-  // The last upgrade may be older than the server that an archive of ours names.
-  if (manifest.engineVersion) return undefined;
-  const upgraded =
-    (await files.read(`${dataPath}/mariadb_upgrade_info`)) ??
-    (await files.read(`${dataPath}/mysql_upgrade_info`));
-  const [, version, isMariadb] = /^(\d+\.\d+\.\d+)(-MariaDB)?/.exec(upgraded ?? '') ?? [];
-  return version && `${isMariadb ? 'MariaDB' : 'MySQL'} ${version}`;
+  const imported = { ...database, files };
+  // A version from the archive's description is exact, so the last upgrade's is used only without
+  // one.
+  return (
+    (await engine.dataVersion?.(imported)) ??
+    (manifest.engineVersion ? undefined : await engine.lastUpgradeVersion?.(imported))
+  );
 }

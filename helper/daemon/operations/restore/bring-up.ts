@@ -1,42 +1,48 @@
+import { RewindError } from '../../../protocol';
+import type { Context } from '../../context/context';
+import { findAttached, type AttachedContainer } from '../../discovery/attached-containers';
 import { inspectContainer, listContainers } from '../../docker/containers';
 import { logTail } from '../../docker/output';
 import { generic } from '../../engines/generic';
-import { RewindError } from '../../../protocol';
-import { openTree, syncBundles } from '../../store/tree-set';
-import type { Swap } from '../../store/journal';
-import { measureTree } from '../../store/trees';
-import type { Context } from '../../context/context';
-import { findUsers, type User } from '../../discovery/attached-containers';
-import { together } from '../../lifecycle/containers';
+import { withoutSecrets } from '../../engines/redact';
+import { exchangeAndRestart, type ExchangeContext } from '../../lifecycle/exchange';
 import { awaitReady, type Readiness } from '../../lifecycle/readiness';
-import { move, type Scene } from '../../lifecycle/exchange';
-import type { Replacement } from './replacement';
 import { hasExchanged, rollBack } from '../../lifecycle/rollback';
+import type { Swap } from '../../store/swap';
+import { openTree, syncTreeSets } from '../../store/tree-set';
+import { measureTree } from '../../store/trees';
+import { mapSettled } from '../../util/map-settled';
+import type { Replacement } from './replacement';
+
+const MAX_LOG_LENGTH = 8000;
 
 /** Exchanges, restarts and waits. Where a database does not come up, it rolls back and throws. */
 export async function bringUp(
-  scene: Required<Scene>,
-  up: User[],
+  exchange: Required<ExchangeContext>,
+  up: AttachedContainer[],
   replacements: Replacement[],
   limitMs?: number,
 ): Promise<void> {
-  const { context, transaction, operation } = scene;
-  const isMember = ({ container }: User): boolean =>
-    replacements.some(({ member }) => member.database.container.id === container.id);
+  const { context, transaction, operation } = exchange;
+  const isTarget = ({ container }: AttachedContainer): boolean =>
+    replacements.some(({ target }) => target.database.container.id === container.id);
   const answered = new Set<string>();
-  const moveAndWait = async (users: User[], swaps: Swap[]): Promise<void> => {
-    const since = await move(scene, users, swaps, limitMs);
+  const exchangeAndWait = async (
+    attachedContainers: AttachedContainer[],
+    swaps: Swap[],
+  ): Promise<void> => {
+    const since = await exchangeAndRestart(exchange, attachedContainers, swaps, limitMs);
     operation.enter('answering');
-    // The old trees are still now, and are sealed while the databases start.
-    const sealing = seal(scene, replacements);
+    // Nothing writes to the old trees any more, so they are synced while the databases start.
+    const sealing = seal(exchange, replacements);
     sealing.catch(() => undefined);
     try {
-      await together(
-        users.filter((user) => user.engine !== generic || isMember(user)),
-        async (user) => {
-          const state = await awaitReady(context.docker, user, { since, limitMs });
-          if (state !== 'ready') throw await notAnswering(context, user, state);
-          answered.add(user.container.id);
+      await mapSettled(
+        attachedContainers.filter((attached) => attached.engine !== generic || isTarget(attached)),
+        async (attached) => {
+          const state = await awaitReady(context.docker, attached, { since, limitMs });
+          if (state !== 'ready') throw await notAnswering(context, attached, state);
+          answered.add(attached.container.id);
         },
       );
     } finally {
@@ -44,22 +50,22 @@ export async function bringUp(
     }
   };
   try {
-    await moveAndWait(up, transaction.intent.swaps);
-    const newcomers = await findNewcomers(scene, up.filter(isMember));
-    if (newcomers.length > 0) await moveAndWait(newcomers, []);
+    await exchangeAndWait(up, transaction.intent.swaps);
+    const newcomers = await findNewcomers(exchange, up.filter(isTarget));
+    if (newcomers.length > 0) await exchangeAndWait(newcomers, []);
   } catch (error) {
     if (error instanceof RewindError && error.code === 'dockerUnavailable') throw error;
-    if (!(await hasExchanged(scene))) throw error;
+    if (!(await hasExchanged(exchange))) throw error;
     operation.enter('rollingBack');
     // A server that runs may have taken writes, whatever the probe made of it.
     const all = await listContainers(context.docker);
-    const mayHaveWritten = replacements.filter(({ member }) => {
-      const { id } = member.database.container;
+    const mayHaveWritten = replacements.filter(({ target }) => {
+      const { id } = target.database.container;
       return answered.has(id) || all.some((each) => each.id === id && each.state === 'running');
     });
     const whole = await rollBack(
-      scene,
-      mayHaveWritten.map(({ member }) => member.owner),
+      exchange,
+      mayHaveWritten.map(({ target }) => target.owner),
     );
     if (!(error instanceof RewindError)) throw error;
     const outcome = whole
@@ -71,14 +77,14 @@ export async function bringUp(
 
 /** Containers that someone started meanwhile, and that may have mounted the old trees. */
 async function findNewcomers(
-  { context, transaction, operation }: Scene,
-  members: User[],
-): Promise<User[]> {
+  { context, transaction, operation }: ExchangeContext,
+  targets: AttachedContainer[],
+): Promise<AttachedContainer[]> {
   const all = await listContainers(context.docker);
-  for (const member of members) {
-    const state = all.find(({ id }) => id === member.container.id)?.state;
+  for (const target of targets) {
+    const state = all.find(({ id }) => id === target.container.id)?.state;
     if (state !== 'running')
-      throw await notAnswering(context, member, state ? 'exited' : 'removed');
+      throw await notAnswering(context, target, state ? 'exited' : 'removed');
   }
   const { containers, swaps } = transaction.intent;
   for (const { id, name, state } of all) {
@@ -89,12 +95,15 @@ async function findNewcomers(
   const others = all.filter(
     ({ id, state }) => state !== 'stopped' && !containers.some((known) => known.id === id),
   );
-  return findUsers(context.docker, others, swaps);
+  return findAttached(context.docker, others, swaps);
 }
 
 /** Makes the old trees durable, and gives their manifests their sizes. */
-async function seal({ store, transaction }: Scene, replacements: Replacement[]): Promise<void> {
-  await together(replacements, async ({ undoPoint }) => {
+async function seal(
+  { store, transaction }: ExchangeContext,
+  replacements: Replacement[],
+): Promise<void> {
+  await mapSettled(replacements, async ({ undoPoint }) => {
     try {
       const size = { bytes: 0, files: 0 };
       for (const index of undoPoint.mounts.keys()) {
@@ -108,16 +117,18 @@ async function seal({ store, transaction }: Scene, replacements: Replacement[]):
       // An undo point without its size still restores.
     }
   });
-  await syncBundles(store, transaction.intent.bundles);
+  await syncTreeSets(store, transaction.intent.bundles);
 }
 
 async function notAnswering(
   { docker }: Context,
-  { container }: User,
+  { container }: AttachedContainer,
   state: Readiness,
 ): Promise<RewindError> {
   const { name } = container;
-  const log = await logTail(docker, container);
+  const log = withoutSecrets(await logTail(docker, container), container)
+    .trimEnd()
+    .slice(-MAX_LOG_LENGTH);
   if (state === 'silent') {
     const hint =
       'If it only needs longer, raise --timeout. A stopped container is restored without this check.';

@@ -1,67 +1,71 @@
-// Which snapshot each member of a restore gets.
-import { RewindError, type Target } from '../../../protocol';
+// Which snapshot each target of a restore gets.
+import { RewindError, type Selector } from '../../../protocol';
+import { findNamed, noSuchSnapshot, usable } from '../../catalog/lookup';
+import type { Operation } from '../../context/operation';
+import type { Plan, Target } from '../../discovery/plan';
 import { readCatalog } from '../../store/catalog';
 import { lockKey } from '../../store/locks';
-import type { Found, Manifest } from '../../store/manifest';
+import type { CatalogEntry, Manifest } from '../../store/manifest';
 import { ownerKey, type Store } from '../../store/store';
-import { findNamed, noSuchSnapshot, usable } from '../../catalog/names';
-import type { Operation } from '../../context/operation';
-import type { Member, Plan } from '../../discovery/plan';
 
 export interface Choice {
-  member: Member;
+  target: Target;
   manifest: Manifest;
 }
 
-/** Picks the one that names the restore, from the members' snapshots, newest first. */
-export type Picker = (found: Found[]) => Found;
+/** Picks the snapshot that the request means, from the targets' snapshots, newest first. */
+export type Picker = (catalog: CatalogEntry[]) => CatalogEntry;
 
-const labelOf = ({ container, project }: Target): string =>
+const labelOf = ({ container, project }: Selector): string =>
   container ?? `the project ${project ?? ''}`;
 
-export function byName(target: Target, name: string | undefined): Picker {
-  return (found) => {
-    const eligible = found.filter(({ manifest }) => target.project === undefined || manifest.group);
-    const latest = (kind: string): Found | undefined =>
+export function byName(selector: Selector, name: string | undefined): Picker {
+  return (catalog) => {
+    const eligible = catalog.filter(
+      ({ manifest }) => selector.project === undefined || manifest.group,
+    );
+    const latest = (kind: string): CatalogEntry | undefined =>
       eligible.find(({ manifest }) => manifest.kind === kind);
     const picked =
-      name === undefined ? (latest('manual') ?? latest('automatic')) : findNamed(found, name);
+      name === undefined ? (latest('manual') ?? latest('automatic')) : findNamed(catalog, name);
     if (picked) return picked;
-    throw noSuchSnapshot(labelOf(target), name, found);
+    throw noSuchSnapshot(labelOf(selector), name, catalog);
   };
 }
 
-export function newestUndoPoint(target: Target): Picker {
-  return (found) => {
-    const picked = found.find(({ manifest }) => manifest.kind === 'undo');
+export function newestUndoPoint(selector: Selector): Picker {
+  return (catalog) => {
+    const picked = catalog.find(({ manifest }) => manifest.kind === 'undo');
     if (picked) return picked;
     throw new RewindError(
       'nothingToUndo',
-      `There is no restore to undo for ${labelOf(target)}.`,
+      `There is no restore to undo for ${labelOf(selector)}.`,
       'An undo point is made by each restore.',
     );
   };
 }
 
-/** For each member, the picked snapshot itself or its counterpart. */
+/**
+ * For each target, the picked snapshot itself, or that target's snapshot of the same group or name.
+ */
 export async function choose(
   store: Store,
-  { members }: Plan,
+  { targets }: Plan,
   pick: Picker,
-): Promise<{ found: Found[]; leader: Manifest; choices: Choice[] }> {
-  const owners = members.map(({ owner }) => owner);
-  const found = await readCatalog(store, owners);
-  const leader = usable(pick(found));
+): Promise<{ catalog: CatalogEntry[]; leader: Manifest; choices: Choice[] }> {
+  const owners = targets.map(({ owner }) => owner);
+  const catalog = await readCatalog(store, owners);
+  const leader = usable(pick(catalog));
   const { name, kind, group } = leader;
-  const choices = members.flatMap((member) => {
-    const own = found.filter((each) => each.ownerKey === ownerKey(member.owner));
+  const choices = targets.flatMap((target) => {
+    const own = catalog.filter((each) => each.ownerKey === ownerKey(target.owner));
     const match =
       own.find(
         ({ manifest }) => manifest === leader || (group !== undefined && manifest.group === group),
       ) ?? (kind === 'undo' ? undefined : findNamed(own, name));
-    return match ? [{ member, manifest: usable(match) }] : [];
+    return match ? [{ target, manifest: usable(match) }] : [];
   });
-  return { found, leader, choices };
+  return { catalog, leader, choices };
 }
 
 /** A standby of the right snapshot that is still being made is waited for, not begun again. */
@@ -71,17 +75,17 @@ export async function standbyGoals(
   pick: Picker,
 ): Promise<Map<string, string>> {
   const { choices } = await choose(store, plan, pick).catch(() => ({ choices: [] }));
-  return new Map(choices.map(({ member, manifest }) => [lockKey.owner(member.owner), manifest.id]));
+  return new Map(choices.map(({ target, manifest }) => [lockKey.owner(target.owner), manifest.id]));
 }
 
 export function requireWholeProject(
-  members: Member[],
+  targets: Target[],
   choices: Choice[],
   leader: Manifest,
   operation: Operation,
 ): void {
   const { name, kind, group, groupSize = 1 } = leader;
-  const missing = members.filter((member) => !choices.some((choice) => choice.member === member));
+  const missing = targets.filter((target) => !choices.some((choice) => choice.target === target));
   const names = missing.map(({ owner }) => owner).join(', ');
   const inGroup = choices.filter(({ manifest }) => manifest.group === group).length;
   const isWhole =

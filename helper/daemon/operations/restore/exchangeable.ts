@@ -1,13 +1,14 @@
-import { isAnonymous } from '../../docker/containers';
 import { RewindError } from '../../../protocol';
-import { openDepot } from '../../store/tree-set';
-import type { Store } from '../../store/store';
 import type { Context } from '../../context/context';
+import type { AttachedContainer } from '../../discovery/attached-containers';
 import type { DataMount } from '../../discovery/data-mounts';
-import type { User } from '../../discovery/attached-containers';
+import { isAnonymous } from '../../docker/containers';
 import { isUp } from '../../lifecycle/containers';
+import type { Store } from '../../store/store';
+import { openTreesFolder } from '../../store/tree-set';
 
-// The probe needs free space, and leaves two folders behind if the helper dies in it.
+// These are not probed: the probe needs free space, and leaves two folders if the helper dies in
+// it.
 const ALWAYS_EXCHANGE = ['ext4', 'xfs', 'btrfs'];
 
 /** Finds out, before any container is touched, whether an exchange would work and take effect. */
@@ -15,41 +16,43 @@ export async function requireExchangeable(
   context: Context,
   store: Store,
   mounts: DataMount[],
-  users: User[],
+  attachedContainers: AttachedContainer[],
 ): Promise<void> {
-  const fleeting = users.find((user) => isUp(user) && user.container.autoRemove);
-  // Its clean-up of the stopped container races with the start that follows.
-  if (fleeting && (await context.docker.info()).isPodman) {
+  const autoRemoved = attachedContainers.find(
+    (attached) => isUp(attached) && attached.container.autoRemove,
+  );
+  // Podman's removal of the stopped container races with the start that follows.
+  if (autoRemoved && (await context.docker.info()).isPodman) {
     throw new RewindError(
       'wouldLoseData',
-      `${fleeting.container.name} was run with --rm, and Podman can delete such a container when it restarts it.`,
+      `${autoRemoved.container.name} was run with --rm, and Podman can delete such a container when it restarts it.`,
       'Run it without --rm, under the same name, and restore then: its snapshots stay.',
     );
   }
-  for (const { stage, depot: home, filesystem, hostPath, rebound, volume } of mounts) {
-    using depot = await openDepot(store, stage, true);
+  for (const { stagingRoot, snapshotRoot, filesystem, hostPath, bindBacked, volume } of mounts) {
+    using trees = await openTreesFolder(store, stagingRoot, true);
     const isKnown = ALWAYS_EXCHANGE.includes(filesystem.type);
-    if (!isKnown && !(await context.abilities.canExchange(depot, filesystem))) {
+    if (!isKnown && !(await context.capabilities.canExchange(trees, filesystem))) {
       throw new RewindError(
         'unsupportedSetup',
         `${hostPath} is on ${filesystem.type}, which cannot exchange two directories in one step.`,
         'Keep the data in a named volume, on ext4, XFS or Btrfs.',
       );
     }
-    const unstoppable = users.filter(
-      (user) =>
-        isUp(user) &&
-        user.container.autoRemove &&
-        user.container.mounts.some((each) => each.volume === volume),
+    const unstoppable = attachedContainers.filter(
+      (attached) =>
+        isUp(attached) &&
+        attached.container.autoRemove &&
+        attached.container.mounts.some((each) => each.volume === volume),
     );
-    if (stage !== home && isAnonymous(volume) && unstoppable.length > 0) {
+    if (stagingRoot !== snapshotRoot && isAnonymous(volume) && unstoppable.length > 0) {
       throw new RewindError(
         'wouldLoseData',
         'Docker’s volumes are a mount of their own here, so the replaced data would wait inside an anonymous volume, which goes with a --rm container if that fails to start.',
         'Give the container a named volume, or run it without --rm.',
       );
     }
-    if (rebound && unstoppable.length > 1) {
+    if (bindBacked && unstoppable.length > 1) {
       throw new RewindError(
         'unsupportedSetup',
         `Several --rm containers use the o=bind volume ${volume ?? ''}, and Docker would keep the old data mounted.`,

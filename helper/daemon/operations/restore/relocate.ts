@@ -1,13 +1,13 @@
-import { createTree, openTree, syncBundles } from '../../store/tree-set';
-import { Transaction } from '../../store/journal';
-import { manifestFile, type Manifest } from '../../store/manifest';
-import { newId, type Store } from '../../store/store';
-import { startCopy } from '../../store/trees';
+import { RESERVE_BYTES } from '../../catalog/space';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import { recordOf, type DataMount } from '../../discovery/data-mounts';
-import { guard } from '../../lifecycle/recovery';
-import { RESERVE_BYTES } from '../../catalog/space';
+import { withRollback } from '../../lifecycle/recovery';
+import { Transaction } from '../../store/journal';
+import { manifestFile, type Manifest } from '../../store/manifest';
+import { newId, type Store } from '../../store/store';
+import { createTree, openTree, syncTreeSets } from '../../store/tree-set';
+import { startCopy } from '../../store/trees';
 
 /**
  * Where Docker's volumes are a mount of their own, an exchange leaves the old tree inside the
@@ -19,7 +19,8 @@ export async function relocate(
   operation: Operation,
   { undoPoint, mounts, locks }: { undoPoint: Manifest; mounts: DataMount[]; locks: string[] },
 ): Promise<Manifest> {
-  if (mounts.every(({ depot, stage }) => depot === stage)) return undoPoint;
+  if (mounts.every(({ snapshotRoot, stagingRoot }) => snapshotRoot === stagingRoot))
+    return undoPoint;
   const moved = {
     ...undoPoint,
     id: newId(),
@@ -31,15 +32,15 @@ export async function relocate(
       bundles: [moved],
       retire: [manifestFile(undoPoint)],
     });
-    await guard(context, store, transaction, async () => {
+    await withRollback(context, store, transaction, async () => {
       for (const index of mounts.keys()) {
         using source = await openTree(store, undoPoint, index);
-        using target = await createTree(store, moved, index);
-        await startCopy(source, target, { reserveBytes: RESERVE_BYTES }).finish(
+        using tree = await createTree(store, moved, index);
+        await startCopy(source, tree, { reserveBytes: RESERVE_BYTES }).finish(
           operation.job(undoPoint.bytes),
         );
       }
-      await syncBundles(store, [moved]);
+      await syncTreeSets(store, [moved]);
       await transaction.prepare(moved);
       await transaction.commit();
     });

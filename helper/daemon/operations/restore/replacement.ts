@@ -1,49 +1,53 @@
-import type { Found, Manifest } from '../../store/manifest';
+import { freshName } from '../../catalog/names';
+import { expiredUndoPoints } from '../../catalog/retention';
+import { mountsOf } from '../../discovery/compatibility';
+import { recordOf, type DataMount } from '../../discovery/data-mounts';
+import { newManifest } from '../../discovery/new-manifest';
+import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Standby } from '../../store/standby';
 import { ownerKey } from '../../store/store';
-import { newManifest } from '../../catalog/describe';
-import { freshName, surplus, UNDO_POINTS_KEPT } from '../../catalog/names';
-import { recordOf, type DataMount } from '../../discovery/data-mounts';
 import type { Choice } from './choose';
-import { mountsOf } from '../../discovery/compatibility';
 
-/** All that a restore does to one member. */
+/** All that a restore does to one target. */
 export interface Replacement extends Choice {
   mounts: DataMount[];
   standby: Standby;
-  /** For the standby's bundle, which holds the old trees once they are exchanged. */
+  /** It references the standby's tree set, which holds the old trees once they are exchanged. */
   undoPoint: Manifest;
   /** Undo points that this restore makes surplus. */
   expired: Manifest[];
 }
 
-export interface Occasion {
-  /** The members' snapshots, newest first. */
-  found: Found[];
+export interface RestoreContext {
+  /** The targets' snapshots, newest first. */
+  catalog: CatalogEntry[];
   group: Pick<Manifest, 'group' | 'groupSize'>;
-  /** The undo point that is restored gives way to the new one. */
+  /** The undo point that is restored is used up. */
   isUndo: boolean;
 }
 
 export async function replacementFor(
-  { member, manifest }: Choice,
+  { target, manifest }: Choice,
   standby: Standby,
-  { found, group, isUndo }: Occasion,
+  { catalog, group, isUndo }: RestoreContext,
 ): Promise<Replacement> {
-  const mounts = mountsOf(member, manifest);
-  const undoPoint = await newManifest(member, found, {
+  const mounts = mountsOf(target, manifest);
+  const undoPoint = await newManifest(target, catalog, {
     ...group,
     id: standby.id,
-    name: freshName('undo-', found),
+    name: freshName('undo-', catalog),
     kind: 'undo',
     mode: 'stop',
     method: standby.method,
-    mounts: mounts.map((mount) => ({ ...recordOf(mount), depot: mount.stage })),
+    mounts: mounts.map((mount) => ({ ...recordOf(mount), depot: mount.stagingRoot })),
   });
-  const usedUp = isUndo && !manifest.pinned ? [manifest] : [];
-  const others = found.filter(
-    (each) => each.ownerKey === ownerKey(member.owner) && !usedUp.includes(each.manifest),
-  );
-  const tooOld = surplus(others, 'undo', UNDO_POINTS_KEPT - 1).filter((each) => each !== manifest);
-  return { member, manifest, mounts, standby, undoPoint, expired: [...usedUp, ...tooOld] };
+  const own = catalog.filter((each) => each.ownerKey === ownerKey(target.owner));
+  return {
+    target,
+    manifest,
+    mounts,
+    standby,
+    undoPoint,
+    expired: expiredUndoPoints(own, manifest, isUndo),
+  };
 }

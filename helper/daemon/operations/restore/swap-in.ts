@@ -1,24 +1,30 @@
 // The part of a restore that changes live data, as one transaction.
+import { requireRoom } from '../../catalog/space';
+import type { Context } from '../../context/context';
+import type { Operation } from '../../context/operation';
+import type { AttachedContainer } from '../../discovery/attached-containers';
+import { containerChanged } from '../../discovery/plan';
 import { isAnonymous } from '../../docker/containers';
-import { Transaction, type Swap } from '../../store/journal';
+import {
+  isUp,
+  priorStateOf,
+  requireSafeStop,
+  restorePriorStates,
+} from '../../lifecycle/containers';
+import { withRollback } from '../../lifecycle/recovery';
+import { Transaction } from '../../store/journal';
 import { manifestFile } from '../../store/manifest';
 import { keepReserve } from '../../store/reserve';
 import { recycle, releaseStandby } from '../../store/standby';
 import type { Store } from '../../store/store';
-import { inodeAt } from '../../store/swap';
-import type { Context } from '../../context/context';
-import type { Operation } from '../../context/operation';
-import { containerChanged } from '../../discovery/plan';
-import type { User } from '../../discovery/attached-containers';
-import { asFound, isUp, putBack, requireSafeStop, together } from '../../lifecycle/containers';
-import { guard } from '../../lifecycle/recovery';
-import { requireRoom } from '../../catalog/space';
+import { inodeAt, type Swap } from '../../store/swap';
+import { mapSettled } from '../../util/map-settled';
 import { bringUp } from './bring-up';
 import type { Replacement } from './replacement';
 
 export interface SwapRequest {
   replacements: Replacement[];
-  users: User[];
+  attachedContainers: AttachedContainer[];
   locks: string[];
   readyLimitMs?: number;
 }
@@ -27,14 +33,14 @@ export async function swapIn(
   context: Context,
   store: Store,
   operation: Operation,
-  { replacements, users, locks, readyLimitMs }: SwapRequest,
+  { replacements, attachedContainers, locks, readyLimitMs }: SwapRequest,
 ): Promise<void> {
-  const up = users.filter(isUp);
-  await together(
+  const up = attachedContainers.filter(isUp);
+  await mapSettled(
     up.filter(({ container }) => container.state === 'running'),
     requireSafeStop,
   );
-  const swaps = (await together(replacements, (each) => swapsOf(each, up))).flat();
+  const swaps = (await mapSettled(replacements, (each) => swapsOf(each, up))).flat();
 
   await requireRoom(context, store, store.root, 0);
   await keepReserve(store);
@@ -44,22 +50,22 @@ export async function swapIn(
   using transaction = await Transaction.begin(store, {
     locks,
     swaps,
-    containers: up.map((user) => asFound(user, true)),
+    containers: up.map((attached) => priorStateOf(attached, true)),
     bundles: replacements.map(({ standby: { id, mounts } }) => ({ id, mounts })),
     retire: replacements.flatMap(({ expired }) => expired.map(manifestFile)),
   });
-  const scene = { context, store, transaction, operation };
-  await guard(context, store, transaction, async () => {
-    await together(replacements, ({ undoPoint }) => transaction.prepare(undoPoint));
-    await together(replacements, ({ member, standby }) =>
-      releaseStandby(store, member.owner, standby.id),
+  const exchange = { context, store, transaction, operation };
+  await withRollback(context, store, transaction, async () => {
+    await mapSettled(replacements, ({ undoPoint }) => transaction.prepare(undoPoint));
+    await mapSettled(replacements, ({ target, standby }) =>
+      releaseStandby(store, target.owner, standby.id),
     );
     await store.journal.sync();
 
-    await bringUp(scene, up, replacements, readyLimitMs);
+    await bringUp(exchange, up, replacements, readyLimitMs);
 
     operation.enter('finishing');
-    await putBack(
+    await restorePriorStates(
       context.docker,
       transaction.intent.containers.filter(({ paused }) => paused),
     );
@@ -74,13 +80,16 @@ export async function swapIn(
   });
 }
 
-function swapsOf({ member, mounts, standby }: Replacement, up: User[]): Promise<Swap[]> {
-  return together([...mounts.entries()], async ([index, { hostPath, volume, stage }]) => {
+function swapsOf(
+  { target, mounts, standby }: Replacement,
+  up: AttachedContainer[],
+): Promise<Swap[]> {
+  return mapSettled([...mounts.entries()], async ([index, { hostPath, volume, stagingRoot }]) => {
     const oldInode = await inodeAt(hostPath);
     if (oldInode === undefined) throw containerChanged(hostPath, 'removed');
     const newInode = standby.inodes[index] ?? '';
     return {
-      owner: member.owner,
+      owner: target.owner,
       hostPath,
       volume,
       fleeting:
@@ -90,7 +99,7 @@ function swapsOf({ member, mounts, standby }: Replacement, up: User[]): Promise<
             container.autoRemove && container.mounts.some((mount) => mount.volume === volume),
         ),
       bundle: standby.id,
-      depot: stage,
+      depot: stagingRoot,
       index,
       oldInode,
       newInode,

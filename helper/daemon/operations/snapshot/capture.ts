@@ -1,18 +1,18 @@
 // The copies that make up one snapshot.
 import { RewindError } from '../../../protocol';
-import { createTree, openDepot, openTree } from '../../store/tree-set';
-import { Directory, ifPresent, type Scope } from '../../store/directory';
-import type { Found, Manifest } from '../../store/manifest';
-import type { Store } from '../../store/store';
-import { measureTree, startCopy, type Copy } from '../../store/trees';
-import { plainest } from '../../catalog/describe';
+import { noSpace, RESERVE_BYTES, type Need } from '../../catalog/space';
 import type { Operation } from '../../context/operation';
 import type { DataMount } from '../../discovery/data-mounts';
 import type { Plan } from '../../discovery/plan';
-import { together } from '../../lifecycle/containers';
-import { noSpace, RESERVE_BYTES, type Need } from '../../catalog/space';
+import type { Quiescer } from '../../lifecycle/quiesce';
+import { Directory, ifPresent } from '../../store/directory';
+import type { CatalogEntry, Manifest } from '../../store/manifest';
+import type { Store } from '../../store/store';
+import { createTree, openTree, openTreesFolder } from '../../store/tree-set';
+import { measureTree, slowestMethod, startCopy, type Copy } from '../../store/trees';
+import { mapSettled } from '../../util/map-settled';
+import type { ResourceStack } from '../../util/resource-stack';
 import type { Draft } from './drafts';
-import type { Stillness } from '../../lifecycle/quiesce';
 
 export type ReflinkChoice = 'auto' | 'always' | 'never';
 
@@ -20,9 +20,9 @@ export interface Capture {
   manifest: Manifest;
   copy: Copy;
   reflinks: boolean;
-  /** On disk. Zero where reflinks make it not worth the walk. */
+  /** Its size on disk. It is not measured, and zero, where files are reflinked. */
   bytes: number;
-  /** At least. */
+  /** The least free space that it needs. */
   need: Need;
 }
 
@@ -31,29 +31,29 @@ export function requireReflinks(mounts: DataMount[]): void {
   if (!without) return;
   throw new RewindError(
     'noReflink',
-    `${without.hostPath} cannot be reflinked: it is on ${without.filesystem.type}${without.depot === without.stage ? '' : ', apart from the store'}.`,
+    `${without.hostPath} cannot be reflinked: it is on ${without.filesystem.type}${without.snapshotRoot === without.stagingRoot ? '' : ', apart from the store'}.`,
     'Use --reflink auto to copy it. "db-rewind doctor" says how to get reflinks.',
   );
 }
 
 export async function startCaptures(
   store: Store,
-  scope: Scope,
-  { member, manifest, earlier }: Draft,
+  resources: ResourceStack,
+  { target, manifest, earlier }: Draft,
   reflink: ReflinkChoice,
 ): Promise<Capture[]> {
   const captures: Capture[] = [];
-  for (const [index, mount] of member.mounts.entries()) {
+  for (const [index, mount] of target.mounts.entries()) {
     const reflinks = mount.reflinks && reflink !== 'never';
-    const source = scope.add(await Directory.open(mount.hostPath));
-    const target = scope.add(await createTree(store, manifest, index));
+    const source = resources.add(await Directory.open(mount.hostPath));
+    const tree = resources.add(await createTree(store, manifest, index));
     const base =
       reflinks || reflink === 'never'
         ? undefined
-        : scope.add(await openBase(store, mount, earlier));
+        : resources.add(await openBase(store, mount, earlier));
     const bytes = reflinks ? 0 : (await measureTree(source)).allocatedBytes;
     const shareable = base ? (await measureTree(base)).allocatedBytes : 0;
-    const copy = startCopy(source, target, {
+    const copy = startCopy(source, tree, {
       method: reflinks ? 'reflink' : reflink === 'never' ? 'read_write' : 'copy_file_range',
       reflinkOnly: reflink === 'always',
       reserveBytes: RESERVE_BYTES,
@@ -64,7 +64,7 @@ export async function startCaptures(
       copy,
       reflinks,
       bytes,
-      need: { where: target, bytes: bytes - shareable },
+      need: { where: tree, bytes: bytes - shareable },
     });
   }
   return captures;
@@ -73,22 +73,24 @@ export async function startCaptures(
 /** The newest snapshot of this mount, whose unchanged files the new one can share. */
 async function openBase(
   store: Store,
-  { destination, depot }: DataMount,
-  earlier: Found[],
+  { destination, snapshotRoot }: DataMount,
+  earlier: CatalogEntry[],
 ): Promise<Directory | undefined> {
   for (const { manifest } of earlier) {
     const index = manifest.mounts.findIndex(
-      (each) => each.destination === destination && each.depot === depot,
+      (each) => each.destination === destination && each.depot === snapshotRoot,
     );
     if (manifest.kind !== 'undo' && index >= 0) return ifPresent(openTree(store, manifest, index));
   }
   return undefined;
 }
 
-/** Copies while the databases run and flush, then makes them still and redoes what has changed. */
+/**
+ * Copies while the databases run and flush, then quiesces them and copies what has changed since.
+ */
 export async function capture(
   operation: Operation,
-  still: Stillness,
+  quiescer: Quiescer,
   captures: Capture[],
 ): Promise<void> {
   const prepare = async (which: Capture[]): Promise<void> => {
@@ -97,9 +99,9 @@ export async function capture(
       await copy.prepare(operation.job(bytes));
     }
   };
-  if (still.isNeeded) {
-    await together(
-      [() => still.flush(), () => prepare(captures).then(() => operation.enter('flushing'))],
+  if (quiescer.isNeeded) {
+    await mapSettled(
+      [() => quiescer.flush(), () => prepare(captures).then(() => operation.enter('flushing'))],
       (step) => step(),
     );
     const copied = captures.filter(({ reflinks }) => !reflinks);
@@ -108,13 +110,13 @@ export async function capture(
     // The flush has changed files, and without reflinks those are slow to redo.
     await prepare(copied);
   }
-  await still.during(async () => {
-    if (!still.isNeeded) operation.enter('copying');
+  await quiescer.during(async () => {
+    if (!quiescer.isNeeded) operation.enter('copying');
     for (const { copy, manifest, bytes } of captures) {
       const result = await copy.finish(operation.job(bytes));
       manifest.bytes += result.bytes;
       manifest.files += result.entries;
-      manifest.method = plainest([manifest.method, result.method]);
+      manifest.method = slowestMethod([manifest.method, result.method]);
     }
   });
 }
@@ -124,7 +126,7 @@ export async function explainFullDisk(
   { mounts }: Plan,
   captures: Capture[],
 ): Promise<RewindError> {
-  using depot = await openDepot(store, mounts[0]?.depot ?? '.');
+  using snapshotRoot = await openTreesFolder(store, mounts[0]?.snapshotRoot ?? '.');
   const needed = captures.reduce((sum, { bytes }) => sum + bytes, RESERVE_BYTES);
-  return noSpace(depot.path, needed, (await depot.space()).freeBytes);
+  return noSpace(snapshotRoot.path, needed, (await snapshotRoot.space()).freeBytes);
 }

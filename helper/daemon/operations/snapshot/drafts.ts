@@ -1,43 +1,38 @@
 // The manifests that a snapshot will publish, and those that it will retire.
 import type { Params } from '../../../protocol';
-import { readCatalog } from '../../store/catalog';
-import type { Found, Manifest } from '../../store/manifest';
-import { newId, ownerKey, type Store } from '../../store/store';
-import { newManifest } from '../../catalog/describe';
-import {
-  AUTOMATIC_KEPT,
-  freshName,
-  nameTaken,
-  surplus,
-  usable,
-  withName,
-} from '../../catalog/names';
+import { usable, withName } from '../../catalog/lookup';
+import { freshName, nameTaken } from '../../catalog/names';
+import { AUTOMATIC_KEPT, surplus } from '../../catalog/retention';
 import { recordOf } from '../../discovery/data-mounts';
-import { groupOf, type Member, type Plan } from '../../discovery/plan';
-import { together } from '../../lifecycle/containers';
+import { newManifest } from '../../discovery/new-manifest';
+import { groupOf, type Plan, type Target } from '../../discovery/plan';
+import { readCatalog } from '../../store/catalog';
+import type { CatalogEntry, Manifest } from '../../store/manifest';
+import { newId, ownerKey, type Store } from '../../store/store';
+import { mapSettled } from '../../util/map-settled';
 
 export interface Draft {
-  member: Member;
+  target: Target;
   /** Its size, method and mode are filled in as they become known. */
   manifest: Manifest;
   /** The owner's snapshots, newest first. */
-  earlier: Found[];
+  earlier: CatalogEntry[];
   retired: Manifest[];
 }
 
 export async function draftManifests(
   store: Store,
-  { members }: Plan,
+  { targets }: Plan,
   params: Params<'snapshot'>,
 ): Promise<Draft[]> {
-  const owners = members.map(({ owner }) => owner);
-  const found = await readCatalog(store, owners);
-  const name = params.name ?? freshName('', found);
-  const group = groupOf(params, members.length);
-  return together(members, async (member) => {
-    const earlier = found.filter((each) => each.ownerKey === ownerKey(member.owner));
+  const owners = targets.map(({ owner }) => owner);
+  const catalog = await readCatalog(store, owners);
+  const name = params.name ?? freshName('', catalog);
+  const group = groupOf(params, targets.length);
+  return mapSettled(targets, async (target) => {
+    const earlier = catalog.filter((each) => each.ownerKey === ownerKey(target.owner));
     const replaced = toReplace(earlier, name, params);
-    const manifest = await newManifest(member, found, {
+    const manifest = await newManifest(target, catalog, {
       ...group,
       id: newId(),
       name,
@@ -46,20 +41,20 @@ export async function draftManifests(
       method: 'reflink',
       kind: params.automatic ? 'automatic' : 'manual',
       pinned: replaced.some(({ pinned }) => pinned),
-      mounts: member.mounts.map(recordOf),
+      mounts: target.mounts.map(recordOf),
     });
     const kept = earlier.filter((each) => !replaced.includes(each.manifest));
     const expired = params.automatic ? surplus(kept, 'automatic', AUTOMATIC_KEPT - 1) : [];
-    return { member, manifest, earlier, retired: [...replaced, ...expired] };
+    return { target, manifest, earlier, retired: [...replaced, ...expired] };
   });
 }
 
 function toReplace(
-  found: Found[],
+  catalog: CatalogEntry[],
   name: string,
   { force, automatic }: Params<'snapshot'>,
 ): Manifest[] {
-  const namesakes = withName(found, name).map(usable);
+  const namesakes = withName(catalog, name).map(usable);
   const blocking = namesakes.find(
     ({ kind, pinned }) => !force || (automatic && (kind === 'manual' || pinned)),
   );

@@ -1,15 +1,15 @@
-import { generic } from '../../engines/generic';
-import { isMarked } from '../../engines/recognise';
 import { RewindError, type Params } from '../../../protocol';
-import type { Store } from '../../store/store';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import { UNNAMED_BIND } from '../../discovery/data-mounts';
-import type { Member, Plan } from '../../discovery/plan';
-import { together } from '../../lifecycle/containers';
+import type { Plan, Target } from '../../discovery/plan';
+import { generic } from '../../engines/generic';
+import { isMarked } from '../../engines/recognise';
 import { lockedPlan } from '../../lifecycle/locked-plan';
-import { awaitReady } from '../../lifecycle/readiness';
 import { writersOf } from '../../lifecycle/quiesce';
+import { awaitReady } from '../../lifecycle/readiness';
+import type { Store } from '../../store/store';
+import { mapSettled } from '../../util/map-settled';
 
 const STARTING_LIMIT_MS = 60_000;
 
@@ -28,9 +28,9 @@ export async function planStarted(
       if (params.mode !== 'stop') await awaitStarted(context, plan, operation);
       const hadToWait =
         performance.now() - began > 500 ||
-        plan.members.some(({ database }) => !database.initialised);
+        plan.targets.some(({ database }) => !database.initialised);
       if (isFirst && hadToWait) continue;
-      await together(plan.members, requireData);
+      await mapSettled(plan.targets, requireData);
       keep = true;
       return plan;
     } finally {
@@ -41,7 +41,7 @@ export async function planStarted(
 
 async function requireData({
   database: { engine, files, dataPath, container },
-}: Member): Promise<void> {
+}: Target): Promise<void> {
   if (engine === generic || engine.startsEmpty || (await isMarked(engine, files, dataPath))) return;
   throw new RewindError(
     'noData',
@@ -55,23 +55,23 @@ async function awaitStarted({ docker }: Context, plan: Plan, operation: Operatio
   const running = writersOf(plan).filter(
     ({ engine, container }) => engine !== generic && container.state === 'running',
   );
-  await together(running, async (user) => {
-    const state = await awaitReady(docker, user, {
+  await mapSettled(running, async (writer) => {
+    const state = await awaitReady(docker, writer, {
       limitMs: STARTING_LIMIT_MS,
       signal: operation.signal,
     });
     if (state !== 'silent') return;
     throw new RewindError(
       'databaseNotReady',
-      `${user.container.name} is running, but has not answered for a minute.`,
+      `${writer.container.name} is running, but has not answered for a minute.`,
       'Wait until it has started, or take it as it is with --mode stop.',
     );
   });
 }
 
-/** Where no engine's files show where the data is, it may be in a mount that is left out. */
+/** Warns of bind mounts that are left out, unless the engine's data was found in another mount. */
 export async function warnOfSkipped(
-  { database, skipped }: Member,
+  { database, skipped }: Target,
   operation: Operation,
 ): Promise<void> {
   const { engine, files, dataPath, container } = database;

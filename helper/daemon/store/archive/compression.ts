@@ -2,29 +2,12 @@ import { availableParallelism } from 'node:os';
 import { pipeline, Readable } from 'node:stream';
 import { promisify } from 'node:util';
 import { createGunzip, gzip } from 'node:zlib';
+import { inPieces, type Bytes } from '../../util/bytes';
 
 const BLOCK_BYTES = 1 << 20;
 const LEVEL = 3;
 // libuv has four threads, and other requests need one for their file calls.
 const BLOCKS_AT_ONCE = Math.min(availableParallelism() + 1, 3);
-
-export type Bytes = AsyncIterable<Buffer>;
-
-/** The same bytes in pieces of `size`, the last one excepted. */
-export async function* inPieces(source: Bytes, size: number): AsyncGenerator<Buffer, void> {
-  let piece = Buffer.allocUnsafe(size);
-  let filled = 0;
-  for await (const bytes of source) {
-    for (let at = 0; at < bytes.length;) {
-      const copied = bytes.copy(piece, filled, at);
-      at += copied;
-      if ((filled += copied) < size) continue;
-      yield piece;
-      [piece, filled] = [Buffer.allocUnsafe(size), 0];
-    }
-  }
-  if (filled > 0) yield piece.subarray(0, filled);
-}
 
 /** One gzip member for each block, so that several processors can work. Any gunzip joins them. */
 export async function* compress(source: Bytes): AsyncGenerator<Buffer, void> {

@@ -2,8 +2,10 @@
 import { createHash } from 'node:crypto';
 import * as z from 'zod/mini';
 import { RewindError } from '../../../protocol';
+import { whatIsNewer } from '../newer';
 import { parseJson } from '../store';
-import type { Member } from './member';
+import { InvalidArchive } from './invalid';
+import type { TarMember } from './member';
 
 export const ARCHIVE_FORMAT = 1;
 export const DESCRIPTION_NAME = 'db-rewind.json';
@@ -17,7 +19,7 @@ const descriptionSchema = z.object({
   createdAt: text,
   container: text,
   branch: z.optional(text),
-  engine: z.enum(['postgres', 'mysql', 'mongodb', 'redis', 'generic']),
+  engine: text,
   engineVersion: z.optional(text),
   dataPath: z.optional(text),
   image: text,
@@ -29,36 +31,30 @@ const descriptionSchema = z.object({
 });
 export type Description = z.infer<typeof descriptionSchema>;
 
-/** `cause` fits after the file's name. */
-export class Refusal extends Error {
-  constructor(
-    cause: string,
-    readonly hint = 'Ask for a new copy, or export it again.',
-  ) {
-    super(cause);
-  }
-}
-
-export function parseDescription(json: string): Description {
-  const given = parseJson(json) as { format?: unknown } | null | undefined;
-  if (typeof given?.format === 'number' && given.format > ARCHIVE_FORMAT) {
+export function parseDescription(
+  json: string,
+  knowsEngine: (name: string) => boolean,
+): Description {
+  const given = parseJson(json);
+  const novelty = whatIsNewer(given, ARCHIVE_FORMAT, knowsEngine);
+  if (novelty) {
     throw new RewindError(
       'newerFormat',
-      `This archive was made by a newer Rewind (format ${given.format}).`,
+      `This archive was made by a newer Rewind (${novelty}).`,
       'Update Rewind to import it.',
     );
   }
   const { data } = descriptionSchema.safeParse(given);
   const destinations = new Set(data?.mounts.map(({ destination }) => destination));
-  if (data && destinations.size === data.mounts.length) return data;
-  throw new Refusal(`is corrupt: its ${DESCRIPTION_NAME} is not valid`);
+  if (data && knowsEngine(data.engine) && destinations.size === data.mounts.length) return data;
+  throw new InvalidArchive(`is corrupt: its ${DESCRIPTION_NAME} is not valid`);
 }
 
 /** Covers each member's header and data, so that it holds even when gzip has been taken off. */
 export class Digest {
   private readonly hash = createHash('sha256');
 
-  header({ type, name, linkname, mode, size, pax }: Member): void {
+  header({ type, name, linkname, mode, size, pax }: TarMember): void {
     const records = Object.keys(pax)
       .filter((key) => key !== 'path' && key !== 'linkpath')
       .sort()

@@ -4,7 +4,7 @@ import { constants } from 'node:fs';
 import * as z from 'zod/mini';
 import type { ByteString, FileTime, TreeEntry } from '../../../../native';
 import { parseJson } from '../store';
-import { Refusal } from './format';
+import { InvalidArchive } from './invalid';
 
 const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK, S_IFIFO } = constants;
 const XATTR = 'SCHILY.xattr.';
@@ -13,7 +13,7 @@ const MAX_PATH_BYTES = 1 << 20;
 const TYPES = { file: S_IFREG, directory: S_IFDIR, symlink: S_IFLNK, fifo: S_IFIFO } as const;
 
 /** A tar header, with its pax records. */
-export interface Member {
+export interface TarMember {
   type: keyof typeof TYPES | 'link';
   name: string;
   linkname: string;
@@ -47,7 +47,7 @@ const spelled = (bytes: ByteString): string =>
     : bytes.replace(/[%\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
 
 /** Undefined for a device, which no archive of ours holds. `folder` is the tree's place in it. */
-export function toMember(entry: TreeEntry, folder: string): Member | undefined {
+export function toMember(entry: TreeEntry, folder: string): TarMember | undefined {
   const { mode, uid, gid, size, modified } = entry;
   const kind = (Object.keys(TYPES) as (keyof typeof TYPES)[]).find(
     (each) => TYPES[each] === (mode & S_IFMT),
@@ -56,7 +56,7 @@ export function toMember(entry: TreeEntry, folder: string): Member | undefined {
   const type = kind !== 'symlink' && entry.link ? 'link' : kind;
   const path = entry.path === '.' ? folder : `${folder}/${entry.path}`;
   const link = type === 'link' ? `${folder}/${entry.link}` : entry.link;
-  const pax: Member['pax'] = { mtime: formatTime(modified), uid: String(uid), gid: String(gid) };
+  const pax: TarMember['pax'] = { mtime: formatTime(modified), uid: String(uid), gid: String(gid) };
   const exact: Exact = {};
   if (!isText(path)) exact.path = toBase64(path);
   if (!isText(link)) exact.linkpath = toBase64(link);
@@ -72,7 +72,7 @@ export function toMember(entry: TreeEntry, folder: string): Member | undefined {
 }
 
 /** Its paths are still the archive's own. `onLoss` hears of metadata that cannot be read exactly. */
-export function toEntry(member: Member, onLoss: () => void): TreeEntry {
+export function toEntry(member: TarMember, onLoss: () => void): TreeEntry {
   const { type, pax } = member;
   const comment = parseJson(pax.comment ?? '{}') as { rewind?: unknown } | null | undefined;
   const exact = comment?.rewind ? (exactSchema.safeParse(comment.rewind).data ?? {}) : {};
@@ -102,7 +102,9 @@ export function toEntry(member: Member, onLoss: () => void): TreeEntry {
     path.length <= MAX_PATH_BYTES &&
     isLink === (link !== '');
   if (!isValid || !modified)
-    throw new Refusal(`is corrupt: the header of "${shown(path.slice(0, 200))}" is not valid`);
+    throw new InvalidArchive(
+      `is corrupt: the header of "${shown(path.slice(0, 200))}" is not valid`,
+    );
   const mode = (type === 'link' ? S_IFREG : TYPES[type]) | (member.mode & 0o7777);
   return { path, mode, uid, gid, size, modified, link, attributes, noCow: exact.nocow ?? false };
 }
@@ -112,7 +114,7 @@ function bytesOf(exact: string | undefined, record: string | undefined, field: s
   if (exact !== undefined) return fromBase64(exact);
   if (!record) return field;
   if (!record.includes('\ufffd')) return recode(record, 'utf8', 'latin1');
-  throw new Refusal(
+  throw new InvalidArchive(
     `has a pax header whose name, "${record}", is not UTF-8`,
     'Make the archive with "tar --format=gnu".',
   );

@@ -2,17 +2,17 @@
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { extract, type Header } from 'tar-stream';
-import type { Bytes } from './compression';
-import { Refusal } from './format';
-import { shown, type Member } from './member';
+import type { Bytes } from '../../util/bytes';
+import { InvalidArchive } from './invalid';
+import { shown, type TarMember } from './member';
 import { oldSparseFormat, padded } from './sparse';
 
 const END_MARKER_BYTES = 1024;
 
-export const truncated = (): Refusal => new Refusal('is cut short');
+export const truncated = (): InvalidArchive => new InvalidArchive('is cut short');
 
 export interface Incoming {
-  member: Member;
+  member: TarMember;
   /** To be read to its end before the next member. */
   data: Bytes | Buffer[];
 }
@@ -39,7 +39,7 @@ export async function* readMembers(tar: Bytes): AsyncGenerator<Incoming, void> {
     } catch (error) {
       if (upstream) throw upstream;
       if ((error as Error).message === 'Unexpected end of data') throw truncated();
-      throw new Refusal('is corrupt: a tar header is not valid');
+      throw new InvalidArchive('is corrupt: a tar header is not valid');
     }
   }
   const source = Readable.from(counted(), { highWaterMark: 1 });
@@ -59,12 +59,12 @@ export async function* readMembers(tar: Bytes): AsyncGenerator<Incoming, void> {
   }
 }
 
-function checked(header: Header): Member {
+function checked(header: Header): TarMember {
   const { name, mode, uid, gid, mtime } = header;
   const type = header.type as Header['type'] | null;
   if (type === null) throw oldSparseFormat();
   if (type === 'block-device' || type === 'character-device') {
-    throw new Refusal(
+    throw new InvalidArchive(
       `holds a device node, "${header.pax ? name : shown(name)}"`,
       'No database needs one. Make the archive without it.',
     );
@@ -72,8 +72,8 @@ function checked(header: Header): Member {
   const isFile = type === 'file' || type === 'contiguous-file';
   const size = type === 'directory' ? 0 : header.size;
   if (!Number.isSafeInteger(size) || (size > 0 && !isFile))
-    throw new Refusal('is corrupt: a tar header is not valid');
+    throw new InvalidArchive('is corrupt: a tar header is not valid');
   const linkname = (header.linkname as string | null) ?? '';
-  const pax = (header.pax ?? {}) as Member['pax'];
+  const pax = (header.pax ?? {}) as TarMember['pax'];
   return { type: isFile ? 'file' : type, name, linkname, mode, uid, gid, size, mtime, pax };
 }

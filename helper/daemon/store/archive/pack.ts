@@ -1,12 +1,13 @@
 // Trees to the bytes of an archive.
 import { pack as tarPack, type Pack } from 'tar-stream';
 import { readTree, type TreeEntry } from '../../../../native';
+import type { Bytes } from '../../util/bytes';
 import type { Directory } from '../directory';
 import { toJson } from '../store';
 import { pathInContainer } from '../trees';
-import { compress, type Bytes } from './compression';
+import { compress } from './compression';
 import { CHECKSUM_NAME, DATA_FOLDER, DESCRIPTION_NAME, Digest, type Description } from './format';
-import { toMember, type Member } from './member';
+import { toMember, type TarMember } from './member';
 import { withHoles } from './sparse';
 import { isSocketLink, isSymlink, leadsOutside } from './trust';
 
@@ -23,18 +24,18 @@ export async function* packArchive(
   options: PackOptions,
 ): AsyncGenerator<Buffer, void> {
   const tar = new TarWriter();
-  const filling = fill(tar, description, trees, options).catch((error: unknown) =>
+  const writing = writeMembers(tar, description, trees, options).catch((error: unknown) =>
     tar.pack.destroy(error as Error),
   );
   try {
     yield* compress(tar.pack as Bytes);
   } finally {
     tar.pack.destroy();
-    await filling;
+    await writing;
   }
 }
 
-async function fill(
+async function writeMembers(
   tar: TarWriter,
   description: Description,
   trees: Directory[],
@@ -86,7 +87,7 @@ class TarWriter {
   private sink?: ReturnType<Pack['entry']>;
   private written: Promise<void> = Promise.resolve();
 
-  async add(member: Member): Promise<void> {
+  async add(member: TarMember): Promise<void> {
     await this.closeMember();
     this.digest.header(member);
     this.written = new Promise((resolve, reject) => {

@@ -1,8 +1,8 @@
 // Files with holes, in GNU tar's sparse format 1.0: a map of the data, and then the data.
 import { posix } from 'node:path';
 import type { Range } from '../../../../native';
-import { Refusal } from './format';
-import type { Member } from './member';
+import { InvalidArchive } from './invalid';
+import type { TarMember } from './member';
 
 const BLOCK = 512;
 // The same as in native/src/tree_reader.cc.
@@ -15,7 +15,7 @@ const bytesIn = (ranges: Range[]): number =>
   ranges.reduce((sum, { from, to }) => sum + to - from, 0);
 
 /** The member as it is stored, and the map that goes before its data if it has holes. */
-export function withHoles(member: Member, ranges: Range[]): { member: Member; map?: Buffer } {
+export function withHoles(member: TarMember, ranges: Range[]): { member: TarMember; map?: Buffer } {
   const { name, size } = member;
   const stored = bytesIn(ranges);
   if (stored === size) return { member };
@@ -36,8 +36,8 @@ export function withHoles(member: Member, ranges: Range[]): { member: Member; ma
   return { member: { ...member, name: standIn, size: map.length + stored, pax }, map };
 }
 
-export const oldSparseFormat = (): Refusal =>
-  new Refusal(
+export const oldSparseFormat = (): InvalidArchive =>
+  new InvalidArchive(
     'holds an entry in one of tar’s old sparse or incremental formats',
     'Make the archive without --sparse, or with "tar --format=posix --sparse".',
   );
@@ -52,7 +52,7 @@ export class Placer {
   private next = 0;
 
   constructor(
-    private readonly member: Member,
+    private readonly member: TarMember,
     private readonly fileSize: number,
   ) {
     const { pax, size } = member;
@@ -112,8 +112,8 @@ export class Placer {
     return ranges;
   }
 
-  private corrupt(): Refusal {
+  private corrupt(): InvalidArchive {
     const name = this.member.pax['GNU.sparse.name'] ?? this.member.name;
-    return new Refusal(`is corrupt: the map of holes in "${name}" is not valid`);
+    return new InvalidArchive(`is corrupt: the map of holes in "${name}" is not valid`);
   }
 }

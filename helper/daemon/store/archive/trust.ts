@@ -2,8 +2,8 @@
 import { constants } from 'node:fs';
 import { posix } from 'node:path';
 import type { ByteString, TreeEntry } from '../../../../native';
-import { isWithin } from '../protected';
-import { Refusal } from './format';
+import { isWithin } from '../../util/paths';
+import { InvalidArchive } from './invalid';
 import { shown } from './member';
 
 const { S_IFMT, S_IFLNK, S_IFREG } = constants;
@@ -24,8 +24,8 @@ export function leadsOutside(path: string, link: ByteString, roots: string[]): b
   return !roots.some((root) => isWithin(target, root));
 }
 
-export const outsideLink = ({ path, link }: Pick<TreeEntry, 'path' | 'link'>): Refusal =>
-  new Refusal(
+export const outsideLink = ({ path, link }: Pick<TreeEntry, 'path' | 'link'>): InvalidArchive =>
+  new InvalidArchive(
     `holds a link that leads outside the data: "${shown(path)}" to "${shown(link)}"`,
     'If you trust the archive and the link is meant, import it with --trust.',
   );
@@ -34,17 +34,17 @@ export const outsideLink = ({ path, link }: Pick<TreeEntry, 'path' | 'link'>): R
 export function confined(path: ByteString): ByteString {
   const names = path.split('/').filter((name) => name !== '' && name !== '.');
   if (!path.startsWith('/') && !names.includes('..')) return names.join('/') || '.';
-  throw new Refusal(
+  throw new InvalidArchive(
     `holds a path that leads outside it: "${shown(path)}"`,
     'Make the archive from inside the data directory: tar -czf data.tar.gz -C <directory> .',
   );
 }
 
 /** Takes away what would give a program root's rights, or steer the kernel. True if there was any. */
-export function disarm(entry: TreeEntry): boolean {
+export function stripPrivileges(entry: TreeEntry): boolean {
   const { mode, uid, gid, attributes } = entry;
   if ((mode & S_IFMT) === S_IFREG) entry.mode &= ~((uid ? 0 : SETUID) | (gid ? 0 : SETGID));
-  // Another machine's label means nothing here, and is not missed.
+  // An SELinux label from another machine means nothing here, so dropping it needs no warning.
   const unlabelled = attributes.filter(({ name }) => name !== 'security.selinux');
   entry.attributes = unlabelled.filter(({ name }) => !/^(security|trusted)\./.test(name));
   return entry.mode !== mode || entry.attributes.length !== unlabelled.length;

@@ -1,25 +1,32 @@
 // The bytes of an archive to trees. Nothing in it is trusted.
 import { TreeWriter, type ByteString, type TreeEntry, type WriterRules } from '../../../../native';
+import type { Bytes } from '../../util/bytes';
 import { errnoOf, type Directory } from '../directory';
-import type { Bytes } from './compression';
+import { tarIn } from './file-type';
 import {
   CHECKSUM_NAME,
   DATA_FOLDER,
   DESCRIPTION_NAME,
   Digest,
   parseDescription,
-  Refusal,
   type Description,
 } from './format';
+import { InvalidArchive } from './invalid';
 import { shown, toEntry } from './member';
 import { readMembers, truncated, type Incoming } from './members';
-import { loadDump, tarIn } from './file-type';
 import { Placer } from './sparse';
-import { confined, disarm, isSocketLink, isSymlink, leadsOutside, outsideLink } from './trust';
+import {
+  confined,
+  isSocketLink,
+  isSymlink,
+  leadsOutside,
+  outsideLink,
+  stripPrivileges,
+} from './trust';
 
 const MAX_TEXT_BYTES = 1 << 20;
 const MAX_ENTRIES = 10_000_000;
-const MAX_CLIMBING_BYTES = 32 << 20;
+const MAX_UPWARD_LINK_BYTES = 32 << 20;
 /** Smaller files are left to the writer, which looks at the free space before each batch. */
 const LARGE_FILE_BYTES = 16 << 20;
 const DATA_PATH = new RegExp(`^${DATA_FOLDER}/(0|[1-9]\\d*)(?:/(.+))?$`, 's');
@@ -34,10 +41,18 @@ export interface UnpackOptions extends WriterRules {
 }
 
 export interface Unpacked {
-  /** The archive has an entry for its top, so that is no mere holder of a wrapping folder. */
+  /** The archive has an entry for "." itself. If not, a lone folder in it may be only a wrapper. */
   hasTop: boolean;
   /** Links with "..", which can be judged only once it is known where each tree's top is. */
-  climbing: { index: number; path: ByteString; link: ByteString }[];
+  upwardLinks: { index: number; path: ByteString; link: ByteString }[];
+}
+
+/** What opening an archive needs to know about databases. */
+export interface EngineKnowledge {
+  knowsEngine: (name: string) => boolean;
+  /** These recognise a database's dump: by a file's first bytes, and by a tar's first member. */
+  dumpByHead: (head: string) => InvalidArchive | undefined;
+  dumpByFirstMember: (name: string) => InvalidArchive | undefined;
 }
 
 export class Archive implements AsyncDisposable {
@@ -49,14 +64,15 @@ export class Archive implements AsyncDisposable {
   private constructor(private readonly members: AsyncGenerator<Incoming, void>) {}
 
   /** Reads as far as needed to say what it is. */
-  static async open(source: Bytes): Promise<Archive> {
-    const archive = new Archive(readMembers(await tarIn(source)));
+  static async open(source: Bytes, engines: EngineKnowledge): Promise<Archive> {
+    const archive = new Archive(readMembers(await tarIn(source, engines.dumpByHead)));
     try {
       const first = await archive.next();
-      if (first?.member.name === 'toc.dat')
-        throw new Refusal('is a SQL dump in pg_dump’s tar format', loadDump('pg_restore'));
+      const dump = first && engines.dumpByFirstMember(first.member.name);
+      if (dump) throw dump;
       if (first?.member.name !== DESCRIPTION_NAME) archive.first = first;
-      else archive.description = parseDescription(await archive.readText(first));
+      else
+        archive.description = parseDescription(await archive.readText(first), engines.knowsEngine);
       return archive;
     } catch (error) {
       await archive[Symbol.asyncDispose]();
@@ -66,23 +82,23 @@ export class Archive implements AsyncDisposable {
 
   /** Into one empty tree for each mount of the description, or one for a plain tar. */
   async unpack(trees: Directory[], options: UnpackOptions): Promise<Unpacked> {
-    const unpacked: Unpacked = { hasTop: false, climbing: [] };
-    const screen = new Screen(options, unpacked);
+    const unpacked: Unpacked = { hasTop: false, upwardLinks: [] };
+    const filter = new EntryFilter(options, unpacked);
     let incoming = await this.next();
     for (const [index, tree] of trees.entries()) {
       await using writer = new TreeWriter(tree.fd, options, { signal: options.signal });
       let isEmpty = true;
       for (; incoming && !this.isChecksum(incoming); incoming = await this.next()) {
-        const entry = toEntry(incoming.member, () => screen.lostAttributes());
+        const entry = toEntry(incoming.member, () => filter.lostAttributes());
         if (this.relocate(entry) !== index) break;
         isEmpty = false;
         if (incoming.member.size > LARGE_FILE_BYTES)
           await options.requireRoom(tree, incoming.member.size);
         if (this.description) this.digest.header(incoming.member);
-        if (screen.admits(entry, index)) await this.write(writer, entry, incoming);
+        if (filter.admits(entry, index)) await this.write(writer, entry, incoming);
       }
-      if ((await writer.finish()) > 0) screen.lostAttributes();
-      if (isEmpty) throw new Refusal('is corrupt: the files of a mount are missing');
+      if ((await writer.finish()) > 0) filter.lostAttributes();
+      if (isEmpty) throw new InvalidArchive('is corrupt: the files of a mount are missing');
     }
     if (this.description) await this.checkEnd(incoming);
     return unpacked;
@@ -109,7 +125,7 @@ export class Archive implements AsyncDisposable {
       if (!this.description) return [0, path];
       const [, index, inside = '.'] = DATA_PATH.exec(path) ?? [];
       if (index === undefined)
-        throw new Refusal(`is corrupt: "${shown(path)}" does not belong in it`);
+        throw new InvalidArchive(`is corrupt: "${shown(path)}" does not belong in it`);
       return [Number(index), inside];
     };
     const [index, path] = split(entry.path);
@@ -133,7 +149,7 @@ export class Archive implements AsyncDisposable {
 
   private async readText({ member, data }: Incoming): Promise<string> {
     if (member.size > MAX_TEXT_BYTES)
-      throw new Refusal(`is corrupt: its ${member.name} is too long`);
+      throw new InvalidArchive(`is corrupt: its ${member.name} is too long`);
     const pieces: Buffer[] = [];
     for await (const piece of data) pieces.push(piece);
     const whole = Buffer.concat(pieces);
@@ -146,14 +162,14 @@ export class Archive implements AsyncDisposable {
     if (!last) throw truncated();
     const expected = this.digest.text();
     if (!this.isChecksum(last) || (await this.readText(last)) !== expected || (await this.next()))
-      throw new Refusal('is corrupt: its contents do not match its checksum');
+      throw new InvalidArchive('is corrupt: its contents do not match its checksum');
   }
 }
 
 /** Decides on each entry, before it is written. */
-class Screen {
+class EntryFilter {
   private entries = 0;
-  private climbingBytes = 0;
+  private upwardLinkBytes = 0;
 
   constructor(
     private readonly options: UnpackOptions,
@@ -170,7 +186,7 @@ class Screen {
     if (++this.entries > MAX_ENTRIES) throw tooMany('entries');
     if (path === '.') this.unpacked.hasTop = true;
     if (trust) return true;
-    if (disarm(entry))
+    if (stripPrivileges(entry))
       warn('Setuid-root bits and security attributes were dropped. --trust keeps them.');
     if (!isSymlink(entry)) return true;
     if (link.startsWith('/')) {
@@ -179,31 +195,38 @@ class Screen {
       throw outsideLink(entry);
     }
     if (!link.split('/').includes('..')) return true;
-    this.climbingBytes += path.length + link.length + 64;
-    if (this.climbingBytes > MAX_CLIMBING_BYTES) throw tooMany('links');
-    this.unpacked.climbing.push({ index, path, link });
+    this.upwardLinkBytes += path.length + link.length + 64;
+    if (this.upwardLinkBytes > MAX_UPWARD_LINK_BYTES) throw tooMany('links');
+    this.unpacked.upwardLinks.push({ index, path, link });
     return true;
   }
 }
 
-const tooMany = (what: string): Refusal =>
-  new Refusal(`holds more ${what} than any data directory`, 'Check that it is the right file.');
+const tooMany = (what: string): InvalidArchive =>
+  new InvalidArchive(
+    `holds more ${what} than any data directory`,
+    'Check that it is the right file.',
+  );
 
 /** An error that the archive's contents caused, in words. Any other gives undefined. */
-export function asRefusal(error: unknown): Refusal | undefined {
-  if (error instanceof Refusal) return error;
+export function asInvalidArchive(error: unknown): InvalidArchive | undefined {
+  if (error instanceof InvalidArchive) return error;
   const code = errnoOf(error) ?? '';
   if (code === 'Z_BUF_ERROR') return truncated();
-  if (code.startsWith('Z_')) return new Refusal('is corrupt: it cannot be decompressed');
+  if (code.startsWith('Z_')) return new InvalidArchive('is corrupt: it cannot be decompressed');
   const { syscall, path } = error as NodeJS.ErrnoException;
   // The writer's paths are relative. One of the store's own is no fault of the archive.
   if (path === undefined || path.startsWith('/')) return undefined;
   if (code === 'ENOTDIR' || code === 'ELOOP')
-    return new Refusal(`holds a path that leads through a link or a file: "${path}"`);
+    return new InvalidArchive(`holds a path that leads through a link or a file: "${path}"`);
   if (syscall === 'link' && code === 'ENOENT')
-    return new Refusal(`holds a hard link, "${path}", to something that is not a file in it`);
+    return new InvalidArchive(
+      `holds a hard link, "${path}", to something that is not a file in it`,
+    );
   if (syscall === 'depth' || syscall === 'entries') return tooMany('directories');
   if (!/^E(EXIST|ISDIR|NAMETOOLONG|FBIG|INVAL|PERM|ACCES|RANGE|2BIG|MLINK)$/.test(code))
     return undefined;
-  return new Refusal(`holds an entry that cannot be made: "${path}" (${syscall ?? ''}: ${code})`);
+  return new InvalidArchive(
+    `holds an entry that cannot be made: "${path}" (${syscall ?? ''}: ${code})`,
+  );
 }

@@ -1,0 +1,60 @@
+// Finding snapshots in a catalog. Names are compared after Unicode normalisation.
+import { RewindError, type Selector } from '../../protocol';
+import type { CatalogEntry, Manifest } from '../store/manifest';
+import { listSome } from '../util/list-some';
+
+const same = (a: string, b: string): boolean => a.normalize() === b.normalize();
+
+export const withName = (catalog: CatalogEntry[], name: string): CatalogEntry[] =>
+  catalog.filter(({ manifest }) => manifest.kind !== 'undo' && same(manifest.name, name));
+
+/** By id first, so that a picker's choice can never be taken for another snapshot's name. */
+export const findNamed = (catalog: CatalogEntry[], name: string): CatalogEntry | undefined =>
+  catalog.find(({ manifest }) => manifest.id === name) ??
+  withName(catalog, name)[0] ??
+  catalog.find(({ manifest }) => same(manifest.name, name));
+
+export function usable({ manifest, problem }: CatalogEntry): Manifest {
+  if (problem) throw new RewindError(problem.code, problem.message, problem.hint);
+  return manifest;
+}
+
+export function noSuchSnapshot(
+  whose: string,
+  name: string | undefined,
+  catalog: CatalogEntry[],
+): RewindError {
+  const names = catalog
+    .filter(({ manifest }) => manifest.kind !== 'undo')
+    .map(({ manifest }) => `"${manifest.name}"`);
+  return new RewindError(
+    'snapshotNotFound',
+    `There is no snapshot${name === undefined ? '' : ` "${name}"`} of ${whose}.`,
+    names.length > 0
+      ? `Snapshots: ${listSome([...new Set(names)])}.`
+      : 'Take one first, with "db-rewind snapshot".',
+  );
+}
+
+/**
+ * Each owner's snapshot of that name, or without a name all but undo points. Throws if there is
+ * none.
+ */
+export function chooseSnapshots(
+  catalog: CatalogEntry[],
+  selector: Selector,
+  name?: string,
+): Manifest[] {
+  const keys = [...new Set(catalog.map(({ ownerKey }) => ownerKey))];
+  const ofOwner = (key: string): CatalogEntry[] =>
+    catalog.filter(({ ownerKey }) => ownerKey === key);
+  const chosen =
+    name === undefined
+      ? catalog.filter(({ manifest }) => manifest.kind !== 'undo')
+      : keys.flatMap((key) => findNamed(ofOwner(key), name) ?? []);
+  if (chosen.length > 0) return chosen.map(usable);
+  throw noSuchSnapshot(selector.container ?? selector.project ?? '', name, catalog);
+}
+
+export const ownersIn = (catalog: CatalogEntry[]): Set<string> =>
+  new Set(catalog.filter(({ problem }) => !problem).map(({ manifest }) => manifest.owner));

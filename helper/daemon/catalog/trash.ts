@@ -1,0 +1,16 @@
+import type { Context } from '../context/context';
+import type { Store } from '../store/store';
+import { emptyTrash } from '../store/trash';
+
+export function emptyTrashLater(context: Context): void {
+  context.background.start('trash', async (job) => {
+    using store = await context.openStore();
+    await emptyTrash(store, job);
+  });
+}
+
+/** A failure is only logged: whatever stays in the trash is collected another time. */
+export async function emptyTrashNow(context: Context, store: Store): Promise<void> {
+  await context.background.giveWay('trash');
+  await emptyTrash(store).catch((error: unknown) => context.log('The trash stays', error));
+}

@@ -1,0 +1,53 @@
+// What clients are told about one container.
+import type { ContainerInfo, MountInfo } from '../../protocol';
+import type { ContainerSummary } from '../docker/containers';
+import { generic } from '../engines/generic';
+import { Directory } from '../store/directory';
+import type { DataMount } from './data-mounts';
+import { versionOf, type Examined } from './examine';
+import { ownerOf } from './owner';
+
+export function describeSummary(container: ContainerSummary): ContainerInfo {
+  const { id, name, image, state } = container;
+  const { owner, project, service, folder } = ownerOf(container);
+  return {
+    id,
+    name,
+    owner,
+    project,
+    service,
+    folder,
+    image,
+    state,
+    engine: generic.name,
+    instant: false,
+    mounts: [],
+  };
+}
+
+export async function describeContainer(
+  database: Examined,
+  mounts: DataMount[],
+  sharers: (mount: DataMount) => Promise<string[]> | string[],
+): Promise<ContainerInfo> {
+  const describeMount = async (mount: DataMount): Promise<MountInfo> => {
+    const { destination, hostPath, volume, filesystem, reflinks } = mount;
+    using directory = await Directory.open(hostPath);
+    return {
+      destination,
+      hostPath,
+      volume,
+      filesystem: filesystem.type,
+      method: reflinks ? 'reflink' : 'copy_file_range',
+      freeBytes: (await directory.space()).freeBytes,
+      sharedWith: await sharers(mount),
+    };
+  };
+  return {
+    ...describeSummary(database.container),
+    engine: database.engine.name,
+    engineVersion: await versionOf(database),
+    instant: mounts.length > 0 && mounts.every(({ reflinks }) => reflinks),
+    mounts: await Promise.all(mounts.map(describeMount)),
+  };
+}

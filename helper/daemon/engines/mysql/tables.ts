@@ -1,0 +1,22 @@
+import type { TableLocation, TableResolver } from '../tables';
+
+/** Each database is a folder, and each table a few files in it that carry its name. */
+export const mysqlTables = (): TableResolver => (path, isDirectory) =>
+  Promise.resolve(mysqlTable(path, isDirectory));
+
+function mysqlTable(path: string, isDirectory: boolean): TableLocation | undefined {
+  const [folder = '', file, ...deeper] = path.split('/');
+  if (/^[#.]|^lost\+found$/.test(folder) || deeper.length > 0) return undefined;
+  const database = unescaped(folder);
+  if (file === undefined) return isDirectory ? { database, defining: true } : undefined;
+  const [, table, partition, extension = ''] =
+    /^([^#.]+)(#p#.+)?\.(ibd|frm|MYD|MYI|MAD|MAI|CSV|CSM|ARZ|par|TRG)$/i.exec(file) ?? [];
+  if (table === undefined || /^FTS_[0-9a-f]{16}/i.test(table)) return { database, defining: false };
+  const isPartition = partition !== undefined;
+  const defining = !isPartition && /^(frm|ibd)$/.test(extension);
+  return { database, table: unescaped(table), defining, isPartition };
+}
+
+/** The server's shorter codes, for accented letters, come from a table of its own, and stay. */
+const unescaped = (name: string): string =>
+  name.replace(/@([0-9a-f]{4})/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));

@@ -1,0 +1,35 @@
+import { holdForReading } from '../catalog/reading';
+import { noSpace, RESERVE_BYTES } from '../catalog/space';
+import type { Context } from '../context/context';
+import { hasChecksums, recordChecksums } from '../store/checksums';
+import { ifPresent } from '../store/directory';
+import { acquireLocks } from '../store/locks';
+import type { Manifest } from '../store/manifest';
+import type { Store } from '../store/store';
+import { openHolder } from '../store/tree-set';
+import type { JobOptions } from '../store/trees';
+
+const CHECKSUM_BYTES_PER_FILE = 256;
+
+/** Never replaces checksums that are there. True if it recorded any. */
+export async function recordMissing(
+  context: Context,
+  store: Store,
+  manifest: Manifest,
+  job: JobOptions,
+): Promise<boolean> {
+  let recorded = false;
+  for (const index of manifest.mounts.keys()) {
+    using holder = await ifPresent(openHolder(store, manifest, index));
+    if (!holder || (await hasChecksums(holder, index))) continue;
+    using held = await holdForReading(context, store, manifest, job.signal);
+    using _alone = await acquireLocks(store, [`checksums:${manifest.id}`], job);
+    if (!held || (await hasChecksums(holder, index))) continue;
+    const needed = RESERVE_BYTES + manifest.files * CHECKSUM_BYTES_PER_FILE;
+    const { freeBytes } = await holder.space();
+    if (freeBytes < needed) throw noSpace(holder.path, needed, freeBytes);
+    await recordChecksums(holder, index, job);
+    recorded = true;
+  }
+  return recorded;
+}

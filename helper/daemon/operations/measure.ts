@@ -1,0 +1,28 @@
+import type { Params, SnapshotInfo } from '../../protocol';
+import { describeEntries } from '../catalog/describe';
+import { ownersIn } from '../catalog/lookup';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { ownersNamed } from '../discovery/resolve';
+import { measureOwner, ownedIn } from '../jobs/disk-use';
+import { readCatalog } from '../store/catalog';
+import * as disk from '../store/disk-use';
+
+export async function measure(
+  context: Context,
+  params: Params<'measure'>,
+  operation: Operation,
+): Promise<SnapshotInfo[]> {
+  using store = await context.openStore();
+  const catalog = await readCatalog(store, await ownersNamed(context, store, params));
+  operation.enter('measuring');
+  const fresh = new Map<string, disk.Measurement>();
+  for (const owner of ownersIn(catalog)) {
+    const owned = await ownedIn(store, catalog, owner);
+    fresh.set(owner, await measureOwner(context, store, owner, owned, operation.job()));
+  }
+  return (await describeEntries(store, catalog)).map((snapshot) => ({
+    ...snapshot,
+    disk: disk.diskUseOf(fresh.get(snapshot.owner), snapshot.id),
+  }));
+}

@@ -1,0 +1,29 @@
+import type { Overview, WithEngineTitle } from '../../protocol';
+import { describeEntries } from '../catalog/describe';
+import type { Context } from '../context/context';
+import { describeContainers, type Seen } from '../discovery/describe-all';
+import { engineNamed } from '../engines/registry';
+import { readCatalog, type CatalogMemory } from '../store/catalog';
+
+/** Every change brings a request from each open view, so most of an answer is kept for the next. */
+const memories = new WeakMap<Context, { seen: Map<string, Seen>; manifests: CatalogMemory }>();
+
+export async function overview(context: Context): Promise<Overview> {
+  const memory = memories.get(context) ?? {
+    seen: new Map<string, Seen>(),
+    manifests: new Map() as CatalogMemory,
+  };
+  memories.set(context, memory);
+  using store = await context.openStore();
+  const containers = await describeContainers(context, store, memory.seen);
+  const catalog = await readCatalog(store, undefined, memory.manifests);
+  return {
+    containers: containers.map(withEngineTitle),
+    snapshots: (await describeEntries(store, catalog)).map(withEngineTitle),
+  };
+}
+
+const withEngineTitle = <T extends { engine: string }>(item: T): WithEngineTitle<T> => ({
+  ...item,
+  engineTitle: engineNamed(item.engine).shortTitle,
+});

@@ -1,0 +1,8 @@
+import type { Context } from '../context/context';
+import { recoverAll } from '../lifecycle/recovery';
+
+/** Finishes or takes back every operation that a helper left unfinished when it died. */
+export async function recover(context: Context): Promise<null> {
+  await recoverAll(context);
+  return null;
+}

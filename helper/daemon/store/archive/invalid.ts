@@ -1,0 +1,9 @@
+/** A file that cannot be imported. `cause` completes a sentence that starts with the file's name. */
+export class InvalidArchive extends Error {
+  constructor(
+    cause: string,
+    readonly hint = 'Ask for a new copy, or export it again.',
+  ) {
+    super(cause);
+  }
+}

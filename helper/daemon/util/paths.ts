@@ -1,0 +1,3 @@
+/** Whether `inner` is `outer` or lies below it. Both are absolute and normalised. */
+export const isWithin = (inner: string, outer: string): boolean =>
+  inner === outer || inner.startsWith(outer === '/' ? outer : `${outer}/`);

@@ -1,0 +1,75 @@
+export type ErrorCode =
+  | 'ambiguousTarget'
+  | 'busy'
+  | 'cancelled'
+  | 'containerChanged'
+  | 'containerNotFound'
+  | 'damagedSnapshot'
+  | 'databaseFailed'
+  | 'databaseNotReady'
+  | 'dockerFailed'
+  | 'dockerUnavailable'
+  | 'elevationCancelled'
+  | 'elevationNeeded'
+  | 'elevationUnavailable'
+  | 'fileError'
+  | 'helperDied'
+  | 'helperFailed'
+  | 'helperNotRunning'
+  | 'incompatible'
+  | 'internal'
+  | 'invalidArchive'
+  | 'invalidRequest'
+  | 'limitExceeded'
+  | 'nameTaken'
+  | 'newerFormat'
+  | 'noData'
+  | 'noNewPrivileges'
+  | 'noReflink'
+  | 'noSpace'
+  | 'notSudoer'
+  | 'nothingToUndo'
+  | 'snapshotNotFound'
+  | 'unsafe'
+  | 'unsupportedSetup'
+  | 'wouldLoseData'
+  | 'wrongPassword';
+
+/** Something that a name could mean. `ref` names it without doubt. */
+export interface Candidate {
+  ref: string;
+  project?: string;
+  /** The Compose project's folder, for the client to compare with its own. */
+  folder?: string;
+}
+
+export interface ErrorDetails {
+  candidates?: Candidate[];
+  /** The end of the database's log. */
+  log?: string;
+  errno?: string;
+  syscall?: string;
+  path?: string;
+  neededBytes?: number;
+  freeBytes?: number;
+}
+
+/** The `data` of every JSON-RPC error that Rewind raises. */
+export interface ErrorData extends ErrorDetails {
+  code: ErrorCode;
+  hint: string;
+}
+
+/** `message` names the cause and `hint` the way out. */
+export class RewindError extends Error {
+  override readonly name = 'RewindError';
+
+  constructor(
+    readonly code: ErrorCode,
+    message: string,
+    readonly hint: string,
+    readonly details: ErrorDetails = {},
+  ) {
+    super(message);
+  }
+}

@@ -1,0 +1,106 @@
+// The parameters of each request.
+import * as z from 'zod/mini';
+import { CHUNK_BYTES } from './constants';
+import type { Results } from './results';
+
+// A function, so that clients, which need only the types, bundle no validator.
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type
+export function requestSchemas() {
+  const text = z.string().check(z.minLength(1), z.maxLength(1024));
+  const flag = z.optional(z.boolean());
+  /** A container's name or id, a Compose service, or `project/service`. */
+  const container = text;
+  /** Exactly one of the two. A project named `.` is the one in the client's folder. */
+  const selector = { container: z.optional(container), project: z.optional(text) };
+  /** A snapshot's name or id. */
+  const name = text;
+  /** `$/progress` notifications carry this token and a `Progress`. */
+  const progress = { progressToken: z.optional(text) };
+  /** False: prepare no standby afterwards. */
+  const standby = flag;
+  const restoring = {
+    ...selector,
+    ...progress,
+    standby,
+    /** How long the database may take to answer. */
+    timeoutSeconds: z.optional(z.number().check(z.positive(), z.maximum(86_400))),
+  };
+  /** Made up by the client, at random. It ties chunks to their export or import. */
+  const transfer = text;
+  /** Counted from 0. A request for one waits for its turn, until it is cancelled. */
+  const chunk = { transfer, sequence: z.int().check(z.nonnegative()) };
+  const nothing = z.object({});
+  return {
+    overview: nothing,
+    inspect: z.object({ container }),
+    list: z.object({ ...selector, all: flag }),
+    snapshot: z.object({
+      ...selector,
+      ...progress,
+      standby,
+      name: z.optional(name),
+      force: flag,
+      mode: z.optional(z.enum(['auto', 'freeze', 'stop'])),
+      reflink: z.optional(z.enum(['auto', 'always', 'never'])),
+      branch: z.optional(text),
+      /** Taken by a tool: old ones expire, and it never replaces a snapshot that a person took. */
+      automatic: flag,
+    }),
+    restore: z.object({ ...restoring, name: z.optional(name) }),
+    undo: z.object(restoring),
+    delete: z.object({ ...selector, name }),
+    rename: z.object({ ...selector, name, newName: name }),
+    pin: z.object({ ...selector, name, pinned: z.boolean() }),
+    measure: z.object({ ...selector, ...progress }),
+    /** Without `other`, against the live data. */
+    diff: z.object({ container, ...progress, name, other: z.optional(name) }),
+    /** Without a name, all of them. `record` first records the checksums that are missing. */
+    verify: z.object({ ...selector, ...progress, name: z.optional(name), record: flag }),
+    compact: z.object({ ...selector, ...progress, name: z.optional(name) }),
+    /**
+     * With no container or project, it covers every owner. With both rules, a snapshot must match
+     * both.
+     */
+    prune: z.object({
+      ...selector,
+      ...progress,
+      keep: z.optional(z.int().check(z.nonnegative())),
+      olderThanSeconds: z.optional(z.number().check(z.nonnegative())),
+      dryRun: flag,
+      /** Ids from a dry run that someone has agreed to: no others are deleted. */
+      only: z.optional(z.array(text)),
+    }),
+    export: z.object({ container, ...progress, name, transfer }),
+    import: z.object({
+      container,
+      ...progress,
+      transfer,
+      name: z.optional(name),
+      /** For messages, and to name a snapshot from a plain tar. It is never opened. */
+      fileName: text,
+      archiveBytes: z.optional(z.number().check(z.nonnegative())),
+      force: flag,
+      /** Keep links that lead outside the data, and what gives a program root's rights. */
+      trust: flag,
+      /** Which data mount a plain tar is of, where the container has several. */
+      mount: z.optional(text),
+    }),
+    readChunk: z.object(chunk),
+    writeChunk: z.object({ ...chunk, data: z.string().check(z.maxLength((CHUNK_BYTES / 3) * 4)) }),
+    doctor: nothing,
+    recover: nothing,
+    watch: z.object({ enabled: z.boolean() }),
+    status: nothing,
+    stop: nothing,
+  } satisfies Record<keyof Results, z.ZodMiniType>;
+}
+
+export type Method = keyof Results;
+export type Params<M extends Method> = z.infer<ReturnType<typeof requestSchemas>[M]>;
+
+export interface Selector {
+  container?: string;
+  project?: string;
+}
+
+export const wireName = (method: Method): string => `rewind/${method}`;

@@ -1,0 +1,281 @@
+// The result of each request.
+import type { ErrorCode } from './errors';
+import type { Phase } from './notifications';
+
+/** The kind of database, such as `postgres`, or `generic` for plain files. Later releases add more. */
+export type EngineName = string;
+export type CopyMethod = 'reflink' | 'copy_file_range' | 'read_write';
+export type SnapshotKind = 'manual' | 'automatic' | 'undo';
+export type ContainerState = 'running' | 'paused' | 'restarting' | 'stopped';
+
+export interface Problem {
+  code: ErrorCode;
+  message: string;
+  hint: string;
+}
+
+/** What a snapshot costs. On a reflinking filesystem this grows as the live data moves on. */
+export interface DiskUse {
+  /** What deleting this snapshot alone would free. */
+  freesBytes: number;
+  /** What its owner's snapshots, undo points and standby take together, beyond the live data. */
+  totalBytes: number;
+  /** The filesystem does not tell exactly, as when it compresses. */
+  estimated: boolean;
+  measuredAt: string;
+}
+
+export interface SnapshotInfo {
+  id: string;
+  name: string;
+  kind: SnapshotKind;
+  createdAt: string;
+  /** Whose it is: `project/service`, else a container name. Valid as `container` in any request. */
+  owner: string;
+  container: string;
+  project?: string;
+  service?: string;
+  /** Shared by the snapshots that were taken of a whole project at one moment. */
+  group?: string;
+  engine: EngineName;
+  engineVersion?: string;
+  image: string;
+  method: CopyMethod;
+  mode: 'freeze' | 'stop';
+  /** Paths inside the container. */
+  mounts: string[];
+  bytes: number;
+  files: number;
+  branch?: string;
+  pinned: boolean;
+  /** Set on the one snapshot of its owner that was last taken or restored. */
+  lastUsedAt?: string;
+  /** Measured in the background: missing for a while after its owner's snapshots have changed. */
+  disk?: DiskUse;
+  /** Why it cannot be restored. The other fields are then a best guess. */
+  problem?: Problem;
+}
+
+export interface MountInfo {
+  destination: string;
+  hostPath: string;
+  volume?: string;
+  filesystem: string;
+  method: CopyMethod;
+  freeBytes: number;
+  /** The other containers that mount the same data. */
+  sharedWith: string[];
+}
+
+export interface ContainerInfo {
+  id: string;
+  name: string;
+  /** Matches `SnapshotInfo.owner`. */
+  owner: string;
+  project?: string;
+  service?: string;
+  folder?: string;
+  image: string;
+  state: ContainerState;
+  engine: EngineName;
+  engineVersion?: string;
+  /** True when snapshots are reflinked, false when they are copied. */
+  instant: boolean;
+  mounts: MountInfo[];
+  /** Why it cannot be snapshotted. */
+  problem?: Problem;
+}
+
+export interface InspectResult extends ContainerInfo {
+  /** Mounts that snapshots leave out, each with the reason. */
+  skipped: { destination: string; reason: string }[];
+  snapshots: number;
+  standby: {
+    state: 'none' | 'off' | 'preparing' | 'ready';
+    snapshot?: string;
+    /** Disk that it takes beyond what it shares with its snapshot, at most. */
+    bytes?: number;
+    /** Crash recovery has been done ahead of time. */
+    settled?: boolean;
+  };
+}
+
+/** `engineTitle` is the engine's name as people write it. An older helper leaves it out. */
+export type WithEngineTitle<T> = T & { engineTitle?: string };
+
+export interface Overview {
+  /** Containers that have data, or that are databases whose data is out of reach. */
+  containers: WithEngineTitle<ContainerInfo>[];
+  /** All snapshots and undo points, newest first, those of removed containers too. */
+  snapshots: WithEngineTitle<SnapshotInfo>[];
+}
+
+export interface Timed {
+  elapsedMs: number;
+  phases: Partial<Record<Phase, number>>;
+  warnings: string[];
+}
+
+export interface SnapshotResult extends Timed {
+  id: string;
+  name: string;
+  createdAt: string;
+  /** One for a container; one for each database of a project. */
+  snapshots: SnapshotInfo[];
+  method: CopyMethod;
+  mode: 'freeze' | 'stop';
+  /** Why `auto` stopped the database. */
+  stopReason?: string;
+  frozenMs: number;
+}
+
+export interface RestoreResult extends Timed {
+  id: string;
+  name: string;
+  snapshots: SnapshotInfo[];
+  undoPoints: SnapshotInfo[];
+  method: CopyMethod;
+  /** The copy had been prepared in the background. */
+  fromStandby: boolean;
+  /** False when the container was stopped, and so stays stopped. */
+  restarted: boolean;
+}
+
+export type Change = 'added' | 'removed' | 'changed';
+
+export interface FileChange {
+  /** Inside the container. A byte that is not UTF-8 shows as U+FFFD. */
+  path: string;
+  change: Change;
+  type: 'file' | 'directory' | 'link' | 'other';
+  /** Zero where only the owner, mode, attributes or a link's target differ. */
+  bytesChanged: number;
+  database?: string;
+  table?: string;
+}
+
+/** A table with its indexes. Without `table`: the database itself, or its own catalogs. */
+export interface TableChange {
+  database: string;
+  table?: string;
+  change: Change;
+  bytesChanged: number;
+}
+
+/** What happened on the way from `from` to `to`. */
+export interface DiffResult extends Timed {
+  from: SnapshotInfo;
+  /** Missing for the live data. */
+  to?: SnapshotInfo;
+  tables: TableChange[];
+  /** Those with the most bytes changed, in order of path. The counts cover all. */
+  files: FileChange[];
+  added: number;
+  removed: number;
+  changed: number;
+  bytesChanged: number;
+  /** What had to be read, on each side, because the two do not share it. */
+  bytesCompared: number;
+}
+
+export interface Damage {
+  /** Inside the container. */
+  path: string;
+  problem: 'contents' | 'metadata' | 'missing' | 'unexpected' | 'unreadable';
+}
+
+export interface Verification {
+  snapshot: SnapshotInfo;
+  /** `unrecorded`: it has no checksums yet, so nothing was checked. */
+  status: 'intact' | 'damaged' | 'unrecorded';
+  recordedAt?: string;
+  /** The first 1,000 of `damagedFiles`. */
+  damage: Damage[];
+  damagedFiles: number;
+}
+
+export interface VerifyResult extends Timed {
+  snapshots: Verification[];
+}
+
+export interface CompactResult extends Timed {
+  snapshots: SnapshotInfo[];
+  /** Zeros that became holes, in the snapshots and in the copies kept ready of them. */
+  punchedBytes: number;
+  holes: number;
+  /** What the disk gained: less, where other data still shares those blocks. */
+  freedBytes: number;
+  estimated: boolean;
+}
+
+export interface PruneResult {
+  dryRun: boolean;
+  /** Deleted, or in a dry run to be deleted. */
+  pruned: SnapshotInfo[];
+  /** Would have gone too, but for their pins. */
+  pinned: SnapshotInfo[];
+}
+
+export interface ArchiveResult extends Timed {
+  snapshot: SnapshotInfo;
+  archiveBytes: number;
+}
+
+export interface Check {
+  name: string;
+  status: 'ok' | 'warning' | 'failed';
+  message: string;
+  hint?: string;
+}
+
+export interface HelperStatus {
+  pid: number;
+  version: string;
+  /** The user whom it serves. */
+  uid: number;
+  endpoint: string;
+  /**
+   * The name of the container that it runs in, if any. `pid` is then a process on Docker's host.
+   */
+  container?: string;
+  /** The path of its log file. */
+  log?: string;
+  startedAt: string;
+  clients: number;
+  operations: number;
+  backgroundJobs: number;
+  memoryBytes: number;
+}
+
+export interface Results {
+  overview: Overview;
+  inspect: InspectResult;
+  list: SnapshotInfo[];
+  snapshot: SnapshotResult;
+  restore: RestoreResult;
+  undo: RestoreResult;
+  delete: SnapshotInfo[];
+  rename: SnapshotInfo[];
+  pin: SnapshotInfo[];
+  /** As `list` with `all`, after working out each `disk` afresh. */
+  measure: SnapshotInfo[];
+  diff: DiffResult;
+  verify: VerifyResult;
+  compact: CompactResult;
+  prune: PruneResult;
+  /** Pending until `readChunk` has fetched the whole archive. */
+  export: ArchiveResult;
+  /** Pending until `writeChunk` has delivered the whole archive. */
+  import: ArchiveResult;
+  /** In base64. Empty at the end. */
+  readChunk: { data: string };
+  writeChunk: null;
+  doctor: Check[];
+  /** Answers once every interrupted operation has been finished or taken back. */
+  recover: null;
+  /** Turns this connection's `changed` notifications on or off. */
+  watch: null;
+  status: HelperStatus;
+  /** The helper leaves its socket at once, and exits when its operations have ended. */
+  stop: null;
+}
