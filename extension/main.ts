@@ -1,7 +1,7 @@
 import { window, type ExtensionContext } from 'vscode';
 import { BranchFollower } from './branches/follower';
 import { registerCommands } from './commands';
-import { Connection } from './connection/connection';
+import { createSession } from './connection/session';
 import { Model } from './model/model';
 import type { Services } from './services';
 import { registerTaskProvider } from './tasks/provider';
@@ -12,10 +12,10 @@ import { createStatusBarItem } from './ui/status-bar';
 /** Only registers things. Docker and the helper are first touched when something needs them. */
 export function activate(context: ExtensionContext): void {
   const log = window.createOutputChannel('Rewind', { log: true });
-  const connection = new Connection(log);
-  const model = new Model(connection, log);
+  const { session, ending } = createSession(log);
+  const model = new Model(session, log);
   const reports = new Reports();
-  const services: Services = { log, connection, model, reports };
+  const services: Services = { log, session, model, reports };
   context.subscriptions.push(
     ...registerCommands(services),
     ...createView(model),
@@ -24,7 +24,7 @@ export function activate(context: ExtensionContext): void {
     new BranchFollower(services),
     reports,
     model,
-    connection,
+    ending,
     log,
   );
 }

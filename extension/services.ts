@@ -1,12 +1,12 @@
 import type { LogOutputChannel } from 'vscode';
-import type { Connection } from './connection/connection';
+import type { Session } from '../helper/client/session';
 import type { Model } from './model/model';
 import type { Reports } from './ui/reports';
 
 /** What commands and tasks work with. One is made at activation, and handed down. */
 export interface Services {
   log: LogOutputChannel;
-  connection: Connection;
+  session: Session;
   model: Model;
   reports: Reports;
 }

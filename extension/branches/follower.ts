@@ -2,8 +2,8 @@ import { workspace, type Disposable } from 'vscode';
 import { printable } from '../../helper/client/format/values';
 import type { Services } from '../services';
 import { setting } from '../settings';
+import { watchHead } from './head-watcher';
 import { BranchSwitcher } from './switcher';
-import { watchBranch } from './head-watcher';
 
 /** Watches the branch of each workspace folder that has `rewind.followBranches` on. */
 export class BranchFollower implements Disposable {
@@ -28,9 +28,15 @@ export class BranchFollower implements Disposable {
     this.watchers = (workspace.workspaceFolders ?? [])
       .filter((folder) => setting('followBranches', folder))
       .map((folder) => {
-        this.services.log.info(`Following the branches of ${printable(folder.name)}.`);
+        const { log } = this.services;
+        const name = printable(folder.name);
+        log.info(`Following the branches of ${name}.`);
         const switcher = new BranchSwitcher(this.services, folder);
-        return watchBranch(folder.uri.fsPath, (left, entered) => switcher.enqueue(left, entered));
+        return watchHead(folder.uri.fsPath, (change) => {
+          if (change.kind === 'switched') switcher.enqueue(change.left, change.entered);
+          if (change.kind === 'offBranch')
+            log.info(`${name} is on no branch, so nothing is saved.`);
+        });
       });
   }
 }

@@ -1,32 +1,19 @@
-import { existsSync } from 'node:fs';
-import { join } from 'node:path';
 import { Disposable, RelativePattern, Uri, workspace } from 'vscode';
-import { currentBranch, findGitDirectory } from '../../helper/client/git';
+import { findGitDirectory } from '../../helper/client/git';
+import { HeadTracker, REBASE_FOLDERS, type HeadChange } from './head-tracker';
 
 /** One git command can move HEAD several times. */
-const SETTLE_MS = 300;
-const REBASE_FOLDERS = ['rebase-merge', 'rebase-apply'];
+const DEBOUNCE_MS = 300;
 
-/** Calls back when HEAD comes to rest on another branch. A rebase or detached HEAD is no branch. */
-export function watchBranch(
-  folder: string,
-  onSwitch: (left: string, entered: string) => void,
-): Disposable {
+/** Calls back each time HEAD has moved and come to rest. */
+export function watchHead(folder: string, onChange: (change: HeadChange) => void): Disposable {
   const gitDirectory = findGitDirectory(folder);
   if (gitDirectory === undefined) return Disposable.from();
-  let branch = currentBranch(folder);
+  const tracker = new HeadTracker(folder, gitDirectory);
   let timer: NodeJS.Timeout | undefined;
-
-  const look = (): void => {
-    const entered = currentBranch(folder);
-    if (!entered || REBASE_FOLDERS.some((name) => existsSync(join(gitDirectory, name)))) return;
-    const left = branch;
-    branch = entered;
-    if (left !== undefined && left !== entered) onSwitch(left, entered);
-  };
   const lookSoon = (): void => {
     clearTimeout(timer);
-    timer = setTimeout(look, SETTLE_MS);
+    timer = setTimeout(() => onChange(tracker.look()), DEBOUNCE_MS);
   };
 
   const pattern = `{HEAD,${REBASE_FOLDERS.join()}}`;

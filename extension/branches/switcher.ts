@@ -1,24 +1,21 @@
 import type { WorkspaceFolder } from 'vscode';
 import { currentBranch } from '../../helper/client/git';
-import { RewindError } from '../../helper/protocol';
+import type { StartMode } from '../../helper/client/session';
 import { restoreNow } from '../commands/restore';
-import type { Effort } from '../connection/open';
-import { belongsTo, type Catalog } from '../model/catalog';
-import { isUsable, snapshotNode, titleOf, type Scope, type SnapshotNode } from '../model/nodes';
+import { titleOf, type SnapshotNode } from '../model/nodes';
 import type { Services } from '../services';
 import { setting } from '../settings';
 import { reportingErrors } from '../ui/errors';
 import { notify } from '../ui/notify';
 import { runOperation } from '../ui/operation';
 import { quoted } from '../ui/text';
-
-const nameFor = (branch: string): string => `branch: ${branch}`.normalize();
+import { BranchStates } from './branch-states';
+import { followedIn } from './followed';
 
 /** On a switch, saves one folder's databases under the branch left, and offers the new one's. */
 export class BranchSwitcher {
   private queue = Promise.resolve();
-  /** Branches whose offer is unanswered. The live data is then not theirs. */
-  private readonly unanswered = new Set<string>();
+  private readonly states = new BranchStates();
 
   constructor(
     private readonly services: Services,
@@ -36,28 +33,22 @@ export class BranchSwitcher {
     );
   }
 
-  private async switch(left: string, entered: string, effort: Effort): Promise<void> {
-    const scopes = this.followed(await this.services.model.load(effort));
-    // Passing through a branch must not replace its saved state with another branch's data.
-    const name = nameFor(left) + (this.unanswered.has(left) ? ' (not restored)' : '');
-    const params = { name, branch: left, automatic: true, force: true };
-    const saved = scopes.flatMap((scope) =>
-      scope.snapshots
-        .filter((snapshot) => snapshot.name === nameFor(entered))
-        .map((snapshot) => snapshotNode(scope, snapshot)),
-    );
-    if (saved.length > 0) this.unanswered.add(entered);
-    else this.unanswered.delete(entered);
-    for (const scope of scopes) {
-      const title = `Saving ${titleOf(scope)} for branch ${quoted(left)}`;
-      const request = { ...scope.target, ...params, standby: setting('standby') };
-      await runOperation(this.services, title, 'snapshot', request, { effort });
+  private async switch(left: string, entered: string, startMode: StartMode): Promise<void> {
+    const catalog = await this.services.model.load(startMode);
+    const names = setting('branchContainers', this.folder);
+    const targets = followedIn(catalog, this.folder.uri.fsPath, names);
+    const { saveAs, offered } = this.states.onSwitch(left, entered, targets);
+    const params = { name: saveAs, branch: left, automatic: true, force: true };
+    for (const target of targets) {
+      const title = `Saving ${titleOf(target)} for branch ${quoted(left)}`;
+      const request = { ...target.selector, ...params, standby: setting('standby') };
+      await runOperation(this.services, title, 'snapshot', request, { startMode });
     }
-    if (saved.length > 0) this.offer(entered, saved);
+    if (offered.length > 0) this.offer(entered, offered);
   }
 
   private offer(branch: string, saved: SnapshotNode[]): void {
-    const subjects = saved.map(({ scope }) => titleOf(scope)).join(', ');
+    const subjects = saved.map(({ target }) => titleOf(target)).join(', ');
     const isCurrent = (): boolean => currentBranch(this.folder.uri.fsPath) === branch;
     const restore = async (): Promise<void> => {
       if (!isCurrent()) {
@@ -65,37 +56,16 @@ export class BranchSwitcher {
         return;
       }
       for (const node of saved) await restoreNow(this.services, node);
-      this.unanswered.delete(branch);
+      this.states.onAnswer(branch);
+    };
+    const keep = (): void => {
+      if (isCurrent()) this.states.onAnswer(branch);
     };
     notify(
       'information',
       `Restore ${subjects} to the state saved for branch ${quoted(branch)}?`,
       { title: 'Restore', run: () => reportingErrors(this.services.log, restore) },
-      { title: 'Keep Current Data', run: () => isCurrent() && this.unanswered.delete(branch) },
+      { title: 'Keep Current Data', run: keep },
     );
-  }
-
-  private followed({ roots, databases }: Catalog): Scope[] {
-    const path = this.folder.uri.fsPath;
-    const names = setting('branchContainers', this.folder);
-    if (names.length === 0) {
-      return roots.filter(
-        (root) => root.kind === 'project' && belongsTo(root.folder, path) && isUsable(root),
-      );
-    }
-    return names.map((name) => {
-      const database = databases.find(
-        ({ owner, service, container }) =>
-          name === owner ||
-          name === container?.name ||
-          (name === service && belongsTo(container?.folder, path)),
-      );
-      if (database) return database;
-      throw new RewindError(
-        'containerNotFound',
-        `No container with data is called ${quoted(name)}, so this branch’s state was not saved.`,
-        'Correct the setting "rewind.branchContainers".',
-      );
-    });
   }
 }

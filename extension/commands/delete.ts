@@ -3,7 +3,7 @@ import { referenceTo, titleOf, type Node, type SnapshotNode } from '../model/nod
 import type { Services } from '../services';
 import { confirmDeletion } from '../ui/deletion';
 import { withOperation } from '../ui/operation';
-import { pickMany, pickScope, snapshotChoices, withSnapshots } from '../ui/pickers';
+import { pickMany, pickTarget, snapshotChoices, withSnapshots } from '../ui/pickers';
 
 export async function deleteSnapshots(
   services: Services,
@@ -13,13 +13,13 @@ export async function deleteSnapshots(
   const doomed = await choose(services, node, selection);
   const count = plural(doomed.length, 'snapshot');
   await confirmDeletion(
-    doomed.map(({ scope, snapshot }) => ({ name: snapshot.name, owner: titleOf(scope) })),
+    doomed.map(({ target, snapshot }) => ({ name: snapshot.name, owner: titleOf(target) })),
   );
   await withOperation(services, `Deleting ${count}`, async (controls) => {
     for (const [index, each] of doomed.entries()) {
       // The first deletion is the commit point.
       const options = index === 0 ? controls : {};
-      await services.connection.call('delete', referenceTo(each), options);
+      await services.session.call('delete', referenceTo(each), options);
     }
   });
 }
@@ -32,6 +32,6 @@ async function choose(
   if (node?.kind === 'snapshot') {
     return selection.includes(node) ? selection.filter((each) => each.kind === 'snapshot') : [node];
   }
-  const scope = await pickScope(services, node, withSnapshots('delete snapshots of'));
-  return pickMany(`Choose snapshots of ${titleOf(scope)} to delete`, snapshotChoices(scope));
+  const target = await pickTarget(services, node, withSnapshots('delete snapshots of'));
+  return pickMany(`Choose snapshots of ${titleOf(target)} to delete`, snapshotChoices(target));
 }

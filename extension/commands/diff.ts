@@ -6,10 +6,10 @@ import { noSnapshots, pickOne, pickSnapshot, snapshotChoices } from '../ui/picke
 import { lines, quoted } from '../ui/text';
 
 export async function diff(services: Services, node?: Node): Promise<void> {
-  const { scope, snapshot } = await pickSnapshot(services, node, 'compare', isDatabase);
+  const { target, snapshot } = await pickSnapshot(services, node, 'compare', isDatabase);
   const others = [
-    ...(isUsable(scope) ? [{ label: 'The live data', value: undefined }] : []),
-    ...snapshotChoices(scope)
+    ...(isUsable(target) ? [{ label: 'The live data', value: undefined }] : []),
+    ...snapshotChoices(target)
       .map((choice) => ({ ...choice, value: choice.value.snapshot.id }))
       .filter(({ value }) => value !== snapshot.id),
   ];

@@ -1,5 +1,5 @@
-import { formatBytes } from '../../helper/client/format/values';
 import { formatMeasured } from '../../helper/client/format/reports';
+import { formatBytes } from '../../helper/client/format/values';
 import type { SnapshotInfo } from '../../helper/protocol';
 import type { Node } from '../model/nodes';
 import type { Services } from '../services';
@@ -9,8 +9,8 @@ import { lines } from '../ui/text';
 
 /** Of the clicked row, or from the palette, of everything. */
 export async function diskUsage(services: Services, node?: Node): Promise<void> {
-  const { target = {} } = (node && 'scope' in node ? node.scope : node) ?? {};
-  const all = await runOperation(services, 'Measuring snapshots', 'measure', target);
+  const { selector = {} } = (node && 'target' in node ? node.target : node) ?? {};
+  const all = await runOperation(services, 'Measuring snapshots', 'measure', selector);
   if (all.length === 0) throw noSnapshots();
   const owners = [...new Set(all.map(({ owner }) => owner))].sort();
   const report = owners.flatMap((owner) =>

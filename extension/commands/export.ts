@@ -21,9 +21,8 @@ export async function exportSnapshot(services: Services, node?: Node): Promise<v
   );
   // The dialog has asked about replacing a file.
   const request = { container: snapshot.owner, name: snapshot.id, file, force: true };
-  const { connection } = services;
   const result = await withOperation(services, `Exporting ${name}`, (controls) =>
-    exportToFile(connection.call.bind(connection), request, controls),
+    exportToFile(services.session, request, controls),
   );
   announce(services, `Exported ${name} to ${file} (${formatBytes(result.archiveBytes)}).`, result);
 }

@@ -6,25 +6,24 @@ import type { Services } from '../services';
 import { hasCode, reportingErrors } from '../ui/errors';
 import { withOperation } from '../ui/operation';
 import { announce } from '../ui/outcomes';
-import { answered, askName, noDatabases, pathOf, pickScope } from '../ui/pickers';
+import { answered, askName, noDatabases, pathOf, pickTarget } from '../ui/pickers';
 import { inert, quoted } from '../ui/text';
 import { restore } from './restore';
 
 export async function importSnapshot(services: Services, node?: Node): Promise<void> {
-  const scope = await pickScope(services, node, {
+  const target = await pickTarget(services, node, {
     purpose: 'import into',
     accepts: (each) => isDatabase(each) && isUsable(each),
     otherwise: noDatabases,
   });
   const chosen = await window.showOpenDialog({ title: 'Import Snapshot', openLabel: 'Import' });
   const file = pathOf(answered(chosen?.[0]));
-  const container = answered(scope.target.container);
-  const subject = titleOf(scope);
-  const { connection } = services;
+  const container = answered(target.selector.container);
+  const subject = titleOf(target);
 
   const importAs = (name?: string): Promise<ArchiveResult> =>
     withOperation(services, `Importing into ${subject}`, (controls) =>
-      importFromFile(connection.call.bind(connection), { container, file, name }, controls),
+      importFromFile(services.session, { container, file, name }, controls),
     ).catch(async (error: unknown) => {
       if (!hasCode(error, 'nameTaken')) throw error;
       const prompt = inert(`${error.message} Enter another name.`);
@@ -32,7 +31,7 @@ export async function importSnapshot(services: Services, node?: Node): Promise<v
     });
 
   const result = await importAs();
-  const imported = snapshotNode(scope, result.snapshot);
+  const imported = snapshotNode(target, result.snapshot);
   announce(services, `Imported ${quoted(result.snapshot.name)} into ${subject}.`, result, {
     title: 'Restore',
     run: () => reportingErrors(services.log, () => restore(services, imported)),

@@ -51,7 +51,7 @@ const COMMANDS: Record<string, Command> = {
 
 /** Key bindings and other extensions can pass anything. */
 const isNode = (value: unknown): value is Node =>
-  typeof value === 'object' && value !== null && ('target' in value || 'scope' in value);
+  typeof value === 'object' && value !== null && ('selector' in value || 'target' in value);
 
 export function registerCommands(services: Services): Disposable[] {
   return Object.entries(COMMANDS).map(([id, command]) =>

@@ -1,8 +1,14 @@
 import { RewindError } from '../../helper/protocol';
-import { referenceTo, titleOf, type Node, type Scope, type SnapshotNode } from '../model/nodes';
+import {
+  referenceTo,
+  titleOf,
+  type Node,
+  type SnapshotNode,
+  type TargetNode,
+} from '../model/nodes';
 import type { Services } from '../services';
 import { runOperation } from '../ui/operation';
-import { pickOne, pickScope, snapshotChoices, type Choice } from '../ui/pickers';
+import { pickOne, pickTarget, snapshotChoices, type Choice } from '../ui/pickers';
 import { quoted } from '../ui/text';
 
 export const pin = (services: Services, node?: Node): Promise<void> =>
@@ -23,9 +29,9 @@ async function setPinned(
 
 async function pick(services: Services, pinned: boolean): Promise<SnapshotNode> {
   const verb = pinned ? 'pin' : 'unpin';
-  const choices = (scope: Scope): Choice<SnapshotNode>[] =>
-    snapshotChoices(scope).filter(({ value }) => value.snapshot.pinned !== pinned);
-  const scope = await pickScope(services, undefined, {
+  const choices = (target: TargetNode): Choice<SnapshotNode>[] =>
+    snapshotChoices(target).filter(({ value }) => value.snapshot.pinned !== pinned);
+  const target = await pickTarget(services, undefined, {
     purpose: `${verb} a snapshot of`,
     accepts: (each) => choices(each).length > 0,
     otherwise: () =>
@@ -35,5 +41,5 @@ async function pick(services: Services, pinned: boolean): Promise<SnapshotNode> 
         'Nothing was changed.',
       ),
   });
-  return pickOne(`Choose a snapshot of ${titleOf(scope)} to ${verb}`, choices(scope));
+  return pickOne(`Choose a snapshot of ${titleOf(target)} to ${verb}`, choices(target));
 }

@@ -6,14 +6,14 @@ import type { Services } from '../services';
 import { confirmDeletion } from '../ui/deletion';
 import { notify } from '../ui/notify';
 import { runOperation } from '../ui/operation';
-import { answered, pickOne, pickScope, withSnapshots } from '../ui/pickers';
+import { answered, pickOne, pickTarget, withSnapshots } from '../ui/pickers';
 
 const SECONDS_A_DAY = 86_400;
 
 export async function prune(services: Services, node?: Node): Promise<void> {
-  const scope = await pickScope(services, node, withSnapshots('prune'));
-  const params = { ...scope.target, ...(await askRule()) };
-  const title = `Pruning ${titleOf(scope)}`;
+  const target = await pickTarget(services, node, withSnapshots('prune'));
+  const params = { ...target.selector, ...(await askRule()) };
+  const title = `Pruning ${titleOf(target)}`;
   const plan = await runOperation(services, title, 'prune', { ...params, dryRun: true });
   const spared =
     plan.pinned.length > 0 ? ` Kept ${plural(plan.pinned.length, 'pinned snapshot')}.` : '';
@@ -22,7 +22,7 @@ export async function prune(services: Services, node?: Node): Promise<void> {
     return;
   }
   await confirmDeletion(plan.pruned);
-  // Only what was shown: a snapshot taken meanwhile must not push another over the edge.
+  // Only what was shown. A snapshot taken meanwhile must not cause one more to be deleted.
   const only = plan.pruned.map(({ id }) => id);
   const { pruned } = await runOperation(services, title, 'prune', { ...params, only });
   notify('information', `Deleted ${plural(pruned.length, 'snapshot')}.${spared}`);

@@ -14,7 +14,7 @@ export async function restore(services: Services, node?: Node): Promise<void> {
   const chosen = await pickSnapshot(services, node, 'restore', isUsable);
   if (setting('confirmRestore')) {
     const answer = await confirm(
-      `Restore ${titleOf(chosen.scope)} to ${quoted(chosen.snapshot.name)}?`,
+      `Restore ${titleOf(chosen.target)} to ${quoted(chosen.snapshot.name)}?`,
       'The database restarts. Its present data is kept as an undo point.',
       'Restore',
       ALWAYS,
@@ -25,9 +25,9 @@ export async function restore(services: Services, node?: Node): Promise<void> {
 }
 
 export async function restoreNow(services: Services, node: SnapshotNode): Promise<void> {
-  const subject = titleOf(node.scope);
+  const subject = titleOf(node.target);
   const params = { ...referenceTo(node), standby: setting('standby') };
   const result = await runOperation(services, `Restoring ${subject}`, 'restore', params);
-  const action = undoAction(services, node.scope, result);
+  const action = undoAction(services, node.target, result);
   announce(services, describeRestore(subject, result), result, action);
 }

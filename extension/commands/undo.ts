@@ -1,37 +1,41 @@
 import { formatDuration } from '../../helper/client/format/values';
 import { RewindError, type RestoreResult } from '../../helper/protocol';
-import { isUsable, titleOf, type Node, type Scope } from '../model/nodes';
+import { isUsable, titleOf, type Node, type TargetNode } from '../model/nodes';
 import type { Services } from '../services';
 import { setting } from '../settings';
 import { reportingErrors } from '../ui/errors';
 import type { Action } from '../ui/notify';
 import { runOperation } from '../ui/operation';
 import { announce } from '../ui/outcomes';
-import { pickScope } from '../ui/pickers';
+import { pickTarget } from '../ui/pickers';
 
 export async function undo(services: Services, node?: Node): Promise<void> {
-  const scope = await pickScope(services, node, {
+  const target = await pickTarget(services, node, {
     purpose: 'take back to before its last restore',
     accepts: (each) => isUsable(each) && each.undoPoints.length > 0,
     otherwise: () =>
       new RewindError('nothingToUndo', 'There is no restore to undo.', 'Nothing was changed.'),
   });
-  await goBack(services, scope);
+  await goBack(services, target);
 }
 
 /** Undoes this very restore, even when its notification is clicked after later ones. */
-export function undoAction(services: Services, scope: Scope, restored: RestoreResult): Action {
+export function undoAction(
+  services: Services,
+  target: TargetNode,
+  restored: RestoreResult,
+): Action {
   const point = restored.undoPoints[0]?.id;
   return {
     title: 'Undo',
-    run: () => reportingErrors(services.log, () => goBack(services, scope, point)),
+    run: () => reportingErrors(services.log, () => goBack(services, target, point)),
   };
 }
 
-async function goBack(services: Services, scope: Scope, point?: string): Promise<void> {
-  const subject = titleOf(scope);
+async function goBack(services: Services, target: TargetNode, point?: string): Promise<void> {
+  const subject = titleOf(target);
   const title = `Undoing the restore of ${subject}`;
-  const params = { ...scope.target, standby: setting('standby') };
+  const params = { ...target.selector, standby: setting('standby') };
   const result = await (point === undefined
     ? runOperation(services, title, 'undo', params)
     : runOperation(services, title, 'restore', { ...params, name: point }));

@@ -7,7 +7,7 @@ import {
   RevealOutputChannelOn,
   StreamMessageWriter,
 } from 'vscode-languageclient/node';
-import { messageReader } from '../../helper/client/reader';
+import { messageReader, type Channel } from '../../helper/client/channel';
 
 /** Failures reach the user in Rewind's words, with a way out. The library's go only to the log. */
 class QuietClient extends LanguageClient {
@@ -16,10 +16,10 @@ class QuietClient extends LanguageClient {
   }
 }
 
-/** A client for the life of one stream. Whether to connect again is the Connection's decision. */
-export function createLanguageClient(stream: Duplex, log: LogOutputChannel): LanguageClient {
+/** A client for the life of one stream. Whether to connect again is the session's decision. */
+export async function startClient(stream: Duplex, log: LogOutputChannel): Promise<Channel> {
   const transport = { reader: messageReader(stream), writer: new StreamMessageWriter(stream) };
-  return new QuietClient('rewind', 'Rewind', () => Promise.resolve(transport), {
+  const client = new QuietClient('rewind', 'Rewind', () => Promise.resolve(transport), {
     outputChannel: log,
     traceOutputChannel: log,
     revealOutputChannelOn: RevealOutputChannelOn.Never,
@@ -29,4 +29,7 @@ export function createLanguageClient(stream: Duplex, log: LogOutputChannel): Lan
       closed: () => ({ action: CloseAction.DoNotRestart, message: 'The helper has gone.' }),
     },
   });
+  await client.start();
+  log.info('Connected to the helper.');
+  return client;
 }

@@ -2,19 +2,17 @@ import type { Duplex } from 'node:stream';
 import { ProgressLocation, window, type Progress } from 'vscode';
 import { openHelper } from '../../helper/client/launch/open';
 import type { HelperOptions } from '../../helper/client/launch/options';
+import type { StartMode } from '../../helper/client/session';
 import { setting } from '../settings';
 import { inert } from '../ui/text';
 
-/** How far to go when no helper is running: not start one, start one unasked, or prompt. */
-export type Effort = 'never' | 'silent' | 'prompt';
-
 /** Opens a stream to the helper as the settings ask, showing any slow step of starting it. */
-export async function openStream(effort: Effort): Promise<Duplex> {
+export async function openStream(startMode: StartMode): Promise<Duplex> {
   let shown: Promise<Progress<{ message: string }>> | undefined;
   const opening: Promise<Duplex> = openHelper({
-    elevation: elevationFor(effort),
+    elevation: elevationFor(startMode),
     env: environment(),
-    mayPull: effort === 'prompt',
+    mayPull: startMode === 'prompt',
     onStatus(message) {
       shown ??= new Promise((resolve) => {
         const options = { location: ProgressLocation.Notification, title: 'Rewind' };
@@ -31,8 +29,8 @@ export async function openStream(effort: Effort): Promise<Duplex> {
   return opening;
 }
 
-function elevationFor(effort: Effort): HelperOptions['elevation'] {
-  if (effort !== 'prompt') return { kind: effort };
+function elevationFor(startMode: StartMode): HelperOptions['elevation'] {
+  if (startMode !== 'prompt') return { kind: startMode };
   return setting('elevation') === 'pkexec' ? { kind: 'pkexec' } : { kind: 'askpass', ask };
 }
 

@@ -1,11 +1,11 @@
 // Arranges the helper's flat overview by project and database.
 import { contains } from '../../helper/client/candidates';
 import type { ContainerInfo, Overview, SnapshotInfo } from '../../helper/protocol';
-import type { DatabaseNode, ProjectNode, Scope } from './nodes';
+import type { DatabaseNode, ProjectNode, TargetNode } from './nodes';
 
 export interface Catalog {
   /** Projects, and containers outside any. This workspace's come first. */
-  roots: Scope[];
+  roots: TargetNode[];
   databases: DatabaseNode[];
 }
 
@@ -18,7 +18,7 @@ export function buildCatalog({ containers, snapshots }: Overview, folders: strin
       .filter(([newest]) => !present.has(newest.owner))
       .map((own) => databaseNode(own[0], own, undefined, folders)),
   ].sort(inOrder);
-  const roots = [...groupBy(databases, ({ project }) => project)].flatMap<Scope>(
+  const roots = [...groupBy(databases, ({ project }) => project)].flatMap<TargetNode>(
     ([project, members]) => (project === undefined ? members : [projectNode(project, members)]),
   );
   return { roots: roots.sort(inOrder), databases };
@@ -38,7 +38,7 @@ function databaseNode(
   return {
     kind: 'database',
     label: service ?? owner,
-    target: { container: container?.name ?? owner },
+    selector: { container: container?.name ?? owner },
     inWorkspace: folders.some((folder) => belongsTo(container?.folder, folder)),
     owner,
     project,
@@ -61,7 +61,7 @@ function projectNode(name: string, databases: DatabaseNode[]): ProjectNode {
   return {
     kind: 'project',
     label: name,
-    target: { project: name },
+    selector: { project: name },
     inWorkspace: databases.some(({ inWorkspace }) => inWorkspace),
     folder: databases.find(({ container }) => container?.folder)?.container?.folder,
     databases,
@@ -69,17 +69,17 @@ function projectNode(name: string, databases: DatabaseNode[]): ProjectNode {
   };
 }
 
-function byKind(all: SnapshotInfo[]): Pick<Scope, 'snapshots' | 'undoPoints'> {
+function byKind(all: SnapshotInfo[]): Pick<TargetNode, 'snapshots' | 'undoPoints'> {
   return {
     snapshots: all.filter(({ kind }) => kind !== 'undo'),
     undoPoints: all.filter(({ kind }) => kind === 'undo'),
   };
 }
 
-const isGone = (scope: Scope): boolean =>
-  scope.kind === 'project' ? scope.databases.every(isGone) : scope.container === undefined;
+const isGone = (target: TargetNode): boolean =>
+  target.kind === 'project' ? target.databases.every(isGone) : target.container === undefined;
 
-function inOrder(a: Scope, b: Scope): number {
+function inOrder(a: TargetNode, b: TargetNode): number {
   return (
     Number(b.inWorkspace) - Number(a.inWorkspace) ||
     Number(isGone(a)) - Number(isGone(b)) ||

@@ -1,8 +1,7 @@
 import { EventEmitter, workspace, type Disposable, type LogOutputChannel } from 'vscode';
 import { printable } from '../../helper/client/format/values';
+import type { Session, StartMode } from '../../helper/client/session';
 import type { Overview, RewindError } from '../../helper/protocol';
-import type { Connection } from '../connection/connection';
-import type { Effort } from '../connection/open';
 import { asRewindError } from '../ui/errors';
 import { buildCatalog, type Catalog } from './catalog';
 
@@ -12,12 +11,12 @@ export type State =
   | { kind: 'failed'; error: RewindError };
 
 /** Docker's events come in bursts. */
-const SETTLE_MS = 50;
+const DEBOUNCE_MS = 50;
 const RETRY_MS = 2000;
 /** Keeps "5 min ago" true. */
 const AGE_MS = 60_000;
 
-/** Equal for two overviews that would be drawn alike. */
+/** A key that is equal for two overviews that would be drawn alike. */
 const looksOf = (overview: Overview, folders: string[]): string =>
   JSON.stringify([overview, folders, Math.floor(Date.now() / AGE_MS)], (key, value: unknown) =>
     key === 'freeBytes' ? undefined : value,
@@ -34,33 +33,33 @@ export class Model implements Disposable {
   private lastShown = 0;
   private looks?: string;
   private next?: { timer: NodeJS.Timeout; due: number };
-  private readonly listeners: Disposable[];
+  private readonly listeners: { dispose(): unknown }[];
 
   constructor(
-    private readonly connection: Connection,
+    private readonly session: Session,
     private readonly log: LogOutputChannel,
   ) {
     this.listeners = [
-      connection.onDidChange(() => this.schedule(SETTLE_MS, 'silent')),
-      connection.onDidClose(() => this.schedule(RETRY_MS / 2, 'silent')),
-      workspace.onDidChangeWorkspaceFolders(() => this.schedule(SETTLE_MS, 'never')),
+      session.on('changed', () => this.schedule(DEBOUNCE_MS, 'silent')),
+      session.on('disconnected', () => this.schedule(RETRY_MS / 2, 'silent')),
+      workspace.onDidChangeWorkspaceFolders(() => this.schedule(DEBOUNCE_MS, 'never')),
     ];
   }
 
   /** Asks the helper afresh. */
-  async load(effort: Effort = 'prompt'): Promise<Catalog> {
+  async load(startMode: StartMode = 'prompt'): Promise<Catalog> {
     const turn = ++this.lastStarted;
     try {
       // First, so that no change falls between the overview and the notifications.
-      if (this.watched) await this.connection.call('watch', { enabled: true }, { effort });
-      const overview = await this.connection.call('overview', {}, { effort });
+      if (this.watched) await this.session.call('watch', { enabled: true }, { startMode });
+      const overview = await this.session.call('overview', {}, { startMode });
       const folders = (workspace.workspaceFolders ?? []).map(({ uri }) => uri.fsPath);
       const catalog = buildCatalog(overview, folders);
       this.show(turn, { kind: 'ready', catalog }, looksOf(overview, folders));
       return catalog;
     } catch (error) {
       const failure = asRewindError(error);
-      if (this.isNews(failure, effort)) {
+      if (this.isNews(failure, startMode)) {
         this.log.warn(printable(failure.message));
         this.show(turn, { kind: 'failed', error: failure });
       }
@@ -71,8 +70,8 @@ export class Model implements Disposable {
   }
 
   /** Loads without prompting. A failure shows in `state`. */
-  refresh(effort: Effort = 'silent'): void {
-    this.load(effort).catch(() => undefined);
+  refresh(startMode: StartMode = 'silent'): void {
+    this.load(startMode).catch(() => undefined);
   }
 
   setWatched(watched: boolean): void {
@@ -82,8 +81,8 @@ export class Model implements Disposable {
       return;
     }
     this.cancelTimer();
-    if (!this.connection.isOpen) return;
-    this.connection.call('watch', { enabled: false }, { effort: 'never' }).catch(() => undefined);
+    if (!this.session.isOpen) return;
+    this.session.call('watch', { enabled: false }, { startMode: 'never' }).catch(() => undefined);
   }
 
   dispose(): void {
@@ -102,10 +101,13 @@ export class Model implements Disposable {
     this.changed.fire();
   }
 
-  /** That a mere look found no helper adds nothing to the reason why none could be started. */
-  private isNews({ code, message }: RewindError, effort: Effort): boolean {
+  /**
+   * Whether to show a failure. "Not running" must not hide the reason why no helper could be
+   * started.
+   */
+  private isNews({ code, message }: RewindError, startMode: StartMode): boolean {
     if (this.state.kind !== 'failed') return true;
-    if (effort === 'never' && code === 'helperNotRunning') return false;
+    if (startMode === 'never' && code === 'helperNotRunning') return false;
     return message !== this.state.error.message;
   }
 
@@ -116,14 +118,14 @@ export class Model implements Disposable {
     else this.schedule(RETRY_MS, 'never');
   }
 
-  /** The earliest wish wins, so that a stream of events cannot put a refresh off for ever. */
-  private schedule(delayMs: number, effort: Effort): void {
+  /** An earlier refresh is kept, so that a stream of events cannot put it off for ever. */
+  private schedule(delayMs: number, startMode: StartMode): void {
     const due = Date.now() + delayMs;
     if (!this.watched || (this.next && this.next.due <= due)) return;
     this.cancelTimer();
     const timer = setTimeout(() => {
       this.next = undefined;
-      this.refresh(effort);
+      this.refresh(startMode);
     }, delayMs);
     this.next = { timer, due };
   }

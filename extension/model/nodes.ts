@@ -1,10 +1,10 @@
 // What the tree shows and what commands act on.
-import type { ContainerInfo, SnapshotInfo, Selector } from '../../helper/protocol';
+import type { ContainerInfo, Selector, SnapshotInfo } from '../../helper/protocol';
 
-interface ScopeFields {
+interface TargetFields {
   label: string;
   /** Names it in a request. */
-  target: Selector;
+  selector: Selector;
   /** Its Compose file belongs to a folder of this workspace. */
   inWorkspace: boolean;
   /** Newest first. A project has one entry for each snapshot that was taken of all of it. */
@@ -12,7 +12,7 @@ interface ScopeFields {
   undoPoints: SnapshotInfo[];
 }
 
-export interface DatabaseNode extends ScopeFields {
+export interface DatabaseNode extends TargetFields {
   kind: 'database';
   owner: string;
   project?: string;
@@ -21,47 +21,47 @@ export interface DatabaseNode extends ScopeFields {
   container?: ContainerInfo;
 }
 
-export interface ProjectNode extends ScopeFields {
+export interface ProjectNode extends TargetFields {
   kind: 'project';
   folder?: string;
   databases: DatabaseNode[];
 }
 
-/** Something that has snapshots. */
-export type Scope = DatabaseNode | ProjectNode;
+/** What a command acts on: something that has snapshots. */
+export type TargetNode = DatabaseNode | ProjectNode;
 
 export interface SnapshotNode {
   kind: 'snapshot';
-  scope: Scope;
+  target: TargetNode;
   snapshot: SnapshotInfo;
 }
 
 export interface UndoFolderNode {
   kind: 'undoFolder';
-  scope: DatabaseNode;
+  target: DatabaseNode;
 }
 
-export type Node = Scope | SnapshotNode | UndoFolderNode;
+export type Node = TargetNode | SnapshotNode | UndoFolderNode;
 
-export const snapshotNode = (scope: Scope, snapshot: SnapshotInfo): SnapshotNode => ({
+export const snapshotNode = (target: TargetNode, snapshot: SnapshotInfo): SnapshotNode => ({
   kind: 'snapshot',
-  scope,
+  target,
   snapshot,
 });
 
 /** The label in full, for where no project row stands above it. */
-export const titleOf = (scope: Scope): string =>
-  scope.kind === 'project' ? `project ${scope.label}` : scope.owner;
+export const titleOf = (target: TargetNode): string =>
+  target.kind === 'project' ? `project ${target.label}` : target.owner;
 
-export const isDatabase = (scope: Scope): boolean => scope.kind === 'database';
+export const isDatabase = (target: TargetNode): boolean => target.kind === 'database';
 
 /** It has a container whose data can be snapshotted and restored. */
-export function isUsable(scope: Scope): boolean {
-  if (scope.kind === 'project') return scope.databases.some(isUsable);
-  return scope.container !== undefined && !scope.container.problem;
+export function isUsable(target: TargetNode): boolean {
+  if (target.kind === 'project') return target.databases.some(isUsable);
+  return target.container !== undefined && !target.container.problem;
 }
 
-/** Names one snapshot in a request. In a project, one member's id stands for its whole group. */
-export function referenceTo({ scope, snapshot }: SnapshotNode): Selector & { name: string } {
-  return { ...scope.target, name: snapshot.id };
+/** Names one snapshot in a request. In a project, one database's id stands for its whole group. */
+export function referenceTo({ target, snapshot }: SnapshotNode): Selector & { name: string } {
+  return { ...target.selector, name: snapshot.id };
 }

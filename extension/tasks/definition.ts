@@ -1,6 +1,6 @@
 import type { TaskDefinition } from 'vscode';
 import { RewindError, type Selector } from '../../helper/protocol';
-import type { Scope, SnapshotNode } from '../model/nodes';
+import type { SnapshotNode, TargetNode } from '../model/nodes';
 
 export const TASK_TYPE = 'rewind';
 
@@ -28,18 +28,23 @@ export function parseTask(definition: TaskDefinition): RewindTask {
   return { type: TASK_TYPE, action, container, project, snapshot, force };
 }
 
-export function snapshotTask(scope: Scope, folder: string): LabelledTask {
-  const target = portableTarget(scope, folder);
-  return { label: `snapshot ${subjectOf(target)}`, type: TASK_TYPE, action: 'snapshot', ...target };
+export function snapshotTask(target: TargetNode, folder: string): LabelledTask {
+  const selector = portableSelector(target, folder);
+  return {
+    label: `snapshot ${subjectOf(selector)}`,
+    type: TASK_TYPE,
+    action: 'snapshot',
+    ...selector,
+  };
 }
 
 export function restoreTask(node: SnapshotNode, folder: string): LabelledTask {
-  const target = portableTarget(node.scope, folder);
+  const selector = portableSelector(node.target, folder);
   const { name, id } = node.snapshot;
   // The editor expands ${…} in a task, and nothing escapes it.
   const snapshot = name.includes('${') ? id : name;
-  const label = `restore ${subjectOf(target)} to ${snapshot}`;
-  return { label, type: TASK_TYPE, action: 'restore', ...target, snapshot };
+  const label = `restore ${subjectOf(selector)} to ${snapshot}`;
+  return { label, type: TASK_TYPE, action: 'restore', ...selector, snapshot };
 }
 
 export function subjectOf({ container, project }: Selector): string {
@@ -47,8 +52,9 @@ export function subjectOf({ container, project }: Selector): string {
 }
 
 /** A Compose project is named after its folder, which may differ in a teammate's clone. */
-function portableTarget(scope: Scope, folder: string): Selector {
-  if (scope.kind === 'project') return scope.folder === folder ? { project: '.' } : scope.target;
-  const isOwn = scope.container?.folder === folder;
-  return { container: (isOwn ? scope.service : undefined) ?? scope.owner };
+function portableSelector(target: TargetNode, folder: string): Selector {
+  if (target.kind === 'project')
+    return target.folder === folder ? { project: '.' } : target.selector;
+  const isOwn = target.container?.folder === folder;
+  return { container: (isOwn ? target.service : undefined) ?? target.owner };
 }

@@ -10,8 +10,8 @@ import {
   type WorkspaceFolder,
 } from 'vscode';
 import { belongsTo } from '../model/catalog';
-import { isUsable, snapshotNode, type Scope } from '../model/nodes';
-import { likeliestScopes, likeliestSnapshots } from '../model/recency';
+import { isUsable, snapshotNode, type TargetNode } from '../model/nodes';
+import { likeliestSnapshots, likeliestTargets } from '../model/recency';
 import type { Services } from '../services';
 import { inert } from '../ui/text';
 import { restoreTask, snapshotTask, TASK_TYPE } from './definition';
@@ -32,25 +32,25 @@ export function registerTaskProvider(services: Services): Disposable {
 async function detectTasks(services: Services): Promise<Task[]> {
   // Listing tasks is no request to use Rewind, so it neither prompts nor complains.
   const catalog = await services.model.load('silent').catch(() => undefined);
-  const scopes = catalog ? likeliestScopes(catalog).filter(isUsable) : [];
+  const targets = catalog ? likeliestTargets(catalog).filter(isUsable) : [];
   return (workspace.workspaceFolders ?? []).flatMap((folder) => {
     const path = folder.uri.fsPath;
-    return scopes
-      .filter((scope) => concerns(scope, path))
-      .flatMap((scope) => [
-        snapshotTask(scope, path),
-        ...likeliestSnapshots(scope)
+    return targets
+      .filter((target) => concerns(target, path))
+      .flatMap((target) => [
+        snapshotTask(target, path),
+        ...likeliestSnapshots(target)
           .slice(0, MOST_RESTORE_TASKS)
-          .map((snapshot) => restoreTask(snapshotNode(scope, snapshot), path)),
+          .map((snapshot) => restoreTask(snapshotNode(target, snapshot), path)),
       ])
       .map(({ label, ...definition }) => createTask(services, definition, folder, inert(label)));
   });
 }
 
 /** A container outside Compose could be any folder's. */
-function concerns(scope: Scope, folder: string): boolean {
-  if (scope.kind === 'project') return belongsTo(scope.folder, folder);
-  return scope.project === undefined || belongsTo(scope.container?.folder, folder);
+function concerns(target: TargetNode, folder: string): boolean {
+  if (target.kind === 'project') return belongsTo(target.folder, folder);
+  return target.project === undefined || belongsTo(target.container?.folder, folder);
 }
 
 function createTask(

@@ -43,7 +43,7 @@ export class TaskTerminal implements Pseudoterminal {
 
   private async run(): Promise<string[]> {
     const { action, container, project, snapshot: name, force } = parseTask(this.definition);
-    const { connection } = this.services;
+    const { session } = this.services;
     const params = { container, project, name, standby: setting('standby') };
     const options = {
       folder: this.folder,
@@ -51,11 +51,11 @@ export class TaskTerminal implements Pseudoterminal {
       onProgress: (progress: Progress) => this.showProgress(progress),
     };
     if (action === 'restore') {
-      const result = await connection.call('restore', params, options);
+      const result = await session.call('restore', params, options);
       return [...result.warnings, describeRestore(subjectOf(params), result)];
     }
     const branch = this.folder && currentBranch(this.folder);
-    const result = await connection.call('snapshot', { ...params, force, branch }, options);
+    const result = await session.call('snapshot', { ...params, force, branch }, options);
     return [...result.warnings, describeSnapshot(subjectOf(params), result)];
   }
 
@@ -65,11 +65,11 @@ export class TaskTerminal implements Pseudoterminal {
   }
 
   private finish(text: string, exitCode: number): void {
-    const { log, connection, model } = this.services;
+    const { log, session, model } = this.services;
     log[exitCode === 0 ? 'info' : 'error'](text);
     this.print(text);
     this.closed.fire(exitCode);
-    if (connection.isOpen) model.refresh('never');
+    if (session.isOpen) model.refresh('never');
   }
 
   private print(text: string): void {

@@ -60,7 +60,7 @@ function withDependency(text: string, task: JSONPath, restore: LabelledTask): st
   const dependencies = present?.type === 'array' ? present.children : present && [present];
   const [first] = dependencies ?? [];
   if (!first) return withValue(text, task, 'dependsOn', restore.label);
-  // An earlier restore of the same database gives way, or it would overwrite this one's data.
+  // An earlier restore of the same database is replaced, or it would overwrite this one's data.
   const rivals = entriesOf(text)
     .filter(({ type, action }) => type === TASK_TYPE && action === 'restore')
     .filter((each) => each.container === restore.container && each.project === restore.project)

@@ -1,15 +1,15 @@
-import { ThemeColor, ThemeIcon, TreeItemCollapsibleState, TreeItem } from 'vscode';
+import { ThemeColor, ThemeIcon, TreeItem, TreeItemCollapsibleState } from 'vscode';
 import { printable } from '../../helper/client/format/values';
 import type { SnapshotInfo } from '../../helper/protocol';
 import {
   isUsable,
   type DatabaseNode,
   type Node,
-  type Scope,
   type SnapshotNode,
+  type TargetNode,
 } from '../model/nodes';
-import { summariseScope, summariseSnapshot } from '../ui/descriptions';
-import { scopeTooltip, snapshotTooltip } from './tooltips';
+import { summariseSnapshot, summariseTarget } from '../ui/descriptions';
+import { snapshotTooltip, targetTooltip } from './tooltips';
 
 const { None, Collapsed, Expanded } = TreeItemCollapsibleState;
 
@@ -18,14 +18,14 @@ export function toTreeItem(node: Node, unfoldAll: boolean): TreeItem {
   switch (node.kind) {
     case 'project':
     case 'database':
-      return scopeItem(node, unfoldAll);
+      return targetItem(node, unfoldAll);
     case 'snapshot':
       return snapshotItem(node);
     case 'undoFolder':
       return item({
-        id: `undo ${idOf(node.scope)}`,
+        id: `undo ${idOf(node.target)}`,
         label: 'Undo points',
-        description: String(node.scope.undoPoints.length),
+        description: String(node.target.undoPoints.length),
         tooltip: 'What the latest restores replaced',
         iconPath: new ThemeIcon('discard'),
         collapsibleState: Collapsed,
@@ -36,7 +36,7 @@ export function toTreeItem(node: Node, unfoldAll: boolean): TreeItem {
 
 const item = (fields: Partial<TreeItem>): TreeItem => Object.assign(new TreeItem(''), fields);
 
-const idOf = ({ target }: Scope): string => JSON.stringify(target);
+const idOf = ({ selector }: TargetNode): string => JSON.stringify(selector);
 
 /** Words for the `when` clauses of the menus. */
 const flags = (all: Record<string, boolean>): string =>
@@ -44,37 +44,37 @@ const flags = (all: Record<string, boolean>): string =>
     .filter((name) => all[name])
     .join(' ');
 
-function scopeItem(scope: Scope, unfoldAll: boolean): TreeItem {
+function targetItem(target: TargetNode, unfoldAll: boolean): TreeItem {
   const isLeaf =
-    scope.kind === 'database' && scope.snapshots.length + scope.undoPoints.length === 0;
-  const folding = unfoldAll || scope.inWorkspace ? Expanded : Collapsed;
+    target.kind === 'database' && target.snapshots.length + target.undoPoints.length === 0;
+  const folding = unfoldAll || target.inWorkspace ? Expanded : Collapsed;
   return item({
     // A new id with the first snapshot, or the editor would keep the row folded.
-    id: `${isLeaf ? 'leaf' : 'branch'} ${idOf(scope)}`,
-    label: printable(scope.label),
-    description: printable(summariseScope(scope)),
-    tooltip: scopeTooltip(scope),
-    iconPath: scope.kind === 'project' ? new ThemeIcon('layers') : databaseIcon(scope),
+    id: `${isLeaf ? 'leaf' : 'branch'} ${idOf(target)}`,
+    label: printable(target.label),
+    description: printable(summariseTarget(target)),
+    tooltip: targetTooltip(target),
+    iconPath: target.kind === 'project' ? new ThemeIcon('layers') : databaseIcon(target),
     collapsibleState: isLeaf ? None : folding,
     contextValue: flags({
-      [scope.kind]: true,
-      usable: isUsable(scope),
-      hasSnapshots: scope.snapshots.length > 0,
-      hasUndo: scope.undoPoints.length > 0,
+      [target.kind]: true,
+      usable: isUsable(target),
+      hasSnapshots: target.snapshots.length > 0,
+      hasUndo: target.undoPoints.length > 0,
     }),
   });
 }
 
-function snapshotItem({ scope, snapshot }: SnapshotNode): TreeItem {
+function snapshotItem({ target, snapshot }: SnapshotNode): TreeItem {
   return item({
-    id: `${snapshot.id} ${idOf(scope)}`,
+    id: `${snapshot.id} ${idOf(target)}`,
     label: printable(snapshot.name),
     description: summariseSnapshot(snapshot),
     tooltip: snapshotTooltip(snapshot),
     iconPath: snapshotIcon(snapshot),
     contextValue: flags({
       [snapshot.kind === 'undo' ? 'undoPoint' : 'snapshot']: true,
-      restorable: isUsable(scope) && !snapshot.problem,
+      restorable: isUsable(target) && !snapshot.problem,
       pinned: snapshot.pinned,
     }),
   });

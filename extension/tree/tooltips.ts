@@ -1,27 +1,30 @@
 // Plain strings, never Markdown: names, images and branches are the user's text.
-import { formatBytes, formatMethod, plural } from '../../helper/client/format/values';
 import { formatMeasured } from '../../helper/client/format/reports';
+import { formatBytes, formatMethod, plural } from '../../helper/client/format/values';
 import type { Problem, SnapshotInfo } from '../../helper/protocol';
-import type { Scope } from '../model/nodes';
+import type { TargetNode } from '../model/nodes';
 import { engineOf } from '../ui/descriptions';
 import { lines } from '../ui/text';
 
 const explain = (problem?: Problem): string | undefined =>
   problem && `${problem.message} ${problem.hint}`;
 
-export function scopeTooltip(scope: Scope): string {
-  if (scope.kind === 'project') {
+export function targetTooltip(target: TargetNode): string {
+  if (target.kind === 'project') {
     return lines(
-      `Compose project ${scope.label}`,
-      scope.folder,
+      `Compose project ${target.label}`,
+      target.folder,
       'Its buttons act on all its databases as one unit.',
     );
   }
-  const { container } = scope;
+  const { container } = target;
   if (!container) {
-    return lines(scope.owner, 'Its container is gone. Create it again to restore these snapshots.');
+    return lines(
+      target.owner,
+      'Its container is gone. Create it again to restore these snapshots.',
+    );
   }
-  const disk = [...scope.snapshots, ...scope.undoPoints].find((each) => each.disk)?.disk;
+  const disk = [...target.snapshots, ...target.undoPoints].find((each) => each.disk)?.disk;
   return lines(
     container.name,
     `Image: ${container.image}`,

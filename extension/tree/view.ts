@@ -46,10 +46,10 @@ function childrenOf(node: Node): Node[] {
     case 'database':
       return [
         ...node.snapshots.map((snapshot) => snapshotNode(node, snapshot)),
-        ...(node.undoPoints.length > 0 ? [{ kind: 'undoFolder', scope: node } as const] : []),
+        ...(node.undoPoints.length > 0 ? [{ kind: 'undoFolder', target: node } as const] : []),
       ];
     case 'undoFolder':
-      return node.scope.undoPoints.map((point) => snapshotNode(node.scope, point));
+      return node.target.undoPoints.map((point) => snapshotNode(node.target, point));
     case 'snapshot':
       return [];
   }

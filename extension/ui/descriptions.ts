@@ -1,29 +1,21 @@
 // The one-line summaries that the tree and the pickers share.
-import { formatAge, formatBytes, plural } from '../../helper/client/format/values';
 import { formatMeasured } from '../../helper/client/format/reports';
-import type { EngineName, SnapshotInfo } from '../../helper/protocol';
-import type { Scope } from '../model/nodes';
+import { formatAge, formatBytes, plural } from '../../helper/client/format/values';
+import type { ContainerInfo, SnapshotInfo, WithEngineTitle } from '../../helper/protocol';
+import type { TargetNode } from '../model/nodes';
 import { dotted } from './text';
 
-const ENGINES: Record<EngineName, string> = {
-  postgres: 'Postgres',
-  mysql: 'MySQL',
-  mongodb: 'MongoDB',
-  redis: 'Redis',
-  generic: 'Files',
-};
+export const engineOf = (of: WithEngineTitle<ContainerInfo | SnapshotInfo>): string =>
+  [of.engineTitle ?? of.engine, of.engineVersion].filter(Boolean).join(' ');
 
-export const engineOf = (of: { engine: EngineName; engineVersion?: string }): string =>
-  [ENGINES[of.engine], of.engineVersion].filter(Boolean).join(' ');
-
-export function summariseScope(scope: Scope): string {
-  if (scope.kind === 'project') {
+export function summariseTarget(target: TargetNode): string {
+  if (target.kind === 'project') {
     return dotted(
-      plural(scope.databases.length, 'database'),
-      scope.inWorkspace && 'this workspace',
+      plural(target.databases.length, 'database'),
+      target.inWorkspace && 'this workspace',
     );
   }
-  const { container } = scope;
+  const { container } = target;
   if (!container) return 'container removed';
   const speed = container.instant ? 'instant' : 'copied';
   return dotted(engineOf(container), container.state, container.problem ? 'unsupported' : speed);

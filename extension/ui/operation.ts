@@ -1,7 +1,7 @@
 import { ProgressLocation, window, workspace } from 'vscode';
 import { printable } from '../../helper/client/format/values';
+import type { RequestOptions } from '../../helper/client/session';
 import type { Method, Params, Results } from '../../helper/protocol';
-import type { RequestOptions } from '../connection/connection';
 import type { Services } from '../services';
 import { notify } from './notify';
 import { inert } from './text';
@@ -15,13 +15,13 @@ export function runOperation<M extends Method>(
   options: RequestOptions = {},
 ): Promise<Results[M]> {
   return withOperation(services, title, (controls) =>
-    services.connection.call(method, params, { ...controls, ...options }),
+    services.session.call(method, params, { ...controls, ...options }),
   );
 }
 
 /** For work that takes more than one request. */
 export async function withOperation<T>(
-  { log, model, connection }: Services,
+  { log, model, session }: Services,
   title: string,
   work: (controls: RequestOptions) => Promise<T>,
 ): Promise<T> {
@@ -43,7 +43,7 @@ export async function withOperation<T>(
       if (cancellation.signal.aborted) notify('warning', `${title}: it was too late to cancel.`);
       return result;
     } finally {
-      if (connection.isOpen) model.refresh('never');
+      if (session.isOpen) model.refresh('never');
     }
   });
 }

@@ -7,10 +7,16 @@ import {
   type Uri,
 } from 'vscode';
 import { MAX_NAME_LENGTH, RewindError } from '../../helper/protocol';
-import { snapshotNode, titleOf, type Node, type Scope, type SnapshotNode } from '../model/nodes';
-import { likeliestScopes, likeliestSnapshots } from '../model/recency';
+import {
+  snapshotNode,
+  titleOf,
+  type Node,
+  type SnapshotNode,
+  type TargetNode,
+} from '../model/nodes';
+import { likeliestSnapshots, likeliestTargets } from '../model/recency';
 import type { Services } from '../services';
-import { summariseScope, summariseSnapshot } from './descriptions';
+import { summariseSnapshot, summariseTarget } from './descriptions';
 import { withoutIcons } from './text';
 
 export interface Choice<T> {
@@ -43,10 +49,10 @@ export async function pickMany<T>(placeHolder: string, choices: Choice<T>[]): Pr
   return answered(picked?.length ? picked : undefined).map(({ value }) => value);
 }
 
-export interface ScopeQuestion {
+export interface TargetQuestion {
   /** Completes "Choose a database to …". */
   purpose: string;
-  accepts: (scope: Scope) => boolean;
+  accepts: (target: TargetNode) => boolean;
   /** Thrown when nothing is accepted. */
   otherwise: () => RewindError;
 }
@@ -61,31 +67,31 @@ export const noDatabases = (): RewindError =>
 export const noSnapshots = (): RewindError =>
   new RewindError('snapshotNotFound', 'There is no snapshot for that yet.', 'Take one first.');
 
-export const withSnapshots = (purpose: string): ScopeQuestion => ({
+export const withSnapshots = (purpose: string): TargetQuestion => ({
   purpose,
   accepts: ({ snapshots }) => snapshots.length > 0,
   otherwise: noSnapshots,
 });
 
-export async function pickScope(
+export async function pickTarget(
   { model }: Services,
   node: Node | undefined,
-  { purpose, accepts, otherwise }: ScopeQuestion,
-): Promise<Scope> {
-  if (node) return 'scope' in node ? node.scope : node;
-  const scopes = likeliestScopes(await model.load()).filter(accepts);
-  if (scopes.length === 0) throw otherwise();
+  { purpose, accepts, otherwise }: TargetQuestion,
+): Promise<TargetNode> {
+  if (node) return 'target' in node ? node.target : node;
+  const targets = likeliestTargets(await model.load()).filter(accepts);
+  if (targets.length === 0) throw otherwise();
   return pickOne(
     `Choose a database to ${purpose}`,
-    scopes.map((value) => ({ label: titleOf(value), description: summariseScope(value), value })),
+    targets.map((value) => ({ label: titleOf(value), description: summariseTarget(value), value })),
   );
 }
 
-export function snapshotChoices(scope: Scope): Choice<SnapshotNode>[] {
-  return likeliestSnapshots(scope).map((snapshot) => ({
+export function snapshotChoices(target: TargetNode): Choice<SnapshotNode>[] {
+  return likeliestSnapshots(target).map((snapshot) => ({
     label: snapshot.name,
     description: summariseSnapshot(snapshot),
-    value: snapshotNode(scope, snapshot),
+    value: snapshotNode(target, snapshot),
   }));
 }
 
@@ -93,16 +99,16 @@ export async function pickSnapshot(
   services: Services,
   node: Node | undefined,
   purpose: string,
-  accepts: (scope: Scope) => boolean = () => true,
+  accepts: (target: TargetNode) => boolean = () => true,
 ): Promise<SnapshotNode> {
   if (node?.kind === 'snapshot') return node;
-  const scope = await pickScope(services, node, {
+  const target = await pickTarget(services, node, {
     purpose,
     accepts: (each) => each.snapshots.length > 0 && accepts(each),
     otherwise: noSnapshots,
   });
-  if (scope.snapshots.length === 0) throw noSnapshots();
-  return pickOne(`Choose a snapshot of ${titleOf(scope)} to ${purpose}`, snapshotChoices(scope));
+  if (target.snapshots.length === 0) throw noSnapshots();
+  return pickOne(`Choose a snapshot of ${titleOf(target)} to ${purpose}`, snapshotChoices(target));
 }
 
 /** Names are free text, and are passed on as typed. Resolves to undefined for an empty one. */

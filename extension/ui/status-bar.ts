@@ -22,7 +22,7 @@ export function createStatusBarItem(model: Model): Disposable {
     const short = Array.from(name).slice(0, LONGEST_NAME).join('');
     item.text = `$(history) ${withoutIcons(short)}${short === name ? '' : '…'}`;
     item.tooltip = lines(
-      `Rewind: ${quoted(name)} of ${titleOf(node.scope)} was last used.`,
+      `Rewind: ${quoted(name)} of ${titleOf(node.target)} was last used.`,
       'Click to restore a snapshot.',
     );
     item.show();

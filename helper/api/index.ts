@@ -1,4 +1,7 @@
 // The package's Node API, for test set-up code.
+import { currentBranch } from '../client/git';
+import { openHelper } from '../client/launch/open';
+import { Session } from '../client/session';
 import type {
   Method,
   Params,
@@ -8,8 +11,6 @@ import type {
   SnapshotInfo,
   SnapshotResult,
 } from '../protocol';
-import { currentBranch } from '../client/git';
-import { Session } from '../client/session';
 
 export { RewindError } from '../protocol';
 export type { ErrorCode, Progress, RestoreResult, SnapshotInfo, SnapshotResult } from '../protocol';
@@ -48,7 +49,7 @@ export async function snapshot(
 ): Promise<SnapshotResult> {
   const { force, mode, reflink, cwd = process.cwd() } = options;
   const params = { name, force, mode, reflink, branch: currentBranch(cwd), standby: standby() };
-  return request('snapshot', { ...targetOf(database), ...params }, options);
+  return request('snapshot', { ...selectorOf(database), ...params }, options);
 }
 
 /** Restores a snapshot, by default the latest. Resolves when the database answers again. */
@@ -70,7 +71,7 @@ export async function undo(
 
 /** Lists snapshots, newest first, without undo points. */
 export async function list(database: Database, options: Options = {}): Promise<SnapshotInfo[]> {
-  return request('list', targetOf(database), options);
+  return request('list', selectorOf(database), options);
 }
 
 /** Deletes a snapshot. */
@@ -79,17 +80,17 @@ export async function remove(
   name: string,
   options: Options = {},
 ): Promise<SnapshotInfo[]> {
-  return request('delete', { ...targetOf(database), name }, options);
+  return request('delete', { ...selectorOf(database), name }, options);
 }
 
-function targetOf(database: Database | undefined): { container?: string; project?: string } {
+function selectorOf(database: Database | undefined): { container?: string; project?: string } {
   // Plain JavaScript can pass anything, such as an unset variable. The helper words the refusal.
   if (typeof database === 'string') return { container: database };
   return { project: database?.project ?? '' };
 }
 
 function restoring(database: Database, { timeoutSeconds }: RestoreOptions): Params<'undo'> {
-  return { ...targetOf(database), timeoutSeconds, standby: standby() };
+  return { ...selectorOf(database), timeoutSeconds, standby: standby() };
 }
 
 const standby = (): boolean => !/^(off|false|no|0)$/i.test(process.env.REWIND_STANDBY ?? '');
@@ -101,7 +102,7 @@ async function request<M extends Method>(
   { cwd = process.cwd(), signal, onProgress }: Options,
 ): Promise<Results[M]> {
   // A password prompt in the middle of a test runner's output would look like a hang.
-  const session = new Session({ elevation: { kind: 'silent' } });
+  const session = new Session({ openStream: () => openHelper({ elevation: { kind: 'silent' } }) });
   try {
     return await session.call(method, params, { folder: cwd, signal, onProgress });
   } finally {

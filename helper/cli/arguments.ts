@@ -18,7 +18,7 @@ export const timeoutOption = (): Option =>
     throw new InvalidArgumentError('Give a number of seconds, up to 86400.');
   });
 
-export function targetOf(command: Command, name: string | undefined): Selector {
+export function selectorOf(command: Command, name: string | undefined): Selector {
   if (command.opts<{ project?: boolean }>().project) return { project: name ?? '.' };
   if (!name) command.error("error: missing required argument 'container'");
   return { container: name };

@@ -2,6 +2,7 @@
 import { isatty } from 'node:tty';
 import type { Command } from 'commander';
 import type { CallOptions } from '../client/call';
+import { openHelper } from '../client/launch/open';
 import { Session } from '../client/session';
 import { RewindError, type Method, type Params, type Results } from '../protocol';
 import { ProgressBar } from './progress';
@@ -29,10 +30,9 @@ export interface Job<T> {
 export async function invoke<T>(command: Command, job: Job<T>): Promise<boolean> {
   const { json = false } = command.optsWithGlobals<{ json?: boolean }>();
   const bar = new ProgressBar();
-  const session = new Session({
-    elevation: { kind: job.passive ? 'never' : isatty(0) && isatty(2) ? 'terminal' : 'silent' },
-    onStatus: (message) => bar.update({ message }),
-  });
+  const kind = job.passive ? 'never' : isatty(0) && isatty(2) ? 'terminal' : 'silent';
+  const onStatus = (message: string): void => bar.update({ message });
+  const session = new Session({ openStream: () => openHelper({ elevation: { kind }, onStatus }) });
   const cancellation = new AbortController();
   const interrupt = (): void => {
     bar.clear();

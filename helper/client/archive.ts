@@ -8,17 +8,11 @@ import {
   CHUNKS_IN_FLIGHT,
   RewindError,
   type ArchiveResult,
-  type Method,
   type Params,
   type Results,
 } from '../protocol';
 import type { CallOptions } from './call';
-
-export type Call = <M extends Method>(
-  method: M,
-  params: Params<M>,
-  options?: CallOptions,
-) => Promise<Results[M]>;
+import type { Session } from './session';
 
 export interface ExportRequest {
   container: string;
@@ -35,7 +29,7 @@ export type ImportRequest = { file: string } & Pick<
 
 /** The file appears only once it is complete and on disk. */
 export async function exportToFile(
-  call: Call,
+  session: Session,
   { container, name, file, force = false }: ExportRequest,
   options: CallOptions = {},
 ): Promise<ArchiveResult> {
@@ -50,8 +44,8 @@ export async function exportToFile(
     try {
       result = await alongside(
         options,
-        (controls) => call('export', { container, name, transfer }, controls),
-        (signal) => download(call, transfer, output, signal),
+        (controls) => session.call('export', { container, name, transfer }, controls),
+        (signal) => download(session, transfer, output, signal),
       );
       await handToSudoUser(output);
       await output.sync();
@@ -70,7 +64,7 @@ export async function exportToFile(
 }
 
 export async function importFromFile(
-  call: Call,
+  session: Session,
   { file, ...request }: ImportRequest,
   options: CallOptions = {},
 ): Promise<ArchiveResult> {
@@ -82,9 +76,9 @@ export async function importFromFile(
     const about = { fileName: basename(file), archiveBytes: stat.isFile() ? stat.size : undefined };
     return await alongside(
       options,
-      (controls) => call('import', { ...request, ...about, transfer }, controls),
+      (controls) => session.call('import', { ...request, ...about, transfer }, controls),
       (signal) =>
-        upload(call, transfer, opened, signal).catch((error: unknown) => {
+        upload(session, transfer, opened, signal).catch((error: unknown) => {
           // The helper has answered: it needs no padding that follows the archive.
           if (!signal.aborted) throw error;
         }),
@@ -111,7 +105,8 @@ async function alongside<T>(
   try {
     await moveChunks(chunks.signal).catch(async (error: unknown) => {
       cancel();
-      // The helper's own account is the better one, unless the fault was here.
+      // The helper's error says more than a chunk's, unless the fault was in reading or writing
+      // here.
       await (error instanceof RewindError ? answer : answer.catch(() => undefined));
       throw error;
     });
@@ -122,7 +117,7 @@ async function alongside<T>(
 }
 
 async function download(
-  call: Call,
+  session: Session,
   transfer: string,
   output: FileHandle,
   signal: AbortSignal,
@@ -130,7 +125,9 @@ async function download(
   const ahead: Promise<Results['readChunk']>[] = [];
   for (let sequence = 0; ;) {
     while (ahead.length < CHUNKS_IN_FLIGHT)
-      ahead.push(awaitedLater(call('readChunk', { transfer, sequence: sequence++ }, { signal })));
+      ahead.push(
+        awaitedLater(session.call('readChunk', { transfer, sequence: sequence++ }, { signal })),
+      );
     const data = (await ahead.shift())?.data;
     if (!data) return;
     await output.appendFile(Buffer.from(data, 'base64'));
@@ -138,7 +135,7 @@ async function download(
 }
 
 async function upload(
-  call: Call,
+  session: Session,
   transfer: string,
   input: FileHandle,
   signal: AbortSignal,
@@ -149,7 +146,7 @@ async function upload(
     const { bytesRead } = await input.read(buffer, 0, CHUNK_BYTES, null);
     data = buffer.toString('base64', 0, bytesRead);
     if (sent.length === CHUNKS_IN_FLIGHT) await sent.shift();
-    sent.push(awaitedLater(call('writeChunk', { transfer, sequence, data }, { signal })));
+    sent.push(awaitedLater(session.call('writeChunk', { transfer, sequence, data }, { signal })));
   }
   await Promise.all(sent);
 }

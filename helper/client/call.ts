@@ -3,8 +3,6 @@ import {
   ErrorCodes,
   ProgressType,
   ResponseError,
-  type CancellationToken,
-  type Disposable,
 } from 'vscode-jsonrpc/node';
 import {
   RewindError,
@@ -16,12 +14,7 @@ import {
   type Results,
 } from '../protocol';
 import { chooseByFolder } from './candidates';
-
-/** What a plain JSON-RPC connection and a LanguageClient have in common. */
-export interface Channel {
-  sendRequest<R>(method: string, params: unknown, token: CancellationToken): Promise<R>;
-  onProgress<P>(type: ProgressType<P>, token: string, handler: (value: P) => void): Disposable;
-}
+import type { Channel } from './channel';
 
 export interface CallOptions {
   /** Decides which Compose project a bare service name, or the project `.`, means. */

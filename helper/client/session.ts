@@ -1,122 +1,163 @@
+// The editor loads this file as it starts, so it brings in the rest only when a call is made.
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  createMessageConnection,
-  StreamMessageWriter,
-  type MessageConnection,
-} from 'vscode-jsonrpc/node';
 import { RewindError, type Method, type Params, type Results } from '../protocol';
-import { call, type CallOptions } from './call';
-import { openHelper } from './launch/open';
-import type { HelperOptions } from './launch/options';
-import { messageReader } from './reader';
+import type { CallOptions } from './call';
+import type { Channel } from './channel';
+import type { Link } from './link';
 
+const RECOVERY_TRIES = 3;
 const RETRY_MS = 200;
+
+/** What to do when no helper is running: fail, start one if that needs no prompt, or prompt. */
+export type StartMode = 'never' | 'silent' | 'prompt';
+
+export interface RequestOptions extends CallOptions {
+  /** Default: `prompt`, which suits whatever the user has just asked for. */
+  startMode?: StartMode;
+}
+
+export interface SessionOptions {
+  /** Gives a stream to the helper, starting one as far as `startMode` allows. */
+  openStream: (startMode: StartMode) => Promise<Duplex>;
+  /** Speaks JSON-RPC on that stream. Default: a plain connection, with no handshake. */
+  createChannel?: (stream: Duplex) => Promise<Channel>;
+  /** Where the user can see what became of an operation that the helper's death interrupted. */
+  recoveryHint?: string;
+}
+
+export type SessionEvent =
+  /** Containers or snapshots have changed. The helper says so only after a `watch` request. */
+  | 'changed'
+  /** The helper has gone, or was let go of. The next call connects again. */
+  | 'disconnected';
 
 const hasDied = (error: unknown): error is RewindError =>
   error instanceof RewindError && error.code === 'helperDied';
 
-interface Link {
-  stream: Duplex;
-  connection: MessageConnection;
-}
-
-/** A connection to the helper that opens on first use, and again after the helper has gone. */
+/**
+ * The connection to the helper, for the extension, the command and the API alike. It opens on first
+ * use, and again after the helper has gone. It never repeats a request, which may have had effects.
+ */
 export class Session {
-  private link?: Promise<Link>;
-  private pending = 0;
+  private link?: Link;
+  private opening?: { startMode: StartMode; link: Promise<Link> };
   private closed = false;
+  private readonly listeners = new Set<{ event: SessionEvent; listener: () => void }>();
 
-  constructor(private readonly options: HelperOptions) {}
+  constructor(private readonly options: SessionOptions) {}
+
+  get isOpen(): boolean {
+    return this.link !== undefined;
+  }
+
+  on(event: SessionEvent, listener: () => void): { dispose(): void } {
+    const entry = { event, listener };
+    this.listeners.add(entry);
+    return { dispose: () => void this.listeners.delete(entry) };
+  }
 
   async call<M extends Method>(
     method: M,
     params: Params<M>,
-    options?: CallOptions,
+    options: RequestOptions = {},
   ): Promise<Results[M]> {
     try {
       return await this.send(method, params, options);
     } catch (error) {
       // A helper that dies mid-operation may leave a database frozen until the next one starts.
-      if (!hasDied(error) || !(await this.recover())) throw error;
+      if (!hasDied(error) || !(await this.recover(options.startMode))) throw error;
       throw new RewindError(
         error.code,
         `${error.message} A new one has finished or taken back the interrupted operation.`,
-        'See where things stand with "db-rewind list --all", then try again.',
+        this.options.recoveryHint ??
+          'See where things stand with "db-rewind list --all", then try again.',
       );
     }
   }
 
   /** Returns once the helper has finished its operations and gone. */
   async stopHelper(): Promise<void> {
-    const { stream, connection } = await this.connect();
-    const gone = new Promise((resolve) => stream.once('close', resolve));
-    await call(connection, 'stop', {});
-    await gone;
+    const link = await this.connect('never');
+    await link.call('stop', {});
+    await link.closed;
+  }
+
+  /** Calls under way finish on the present connection, and later ones open a new one. */
+  reconnect(): void {
+    void this.link?.closeWhenIdle();
+    this.forget();
   }
 
   /** For good: a call that is still under way fails, and opens no new connection. */
   async close(): Promise<void> {
     this.closed = true;
-    (await this.link?.catch(() => undefined))?.stream.destroy();
+    this.listeners.clear();
+    await this.opening?.link.catch(() => undefined);
+    if (this.link) this.drop(this.link);
   }
 
   private async send<M extends Method>(
     method: M,
     params: Params<M>,
-    options?: CallOptions,
+    { startMode = 'prompt', ...options }: RequestOptions,
   ): Promise<Results[M]> {
-    const link = this.connect();
-    const { connection, stream } = await link;
-    this.pending++;
+    const link = await this.connect(startMode);
     try {
-      return await call(connection, method, params, options);
+      return await link.call(method, params, options);
     } catch (error) {
-      if (hasDied(error)) {
-        this.forget(link);
-        stream.destroy();
-      }
+      if (hasDied(error)) this.drop(link);
       throw error;
-    } finally {
-      this.pending--;
     }
   }
 
-  private async recover(tries = 3): Promise<boolean> {
-    if (this.closed) return false;
+  private async recover(startMode?: StartMode, tries = RECOVERY_TRIES): Promise<boolean> {
     try {
-      await this.send('recover', {});
+      await this.send('recover', {}, { startMode });
       return true;
     } catch (error) {
       // A helper that is on its way out can still accept a connection.
       if (tries === 1 || !hasDied(error)) return false;
       await sleep(RETRY_MS);
-      return this.recover(tries - 1);
+      return this.recover(startMode, tries - 1);
     }
   }
 
-  private forget(link: Promise<Link>): void {
-    if (this.link === link) this.link = undefined;
+  private async connect(startMode: StartMode): Promise<Link> {
+    if (this.closed) throw new RewindError('cancelled', 'Cancelled.', 'The connection was closed.');
+    if (this.link) return this.link;
+    if (this.opening) {
+      const { link, startMode: underWay } = this.opening;
+      // Callers share one prompt. But if an attempt that could not prompt fails, theirs may not.
+      return underWay === 'prompt' || underWay === startMode
+        ? link
+        : link.catch(() => this.connect(startMode));
+    }
+    const link = this.open(startMode).finally(() => (this.opening = undefined));
+    this.opening = { startMode, link };
+    return link;
   }
 
-  private connect(): Promise<Link> {
-    if (this.link) return this.link;
-    if (this.closed) throw new RewindError('cancelled', 'Cancelled.', 'The connection was closed.');
-    const link: Promise<Link> = openHelper(this.options).then((stream) => {
-      const connection = createMessageConnection(
-        messageReader(stream),
-        new StreamMessageWriter(stream),
-      );
-      connection.onClose(() => {
-        this.forget(link);
-        // Disposing rejects what is pending: first let answers that have arrived be handled.
-        if (this.pending === 0) connection.dispose();
-        else setTimeout(() => connection.dispose(), 50);
-      });
-      connection.listen();
-      return { stream, connection };
-    });
-    link.catch(() => this.forget(link));
+  private async open(startMode: StartMode): Promise<Link> {
+    const { Link } = await import('./link');
+    const { openStream, createChannel } = this.options;
+    const link = await Link.open(() => openStream(startMode), createChannel);
+    link.onChange(() => this.emit('changed'));
+    void link.closed.then(() => this.drop(link));
     return (this.link = link);
+  }
+
+  private drop(link: Link): void {
+    link.close();
+    if (this.link === link) this.forget();
+  }
+
+  private forget(): void {
+    this.link = undefined;
+    this.emit('disconnected');
+  }
+
+  private emit(event: SessionEvent): void {
+    for (const entry of this.listeners) if (entry.event === event) entry.listener();
   }
 }

@@ -1,11 +1,8 @@
 import type { Command } from 'commander';
-import type { Call, ImportRequest } from '../../client/archive';
+import type { ImportRequest } from '../../client/archive';
 import { formatBytes, formatDuration } from '../../client/format/values';
-import type { Session } from '../../client/session';
-import { EXIT_FAILED } from '../terminal';
 import { invoke } from '../invoke';
-
-const callOn = (session: Session): Call => session.call.bind(session);
+import { EXIT_FAILED } from '../terminal';
 
 export function addExport(program: Command): void {
   program
@@ -29,7 +26,7 @@ export function addExport(program: Command): void {
         const { exportToFile } = await import('../../client/archive');
         await invoke(command, {
           work: ({ session, options }) =>
-            exportToFile(callOn(session), { container, name, file, force }, options),
+            exportToFile(session, { container, name, file, force }, options),
           show: ({ snapshot, archiveBytes, elapsedMs }) => [
             `Exported "${snapshot.name}" of ${snapshot.container} to ${file} (${formatBytes(archiveBytes)}) in ${formatDuration(elapsedMs)}.`,
           ],
@@ -61,7 +58,7 @@ export function addImport(program: Command): void {
         const { importFromFile } = await import('../../client/archive');
         const request = { container, file, name, force, trust, mount };
         await invoke(command, {
-          work: ({ session, options }) => importFromFile(callOn(session), request, options),
+          work: ({ session, options }) => importFromFile(session, request, options),
           show: ({ snapshot, elapsedMs }) => [
             `Imported "${snapshot.name}" for ${snapshot.container} (${formatBytes(snapshot.bytes)}) in ${formatDuration(elapsedMs)}. Restore it to use it.`,
           ],

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { renderCompaction } from '../../client/format/reports';
-import { projectOption, targetOf } from '../arguments';
+import { projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 
 export function addCompact(program: Command): void {
@@ -11,7 +11,7 @@ export function addCompact(program: Command): void {
     .argument('[name]', '(default: all of its snapshots)')
     .addOption(projectOption())
     .action(async (container: string, name: string | undefined, _: unknown, command: Command) => {
-      const params = { ...targetOf(command, container), name };
+      const params = { ...selectorOf(command, container), name };
       await invoke(command, {
         work: ({ call }) => call('compact', params),
         show: renderCompaction,

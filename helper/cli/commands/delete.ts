@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { ownersOf, projectOption, targetOf } from '../arguments';
+import { ownersOf, projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 
 export function addDelete(program: Command): void {
@@ -10,7 +10,7 @@ export function addDelete(program: Command): void {
     .argument('<name>')
     .addOption(projectOption())
     .action(async (container: string, name: string, _: unknown, command: Command) => {
-      const params = { ...targetOf(command, container), name };
+      const params = { ...selectorOf(command, container), name };
       await invoke(command, {
         work: ({ call }) => call('delete', params),
         show: (deleted) => [`Deleted "${deleted[0]?.name ?? name}" of ${ownersOf(deleted)}.`],

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import { formatAge, formatBytes } from '../../client/format/values';
 import { formatMeasured } from '../../client/format/reports';
+import { formatAge, formatBytes } from '../../client/format/values';
 import type { SnapshotInfo } from '../../protocol';
-import { projectOption, targetOf } from '../arguments';
+import { projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
 
@@ -20,11 +20,11 @@ export function addList(program: Command): void {
         { all, measure, project }: { all?: boolean; measure?: boolean; project?: boolean },
         command: Command,
       ) => {
-        const target = container === undefined && !project ? {} : targetOf(command, container);
+        const selector = container === undefined && !project ? {} : selectorOf(command, container);
         await invoke(command, {
           async work({ call }) {
-            if (!measure) return call('list', { ...target, all });
-            return (await call('measure', target)).filter(({ kind }) => all ?? kind !== 'undo');
+            if (!measure) return call('list', { ...selector, all });
+            return (await call('measure', selector)).filter(({ kind }) => all ?? kind !== 'undo');
           },
           show,
         });

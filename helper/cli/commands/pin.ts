@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { ownersOf, projectOption, targetOf } from '../arguments';
+import { ownersOf, projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 
 const VERBS = [
@@ -16,7 +16,7 @@ export function addPin(program: Command): void {
       .argument('<name>')
       .addOption(projectOption())
       .action(async (container: string, name: string, _: unknown, command: Command) => {
-        const params = { ...targetOf(command, container), name, pinned };
+        const params = { ...selectorOf(command, container), name, pinned };
         await invoke(command, {
           work: ({ call }) => call('pin', params),
           show: (all) => [`${done} "${all[0]?.name ?? name}" of ${ownersOf(all)}.`],

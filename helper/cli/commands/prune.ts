@@ -1,7 +1,7 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import { formatAge, plural } from '../../client/format/values';
 import type { PruneResult } from '../../protocol';
-import { projectOption, targetOf } from '../arguments';
+import { projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
 
@@ -31,9 +31,9 @@ export function addPrune(program: Command): void {
       const { keep, olderThan: olderThanSeconds, dryRun, project } = options;
       if (keep === undefined && olderThanSeconds === undefined)
         command.error('error: give --keep, --older-than or both');
-      const target = container === undefined && !project ? {} : targetOf(command, container);
+      const selector = container === undefined && !project ? {} : selectorOf(command, container);
       await invoke(command, {
-        work: ({ call }) => call('prune', { ...target, keep, olderThanSeconds, dryRun }),
+        work: ({ call }) => call('prune', { ...selector, keep, olderThanSeconds, dryRun }),
         show,
       });
     });

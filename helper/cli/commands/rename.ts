@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { ownersOf, projectOption, targetOf } from '../arguments';
+import { ownersOf, projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 
 export function addRename(program: Command): void {
@@ -12,7 +12,7 @@ export function addRename(program: Command): void {
     .addOption(projectOption())
     .action(
       async (container: string, name: string, newName: string, _: unknown, command: Command) => {
-        const params = { ...targetOf(command, container), name, newName };
+        const params = { ...selectorOf(command, container), name, newName };
         await invoke(command, {
           work: ({ call }) => call('rename', params),
           show: (renamed) => [`Renamed "${name}" of ${ownersOf(renamed)} to "${newName}".`],

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { formatDuration, formatMethod } from '../../client/format/values';
 import type { RestoreResult } from '../../protocol';
-import { ownersOf, projectOption, restoreSettings, targetOf, timeoutOption } from '../arguments';
+import { ownersOf, projectOption, restoreSettings, selectorOf, timeoutOption } from '../arguments';
 import { invoke } from '../invoke';
 
 function closing({ elapsedMs, method, restarted }: RestoreResult): string {
@@ -28,7 +28,7 @@ export function addRestore(program: Command): void {
         _: unknown,
         command: Command,
       ) => {
-        const params = { ...targetOf(command, container), ...restoreSettings(command), name };
+        const params = { ...selectorOf(command, container), ...restoreSettings(command), name };
         await invoke(command, { work: ({ call }) => call('restore', params), show: showRestored });
       },
     );
@@ -41,7 +41,7 @@ export function addRestore(program: Command): void {
     .addOption(projectOption())
     .addOption(timeoutOption())
     .action(async (container: string | undefined, _: unknown, command: Command) => {
-      const params = { ...targetOf(command, container), ...restoreSettings(command) };
+      const params = { ...selectorOf(command, container), ...restoreSettings(command) };
       await invoke(command, {
         work: ({ call }) => call('undo', params),
         show: (result) => [

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { constants, userInfo } from 'node:os';
 import { isatty } from 'node:tty';
 import type { Command } from 'commander';
-import { projectOption, restoreSettings, targetOf, timeoutOption } from '../arguments';
+import { projectOption, restoreSettings, selectorOf, timeoutOption } from '../arguments';
 import { invoke } from '../invoke';
 import { EXIT_FAILED, writeLines } from '../terminal';
 import { showRestored } from './restore';
@@ -19,7 +19,7 @@ export function addRun(program: Command): void {
     .addOption(timeoutOption())
     .action(
       async (container: string, name: string, words: string[], _: unknown, command: Command) => {
-        const params = { ...targetOf(command, container), ...restoreSettings(command), name };
+        const params = { ...selectorOf(command, container), ...restoreSettings(command), name };
         // Standard output belongs to the command.
         const restored = await invoke(command, {
           work: ({ call }) => call('restore', params),

@@ -2,7 +2,7 @@ import { Option, type Command } from 'commander';
 import { formatDuration, formatMethod } from '../../client/format/values';
 import { currentBranch } from '../../client/git';
 import type { Params } from '../../protocol';
-import { ownersOf, projectOption, targetOf, wantsStandby } from '../arguments';
+import { ownersOf, projectOption, selectorOf, wantsStandby } from '../arguments';
 import { invoke } from '../invoke';
 
 type Options = Pick<Params<'snapshot'>, 'force' | 'mode' | 'reflink'>;
@@ -33,12 +33,12 @@ export function addSnapshot(program: Command): void {
         { force, mode, reflink }: Options,
         command: Command,
       ) => {
-        const target = targetOf(command, container);
+        const selector = selectorOf(command, container);
         await invoke(command, {
           work({ call, options: { folder } }) {
             const branch = folder && currentBranch(folder);
             return call('snapshot', {
-              ...target,
+              ...selector,
               name,
               force,
               mode,

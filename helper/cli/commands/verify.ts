@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { renderVerification } from '../../client/format/reports';
-import { projectOption, targetOf } from '../arguments';
+import { projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 
 export function addVerify(program: Command): void {
@@ -18,7 +18,7 @@ export function addVerify(program: Command): void {
         { record }: { record?: boolean },
         command: Command,
       ) => {
-        const params = { ...targetOf(command, container), name, record };
+        const params = { ...selectorOf(command, container), name, record };
         await invoke(command, {
           work: ({ call }) => call('verify', params),
           show: ({ snapshots }) => snapshots.flatMap(renderVerification),

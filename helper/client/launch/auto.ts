@@ -2,12 +2,12 @@
 import { execFile } from 'node:child_process';
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { hostname, release } from 'node:os';
-import { NOT_THIS_MACHINE } from '../../protocol/launch';
 import { RewindError } from '../../protocol';
-import { hasOption, isDesktop, type EngineInfo } from './container/engine';
+import { NOT_THIS_MACHINE } from '../../protocol/launch';
+import { hasOption, isDesktop, type DockerInfo } from './container/docker-info';
 
-/** Why root on this machine could not reach the engine's data, as far as a user can tell. */
-export function whyOutOfReach(socketPath: string, info: EngineInfo): string | undefined {
+/** Why root on this machine could not reach Docker's data, as far as a user can tell. */
+export function whyOutOfReach(socketPath: string, info: DockerInfo): string | undefined {
   if (isDesktop(info)) return 'Docker Desktop keeps its data in a virtual machine';
   if (hasOption(info, 'rootless')) return 'the engine is rootless';
   if (isMountPoint(socketPath)) return 'Docker’s socket is mounted in from another system';

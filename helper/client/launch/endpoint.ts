@@ -13,7 +13,7 @@ export interface Tls {
 export interface Endpoint {
   /** As `DOCKER_HOST` spells it. */
   host: string;
-  /** Set when the engine is behind a Unix socket. */
+  /** Set when Docker is behind a Unix socket. */
   socketPath?: string;
   tls?: Tls;
 }
@@ -23,7 +23,7 @@ const DEFAULT_HOST =
 
 export const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex');
 
-/** Finds the engine as the docker command does: DOCKER_HOST, the context, the default socket. */
+/** Finds Docker as the docker command does: DOCKER_HOST, the context, the default socket. */
 export function findEndpoint(env: NodeJS.ProcessEnv): Endpoint {
   const config = env.DOCKER_CONFIG || join(env.HOME ?? homedir(), '.docker');
   const { host, tls } =

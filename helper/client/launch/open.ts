@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import type { Duplex } from 'node:stream';
 import { RewindError } from '../../protocol';
-import type { Engine } from './container/engine';
+import type { DockerClient } from './container/docker';
 import { findEndpoint, type Endpoint } from './endpoint';
 import type { HelperOptions } from './options';
 import { helperNotRunning } from './running';
@@ -45,23 +45,23 @@ export async function openHelper(options: HelperOptions): Promise<Duplex> {
     latest = { launcher: 'container', reason: `sudo cannot reach an engine at ${endpoint.host}` };
   }
 
-  const { Engine } = await import('./container/engine');
+  const { DockerClient } = await import('./container/docker');
   const { openContainerHelper } = await import('./container/launcher');
-  const engine = new Engine(endpoint, env);
+  const docker = new DockerClient(endpoint, env);
   try {
     return launcher === 'auto' && localSocket !== undefined
-      ? await chooseAndOpen(engine, localSocket, options)
-      : await openContainerHelper(engine, options);
+      ? await chooseAndOpen(docker, localSocket, options)
+      : await openContainerHelper(docker, options);
   } catch (error) {
     const isDown = error instanceof RewindError && error.code === 'dockerUnavailable';
     throw isDown && options.elevation.kind === 'never' ? helperNotRunning() : error;
   } finally {
-    engine.close();
+    docker.close();
   }
 }
 
 async function chooseAndOpen(
-  engine: Engine,
+  docker: DockerClient,
   socket: string,
   options: HelperOptions,
 ): Promise<Duplex> {
@@ -71,12 +71,12 @@ async function chooseAndOpen(
   const inContainer = (reason: string): Promise<Duplex> => {
     latest = { launcher: 'container', reason };
     const labels = { [LABELS.chosenFor]: account, [LABELS.reason]: reason };
-    return openContainerHelper(engine, options, labels);
+    return openContainerHelper(docker, options, labels);
   };
 
   let labels: Partial<Record<string, string>>;
   try {
-    labels = (await findHelper(engine))?.Labels ?? {};
+    labels = (await findHelper(docker))?.Labels ?? {};
   } catch (error) {
     // Someone who may not use Docker's socket has only sudo.
     if (error instanceof RewindError && error.details.errno === 'EACCES')
@@ -90,7 +90,7 @@ async function chooseAndOpen(
   const { whyOutOfReach, whySudoFailed, whySudoIsBarred } = await import('./auto');
   const mayPrompt = (kind === 'terminal' || kind === 'askpass') && process.getuid?.() !== 0;
   const obstacle =
-    whyOutOfReach(socket, await engine.info()) ?? (mayPrompt ? await whySudoIsBarred() : undefined);
+    whyOutOfReach(socket, await docker.info()) ?? (mayPrompt ? await whySudoIsBarred() : undefined);
   if (obstacle) return inContainer(obstacle);
   try {
     return await openSudoHelper(socket, options);

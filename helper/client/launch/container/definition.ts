@@ -1,15 +1,15 @@
 // The helper's container: what it runs, what it sees and what it may do.
 import type { ContainerCreateOptions, MountSettings } from 'dockerode';
-import { CONTAINED, NODE_FLAGS, type ContainedSettings } from '../../../protocol/launch';
 import { INTERNAL_LABEL, VERSION } from '../../../protocol';
-import { hasOption, type EngineInfo } from './engine';
+import { CONTAINED, NODE_FLAGS, type ContainedSettings } from '../../../protocol/launch';
+import { hasOption, type DockerInfo } from './docker-info';
 
 export const HELPER_LABEL_VALUE = 'helper';
 
 export const LABELS = {
   version: 'rewind.helper.version',
   image: 'rewind.helper.image',
-  /** The account for which `auto` settled on a container, and why. */
+  /** The account for which `auto` chose a container, and why. */
   chosenFor: 'rewind.helper.chosen-for',
   reason: 'rewind.helper.reason',
 };
@@ -30,15 +30,15 @@ const CAPABILITIES = [
 
 export interface Definition {
   image: string;
-  /** The engine's socket, as a path on its own machine. */
-  engineSocket: string;
+  /** Docker's socket, as a path on its own host. */
+  dockerSocket: string;
   settings: ContainedSettings;
   labels: Record<string, string>;
 }
 
 export function containerOptions(
-  info: EngineInfo,
-  { image, engineSocket, settings, labels }: Definition,
+  info: DockerInfo,
+  { image, dockerSocket, settings, labels }: Definition,
 ): ContainerCreateOptions {
   const { dataRoot, folders } = settings;
   // A slave mount lets go of whatever the machine unmounts below it.
@@ -74,7 +74,7 @@ export function containerOptions(
       SecurityOpt: ['no-new-privileges', 'label=disable'],
       UsernsMode: hasOption(info, 'userns') ? 'host' : undefined,
       Mounts: [
-        { Type: 'bind', Source: engineSocket, Target: CONTAINED.dockerSocket },
+        { Type: 'bind', Source: dockerSocket, Target: CONTAINED.dockerSocket },
         // Docker makes this one a slave by itself, and copes where the machine does not allow that.
         isPodman(info) ? follow(dataRoot) : { Type: 'bind', Source: dataRoot, Target: dataRoot },
         ...(folders ? [{ ...follow('/', CONTAINED.hostView), ReadOnly: true }] : []),
@@ -84,4 +84,4 @@ export function containerOptions(
   };
 }
 
-const isPodman = (info: EngineInfo): boolean => 'BuildahVersion' in info;
+const isPodman = (info: DockerInfo): boolean => 'BuildahVersion' in info;

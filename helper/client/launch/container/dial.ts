@@ -1,4 +1,6 @@
-// A connection to the engine, by each of the schemes that DOCKER_HOST may have.
+// Opens the connections on which dockerode speaks, for each scheme that DOCKER_HOST may have.
+// dockerode's own SSH ignores ~/.ssh/config and known_hosts, and in VS Code its TCP requests would
+// be sent through the editor's proxy.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';

@@ -2,8 +2,8 @@ import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { pack } from 'tar-stream';
-import { CONTAINED } from '../../../protocol/launch';
 import { RewindError } from '../../../protocol';
+import { CONTAINED } from '../../../protocol/launch';
 
 const NODE_ARCHITECTURES: Partial<Record<string, string>> = {
   x86_64: 'x64',
@@ -11,7 +11,7 @@ const NODE_ARCHITECTURES: Partial<Record<string, string>> = {
   aarch64: 'arm64',
 };
 
-/** The helper and its addon for the engine's processor, as a tar archive to unpack at the root. */
+/** The helper and its addon for Docker's processor, as a tar archive to unpack at the root. */
 export async function packHelper(architecture: string): Promise<Buffer> {
   const addon = `native/linux-${NODE_ARCHITECTURES[architecture] ?? architecture}.node`;
   const archive = pack();

@@ -1,8 +1,9 @@
 import { createInterface } from 'node:readline';
+import { PassThrough, pipeline } from 'node:stream';
 import { RewindError } from '../../../protocol';
 import { formatBytes } from '../../format/values';
 import type { HelperOptions } from '../options';
-import { Refusal, unlessRefused, type Engine } from './engine';
+import { ignoreRejection, LaunchRejected, type DockerClient } from './docker';
 
 export const DEFAULT_IMAGE = 'docker.io/library/node:24-bookworm-slim';
 
@@ -16,7 +17,7 @@ interface PullEvent {
 }
 
 export async function ensureImage(
-  engine: Engine,
+  docker: DockerClient,
   image: string,
   { mayPull = true, onStatus }: HelperOptions,
 ): Promise<void> {
@@ -27,7 +28,7 @@ export async function ensureImage(
       NAME_ANOTHER,
     );
   }
-  if (await engine.call('GET', `/images/${image}/json`).catch(unlessRefused)) return;
+  if (await docker.request((api) => api.getImage(image).inspect()).catch(ignoreRejection)) return;
   if (!mayPull) {
     throw new RewindError(
       'helperNotRunning',
@@ -37,10 +38,10 @@ export async function ensureImage(
   }
   onStatus?.(`Downloading ${image}`);
   try {
-    await pull(engine, image, (amount) => onStatus?.(`Downloading ${image}: ${amount}`));
+    await pull(docker, image, (amount) => onStatus?.(`Downloading ${image}: ${amount}`));
   } catch (error) {
-    if (error instanceof RewindError && !(error instanceof Refusal)) throw error;
-    const reason = error instanceof Refusal ? error.reason : (error as Error).message;
+    if (error instanceof RewindError && !(error instanceof LaunchRejected)) throw error;
+    const reason = error instanceof LaunchRejected ? error.reason : (error as Error).message;
     throw new RewindError(
       'helperFailed',
       `The helper’s image, ${image}, could not be downloaded: ${reason}`,
@@ -53,11 +54,16 @@ export const NAME_ANOTHER =
   'REWIND_HELPER_IMAGE, or the setting rewind.helperImage, can name any image that has glibc, ' +
   'and Node 20 or later on its PATH.';
 
-async function pull(engine: Engine, image: string, report: (text: string) => void): Promise<void> {
+async function pull(
+  docker: DockerClient,
+  image: string,
+  report: (text: string) => void,
+): Promise<void> {
   // Without a tag, Docker would fetch every tag there is.
   const fromImage = /[:@][^/]*$/.test(image) ? image : `${image}:latest`;
-  const query = new URLSearchParams({ fromImage }).toString();
-  const response = await engine.open('POST', `/images/create?${query}`);
+  const progress = await docker.request((api) => api.createImage({ fromImage }));
+  // An error reaches whoever reads the result.
+  const response = pipeline(progress, new PassThrough(), () => undefined);
   const stalled = setTimeout(() => response.destroy(new Error('it stalled')), STALL_LIMIT_MS);
   const layers = new Map<string, { current: number; total: number }>();
   const sum = (key: 'current' | 'total'): string =>

@@ -1,15 +1,15 @@
-// One helper container serves all of an engine's clients. Its fixed name keeps it to one.
+// One helper container serves all clients of a Docker. Its fixed name prevents a second one.
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ContainerInfo } from 'dockerode';
-import { HELPER_CONTAINER } from '../../../protocol/launch';
 import { INTERNAL_LABEL, RewindError } from '../../../protocol';
+import { HELPER_CONTAINER } from '../../../protocol/launch';
 import type { HelperOptions } from '../options';
 import { helperNotRunning, isOlder } from '../running';
 import { HELPER_LABEL_VALUE, LABELS } from './definition';
-import { unlessRefused, type Engine } from './engine';
+import { ignoreRejection, type DockerClient } from './docker';
 import { connectRelay } from './relay';
-import type { Wish } from './start';
+import type { StartRequest } from './start';
 
 const POLL_MS = 50;
 /** A container that has not started by then was left by a client that died. */
@@ -17,18 +17,15 @@ const ABANDONED_AFTER_MS = 15_000;
 const WAIT_LIMIT_MS = 60_000;
 const MAX_STARTS = 8;
 
-export async function findHelper(engine: Engine): Promise<ContainerInfo | undefined> {
-  const filters = encodeURIComponent(JSON.stringify({ name: [HELPER_CONTAINER] }));
-  const all = await engine.call<ContainerInfo[]>(
-    'GET',
-    `/containers/json?all=1&filters=${filters}`,
-  );
+export async function findHelper(docker: DockerClient): Promise<ContainerInfo | undefined> {
+  const filters = { name: [HELPER_CONTAINER] };
+  const all = await docker.request((api) => api.listContainers({ all: true, filters }));
   return all.find(({ Names }) => Names.includes(`/${HELPER_CONTAINER}`));
 }
 
-/** Connects to the engine's helper, starting or replacing it when needed. */
+/** Connects to the helper's container, starting or replacing it when needed. */
 export async function openContainerHelper(
-  engine: Engine,
+  docker: DockerClient,
   options: HelperOptions,
   labels: Record<string, string> = {},
 ): Promise<Duplex> {
@@ -42,21 +39,21 @@ export async function openContainerHelper(
       import('./image'),
     ]);
     const isCurrent = old && !isOlder(old.Labels[LABELS.version] ?? '');
-    const wish: Wish = {
+    const request: StartRequest = {
       image: image ?? (isCurrent ? old.Labels[LABELS.image] : undefined) ?? DEFAULT_IMAGE,
       labels,
       folders,
-      makeWay: old && (() => retire(engine, old)),
+      freeName: old && (() => retire(docker, old)),
     };
     starts++;
-    await startHelper(engine, wish, options);
+    await startHelper(docker, request, options);
     waitingSince = performance.now();
   };
 
   while (starts <= MAX_STARTS && performance.now() - waitingSince < WAIT_LIMIT_MS) {
-    const found = await findHelper(engine);
+    const found = await findHelper(docker);
     if (found) requireOurs(found, mayStart);
-    const link = found?.State === 'running' ? await connectRelay(engine, found.Id) : undefined;
+    const link = found?.State === 'running' ? await connectRelay(docker, found.Id) : undefined;
     if (found && link) {
       const { serving, folders } = link.greeting;
       const isOutdated =
@@ -67,7 +64,7 @@ export async function openContainerHelper(
     }
     if (!mayStart) throw helperNotRunning();
     if (!found || link) await start(found, link?.greeting.folders);
-    else await nudge(engine, found, performance.now() - waitingSince);
+    else await unstick(docker, found, performance.now() - waitingSince);
   }
   throw new RewindError(
     'helperFailed',
@@ -87,19 +84,25 @@ function requireOurs({ Labels }: ContainerInfo, mayStart: boolean): void {
 }
 
 /** It finishes its operations under another name, then exits and removes itself. */
-async function retire(engine: Engine, { Id }: ContainerInfo): Promise<void> {
-  await engine.call('POST', `/containers/${Id}/kill?signal=SIGTERM`).catch(unlessRefused);
+async function retire(docker: DockerClient, { Id }: ContainerInfo): Promise<void> {
+  await docker
+    .request((api) => api.getContainer(Id).kill({ signal: 'SIGTERM' }))
+    .catch(ignoreRejection);
   const name = `${HELPER_CONTAINER}-${Id.slice(0, 12)}`;
-  await engine.call('POST', `/containers/${Id}/rename?name=${name}`).catch(unlessRefused);
+  await docker.request((api) => api.getContainer(Id).rename({ name })).catch(ignoreRejection);
 }
 
-/** Helps a container that is neither serving nor gone on its way. Nothing running is removed. */
-async function nudge(engine: Engine, found: ContainerInfo, waitedMs: number): Promise<void> {
+/** Unpauses a paused helper, and removes one that is dead or never started. A running one stays. */
+async function unstick(
+  docker: DockerClient,
+  found: ContainerInfo,
+  waitedMs: number,
+): Promise<void> {
   const { Id, State } = found;
   if (State === 'paused') {
-    await engine.call('POST', `/containers/${Id}/unpause`).catch(unlessRefused);
+    await docker.request((api) => api.getContainer(Id).unpause()).catch(ignoreRejection);
   } else if (['exited', 'dead'].includes(State) || waitedMs > ABANDONED_AFTER_MS) {
-    await engine.call('DELETE', `/containers/${Id}?v=1`).catch(unlessRefused);
+    await docker.request((api) => api.getContainer(Id).remove({ v: true })).catch(ignoreRejection);
   }
   await sleep(POLL_MS);
 }

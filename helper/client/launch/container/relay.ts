@@ -1,8 +1,8 @@
 // Each client reaches the helper's socket through a small process of its own in the container.
 import type { Duplex } from 'node:stream';
+import type Dockerode from 'dockerode';
 import { CONTAINED, type Greeting } from '../../../protocol/launch';
-import { unlessRefused, type Engine } from './engine';
-import { demultiplex, readLine } from './streams';
+import { ignoreRejection, type DockerClient } from './docker';
 
 const GREETING_LIMIT_MS = 60_000;
 
@@ -20,24 +20,47 @@ const RELAY = `
 
 /** Undefined when the container has gone meanwhile. */
 export async function connectRelay(
-  engine: Engine,
+  docker: DockerClient,
   container: string,
 ): Promise<{ stream: Duplex; greeting: Greeting } | undefined> {
-  const start = async (): Promise<Duplex> => {
-    const { Id } = await engine.call<{ Id: string }>('POST', `/containers/${container}/exec`, {
-      Cmd: ['node', '--v8-pool-size=1', '-e', RELAY, CONTAINED.socket],
-      AttachStdin: true,
-      AttachStdout: true,
-      AttachStderr: true,
-    });
-    return engine.hijack(`/exec/${Id}/start`, { Detach: false, Tty: false });
+  const options = {
+    Cmd: ['node', '--v8-pool-size=1', '-e', RELAY, CONTAINED.socket],
+    AttachStdin: true,
+    AttachStdout: true,
+    AttachStderr: true,
   };
-  const raw = await start().catch(unlessRefused);
-  if (!raw) return undefined;
-  const stream = demultiplex(raw, () => undefined);
+  const start = async (api: Dockerode): Promise<Duplex> =>
+    (await api.getContainer(container).exec(options)).start({
+      hijack: true,
+      Detach: false,
+      Tty: false,
+    });
+  const stream = await docker.attach(start, 'drop').catch(ignoreRejection);
+  if (!stream) return undefined;
   const line = await readLine(stream, GREETING_LIMIT_MS);
   // Docker reports a failed exec on the same stream.
   if (line?.startsWith('{')) return { stream, greeting: JSON.parse(line) as Greeting };
   stream.destroy();
   return undefined;
+}
+
+/** Leaves what follows the line in the stream. Undefined when the stream ends first. */
+function readLine(stream: Duplex, limitMs: number): Promise<string | undefined> {
+  return new Promise((resolve) => {
+    let line: Buffer = Buffer.alloc(0);
+    const timer = setTimeout(() => stream.destroy(), limitMs);
+    const finish = (result?: string): void => {
+      clearTimeout(timer);
+      stream.off('readable', read).off('close', finish);
+      resolve(result);
+    };
+    const read = (): void => {
+      line = Buffer.concat([line, (stream.read() as Buffer | null) ?? Buffer.alloc(0)]);
+      const end = line.indexOf('\n');
+      if (end < 0) return;
+      finish(line.toString('utf8', 0, end));
+      if (end + 1 < line.length) stream.unshift(line.subarray(end + 1));
+    };
+    stream.on('readable', read).on('close', finish);
+  });
 }

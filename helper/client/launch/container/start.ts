@@ -1,20 +1,20 @@
 import { hostname } from 'node:os';
 import type { Duplex } from 'node:stream';
-import { HELPER_CONTAINER } from '../../../protocol/launch';
 import { RewindError } from '../../../protocol';
+import { HELPER_CONTAINER } from '../../../protocol/launch';
 import type { HelperOptions } from '../options';
-import { packHelper } from './helper-archive';
 import { containerOptions, type Definition } from './definition';
-import { hasOption, isDesktop, Refusal, unlessRefused, type Engine } from './engine';
+import { ignoreRejection, LaunchRejected, type DockerClient } from './docker';
+import { hasOption, isDesktop } from './docker-info';
+import { packHelper } from './helper-archive';
 import { ensureImage, NAME_ANOTHER } from './image';
-import { demultiplex } from './streams';
 
-export interface Wish {
+export interface StartRequest {
   image: string;
   labels: Record<string, string>;
   folders?: string[];
   /** Called once a new helper is sure to be possible, to free the container's name. */
-  makeWay?: () => Promise<void>;
+  freeName?: () => Promise<void>;
 }
 
 const START_LIMIT_MS = 60_000;
@@ -22,12 +22,12 @@ const DEFAULT_SOCKET = '/var/run/docker.sock';
 
 /** Returns once a helper serves, or another client has begun to start one. */
 export async function startHelper(
-  engine: Engine,
-  { image, labels, folders, makeWay }: Wish,
+  docker: DockerClient,
+  { image, labels, folders, freeName }: StartRequest,
   options: HelperOptions,
 ): Promise<void> {
   const env = options.env ?? process.env;
-  const info = await engine.info();
+  const info = await docker.info();
   if (info.OSType !== 'linux') {
     throw new RewindError(
       'unsupportedSetup',
@@ -36,21 +36,22 @@ export async function startHelper(
     );
   }
   const archive = await packHelper(info.Architecture);
-  await ensureImage(engine, image, options);
+  await ensureImage(docker, image, options);
   options.onStatus?.('Starting the helper’s container');
-  await makeWay?.();
+  await freeName?.();
 
   const dataRoot = info.DockerRootDir;
-  // Desktop's bind mounts are all shared folders, and its "/" is not the engine's.
+  // Docker Desktop's bind mounts are all shared folders, and its "/" is not that of its virtual
+  // machine.
   const variants = [
     { dataRoot, folders, mayAskForFolders: !isDesktop(info) },
     ...(folders ? [{ dataRoot, mayAskForFolders: false }] : []),
   ];
-  const sockets = env.REWIND_ENGINE_SOCKET ? [env.REWIND_ENGINE_SOCKET] : await socketsOf(engine);
+  const sockets = env.REWIND_ENGINE_SOCKET ? [env.REWIND_ENGINE_SOCKET] : await socketsOf(docker);
   let failure: string | undefined;
   for (const settings of variants) {
-    for (const engineSocket of sockets) {
-      const reason = await tryStart(engine, { image, labels, engineSocket, settings }, archive);
+    for (const dockerSocket of sockets) {
+      const reason = await tryStart(docker, { image, labels, dockerSocket, settings }, archive);
       if (reason === undefined) return;
       failure ??= reason;
     }
@@ -65,55 +66,56 @@ export async function startHelper(
   );
 }
 
-/** Where the engine's socket may be on its own machine, likeliest first. */
-async function socketsOf(engine: Engine): Promise<string[]> {
-  const info = await engine.info();
-  const { socketPath, host } = engine.endpoint;
+/** Where Docker's socket may be on its own host, likeliest first. */
+async function socketsOf(docker: DockerClient): Promise<string[]> {
+  const info = await docker.info();
+  const { socketPath, host } = docker.endpoint;
   const named = socketPath ?? /^ssh:\/\/[^/]+(\/.+)$/.exec(host)?.[1];
   if (isDesktop(info)) return [DEFAULT_SOCKET];
   if (named && (!socketPath || info.Name === hostname())) {
-    // The default socket is some other engine's, if a rootless one can mount it at all.
+    // With rootless Docker, the default socket belongs to another daemon, if it can be mounted at
+    // all.
     return hasOption(info, 'rootless') ? [named] : [...new Set([named, DEFAULT_SOCKET])];
   }
-  const podman = await engine
-    .call<{ host?: { remoteSocket?: { path?: string } } }>('GET', '/v4.0.0/libpod/info')
-    .catch(unlessRefused);
-  return [podman?.host?.remoteSocket?.path?.replace('unix://', '') ?? DEFAULT_SOCKET];
+  return [(await docker.podmanSocket())?.replace('unix://', '') ?? DEFAULT_SOCKET];
 }
 
 /** Gives the reason if it failed. */
 async function tryStart(
-  engine: Engine,
+  docker: DockerClient,
   definition: Definition,
   archive: Buffer,
 ): Promise<string | undefined> {
-  const options = containerOptions(await engine.info(), definition);
+  const options = containerOptions(await docker.info(), definition);
   let container: string | undefined;
   let failure: string | undefined;
   try {
-    const create = `/containers/create?name=${HELPER_CONTAINER}`;
-    container = `/containers/${(await engine.call<{ Id: string }>('POST', create, options)).Id}`;
-    await engine.call('PUT', `${container}/archive?path=/`, archive);
+    // Given plain options, dockerode would repeat all of them in the URL.
+    const creation = { _query: { name: HELPER_CONTAINER }, _body: options } as typeof options;
+    const { id } = await docker.request((api) => api.createContainer(creation));
+    container = id;
+    await docker.request((api) => api.getContainer(id).putArchive(archive, { path: '/' }));
     // Attached first: a container that fails takes its log with it.
-    const output = demultiplex(await engine.hijack(`${container}/attach?stream=1&stderr=1`));
+    const attaching = { hijack: true, stream: true, stderr: true };
+    const output = await docker.attach((api) => api.getContainer(id).attach(attaching), 'keep');
     try {
-      await engine.call('POST', `${container}/start`);
-      failure = await lastWords(output);
+      await docker.request((api) => api.getContainer(id).start());
+      failure = await failureIn(output);
     } finally {
       output.destroy();
     }
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof LaunchRejected)) throw error;
     // Podman answers a taken name with status 500.
     if (!container && /already in use/.test(error.reason)) return undefined;
     failure = error.reason;
   }
-  if (container && failure !== undefined) await remove(engine, container);
+  if (container && failure !== undefined) await remove(docker, container);
   return failure;
 }
 
-/** Undefined once the helper says that it serves. */
-async function lastWords(output: Duplex): Promise<string | undefined> {
+/** The end of what a helper that did not start has printed. Undefined once it says that it serves. */
+async function failureIn(output: Duplex): Promise<string | undefined> {
   const timer = setTimeout(() => output.push(null), START_LIMIT_MS);
   let said = '';
   try {
@@ -128,9 +130,13 @@ async function lastWords(output: Duplex): Promise<string | undefined> {
 }
 
 /** It may be removing itself. Its name is free when this returns. */
-async function remove(engine: Engine, container: string): Promise<void> {
-  await engine.call('DELETE', `${container}?force=1&v=1`).catch(async (error: unknown) => {
-    unlessRefused(error);
-    await engine.call('POST', `${container}/wait?condition=removed`).catch(unlessRefused);
-  });
+async function remove(docker: DockerClient, id: string): Promise<void> {
+  try {
+    await docker.request((api) => api.getContainer(id).remove({ force: true, v: true }));
+  } catch (error) {
+    ignoreRejection(error);
+    await docker
+      .request((api) => api.getContainer(id).wait({ condition: 'removed' }))
+      .catch(ignoreRejection);
+  }
 }

@@ -1,18 +1,18 @@
 import { readFileSync, realpathSync } from 'node:fs';
 import type { Socket } from 'node:net';
 import { join } from 'node:path';
-import { NOT_THIS_MACHINE } from '../../../protocol/launch';
 import { RewindError, RUNTIME_DIRECTORY, VERSION } from '../../../protocol';
-import { runAsRoot } from './elevate';
+import { NOT_THIS_MACHINE } from '../../../protocol/launch';
 import { sha256 } from '../endpoint';
 import type { HelperOptions } from '../options';
 import { helperNotRunning, isOlder } from '../running';
+import { runAsRoot } from './elevate';
 import { tryConnect } from './socket';
 
 export const USE_A_CONTAINER =
   'Set REWIND_LAUNCHER, or the setting rewind.launcher, to auto or container.';
 
-/** Connects to this user's helper for a local engine, starting or upgrading it when needed. */
+/** Connects to this user's helper for a local Docker, starting or upgrading it when needed. */
 export async function openSudoHelper(dockerPath: string, options: HelperOptions): Promise<Socket> {
   const running = await joinSudoHelper(dockerPath, options);
   if (running) return running;
@@ -88,7 +88,9 @@ function versionIn(file: string): string {
   }
 }
 
-/** One engine, one helper, however its socket is spelled, and even while the socket is gone. */
+/**
+ * Gives each Docker one helper, however its socket is spelled, and even while the socket is gone.
+ */
 function canonical(path: string): string {
   try {
     return realpathSync(path);
