@@ -3,37 +3,7 @@ import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-// The arrows of docs/architecture.md. Every layer but the addon may use the protocol's types.
-const mayImport = {
-  extension: ['protocol', 'client'],
-  'helper/cli': ['protocol', 'client'],
-  'helper/client': ['protocol'],
-  'helper/server': ['protocol', 'operations'],
-  'helper/operations': ['protocol', 'docker', 'engines', 'store'],
-  'helper/engines': ['protocol', 'docker'],
-  'helper/docker': ['protocol'],
-  'helper/store': ['protocol', 'native'],
-  native: [],
-};
-const layerName = (folder) => folder.replace('helper/', '');
-const layers = [...Object.keys(mayImport).map(layerName), 'protocol', 'test'];
-
-function forbid(files, regex, message) {
-  return {
-    files,
-    rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
-  };
-}
-
-const arrows = Object.entries(mayImport).map(([folder, allowed]) => {
-  const others = layers.filter((layer) => layer !== layerName(folder) && !allowed.includes(layer));
-  return forbid(
-    [`${folder}/**/*.ts`],
-    `^(\\.\\./)+(helper/)?(${others.join('|')})(/|$)`,
-    `${folder} may import only: ${allowed.join(', ') || 'its own files'}.`,
-  );
-});
-
+// Which folder may import which is in .dependency-cruiser.mjs.
 export default defineConfig(
   { ignores: ['dist', 'native/build', 'test-results', '.vscode-test'] },
   js.configs.recommended,
@@ -50,6 +20,4 @@ export default defineConfig(
     },
   },
   { files: ['test/**/*.ts'], extends: [tseslint.configs.recommended] },
-  ...arrows,
-  forbid(['helper/protocol/index.ts'], '^\\.', 'The protocol imports nothing of ours.'),
 );
