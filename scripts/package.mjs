@@ -1,10 +1,10 @@
 // npm run package [-- <file>]: builds the extension, with the addon inside, as a VSIX.
 import { readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { BUILD_TOOLS, installAndBuild, installMissing } from '../test/lab/setup.mjs';
+import { BUILD_TOOLS, installAndBuild, installMissing } from './setup.mjs';
 import { ROOT } from './shell.mjs';
 
-// A VSIX serves engines on either processor.
+// A VSIX serves a Docker on either processor.
 const CROSS_COMPILER =
   process.arch === 'arm64'
     ? { 'x86_64-linux-gnu-g++': 'g++-x86-64-linux-gnu' }

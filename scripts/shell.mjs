@@ -5,8 +5,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = join(dirname(fileURLToPath(import.meta.url)), '..');
-/** Images and editors, kept between runs. Readable by the lab's unprivileged users. */
-export const CACHE = '/var/cache/db-rewind-lab';
 
 /** Runs a program to its end. A failure is a result, not an exception. */
 export function attempt(program, args = [], { input, onSpawn, ...options } = {}) {

@@ -1,8 +1,9 @@
-// npm start: the main story, with the real command on a real Postgres container.
+// npm start: the main story, with the real command on a real Postgres that Compose runs.
 import { join } from 'node:path';
 import { prepareImages } from '../test/lab/images.mjs';
 import { inNamespaces } from '../test/lab/namespace.mjs';
-import { BUILD_TOOLS, installAndBuild, installMissing, prepareLab } from '../test/lab/setup.mjs';
+import { prepareLab } from '../test/lab/setup.mjs';
+import { BUILD_TOOLS, installAndBuild, installMissing } from './setup.mjs';
 import { attempt, ROOT, runVisibly } from './shell.mjs';
 
 const DEMO = join(ROOT, 'scripts/demo.mjs');
@@ -11,8 +12,9 @@ const IMAGE = 'postgres:17';
 const docker = (args, timeout = 15_000) =>
   attempt('docker', args, { timeout }).catch(() => ({ code: 1 }));
 
-/** A Postgres image on the user's own engine, if one answers and has or can get one. */
+/** A Postgres image on the user's own Docker, if that answers, has Compose and has or can get one. */
 async function usersImage() {
+  if ((await docker(['compose', 'version'])).code !== 0) return undefined;
   const { code, stdout } = await docker([
     'images',
     '--format',
@@ -32,7 +34,7 @@ if (image) {
   installAndBuild();
   runVisibly(process.execPath, [DEMO, image]);
 } else {
-  console.log('No Docker with a Postgres image answers, so this uses a private engine.');
+  console.log('No Docker with Compose and a Postgres image answers, so this starts a private one.');
   process.env.REWIND_LAB_IMAGE = 'postgres:15';
   await prepareLab();
   await prepareImages();

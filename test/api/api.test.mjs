@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
 import { makeShop, SEEDED } from '../editor/support/shop.mjs';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { helperIdle, rewindJson } from '../lab/product.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
 
@@ -9,16 +9,16 @@ import { addUser, PRODUCT } from '../lab/users.mjs';
 const { list, remove, restore, RewindError, snapshot, undo } = createRequire(import.meta.url)(
   'db-rewind',
 );
-let engine, shop, here;
+let dockerHost, shop, here;
 
 beforeAll(async () => {
-  engine = await startEngine();
+  dockerHost = await startDockerHost();
   shop = await makeShop(['db', 'ledger']);
   await shop.up();
   here = { cwd: shop.folder };
 });
 afterEach(() => vi.unstubAllEnvs());
-afterAll(() => engine?.stop());
+afterAll(() => dockerHost?.stop());
 
 test('snapshots, restores, undoes, lists and removes', async () => {
   const taken = await snapshot('db', 'seeded', here);

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { SEEDED, withOrders } from '../editor/support/shop.mjs';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { PASSWORD, runPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { ROOT } from '../../scripts/shell.mjs';
@@ -24,15 +24,15 @@ const QUERY = `
 const PRINT_AND_SPOIL = `${QUERY} console.log('saw', String(await takeAll()));`;
 const seen = ({ stdout }) => stdout.match(/^saw .*$/gm);
 
-let engine, database, env;
+let dockerHost, database, env;
 
 beforeAll(async () => {
-  engine = await startEngine();
+  dockerHost = await startDockerHost();
   database = await withOrders(await runPostgres('db'));
   await rewindJson('snapshot', 'db', 'seeded');
   env = { PGPORT: database.port, PGPASSWORD: PASSWORD };
 });
-afterAll(() => engine?.stop());
+afterAll(() => dockerHost?.stop());
 
 test('pretest', async () => {
   const inProject = makeProject({ ...recipes, 'test.mjs': PRINT_AND_SPOIL });

@@ -10,9 +10,9 @@ import { DATASETS, loadVolume, pgbench } from './datasets.mjs';
 import { Samples } from './measure.mjs';
 import { runSubject } from './subject.mjs';
 
-export async function benchDatabase(engine, key, { runs, slowRuns, native }) {
-  const { type, path } = engine.filesystem;
-  const live = await loadVolume(engine, key, 'data');
+export async function benchDatabase(dockerHost, key, { runs, slowRuns, native }) {
+  const { type, path } = dockerHost.filesystem;
+  const live = await loadVolume(dockerHost, key, 'data');
   const scratch = `${path}/scratch`;
   await rewindJson('list');
   // One open connection, as the editor has.
@@ -60,7 +60,7 @@ export async function benchDatabase(engine, key, { runs, slowRuns, native }) {
     );
     samples.add('frozen', taken.frozenMs);
   }
-  if (key === 'files' && !copies) await cloneAlone(samples, native, live, scratch, runs);
+  if (key === 'files' && !copies) await cloneAlone(samples, native, subject, scratch, runs);
 
   const restore = async (name) => {
     await subject.wreck();
@@ -87,7 +87,8 @@ export async function benchDatabase(engine, key, { runs, slowRuns, native }) {
   }
   await rest();
   [samples] = results;
-  if (key === '1gb' && copies) await refillAfterTouching(samples, engine, subject, { call, rest });
+  if (key === '1gb' && copies)
+    await refillAfterTouching(samples, dockerHost, subject, { call, rest });
   await forget();
 
   if (key === '1gb' || key === 'files') {
@@ -102,7 +103,9 @@ export async function benchDatabase(engine, key, { runs, slowRuns, native }) {
   return results;
 }
 
-async function cloneAlone(samples, { TreeClone }, live, scratch, runs) {
+async function cloneAlone(samples, { TreeClone }, { container, live }, scratch, runs) {
+  // cp fails if autovacuum removes a file that it has listed.
+  await container.pause();
   for (let round = 0; round < runs; round++) {
     await samples.time('cp -a --reflink=always', () =>
       run('cp', ['-a', '--reflink=always', live, scratch]),
@@ -114,20 +117,21 @@ async function cloneAlone(samples, { TreeClone }, live, scratch, runs) {
     [source, target].forEach((fd) => closeSync(fd));
     await baselines.removeAndSync(scratch);
   }
+  await container.unpause();
 }
 
 /** An undo point is reused once three newer ones exist, so the fourth round is the first that counts. */
-async function refillAfterTouching(samples, engine, subject, { call, rest }) {
+async function refillAfterTouching(samples, dockerHost, subject, { call, rest }) {
   const size = Number(await sh('du -sb "$1" | cut -f1', subject.live));
   for (let round = 0; round < 5; round++) {
     const [pages] = await subject.column("SELECT pg_relation_size('pgbench_accounts')::int / 8192");
     const touched = `SELECT format('(%s,1)', n)::tid FROM generate_series(${round}, ${pages - 1}, ${Math.round((pages * 8192 * 100) / size)}) n`;
     await subject.query(`DELETE FROM pgbench_accounts WHERE ctid = ANY (ARRAY(${touched}))`);
     await subject.admin('CHECKPOINT');
-    const before = await baselines.bytesWritten(engine.filesystem);
+    const before = await baselines.bytesWritten(dockerHost.filesystem);
     await call('restore');
     await rest();
-    const written = (await baselines.bytesWritten(engine.filesystem)) - before;
+    const written = (await baselines.bytesWritten(dockerHost.filesystem)) - before;
     if (round >= 3) samples.add('refill writes, % of data', (100 * written) / size);
   }
 }

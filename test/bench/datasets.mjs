@@ -2,7 +2,8 @@
 import { existsSync, renameSync, rmSync } from 'node:fs';
 import { docker } from '../lab/daemon.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
-import { CACHE, run } from '../../scripts/shell.mjs';
+import { run } from '../../scripts/shell.mjs';
+import { CACHE } from '../lab/cache.mjs';
 
 export const pgbench = (name, ...args) =>
   docker('exec', name, 'pgbench', '-U', 'postgres', ...args, 'app');
@@ -52,10 +53,10 @@ async function seedOf(key) {
 }
 
 /** Puts the data set in a new volume, and gives the volume's directory. */
-export async function loadVolume(engine, key, volume) {
+export async function loadVolume(dockerHost, key, volume) {
   const seed = await seedOf(DATASETS[key].from ?? key);
   await docker('volume', 'create', volume);
-  const live = `${engine.dataRoot}/volumes/${volume}/_data`;
+  const live = `${dockerHost.dataRoot}/volumes/${volume}/_data`;
   await run('cp', ['-a', `${seed}/.`, live]);
   await run('sync', ['--file-system', live]);
   return live;

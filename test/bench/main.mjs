@@ -3,7 +3,7 @@ import { statfsSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { parseArgs } from 'node:util';
 import { build } from 'esbuild';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { FILESYSTEMS } from '../lab/filesystem.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { ROOT, run } from '../../scripts/shell.mjs';
@@ -50,13 +50,13 @@ const results = [];
 for (const key of keys) {
   for (const type of key === 'overheads' ? types.slice(0, 1) : types) {
     if (!hasRoom(type, key)) continue;
-    const engine = await startEngine({ type, size: key === '10gb' ? '56G' : '24G' });
+    const dockerHost = await startDockerHost({ type, size: key === '10gb' ? '56G' : '24G' });
     const measured = await (key === 'overheads'
-      ? benchOverheads(engine)
-      : benchDatabase(engine, key, settings));
+      ? benchOverheads(dockerHost)
+      : benchDatabase(dockerHost, key, settings));
     for (const samples of measured) samples.print();
     results.push(...measured);
-    await engine.stop();
+    await dockerHost.stop();
   }
 }
 console.log('\nTimes are medians in milliseconds, with the range and the number of runs.');

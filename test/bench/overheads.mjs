@@ -7,8 +7,8 @@ import { ask } from '../lab/rpc.mjs';
 import { run, sh } from '../../scripts/shell.mjs';
 import { Samples } from './measure.mjs';
 
-export async function benchOverheads(engine) {
-  const samples = new Samples({ type: engine.filesystem.type, data: 'overheads' });
+export async function benchOverheads(dockerHost) {
+  const samples = new Samples({ type: dockerHost.filesystem.type, data: 'overheads' });
   await rewind(['helper', 'stop']);
   const box = await runFiles('box');
   await rewindJson('snapshot', 'box');

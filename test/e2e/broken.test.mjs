@@ -6,10 +6,10 @@ import { docker } from '../lab/daemon.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { until } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 
-const engine = useEngine();
-const liveOf = (name) => `${engine.dataRoot}/volumes/${name}-data/_data`;
+const dockerHost = useDockerHost();
+const liveOf = (name) => `${dockerHost.dataRoot}/volumes/${name}-data/_data`;
 const volumeOf = (name) => ['-v', `${name}-data:/var/lib/postgresql/data`];
 
 async function seeded(name, args = []) {

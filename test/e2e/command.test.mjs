@@ -4,9 +4,9 @@ import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { CLI, rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { attempt, sh } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 
-const engine = useEngine();
+const dockerHost = useDockerHost();
 const names = async (container) => (await rewindJson('list', container)).map(({ name }) => name);
 let count = 0;
 let box, name;
@@ -27,7 +27,7 @@ test('each verb ends with one line, and a container alone is inspected', async (
   expect(await said('snapshot', name, '--reflink', 'never')).toMatch(
     /^Saved "\d{4}-.*\(copy, by read and write\)/,
   );
-  expect(await said(name)).toContain(`/data at ${engine.dataRoot}/volumes/${name}-data/_data`);
+  expect(await said(name)).toContain(`/data at ${dockerHost.dataRoot}/volumes/${name}-data/_data`);
   expect(await rewindJson('inspect', name)).toMatchObject({
     engine: 'generic',
     instant: true,
@@ -192,7 +192,7 @@ test('the helper starts on demand, is shared, and stops when told', async () => 
 test('with Docker not running, it says so', async () => {
   await docker('rm', '-f', name);
   await rewindJson('list');
-  await engine.daemon.stop();
+  await dockerHost.daemon.stop();
   for (const withHelper of [true, false]) {
     if (!withHelper) await rewind(['helper', 'stop']);
     expect(await rewindError('snapshot', name)).toMatchObject({
@@ -204,5 +204,5 @@ test('with Docker not running, it says so', async () => {
       stdout: expect.stringMatching(/failed +Docker/),
     });
   }
-  await engine.startDaemon();
+  await dockerHost.startDaemon();
 });

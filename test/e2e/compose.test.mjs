@@ -6,9 +6,9 @@ import { docker } from '../lab/daemon.mjs';
 import { KINDS, openDatabase, startWriting, upTo } from '../lab/databases.mjs';
 import { freshPort } from '../lab/postgres.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 
-const engine = useEngine();
+const dockerHost = useDockerHost();
 const idle = {
   image: 'debian:bookworm',
   command: 'sleep inf',
@@ -124,10 +124,10 @@ test('a whole project is cut at one moment, and restored as one', async () => {
 
 test('of two Postgres servers that acknowledge from memory, one is stopped for the cut', async () => {
   const [a, b] = ['a', 'b'].map((name) => ({
-    ...service('postgres', 'postgres:15', `${name}:/var/lib/postgresql/data`),
+    ...service('postgres', 'postgres:15', `${name}-data:/var/lib/postgresql/data`),
     command: '-c wal_writer_delay=10s',
   }));
-  const project = composeProject('twins', { a, b }, ['a', 'b']);
+  const project = composeProject('twins', { a, b }, ['a-data', 'b-data']);
   await project.compose('up', '-d');
   const databases = [
     await open(project, 'postgres', 'a', a),
@@ -173,7 +173,7 @@ test('when one database of a project fails to start, all are rolled back', async
   await project.compose('up', '-d');
   const db = await open(project, 'postgres', 'pg', services.pg);
   const files = filesOf(await project.idOf('files'));
-  const settings = `${engine.dataRoot}/volumes/pair_pg/_data/postgresql.auto.conf`;
+  const settings = `${dockerHost.dataRoot}/volumes/pair_pg/_data/postgresql.auto.conf`;
   writeFileSync(settings, 'no_such_setting = 1');
   await files.write('saved');
   await rewindJson('snapshot', '--project', 'pair');

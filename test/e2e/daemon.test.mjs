@@ -1,4 +1,4 @@
-// Engines that are set up in unusual ways. Every engine of the lab has a custom data root.
+// Docker set up in unusual ways. Every Docker of the lab has a custom data root.
 import { writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { runFiles, stateOf } from '../lab/containers.mjs';
@@ -7,7 +7,7 @@ import { makeFilesystem } from '../lab/filesystem.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { helperIdle, rewindError, rewindJson } from '../lab/product.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 
 describe.each([
   ['one mount', undefined],
@@ -16,7 +16,7 @@ describe.each([
     (dataRoot) => makeFilesystem('xfs', { size: '1G', at: `${dataRoot}/volumes` }),
   ],
 ])('a data root with %s', (_, beforeStart) => {
-  const engine = useEngine({ type: 'ext4', beforeStart });
+  const dockerHost = useDockerHost({ type: 'ext4', beforeStart });
 
   test('keeps snapshots and undo points through a prune and a restart', async () => {
     let box = await runFiles('box');
@@ -28,8 +28,8 @@ describe.each([
     await helperIdle();
 
     await docker('rm', '-f', 'box');
-    await engine.daemon.stop();
-    await engine.startDaemon();
+    await dockerHost.daemon.stop();
+    await dockerHost.startDaemon();
     expect(await docker('volume', 'ls', '-q')).toBe('box-data');
     await docker('system', 'prune', '-f', '--volumes');
     await docker('volume', 'rm', '-f', 'box-data');
@@ -57,7 +57,9 @@ describe('a daemon that cannot pause', () => {
   const runtime = `${scratchFolder('runtime')}/runc`;
   const script = `#!/bin/sh\ncase " $* " in *" pause "*) exit 1;; esac\nexec runc "$@"\n`;
   writeFileSync(runtime, script, { mode: 0o755 });
-  useEngine({ args: ['--add-runtime', `unpausing=${runtime}`, '--default-runtime', 'unpausing'] });
+  useDockerHost({
+    args: ['--add-runtime', `unpausing=${runtime}`, '--default-runtime', 'unpausing'],
+  });
 
   test('falls back to a clean stop', async () => {
     const db = await runPostgres('db');

@@ -7,10 +7,10 @@ import { scratchFolder } from '../lab/namespace.mjs';
 import { PASSWORD } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { attempt, sh, until } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { keepsThePromise } from '../lab/promise.mjs';
 
-const engine = useEngine();
+const dockerHost = useDockerHost();
 let count = 0;
 
 function secretFile(text) {
@@ -85,7 +85,7 @@ describe('credentials', () => {
       '-D',
       'skip',
       PASSWORD,
-      `${engine.store}/manifests`,
+      `${dockerHost.store}/manifests`,
       '/run/db-rewind',
     ]);
     expect(found.stdout).toBe('');

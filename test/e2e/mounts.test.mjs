@@ -5,15 +5,15 @@ import { docker } from '../lab/daemon.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { run, sh } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { startVolumePlugin } from '../lab/volume-plugin.mjs';
 
-const engine = useEngine();
+const dockerHost = useDockerHost();
 const PGDATA = '/var/lib/postgresql/data';
 
 function folder(name) {
-  mkdirSync(`${engine.filesystem.path}/${name}`, { recursive: true });
-  return `${engine.filesystem.path}/${name}`;
+  mkdirSync(`${dockerHost.filesystem.path}/${name}`, { recursive: true });
+  return `${dockerHost.filesystem.path}/${name}`;
 }
 
 async function roundTrip(db) {

@@ -1,7 +1,4 @@
-import { COMPOSE_TOOLS } from '../lab/compose.mjs';
-
 export const tools = {
-  ...COMPOSE_TOOLS,
   getfattr: 'attr',
   setfacl: 'acl',
   git: 'git',

@@ -6,11 +6,11 @@ import { FILESYSTEMS } from '../lab/filesystem.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { helperIdle, rewindError, rewindJson } from '../lab/product.mjs';
 import { sh } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { describeTree, makeAwkwardTree } from '../lab/tree.mjs';
 
 describe.each(FILESYSTEMS)('on %s', (type) => {
-  const engine = useEngine({ type });
+  const dockerHost = useDockerHost({ type });
   const method = type === 'ext4' ? 'copy_file_range' : 'reflink';
 
   test('a dropped table comes back, any number of times, and undo brings back what was replaced', async () => {
@@ -24,7 +24,7 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
     expect(taken).toMatchObject({ name: 'seeded', method, mode: 'freeze', warnings: [] });
     // A snapshot cuts no connection.
     await session.query('SELECT 1');
-    const snapshot = `${engine.store}/trees/${taken.id}/0`;
+    const snapshot = `${dockerHost.store}/trees/${taken.id}/0`;
     const asTaken = describeTree(snapshot);
 
     await db.query('DROP TABLE pets');
@@ -64,7 +64,7 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
     const other = await runFiles('other');
     const otherStarted = await startedAt('other');
     await other.write('not mine');
-    const live = `${engine.dataRoot}/volumes/box-data/_data`;
+    const live = `${dockerHost.dataRoot}/volumes/box-data/_data`;
     await makeAwkwardTree(live);
     await box.write('saved', '/anonymous/value');
     const saved = describeTree(live);
@@ -94,7 +94,7 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
 });
 
 describe('whatever the filesystem', () => {
-  const engine = useEngine({ type: 'ext4' });
+  const dockerHost = useDockerHost({ type: 'ext4' });
 
   test('a stopped container stays stopped, and a paused one paused', async () => {
     const db = await runPostgres('resting');
@@ -129,7 +129,7 @@ describe('whatever the filesystem', () => {
     const first = await rewindJson('snapshot', 'sharing', 'first');
     await box.write('two');
     const second = await rewindJson('snapshot', 'sharing', 'second');
-    const inode = ({ id }, name) => statSync(`${engine.store}/trees/${id}/0/${name}`).ino;
+    const inode = ({ id }, name) => statSync(`${dockerHost.store}/trees/${id}/0/${name}`).ino;
     expect(inode(second, 'same')).toBe(inode(first, 'same'));
     expect(inode(second, 'value')).not.toBe(inode(first, 'value'));
 
@@ -145,7 +145,7 @@ describe('whatever the filesystem', () => {
   });
 
   test('the standby can be turned off, and goes with its snapshot', async () => {
-    const standbys = () => readdirSync(`${engine.store}/standby`).length;
+    const standbys = () => readdirSync(`${dockerHost.store}/standby`).length;
     await helperIdle();
     const before = standbys();
     const box = await runFiles('frugal', { args: ['--label', 'rewind.standby=off'] });

@@ -2,7 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { ROOT, run } from '../../scripts/shell.mjs';
 import { QUIET_SETTINGS, startCodeServer } from './support/code-server.mjs';
@@ -12,13 +12,13 @@ import { makeShop, recordOrders } from './support/shop.mjs';
 const SUITE = join(ROOT, 'test/editor/suite/index.cjs');
 const source = readFileSync(join(ROOT, 'test/editor/suite/extension.cjs'), 'utf8');
 const titles = [...source.matchAll(/^it\('(.+?)',/gm)].map(([, title]) => title);
-let engine, outcomes;
+let dockerHost, outcomes;
 
 function furnish(shop) {
   const rewind = (label, action, more) => ({ label, type: 'rewind', action, ...more });
   const seeded = { container: 'db', snapshot: 'seeded' };
   const all = { project: '.', snapshot: 'all' };
-  const command = recordOrders('shop_db_1');
+  const command = recordOrders('shop-db-1');
   const tasks = [
     rewind('save', 'snapshot', seeded),
     rewind('save again', 'snapshot', { ...seeded, force: true }),
@@ -61,14 +61,14 @@ async function runInCodeServer(folder) {
 }
 
 beforeAll(async () => {
-  engine = await startEngine();
+  dockerHost = await startDockerHost();
   const shop = await makeShop(['db', 'ledger']);
   furnish(shop);
   await shop.up();
   await (hasDesktop() ? runInDesktop : runInCodeServer)(shop.folder);
   outcomes = JSON.parse(readFileSync(join(shop.folder, 'outcomes.json'), 'utf8'));
 }, 600_000);
-afterAll(() => engine?.stop());
+afterAll(() => dockerHost?.stop());
 
 test(`the whole suite ran, in ${hasDesktop() ? 'desktop VS Code' : 'code-server'}`, () => {
   expect(Object.keys(outcomes)).toEqual(titles);

@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { docker } from '../lab/daemon.mjs';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { helperIdle } from '../lab/product.mjs';
 import { until } from '../../scripts/shell.mjs';
@@ -20,7 +20,7 @@ process.env.REWIND_STANDBY = 'off';
 const { snapshot } = createRequire(import.meta.url)('db-rewind');
 const nameOf = (index) => `db-${String(index).padStart(3, '0')}`;
 
-const engine = await startEngine();
+const dockerHost = await startDockerHost();
 console.error(`Making ${CONTAINERS} containers and ${CONTAINERS * SNAPSHOTS_EACH} snapshots`);
 for (let index = 0; index < CONTAINERS; index++) {
   // Docker fills the new volume with the image's few files at that path.
@@ -78,7 +78,7 @@ async function openWindow(run) {
 }
 
 for (let run = 0; run < RUNS; run++) await openWindow(run);
-await engine.stop();
+await dockerHost.stop();
 
 const figures = Object.entries(samples).map(([name, times]) => {
   const sorted = times.map(Math.round).sort((a, b) => a - b);

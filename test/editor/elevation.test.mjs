@@ -1,25 +1,31 @@
 // The ways of becoming root that code-server cannot show: from Electron, and through pkexec.
 import { spawn } from 'node:child_process';
-import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { startEngine } from '../lab/docker-host.mjs';
+import { withoutUnusedTransports } from '../../scripts/esbuild-plugins.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { run, until } from '../../scripts/shell.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
 import { DESKTOP, hasDesktop } from './support/install.mjs';
 
 const DRIVER = `${PRODUCT}/dist/elevation-driver.js`;
 const PASSWORD = 'lab pässword';
-let engine, ada, bob, eve;
+let dockerHost, ada, bob, eve;
 
+/** Gives the error, or else whom the helper served and how root's process had been started. */
 async function startHelper(user, kind, { runtime = ['node'], ...options } = {}) {
   const { stdout, stderr } = await user.attempt([...runtime, DRIVER, kind], options);
   if (!stdout) throw new Error(stderr);
-  return JSON.parse(stdout);
+  const { pid, ...outcome } = JSON.parse(stdout);
+  if (!pid) return outcome;
+  const environment = readFileSync(`/proc/${pid}/environ`, 'utf8').split('\0');
+  await user.rewind(['helper', 'stop']);
+  return { ...outcome, toldToBeNode: environment.includes('ELECTRON_RUN_AS_NODE=1') };
 }
 
 beforeAll(async () => {
-  engine = await startEngine();
+  dockerHost = await startDockerHost();
   ada = await addUser('ada', { sudo: 'password', password: PASSWORD });
   bob = await addUser('bob', { sudo: 'passwordless' });
   eve = await addUser('eve');
@@ -28,10 +34,11 @@ beforeAll(async () => {
     outfile: DRIVER,
     bundle: true,
     platform: 'node',
+    plugins: [withoutUnusedTransports],
     define: { REWIND_VERSION: '"0.0.0"' },
   });
 });
-afterAll(() => engine?.stop());
+afterAll(() => dockerHost?.stop());
 
 /** Like Electron, it names itself as the running program, and is Node only when told to be. */
 function makeElectronStandIn() {
@@ -52,12 +59,15 @@ describe(hasDesktop() ? 'from desktop VS Code’s Electron' : 'from a stand-in f
   });
 
   test('passwordless sudo starts the helper', async () => {
-    expect(await startHelper(bob, 'silent', electron)).toEqual({ uid: bob.uid, electron: true });
+    expect(await startHelper(bob, 'silent', electron)).toEqual({
+      uid: bob.uid,
+      toldToBeNode: true,
+    });
   });
 
   test('askpass starts the helper', async () => {
     const outcome = await startHelper(ada, 'askpass', { ...electron, input: PASSWORD });
-    expect(outcome).toEqual({ uid: ada.uid, electron: true });
+    expect(outcome).toEqual({ uid: ada.uid, toldToBeNode: true });
   });
 });
 
@@ -85,7 +95,7 @@ describe('through pkexec', () => {
   });
 
   test('is not asked when sudo needs no password', async () => {
-    expect(await startHelper(bob, 'pkexec')).toMatchObject({ uid: bob.uid });
+    expect(await startHelper(bob, 'pkexec')).toEqual({ uid: bob.uid, toldToBeNode: false });
   });
 
   test('a refusal, a missing agent and NoNewPrivs each have their own message', async () => {

@@ -1,22 +1,20 @@
 // Restoring before tests and following git branches, clicked through in a browser.
-import { readFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { makeShop, recordOrders, SEEDED } from './support/shop.mjs';
 import { openWorkbench } from './support/workbench.mjs';
 
-let engine, shop, editor;
+let dockerHost, shop, editor;
 const read = (path) => readFileSync(`${shop.folder}/${path}`, 'utf8');
 const saved = async () =>
   (await rewindJson('list', 'shop/db', '--all')).filter(({ kind }) => kind === 'automatic');
 const savedNames = async () => (await saved()).map(({ name }) => name).sort();
-/** Several times what a branch switch takes to be noticed. */
-const LONG_ENOUGH_MS = 1500;
+const logged = async (pattern) => (await editor.log()).match(pattern) ?? [];
 
 beforeAll(async () => {
-  engine = await startEngine();
+  dockerHost = await startDockerHost();
   shop = await makeShop();
   shop.write(
     '.vscode/tasks.json',
@@ -28,7 +26,7 @@ beforeAll(async () => {
         {
             "label": "unit",
             "type": "shell",
-            "command": "${recordOrders('shop_db_1')}",
+            "command": "${recordOrders('shop-db-1')}",
             "group": { "kind": "test", "isDefault": true } // Keep this.
         }
     ]
@@ -41,7 +39,7 @@ beforeAll(async () => {
 afterEach((context) => editor.tidy(context));
 afterAll(async () => {
   await editor?.stop();
-  await engine?.stop();
+  await dockerHost?.stop();
 });
 
 test('Restore Before Tests wires tasks.json, and the test task then sees the snapshot', async () => {
@@ -70,11 +68,11 @@ test('a failed task says why in its terminal', async () => {
 });
 
 test('branches are not followed until the workspace asks for it', async () => {
+  // The line about following would have been written at activation, before this one.
+  await expect.poll(() => editor.log()).toContain('Connected to the helper');
+  expect(await editor.log()).not.toContain('Following the branches');
   await shop.git('switch', '-qc', 'unfollowed');
-  await sleep(LONG_ENOUGH_MS);
-  await shop.git('switch', '-q', 'main');
-  await sleep(LONG_ENOUGH_MS);
-  expect(await saved()).toEqual([]);
+
   shop.write('.vscode/settings.json', '{ "rewind.followBranches": true }');
   await expect
     .poll(async () => {
@@ -82,6 +80,11 @@ test('branches are not followed until the workspace asks for it', async () => {
       return editor.page.locator('.part.panel').innerText();
     })
     .toMatch(/Following\sthe\sbranches/);
+  // Switches are handled in order: once the second is saved, the first would have been.
+  await shop.git('switch', '-q', 'main');
+  await expect.poll(savedNames).toContain('branch: unfollowed');
+  expect(await savedNames()).toEqual(['branch: unfollowed']);
+  await rewindJson('delete', 'shop/db', 'branch: unfollowed');
 });
 
 test('a switch saves the branch left, and offers the state of the branch entered', async () => {
@@ -113,16 +116,29 @@ test('passing through a branch keeps its saved state', async () => {
 });
 
 test('a detached HEAD and a rebase trigger nothing', async () => {
-  const ids = async () => (await saved()).map(({ id }) => id);
-  const before = await ids();
-  await shop.git('commit', '-q', '--allow-empty', '-m', 'More');
-  for (const step of [
-    ['switch', '-q', '--detach', 'feature/login'],
-    ['switch', '-q', 'main'],
-    ['rebase', '--force-rebase', '--exec', 'sleep 1', 'feature/login'],
-  ]) {
-    await shop.git(...step);
-    await sleep(LONG_ENOUGH_MS);
+  const [SAVING, NO_BRANCH] = [/(?<=Saving project shop for branch ).*/g, /is on no branch/g];
+  const savesBefore = (await logged(SAVING)).length;
+  /** Keeps HEAD where `move` has put it until the extension has looked there. */
+  async function seen(move) {
+    const looks = (await logged(NO_BRANCH)).length;
+    const moving = move();
+    await expect.poll(async () => (await logged(NO_BRANCH)).length).toBeGreaterThan(looks);
+    return { moving };
   }
-  expect(await ids()).toEqual(before);
+  await shop.git('commit', '-q', '--allow-empty', '-m', 'More');
+  await (
+    await seen(() => shop.git('switch', '-q', '--detach', 'feature/login'))
+  ).moving;
+  await shop.git('switch', '-q', 'main');
+  const wait = 'until [ -e .git/go-on ]; do sleep 0.1; done';
+  const rebase = await seen(() =>
+    shop.git('rebase', '--force-rebase', '--exec', wait, 'feature/login'),
+  );
+  writeFileSync(`${shop.folder}/.git/go-on`, '');
+  await rebase.moving;
+
+  // A real switch is handled after whatever the others set off.
+  await shop.git('switch', '-q', 'feature/login');
+  await editor.toast('state saved for branch “feature/login”');
+  await expect.poll(async () => (await logged(SAVING)).slice(savesBefore)).toEqual(['“main”']);
 });

@@ -1,7 +1,7 @@
 // Real sudo with a real password, for an unprivileged editor that has no terminal.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { attempt } from '../../scripts/shell.mjs';
 import { addUser } from '../lab/users.mjs';
@@ -10,7 +10,7 @@ import { openWorkbench } from './support/workbench.mjs';
 
 const PASSWORD = `sécret $(id) "${Math.random()}"`;
 const PROMPT = 'Password for ada';
-let engine, database, ada, editor;
+let dockerHost, database, ada, editor;
 
 const start = async () =>
   (await editor.welcome('helper that runs as root')).getByText('Start Helper').click();
@@ -27,7 +27,7 @@ async function withSudoers(change, work) {
 }
 
 beforeAll(async () => {
-  engine = await startEngine();
+  dockerHost = await startDockerHost();
   ada = await addUser('ada', { sudo: 'password', password: PASSWORD });
   const settings = { 'rewind.confirmRestore': false, 'rewind.trace.server': 'verbose' };
   [editor, database] = await Promise.all([
@@ -39,7 +39,7 @@ afterEach((context) => editor.tidy(context));
 afterAll(async () => {
   await editor?.stop();
   await ada?.rewind(['helper', 'stop']);
-  await engine?.stop();
+  await dockerHost?.stop();
 });
 
 test('nothing prompts at start-up, or when the view opens', async () => {
@@ -105,7 +105,7 @@ test('the first action asks once, and the password is kept nowhere', async () =>
 
   const search = async (text) => {
     const script = 'grep -rlsF -D skip -f - "$@" /proc/[0-9]*/{cmdline,environ}';
-    const places = [editor.home, ada.home, '/run/db-rewind', engine.store];
+    const places = [editor.home, ada.home, '/run/db-rewind', dockerHost.store];
     return (await attempt('bash', ['-c', script, 'grep', ...places], { input: text })).stdout;
   };
   expect(await search('rewind/restore')).toContain('Rewind.log');

@@ -4,7 +4,6 @@ import { downloadDesktop, installCodeServer } from './support/install.mjs';
 export const tools = {
   chromium: 'chromium',
   'dbus-daemon': 'dbus-daemon',
-  'docker-compose': 'docker-compose',
   git: 'git',
   pkexec: 'pkexec',
   ...(!process.env.REWIND_TEST_NO_DESKTOP && { 'xvfb-run': 'xvfb', xauth: 'xauth' }),

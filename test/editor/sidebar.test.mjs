@@ -1,13 +1,13 @@
 // The view and the palette, clicked through in a browser. Each test goes on from the one before.
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { docker } from '../lab/daemon.mjs';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { writeSettings } from './support/code-server.mjs';
 import { makeShop, SEEDED } from './support/shop.mjs';
 import { openWorkbench } from './support/workbench.mjs';
 
-let engine, shop, editor;
+let dockerHost, shop, editor;
 const names = async (owner = 'shop/db') =>
   (await rewindJson('list', owner)).map(({ name }) => name);
 const IN_A_CONTAINER = { 'rewind.launcher': 'container', 'rewind.helperImage': 'my-node' };
@@ -21,14 +21,14 @@ beforeAll(async () => {
 afterEach((context) => editor.tidy(context));
 afterAll(async () => {
   await editor?.stop();
-  await engine?.stop();
+  await dockerHost?.stop();
 });
 
 test('says that Docker is down, then that nothing has data, then shows what appears', async () => {
   await editor.showView();
   await editor.welcome('Docker is not running');
   await editor.capture('welcome-docker');
-  engine = await startEngine();
+  dockerHost = await startDockerHost();
   await editor.welcome('No container has data');
   await editor.capture('welcome-empty');
   await docker('run', '-d', '--name', 'archive', '-v', 'archive:/data', ...SLEEPER);
@@ -120,7 +120,7 @@ async function whileFlushing(work) {
   const [pid] = await shop.db.column(
     "SELECT pid FROM pg_stat_activity WHERE backend_type = 'checkpointer'",
   );
-  const signal = (name) => docker('exec', 'shop_db_1', 'kill', name, String(pid));
+  const signal = (name) => docker('exec', 'shop-db-1', 'kill', name, String(pid));
   await signal('-STOP');
   try {
     await editor.clickInline('db', 'Snapshot');
@@ -239,11 +239,11 @@ test('catches up after being hidden, and after the helper or Docker restarts', a
   await rewindJson('snapshot', 'shop/db', 'new helper');
   await editor.row('new helper').waitFor();
 
-  await engine.daemon.stop();
+  await dockerHost.daemon.stop();
   await editor.welcome('Docker is not running');
-  await engine.startDaemon();
+  await dockerHost.startDaemon();
   await expect.poll(() => editor.description('db')).toContain('stopped');
-  await docker('start', 'shop_db_1');
+  await docker('start', 'shop-db-1');
   await expect.poll(() => editor.description('db')).toContain('running');
 });
 

@@ -1,7 +1,7 @@
 // Sizes, comparing, verifying, compacting, pruning and sharing, clicked through in a browser.
 import { readdirSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
@@ -9,11 +9,11 @@ import { run } from '../../scripts/shell.mjs';
 import { SEEDED, withOrders } from './support/shop.mjs';
 import { openWorkbench } from './support/workbench.mjs';
 
-let engine, database, editor, folder;
+let dockerHost, database, editor, folder;
 const names = async () => (await rewindJson('list', 'db')).map(({ name }) => name);
 
 beforeAll(async () => {
-  engine = await startEngine();
+  dockerHost = await startDockerHost();
   folder = scratchFolder('workspace');
   [editor, database] = await Promise.all([
     openWorkbench(folder, { settings: { 'rewind.confirmRestore': false } }),
@@ -27,7 +27,7 @@ beforeAll(async () => {
 afterEach((context) => editor.tidy(context));
 afterAll(async () => {
   await editor?.stop();
-  await engine?.stop();
+  await dockerHost?.stop();
 });
 
 test('the tree and the report say what deleting a snapshot would free', async () => {
@@ -78,7 +78,7 @@ test('verifying tells an intact snapshot from a damaged one', async () => {
   await editor.toast('is intact');
 
   const { id } = (await rewindJson('list', 'db')).find(({ name }) => name === 'grown');
-  const path = await run('find', [engine.store, '-path', `*${id}*`, '-name', 'pg_ident.conf']);
+  const path = await run('find', [dockerHost.store, '-path', `*${id}*`, '-name', 'pg_ident.conf']);
   for (const each of path.split('\n')) writeFileSync(each, 'damaged');
   await editor.clickMenu('grown', 'Verify Snapshot');
   await editor.toast('“grown” is damaged');

@@ -9,7 +9,7 @@ import { scratchFolder } from '../lab/namespace.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { ask, connectHelper, helperSocket } from '../lab/rpc.mjs';
 import { attempt, ROOT, until } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { addUser } from '../lab/users.mjs';
 import {
   arm,
@@ -23,7 +23,7 @@ import {
   valueOf,
 } from './harness.mjs';
 
-const engine = useEngine();
+const dockerHost = useDockerHost();
 let count = 0;
 let name, pair;
 
@@ -44,7 +44,7 @@ async function interrupt(signal, step, verb) {
     await sleep(1000);
   });
   await settled();
-  expectNoLeftovers(engine);
+  expectNoLeftovers(dockerHost);
   return outcome;
 }
 
@@ -55,7 +55,7 @@ test.each(['SIGINT', 'SIGKILL'])('%s before the commit point changes nothing', a
     if (signal === 'SIGINT')
       expect(outcome).toMatchObject({ code: 1, stderr: expect.stringContaining('Cancelled') });
     expect([await valueOf(pair), await startedAt(name)]).toEqual(['live', started]);
-    expect(storedValues(engine, name)).toHaveLength(1);
+    expect(storedValues(dockerHost, name)).toHaveLength(1);
   }
 });
 
@@ -102,7 +102,7 @@ test('operations on one volume queue, across helpers, while other containers go 
     },
   );
   expect((await Promise.all(queued))[1].code).toBe(0);
-  const taken = storedValues(engine, name).filter((each) =>
+  const taken = storedValues(dockerHost, name).filter((each) =>
     ['window', 'colleague'].includes(each.name),
   );
   expect(taken.map(({ value }) => value)).toEqual(['saved', 'saved']);
@@ -124,7 +124,7 @@ test('operations on one volume queue, across helpers, while other containers go 
   await doomed;
   disarm();
   expect((await waiting).code).toBe(0);
-  expect(storedValues(engine, name).slice(0, 2)).toMatchObject([
+  expect(storedValues(dockerHost, name).slice(0, 2)).toMatchObject([
     { name: 'after', value: 'saved' },
     { kind: 'undo', value: 'live again' },
   ]);

@@ -4,7 +4,7 @@ import { stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { until } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import {
   expectNoLeftovers,
   holdingAt,
@@ -14,7 +14,7 @@ import {
   valueOf,
 } from './harness.mjs';
 
-const engine = useEngine();
+const dockerHost = useDockerHost();
 const HEALTH_CHECK = ['--health-cmd', 'test ! -e /a/sick || sleep 600'];
 let count = 0;
 let name, pair;
@@ -28,7 +28,7 @@ beforeEach(async () => {
 });
 
 const failing = (verb) => () => rewindError(verb, name);
-const names = () => storedValues(engine, name).map((each) => each.name);
+const names = () => storedValues(dockerHost, name).map((each) => each.name);
 
 test.each([
   ['removed', () => docker('rm', '-f', name)],
@@ -41,7 +41,7 @@ test.each([
   });
   expect(names()).toEqual(['base']);
   if (how !== 'removed') expect(await stateOf(name)).toBe(how === 'stopped' ? 'exited' : 'running');
-  expectNoLeftovers(engine);
+  expectNoLeftovers(dockerHost);
 });
 
 test('a writer that starts, or is unpaused, during a snapshot gives no snapshot', async () => {
@@ -63,7 +63,7 @@ test('a container recreated during a restore ends on the old data', async () => 
   );
   expect(await valueOf(pair)).toBe('live');
   await settled();
-  expectNoLeftovers(engine);
+  expectNoLeftovers(dockerHost);
 });
 
 test('a container that joins during a restore is moved to the new data too', async () => {
@@ -78,7 +78,7 @@ test('when the volumes are removed during a restore, the old data is still an un
   const remove = () =>
     docker('rm', '-f', name).then(() => docker('volume', 'rm', `${name}-a`, `${name}-b`));
   await holdingAt({ match: 'exchange data', skip: 1 }, failing('restore'), remove);
-  expect(storedValues(engine, name)[0]).toMatchObject({ kind: 'undo', value: 'live' });
+  expect(storedValues(dockerHost, name)[0]).toMatchObject({ kind: 'undo', value: 'live' });
 });
 
 test('a database whose check never even returns is rolled back when the time is up', async () => {
@@ -91,23 +91,25 @@ test('a database whose check never even returns is rolled back when the time is 
   );
   expect(await valueOf(pair)).toBe('healthy');
   // It was running all that time, and may have taken writes.
-  expect(storedValues(engine, name)[0]).toMatchObject({ kind: 'automatic', value: 'live' });
+  expect(storedValues(dockerHost, name)[0]).toMatchObject({ kind: 'automatic', value: 'live' });
 });
 
 test('Docker going away mid-restore: the helper finishes when it is back, unasked', async () => {
-  const error = await holdingAt('exchange data', failing('restore'), () => engine.daemon.stop());
+  const error = await holdingAt('exchange data', failing('restore'), () =>
+    dockerHost.daemon.stop(),
+  );
   expect(error.code).toBe('dockerUnavailable');
-  await engine.startDaemon();
+  await dockerHost.startDaemon();
   await until('recovery', async () => (await stateOf(name)) === 'running');
   await settled();
   expect(await valueOf(pair)).toBe('saved');
-  expect(storedValues(engine, name)[0]).toMatchObject({ kind: 'undo', value: 'live' });
+  expect(storedValues(dockerHost, name)[0]).toMatchObject({ kind: 'undo', value: 'live' });
 });
 
 test('Docker hanging mid-snapshot: the wait ends, and the container thaws when Docker does', async () => {
-  const hang = () => process.kill(engine.daemon.pid, 'SIGSTOP');
+  const hang = () => process.kill(dockerHost.daemon.pid, 'SIGSTOP');
   const error = await holdingAt('clone last', failing('snapshot'), hang).finally(() =>
-    process.kill(engine.daemon.pid, 'SIGCONT'),
+    process.kill(dockerHost.daemon.pid, 'SIGCONT'),
   );
   expect(error).toMatchObject({
     code: 'dockerUnavailable',
@@ -116,5 +118,5 @@ test('Docker hanging mid-snapshot: the wait ends, and the container thaws when D
   await until('the thaw', async () => (await stateOf(name)) === 'running');
   await settled();
   expect(names()).toEqual(['base']);
-  expectNoLeftovers(engine);
+  expectNoLeftovers(dockerHost);
 });

@@ -4,16 +4,16 @@ import { startedAt } from '../lab/containers.mjs';
 import { FILESYSTEMS } from '../lab/filesystem.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { attempt, run, sh } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { expectNoLeftovers, holdingAt, runPair, settled, valueOf } from './harness.mjs';
 
 const MB = 2 ** 20;
 
 describe.each(FILESYSTEMS)('on %s', (type) => {
-  const engine = useEngine({ type, size: '1G' }, { keepContainers: true });
-  const ballast = () => `${engine.filesystem.path}/ballast`;
+  const dockerHost = useDockerHost({ type, size: '1G' }, { keepContainers: true });
+  const ballast = () => `${dockerHost.filesystem.path}/ballast`;
   const leaveFree = async (bytes) =>
-    run('fallocate', ['-l', String((await engine.filesystem.freeBytes()) - bytes), ballast()]);
+    run('fallocate', ['-l', String((await dockerHost.filesystem.freeBytes()) - bytes), ballast()]);
   async function fill() {
     await leaveFree(8 * MB);
     await attempt('sh', [
@@ -47,7 +47,7 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
 
   test('a disk that fills midway gets its space back', async () => {
     const started = await startedAt('box');
-    const free = await engine.filesystem.freeBytes();
+    const free = await dockerHost.filesystem.freeBytes();
     const error = await holdingAt(
       'clone live',
       () => rewindError('snapshot', 'box', ...COPY),
@@ -59,9 +59,9 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
       freeBytes: expect.any(Number),
     });
     expect([await valueOf(pair), await startedAt('box')]).toEqual(['live', started]);
-    expectNoLeftovers(engine);
+    expectNoLeftovers(dockerHost);
     rmSync(ballast());
-    await expect.poll(() => engine.filesystem.freeBytes()).toBeGreaterThan(free - 5 * MB);
+    await expect.poll(() => dockerHost.filesystem.freeBytes()).toBeGreaterThan(free - 5 * MB);
   });
 
   test('background work stays off a disk that is nearly full', async () => {
@@ -99,6 +99,6 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
     expect((await rewindError('restore', 'box')).code).toBe('noSpace');
     expect(await valueOf(pair)).toBe('live');
     await rewindJson('delete', 'box', 'base');
-    await expect.poll(() => engine.filesystem.freeBytes()).toBeGreaterThan(100 * MB);
+    await expect.poll(() => dockerHost.filesystem.freeBytes()).toBeGreaterThan(100 * MB);
   });
 });

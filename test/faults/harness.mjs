@@ -87,11 +87,11 @@ export function storedValues({ store }, container) {
 export function expectNoLeftovers({ store }) {
   const list = (folder) =>
     fs.existsSync(`${store}/${folder}`) ? fs.readdirSync(`${store}/${folder}`) : [];
-  const claims = ['manifests', 'standby'].flatMap((folder) =>
+  const references = ['manifests', 'standby'].flatMap((folder) =>
     list(folder).map(
       (file) => JSON.parse(fs.readFileSync(`${store}/${folder}/${file}`, 'utf8')).id,
     ),
   );
   expect({ journal: list('journal'), trash: list('trash') }).toEqual({ journal: [], trash: [] });
-  expect(list('trees').filter((id) => !claims.includes(id))).toEqual([]);
+  expect(list('trees').filter((id) => !references.includes(id))).toEqual([]);
 }

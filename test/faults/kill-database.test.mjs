@@ -6,7 +6,7 @@ import { docker } from '../lab/daemon.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import {
   arm,
   disarm,
@@ -18,7 +18,7 @@ import {
   valueOf,
 } from './harness.mjs';
 
-const engine = useEngine();
+const dockerHost = useDockerHost();
 
 async function seeded(name, args) {
   const db = await runPostgres(name, { args });
@@ -60,7 +60,7 @@ test.each(['\\.rollback', 'exchange data'])(
   async (match) => {
     const name = `poisoned-${match.length}`;
     const db = await seeded(name);
-    const settings = `${engine.dataRoot}/volumes/${name}-data/_data/postgresql.auto.conf`;
+    const settings = `${dockerHost.dataRoot}/volumes/${name}-data/_data/postgresql.auto.conf`;
     writeFileSync(settings, 'no_such_setting = 1');
     await rewindJson('snapshot', name);
     writeFileSync(settings, '');
@@ -87,7 +87,7 @@ test.each(['sent start', 'clone last'])(
     await rewindJson('restore', name);
     expect(await db.column('SELECT n FROM t')).toEqual([1]);
     await settled();
-    expectNoLeftovers(engine);
+    expectNoLeftovers(dockerHost);
   },
 );
 
@@ -118,7 +118,7 @@ test.each([
   if (seen[0] === seen[1]) expect(await startedAt(name)).toBe(started);
   else {
     // The mixture had to end: what was written to the old tree is in the undo point.
-    expect(storedValues(engine, name)[0]).toMatchObject({ kind: 'undo', value: 'old' });
+    expect(storedValues(dockerHost, name)[0]).toMatchObject({ kind: 'undo', value: 'old' });
     await rewindJson('undo', name);
   }
   expect(await pair.box.read('/b/since')).toBe('written since');

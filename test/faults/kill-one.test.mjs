@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { rewind } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { expectOldOrNew, killAtEveryStep } from './every-step.mjs';
 import {
   arm,
@@ -15,7 +15,7 @@ import {
   valueOf,
 } from './harness.mjs';
 
-const engine = useEngine({ type: 'ext4' });
+const dockerHost = useDockerHost({ type: 'ext4' });
 const LIMIT_MS = 600_000;
 
 test('snapshot --force leaves the old snapshot or the new one', { timeout: LIMIT_MS }, async () => {
@@ -23,15 +23,15 @@ test('snapshot --force leaves the old snapshot or the new one', { timeout: LIMIT
   await pair.write('first');
   await settled();
   await ask('snapshot', { container: 'taken', name: 'base' });
-  const steps = await killAtEveryStep(engine, {
+  const steps = await killAtEveryStep(dockerHost, {
     async prepare(value) {
       await pair.write(value);
-      return { value, stored: storedValues(engine, 'taken')[0].value };
+      return { value, stored: storedValues(dockerHost, 'taken')[0].value };
     },
     command: ['snapshot', 'taken', 'base', '--force'],
     async check({ value, stored }, succeeded) {
       expect(await valueOf(pair)).toBe(value);
-      const [only, ...others] = storedValues(engine, 'taken');
+      const [only, ...others] = storedValues(dockerHost, 'taken');
       expect(others).toEqual([]);
       expect(succeeded ? [value] : [stored, value]).toContain(only.value);
     },
@@ -49,12 +49,12 @@ test(
     await pair.write('saved');
     await settled();
     await ask('snapshot', { container: 'restored', name: 'base' });
-    const steps = await killAtEveryStep(engine, {
+    const steps = await killAtEveryStep(dockerHost, {
       prepare: (value) => pair.write(value).then(() => value),
       command: ['restore', 'restored'],
       async check(old, succeeded) {
-        await expectOldOrNew(engine, [pair], old, 'saved', succeeded);
-        expect(storedValues(engine, 'restored').at(-1)).toEqual({
+        await expectOldOrNew(dockerHost, [pair], old, 'saved', succeeded);
+        expect(storedValues(dockerHost, 'restored').at(-1)).toEqual({
           name: 'base',
           kind: 'manual',
           value: 'saved',
@@ -67,7 +67,7 @@ test(
 
 test('delete leaves the snapshot whole or gone', { timeout: LIMIT_MS }, async () => {
   const pair = await runPair('deleted');
-  const steps = await killAtEveryStep(engine, {
+  const steps = await killAtEveryStep(dockerHost, {
     async prepare(value) {
       await pair.write(value);
       await settled();
@@ -76,7 +76,7 @@ test('delete leaves the snapshot whole or gone', { timeout: LIMIT_MS }, async ()
     },
     command: ['delete', 'deleted', 'base'],
     async check(value, succeeded) {
-      const left = storedValues(engine, 'deleted').map((each) => each.value);
+      const left = storedValues(dockerHost, 'deleted').map((each) => each.value);
       expect(succeeded ? [[]] : [[], [value]]).toContainEqual(left);
       expect(await valueOf(pair)).toBe(value);
     },
@@ -92,6 +92,6 @@ test.for(['spare', 'json'])('a .%s record that was only begun is collected', asy
   await rewind(['snapshot', name]);
   await settled();
   expect(disarm()).toContain('.partial');
-  expect(readdirSync(engine.store, { recursive: true }).join()).not.toContain('.partial');
-  expectNoLeftovers(engine);
+  expect(readdirSync(dockerHost.store, { recursive: true }).join()).not.toContain('.partial');
+  expectNoLeftovers(dockerHost);
 });

@@ -1,11 +1,11 @@
 // On XFS, with several trees to exchange.
 import { expect, test } from 'vitest';
 import { ask } from '../lab/rpc.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { expectOldOrNew, killAtEveryStep } from './every-step.mjs';
 import { runPair, settled } from './harness.mjs';
 
-const engine = useEngine();
+const dockerHost = useDockerHost();
 const LIMIT_MS = 600_000;
 const NO_STANDBY = ['--label', 'rewind.standby=off'];
 
@@ -28,10 +28,10 @@ test(
     await write('saved');
     await settled();
     await ask('snapshot', { project: 'p' });
-    const steps = await killAtEveryStep(engine, {
+    const steps = await killAtEveryStep(dockerHost, {
       prepare: write,
       command: ['restore', '--project', 'p'],
-      check: (old, succeeded) => expectOldOrNew(engine, pairs, old, 'saved', succeeded),
+      check: (old, succeeded) => expectOldOrNew(dockerHost, pairs, old, 'saved', succeeded),
     });
     expect(steps).toMatch(/sent stop[^]*exchange data\nexchange data[^]*sent start/);
   },
@@ -42,7 +42,7 @@ test('undo leaves both volumes old, or both new', { timeout: LIMIT_MS }, async (
   await pair.write('saved');
   await settled();
   await ask('snapshot', { container: 'undone' });
-  const steps = await killAtEveryStep(engine, {
+  const steps = await killAtEveryStep(dockerHost, {
     async prepare(value) {
       await pair.write(`before ${value}`);
       await ask('restore', { container: 'undone' });
@@ -50,7 +50,7 @@ test('undo leaves both volumes old, or both new', { timeout: LIMIT_MS }, async (
       return value;
     },
     command: ['undo', 'undone'],
-    check: (old, succeeded) => expectOldOrNew(engine, [pair], old, `before ${old}`, succeeded),
+    check: (old, succeeded) => expectOldOrNew(dockerHost, [pair], old, `before ${old}`, succeeded),
   });
   expect(steps).toMatch(/exchange data\nexchange data/);
 });

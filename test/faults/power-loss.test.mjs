@@ -4,7 +4,7 @@ import { runPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { run, until } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { expectOldOrNew } from './every-step.mjs';
 import {
   arm,
@@ -20,15 +20,15 @@ import {
 const CUT = 'open F, $ARGV[0] or die; ioctl F, 0x8004587d, $flag = pack "L", 2 or die $!';
 
 describe.each(['xfs', 'ext4'])('on %s', (type) => {
-  const engine = useEngine({ type });
-  const cutCommand = () => ['perl', '-e', CUT, engine.filesystem.path];
-  const sync = () => run('sync', ['--file-system', engine.filesystem.path]);
+  const dockerHost = useDockerHost({ type });
+  const cutCommand = () => ['perl', '-e', CUT, dockerHost.filesystem.path];
+  const sync = () => run('sync', ['--file-system', dockerHost.filesystem.path]);
 
   async function reboot() {
-    await engine.daemon.stop();
-    await until('the disk to be let go', () => engine.filesystem.unmount().then(() => true));
-    await engine.filesystem.mount();
-    await engine.startDaemon();
+    await dockerHost.daemon.stop();
+    await until('the disk to be let go', () => dockerHost.filesystem.unmount().then(() => true));
+    await dockerHost.filesystem.mount();
+    await dockerHost.startDaemon();
   }
 
   async function cutPowerAfter(verb, params) {
@@ -50,7 +50,7 @@ describe.each(['xfs', 'ext4'])('on %s', (type) => {
     await ask('snapshot', { container: 'db', standby: false });
     await pair.write('saved, unsynced');
     await cutPowerAfter('snapshot', { container: 'box' });
-    expect(storedValues(engine, 'box')).toMatchObject([{ value: 'saved, unsynced' }]);
+    expect(storedValues(dockerHost, 'box')).toMatchObject([{ value: 'saved, unsynced' }]);
 
     await docker('start', 'box', 'db');
     await db.ready();
@@ -62,7 +62,7 @@ describe.each(['xfs', 'ext4'])('on %s', (type) => {
     await docker('start', 'box', 'db');
     await settled();
     expect(await valueOf(pair)).toBe('saved, unsynced');
-    expect(storedValues(engine, 'box')[0]).toMatchObject({
+    expect(storedValues(dockerHost, 'box')[0]).toMatchObject({
       kind: 'undo',
       value: 'replaced, unsynced',
     });
@@ -83,8 +83,8 @@ describe.each(['xfs', 'ext4'])('on %s', (type) => {
       await tripped();
       await reboot();
       await settled();
-      await expectOldOrNew(engine, [pair], match, 'saved', false);
-      expectNoLeftovers(engine);
+      await expectOldOrNew(dockerHost, [pair], match, 'saved', false);
+      expectNoLeftovers(dockerHost);
     }
   });
 });

@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { describe, expect, test } from 'vitest';
 import { FILESYSTEMS } from '../lab/filesystem.mjs';
 import { ask } from '../lab/rpc.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { seeded } from '../lab/tree.mjs';
 import {
   arm,
@@ -48,7 +48,7 @@ const MODEL = {
 const VERBS = ['snapshot', 'snapshot', 'restore', 'restore', 'restore', 'undo', 'delete', 'rename'];
 
 describe.each(ONLY ? [ONLY] : FILESYSTEMS)('on %s', (type) => {
-  const engine = useEngine({ type });
+  const dockerHost = useDockerHost({ type });
 
   test(
     `the product follows the model (seed ${SEED})`,
@@ -58,7 +58,7 @@ describe.each(ONLY ? [ONLY] : FILESYSTEMS)('on %s', (type) => {
       const pick = (items) => items[random(items.length)];
       const pair = await runPair('box');
       const observe = async () => {
-        const stored = storedValues(engine, 'box');
+        const stored = storedValues(dockerHost, 'box');
         return {
           live: await valueOf(pair),
           saved: Object.fromEntries(
@@ -102,7 +102,7 @@ describe.each(ONLY ? [ONLY] : FILESYSTEMS)('on %s', (type) => {
           await settled();
           disarm();
           await settled();
-          expectNoLeftovers(engine);
+          expectNoLeftovers(dockerHost);
         }
 
         const result = await outcome;

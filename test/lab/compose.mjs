@@ -1,19 +1,13 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
+import { run } from '../../scripts/shell.mjs';
 import { scratchFolder } from './namespace.mjs';
-import { findProgram, run } from '../../scripts/shell.mjs';
 
-export const COMPOSE_TOOLS = { 'docker-compose': 'docker-compose' };
-
-/** A real Compose project in a folder of its name. */
-export function composeProject(name, services, volumes = []) {
+/** A real Compose project in a folder of its name. `command` is how Compose is run. */
+export function composeProject(name, services, volumes = [], command = ['docker', 'compose']) {
   const folder = `${scratchFolder('project')}/${name}`;
   mkdirSync(folder);
-  const file = {
-    version: '3.8',
-    services,
-    volumes: Object.fromEntries(volumes.map((each) => [each, {}])),
-  };
+  const file = { services, volumes: Object.fromEntries(volumes.map((each) => [each, {}])) };
   writeFileSync(`${folder}/docker-compose.yml`, JSON.stringify(file));
-  const compose = (...args) => run(findProgram('docker-compose'), args, { cwd: folder });
-  return { name, folder, compose, idOf: (service) => compose('ps', '-q', service) };
+  const compose = (...args) => run('env', [...command, ...args], { cwd: folder });
+  return { name, folder, compose, idOf: (service) => compose('ps', '-a', '-q', service) };
 }

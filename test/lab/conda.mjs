@@ -1,24 +1,24 @@
-// Programs that Debian lacks, or has too old, come from conda-forge.
-import { chmodSync, existsSync, renameSync, rmSync } from 'node:fs';
+// Programs that Debian lacks come from conda-forge, where micromamba is installed.
+import { chmodSync } from 'node:fs';
 import { join } from 'node:path';
-import { CACHE, run } from '../../scripts/shell.mjs';
+import { findProgram, run } from '../../scripts/shell.mjs';
+import { CACHE, cached } from './cache.mjs';
+
+export const hasConda = () => findProgram('micromamba') !== undefined;
 
 const DOWNLOADS = join(CACHE, 'conda-downloads');
 let last = Promise.resolve();
 
 /** Installs into `folder`, to be run from `finalPath`. One at a time: they share their downloads. */
 export function installFromConda(folder, packages, finalPath = folder) {
-  last = last.then(async () => {
-    if (existsSync(folder)) return;
-    const partial = `${folder}.${process.pid}`;
-    rmSync(partial, { recursive: true, force: true });
+  const install = async (partial) => {
     await run('micromamba', [
       ...['create', '--quiet', '--yes', '--override-channels', '--channel', 'conda-forge'],
       ...['--root-prefix', DOWNLOADS, '--prefix', partial, '--relocate-prefix', finalPath],
       ...packages,
     ]);
     chmodSync(partial, 0o755);
-    renameSync(partial, folder);
-  });
+  };
+  last = last.then(() => cached(folder, install));
   return last;
 }

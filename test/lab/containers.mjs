@@ -1,19 +1,8 @@
-import { once } from 'node:events';
 import * as fs from 'node:fs';
-import { get } from 'node:http';
-import { json } from 'node:stream/consumers';
-import { docker } from './daemon.mjs';
+import { docker, NO_SECCOMP } from './daemon.mjs';
+import { dockerApi } from './docker-api.mjs';
 
-/** Straight from the API, which is many times quicker than starting the docker command. */
-export async function inspect(name) {
-  const request = get({
-    socketPath: '/run/docker.sock',
-    path: `/containers/${name}/json`,
-    agent: false,
-  });
-  const [response] = await once(request, 'response');
-  return json(response);
-}
+export const inspect = (name) => dockerApi(`/containers/${name}/json`);
 export const stateOf = async (name) => (await inspect(name)).State.Status;
 export const startedAt = async (name) => (await inspect(name)).State.StartedAt;
 
@@ -26,6 +15,7 @@ export async function runFiles(name, { volumes = [`${name}-data:/data`], args = 
     '--name',
     name,
     '--network=host',
+    NO_SECCOMP,
     ...mounts,
     ...args,
     'debian:bookworm',

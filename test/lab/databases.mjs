@@ -1,8 +1,7 @@
 // One face for every engine: numbered writes, what is stored, and its own integrity check.
-import Redis from 'ioredis';
-import { MongoClient } from 'mongodb';
-import mysql from 'mysql2/promise';
-import { docker } from './daemon.mjs';
+// Drivers are loaded on first use, which saves most test files a second.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { docker, NO_SECCOMP } from './daemon.mjs';
 import { freshPort, listening, PASSWORD, postgresAt } from './postgres.mjs';
 import { until } from '../../scripts/shell.mjs';
 
@@ -32,8 +31,8 @@ function postgres(port, name) {
 }
 
 function mariadb(port, _name, { user = 'root' } = {}) {
-  const connect = () =>
-    mysql.createConnection({
+  const connect = async () =>
+    (await import('mysql2/promise')).createConnection({
       host: '127.0.0.1',
       port,
       user,
@@ -61,7 +60,7 @@ function mariadb(port, _name, { user = 'root' } = {}) {
   };
 }
 
-function redis(port, name, { password } = {}) {
+function redis(port, name, { password, flavour = 'redis' } = {}) {
   const connect = async () => {
     const options = {
       host: '127.0.0.1',
@@ -70,6 +69,7 @@ function redis(port, name, { password } = {}) {
       lazyConnect: true,
       enableReadyCheck: false,
     };
+    const { Redis } = await import('ioredis');
     const client = new Redis({ ...options, retryStrategy: null }).on('error', () => {});
     await client.connect();
     return client;
@@ -89,8 +89,8 @@ function redis(port, name, { password } = {}) {
     wreck: () => query('FLUSHALL'),
     async check() {
       const script =
-        'if [ -d appendonlydir ]; then redis-check-aof appendonlydir/*.manifest; else redis-check-rdb dump.rdb; fi';
-      const report = await docker('exec', name, 'sh', '-c', script);
+        'if [ -d appendonlydir ]; then $0-check-aof appendonlydir/*.manifest; else $0-check-rdb dump.rdb; fi';
+      const report = await docker('exec', name, 'sh', '-c', script, flavour);
       return /looks OK|manifest are valid/.test(report) ? 'ok' : report;
     },
   };
@@ -100,8 +100,8 @@ function mongodb(port, _name, { auth = { username: 'root', password: PASSWORD } 
   const options = { directConnection: true, retryReads: false, retryWrites: false };
   // Acknowledged before it reaches the journal, so that only a real flush keeps it.
   const writeConcern = { w: 1, journal: false };
-  const connect = () =>
-    MongoClient.connect(`mongodb://127.0.0.1:${port}`, {
+  const connect = async () =>
+    (await import('mongodb')).MongoClient.connect(`mongodb://127.0.0.1:${port}`, {
       ...{ ...options, writeConcern, serverSelectionTimeoutMS: 5000 },
       ...(auth && { auth }),
     });
@@ -157,19 +157,20 @@ export async function openDatabase(kind, port, name, login) {
 }
 
 /** With no `args`, its data is in the image's anonymous volume. */
-export async function runDatabase(
-  kind,
-  name,
-  image,
-  { env = KINDS[kind].env, args = [], command = [], login } = {},
-) {
+export async function runDatabase(kind, name, image, options = {}) {
+  return openDatabase(kind, await startDatabase(kind, name, image, options), name, options.login);
+}
+
+/** Gives its port, without waiting for it to answer. */
+export async function startDatabase(kind, name, image, options) {
+  const { env = KINDS[kind].env, args = [], command = [] } = options;
   const port = freshPort();
   const settings = [
     ...env.flatMap((pair) => ['-e', pair]),
     ...listening(port, KINDS[kind].port, KINDS[kind].portVariable),
   ];
-  await docker('run', '-d', '--name', name, ...settings, ...args, image, ...command);
-  return openDatabase(kind, port, name, login);
+  await docker('run', '-d', '--name', name, NO_SECCOMP, ...settings, ...args, image, ...command);
+  return port;
 }
 
 /** Writes 1, 2, 3… to each database in turn, until stopped or cut off. */
@@ -178,7 +179,11 @@ export async function startWriting(...databases) {
   const state = { acknowledged: 0, cutOff: false, stopping: false };
   const done = (async () => {
     while (!state.stopping) {
-      for (const writer of writers) await writer.write(state.acknowledged + 1);
+      for (const writer of writers) {
+        // A writer with no pause takes a whole core from the other tests.
+        await sleep(1);
+        await writer.write(state.acknowledged + 1);
+      }
       state.acknowledged++;
     }
   })().catch(() => (state.cutOff = true));

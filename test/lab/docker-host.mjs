@@ -1,34 +1,41 @@
 import { docker, startDaemon } from './daemon.mjs';
+import { removeContainers } from './docker-api.mjs';
 import { makeFilesystem } from './filesystem.mjs';
-import { lendImages } from './images.mjs';
+import { lendImages, portableArchive } from './images.mjs';
 import { rewind } from './product.mjs';
-import { attempt } from '../../scripts/shell.mjs';
 
-/** A private Docker engine with the lab's images, on a filesystem of its own. One at a time. */
-export async function startEngine({ type = 'xfs', size, mountOptions, beforeStart, args } = {}) {
+/**
+ * A private dockerd with the lab's images, on a filesystem of its own. One at a time. Options
+ * besides these go to startDaemon(). With `imageStore: 'containerd'` it has only PORTABLE_IMAGES.
+ */
+export async function startDockerHost({
+  type = 'xfs',
+  size,
+  mountOptions,
+  beforeStart,
+  ...options
+} = {}) {
   const filesystem = await makeFilesystem(type, { size, mountOptions });
   const dataRoot = `${filesystem.path}/docker`;
-  await lendImages(dataRoot);
+  const canBorrow = options.imageStore !== 'containerd';
+  if (canBorrow) await lendImages(dataRoot);
   await beforeStart?.(dataRoot);
-  const engine = {
+  const dockerHost = {
     filesystem,
     dataRoot,
     store: `${dataRoot}/rewind`,
-    daemon: await startDaemon(dataRoot, args),
+    daemon: await startDaemon(dataRoot, options),
     async startDaemon() {
-      engine.daemon = await startDaemon(dataRoot, args);
+      dockerHost.daemon = await startDaemon(dataRoot, options);
     },
-    async removeContainers() {
-      const ids = (await docker('ps', '-aq')).split('\n').filter(Boolean);
-      // One that is already removing itself makes this fail, harmlessly.
-      if (ids.length > 0) await attempt('docker', ['rm', '-fv', ...ids]);
-    },
+    removeContainers,
     async stop() {
       await rewind(['helper', 'stop']);
-      await engine.removeContainers();
-      await engine.daemon.stop();
+      await dockerHost.removeContainers();
+      await dockerHost.daemon.stop();
       await filesystem.destroy();
     },
   };
-  return engine;
+  if (!canBorrow) await docker('load', '--quiet', '--input', portableArchive());
+  return dockerHost;
 }

@@ -1,74 +1,68 @@
 // No image registry is needed: the images are made from packages, to the official images'
-// conventions. They are built once, into a data root that every engine borrows.
+// conventions. They are built once, into a data root that every Docker host of the lab borrows.
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
+import { ROOT, sh } from '../../scripts/shell.mjs';
+import { CACHE, cached } from './cache.mjs';
 import { installFromConda } from './conda.mjs';
 import { bootstrapDebian } from './debian.mjs';
-import { wantedImages } from './images/catalog.mjs';
+import { CURRENT_DOCKER, installCompose, installDocker } from './docker-releases.mjs';
+import { BASES, wantedBases, wantedImages } from './images/catalog.mjs';
 import { inNamespaces } from './namespace.mjs';
-import { CACHE, ROOT, run, sh } from '../../scripts/shell.mjs';
+import { installFromNpm, installNode24 } from './npm.mjs';
 
 export const RECIPES = join(ROOT, 'test/lab/images');
-export const BASE_ARCHIVE = join(CACHE, 'base-1.tar');
-const BASE_PACKAGES = 'postgresql-15,mariadb-server,redis-server,sqlite3,procps';
 
+const digest = (...parts) =>
+  createHash('sha256').update(JSON.stringify(parts)).digest('hex').slice(0, 12);
+
+export const baseArchive = (suite) => join(CACHE, `${suite}-${digest(BASES[suite])}.tar`);
 export const contextOf = (packages, tag) => join(packages, tag.replace(':', '-'));
+export const portableArchive = (template = templateFolder()) => join(template, 'portable.tar');
 
-export async function templateFolder() {
-  const hash = createHash('sha256').update(await run('dockerd', ['--version']));
-  hash.update(JSON.stringify(wantedImages()));
-  for (const name of readdirSync(RECIPES, { recursive: true }).sort()) {
-    if (/\.|Dockerfile/.test(name)) hash.update(name).update(readFileSync(join(RECIPES, name)));
-  }
-  return join(CACHE, `images-${hash.digest('hex').slice(0, 12)}`);
+export function templateFolder() {
+  const recipes = readdirSync(RECIPES, { recursive: true })
+    .filter((name) => name.includes('.'))
+    .sort()
+    .map((name) => [name, readFileSync(join(RECIPES, name), 'utf8')]);
+  return join(CACHE, `images-${digest(wantedImages(), recipes)}`);
 }
 
-let preparing;
+/** Puts all that a Docker host needs into the cache: Docker, Compose and the images. */
+export async function prepareImages() {
+  await Promise.all([installDocker(CURRENT_DOCKER), installCompose()]);
+  await cached(templateFolder(), buildImages);
+}
 
-/** Callers share one build. */
-export const prepareImages = () => (preparing ??= buildImages());
-
-async function buildImages() {
-  const template = await templateFolder();
-  if (existsSync(template)) return;
+async function buildImages(template) {
   console.log('Building the database images (once, a few minutes)');
-  const partial = `${template}.${process.pid}`;
-  const packages = `${partial}.packages`;
-  mkdirSync(packages, { recursive: true });
+  const packages = `${template}.packages`;
+  mkdirSync(packages);
   try {
     await Promise.all([
-      bootstrapDebian(BASE_ARCHIVE, ['--variant=minbase', `--include=${BASE_PACKAGES}`]),
+      ...wantedBases().map(fetchBase),
       ...wantedImages().map((image) => fetchPackages(image, contextOf(packages, image.tag))),
     ]);
     const script = join(RECIPES, 'build.mjs');
-    const built = await inNamespaces([process.execPath, script, packages, partial]);
+    const built = await inNamespaces([process.execPath, script, packages, template]);
     if (built.code !== 0) throw new Error(`The images did not build:\n${built.stderr}`);
   } finally {
     rmSync(packages, { recursive: true });
   }
-  // Another run may have built them meanwhile.
-  if (existsSync(template)) rmSync(partial, { recursive: true });
-  else renameSync(partial, template);
 }
 
-async function fetchPackages({ tag, conda, npm }, context) {
+const fetchBase = (suite) =>
+  bootstrapDebian(baseArchive(suite), suite, ['--variant=minbase', `--include=${BASES[suite]}`]);
+
+async function fetchPackages({ tag, conda, npm, node }, context) {
   mkdirSync(context);
-  if (npm) {
-    const quietly = ['--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error'];
-    await run('npm', [
-      'install',
-      '--prefix',
-      `${context}/npm`,
-      '--omit=optional',
-      ...quietly,
-      ...npm,
-    ]);
-  }
-  if (!conda) return;
-  await installFromConda(`${context}/conda`, conda, `/opt/${tag.split(':')[0]}`);
+  const finalPath = `/opt/${tag.split(':')[0]}`;
+  if (npm) await installFromNpm(`${context}/npm`, npm);
+  if (node) await installNode24(`${context}/node`, finalPath);
+  if (conda) await installFromConda(`${context}/conda`, conda, finalPath);
   // Every byte is copied three times on its way into an image.
-  await sh('cd "$1/conda"; rm -rf include man share/{doc,man,gdal} lib/*.a bin/mongos', context);
+  await sh('rm -rf "$1"/{conda,node}/{include,man,share/{doc,man},lib/*.a,bin/mongos}', context);
 }
 
 /** Gives a new data root the images in milliseconds: its layers are links into the cache. */
@@ -83,7 +77,7 @@ export async function lendImages(dataRoot) {
        ln -s "$layer" "$to/diff"
        find "$from" -maxdepth 1 -type f -exec cp -t "$to" {} +
      done`,
-    await templateFolder(),
+    templateFolder(),
     dataRoot,
   );
 }

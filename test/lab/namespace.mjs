@@ -1,9 +1,11 @@
 import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
 import { attempt, ROOT, SEARCH_PATH } from '../../scripts/shell.mjs';
+import { composePlugin, CURRENT_DOCKER } from './docker-releases.mjs';
 
-// The shell stays as PID 1, where it reaps orphans.
+// The shell stays as PID 1, where it reaps orphans. Its $0 is the path of Compose.
 const INIT = `
   ip link set lo up && mount -t tmpfs -o mode=755 tmpfs /run && mount --make-rshared / || exit
+  mkdir -p "$DOCKER_CONFIG/cli-plugins" && ln -s "$0" "$DOCKER_CONFIG/cli-plugins/docker-compose"
   "$@"
   exit $?`;
 
@@ -19,12 +21,16 @@ export async function inNamespaces(command, { env = {}, ...options } = {}) {
   chmodSync(scratch, 0o755);
   const inherited = Object.entries(process.env).filter(([name]) => !OUTSIDE_SETTINGS.test(name));
   const unshare = ['--net', '--mount', '--pid', '--fork', '--kill-child', '--mount-proc'];
-  const lab = { PATH: SEARCH_PATH, REWIND_LAB: scratch, DOCKER_CONFIG: `${scratch}/docker-config` };
+  const lab = {
+    PATH: `${CURRENT_DOCKER.bin}:${SEARCH_PATH}`,
+    REWIND_LAB: scratch,
+    DOCKER_CONFIG: `${scratch}/docker-config`,
+  };
   let child;
   const interrupt = () => child.kill('SIGKILL');
   process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
   try {
-    return await attempt('unshare', [...unshare, 'bash', '-c', INIT, 'lab', ...command], {
+    return await attempt('unshare', [...unshare, 'bash', '-c', INIT, composePlugin(), ...command], {
       cwd: ROOT,
       env: { ...Object.fromEntries(inherited), ...lab, ...env },
       killSignal: 'SIGKILL',

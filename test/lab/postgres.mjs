@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { docker } from './daemon.mjs';
+import { docker, NO_SECCOMP } from './daemon.mjs';
 import { until } from '../../scripts/shell.mjs';
 
 export const PASSWORD = 'lab-s3cret';
@@ -50,7 +50,7 @@ export async function runPostgres(name, options = {}) {
     `POSTGRES_PASSWORD=${PASSWORD}`,
     ...listening(port, 5432, !bridge && 'PGPORT'),
   ];
-  await docker('run', '-d', '--name', name, ...settings, ...args, image, ...command);
+  await docker('run', '-d', '--name', name, NO_SECCOMP, ...settings, ...args, image, ...command);
   const database = { name, ...postgresAt(port, options) };
   if (wait) await database.ready();
   return database;

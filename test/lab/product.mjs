@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { ask } from './rpc.mjs';
+import { connectHelper, containedSocket } from './rpc.mjs';
 import { attempt, ROOT, until } from '../../scripts/shell.mjs';
 
 export const CLI = join(ROOT, 'dist/cli.js');
@@ -21,15 +21,25 @@ export async function rewindError(...args) {
   return JSON.parse(stdout).error;
 }
 
-/** Asks on the socket where there is one: starting the command each time would load the machine. */
-export const helperIdle = () =>
-  until(
-    'the helper to finish its background work',
-    async () => {
-      const direct = process.env.REWIND_LAUNCHER !== 'container' && !process.env.DOCKER_HOST;
-      const status = direct && (await ask('status').catch(() => undefined));
-      const { operations, backgroundJobs } = status || (await rewindJson('helper', 'status'));
-      return !operations && !backgroundJobs;
-    },
-    { limitMs: 900_000, everyMs: 50 },
-  );
+/** Watches on one connection where it can: starting the command each time would load the machine. */
+export async function helperIdle() {
+  const helper = process.env.DOCKER_HOST
+    ? undefined
+    : await connectToRunning().catch(() => undefined);
+  const isIdle = async () => {
+    const status = await helper?.call('status').catch(() => undefined);
+    const { operations, backgroundJobs } = status ?? (await rewindJson('helper', 'status'));
+    return !operations && !backgroundJobs;
+  };
+  try {
+    await until('the helper to finish its background work', isIdle, {
+      limitMs: 900_000,
+      everyMs: 50,
+    });
+  } finally {
+    helper?.close();
+  }
+}
+
+const connectToRunning = async () =>
+  connectHelper(process.env.REWIND_LAUNCHER === 'container' ? await containedSocket() : undefined);

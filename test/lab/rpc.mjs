@@ -3,6 +3,7 @@ import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { createMessageConnection } from 'vscode-jsonrpc/node';
+import { dockerApi } from './docker-api.mjs';
 
 export const helperSocket = (uid = 0) =>
   `/run/db-rewind/${uid}-${createHash('sha256').update('/run/docker.sock').digest('hex').slice(0, 12)}.sock`;
@@ -10,15 +11,23 @@ export const helperSocket = (uid = 0) =>
 export async function connectHelper(path = helperSocket()) {
   const socket = connect(path).on('error', () => {});
   await once(socket, 'connect');
+  // A helper in a container first sends a line of greeting.
+  if (path.startsWith('/proc/')) await Promise.race([once(socket, 'data'), once(socket, 'close')]);
   const connection = createMessageConnection(socket, socket);
   connection.onClose(() => setTimeout(() => connection.dispose(), 50));
   connection.listen();
   return {
     socket,
     connection,
-    call: (method, params = {}) => connection.sendRequest(`rewind/${method}`, params),
+    call: async (method, params = {}) => connection.sendRequest(`rewind/${method}`, params),
     close: () => socket.destroy(),
   };
+}
+
+/** The socket of the helper's container, reached from outside it. */
+export async function containedSocket() {
+  const { State } = await dockerApi('/containers/db-rewind-helper/json');
+  return `/proc/${State.Pid}/root/.db-rewind/helper.sock`;
 }
 
 /** One request on a connection of its own. */

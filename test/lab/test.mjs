@@ -1,20 +1,21 @@
 // npm test [-- <part of a path>… [-t <part of a test's name>]]
 //
-// Every test file runs in a lab of its own. A suite's optional prepare.mjs runs first, outside,
-// where there is a network. It may export `tools` (system packages), `prepare()`, and
-// `moreRuns`: [{ file, label, env }] to run files again under other conditions.
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+// Every test file runs in a lab of its own, and the unit tests share one. A suite's optional
+// prepare.mjs runs first, outside, where there is a network. It may export `tools` (system packages), `prepare()`,
+// and `moreRuns`: [{ file, label, env }] to run files again under other conditions.
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { fail } from '../../scripts/setup.mjs';
+import { attempt, ROOT } from '../../scripts/shell.mjs';
+import { hasConda } from './conda.mjs';
 import { FILESYSTEMS } from './filesystem.mjs';
 import { prepareImages } from './images.mjs';
+import { unavailableImages } from './images/catalog.mjs';
 import { inNamespaces } from './namespace.mjs';
+import { runLongestFirst } from './schedule.mjs';
 import { prepareLab } from './setup.mjs';
-import { attempt, ROOT } from '../../scripts/shell.mjs';
-
-// Tests mostly wait for Docker, so two cores carry three.
-const LABS_AT_ONCE = 3;
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,
@@ -24,29 +25,36 @@ const filters = options.soak ? ['faults/random-kills'] : positionals;
 const wanted = ({ label }) => filters.length === 0 || filters.some((part) => label.includes(part));
 const totals = { passed: 0, failed: 0, skipped: 0 };
 
-const suites = (await Promise.all(readdirSync(join(ROOT, 'test')).map(loadSuite)))
+const fromConda = `${unavailableImages().join(', ')} and Compose 5`;
+const GET_MICROMAMBA = 'install micromamba (https://mamba.readthedocs.io), and run this again.';
+if (process.env.CI === 'true' && !hasConda()) {
+  fail(`With CI=true nothing is skipped. For ${fromConda}, ${GET_MICROMAMBA}`);
+}
+
+const folders = readdirSync(join(ROOT, 'test')).filter((name) => name !== 'unit');
+const suites = (await Promise.all(folders.map(loadSuite)))
   .map((suite) => ({ ...suite, runs: suite.runs.filter(wanted) }))
   .filter(({ runs }) => runs.length > 0);
-const checks = filters.length === 0 ? ['lint', 'typecheck'] : [];
 
 await prepareLab(
   Object.assign({ 'clang-format': 'clang-format' }, ...suites.map(({ tools }) => tools)),
 );
-await Promise.all([prepareImages(), ...suites.map(({ prepare }) => prepare?.()), runChecks()]);
+await Promise.all([prepareImages(), ...suites.map(({ prepare }) => prepare?.())]);
 
 const reports = mkdtempSync(join(tmpdir(), 'db-rewind-reports-'));
-const runs = suites
+const labRuns = suites
   .flatMap((suite) => suite.runs)
-  .flatMap((run) => (options.soak ? soakRuns(run) : run))
-  .sort((a, b) => weight(b) - weight(a));
-const queue = runs.map((run, index) => () => runFile(run, join(reports, `${index}.json`)));
-await Promise.all(
-  Array.from({ length: LABS_AT_ONCE }, async () => {
-    while (queue.length > 0) await queue.shift()();
-  }),
-);
+  .flatMap((run) => (options.soak ? soakRuns(run) : run));
+await runLongestFirst([
+  ...['lint', 'typecheck'].map((label) => ({ label, run: () => runCheck(label) })).filter(wanted),
+  ...[...[{ file: 'test/unit', label: 'unit' }].filter(wanted), ...labRuns].map((each, index) => ({
+    label: each.label,
+    run: () => runFile(each, join(reports, `${index}.json`)),
+  })),
+]);
 rmSync(reports, { recursive: true });
 console.log(`${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`);
+if (!hasConda()) console.log(`Skipped the tests of ${fromConda}. To run them, ${GET_MICROMAMBA}`);
 process.exit(totals.failed > 0 || totals.passed === 0 ? 1 : 0);
 
 async function loadSuite(name) {
@@ -72,17 +80,10 @@ function soakRuns({ file, label }) {
   }));
 }
 
-/** Long files should not start last. Size is a fair guide, except to the faults, which loop. */
-function weight({ file }) {
-  return statSync(join(ROOT, file)).size * (file.includes('/faults/') ? 5 : 1);
-}
-
-async function runChecks() {
-  for (const script of checks) {
-    const started = Date.now();
-    const result = await attempt('npm', ['run', '--silent', script], { cwd: ROOT });
-    record(script, started, result, { passed: result.code === 0 ? 1 : 0, failed: 0, skipped: 0 });
-  }
+async function runCheck(script) {
+  const started = Date.now();
+  const result = await attempt('npm', ['run', '--silent', script], { cwd: ROOT });
+  record(script, started, result, { passed: result.code === 0 ? 1 : 0, failed: 0, skipped: 0 });
 }
 
 async function runFile({ file, label, env }, report) {

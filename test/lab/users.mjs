@@ -1,4 +1,6 @@
 import { appendFileSync, existsSync } from 'node:fs';
+import { DOCKER_GID } from './daemon.mjs';
+import { CURRENT_DOCKER } from './docker-releases.mjs';
 import { scratchFolder } from './namespace.mjs';
 import { attempt, ROOT, run, sh } from '../../scripts/shell.mjs';
 
@@ -11,10 +13,11 @@ async function prepare() {
   await sh(
     `cp -a /etc "$1/etc"; mount --bind "$1/etc" /etc
      echo "127.0.0.1 $(hostname)" >>/etc/hosts
+     sed -i /^docker:/d /etc/group /etc/gshadow; groupadd --non-unique --gid "$5" docker
      printf 'Defaults env_reset\\nroot ALL=(ALL) ALL\\n' >/etc/sudoers
      mkdir -p "$3/bin"; cp -r "$2/dist" "$2/package.json" "$3"; cp "$4" "$3/bin/node"
      chmod -R a+rX "$3"`,
-    ...[scratchFolder('accounts'), ROOT, PRODUCT, process.execPath],
+    ...[scratchFolder('accounts'), ROOT, PRODUCT, process.execPath, DOCKER_GID],
   );
 }
 
@@ -28,7 +31,8 @@ export async function addUser(name, { sudo = 'none', password, groups = [] } = {
     const tag = sudo === 'passwordless' ? 'NOPASSWD: ' : '';
     appendFileSync('/etc/sudoers', `${name} ALL=(ALL) ${tag}ALL\n`);
   }
-  const env = { HOME: home, USER: name, LANG: 'C.UTF-8', PATH: `${PRODUCT}/bin:/usr/bin:/bin` };
+  const PATH = `${PRODUCT}/bin:${CURRENT_DOCKER.bin}:/usr/bin:/bin`;
+  const env = { HOME: home, USER: name, LANG: 'C.UTF-8', PATH };
   const become = ['--reuid', name, '--regid', name, '--init-groups'];
   const user = {
     name,

@@ -5,11 +5,11 @@ import { runFiles } from '../lab/containers.mjs';
 import { makeFilesystem } from '../lab/filesystem.mjs';
 import { CLI, rewind } from '../lab/product.mjs';
 import { attempt, run, SEARCH_PATH, sh, until } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
 import { bareNodeArchive, helperNames, launcherIn, output, roundTrip } from './support.mjs';
 
-const engine = useEngine();
+const dockerHost = useDockerHost();
 let sudoer, asked, member;
 
 beforeAll(async () => {
@@ -33,7 +33,7 @@ test('the container without sudo rights, while others keep sudo', async () => {
     'sudo, because Docker’s data is on this machine.',
   );
   await sudoer.rewind(['helper', 'stop']);
-  // The engine has no container of the user's, so each helper had to make a volume for its proof.
+  // Docker has no container of the user's, so each helper had to make a volume for its proof.
   expect(await run('docker', ['volume', 'ls', '-q'])).toBe('');
 });
 
@@ -61,9 +61,13 @@ test('another daemon’s directory with the data root’s name is left alone', a
   const misled =
     (env) =>
     (...args) =>
-      attempt('unshare', [...cover, engine.dataRoot, process.execPath, CLI, ...args, '--json'], {
-        env: { ...process.env, ...env },
-      });
+      attempt(
+        'unshare',
+        [...cover, dockerHost.dataRoot, process.execPath, CLI, ...args, '--json'],
+        {
+          env: { ...process.env, ...env },
+        },
+      );
   expect((await output(misled({ REWIND_LAUNCHER: 'sudo' })('list'), 1)).error).toMatchObject({
     code: 'unsupportedSetup',
     message: expect.stringContaining('not on this machine'),
@@ -83,13 +87,15 @@ test('the container from a Dev Container with the socket mounted', async () => {
   ).toBe('container, because Docker’s socket is mounted in from another system.');
 });
 
-test('the container for a rootless engine', async () => {
+test('the container for rootless Docker', async () => {
   const owner = await addUser('owner', { sudo: 'passwordless' });
   const { path } = await makeFilesystem('xfs');
   const runtime = `/run/user/${owner.uid}`;
+  // slirp4netns needs a tun device that users may open, which not every container has.
   await sh(
     `install -d -o owner "$1" "$2"; echo '{}' >"$1/daemon.json"
-     echo owner:900000:65536 | tee /etc/subuid >/etc/subgid`,
+     echo owner:900000:65536 | tee /etc/subuid >/etc/subgid
+     mknod -m 666 /run/tun c 10 200; mount --bind /run/tun /dev/net/tun`,
     ...[runtime, path],
   );
   const env = {
@@ -102,15 +108,16 @@ test('the container for a rootless engine', async () => {
   const daemon = spawn(
     'setpriv',
     [
-      ...[...owner.become, 'rootlesskit', '--copy-up=/run', '--propagation=rslave', 'sh', '-c'],
+      ...[...owner.become, 'rootlesskit', '--net=slirp4netns', '--propagation=rslave'],
+      ...['--copy-up=/etc', '--copy-up=/run', 'sh', '-c'],
       ...['rm -f /run/docker /run/containerd; exec "$@"', 'sh', 'dockerd', '--rootless'],
       ...['--config-file', `${runtime}/daemon.json`, '--data-root', `${path}/docker`],
-      ...['--bridge=none', '--iptables=false', '--storage-driver=overlay2'],
+      ...['--bridge=none', '--iptables=false', '--ip6tables=false', '--storage-driver=overlay2'],
     ],
     { env, cwd: '/', stdio: 'ignore' },
   );
   const docker = (...args) => run('docker', args, { env });
-  await until('the rootless engine', () => docker('version'), { limitMs: 60_000 });
+  await until('rootless Docker', () => docker('version'), { limitMs: 60_000 });
   await docker('import', '-c', 'ENV PATH=/bin', await bareNodeArchive(), 'bare');
   const idle = ['node', '-e', 'process.on("SIGTERM", process.exit); setInterval(() => {}, 1e6)'];
   await docker('run', '-d', '--name=box', '--network=none', '-v', 'data:/data', 'bare', ...idle);

@@ -1,7 +1,7 @@
 // node test/lab/launch.mjs test/launcher/bench.mjs: the whole command, through each launcher.
 import assert from 'node:assert';
 import { median, timed } from '../bench/measure.mjs';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { until } from '../../scripts/shell.mjs';
 import { addUser } from '../lab/users.mjs';
@@ -12,7 +12,7 @@ const ROUNDS = Number(process.argv[2] ?? 9);
 const TARGET = 1.2;
 
 const tls = await makeCertificates();
-const engine = await startEngine({ args: tls.daemonArguments });
+const dockerHost = await startDockerHost({ args: tls.daemonArguments });
 const as =
   (user, env) =>
   (...args) =>
@@ -61,5 +61,5 @@ console.log(`The first command, which starts the container: ${startMs.toFixed(0)
 const missed = Object.keys(ways).filter((name) => ratio(name, 'command') > TARGET);
 console.log(missed.length > 0 ? `Over ${TARGET} ×: ${missed.join('; ')}` : `Within ${TARGET} ×`);
 for (const rewind of Object.values(ways)) await rewind('helper', 'stop');
-await engine.stop();
+await dockerHost.stop();
 process.exitCode = missed.length > 0 ? 1 : 0;

@@ -1,17 +1,17 @@
-// A user with no sudo and no sight of the data root, by each way of reaching an engine.
+// A user with no sudo and no access to the data root, by each way of reaching Docker.
 import { spawn } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { runFiles } from '../lab/containers.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { findProgram, sh, until } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
 import { makeCertificates } from './certificates.mjs';
 import { blindTo, launcherIn, output, roundTrip } from './support.mjs';
 
 const tls = await makeCertificates();
-const engine = useEngine({ args: tls.daemonArguments }, { keepContainers: true });
+const dockerHost = useDockerHost({ args: tls.daemonArguments }, { keepContainers: true });
 let member, outsider, box, db;
 
 beforeAll(async () => {
@@ -20,7 +20,7 @@ beforeAll(async () => {
   [box, db] = await Promise.all([runFiles('box'), runPostgres('db')]);
 });
 
-const as = (user, env) => blindTo(engine.filesystem.path, user, env);
+const as = (user, env) => blindTo(dockerHost.filesystem.path, user, env);
 
 test.each([
   ['the socket', () => as(member), 'Docker’s data is not on this machine'],
@@ -57,6 +57,7 @@ describe('SSH', () => {
       ...[outsider.home, member.home],
     );
     const settings = ['ListenAddress=127.0.0.1:2222', 'HostKey=/run/sshd/key', 'StrictModes=no'];
+    settings.push(`SetEnv=PATH=${member.env.PATH}`);
     const args = ['-D', '-f', '/dev/null', ...settings.flatMap((each) => ['-o', each])];
     spawn(findProgram('sshd'), args, { stdio: 'ignore' }).unref();
     await until('sshd', () => sh('ss -Hltn sport = :2222'));

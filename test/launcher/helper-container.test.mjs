@@ -3,17 +3,18 @@ import { createRequire } from 'node:module';
 import Dockerode from 'dockerode';
 import { build } from 'esbuild';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { withoutUnusedTransports } from '../../scripts/esbuild-plugins.mjs';
 import { inspect, runFiles, startedAt, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { CLI, rewindError, rewindJson } from '../lab/product.mjs';
 import { attempt, ROOT, sh, until } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { startRegistry } from './registry.mjs';
 import { bareNodeArchive, HELPER, helperNames, output, roundTrip } from './support.mjs';
 
 process.env.REWIND_LAUNCHER = 'container';
-const engine = useEngine();
+const dockerHost = useDockerHost();
 const { version } = JSON.parse(readFileSync(`${ROOT}/package.json`, 'utf8'));
 
 const using =
@@ -33,20 +34,25 @@ function copyOfProduct() {
 }
 
 /** The client's own code, for what the command does not show. */
-async function loadSession() {
+async function loadClient() {
   const outfile = `${copyOfProduct()}/session.cjs`;
   await build({
-    entryPoints: [`${ROOT}/helper/client/session.ts`],
+    stdin: {
+      contents: "export * from './session'; export * from './launch/open';",
+      resolveDir: `${ROOT}/helper/client`,
+    },
+    plugins: [withoutUnusedTransports],
     outfile,
     bundle: true,
     platform: 'node',
     define: { REWIND_VERSION: JSON.stringify(version) },
   });
-  return createRequire(import.meta.url)(outfile).Session;
+  return createRequire(import.meta.url)(outfile);
 }
 
-const Session = await loadSession();
-const silent = { elevation: { kind: 'silent' } };
+const { Session, openHelper } = await loadClient();
+const sessionWith = (options) =>
+  new Session({ openStream: () => openHelper({ elevation: { kind: 'silent' }, ...options }) });
 
 test('clients that start together share one helper, with few privileges', async () => {
   await Promise.all([1, 2, 3].map(() => rewindJson('list')));
@@ -56,7 +62,7 @@ test('clients that start together share one helper, with few privileges', async 
   expect(pid).toBe(State.Pid);
   expect(Mounts.map(({ Source }) => Source).sort()).toEqual([
     '/var/run/docker.sock',
-    engine.dataRoot,
+    dockerHost.dataRoot,
   ]);
   const status = readFileSync(`/proc/${pid}/status`, 'utf8');
   expect(status).toMatch(/NoNewPrivs:\s1/);
@@ -105,7 +111,7 @@ async function slowSnapshot(rewind, name) {
     ...['debian:bookworm', ...stubborn],
   );
   const taking = rewind('snapshot', name, 'during', '--mode', 'stop');
-  await until('the stop', () => sh('ls "$1"', `${engine.dataRoot}/volumes/${name}/_data`));
+  await until('the stop', () => sh('ls "$1"', `${dockerHost.dataRoot}/volumes/${name}/_data`));
   return { taking };
 }
 
@@ -186,7 +192,7 @@ describe('bind-mounted data', () => {
   });
 
   test('a client that stays connected comes to see a new container’s folder', async () => {
-    const session = new Session(silent);
+    const session = sessionWith();
     await session.call('overview', {});
     await runBound('late', `${base}/late/data`);
     const mounts = async () => (await session.call('overview', {})).containers[0].mounts;
@@ -220,13 +226,13 @@ describe('its image', () => {
 
   test('is pulled with progress, but only when somebody has asked for something', async () => {
     const env = { ...process.env, REWIND_HELPER_IMAGE: `${registry.host}/bare` };
-    await expect(
-      new Session({ ...silent, env, mayPull: false }).call('list', {}),
-    ).rejects.toMatchObject({ code: 'helperNotRunning' });
+    await expect(sessionWith({ env, mayPull: false }).call('list', {})).rejects.toMatchObject({
+      code: 'helperNotRunning',
+    });
     expect(registry.requests).toBe(0);
 
     const statuses = [];
-    const session = new Session({ ...silent, env, onStatus: (text) => statuses.push(text) });
+    const session = sessionWith({ env, onStatus: (text) => statuses.push(text) });
     await session.call('list', {});
     await session.close();
     const amounts = statuses.flatMap((text) => /: (.*B) of \d+ MB$/.exec(text)?.[1] ?? []);
@@ -240,6 +246,8 @@ describe('its image', () => {
     const withImage = (image) => failure({ REWIND_HELPER_IMAGE: image });
     expect((await withImage(`${registry.host}/absent`)).message).toContain('not be downloaded');
     expect((await withImage('a b')).message).toContain('not the name of an image');
+    // Docker answers this one with a redirect.
+    expect((await withImage('a//b')).message).toContain('invalid reference format');
     expect(await withImage('debian:bookworm')).toMatchObject({
       message: expect.stringContaining('"node": executable file not found'),
       hint: expect.stringContaining('REWIND_HELPER_IMAGE'),

@@ -7,7 +7,7 @@ import { templateFolder } from '../lab/images.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { sh, until } from '../../scripts/shell.mjs';
 
-export const podmanImageStore = async () => `${await templateFolder()}-podman`;
+export const podmanImageStore = () => `${templateFolder()}-podman`;
 
 /** Keeps Podman away from the machine's own settings, locks and storage. */
 export async function podmanEnvironment(dataRoot, imageStores = []) {
@@ -61,7 +61,7 @@ export async function startPodman() {
     'unshare',
     ['--cgroup', 'bash', '-ec', UNDER_OWN_CGROUP, 'sh', 'podman', 'system', 'service', '-t0', host],
     {
-      env: { ...process.env, ...(await podmanEnvironment(dataRoot, [await podmanImageStore()])) },
+      env: { ...process.env, ...(await podmanEnvironment(dataRoot, [podmanImageStore()])) },
       stdio: ['ignore', 'ignore', openSync(`${filesystem.path}/log`, 'w')],
     },
   );

@@ -1,9 +1,10 @@
-import { existsSync, mkdirSync, readdirSync, renameSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { tools as endToEndTools } from '../e2e/prepare.mjs';
-import { bootstrapDebian } from '../lab/debian.mjs';
+import { CACHE, cached } from '../lab/cache.mjs';
+import { bootstrapDebian, DEBIAN_12 } from '../lab/debian.mjs';
 import { prepareImages } from '../lab/images.mjs';
 import { inNamespaces } from '../lab/namespace.mjs';
-import { CACHE, ROOT } from '../../scripts/shell.mjs';
+import { ROOT } from '../../scripts/shell.mjs';
 import { podmanImageStore } from './podman.mjs';
 
 /** The processor that this machine is not, and a folder with Debian's Node for it. */
@@ -24,6 +25,7 @@ export const tools = {
   podman: 'podman',
   rootlesskit: 'rootlesskit',
   setcap: 'libcap2-bin',
+  slirp4netns: 'slirp4netns',
   ssh: 'openssh-client',
   sshd: 'openssh-server',
 };
@@ -37,24 +39,20 @@ export const moreRuns = readdirSync(`${ROOT}/test/e2e`)
   }));
 
 export async function prepare() {
-  mkdirSync(CACHE, { recursive: true });
   await Promise.all([fetchForeignNode(), lendImagesToPodman()]);
 }
 
 // Only unpacked, so nothing foreign has to run.
 const fetchForeignNode = () =>
-  bootstrapDebian(FOREIGN.root, [
+  bootstrapDebian(FOREIGN.root, DEBIAN_12, [
     ...['--variant=extract', '--skip=check/qemu', '--include=nodejs'],
     `--architectures=${FOREIGN.debian}`,
   ]);
 
-async function lendImagesToPodman() {
-  const store = await podmanImageStore();
-  if (existsSync(store)) return;
-  await prepareImages();
-  const partial = `${store}.${process.pid}`;
-  const script = `${ROOT}/test/launcher/podman-images.mjs`;
-  const { code, stderr } = await inNamespaces([process.execPath, script, partial]);
-  if (code !== 0) throw new Error(`Podman did not take the images:\n${stderr}`);
-  renameSync(partial, store);
-}
+const lendImagesToPodman = () =>
+  cached(podmanImageStore(), async (store) => {
+    await prepareImages();
+    const script = `${ROOT}/test/launcher/podman-images.mjs`;
+    const { code, stderr } = await inNamespaces([process.execPath, script, store]);
+    if (code !== 0) throw new Error(`Podman did not take the images:\n${stderr}`);
+  });

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { CACHE, ROOT, run } from '../../scripts/shell.mjs';
+import { ROOT, run } from '../../scripts/shell.mjs';
+import { CACHE } from '../lab/cache.mjs';
 
 /** This checkout's packages, made afresh by each run. Outside it, so that nothing leaks in. */
 export const PACKAGES = join(

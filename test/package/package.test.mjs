@@ -3,7 +3,7 @@ import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { SEEDED, withOrders } from '../editor/support/shop.mjs';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { attempt, ROOT, run } from '../../scripts/shell.mjs';
 import { PROJECTS, VSIX } from './locations.mjs';
@@ -12,13 +12,13 @@ const ADDON = `dist/native/linux-${process.arch}.node`;
 const NOTICES = 'dist/THIRD-PARTY-NOTICES.txt';
 const withoutOtherAddons = (paths) =>
   paths.filter((path) => path === ADDON || !/^dist\/native\/linux-(x64|arm64)\.node$/.test(path));
-let engine, database;
+let dockerHost, database;
 
 beforeAll(async () => {
-  engine = await startEngine();
+  dockerHost = await startDockerHost();
   database = await withOrders(await runPostgres('db'));
 });
-afterAll(() => engine?.stop());
+afterAll(() => dockerHost?.stop());
 
 test('the VSIX is under 3 MB, with the addon and nothing stray', async () => {
   expect(statSync(VSIX).size).toBeLessThan(3_000_000);

@@ -1,9 +1,11 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { ROOT, run, sh } from '../../scripts/shell.mjs';
+import { CACHE } from '../lab/cache.mjs';
 import { makeVsix, PACKAGES, PROJECTS } from './locations.mjs';
 
-export const tools = { git: 'git', unzip: 'unzip' };
+export const tools = { ccache: 'ccache', git: 'git', unzip: 'unzip' };
 
 export async function prepare() {
   console.log('Packing Rewind, and installing it from a tarball and from a git URL');
@@ -42,5 +44,14 @@ async function installInto(project, spec) {
   mkdirSync(project);
   writeFileSync(join(project, 'package.json'), '{ "name": "app", "private": true }\n');
   const options = ['--save-dev', '--prefer-offline', '--no-audit', '--no-fund'];
-  await run('npm', ['install', ...options, spec], { cwd: project });
+  // Installing from git compiles the addon in a new folder, twice for each processor.
+  const ccache = {
+    PATH: `/usr/lib/ccache:${process.env.PATH}`,
+    CCACHE_DIR: join(CACHE, 'ccache'),
+    CCACHE_BASEDIR: homedir(),
+  };
+  await run('npm', ['install', ...options, spec], {
+    cwd: project,
+    env: { ...process.env, ...ccache },
+  });
 }

@@ -9,10 +9,10 @@ import { runPostgres } from '../lab/postgres.mjs';
 import { rewind, rewindJson } from '../lab/product.mjs';
 import { ask, connectHelper, helperSocket } from '../lab/rpc.mjs';
 import { run, sh } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
 
-const engine = useEngine();
+const dockerHost = useDockerHost();
 const CLI = `${PRODUCT}/dist/cli.js`;
 const NODE = `${PRODUCT}/bin/node`;
 let developer, stranger;
@@ -139,9 +139,9 @@ test('as root it trusts no Docker socket that a user owns or serves', async () =
   expect((await served).stdout).toBe('up\n');
 });
 
-test('nobody else can read the store, or a depot in the user’s own project', async () => {
-  const project = `${engine.filesystem.path}/project`;
-  await sh('install -d -o developer "$1" "$1/data"; chmod 755 "$2"', project, engine.dataRoot);
+test('nobody else can read the store, or a snapshot root in the user’s own project', async () => {
+  const project = `${dockerHost.filesystem.path}/project`;
+  await sh('install -d -o developer "$1" "$1/data"; chmod 755 "$2"', project, dockerHost.dataRoot);
   await (
     await runFiles('box', {
       volumes: [`${project}/data:/data`],
@@ -149,7 +149,7 @@ test('nobody else can read the store, or a depot in the user’s own project', a
     })
   ).write('secret');
   await developer.rewind(['snapshot', 'box']);
-  for (const path of [engine.store, `${project}/.rewind/trees`]) {
+  for (const path of [dockerHost.store, `${project}/.rewind/trees`]) {
     expect((await developer.attempt(['ls', path])).stderr).toContain('Permission denied');
   }
   const status = await developer.attempt(

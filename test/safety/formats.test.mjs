@@ -3,11 +3,11 @@ import { expect, test } from 'vitest';
 import { runFiles } from '../lab/containers.mjs';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { ROOT, run, sh } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 
 // Written by the first release. Never regenerate it: add another for each new format.
 const FORMAT_1 = `${ROOT}/test/fixtures/store-format-1.tar.gz`;
-const engine = useEngine({
+const dockerHost = useDockerHost({
   beforeStart: (dataRoot) =>
     run('tar', ['-xzpf', FORMAT_1, '--numeric-owner', '--xattrs', '-C', dataRoot]),
 });
@@ -41,7 +41,7 @@ test('damaged and newer manifests are reported, never deleted, and the others wo
     ids[name] = (await rewindJson('snapshot', 'box', name)).id;
   }
   await helperIdle();
-  const folder = `${engine.store}/manifests`;
+  const folder = `${dockerHost.store}/manifests`;
   const fileOf = (name) =>
     `${folder}/${fs.readdirSync(folder).find((file) => file.includes(ids[name]))}`;
   const edit = (name, change) =>
@@ -78,14 +78,14 @@ test('damaged and newer manifests are reported, never deleted, and the others wo
   expect(await box.read()).toBe('good');
   await helperIdle();
   for (const [name, id] of Object.entries(ids))
-    expect(fs.readFileSync(`${engine.store}/trees/${id}/0/value`, 'utf8')).toBe(name);
+    expect(fs.readFileSync(`${dockerHost.store}/trees/${id}/0/value`, 'utf8')).toBe(name);
 });
 
 test('a snapshot whose files are gone is reported, with the live data untouched', async () => {
   const box = await runFiles('hollow', { args: ['-l', 'rewind.standby=off'] });
   await box.write('live');
   const { id } = await rewindJson('snapshot', 'hollow');
-  fs.rmSync(`${engine.store}/trees/${id}`, { recursive: true });
+  fs.rmSync(`${dockerHost.store}/trees/${id}`, { recursive: true });
   expect((await rewindError('restore', 'hollow')).code).toBe('damagedSnapshot');
   expect(await box.read()).toBe('live');
 });
@@ -97,7 +97,7 @@ test('the documented way to get data out needs only grep and cp', async () => {
   const [, recipe] = /## Getting your data out[^]*?```sh\n([^]*?)```/.exec(
     fs.readFileSync(`${ROOT}/docs/storage.md`, 'utf8'),
   );
-  const target = `${engine.filesystem.path}/rescued`;
-  await sh(recipe.replace('/var/lib/docker', engine.dataRoot).replace('/tmp/rescued', target));
+  const target = `${dockerHost.filesystem.path}/rescued`;
+  await sh(recipe.replace('/var/lib/docker', dockerHost.dataRoot).replace('/tmp/rescued', target));
   expect(fs.readFileSync(`${target}/value`, 'utf8')).toBe('mine');
 });

@@ -5,16 +5,16 @@ import { runFiles } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { helperIdle, rewindError, rewindJson } from '../lab/product.mjs';
 import { run, sh } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { describeTree } from '../lab/tree.mjs';
 import { addUser } from '../lab/users.mjs';
 
-const engine = useEngine({ type: 'ext4' });
+const dockerHost = useDockerHost({ type: 'ext4' });
 const LABEL = ['--label', 'rewind.mounts=/data'];
 let here, canary, untouched;
 
 beforeEach(async () => {
-  here = fs.mkdtempSync(`${engine.filesystem.path}/`);
+  here = fs.mkdtempSync(`${dockerHost.filesystem.path}/`);
   canary = `${here}/canary`;
   await sh('mkdir -p -m 700 "$1" "$1/trees"; echo CANARY >"$1/file"', canary);
   untouched = describeTree(canary);
@@ -39,7 +39,7 @@ test('a system directory, a home or a project’s root is never swapped, whateve
     [`${here}/repo`, 'project’s root'],
     [`${here}/app`, 'project’s root'],
     [`${here}/compose`, 'project’s root'],
-    [engine.dataRoot, 'Docker’s own storage'],
+    [dockerHost.dataRoot, 'Docker’s own storage'],
   ];
   for (const [index, [path, what]] of cases.entries()) {
     const compose = {
@@ -74,7 +74,7 @@ test('a system directory, a home or a project’s root is never swapped, whateve
 
 test('links and devices in a volume stay links and devices, through restores and deletion', async () => {
   const box = await runFiles('hostile');
-  const live = `${engine.dataRoot}/volumes/hostile-data/_data`;
+  const live = `${dockerHost.dataRoot}/volumes/hostile-data/_data`;
   await sh(
     'cd "$1"; ln -s "$2" out; ln -s "$2/file" PG_VERSION; mkfifo dump; mknod zero c 1 5; mkdir real; echo own >real/file',
     live,
@@ -91,28 +91,28 @@ test('links and devices in a volume stay links and devices, through restores and
   }
   for (const { id } of await rewindJson('list', 'hostile', '--all'))
     await rewindJson('delete', 'hostile', id);
-  expect(await sh('grep -rl -D skip CANARY "$1" || true', engine.store)).toBe('');
+  expect(await sh('grep -rl -D skip CANARY "$1" || true', dockerHost.store)).toBe('');
 });
 
 test('a mount inside a volume is refused', async () => {
   await runFiles('mounted');
   await rewindJson('snapshot', 'mounted');
-  const inner = `${engine.dataRoot}/volumes/mounted-data/_data/inner`;
+  const inner = `${dockerHost.dataRoot}/volumes/mounted-data/_data/inner`;
   await sh('mkdir "$2"; mount --bind "$1" "$2"', canary, inner);
   for (const verb of ['snapshot', 'restore'])
     expect((await rewindError(verb, 'mounted')).message).toContain(`${inner} mounted inside`);
   await run('umount', [inner]);
 });
 
-test('a depot that the user has replaced is not used, written to or emptied', async () => {
+test('a snapshot root that the user has replaced is not used, written to or emptied', async () => {
   await sh('mkdir -p "$1/project/data"', here);
-  const depot = `${here}/project/.rewind`;
+  const sideRoot = `${here}/project/.rewind`;
   const box = await runFiles('bound', { volumes: [`${here}/project/data:/data`], args: LABEL });
   await box.write('saved');
   const { id } = await rewindJson('snapshot', 'bound', 'base');
   await helperIdle();
   await box.write('live');
-  fs.renameSync(depot, `${depot}.real`);
+  fs.renameSync(sideRoot, `${sideRoot}.real`);
 
   const replacements = [
     'ln -s "$2" "$1"',
@@ -120,19 +120,19 @@ test('a depot that the user has replaced is not used, written to or emptied', as
     'install -d -o 1234 "$1" "$1/trees" "$1/trees/$3/0"; echo forged >"$1/trees/$3/0/value"',
   ];
   for (const script of replacements) {
-    await sh(script, depot, canary, id);
+    await sh(script, sideRoot, canary, id);
     for (const verb of ['snapshot', 'restore'])
       expect((await rewindError(verb, 'bound')).code).toBe('unsafe');
     expect(await box.read()).toBe('live');
-    fs.rmSync(depot, { recursive: true });
+    fs.rmSync(sideRoot, { recursive: true });
   }
-  fs.renameSync(`${depot}.real`, depot);
+  fs.renameSync(`${sideRoot}.real`, sideRoot);
   await rewindJson('restore', 'bound', 'base');
   expect(await box.read()).toBe('saved');
 });
 
 test.each(['ln -s "$2/file" "$1"', 'mkfifo "$1"'])(
-  'a depot’s .gitignore is never written through: %s',
+  'a snapshot root’s .gitignore is never written through: %s',
   async (script) => {
     await sh('mkdir -p "$1/project/data" "$1/project/.rewind"', here);
     const ignore = `${here}/project/.rewind/.gitignore`;

@@ -3,14 +3,15 @@ import { readdirSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { docker } from '../lab/daemon.mjs';
 import { runDatabase } from '../lab/databases.mjs';
+import { lacksImage } from '../lab/images/catalog.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { PASSWORD } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { keepsThePromise } from '../lab/promise.mjs';
 import { until } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 
-const engine = useEngine();
+const dockerHost = useDockerHost();
 const frozen = (snapshot) => ({ mode: 'freeze', warnings: [], snapshots: [snapshot] });
 
 /** Exports the database as it is, wrecks it, and brings it back from the archive. */
@@ -26,7 +27,8 @@ async function comesBackFromArchive(db) {
   return archive;
 }
 
-test("Oracle's MySQL, whose archive MariaDB is never given", async () => {
+test("Oracle's MySQL, whose archive MariaDB is never given", async ({ skip }) => {
+  skip(lacksImage('mysql:8.4'));
   const command = ['--innodb-flush-log-at-trx-commit=0', '--sync-binlog=0'];
   const db = await runDatabase('mysql', 'oracle', 'mysql:8.4', { command });
   const taken = await keepsThePromise(db);
@@ -57,7 +59,8 @@ test("Oracle's MySQL, whose archive MariaDB is never given", async () => {
   });
 });
 
-test('MongoDB 8 with a password, whose archive MongoDB 5 is never given', async () => {
+test('MongoDB 8 with a password, whose archive MongoDB 5 is never given', async ({ skip }) => {
+  skip(lacksImage('mongo:8.0'));
   const db = await runDatabase('mongodb', 'mongo', 'mongo:8.0', {
     args: ['-v', 'mongo:/data/db'],
   });
@@ -65,14 +68,15 @@ test('MongoDB 8 with a password, whose archive MongoDB 5 is never given', async 
     frozen({ engine: 'mongodb', engineVersion: '8.0.0' }),
   );
   // The image's HOME is its data directory, where mongosh would leave a log for each call.
-  expect(readdirSync(`${engine.dataRoot}/volumes/mongo/_data`)).not.toContain('.mongodb');
+  expect(readdirSync(`${dockerHost.dataRoot}/volumes/mongo/_data`)).not.toContain('.mongodb');
 
   const archive = await comesBackFromArchive(db);
   await docker('create', '--name', 'older', 'mongo:5.0');
   expect((await rewindError('import', 'older', archive)).hint).toContain('mongo:8.0');
 });
 
-test('a MongoDB 5 replica set, through the legacy shell', async () => {
+test('a MongoDB 5 replica set, through the legacy shell', async ({ skip }) => {
+  skip(lacksImage('mongo:5.0'));
   const db = await runDatabase('mongodb', 'replica', 'mongo:5.0', {
     env: [],
     command: ['--replSet', 'rs'],
@@ -92,7 +96,7 @@ test('a MongoDB 5 replica set, through the legacy shell', async () => {
 test('Valkey that never saves', async () => {
   const db = await runDatabase('redis', 'valkey', 'valkey:9.1', {
     command: ['--save', '', '--requirepass', PASSWORD],
-    login: { password: PASSWORD },
+    login: { password: PASSWORD, flavour: 'valkey' },
   });
   expect(await keepsThePromise(db)).toMatchObject(
     frozen({ engine: 'redis', engineVersion: 'Valkey 9.1.0' }),

@@ -8,13 +8,13 @@ import { scratchFolder } from '../lab/namespace.mjs';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { ask, connectHelper } from '../lab/rpc.mjs';
 import { attempt, ROOT, sh, until } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { describeTree } from '../lab/tree.mjs';
 import { addUser } from '../lab/users.mjs';
 import * as support from './support.mjs';
 
-const { allocated, createFiles, holdingsOf, importBytes, MB, snapshot, tarOf, treeOf } = support;
-const engine = useEngine({ type: 'ext4', size: '2G' }, { keepContainers: true });
+const { allocated, createFiles, contentsOf, importBytes, MB, snapshot, tarOf, treeOf } = support;
+const dockerHost = useDockerHost({ type: 'ext4', size: '2G' }, { keepContainers: true });
 // Loops, of type L, lead nowhere, and realpath would follow some of them for ever.
 const RESOLVE_LINKS = `find "$1" -type l -printf '%Y%p\\n' | sed -n 's/^[^L]//p' | xargs -r realpath -m`;
 const SEED = 20_260_101;
@@ -22,7 +22,7 @@ let folder, live, saved, archive, helper;
 
 beforeAll(async () => {
   folder = scratchFolder('archives');
-  live = await createFiles(engine, 'app');
+  live = await createFiles(dockerHost, 'app');
   await sh(
     `cd "$1"; mkdir -p sub/empty; echo one >sub/é; ln sub/é hard; ln -s ../hard sub/up
      seq 3000 >sub/${'long-'.repeat(40)}; setfattr -n user.note -v hi hard
@@ -42,12 +42,12 @@ const take = (bytes, params, chunkBytes) =>
 
 async function refusal(bytes, params) {
   await helperIdle();
-  const [bundles, ...claims] = holdingsOf(engine);
+  const [treeSets, ...references] = contentsOf(dockerHost);
   const { error } = await take(bytes, params);
-  const [bundlesNow, ...claimsNow] = holdingsOf(engine);
-  expect(claimsNow).toEqual(claims);
+  const [treeSetsNow, ...referencesNow] = contentsOf(dockerHost);
+  expect(referencesNow).toEqual(references);
   // A search for room gives up standbys, so there may be fewer.
-  expect(bundlesNow.filter((id) => !bundles.includes(id))).toEqual([]);
+  expect(treeSetsNow.filter((id) => !treeSets.includes(id))).toEqual([]);
   return error;
 }
 
@@ -65,10 +65,10 @@ test('GNU tar lists and unpacks an archive without complaint', async () => {
 
 test('the archive of format 1 still imports', async () => {
   const fixture = `${ROOT}/test/fixtures/archive-1`;
-  await createFiles(engine, 'later');
+  await createFiles(dockerHost, 'later');
   const imported = (await rewindJson('import', 'later', `${fixture}/sample.tar.gz`)).snapshot;
   expect(imported.name).toBe('sample');
-  expect(describeTree(treeOf(engine, imported))).toEqual(
+  expect(describeTree(treeOf(dockerHost, imported))).toEqual(
     JSON.parse(fs.readFileSync(`${fixture}/tree.json`, 'utf8')),
   );
 });
@@ -82,7 +82,7 @@ test.each([
   await sh(script, live, `${folder}/backup.sql`);
   const imported = (await rewindJson('import', 'app', `${folder}/backup.sql`, '--force')).snapshot;
   expect(imported.name).toBe('backup.sql');
-  const [found, wanted] = [describeTree(treeOf(engine, imported)), describeTree(live)];
+  const [found, wanted] = [describeTree(treeOf(dockerHost, imported)), describeTree(live)];
   expect(found.entries).toEqual(wanted.entries);
   if (script.includes('--xattrs')) expect(found.attributes).toEqual(wanted.attributes);
 });
@@ -155,8 +155,8 @@ describe('a refusal names its cause and leaves nothing', () => {
   test('what would not fit, whether or not it says so', async () => {
     const header = await tarOf([{ name: 'huge', pax: { size: String(2 ** 40) } }, '']);
     expect((await refusal(header)).message).toMatch(/not enough room.* 1,099,/);
-    const filler = `${engine.filesystem.path}/filler`;
-    await sh('fallocate -l $2 "$1"', filler, (await engine.filesystem.freeBytes()) - 48 * MB);
+    const filler = `${dockerHost.filesystem.path}/filler`;
+    await sh('fallocate -l $2 "$1"', filler, (await dockerHost.filesystem.freeBytes()) - 48 * MB);
     const files = Array.from({ length: 8 }, (_, n) => [{ name: `f${n}` }, Buffer.alloc(8 * MB)]);
     const error = await refusal(gzipSync(await tarOf(...files), { level: 1 }));
     fs.rmSync(filler);
@@ -168,7 +168,7 @@ test('root’s rights are not imported unasked', async () => {
   const pax = { 'SCHILY.xattr.trusted.x': '1', 'SCHILY.xattr.user.y': '2' };
   const socket = { name: 'mysql.sock', type: 'symlink', linkname: '/run/mysqld/mysqld.sock' };
   const result = await take(await tarOf([{ name: 'sh', mode: 0o4755, pax }, 'x'], [socket]));
-  const tree = treeOf(engine, result.snapshot);
+  const tree = treeOf(dockerHost, result.snapshot);
   expect(fs.readdirSync(tree)).toEqual(['sh']);
   expect(fs.statSync(`${tree}/sh`).mode & 0o7777).toBe(0o755);
   expect(await sh('cd "$1"; getfattr -m - sh', tree)).toBe('# file: sh\nuser.y');
@@ -180,7 +180,7 @@ describe('properties', () => {
     fc.assert(fc.asyncProperty(...parts), { seed: SEED, numRuns });
 
   test('a damaged archive is refused, or imports exactly', async () => {
-    const wanted = describeTree(treeOf(engine, saved));
+    const wanted = describeTree(treeOf(dockerHost, saved));
     const forms = [archive, gunzipSync(archive)];
     const damage = fc.constantFrom('flip', 'cut', 'drop', 'blank');
     let refused = 0;
@@ -194,9 +194,9 @@ describe('properties', () => {
         bytes = Buffer.concat([bytes.subarray(0, block), bytes.subarray(block + 512)]);
       if (how === 'blank') bytes.fill(0, block, Math.min(block + 512, bytes.length));
       const { error, snapshot: imported } = await take(bytes, {}, 3001);
-      if (!error) return void expect(describeTree(treeOf(engine, imported))).toEqual(wanted);
+      if (!error) return void expect(describeTree(treeOf(dockerHost, imported))).toEqual(wanted);
       expect(error).toMatchObject({ code: 'invalidArchive' });
-      expect(holdingsOf(engine)[2]).toEqual([]);
+      expect(contentsOf(dockerHost)[2]).toEqual([]);
       refused++;
     });
     expect(refused).toBeGreaterThan(50);
@@ -221,7 +221,7 @@ describe('properties', () => {
       );
       outcomes[error ? 'refused' : 'imported']++;
       if (error) return void expect(error).toMatchObject({ code: 'invalidArchive' });
-      const tree = treeOf(engine, imported);
+      const tree = treeOf(dockerHost, imported);
       expect(fs.readdirSync(`${tree}/..`)).toEqual(['0']);
       const targets = await sh(RESOLVE_LINKS, tree);
       for (const target of targets.split('\n').filter(Boolean))
@@ -229,7 +229,7 @@ describe('properties', () => {
     });
     expect(Math.min(outcomes.imported, outcomes.refused)).toBeGreaterThan(10);
     await helperIdle();
-    expect(holdingsOf(engine)[0].filter((name) => !/^[0-9a-f]{16}$/.test(name))).toEqual([]);
+    expect(contentsOf(dockerHost)[0].filter((name) => !/^[0-9a-f]{16}$/.test(name))).toEqual([]);
   });
 });
 
@@ -260,7 +260,7 @@ test('the command exits although requests for more chunks are still unanswered',
 describe('a transfer that is under way', () => {
   let large;
   beforeAll(async () => {
-    fs.writeFileSync(`${await createFiles(engine, 'large')}/noise`, randomBytes(48 * MB));
+    fs.writeFileSync(`${await createFiles(dockerHost, 'large')}/noise`, randomBytes(48 * MB));
     large = await snapshot('large', 'l');
   });
 
@@ -283,21 +283,21 @@ describe('a transfer that is under way', () => {
       client.call(method, { container: 'large', transfer: method, ...params }).catch(() => {});
     start('export', { name: 'l' });
     await client.call('readChunk', { transfer: 'export', sequence: 0 });
-    const [bundles] = holdingsOf(engine);
+    const [treeSets] = contentsOf(dockerHost);
     start('import', { fileName: 'half' });
     const data = (await tarOf([{ name: 'f' }, Buffer.alloc(MB)])).toString('base64', 0, 300_000);
     await client.call('writeChunk', { transfer: 'import', sequence: 0, data });
     const id = await until('the import', () =>
-      holdingsOf(engine)[0].find((each) => !bundles.includes(each)),
+      contentsOf(dockerHost)[0].find((each) => !treeSets.includes(each)),
     );
 
     await ask('restore', { container: 'large' });
     await ask('delete', { container: 'large', name: 'l' });
-    expect(fs.existsSync(`${treeOf(engine, large)}/noise`)).toBe(true);
+    expect(fs.existsSync(`${treeOf(dockerHost, large)}/noise`)).toBe(true);
     client.close();
     await helperIdle();
-    expect([large, { id }].filter((each) => fs.existsSync(treeOf(engine, each)))).toEqual([]);
-    expect(holdingsOf(engine)[2]).toEqual([]);
+    expect([large, { id }].filter((each) => fs.existsSync(treeOf(dockerHost, each)))).toEqual([]);
+    expect(contentsOf(dockerHost)[2]).toEqual([]);
   });
 
   test('a missing snapshot or file is named', async () => {

@@ -2,7 +2,7 @@
 // The data is a pgbench database. Scale 30 is about 1 GB with its WAL.
 import * as fs from 'node:fs';
 import { docker } from '../lab/daemon.mjs';
-import { startEngine } from '../lab/docker-host.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { CLI, helperIdle, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
@@ -11,8 +11,8 @@ import { treeOf } from './support.mjs';
 
 const [scale = 30, runs = 3] = process.argv.slice(2).map(Number);
 process.env.REWIND_STANDBY = 'off';
-const engine = await startEngine({ type: 'xfs', size: '32G' });
-const folder = `${engine.filesystem.path}/bench`;
+const dockerHost = await startDockerHost({ type: 'xfs', size: '32G' });
+const folder = `${dockerHost.filesystem.path}/bench`;
 fs.mkdirSync(folder);
 
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
@@ -61,7 +61,7 @@ async function measure(name) {
   };
   for (let run = 0; run < runs; run++) {
     taken.czf.push(
-      await seconds(() => sh('tar -czf "$1" -C "$2" .', plain, treeOf(engine, saved))),
+      await seconds(() => sh('tar -czf "$1" -C "$2" .', plain, treeOf(dockerHost, saved))),
     );
     taken.export.push(await command('export', 'db', name, own, '--force'));
     fs.mkdirSync(out);
@@ -103,5 +103,5 @@ try {
   for (const [what, small] of Object.entries(peaks[0]))
     console.log(`${what}: ${(peaks[1][what] / small).toFixed(2)}× the memory for the larger data`);
 } finally {
-  await engine.stop();
+  await dockerHost.stop();
 }

@@ -6,10 +6,10 @@ import { scratchFolder } from '../lab/namespace.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { sh } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { createFiles, snapshot, treeOf } from './support.mjs';
 
-const engine = useEngine({ type: 'xfs' }, { keepContainers: true });
+const dockerHost = useDockerHost({ type: 'xfs' }, { keepContainers: true });
 const tablesIn = ({ tables }, database) =>
   Object.fromEntries(
     tables
@@ -81,7 +81,7 @@ describe('Postgres', () => {
     ['pg18', 'pg18', 'tar -cf "$2" -C "$1" .'],
     ['pg18', 'pg18', 'tar -cf "$2" -C "$1/18" docker'],
   ])('%s opens a plain tar of %s: %s', async (name, from, script) => {
-    await sh(script, treeOf(engine, saved[from]), `${folder}/plain`);
+    await sh(script, treeOf(dockerHost, saved[from]), `${folder}/plain`);
     await servers[name].query('DROP TABLE IF EXISTS orders');
     await rewindJson('import', name, `${folder}/plain`, '--force');
     await rewindJson('restore', name, 'plain');
@@ -89,7 +89,7 @@ describe('Postgres', () => {
   });
 
   test('a plain tar of another version, or of something else, is refused', async () => {
-    await sh('tar -cf "$2" -C "$1" .', treeOf(engine, saved.pg18), `${folder}/18`);
+    await sh('tar -cf "$2" -C "$1" .', treeOf(dockerHost, saved.pg18), `${folder}/18`);
     expect((await rewindError('import', 'pg15', `${folder}/18`)).code).toBe('incompatible');
     await sh('cd "$1"; echo "SELECT 1" >dump.sql; tar -cf sql dump.sql', folder);
     expect((await rewindError('import', 'pg15', `${folder}/sql`)).message).toContain(
@@ -102,7 +102,7 @@ describe('Postgres', () => {
 });
 
 test('a plain tar goes to the mount that is named', async () => {
-  const live = await createFiles(engine, 'two', '-v', '/more');
+  const live = await createFiles(dockerHost, 'two', '-v', '/more');
   const file = `${scratchFolder('two')}/x.tar`;
   await sh('echo 1 >"$1/f"; tar -cf "$2" -C "$1" .', live, file);
   expect((await rewindError('import', 'two', file)).hint).toContain('--mount: /data, /more');
@@ -128,7 +128,7 @@ test('MariaDB: a diff names its tables, and both kinds of archive open', async (
 
   const folder = scratchFolder('maria');
   await rewindJson('export', 'maria', 'base', `${folder}/own`);
-  await sh('tar -cf "$2" -C "$1" .', treeOf(engine, saved), `${folder}/plain`);
+  await sh('tar -cf "$2" -C "$1" .', treeOf(dockerHost, saved), `${folder}/plain`);
   for (const name of ['own', 'plain']) {
     await db.wreck();
     const imported = (await rewindJson('import', 'maria', `${folder}/${name}`, name)).snapshot;

@@ -7,7 +7,7 @@ import { scratchFolder } from '../lab/namespace.mjs';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { sh } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { describeTree, makeAwkwardTree } from '../lab/tree.mjs';
 import { allocated, createFiles, MB, snapshot, treeOf } from './support.mjs';
 
@@ -15,19 +15,19 @@ const random = (path, megabytes, at = 0) =>
   sh('dd if=/dev/urandom of="$1" bs=1M count=$2 seek=$3 conv=notrunc,fsync', path, megabytes, at);
 
 describe.each(FILESYSTEMS)('on %s', (type) => {
-  const engine = useEngine({ type }, { keepContainers: true });
+  const dockerHost = useDockerHost({ type }, { keepContainers: true });
   const reflinks = type !== 'ext4';
 
   /** Filesystems free some blocks a moment late, and move a little metadata about. */
   const expectGain = (before, bytes) =>
     expect
-      .poll(async () => Math.abs((await engine.filesystem.freeBytes()) - before - bytes), {
+      .poll(async () => Math.abs((await dockerHost.filesystem.freeBytes()) - before - bytes), {
         timeout: 20_000,
       })
       .toBeLessThan(1.5 * MB);
 
   test('what a snapshot would free is what deleting it frees', async () => {
-    const live = await createFiles(engine, 'sizes');
+    const live = await createFiles(dockerHost, 'sizes');
     for (const name of ['steady', 'replaced', 'patched']) await random(`${live}/${name}`, 16);
     await snapshot('sizes', 'first');
     await sh('rm "$1/replaced"', live);
@@ -44,7 +44,7 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
     expect(Math.round(first.disk.freesBytes / MB)).toBe(alone);
     if (type !== 'btrfs') expect(first.disk.estimated).toBe(false);
 
-    const atFirst = await engine.filesystem.freeBytes();
+    const atFirst = await dockerHost.filesystem.freeBytes();
     await ask('delete', { container: 'sizes', name: 'first' });
     await expectGain(atFirst, first.disk.freesBytes);
     // Figures from before the deletion would be wrong.
@@ -56,14 +56,14 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
     await docker('rm', 'sizes');
     const [last] = await measure();
     expect(Math.round(last.disk.freesBytes / MB)).toBe(reflinks ? 8 : 80);
-    const before = await engine.filesystem.freeBytes();
+    const before = await dockerHost.filesystem.freeBytes();
     await ask('delete', { container: 'sizes', name: 'second' });
     await expectGain(before, last.disk.freesBytes);
     await expectGain(atFirst, first.disk.totalBytes);
   });
 
   test('compact frees what it says, and changes nothing else', async () => {
-    const live = await createFiles(engine, 'zeros');
+    const live = await createFiles(dockerHost, 'zeros');
     await sh(
       `cd "$1"; r() { head -c $1 /dev/urandom; }; z() { head -c $1 /dev/zero; }
        { r 5000; z 16M; r 3000; } >unaligned; { r 4096; z 8M; z 100; } >tail; ln tail again
@@ -71,11 +71,11 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
       live,
     );
     const saved = await snapshot('zeros', 'z');
-    const tree = treeOf(engine, saved);
+    const tree = treeOf(dockerHost, saved);
     await sh('rm "$1"/*; sync -f "$1"', live);
     // Restoring another snapshot leaves this one alone with its blocks.
     await snapshot('zeros', 'empty');
-    const [was, before] = [describeTree(tree), await engine.filesystem.freeBytes()];
+    const [was, before] = [describeTree(tree), await dockerHost.filesystem.freeBytes()];
 
     const result = await rewindJson('compact', 'zeros', 'z');
     expect(result).toMatchObject({ holes: 2, punchedBytes: 24 * MB, estimated: type === 'btrfs' });
@@ -87,23 +87,23 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
   });
 
   test('compact claims no blocks that the live data shares, and leaves that alone', async () => {
-    const live = await createFiles(engine, 'shared');
+    const live = await createFiles(dockerHost, 'shared');
     await sh('head -c 16M /dev/zero >"$1/zeros"; sync "$1/zeros"', live);
     const saved = await snapshot('shared', 's');
-    const before = await engine.filesystem.freeBytes();
+    const before = await dockerHost.filesystem.freeBytes();
     const { punchedBytes, freedBytes } = await ask('compact', { container: 'shared' });
     // The snapshot's, and its standby's.
     expect(punchedBytes).toBe(32 * MB);
     expect(Math.round(freedBytes / MB)).toBe(reflinks ? 0 : 32);
     await expectGain(before, freedBytes);
-    expect(allocated(`${treeOf(engine, saved)}/zeros`)).toBeLessThan(MB);
+    expect(allocated(`${treeOf(dockerHost, saved)}/zeros`)).toBeLessThan(MB);
     expect(allocated(`${live}/zeros`)).toBeGreaterThanOrEqual(16 * MB);
     expect((await ask('restore', { container: 'shared' })).fromStandby).toBe(true);
-    expect(describeTree(live)).toEqual(describeTree(treeOf(engine, saved)));
+    expect(describeTree(live)).toEqual(describeTree(treeOf(dockerHost, saved)));
   });
 
   test('diff finds each kind of change, and reads only what is not shared', async () => {
-    const live = await createFiles(engine, 'changes');
+    const live = await createFiles(dockerHost, 'changes');
     await sh(
       `cd "$1"; head -c 32M /dev/zero | tr '\\0' a >large; cp --reflink=never large steady
        echo 123 >gone; echo x >mode; echo x >touched; echo x >grown; ln -s a link; sync .`,
@@ -142,7 +142,7 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
   });
 
   test('an archive brings back all that a copy keeps', async () => {
-    const live = await createFiles(engine, 'source', '-v', 'second:/more');
+    const live = await createFiles(dockerHost, 'source', '-v', 'second:/more');
     await makeAwkwardTree(live);
     await sh('rm "$1/device"; echo two >"$1/../../second/_data/file"', live);
     if (type === 'btrfs') await sh('cd "$1"; touch nocow; chattr +C nocow; echo x >nocow', live);
@@ -152,13 +152,13 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
     expect(exported.warnings).toEqual([expect.stringMatching(/--trust.*\/data\/absolute/)]);
     expect(exported.archiveBytes).toBe(fs.statSync(file).size);
 
-    const target = await createFiles(engine, 'target', '-v', '/more');
+    const target = await createFiles(dockerHost, 'target', '-v', '/more');
     expect((await rewindError('import', 'target', file)).message).toContain('"/etc/passwd"');
     const imported = (await rewindJson('import', 'target', file, '--trust')).snapshot;
     expect(imported).toMatchObject({ name: 'awkward ✓', mounts: ['/data', '/more'] });
     for (const index of [0, 1]) {
-      expect(describeTree(treeOf(engine, imported, index))).toEqual(
-        describeTree(treeOf(engine, saved, index)),
+      expect(describeTree(treeOf(dockerHost, imported, index))).toEqual(
+        describeTree(treeOf(dockerHost, saved, index)),
       );
     }
     await ask('restore', { container: 'target' });
@@ -170,10 +170,10 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
 });
 
 describe('on Btrfs with compression', () => {
-  const engine = useEngine({ type: 'btrfs', mountOptions: ['compress-force=zlib'] });
+  const dockerHost = useDockerHost({ type: 'btrfs', mountOptions: ['compress-force=zlib'] });
 
   test('sizes are called estimates, and diff still finds a change', async () => {
-    const live = await createFiles(engine, 'text');
+    const live = await createFiles(dockerHost, 'text');
     await sh('seq 1000000 >"$1/numbers"; sync "$1/numbers"', live);
     await snapshot('text', 'a');
     await sh('printf xyz | dd of="$1/numbers" bs=1 seek=300000 conv=notrunc,fsync', live);

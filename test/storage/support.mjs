@@ -8,14 +8,14 @@ import { helperIdle, rewindJson } from '../lab/product.mjs';
 
 export const MB = 2 ** 20;
 
-export const treeOf = (engine, { id }, index = 0) => `${engine.store}/trees/${id}/${index}`;
-export const volumeOf = (engine, volume) => `${engine.dataRoot}/volumes/${volume}/_data`;
+export const treeOf = (dockerHost, { id }, index = 0) => `${dockerHost.store}/trees/${id}/${index}`;
+export const volumeOf = (dockerHost, volume) => `${dockerHost.dataRoot}/volumes/${volume}/_data`;
 export const allocated = (path) => fs.statSync(path).blocks * 512;
 
 /** A container that need never run. Gives the host path of its volume at /data. */
-export async function createFiles(engine, name, ...args) {
+export async function createFiles(dockerHost, name, ...args) {
   await docker('create', '--name', name, '-v', `${name}:/data`, ...args, 'debian:bookworm', 'true');
-  return volumeOf(engine, name);
+  return volumeOf(dockerHost, name);
 }
 
 /** With its standby ready, so that nothing changes on the disk afterwards. */
@@ -25,8 +25,8 @@ export async function snapshot(container, name, ...options) {
   return snapshots[0];
 }
 
-/** Every bundle, manifest and journal entry. */
-export const holdingsOf = ({ store }) =>
+/** Every tree set, manifest and journal entry. */
+export const contentsOf = ({ store }) =>
   ['trees', 'manifests', 'journal'].map((folder) => fs.readdirSync(`${store}/${folder}`).sort());
 
 /** A tar of any entries at all: [header, contents?] each. */

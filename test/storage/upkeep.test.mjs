@@ -4,15 +4,15 @@ import { expect, test } from 'vitest';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { sh, until } from '../../scripts/shell.mjs';
-import { useEngine } from '../lab/suite.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
 import { describeTree } from '../lab/tree.mjs';
 import { createFiles, MB, snapshot, treeOf } from './support.mjs';
 
-const engine = useEngine({ type: 'xfs' });
+const dockerHost = useDockerHost({ type: 'xfs' });
 const namesOf = (snapshots) => snapshots.map(({ name }) => name);
 
 test('checksums and sizes come by themselves, and verify names each damaged file', async () => {
-  const live = await createFiles(engine, 'checked');
+  const live = await createFiles(dockerHost, 'checked');
   await sh(
     `cd "$1"; head -c 1M /dev/urandom >flipped; head -c 1M /dev/zero >zeros
      for name in lost mode short; do echo data >$name; done; ln -s lost link`,
@@ -23,7 +23,7 @@ test('checksums and sizes come by themselves, and verify names each damaged file
   const [early] = (await ask('verify', { container: 'checked' })).snapshots;
   expect(early.status).toBe('unrecorded');
 
-  const tree = treeOf(engine, snapshots[0]);
+  const tree = treeOf(dockerHost, snapshots[0]);
   await until('the checksums', () => fs.existsSync(`${tree}.checksums`));
   expect((await ask('list', { container: 'checked' }))[0].disk).toMatchObject({ estimated: false });
   expect((await ask('compact', { container: 'checked' })).holes).toBeGreaterThan(0);
@@ -61,14 +61,14 @@ test('checksums and sizes come by themselves, and verify names each damaged file
 });
 
 test('prune goes by count and age, for each container, and passes pins by', async () => {
-  await createFiles(engine, 'one');
-  await createFiles(engine, 'two');
+  await createFiles(dockerHost, 'one');
+  await createFiles(dockerHost, 'two');
   await rewindJson('list');
   for (const name of 'abcde') await ask('snapshot', { container: 'one', name, standby: false });
   for (const name of 'xy') await ask('snapshot', { container: 'two', name, standby: false });
   await ask('restore', { container: 'one', name: 'a', standby: false });
-  for (const file of fs.readdirSync(`${engine.store}/manifests`)) {
-    const path = `${engine.store}/manifests/${file}`;
+  for (const file of fs.readdirSync(`${dockerHost.store}/manifests`)) {
+    const path = `${dockerHost.store}/manifests/${file}`;
     const manifest = JSON.parse(fs.readFileSync(path, 'utf8'));
     const days = { a: 50, b: 40, c: 20 }[manifest.owner === 'one' && manifest.name];
     if (days) manifest.createdAt = new Date(Date.now() - days * 864e5).toISOString();
@@ -91,7 +91,7 @@ test('prune goes by count and age, for each container, and passes pins by', asyn
   const { pruned, pinned } = await rewindJson('prune', '--keep', '1');
   expect(namesOf(pinned)).toEqual(['a']);
   expect([await left('one'), await left('two')]).toEqual(['ea', 'y']);
-  expect(pruned.filter((each) => fs.existsSync(treeOf(engine, each)))).toEqual([]);
+  expect(pruned.filter((each) => fs.existsSync(treeOf(dockerHost, each)))).toEqual([]);
   await rewindJson('unpin', 'one', 'a');
   expect((await rewind(['prune', 'one', '--keep', '0'])).stdout).toMatch(/^Deleted 2 snapshots:/);
   expect((await ask('list', { container: 'one', all: true })).map(({ kind }) => kind)).toEqual([
@@ -100,9 +100,9 @@ test('prune goes by count and age, for each container, and passes pins by', asyn
 });
 
 test('compact says so where the filesystem cannot punch', async () => {
-  const live = await createFiles(engine, 'unpunchable');
+  const live = await createFiles(dockerHost, 'unpunchable');
   await sh('head -c 1M /dev/zero >"$1/zeros"', live);
-  const tree = treeOf(engine, await snapshot('unpunchable', 'a'));
+  const tree = treeOf(dockerHost, await snapshot('unpunchable', 'a'));
   await sh('mount -t ramfs none "$(dirname "$1")"; cp -a "$2" "$1"', tree, live);
   const was = describeTree(tree);
   expect((await rewindError('compact', 'unpunchable')).message).toContain('cannot punch holes');
@@ -111,10 +111,10 @@ test('compact says so where the filesystem cannot punch', async () => {
 });
 
 test('a helper that is killed while it compacts leaves the times to be put back', async () => {
-  const live = await createFiles(engine, 'killed');
+  const live = await createFiles(dockerHost, 'killed');
   const pair = Buffer.concat([Buffer.alloc(4096, 1), Buffer.alloc(4096)]);
   fs.writeFileSync(`${live}/striped`, Buffer.alloc(64 * MB, pair));
-  const tree = treeOf(engine, await snapshot('killed', 'a'));
+  const tree = treeOf(dockerHost, await snapshot('killed', 'a'));
   const was = describeTree(tree);
   const timeOf = () => fs.statSync(`${tree}/striped`, { bigint: true }).mtimeNs;
   const [time, { pid }] = [timeOf(), await ask('status')];
@@ -128,5 +128,5 @@ test('a helper that is killed while it compacts leaves the times to be put back'
   await rewindJson('restore', 'killed');
   await helperIdle();
   expect(describeTree(tree)).toEqual(was);
-  expect(fs.readdirSync(`${engine.store}/compacting`)).toEqual([]);
+  expect(fs.readdirSync(`${dockerHost.store}/compacting`)).toEqual([]);
 });

@@ -1,9 +1,8 @@
 // The extension through the editor's API, in the workspace that api.test.mjs has made.
 const assert = require('node:assert/strict');
 const { execFile } = require('node:child_process');
-const { existsSync, readFileSync, rmSync } = require('node:fs');
+const { readFileSync, rmSync } = require('node:fs');
 const { join } = require('node:path');
-const { setTimeout: sleep } = require('node:timers/promises');
 const { promisify } = require('node:util');
 const { beforeEach, it } = require('mocha');
 const { commands, debug, extensions, tasks, workspace } = require('vscode');
@@ -13,7 +12,7 @@ const SEEN = join(folder.uri.fsPath, 'seen');
 const SEEDED = 'apple\npear\n';
 
 async function sql(statement, service = 'db') {
-  const psql = ['exec', '-u', 'postgres', `shop_${service}_1`, 'psql', '-Atc', statement];
+  const psql = ['exec', '-u', 'postgres', `shop-${service}-1`, 'psql', '-Atc', statement];
   return (await promisify(execFile)('docker', psql)).stdout;
 }
 const items = (service) => sql('SELECT item FROM orders ORDER BY 1', service);
@@ -80,9 +79,14 @@ it('a test task that depends on a restore sees the snapshot', async () => {
 });
 
 it('a failed restore stops the tests', async () => {
-  assert.equal(await runTask('doomed test', 'reset to nothing'), 1);
-  await sleep(2000);
-  assert.equal(existsSync(SEEN), false);
+  const started = [];
+  const listener = tasks.onDidStartTask(({ execution }) => started.push(execution.task.name));
+  const exitCode = await runTask('doomed test', 'reset to nothing');
+  // The editor starts a task as soon as its dependency ends, so before these have both run.
+  await runTask('test');
+  listener.dispose();
+  assert.deepEqual(started, ['reset to nothing', 'reset', 'test']);
+  assert.equal(exitCode, 1);
 });
 
 it('a task that breaks the schema fails', async () => {

@@ -5,10 +5,11 @@ import { chromium } from 'playwright-core';
 import { scratchFolder } from '../../lab/namespace.mjs';
 import { findProgram, run, until } from '../../../scripts/shell.mjs';
 import { VSIX } from '../../package/locations.mjs';
-import { CODE_SERVER_COMMAND } from './install.mjs';
+import { CODE_SERVER_COMMAND, COMPILE_CACHE } from './install.mjs';
 
 export const QUIET_SETTINGS = {
   'chat.disableAIFeatures': true,
+  'editor.cursorBlinking': 'solid',
   'git.openRepositoryInParentFolders': 'never',
   'terminal.integrated.gpuAcceleration': 'off',
   'window.autoDetectColorScheme': true,
@@ -33,7 +34,12 @@ export async function startCodeServer({ user, setpriv = [], settings, developmen
   const home = scratchFolder('editor');
   writeSettings(home, 'User', { ...QUIET_SETTINGS, ...settings });
   writeSettings(home, 'Machine', {});
-  const env = { ...(user?.env ?? process.env), HOME: home, EXTENSIONS_GALLERY: '{}' };
+  const env = {
+    ...(user?.env ?? process.env),
+    HOME: home,
+    EXTENSIONS_GALLERY: '{}',
+    NODE_COMPILE_CACHE: COMPILE_CACHE,
+  };
   const folders = ['--user-data-dir', `${home}/data`, '--extensions-dir', `${home}/extensions`];
   const command = [...CODE_SERVER_COMMAND, ...folders];
   if (!development) await run('env', [...command, '--install-extension', VSIX], { env });

@@ -34,7 +34,7 @@ export async function makeShop(services = ['db']) {
       }),
     /** Starts the services, and adds a handle for each under its name. */
     async up() {
-      await run('docker-compose', ['up', '-d'], { cwd: folder });
+      await run('docker', ['compose', 'up', '-d'], { cwd: folder });
       for (const [index, name] of services.entries()) {
         shop[name] = await withOrders(postgresAt(ports[index]));
       }
@@ -47,7 +47,7 @@ export async function makeShop(services = ['db']) {
     volumes: [`${name}:/var/lib/postgresql/data`],
   });
   const each = (make) => Object.fromEntries(services.map((name, i) => [name, make(name, i)]));
-  const compose = { version: '3', services: each(service), volumes: each(() => ({})) };
+  const compose = { services: each(service), volumes: each(() => ({})) };
   shop.write('docker-compose.yml', JSON.stringify(compose, null, 2));
   await shop.git('init', '-q', '-b', 'main');
   await shop.git('add', '.');

@@ -85,7 +85,8 @@ class Workbench {
 
   async tooltip(label) {
     return until(`the tooltip of ${label}`, async () => {
-      await this.page.mouse.move(600, 5);
+      // Away, to a place with no tooltip of its own.
+      await this.page.mouse.move(24, 400);
       await this.row(label).locator('.label-name').hover();
       const hover = this.page.locator('.monaco-hover:visible');
       await hover.waitFor({ timeout: 3000 });
@@ -99,9 +100,9 @@ class Workbench {
       await this.page.keyboard.press('F1');
       await this.quickInput.locator('input[type=text]').fill(`>${title}`, { timeout: 3000 });
       await this.choice(title).waitFor({ timeout: 3000 });
+      await this.choice(title).click({ timeout: 10_000 });
       return true;
     });
-    await this.choose(title);
   }
 
   choice(label) {
@@ -164,6 +165,11 @@ class Workbench {
     return rows.join('\n').replaceAll('\u00a0', ' ');
   }
 
+  /** All of Rewind's log, of which the panel shows only the end. */
+  log() {
+    return run('find', [this.home, '-name', 'Rewind.log', '-exec', 'cat', '{}', '+']);
+  }
+
   /** With REWIND_TEST_SCREENSHOTS naming a folder, saves the window in both themes. */
   async capture(name, pose) {
     const folder = process.env.REWIND_TEST_SCREENSHOTS;
@@ -183,7 +189,7 @@ class Workbench {
     const folder = process.env.REWIND_TEST_SCREENSHOTS;
     if (task.result?.state === 'fail') {
       console.log(await this.page.locator('.monaco-workbench').innerText());
-      console.log(await run('find', [this.home, '-name', 'Rewind.log', '-exec', 'cat', '{}', '+']));
+      console.log(await this.log());
       if (folder) await this.page.screenshot({ path: join(folder, `failed ${task.name}.png`) });
     }
     await this.page.keyboard.press('Escape');

@@ -1,5 +1,6 @@
 #!/bin/bash
 set -e
+. /usr/local/bin/init-files.sh
 [[ $1 == -* ]] && set -- mongod "$@"
 [ "$1" = mongod ] || exec "$@"
 
@@ -8,15 +9,17 @@ if [ "$(id -u)" = 0 ]; then
   exec setpriv --reuid mongodb --regid mongodb --init-groups "$0" "$@"
 fi
 
-if [ -n "$MONGO_INITDB_ROOT_USERNAME" ]; then
-  if [ ! -e /data/db/WiredTiger ]; then
-    pidfile=/tmp/docker-entrypoint-temp-mongod.pid
-    mongod --bind_ip 127.0.0.1 --pidfilepath $pidfile --fork --logpath /tmp/first.log
-    HOME=/tmp/first "$(command -v mongosh mongo)" --quiet admin --eval \
-      "db.createUser({ user: '$MONGO_INITDB_ROOT_USERNAME', pwd: '$MONGO_INITDB_ROOT_PASSWORD', roles: ['root'] })"
-    mongod --shutdown
-    rm -f $pidfile
-  fi
-  set -- "$@" --auth
+shell() { HOME=/tmp/first "$(command -v mongosh mongo)" --quiet "$@"; }
+init_files=$(compgen -G '/docker-entrypoint-initdb.d/*' || true)
+
+if [ ! -e /data/db/WiredTiger ] && [ -n "$MONGO_INITDB_ROOT_USERNAME$init_files" ]; then
+  pidfile=/tmp/docker-entrypoint-temp-mongod.pid
+  mongod --bind_ip 127.0.0.1 --pidfilepath $pidfile --fork --logpath /tmp/first.log
+  [ -z "$MONGO_INITDB_ROOT_USERNAME" ] || shell admin --eval \
+    "db.createUser({ user: '$MONGO_INITDB_ROOT_USERNAME', pwd: '$MONGO_INITDB_ROOT_PASSWORD', roles: ['root'] })"
+  run_init_files shell "${MONGO_INITDB_DATABASE:-test}"
+  mongod --shutdown
+  rm -f $pidfile
 fi
+[ -z "$MONGO_INITDB_ROOT_USERNAME" ] || set -- "$@" --auth
 exec "$@" --bind_ip_all

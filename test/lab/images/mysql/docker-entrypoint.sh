@@ -1,17 +1,26 @@
 #!/bin/bash
 set -e
+. /usr/local/bin/init-files.sh
 [[ $1 == -* ]] && set -- mysqld "$@"
 [ "$1" = mysqld ] || exec "$@"
 
+# Like the official image, this runs the server's own program to check and to read its settings: at
+# every start, and once more after dropping root. None of these processes is the server.
+"$@" --verbose --help >/dev/null
+setting() { "${@:2}" --verbose --help 2>/dev/null | awk -v name="$1" '$1 == name && /^[^ ]/ { print $2 }'; }
+datadir=$(setting datadir "$@")
+socket=$(setting socket "$@")
+
 if [ "$(id -u)" = 0 ]; then
-  install -d -o mysql -g mysql /run/mysqld
-  find /var/lib/mysql ! -user mysql -exec chown -h mysql: {} +
+  install -d -o mysql -g mysql "${socket%/*}" "$datadir"
+  find "$datadir" ! -user mysql -exec chown -h mysql: {} +
   exec setpriv --reuid mysql --regid mysql --init-groups "$0" "$@"
 fi
 
-if [ ! -d /var/lib/mysql/mysql ]; then
-  cp -a /opt/initial/. /var/lib/mysql
-  mysqld --skip-networking &
+if [ ! -d "$datadir/mysql" ]; then
+  cp -a /opt/initial/. "$datadir"
+  "$@" --skip-networking &
+  server=$!
   until mysql -uroot -e 'DO 1' 2>/dev/null; do sleep 0.1; done
   mysql -uroot <<SQL
 CREATE DATABASE $MYSQL_DATABASE;
@@ -19,9 +28,10 @@ CREATE USER root@'%' IDENTIFIED BY '$MYSQL_ROOT_PASSWORD';
 GRANT ALL ON *.* TO root@'%';
 ALTER USER root@localhost IDENTIFIED BY '$MYSQL_ROOT_PASSWORD';
 SQL
-  kill $!
+  MYSQL_PWD=$MYSQL_ROOT_PASSWORD run_init_files mysql -uroot "$MYSQL_DATABASE"
+  kill $server
   wait
 fi
 # The official image leaves this link, which leads out of the volume.
-ln -sfT /run/mysqld/mysqld.sock /var/lib/mysql/mysql.sock
+ln -sfT "$socket" "$datadir/mysql.sock"
 exec "$@"

@@ -1,5 +1,6 @@
 #!/bin/bash
 set -e
+. /usr/local/bin/init-files.sh
 [[ $1 == -* ]] && set -- postgres "$@"
 [ "$1" = postgres ] || exec "$@"
 
@@ -29,9 +30,7 @@ if [ ! -s "$PGDATA/PG_VERSION" ]; then
   psql -d postgres -qv password="${PGPASSWORD:-unused}" <<<"ALTER ROLE CURRENT_USER PASSWORD :'password'"
   database=${POSTGRES_DB:-$PGUSER}
   [ "$database" = postgres ] || createdb "$database"
-  for script in /docker-entrypoint-initdb.d/*.sql; do
-    [ ! -f "$script" ] || psql -v ON_ERROR_STOP=1 -d "$database" -f "$script"
-  done
+  run_init_files psql -v ON_ERROR_STOP=1 -d "$database"
   pg_ctl -w -m fast stop
 fi
 exec "$@"

@@ -1,0 +1,24 @@
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { CACHE } from './cache.mjs';
+
+// Tests spend much of their time waiting for Docker, so more run at once than there are cores.
+const AT_ONCE = Math.min(availableParallelism() * 2, 6);
+const DURATIONS = join(CACHE, 'durations.json');
+
+/** Runs jobs, { label, run }, side by side. Those that took longest last time start first. */
+export async function runLongestFirst(jobs) {
+  const durations = existsSync(DURATIONS) ? JSON.parse(readFileSync(DURATIONS, 'utf8')) : {};
+  const expected = ({ label }) => durations[label] ?? Number.MAX_SAFE_INTEGER;
+  const queue = jobs.toSorted((a, b) => expected(b) - expected(a));
+  const work = async () => {
+    for (let job; (job = queue.shift());) {
+      const started = Date.now();
+      await job.run();
+      durations[job.label] = Date.now() - started;
+    }
+  };
+  await Promise.all(Array.from({ length: AT_ONCE }, work));
+  writeFileSync(DURATIONS, JSON.stringify(durations));
+}
