@@ -1,10 +1,7 @@
 // What "Restore Before Tests…" does to the text of tasks.json.
 import { parse } from 'jsonc-parser';
-import { expect, test, vi } from 'vitest';
-
-// The bundler defines it.
-vi.stubGlobal('REWIND_VERSION', '0.0.0');
-const { listTasks, wireRestore } = await import('../../extension/tasks/wiring');
+import { expect, test } from 'vitest';
+import { listTasks, wireRestore } from '../../extension/tasks/wiring';
 
 const restoreOf = (snapshot) => ({
   label: `restore db to ${snapshot}`,

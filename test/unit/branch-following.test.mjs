@@ -1,0 +1,114 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { BranchStates } from '../../extension/branches/branch-states';
+import { followedIn } from '../../extension/branches/followed';
+import { HeadTracker } from '../../extension/branches/head-tracker';
+import { buildCatalog } from '../../extension/model/catalog';
+import { thrownBy } from './support.mjs';
+
+describe('HEAD', () => {
+  const DETACHED = '0123456789abcdef0123456789abcdef01234567';
+
+  /** Each state is a branch or DETACHED, and after a space the folder of a rebase under way. */
+  function changesThrough([first, ...rest]) {
+    const folder = mkdtempSync(join(tmpdir(), 'rewind-unit-'));
+    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const git = join(folder, '.git');
+    const enter = (state) => {
+      const [head, rebase = ''] = state.split(' ');
+      rmSync(git, { recursive: true, force: true });
+      mkdirSync(join(git, rebase), { recursive: true });
+      writeFileSync(
+        join(git, 'HEAD'),
+        head === DETACHED ? `${head}\n` : `ref: refs/heads/${head}\n`,
+      );
+    };
+    enter(first);
+    const tracker = new HeadTracker(folder, git);
+    return rest.map((state) => {
+      enter(state);
+      const { kind, left, entered } = tracker.look();
+      return kind === 'switched' ? `${left} to ${entered}` : kind;
+    });
+  }
+
+  test.each([
+    [
+      'a switch',
+      ['main', 'feature/login', 'main'],
+      ['main to feature/login', 'feature/login to main'],
+    ],
+    ['a commit', ['main', 'main'], ['none']],
+    ['a look at an old commit', ['main', DETACHED, 'main'], ['offBranch', 'none']],
+    ['a switch by way of one', ['main', DETACHED, 'fix'], ['offBranch', 'main to fix']],
+    [
+      'a rebase',
+      ['main', 'fix rebase-merge', 'fix rebase-apply', 'main'],
+      ['offBranch', 'offBranch', 'none'],
+    ],
+    ['a window that opened detached', [DETACHED, 'main', 'fix'], ['none', 'main to fix']],
+  ])('%s', (_, states, changes) => {
+    expect(changesThrough(states)).toEqual(changes);
+  });
+});
+
+describe('a switch', () => {
+  const targets = [{ snapshots: [{ name: 'branch: main' }, { name: 'branch: caf\u00e9' }] }];
+
+  test('saves under the branch left, and offers only what the branch entered has', () => {
+    const states = new BranchStates();
+    expect(states.onSwitch('main', 'new', targets)).toEqual({
+      saveAs: 'branch: main',
+      offered: [],
+    });
+    expect(states.onSwitch('new', 'cafe\u0301', targets)).toMatchObject({
+      saveAs: 'branch: new',
+      offered: [{ snapshot: { name: 'branch: caf\u00e9' } }],
+    });
+  });
+
+  test.each([
+    [false, 'branch: main (not restored)'],
+    [true, 'branch: main'],
+  ])('away from an offer (answered: %s) saves as %s', (isAnswered, saveAs) => {
+    const states = new BranchStates();
+    states.onSwitch('fix', 'main', targets);
+    if (isAnswered) states.onAnswer('main');
+    expect(states.onSwitch('main', 'fix', targets).saveAs).toBe(saveAs);
+  });
+});
+
+describe('in /src/shop', () => {
+  const service = (project, name) => ({
+    name: `${project}-${name}-1`,
+    owner: `${project}/${name}`,
+    project,
+    service: name,
+    folder: `/src/${project}`,
+  });
+  const containers = [
+    service('blog', 'db'),
+    service('shop', 'db'),
+    { name: 'lone', owner: 'lone' },
+  ];
+  const catalog = buildCatalog({ containers, snapshots: [] }, []);
+
+  test.each([
+    [[], [{ project: 'shop' }]],
+    [['db'], [{ container: 'shop-db-1' }]],
+    [
+      ['blog/db', 'lone'],
+      [{ container: 'blog-db-1' }, { container: 'lone' }],
+    ],
+  ])('the setting %j follows %j', (setting, selectors) => {
+    expect(followedIn(catalog, '/src/shop', setting).map(({ selector }) => selector)).toEqual(
+      selectors,
+    );
+  });
+
+  test('a name that means nothing is an error, not a branch left unsaved in silence', () => {
+    expect(thrownBy(() => followedIn(catalog, '/src/shop', ['dv'])).code).toBe('containerNotFound');
+  });
+});

@@ -1,0 +1,104 @@
+import { expect, test } from 'vitest';
+import { chooseByFolder } from '../../helper/client/candidates';
+import { ownerOf } from '../../helper/daemon/discovery/owner';
+import { requireContainer, requireProject } from '../../helper/daemon/discovery/resolve';
+import { container, thrownBy } from './support.mjs';
+
+const composeLabels = (labels) =>
+  Object.fromEntries(
+    Object.entries(labels).map(([key, value]) => [`com.docker.compose.${key}`, value]),
+  );
+
+const service = (project, name, { number = '1', ...fields } = {}) =>
+  container({
+    id: `${project}${name}${number}`.padEnd(64, '0'),
+    name: `${project}-${name}-${number}`,
+    labels: composeLabels({
+      project,
+      service: name,
+      oneoff: 'False',
+      'container-number': number,
+      'project.working_dir': `/src/${project}`,
+    }),
+    ...fields,
+  });
+
+test.each([
+  ['its own folder', '/src/shop', 'shop'],
+  ['a folder inside it', '/src/shop/app/models', 'shop'],
+  ['the nearer of two above', '/src/shop/admin/app', 'admin'],
+  ['the only one below', '/other', 'blog'],
+  ['none, with several below', '/src', undefined],
+  ['none, from a folder whose name only starts alike', '/src/shop2', undefined],
+  ['none, where two share a folder', '/twins', undefined],
+])('by folder: %s', (_, folder, chosen) => {
+  const folders = {
+    shop: '/src/shop',
+    admin: '/src/shop/admin',
+    blog: '/other/blog',
+    a: '/twins',
+    b: '/twins',
+  };
+  const candidates = [
+    ...Object.entries(folders).map(([ref, at]) => ({ ref, folder: at })),
+    { ref: 'nowhere' },
+  ];
+  expect(chooseByFolder(candidates, folder)?.ref).toBe(chosen);
+});
+
+test.each([
+  ['a plain container', {}, 'db'],
+  ['a service', { project: 'shop', service: 'pg', oneoff: 'False' }, 'shop/pg'],
+  [
+    'a replica',
+    { project: 'shop', service: 'pg', oneoff: 'False', 'container-number': '2' },
+    'shop/pg/2',
+  ],
+  ['"compose run"', { project: 'shop', service: 'pg', oneoff: 'True' }, 'db'],
+  ['an image that Compose built', { project: 'shop', service: 'pg', version: '5.0.0' }, 'db'],
+])('the snapshots of %s belong to its owner', (_, labels, owner) => {
+  expect(ownerOf(container({ labels: composeLabels(labels) })).owner).toBe(owner);
+});
+
+const ALL = [
+  service('shop', 'db', { name: 'leftover', state: 'stopped', id: 'f'.repeat(64) }),
+  service('shop', 'db'),
+  service('shop', 'db', { number: '2' }),
+  service('shop', 'cache'),
+  service('blog', 'db'),
+];
+
+test.each([
+  ['shop-cache-1', 'shop-cache-1'],
+  ['/blog-db-1', 'blog-db-1'],
+  ['shop/db', 'shop-db-1'],
+  ['shop/db/2', 'shop-db-2'],
+  ['f'.repeat(12), 'leftover'],
+])('%s is the container %s', (ref, name) => {
+  expect(requireContainer(ALL, ref).name).toBe(name);
+});
+
+test.each([
+  ['db', 'ambiguousTarget', ['shop/db', 'shop/db/2', 'blog/db']],
+  ['cache', 'containerNotFound', ['shop/cache']],
+  ['f'.repeat(11), 'containerNotFound', []],
+])('%s is never guessed at: the client gets the candidates', (ref, code, refs) => {
+  const error = thrownBy(() => requireContainer(ALL, ref));
+  expect([error.code, error.details.candidates.map((each) => each.ref)]).toEqual([code, refs]);
+});
+
+test('a project has one container for each owner', () => {
+  expect(requireProject(ALL, 'shop').map(({ name }) => name)).toEqual([
+    'shop-cache-1',
+    'shop-db-1',
+    'shop-db-2',
+  ]);
+});
+
+test('only the project "." is left to the client’s folder', () => {
+  expect(thrownBy(() => requireProject(ALL, '.')).details.candidates).toMatchObject([
+    { ref: 'shop', folder: '/src/shop' },
+    { ref: 'blog', folder: '/src/blog' },
+  ]);
+  expect(thrownBy(() => requireProject(ALL, 'shpo')).details).toEqual({});
+});
