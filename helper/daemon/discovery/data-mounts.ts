@@ -197,7 +197,8 @@ function unsupported({ container }: Examined, cause: string, destination: string
 }
 
 /**
- * A mount as a manifest records it. A volume's host path is left out, because it changes freely.
+ * A mount as a manifest records it. The host path is kept only where the snapshot lies beside the
+ * data: in Docker's data root, a volume's path changes whenever the volume is made anew.
  */
 export const recordOf = ({
   destination,

@@ -44,9 +44,11 @@ const ENTRY_FILE = /^([0-9a-f]{16})\.(intent|rollback|commit)$/;
  * to exchange, and the state that each container was in. Its suffix is the *stage*, so advancing is
  * one rename and needs no free space:
  *
- * - `intent`: under way. Ending it now drops what it made.
+ * - `intent`: under way. Ending it now drops what it made, so recovery first completes and commits
+ *   a restore that has exchanged any directory.
  * - `rollback`: a restore failed, and its exchanges are being reversed.
- * - `commit`: it has happened. Ending it publishes its manifests and retires the old ones.
+ * - `commit`: the outcome is final. Ending it publishes its manifests and retires the old ones. A
+ *   rollback ends here too, after it has changed those manifests to match.
  *
  * The usual life is `begin`, the work, `prepare` for each new manifest, and `commit`. Whoever runs
  * it holds a lock that dies with the process. A file whose lock is free is therefore abandoned: the

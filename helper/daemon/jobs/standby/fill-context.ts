@@ -11,6 +11,6 @@ export interface FillContext {
   target: Target;
   manifest: Manifest;
   job: JobOptions;
-  /** No restore is waiting for it. It then leaves more disk free, and does crash recovery ahead. */
+  /** No restore started it. It then leaves more disk free, and does crash recovery ahead. */
   speculative: boolean;
 }

@@ -100,12 +100,8 @@ export async function fillStandby(fill: FillContext): Promise<Standby> {
     await references.discardRecycled(store, target.owner);
     cleanUpLater(context);
     if (!isDiskFull(error)) throw error;
-    using snapshotRoot = await openTreesFolder(store, mounts[0]?.stagingRoot ?? '.');
-    throw noSpace(
-      snapshotRoot.path,
-      manifest.bytes + RESERVE_BYTES,
-      (await snapshotRoot.space()).freeBytes,
-    );
+    using trees = await openTreesFolder(store, mounts[0]?.stagingRoot ?? '.');
+    throw noSpace(trees.path, manifest.bytes + RESERVE_BYTES, (await trees.space()).freeBytes);
   }
 }
 
@@ -129,8 +125,8 @@ async function startFromRecycled(
     if (reflinks || recycled.mounts[index]?.depot !== stagingRoot) continue;
     using from = await ifPresent(openHolder(store, recycled, index));
     if (!from) continue;
-    using snapshotRoot = await openTreesFolder(store, stagingRoot);
-    using to = await snapshotRoot.ensureChild(treeSet.id);
+    using trees = await openTreesFolder(store, stagingRoot);
+    using to = await trees.ensureChild(treeSet.id);
     await ifPresent(from.rename(String(index), to, String(index)));
   }
 }

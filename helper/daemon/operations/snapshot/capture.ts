@@ -126,7 +126,7 @@ export async function explainFullDisk(
   { mounts }: Plan,
   captures: Capture[],
 ): Promise<RewindError> {
-  using snapshotRoot = await openTreesFolder(store, mounts[0]?.snapshotRoot ?? '.');
+  using trees = await openTreesFolder(store, mounts[0]?.snapshotRoot ?? '.');
   const needed = captures.reduce((sum, { bytes }) => sum + bytes, RESERVE_BYTES);
-  return noSpace(snapshotRoot.path, needed, (await snapshotRoot.space()).freeBytes);
+  return noSpace(trees.path, needed, (await trees.space()).freeBytes);
 }
