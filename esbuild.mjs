@@ -78,10 +78,17 @@ writeFileSync('dist/api.mjs', "export * from './api.js';\n");
 
 // The API's types take seconds to work out, and come from these files alone.
 const protocol = readdirSync('helper/protocol').map((name) => `helper/protocol/${name}`);
-const typeSources = ['helper/api/index.ts', ...protocol];
+const ENGINES = 'helper/daemon/engines';
+const typeSources = ['helper/api/index.ts', 'esbuild.mjs', ENGINES, ...protocol];
 const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 if (typeSources.some((path) => modified(path) >= modified('dist/api.d.ts'))) {
   const { generateDtsBundle } = await import('dts-bundle-generator');
   const output = { noBanner: true, exportReferencedTypes: false };
-  writeFileSync('dist/api.d.ts', generateDtsBundle([{ filePath: typeSources[0], output }])[0]);
+  const [types] = generateDtsBundle([{ filePath: typeSources[0], output }]);
+  // Programs may switch over the engines' names, so the published type lists them.
+  const names = readdirSync(ENGINES, { withFileTypes: true })
+    .filter((entry) => entry.isDirectory())
+    .map(({ name }) => JSON.stringify(name));
+  const union = `type EngineName = ${names.join(' | ')};`;
+  writeFileSync('dist/api.d.ts', types.replace('type EngineName = string;', union));
 }

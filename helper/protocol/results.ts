@@ -2,7 +2,10 @@
 import type { ErrorCode } from './errors';
 import type { Phase } from './notifications';
 
-/** The kind of database, such as `postgres`, or `generic` for plain files. Later releases add more. */
+/**
+ * The kind of database, such as `postgres`, or `generic` for plain files. Later releases add more.
+ * In the API's published types, the build spells out the names that this release has.
+ */
 export type EngineName = string;
 export type CopyMethod = 'reflink' | 'copy_file_range' | 'read_write';
 export type SnapshotKind = 'manual' | 'automatic' | 'undo';

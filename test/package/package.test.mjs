@@ -72,7 +72,10 @@ describe.each(Object.entries(PROJECTS))('installed from a %s', (source, project)
   });
 
   test('the types stand alone, and catch a mistake', async () => {
-    const use = `import { restore } from 'db-rewind';
+    const use = `import { restore, type SnapshotInfo } from 'db-rewind';
+      export const known: SnapshotInfo['engine'][] = ['postgres', 'mysql', 'mongodb', 'redis', 'generic'];
+      // @ts-expect-error The engines are a list, which a program may switch over.
+      export const unknown: SnapshotInfo['engine'] = 'dbase';
       export const ms: Promise<number> = restore('db').then((result) => result.elapsedMs);
       // @ts-expect-error A database is no number.
       restore(7);`;
