@@ -28,7 +28,9 @@ const totals = { passed: 0, failed: 0, skipped: 0 };
 const fromConda = `${unavailableImages().join(', ')} and Compose 5`;
 const GET_MICROMAMBA = 'install micromamba (https://mamba.readthedocs.io), and run this again.';
 if (process.env.CI === 'true' && !hasConda()) {
-  fail(`With CI=true nothing is skipped. For ${fromConda}, ${GET_MICROMAMBA}`);
+  fail(
+    `With CI=true nothing is skipped for want of micromamba. For ${fromConda}, ${GET_MICROMAMBA}`,
+  );
 }
 
 const folders = readdirSync(join(ROOT, 'test')).filter((name) => name !== 'unit');
@@ -47,7 +49,7 @@ const labRuns = suites
   .flatMap((run) => (options.soak ? soakRuns(run) : run));
 await runLongestFirst([
   ...['lint', 'typecheck'].map((label) => ({ label, run: () => runCheck(label) })).filter(wanted),
-  ...[...[{ file: 'test/unit', label: 'unit' }].filter(wanted), ...labRuns].map((each, index) => ({
+  ...[...unitRuns(), ...labRuns].map((each, index) => ({
     label: each.label,
     run: () => runFile(each, join(reports, `${index}.json`)),
   })),
@@ -65,10 +67,18 @@ async function loadSuite(name) {
     prepare,
     moreRuns = [],
   } = existsSync(preparation) ? await import(preparation) : {};
-  const own = readdirSync(folder)
+  return { tools, prepare, runs: [...filesOf(name), ...moreRuns] };
+}
+
+function filesOf(suite) {
+  return readdirSync(join(ROOT, 'test', suite))
     .filter((file) => /\.test\.(mjs|ts)$/.test(file))
-    .map((file) => ({ file: `test/${name}/${file}`, label: `${name}/${file}` }));
-  return { tools, prepare, runs: [...own, ...moreRuns] };
+    .map((file) => ({ file: `test/${suite}/${file}`, label: `${suite}/${file}` }));
+}
+
+function unitRuns() {
+  if (filters.length === 0) return [{ file: 'test/unit', label: 'unit' }];
+  return filesOf('unit').filter(wanted);
 }
 
 /** The three filesystems share the kills, side by side. */
