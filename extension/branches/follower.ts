@@ -5,6 +5,8 @@ import { setting } from '../settings';
 import { watchHead } from './head-watcher';
 import { BranchSwitcher } from './switcher';
 
+const NOT_A_SWITCH = { offBranch: 'is on no branch', none: 'has not switched branches' };
+
 /** Watches the branch of each workspace folder that has `rewind.followBranches` on. */
 export class BranchFollower implements Disposable {
   private watchers: Disposable[] = [];
@@ -34,8 +36,7 @@ export class BranchFollower implements Disposable {
         const switcher = new BranchSwitcher(this.services, folder);
         return watchHead(folder.uri.fsPath, (change) => {
           if (change.kind === 'switched') switcher.enqueue(change.left, change.entered);
-          if (change.kind === 'offBranch')
-            log.info(`${name} is on no branch, so nothing is saved.`);
+          else log.info(`${name} ${NOT_A_SWITCH[change.kind]}, so nothing is saved.`);
         });
       });
   }

@@ -116,26 +116,27 @@ test('passing through a branch keeps its saved state', async () => {
 });
 
 test('a detached HEAD and a rebase trigger nothing', async () => {
-  const [SAVING, NO_BRANCH] = [/(?<=Saving project shop for branch ).*/g, /is on no branch/g];
+  const SAVING = /(?<=Saving project shop for branch ).*/g;
+  const [NO_BRANCH, SAME_BRANCH] = [/is on no branch/g, /has not switched branches/g];
   const savesBefore = (await logged(SAVING)).length;
-  /** Keeps HEAD where `move` has put it until the extension has looked there. */
-  async function seen(move) {
-    const looks = (await logged(NO_BRANCH)).length;
-    const moving = move();
-    await expect.poll(async () => (await logged(NO_BRANCH)).length).toBeGreaterThan(looks);
-    return { moving };
+  /** Keeps HEAD where `move` has put it until the extension has logged `verdict` about it. */
+  async function seen(verdict, move) {
+    const looks = (await logged(verdict)).length;
+    await move();
+    await expect.poll(async () => (await logged(verdict)).length).toBeGreaterThan(looks);
   }
   await shop.git('commit', '-q', '--allow-empty', '-m', 'More');
-  await (
-    await seen(() => shop.git('switch', '-q', '--detach', 'feature/login'))
-  ).moving;
-  await shop.git('switch', '-q', 'main');
+  await seen(NO_BRANCH, () => shop.git('switch', '-q', '--detach', 'feature/login'));
+  await seen(SAME_BRANCH, () => shop.git('switch', '-q', 'main'));
   const wait = 'until [ -e .git/go-on ]; do sleep 0.1; done';
-  const rebase = await seen(() =>
-    shop.git('rebase', '--force-rebase', '--exec', wait, 'feature/login'),
-  );
-  writeFileSync(`${shop.folder}/.git/go-on`, '');
-  await rebase.moving;
+  let rebase;
+  await seen(NO_BRANCH, () => {
+    rebase = shop.git('rebase', '--force-rebase', '--exec', wait, 'feature/login');
+  });
+  await seen(SAME_BRANCH, () => {
+    writeFileSync(`${shop.folder}/.git/go-on`, '');
+    return rebase;
+  });
 
   // A real switch is handled after whatever the others set off.
   await shop.git('switch', '-q', 'feature/login');
