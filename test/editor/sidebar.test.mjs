@@ -3,6 +3,7 @@ import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { docker } from '../lab/daemon.mjs';
 import { startDockerHost } from '../lab/docker-host.mjs';
 import { rewindJson } from '../lab/product.mjs';
+import { connectHelper } from '../lab/rpc.mjs';
 import { writeSettings } from './support/code-server.mjs';
 import { makeShop, SEEDED } from './support/shop.mjs';
 import { openWorkbench } from './support/workbench.mjs';
@@ -235,7 +236,10 @@ test('catches up after being hidden, and after the helper or Docker restarts', a
   await editor.showView();
   await editor.row('while hidden').waitFor();
 
-  process.kill((await rewindJson('helper', 'status')).pid, 'SIGKILL');
+  // A killed helper accepts connections for as long as one of its threads is syncing the disk.
+  const helper = await connectHelper();
+  process.kill((await helper.call('status')).pid, 'SIGKILL');
+  await expect.poll(() => helper.socket.closed).toBe(true);
   await rewindJson('snapshot', 'shop/db', 'new helper');
   await editor.row('new helper').waitFor();
 
