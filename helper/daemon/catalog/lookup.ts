@@ -1,9 +1,15 @@
 // Finding snapshots in a catalog. Names are compared after Unicode normalisation.
 import { RewindError, type Selector } from '../../protocol';
 import type { CatalogEntry, Manifest } from '../store/manifest';
+import { ownerKey } from '../store/store';
 import { listSome } from '../util/list-some';
 
 const same = (a: string, b: string): boolean => a.normalize() === b.normalize();
+
+export function ofOwner(catalog: CatalogEntry[], owner: string): CatalogEntry[] {
+  const key = ownerKey(owner);
+  return catalog.filter((entry) => entry.ownerKey === key);
+}
 
 export const withName = (catalog: CatalogEntry[], name: string): CatalogEntry[] =>
   catalog.filter(({ manifest }) => manifest.kind !== 'undo' && same(manifest.name, name));
@@ -45,13 +51,14 @@ export function chooseSnapshots(
   selector: Selector,
   name?: string,
 ): Manifest[] {
-  const keys = [...new Set(catalog.map(({ ownerKey }) => ownerKey))];
-  const ofOwner = (key: string): CatalogEntry[] =>
-    catalog.filter(({ ownerKey }) => ownerKey === key);
+  // By key, because a damaged manifest may not say who its owner is.
+  const keys = [...new Set(catalog.map((entry) => entry.ownerKey))];
+  const withKey = (key: string): CatalogEntry[] =>
+    catalog.filter((entry) => entry.ownerKey === key);
   const chosen =
     name === undefined
       ? catalog.filter(({ manifest }) => manifest.kind !== 'undo')
-      : keys.flatMap((key) => findNamed(ofOwner(key), name) ?? []);
+      : keys.flatMap((key) => findNamed(withKey(key), name) ?? []);
   if (chosen.length > 0) return chosen.map(usable);
   throw noSuchSnapshot(selector.container ?? selector.project ?? '', name, catalog);
 }

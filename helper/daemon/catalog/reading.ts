@@ -7,7 +7,7 @@ import { ifPresent, type Directory } from '../store/directory';
 import { acquireLocks, lockKey } from '../store/locks';
 import { manifestFile, type Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
-import { openTree } from '../store/tree-set';
+import { MAIN_ROOT, openTree } from '../store/tree-set';
 import type { ResourceStack } from '../util/resource-stack';
 import { chooseSnapshots, noSuchSnapshot } from './lookup';
 import { emptyTrashLater } from './trash';
@@ -70,10 +70,10 @@ export async function openSnapshot(
 }
 
 export function missingTree({ name, mounts }: Manifest, index: number): RewindError {
-  const { destination = '', depot: snapshotRoot = '.' } = mounts[index] ?? {};
+  const { destination = '', depot: snapshotRoot = MAIN_ROOT } = mounts[index] ?? {};
   return new RewindError(
     'damagedSnapshot',
-    `The files of "${name}" for ${destination} are missing from ${snapshotRoot === '.' ? 'the store' : snapshotRoot}.`,
+    `The files of "${name}" for ${destination} are missing from ${snapshotRoot === MAIN_ROOT ? 'the store' : snapshotRoot}.`,
     'If that folder was moved or its disk is not mounted, put it back. Otherwise delete the snapshot.',
   );
 }

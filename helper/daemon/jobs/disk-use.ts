@@ -1,5 +1,6 @@
 // Works out what an owner's snapshots cost, for the `measure` verb and for the idle scan.
 import { RewindError } from '../../protocol';
+import { ofOwner } from '../catalog/lookup';
 import { isDiskFull } from '../catalog/space';
 import type { Context } from '../context/context';
 import { makePlan } from '../discovery/plan';
@@ -13,8 +14,7 @@ export function ownedIn(
   catalog: CatalogEntry[],
   owner: string,
 ): Promise<disk.OwnedTreeSets> {
-  const key = ownerKey(owner);
-  const manifests = catalog.filter((each) => each.ownerKey === key).map((each) => each.manifest);
+  const manifests = ofOwner(catalog, owner).map(({ manifest }) => manifest);
   return disk.ownedTreeSets(store, owner, manifests);
 }
 

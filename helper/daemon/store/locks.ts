@@ -7,6 +7,7 @@ import type { Store } from './store';
 const POLL_MS = 10;
 const WAIT_LIMIT_MS = 30 * 60_000;
 
+/** Helpers of different releases share a store, so the text of a key never changes. */
 export const lockKey = {
   /** Covers an owner's manifests and its standby. */
   owner: (owner: string): string => `owner:${owner}`,

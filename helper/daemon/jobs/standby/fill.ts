@@ -22,6 +22,7 @@ import type { Standby } from '../../store/standby';
 import { newId, type Store } from '../../store/store';
 import {
   createTree,
+  MAIN_ROOT,
   openHolder,
   openTree,
   openTreesFolder,
@@ -100,7 +101,7 @@ export async function fillStandby(fill: FillContext): Promise<Standby> {
     await references.discardRecycled(store, target.owner);
     cleanUpLater(context);
     if (!isDiskFull(error)) throw error;
-    using trees = await openTreesFolder(store, mounts[0]?.stagingRoot ?? '.');
+    using trees = await openTreesFolder(store, mounts[0]?.stagingRoot ?? MAIN_ROOT);
     throw noSpace(trees.path, manifest.bytes + RESERVE_BYTES, (await trees.space()).freeBytes);
   }
 }

@@ -1,12 +1,12 @@
 // Which snapshot each target of a restore gets.
 import { RewindError, type Selector } from '../../../protocol';
-import { findNamed, noSuchSnapshot, usable } from '../../catalog/lookup';
+import { findNamed, noSuchSnapshot, ofOwner, usable } from '../../catalog/lookup';
 import type { Operation } from '../../context/operation';
 import type { Plan, Target } from '../../discovery/plan';
 import { readCatalog } from '../../store/catalog';
 import { lockKey } from '../../store/locks';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
-import { ownerKey, type Store } from '../../store/store';
+import type { Store } from '../../store/store';
 
 export interface Choice {
   target: Target;
@@ -58,7 +58,7 @@ export async function choose(
   const leader = usable(pick(catalog));
   const { name, kind, group } = leader;
   const choices = targets.flatMap((target) => {
-    const own = catalog.filter((each) => each.ownerKey === ownerKey(target.owner));
+    const own = ofOwner(catalog, target.owner);
     const match =
       own.find(
         ({ manifest }) => manifest === leader || (group !== undefined && manifest.group === group),

@@ -1,3 +1,4 @@
+import { ofOwner } from '../../catalog/lookup';
 import { freshName } from '../../catalog/names';
 import { expiredUndoPoints } from '../../catalog/retention';
 import { mountsOf } from '../../discovery/compatibility';
@@ -5,7 +6,6 @@ import { recordOf, type DataMount } from '../../discovery/data-mounts';
 import { newManifest } from '../../discovery/new-manifest';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Standby } from '../../store/standby';
-import { ownerKey } from '../../store/store';
 import type { Choice } from './choose';
 
 /** All that a restore does to one target. */
@@ -41,7 +41,7 @@ export async function replacementFor(
     method: standby.method,
     mounts: mounts.map((mount) => ({ ...recordOf(mount), depot: mount.stagingRoot })),
   });
-  const own = catalog.filter((each) => each.ownerKey === ownerKey(target.owner));
+  const own = ofOwner(catalog, target.owner);
   return {
     target,
     manifest,

@@ -8,7 +8,7 @@ import type { Quiescer } from '../../lifecycle/quiesce';
 import { Directory, ifPresent } from '../../store/directory';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
-import { createTree, openTree, openTreesFolder } from '../../store/tree-set';
+import { createTree, MAIN_ROOT, openTree, openTreesFolder } from '../../store/tree-set';
 import { measureTree, slowestMethod, startCopy, type Copy } from '../../store/trees';
 import { mapSettled } from '../../util/map-settled';
 import type { ResourceStack } from '../../util/resource-stack';
@@ -126,7 +126,7 @@ export async function explainFullDisk(
   { mounts }: Plan,
   captures: Capture[],
 ): Promise<RewindError> {
-  using trees = await openTreesFolder(store, mounts[0]?.snapshotRoot ?? '.');
+  using trees = await openTreesFolder(store, mounts[0]?.snapshotRoot ?? MAIN_ROOT);
   const needed = captures.reduce((sum, { bytes }) => sum + bytes, RESERVE_BYTES);
   return noSpace(trees.path, needed, (await trees.space()).freeBytes);
 }

@@ -1,6 +1,6 @@
 // The manifests that a snapshot will publish, and those that it will retire.
 import type { Params } from '../../../protocol';
-import { usable, withName } from '../../catalog/lookup';
+import { ofOwner, usable, withName } from '../../catalog/lookup';
 import { freshName, nameTaken } from '../../catalog/names';
 import { AUTOMATIC_KEPT, surplus } from '../../catalog/retention';
 import { recordOf } from '../../discovery/data-mounts';
@@ -8,7 +8,7 @@ import { newManifest } from '../../discovery/new-manifest';
 import { groupOf, type Plan, type Target } from '../../discovery/plan';
 import { readCatalog } from '../../store/catalog';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
-import { newId, ownerKey, type Store } from '../../store/store';
+import { newId, type Store } from '../../store/store';
 import { mapSettled } from '../../util/map-settled';
 
 export interface Draft {
@@ -30,7 +30,7 @@ export async function draftManifests(
   const name = params.name ?? freshName('', catalog);
   const group = groupOf(params, targets.length);
   return mapSettled(targets, async (target) => {
-    const earlier = catalog.filter((each) => each.ownerKey === ownerKey(target.owner));
+    const earlier = ofOwner(catalog, target.owner);
     const replaced = toReplace(earlier, name, params);
     const manifest = await newManifest(target, catalog, {
       ...group,
