@@ -28,10 +28,9 @@ export async function startDockerHost({
     async startDaemon() {
       dockerHost.daemon = await startDaemon(dataRoot, options);
     },
-    removeContainers,
     async stop() {
       await rewind(['helper', 'stop']);
-      await dockerHost.removeContainers();
+      await removeContainers();
       await dockerHost.daemon.stop();
       await filesystem.destroy();
     },

@@ -1,8 +1,9 @@
 // npm test [-- <part of a path>… [-t <part of a test's name>]]
 //
 // Every test file runs in a lab of its own, and the unit tests share one. A suite's optional
-// prepare.mjs runs first, outside, where there is a network. It may export `tools` (system packages), `prepare()`,
-// and `moreRuns`: [{ file, label, env }] to run files again under other conditions.
+// prepare.mjs runs first, outside, where there is a network. It may export `tools` (system
+// packages), `prepare()`, and `moreRuns`: [{ file, label, env }] to run files again under other
+// conditions.
 import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';

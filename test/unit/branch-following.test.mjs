@@ -1,20 +1,18 @@
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { BranchStates } from '../../extension/branches/branch-states';
 import { followedIn } from '../../extension/branches/followed';
 import { HeadTracker } from '../../extension/branches/head-tracker';
 import { buildCatalog } from '../../extension/model/catalog';
-import { thrownBy } from './support.mjs';
+import { tempFolder, thrownBy } from './support.mjs';
 
 describe('HEAD', () => {
   const DETACHED = '0123456789abcdef0123456789abcdef01234567';
 
   /** Each state is a branch or DETACHED, and after a space the folder of a rebase under way. */
   function changesThrough([first, ...rest]) {
-    const folder = mkdtempSync(join(tmpdir(), 'rewind-unit-'));
-    onTestFinished(() => rmSync(folder, { recursive: true }));
+    const folder = tempFolder();
     const git = join(folder, '.git');
     const enter = (state) => {
       const [head, rebase = ''] = state.split(' ');

@@ -1,14 +1,13 @@
 // The container launcher's client, against answers that a real Docker cannot be made to give.
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { DockerClient } from '../../helper/client/launch/container/docker';
+import { tempFolder } from './support.mjs';
 
 async function clientOf(answer) {
-  const folder = mkdtempSync(join(tmpdir(), 'rewind-unit-'));
+  const folder = tempFolder();
   const socketPath = join(folder, 'socket');
   const paths = [];
   const server = createServer(({ url }, response) => {
@@ -20,7 +19,6 @@ async function clientOf(answer) {
   onTestFinished(() => {
     docker.close();
     server.close();
-    rmSync(folder, { recursive: true });
   });
   return { docker, paths, list: () => docker.request((api) => api.listContainers()) };
 }

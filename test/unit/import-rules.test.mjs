@@ -1,10 +1,10 @@
 // The linter's rules, on small trees that break them.
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { cruise } from 'dependency-cruiser';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import rules from '../../.dependency-cruiser.mjs';
+import { tempFolder } from './support.mjs';
 
 const D = 'helper/daemon';
 
@@ -19,8 +19,7 @@ test.each([
   ['databases-only-through-the-registry', `${D}/operations/diff`, `${D}/engines/mysql/tables`],
   [undefined, `${D}/operations/diff`, `${D}/operations/diff/tables`, `${D}/engines/registry`],
 ])('%s: %s imports a type of %s', async (broken, ...chain) => {
-  const baseDir = mkdtempSync(join(tmpdir(), 'rewind-unit-'));
-  onTestFinished(() => rmSync(baseDir, { recursive: true }));
+  const baseDir = tempFolder();
   for (const [index, file] of [...chain.entries()].reverse()) {
     const next = chain[index + 1] && `./${relative(dirname(file), chain[index + 1])}`;
     mkdirSync(join(baseDir, dirname(file)), { recursive: true });

@@ -1,17 +1,16 @@
 // When a session connects, and what it does when its helper goes. test/faults kills real helpers.
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { createMessageConnection } from 'vscode-jsonrpc/node';
 import { plainChannel } from '../../helper/client/channel';
 import { Session } from '../../helper/client/session';
+import { tempFolder } from './support.mjs';
 
 /** A session with a peer that gives each request to `answer`, or else returns its connection's number. */
 async function setUp({ answer, beforeOpening, ...options } = {}) {
-  const folder = mkdtempSync(join(tmpdir(), 'rewind-unit-'));
+  const folder = tempFolder();
   const [requests, startModes, peers] = [[], [], []];
   const server = createServer((socket) => {
     const rpc = createMessageConnection(
@@ -37,7 +36,6 @@ async function setUp({ answer, beforeOpening, ...options } = {}) {
   onTestFinished(async () => {
     await session.close();
     server.close();
-    rmSync(folder, { recursive: true });
   });
   return { session, requests, startModes, peers };
 }

@@ -1,5 +1,8 @@
 // Plain values for the code that decides things. What it decides is then proven once in the lab.
-import { posix } from 'node:path';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, posix } from 'node:path';
+import { onTestFinished } from 'vitest';
 import { ownerKey } from '../../helper/daemon/store/store';
 
 export const volume = (destination) => ({
@@ -77,6 +80,13 @@ export const catalog = (...all) =>
   });
 
 export const names = (manifests) => manifests.map(({ name }) => name);
+
+/** A folder that goes when the test ends. */
+export function tempFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'rewind-unit-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  return folder;
+}
 
 /** The error that `work` throws. */
 export function thrownBy(work) {
