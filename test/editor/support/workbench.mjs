@@ -63,24 +63,39 @@ class Workbench {
   }
 
   async clickInline(label, title) {
-    // A refresh can replace the row between the hover and the click.
-    await until(`the ${title} button of ${label}`, async () => {
-      await this.row(label).hover({ timeout: 5000 });
-      await this.row(label)
-        .getByRole('button', { name: title, exact: true })
-        .click({ timeout: 2000 });
-      // During a redraw the editor sends the click without its row, and Rewind asks which is meant.
-      await sleep(500);
-      if (!(await this.quickInput.getByPlaceholder('Choose a database').isVisible())) return true;
-      await this.page.keyboard.press('Escape');
+    await this.untilItHasItsRow(
+      `the ${title} button of ${label}`,
+      /^Choose a database/,
+      async () => {
+        await this.row(label).hover({ timeout: 5000 });
+        await this.row(label)
+          .getByRole('button', { name: title, exact: true })
+          .click({ timeout: 2000 });
+      },
+    );
+  }
+
+  /** For a snapshot's row. Where only one database has any, Rewind's first question is skipped. */
+  async clickMenu(label, title) {
+    const question = /^Choose (a database|a snapshot of|snapshots of)/;
+    await this.untilItHasItsRow(`${title} in the menu of ${label}`, question, async () => {
+      await this.row(label).click({ button: 'right' });
+      await this.page.getByRole('menuitem', { name: title }).hover({ timeout: 10_000 });
+      await this.page.keyboard.press('Enter');
     });
   }
 
-  async clickMenu(label, title) {
-    await this.row(label).click({ button: 'right' });
-    const item = this.page.getByRole('menuitem', { name: title });
-    await item.hover();
-    await this.page.keyboard.press('Enter');
+  /**
+   * Repeats a click on a row that a refresh has spoiled. The row may be replaced mid-click. Or the
+   * editor sends the command without its row, and Rewind asks the `question` that the row answers.
+   */
+  async untilItHasItsRow(what, question, click) {
+    await until(what, async () => {
+      await click();
+      await sleep(500);
+      if (!(await this.quickInput.getByPlaceholder(question).isVisible())) return true;
+      await this.page.keyboard.press('Escape');
+    });
   }
 
   async tooltip(label) {
