@@ -3,7 +3,10 @@ const daemon = (...folders) => folders.map((folder) => `helper/daemon/${folder}`
 
 // Each folder may import itself, the protocol, and what is listed for it.
 const BASE = daemon('context', 'util');
-const BELOW_LIFECYCLE = [...BASE, ...daemon('discovery', 'catalog', 'engines', 'docker', 'store')];
+const BELOW_LIFECYCLE = [
+  ...BASE,
+  ...daemon('discovery', 'catalog', 'engines', 'processes', 'docker', 'store'),
+];
 const MAY_IMPORT = {
   extension: ['helper/client'],
   'helper/cli': ['helper/client', 'helper/api'],
@@ -14,10 +17,11 @@ const MAY_IMPORT = {
   'helper/daemon/operations': [...BELOW_LIFECYCLE, ...daemon('jobs', 'lifecycle')],
   'helper/daemon/jobs': [...BELOW_LIFECYCLE, ...daemon('lifecycle')],
   'helper/daemon/lifecycle': BELOW_LIFECYCLE,
-  'helper/daemon/discovery': [...BASE, ...daemon('engines', 'docker', 'store')],
+  'helper/daemon/discovery': [...BASE, ...daemon('engines', 'processes', 'docker', 'store')],
   'helper/daemon/catalog': [...BASE, ...daemon('store')],
   'helper/daemon/context': [...daemon('engines', 'docker', 'store', 'util'), 'native'],
-  'helper/daemon/engines': daemon('docker'),
+  'helper/daemon/engines': daemon('processes', 'docker'),
+  'helper/daemon/processes': [...daemon('docker'), 'native'],
   'helper/daemon/docker': [],
   'helper/daemon/store': [...daemon('util'), 'native'],
   'helper/daemon/util': [],

@@ -1,6 +1,6 @@
 import { copyFileSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
-import { withoutUnusedTransports } from './scripts/esbuild-plugins.mjs';
+import { withoutOptionalModules, withoutUnusedTransports } from './scripts/esbuild-plugins.mjs';
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 
@@ -24,7 +24,7 @@ const bundled = {
   // The language client pins a copy of its own, whose errors would fail `instanceof` in ours.
   alias: { 'vscode-jsonrpc': 'vscode-jsonrpc' },
   define: { REWIND_VERSION: JSON.stringify(version) },
-  plugins: [withoutUnusedTransports],
+  plugins: [withoutUnusedTransports, withoutOptionalModules],
 };
 
 const programs = await build({

@@ -39,6 +39,12 @@ interface Addon extends StorageAddon {
   probe(directory: number): Promise<{ reflink: number; punchHole: number }>;
   tryLock(file: number, byte: number, shared: boolean): boolean;
   peerUid(socket: number): number;
+  listProcesses(cgroupPart: string): Promise<string[]>;
+  listOpenFiles(process: number): Promise<string[]>;
+  pinInRoot(process: number, path: string): Promise<{ fd: number }>;
+  sendSignal(process: number, signal: number): Promise<void>;
+  connectTcp(process: number, address: string, port: number): Promise<{ fd: number }>;
+  connectUnix(process: number, path: string, uid: number): Promise<{ fd: number; peer: number }>;
 }
 
 let loaded: Addon | undefined;

@@ -1,4 +1,4 @@
-// File work with no policy. Directories are descriptors, which callers keep open until a call ends.
+// File and process work with no policy. Directories are descriptors, which callers keep open until a call ends.
 // Errors carry `code`, `errno`, `syscall`, and a `path` relative to the tree.
 import { randomUUID } from 'node:crypto';
 import { mkdir, rmdir } from 'node:fs/promises';
@@ -10,6 +10,7 @@ export type { TreeSize } from './addon';
 export { METHODS, TreeClone, type CloneOptions, type CloneResult } from './clone';
 export type { JobOptions, JobProgress } from './job';
 export { tryLock, tryLockFile } from './lock';
+export * from './process';
 export type * from './storage-types';
 export { compareTrees, findZeros, fingerprintTree, ExtentAccounting, punchZeros } from './analysis';
 export { readTree, TreeWriter, type WriterRules } from './transfer';

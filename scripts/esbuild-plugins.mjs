@@ -7,3 +7,17 @@ export const withoutUnusedTransports = {
     plugin.onLoad({ filter: /./, namespace: 'unused' }, () => ({ contents: 'module.exports={}' }));
   },
 };
+
+// The database drivers try to load these, and do without. Left to run time, root would look for
+// them in whatever node_modules folder lies above the helper.
+export const withoutOptionalModules = {
+  name: 'without-optional-modules',
+  setup(plugin) {
+    const filter =
+      /^(pg-native|pg-cloudflare|pgpass|cardinal|kerberos|snappy|socks|aws4|gcp-metadata|@aws-sdk\/.+|@mongodb-js\/zstd|mongodb-client-encryption|supports-color)$/;
+    plugin.onResolve({ filter }, ({ path }) => ({ path, namespace: 'absent' }));
+    plugin.onLoad({ filter: /./, namespace: 'absent' }, ({ path }) => ({
+      contents: `throw new Error(${JSON.stringify(`${path} is not part of Rewind`)})`,
+    }));
+  },
+};

@@ -26,7 +26,8 @@ export function toTreeItem(node: Node, unfoldAll: boolean): TreeItem {
         id: `undo ${idOf(node.target)}`,
         label: 'Undo points',
         description: String(node.target.undoPoints.length),
-        tooltip: 'What the latest restores replaced',
+        tooltip:
+          'What the latest restores replaced, and your data from before each series of restores',
         iconPath: new ThemeIcon('discard'),
         collapsibleState: Collapsed,
         contextValue: 'undoFolder',
@@ -68,7 +69,7 @@ function targetItem(target: TargetNode, unfoldAll: boolean): TreeItem {
 function snapshotItem({ target, snapshot }: SnapshotNode): TreeItem {
   return item({
     id: `${snapshot.id} ${idOf(target)}`,
-    label: printable(snapshot.name),
+    label: printable(snapshot.description ?? snapshot.name),
     description: summariseSnapshot(snapshot),
     tooltip: snapshotTooltip(snapshot),
     iconPath: snapshotIcon(snapshot),

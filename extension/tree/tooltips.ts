@@ -28,6 +28,8 @@ export function targetTooltip(target: TargetNode): string {
   return lines(
     container.name,
     `Image: ${container.image}`,
+    container.origin?.snapshot && `Restored from: ${container.origin.snapshot.name}`,
+    container.origin?.branch && `Data of git branch: ${container.origin.branch}`,
     ...container.mounts.flatMap((mount) => [
       `Mount: ${mount.volume ?? mount.hostPath} → ${mount.destination}`,
       `Method: ${formatMethod(mount.method)}, on ${mount.filesystem} with ${formatBytes(mount.freeBytes)} free`,
@@ -46,6 +48,7 @@ export function snapshotTooltip(snapshot: SnapshotInfo): string {
     `Size: ${formatBytes(snapshot.bytes)} in ${plural(snapshot.files, 'file')}`,
     snapshot.disk &&
       `Deleting it frees: ${formatMeasured(snapshot.disk.freesBytes, snapshot.disk)}`,
+    snapshot.kept && 'Your data from before a series of restores: later ones leave it for 7 days',
     snapshot.pinned && 'Pinned: pruning passes it by',
     `Image: ${snapshot.image} (${engineOf(snapshot)})`,
     `Mounts: ${snapshot.mounts.join(', ')}`,

@@ -23,6 +23,7 @@ export function summariseTarget(target: TargetNode): string {
 
 export function summariseSnapshot(snapshot: SnapshotInfo): string {
   return dotted(
+    snapshot.kept && 'kept',
     formatAge(snapshot.createdAt),
     formatBytes(snapshot.bytes),
     snapshot.disk && `frees ${formatMeasured(snapshot.disk.freesBytes, snapshot.disk)}`,

@@ -2,6 +2,7 @@
 import { currentBranch } from '../client/git';
 import { openHelper } from '../client/launch/open';
 import { Session } from '../client/session';
+import { RewindError } from '../protocol';
 import type {
   Method,
   Params,
@@ -67,6 +68,30 @@ export async function undo(
   options: RestoreOptions = {},
 ): Promise<RestoreResult> {
   return request('undo', restoring(database, options), options);
+}
+
+/**
+ * Saves the live data as the snapshot `name`, and gives the function that restores and deletes it.
+ * If a run ends without calling that, the next one leaves the snapshot as it is, and restores it.
+ */
+export async function preserve(
+  database: Database,
+  name = 'before the tests',
+  options: Options = {},
+): Promise<() => Promise<void>> {
+  try {
+    await snapshot(database, name, options);
+  } catch (error) {
+    if (!(error instanceof RewindError) || error.code !== 'nameTaken') throw error;
+    // If nothing else has been restored since, the live data is that snapshot's, or later work.
+    const left = (await list(database, options)).filter((each) => each.name === name);
+    if (left.every(({ lastUsedAt }) => lastUsedAt))
+      await snapshot(database, name, { ...options, force: true });
+  }
+  return async () => {
+    await restore(database, name, { cwd: options.cwd });
+    await remove(database, name, { cwd: options.cwd });
+  };
 }
 
 /** Lists snapshots, newest first, without undo points. */

@@ -51,6 +51,8 @@ export function requestSchemas() {
     delete: z.object({ ...selector, name }),
     rename: z.object({ ...selector, name, newName: name }),
     pin: z.object({ ...selector, name, pinned: z.boolean() }),
+    /** Says which git branch the live data now belongs to. */
+    setBranch: z.object({ ...selector, branch: text }),
     measure: z.object({ ...selector, ...progress }),
     /** Without `other`, against the live data. */
     diff: z.object({ container, ...progress, name, other: z.optional(name) }),

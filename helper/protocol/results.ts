@@ -51,6 +51,10 @@ export interface SnapshotInfo {
   files: number;
   branch?: string;
   pinned: boolean;
+  /** For an undo point, what made it: "before restoring seeded". */
+  description?: string;
+  /** Set on an undo point from before a series of restores, which later restores do not push out. */
+  kept?: true;
   /** Set on the one snapshot of its owner that was last taken or restored. */
   lastUsedAt?: string;
   /** Measured in the background: missing for a while after its owner's snapshots have changed. */
@@ -85,6 +89,12 @@ export interface ContainerInfo {
   /** True when snapshots are reflinked, false when they are copied. */
   instant: boolean;
   mounts: MountInfo[];
+  /** Where its live data came from, as far as that is known. */
+  origin?: {
+    snapshot?: { id: string; name: string; restoredAt: string };
+    /** The git branch that it belongs to. */
+    branch?: string;
+  };
   /** Why it cannot be snapshotted. */
   problem?: Problem;
 }
@@ -142,6 +152,11 @@ export interface RestoreResult extends Timed {
   fromStandby: boolean;
   /** False when the container was stopped, and so stays stopped. */
   restarted: boolean;
+  /**
+   * Whether each restarted database has answered. It is `unchecked` for plain files without a
+   * health check, and otherwise a warning says why. Missing if none was restarted.
+   */
+  readiness?: 'answered' | 'unchecked';
 }
 
 export type Change = 'added' | 'removed' | 'changed';
@@ -260,6 +275,7 @@ export interface Results {
   delete: SnapshotInfo[];
   rename: SnapshotInfo[];
   pin: SnapshotInfo[];
+  setBranch: null;
   /** As `list` with `all`, after working out each `disk` afresh. */
   measure: SnapshotInfo[];
   diff: DiffResult;

@@ -4,6 +4,7 @@
 #include "bridge.h"
 #include "clone_tree.h"
 #include "filesystem.h"
+#include "process_binding.h"
 #include "remove.h"
 #include "storage_binding.h"
 
@@ -124,6 +125,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   add("tryLock", TryLock);
   add("peerUid", PeerUid);
   AddStorageFunctions(exports);
+  AddProcessFunctions(exports);
   return exports;
 }
 

@@ -52,6 +52,8 @@ function show(info: InspectResult): string[] {
       ...(mount.sharedWith.length > 0 ? [['', `shared with ${mount.sharedWith.join(', ')}`]] : []),
     ]),
     ...info.skipped.map(({ destination, reason }) => ['Left out', `${destination}: ${reason}`]),
+    ...(info.origin?.snapshot ? [['Restored from', info.origin.snapshot.name]] : []),
+    ...(info.origin?.branch ? [['Branch', info.origin.branch]] : []),
     ['Snapshots', String(info.snapshots)],
     ['Standby', [state, ...details].filter(Boolean).join(', ')],
   ]);

@@ -56,10 +56,25 @@ function total(snapshots: SnapshotInfo[]): string[] {
   return ['', `On disk, with undo points and standbys: ${formatMeasured(bytes, { estimated })}.`];
 }
 
-function notes({ kind, lastUsedAt, pinned, branch, problem }: SnapshotInfo): string {
+function notes({
+  kind,
+  lastUsedAt,
+  pinned,
+  branch,
+  problem,
+  description,
+  kept,
+}: SnapshotInfo): string {
   if (problem) return `${problem.message} ${problem.hint}`;
   const kinds = { manual: false, automatic: 'automatic', undo: 'undo point' };
-  return [kinds[kind], lastUsedAt && 'last used', pinned && 'pinned', branch && `on ${branch}`]
+  return [
+    kinds[kind],
+    description,
+    kept && 'kept',
+    lastUsedAt && 'last used',
+    pinned && 'pinned',
+    branch && `on ${branch}`,
+  ]
     .filter(Boolean)
     .join(', ');
 }

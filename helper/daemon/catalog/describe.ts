@@ -4,6 +4,10 @@ import { readRecent } from '../store/catalog';
 import { diskUseOf, readValidMeasurements } from '../store/disk-use';
 import type { CatalogEntry, Manifest } from '../store/manifest';
 import { ownerKey, type Store } from '../store/store';
+import { isKept } from './undo-retention';
+
+export const undoDescription = ({ undo }: Manifest): string | undefined =>
+  undo && (undo.isUndo ? 'before an undo' : `before restoring ${undo.restored}`);
 
 export async function describeEntries(
   store: Store,
@@ -39,6 +43,8 @@ export async function describeEntries(
       pinned,
       problem,
       mounts: manifest.mounts.map(({ destination }) => destination),
+      description: undoDescription(manifest),
+      kept: isKept(manifest) || undefined,
       lastUsedAt: lastUsed.get(id),
       disk: diskUseOf(measurements.get(key), id),
     };

@@ -1,9 +1,11 @@
-// Which snapshots and undo points expire or are pruned. Every catalog here is newest first.
+// Which snapshots expire or are pruned. Every catalog here is newest first.
 import type { Params, SnapshotKind } from '../../protocol';
 import type { CatalogEntry, Manifest } from '../store/manifest';
 
-const UNDO_POINTS_KEPT = 3;
-export const AUTOMATIC_KEPT = 20;
+const AUTOMATIC_KEPT = 20;
+/** Of one name: the automatic snapshots that a newer one has replaced. */
+const REPLACED_KEPT = 3;
+const REPLACED_KEPT_MS = 7 * 24 * 3600_000;
 
 /** All but the newest `keep` of a kind, from a list that is newest first. */
 export const surplus = (catalog: CatalogEntry[], kind: SnapshotKind, keep: number): Manifest[] =>
@@ -29,17 +31,21 @@ export function dueIn(
   return due;
 }
 
-/**
- * The undo points that go when a restore of `restored` adds a new one. An undo uses up the point
- * that it restores, unless that is pinned. Any other restore keeps what it restores.
- */
-export function expiredUndoPoints(
-  catalog: CatalogEntry[],
-  restored: Manifest,
-  isUndo: boolean,
-): Manifest[] {
-  const usedUp = isUndo && !restored.pinned ? [restored] : [];
-  const others = catalog.filter(({ manifest }) => !usedUp.includes(manifest));
-  const tooOld = surplus(others, 'undo', UNDO_POINTS_KEPT - 1).filter((each) => each !== restored);
-  return [...usedUp, ...tooOld];
+/** The automatic snapshots that go when one more is taken. Those that it replaces are marked already. */
+export function expiredAutomatic(catalog: CatalogEntry[], now: number): Manifest[] {
+  const all = surplus(catalog, 'automatic', 0);
+  const replaced = all.filter((each) => each.replaced);
+  const isDue = (manifest: Manifest, index: number): boolean => {
+    const { name, at = '' } = manifest.replaced ?? {};
+    const newer = replaced.slice(0, index).filter((each) => each.replaced?.name === name);
+    return (
+      newer.length >= REPLACED_KEPT ||
+      index >= AUTOMATIC_KEPT ||
+      now - Date.parse(at) > REPLACED_KEPT_MS
+    );
+  };
+  return [
+    ...all.filter((each) => !each.replaced).slice(AUTOMATIC_KEPT - 1),
+    ...replaced.filter(isDue),
+  ];
 }

@@ -1,6 +1,6 @@
 // Attached containers: all those that mount some data, whether or not they run its database.
 import { stat } from 'node:fs/promises';
-import type { Docker } from '../docker/client';
+import type { Context } from '../context/context';
 import { inspectContainer, type ContainerSummary, type Mount } from '../docker/containers';
 import { generic } from '../engines/generic';
 import { Evidence } from '../engines/recognise';
@@ -44,7 +44,7 @@ async function uses({ volume, source, driver }: Mount, places: DataPlace[]): Pro
 
 /** Includes stopped containers. Those in `known` are not examined again. */
 export async function findAttached(
-  docker: Docker,
+  context: Context,
   all: ContainerSummary[],
   places: DataPlace[],
   known: Examined[] = [],
@@ -55,8 +55,8 @@ export async function findAttached(
       if (mounts.length === 0) return [];
       let examined = known.find(({ container }) => container.id === summary.id);
       if (!examined) {
-        const container = await inspectContainer(docker, summary.id);
-        examined = container && (await examine(docker, container));
+        const container = await inspectContainer(context.docker, summary.id);
+        examined = container && (await examine(context, container));
       }
       return examined ? [{ ...examined, writes: mounts.some(({ writable }) => writable) }] : [];
     }),
@@ -76,7 +76,8 @@ export async function findAttached(
         homes[otherIndex]?.hostPath === homes[index]?.hostPath &&
         (other.container.state !== 'stopped' || attached.evidence === Evidence.files),
     );
-    const serves = attached.engine !== generic && !outranked && homes[index]?.writable === true;
+    const isSidecar = outranked && !attached.server;
+    const serves = attached.engine !== generic && !isSidecar && homes[index]?.writable === true;
     return serves ? attached : { ...attached, ...asPlainFiles(attached) };
   });
 }

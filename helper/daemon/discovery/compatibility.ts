@@ -1,12 +1,19 @@
 import { RewindError } from '../../protocol';
 import { generic } from '../engines/generic';
+import { isMarked } from '../engines/recognise';
 import { engineNamed } from '../engines/registry';
 import type { Manifest } from '../store/manifest';
+import type { Store } from '../store/store';
 import type { DataMount } from './data-mounts';
 import type { Target } from './plan';
+import { savedFiles } from './saved-files';
 
 /** Refuses data that the container could not open. Gives what is merely worth a warning. */
-export async function checkCompatible(target: Target, manifest: Manifest): Promise<string[]> {
+export async function checkCompatible(
+  store: Store,
+  target: Target,
+  manifest: Manifest,
+): Promise<string[]> {
   const { database } = target;
   const { container, engine } = database;
   const refuse = (cause: string): RewindError => {
@@ -40,7 +47,8 @@ export async function checkCompatible(target: Target, manifest: Manifest): Promi
   if (
     engine !== generic &&
     manifest.dataPath !== undefined &&
-    manifest.dataPath !== database.dataPath
+    manifest.dataPath !== database.dataPath &&
+    !(await holdsDataAt(store, target, manifest))
   ) {
     throw refuse(
       `its data is at ${manifest.dataPath}, and the container looks in ${database.dataPath}`,
@@ -64,6 +72,20 @@ export async function checkCompatible(target: Target, manifest: Manifest): Promi
           `"${manifest.name}" was taken with another image (${manifest.image}) than ${container.name} now runs (${container.image}).`,
         ]),
   ];
+}
+
+/** A snapshot's `dataPath` may be a guess from the command line, which its files then overrule. */
+async function holdsDataAt(
+  store: Store,
+  { database }: Target,
+  manifest: Manifest,
+): Promise<boolean> {
+  const { engine, container, dataPath } = database;
+  if (manifest.setup) return false;
+  const files = await savedFiles(store, container, manifest);
+  return engine.startsEmpty
+    ? (await files.list(dataPath)).length > 0
+    : isMarked(engine, files, dataPath);
 }
 
 /** A project may move, but a link put in a data directory's place must not redirect a restore. */

@@ -10,7 +10,7 @@ import { whyProtected } from '../store/protected';
 import type { Store } from '../store/store';
 import { MAIN_ROOT, SIDE_ROOT_NAME } from '../store/tree-set';
 import { isWithin } from '../util/paths';
-import type { Examined } from './examine';
+import { otherDataPathsOf, type Examined } from './examine';
 import type { PlacedMount } from './mounted-files';
 import { ownerOf } from './owner';
 
@@ -105,7 +105,7 @@ async function engineMounts(database: Examined): Promise<PlacedMount[]> {
     }
     found.push(mount, ...files.mounts.filter((inner) => isPartOfData(inner, database)));
   }
-  for (const link of (await engine.otherDataPaths?.(database)) ?? []) {
+  for (const link of await otherDataPathsOf(database)) {
     const { path, mount } = await files.locate(link);
     if (mount) found.push(mount);
     else

@@ -75,7 +75,7 @@ async function describeOrExplain(
   try {
     const container = await inspectContainer(docker, summary.id);
     if (!container) return undefined;
-    const database = await examine(docker, container);
+    const database = await examine(discovery.context, container);
     described = { ...described, engine: database.engine.name };
     return await describeContainer(
       database,

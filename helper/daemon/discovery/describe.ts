@@ -3,6 +3,8 @@ import type { ContainerInfo, MountInfo } from '../../protocol';
 import type { ContainerSummary } from '../docker/containers';
 import { generic } from '../engines/generic';
 import { Directory } from '../store/directory';
+import { readLiveRecord } from '../store/origins';
+import type { Store } from '../store/store';
 import type { DataMount } from './data-mounts';
 import { versionOf, type Examined } from './examine';
 import { ownerOf } from './owner';
@@ -50,4 +52,10 @@ export async function describeContainer(
     instant: mounts.length > 0 && mounts.every(({ reflinks }) => reflinks),
     mounts: await Promise.all(mounts.map(describeMount)),
   };
+}
+
+export async function withOrigin(store: Store, info: ContainerInfo): Promise<ContainerInfo> {
+  const paths = info.mounts.map(({ hostPath }) => hostPath);
+  const { snapshot, branch } = await readLiveRecord(store, info.owner, paths);
+  return snapshot || branch !== undefined ? { ...info, origin: { snapshot, branch } } : info;
 }

@@ -1,13 +1,22 @@
 // What a container runs, and where its data is.
 import { posix } from 'node:path';
+import type { Context } from '../context/context';
 import type { Docker } from '../docker/client';
 import { statInContainer, type Container } from '../docker/containers';
-import { exec } from '../docker/output';
+import { readFromContainer } from '../docker/files';
 import type { Database, Engine } from '../engines/engine';
 import { generic } from '../engines/generic';
-import { isMarked, recognise, searchData } from '../engines/recognise';
+import { Evidence, isMarked, recognise, searchData, type Recognition } from '../engines/recognise';
+import { engineNamed } from '../engines/registry';
+import { findServers, type FoundServer } from '../engines/servers';
+import { MAX_FILE_BYTES, type Inside } from '../processes/inside';
+import { lookInside } from '../processes/look';
+import { isStartedByContainer } from '../processes/roles';
+import type { Observation } from '../store/observations';
 import { place } from './host-path';
+import { recall, remember } from './memory';
 import { MountedFiles } from './mounted-files';
+import { dataPathOf, otherPathsOf } from './observe';
 
 export interface Examined extends Database {
   files: MountedFiles;
@@ -15,25 +24,107 @@ export interface Examined extends Database {
   evidence: number;
   /** False until the engine has made its files. */
   initialised: boolean;
+  /** As they were when it was examined. Look again before acting on them. */
+  inside?: Inside;
+  server?: FoundServer;
+  /** The engines of the other servers that it starts, and whose data is in its mounts. */
+  companions: Engine[];
+  /** What its server was last seen to use. */
+  observation?: Observation;
 }
 
-export async function examine(docker: Docker, container: Container): Promise<Examined> {
-  const files = new MountedFiles(
-    await Promise.all(container.mounts.map((mount) => place(docker, mount))),
+/** A server, and its data directory if it has got that far. */
+interface Candidate {
+  server: FoundServer;
+  dataPath?: string;
+  isMounted: boolean;
+}
+
+export async function examine(context: Context, container: Container): Promise<Examined> {
+  const { docker } = context;
+  const isUp = container.state === 'running' || container.state === 'paused';
+  const [mounts, seen, known] = await Promise.all([
+    Promise.all(container.mounts.map((mount) => place(docker, mount))),
+    isUp ? lookInside(docker, container) : 'stopped',
+    recall(context, container),
+  ]);
+  const files = new MountedFiles(mounts);
+  const inside = typeof seen === 'string' ? undefined : seen;
+  const hint = await recognise(container, files);
+  const candidates = await Promise.all(
+    (inside ? findServers(inside) : []).map(async (server): Promise<Candidate> => {
+      const dataPath = await dataPathOf(server, files);
+      const likely = dataPath ?? server.engine.dataPaths(container).find(Boolean) ?? '/';
+      return { server, dataPath, isMounted: (await files.locate(likely)).mount?.writable === true };
+    }),
   );
-  const { engine, evidence } = await recognise(container, files);
+  const own = chooseServer(candidates, hint);
+  const { engine, evidence } = overrule(
+    hint,
+    own?.server.engine ?? (known && engineNamed(known.engine)),
+    own,
+  );
+
+  let observation = known?.engine === engine.name ? known : undefined;
+  if (own?.dataPath !== undefined) {
+    const { server, dataPath } = own;
+    const otherPaths = await otherPathsOf(server, dataPath);
+    observation = await remember(context, container, observation, {
+      engine: engine.name,
+      dataPath,
+      otherPaths,
+    });
+  } else if (
+    observation &&
+    !engine.startsEmpty &&
+    !(await isMarked(engine, files, observation.dataPath))
+  ) {
+    observation = undefined;
+  }
   return {
     container,
     files,
     engine,
     evidence,
-    ...(await findData(docker, container, files, engine)),
-    exec: (command, options) => exec(docker, container, command, options),
+    inside,
+    server: own?.server,
+    observation,
+    companions: candidates
+      .filter((each) => each !== own && each.isMounted)
+      .flatMap(({ server }) =>
+        isStartedByContainer(server.inside, server.process) ? server.engine : [],
+      ),
+    ...(observation
+      ? { dataPath: observation.dataPath, initialised: true }
+      : await findData(docker, container, files, engine)),
+    readFile: async (path) =>
+      inside
+        ? inside.readFile(path)
+        : ((await files.read(path)) ?? readFromContainer(docker, container, path, MAX_FILE_BYTES)),
   };
+}
+
+/** An application's built-in cache, which keeps nothing in a mount, does not make it a database. */
+function chooseServer(candidates: Candidate[], hint: Recognition): Candidate | undefined {
+  const hinted = candidates.filter(({ server }) => server.engine === hint.engine);
+  const eligible = hint.evidence === Evidence.label ? hinted : [...hinted, ...candidates];
+  return eligible.find(({ isMounted }) => isMounted) ?? hinted[0];
+}
+
+/** What has been seen counts for more than any hint but a label. */
+function overrule(hint: Recognition, seen: Engine | undefined, own?: Candidate): Recognition {
+  if (!seen || seen === generic || hint.evidence === Evidence.label) return hint;
+  return { engine: seen, evidence: own ? Evidence.process : Evidence.command };
 }
 
 /** For a container that sees a database's files without running its server. */
 export const asPlainFiles = (examined: Examined): Examined => ({ ...examined, engine: generic });
+
+/** The paths outside the data directory that a snapshot must cover. */
+export const otherDataPathsOf = async (database: Examined): Promise<string[]> => [
+  ...((await database.engine.otherDataPaths?.(database)) ?? []),
+  ...(database.observation?.otherPaths ?? []),
+];
 
 async function findData(
   docker: Docker,

@@ -52,10 +52,8 @@ export class MountedFiles implements Files {
   }
 
   async list(path: string): ReturnType<Files['list']> {
-    const entries = await this.at(path, async (parent, name) => {
-      using directory = await parent.child(name);
-      return await directory.entries();
-    });
+    using directory = await this.open(path);
+    const entries = directory && (await ifPresent(directory.entries()));
     return (entries ?? []).map((entry) => ({
       name: entry.name,
       kind: entry.isDirectory() ? 'directory' : entry.isSymbolicLink() ? 'link' : 'other',
@@ -68,8 +66,16 @@ export class MountedFiles implements Files {
       return found.isSymbolicLink() ? undefined : found;
     });
     return (
-      stat && { changedAt: Number(stat.ctimeMs), uid: Number(stat.uid), gid: Number(stat.gid) }
+      stat && {
+        modifiedAt: Number(stat.mtimeNs) / 1e6,
+        uid: Number(stat.uid),
+        gid: Number(stat.gid),
+      }
     );
+  }
+
+  open(path: string): Promise<Directory | undefined> {
+    return this.at(path, (parent, name) => parent.child(name));
   }
 
   private mountAt(path: string): PlacedMount | undefined {

@@ -59,7 +59,7 @@ export async function makePlan(context: Context, store: Store, selector: Selecto
       : await projectTargets(discovery, requireProject(all, selector.project), selector.project);
   const mounts = targets.flatMap((target) => target.mounts);
   const attachedContainers = await findAttached(
-    context.docker,
+    context,
     all,
     mounts,
     targets.map(({ database }) => database),
@@ -72,9 +72,9 @@ export async function makePlan(context: Context, store: Store, selector: Selecto
   return { targets, mounts, attachedContainers, locks };
 }
 
-async function examineOne({ docker }: Context, { id, name }: ContainerSummary): Promise<Examined> {
-  const container = await inspectContainer(docker, id);
-  if (container) return examine(docker, container);
+async function examineOne(context: Context, { id, name }: ContainerSummary): Promise<Examined> {
+  const container = await inspectContainer(context.docker, id);
+  if (container) return examine(context, container);
   throw containerChanged(name, 'removed');
 }
 

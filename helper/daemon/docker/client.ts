@@ -10,6 +10,8 @@ export interface DaemonInfo {
   version: string;
   dataRoot: string;
   isPodman: boolean;
+  /** Whether a stop or restart can use another signal than the container's own. */
+  takesStopSignal: boolean;
 }
 
 export const statusOf = (error: unknown): number | undefined =>
@@ -89,12 +91,14 @@ export class Docker {
     const byAge = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
     const middle = [version.MinAPIVersion, DOCKER_API_VERSION, version.ApiVersion].sort(byAge)[1];
     modem.version = `v${middle ?? version.ApiVersion}`;
+    const isPodman = 'BuildahVersion' in info;
     this.known = {
       socket,
       info: {
         version: version.Version,
         dataRoot: info.DockerRootDir,
-        isPodman: 'BuildahVersion' in info,
+        isPodman,
+        takesStopSignal: !isPodman && byAge(version.ApiVersion, '1.42') >= 0,
       },
     };
     return this.known.info;

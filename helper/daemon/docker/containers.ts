@@ -29,6 +29,8 @@ export interface Container extends ContainerSummary {
   command: string[];
   workingDirectory: string;
   pid: number;
+  /** The program that runs it, such as runc. */
+  runtime: string;
   startedAt: string;
   exitCode: number;
   autoRemove: boolean;
@@ -131,6 +133,7 @@ function containerOf(raw: Dockerode.ContainerInspectInfo): Container {
     command: [raw.Path, ...((raw.Args as string[] | null) ?? [])],
     workingDirectory: config.WorkingDir || '/',
     pid: raw.State.Pid,
+    runtime: raw.HostConfig.Runtime ?? '',
     startedAt: raw.State.StartedAt,
     exitCode: raw.State.ExitCode,
     autoRemove: raw.HostConfig.AutoRemove ?? false,

@@ -1,4 +1,5 @@
 import { constants } from 'node:os';
+import { RewindError } from '../../protocol';
 import { statusOf, type Docker } from './client';
 import type { Container } from './containers';
 
@@ -7,6 +8,25 @@ type Named = Pick<Container, 'id' | 'name'>;
 /** For mounting, networking and the runtime, on a machine that is busy. */
 const LIFECYCLE_LIMIT_MS = 60_000;
 const NOT_MODIFIED = 304;
+
+/** Undefined where Docker rejects the step, as it does when the container has just exited. */
+export async function ignoringDockerFailure<T>(
+  work: Promise<T> | undefined,
+): Promise<T | undefined> {
+  try {
+    return await work;
+  } catch (error) {
+    if (error instanceof RewindError && error.code === 'dockerFailed') return undefined;
+    throw error;
+  }
+}
+
+export interface StopOptions {
+  /** How long Docker waits before it kills the container. */
+  seconds: number;
+  /** In place of the container's own, where Docker takes one. */
+  signal?: string;
+}
 
 export async function pause(docker: Docker, { id, name }: Named): Promise<void> {
   await docker.request(`pause ${name}`, (abortSignal) =>
@@ -28,18 +48,26 @@ export function start(docker: Docker, { id, name }: Named): Promise<boolean> {
 }
 
 /** Never for a --rm container: Docker would delete it, with its anonymous volumes. */
-export async function stop(docker: Docker, container: Container, seconds: number): Promise<void> {
+export async function stop(
+  docker: Docker,
+  container: Container,
+  { seconds, signal }: StopOptions,
+): Promise<void> {
   if (container.autoRemove) throw new Error(`Stopping ${container.name} would remove it`);
   const send = (abortSignal: AbortSignal): Promise<unknown> =>
-    docker.api.getContainer(container.id).stop({ t: seconds, abortSignal });
+    docker.api.getContainer(container.id).stop({ t: seconds, signal, abortSignal });
   await changed(
     docker.request(`stop ${container.name}`, send, seconds * 1000 + LIFECYCLE_LIMIT_MS),
   );
 }
 
-export async function restart(docker: Docker, { id, name }: Named, seconds: number): Promise<void> {
+export async function restart(
+  docker: Docker,
+  { id, name }: Named,
+  { seconds, signal }: StopOptions,
+): Promise<void> {
   const send = (abortSignal: AbortSignal): Promise<unknown> =>
-    docker.api.getContainer(id).restart({ t: seconds, abortSignal });
+    docker.api.getContainer(id).restart({ t: seconds, signal, abortSignal });
   await docker.request(`restart ${name}`, send, seconds * 1000 + LIFECYCLE_LIMIT_MS);
 }
 
@@ -58,14 +86,35 @@ export async function ignoresStopSignal(docker: Docker, container: Container): P
   if (container.hasInit) return false;
   const signals: Partial<Record<string, number>> = constants.signals;
   const signal = signals[container.stopSignal.replace(/^(SIG)?/, 'SIG')];
-  const table = (await docker
-    .request('list processes', () =>
-      docker.api.getContainer(container.id).top({ ps_args: '-o pid,comm,caught' }),
-    )
-    .catch(() => undefined)) as { Processes?: string[][] | null } | undefined;
-  const [, program = '', caught = ''] =
-    table?.Processes?.find(([pid]) => Number(pid) === container.pid) ?? [];
+  const rows = await top(docker, container, 'pid,comm,caught');
+  const [, program = '', caught = ''] = rows?.find(([pid]) => Number(pid) === container.pid) ?? [];
   // Init programs wait for signals without handling them.
   if (!signal || !/^[0-9a-f]+$/.test(caught) || /tini|init/.test(program)) return false;
   return (BigInt(`0x${caught}`) & (1n << BigInt(signal - 1))) === 0n;
+}
+
+/** A row of these columns of `ps` for each process. The ids are those of Docker's host. */
+export async function top(
+  docker: Docker,
+  { id }: Named,
+  columns: string,
+): Promise<string[][] | undefined> {
+  const table = (await ignoringDockerFailure(
+    docker.request('list processes', () =>
+      docker.api.getContainer(id).top({ ps_args: `-eww -o ${columns}` }),
+    ),
+  )) as { Processes?: string[][] | null } | undefined;
+  return table?.Processes ?? undefined;
+}
+
+/** Docker takes this for the start of a stop, and no longer applies the restart policy. */
+export async function sendToFirstProcess(
+  docker: Docker,
+  { id, name }: Named,
+  signal: string,
+): Promise<boolean> {
+  const sent = docker.request(`signal ${name}`, (abortSignal) =>
+    docker.api.getContainer(id).kill({ signal, abortSignal }),
+  );
+  return (await ignoringDockerFailure(sent.then(() => true))) ?? false;
 }

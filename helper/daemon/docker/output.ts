@@ -1,15 +1,14 @@
 // Running a program in a container, and reading a container's log.
-import { PassThrough, type Readable } from 'node:stream';
+import { Duplex, PassThrough, type Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { finished } from 'node:stream/promises';
 import type { Docker } from './client';
 import type { Container } from './containers';
+import { unixTime, type Span } from './events';
 
 export interface ExecOptions {
-  /** The way to pass a secret: Docker's events and `ps` show arguments, but not these. */
-  env?: Record<string, string>;
   user?: string;
-  limitMs?: number;
+  privileged?: boolean;
 }
 
 export interface ExecResult {
@@ -19,18 +18,19 @@ export interface ExecResult {
 }
 
 const MAX_OUTPUT_BYTES = 1 << 20;
+const LOG_LINES = 20;
 
 export function exec(
   docker: Docker,
   { id, name }: Container,
   command: string[],
-  { env = {}, user, limitMs }: ExecOptions = {},
+  { user, privileged }: ExecOptions = {},
 ): Promise<ExecResult> {
   const run = async (abortSignal: AbortSignal): Promise<ExecResult> => {
     const process = await docker.api.getContainer(id).exec({
       Cmd: command,
-      Env: Object.entries(env).map(([key, value]) => `${key}=${value}`),
       User: user,
+      Privileged: privileged,
       AttachStdout: true,
       AttachStderr: true,
       abortSignal,
@@ -41,7 +41,29 @@ export function exec(
       if (!Running) return { code: ExitCode ?? 126, stdout, stderr };
     }
   };
-  return docker.request(`run a command in ${name}`, run, limitMs);
+  return docker.request(`run a command in ${name}`, run);
+}
+
+/** A program's standard input and output. It sees the end of its input when this is destroyed. */
+export function execStream(
+  docker: Docker,
+  { id, name }: Container,
+  command: string[],
+  user: string,
+): Promise<Duplex> {
+  return docker.request(`run a command in ${name}`, async (abortSignal) => {
+    const attach = { AttachStdin: true, AttachStdout: true, AttachStderr: true };
+    const process = await docker.api
+      .getContainer(id)
+      .exec({ Cmd: command, User: user, ...attach, abortSignal });
+    const raw = await process.start({ hijack: true, stdin: true });
+    const readable = new PassThrough();
+    docker.api.modem.demuxStream(raw, readable, new PassThrough().resume());
+    const writable = new PassThrough();
+    writable.pipe(raw).on('error', () => readable.end());
+    raw.on('end', () => readable.end());
+    return Duplex.from({ readable, writable }).on('close', () => raw.destroy());
+  });
 }
 
 async function split(docker: Docker, source: Readable, merged = false): Promise<[string, string]> {
@@ -60,14 +82,26 @@ async function split(docker: Docker, source: Readable, merged = false): Promise<
   return texts;
 }
 
-/** It may hold secrets. Empty where the container, or its logging driver, has nothing to give. */
-export async function logTail(docker: Docker, container: Container): Promise<string> {
+/**
+ * The end of what was logged between two times. It may hold secrets. Empty where the container, or
+ * its logging driver, has nothing to give.
+ */
+export async function logTail(
+  docker: Docker,
+  container: Container,
+  { since, until }: Span,
+): Promise<string> {
   try {
-    const options = { stdout: true, stderr: true, tail: 20, follow: false } as const;
+    // Docker takes the tail first, and the span from that.
+    const span = { since: unixTime(since), until: until && unixTime(until) };
+    const options = { stdout: true, stderr: true, tail: 1000, follow: false, ...span } as const;
     const raw = await docker.request('read a log', (abortSignal) =>
       docker.api.getContainer(container.id).logs({ ...options, abortSignal }),
     );
-    return container.tty ? String(raw) : (await split(docker, new PassThrough().end(raw), true))[0];
+    const [log] = container.tty
+      ? [String(raw)]
+      : await split(docker, new PassThrough().end(raw), true);
+    return log.trimEnd().split('\n').slice(-LOG_LINES).join('\n');
   } catch {
     return '';
   }

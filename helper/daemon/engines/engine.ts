@@ -1,12 +1,12 @@
 import type { Container } from '../docker/containers';
-import type { ExecOptions, ExecResult } from '../docker/output';
+import type { Inside, Process } from '../processes/inside';
 import type { ReadFile, TableResolver } from './tables';
 
 /** Reads what is in a container's mounts, by the paths that the container itself uses. */
 export interface Files {
   read(path: string): Promise<string | undefined>;
   list(path: string): Promise<{ name: string; kind: 'directory' | 'link' | 'other' }[]>;
-  stat(path: string): Promise<{ changedAt: number; uid: number; gid: number } | undefined>;
+  stat(path: string): Promise<{ modifiedAt: number; uid: number; gid: number } | undefined>;
 }
 
 /** One container, as an engine gets to see it. */
@@ -15,8 +15,20 @@ export interface Database {
   /** Its data directory, as a path in the container. */
   dataPath: string;
   files: Files;
-  /** Runs a program in the container, which must be running. */
-  exec(command: string[], options?: ExecOptions): Promise<ExecResult>;
+  /** A small file of the container, in a mount or not. Slow while the container is stopped. */
+  readFile(path: string): Promise<string | undefined>;
+  /** Unset while the container runs none. */
+  server?: Server;
+}
+
+/** The main process of a database server, as it was just seen. */
+export interface Server {
+  inside: Inside;
+  process: Process;
+}
+
+export interface Running extends Database {
+  server: Server;
 }
 
 /**
@@ -24,6 +36,43 @@ export interface Database {
  * Undefined means that the step is safe.
  */
 export type Objection = string | undefined;
+
+/** An objection that ends the operation. Following the hint must lose nothing. */
+export interface Refusal {
+  reason: string;
+  hint: string;
+}
+
+/** `unchecked`: the server may be ready, but that cannot be shown. `broken`: it never will be. */
+export type Readiness =
+  { state: 'ready' | 'starting' } | { state: 'unchecked' | 'broken'; reason: string };
+
+/** The settings that decide whether a server will use some files. Manifests keep it: no secrets. */
+export type Setup = Partial<Record<string, string>>;
+
+/** A snapshot that is about to be restored. */
+export interface Saved {
+  /** At the container's paths. */
+  files: Files;
+  /** Unset for imports, and for snapshots that older releases took. */
+  setup?: Setup;
+  mode: 'freeze' | 'stop';
+}
+
+/** A change to the copy that a restore puts in place. Both names are in the data directory. */
+export type Conversion = { remove: string } | { copy: string; to: string };
+
+export interface Reconciliation {
+  refusal?: Refusal;
+  warning?: string;
+  conversions?: Conversion[];
+}
+
+export interface Replication {
+  /** How many servers follow this one. */
+  followers: number;
+  isFollower: boolean;
+}
 
 /** A file that people may try to import, although it is not a data directory. */
 export type DumpFormat = {
@@ -44,13 +93,16 @@ export type DumpFormat = {
  * them. The engine's job is to make sure that such an image holds every write that the server has
  * acknowledged, or else to *object*, in which case Rewind stops the server cleanly instead.
  *
+ * What cannot be shown to be safe is not: a server that does not answer gets an objection.
+ *
  * The members are used in this order:
  *
- * 1. To recognise a container and find its data: `programs` to `otherDataPaths`.
- * 2. For a snapshot: `isReady`; `flush` and `checkFiles` while a first copy is made; `holdWrites`
+ * 1. To recognise a container and find its data: `serverNames` to `otherDataPaths`. The running
+ *    server decides. The command line and the image are hints, for when none runs.
+ * 2. For a snapshot: `readiness`; `flush` and `checkFiles` while a first copy is made; `holdWrites`
  *    if there are several databases; and `checkFiles` again once the container is paused.
  * 3. In the background afterwards: `recoveryCommand`, on a copy of the snapshot.
- * 4. For a restore: `canOpen`; `prepareStop`; `hurryStop` if stopping takes long; and `isReady`.
+ * 4. For a restore: `canOpen`, `reconcile` and `replication`; `prepareStop`; and `readiness`.
  *
  * To add an engine, give it a folder beside this file and list it in `registry.ts`.
  */
@@ -64,7 +116,22 @@ export interface Engine {
   /** Its name in the editor's tree, where room is short. */
   shortTitle: string;
 
-  // Recognition
+  // Observing the server
+
+  /** Matches the name of its server's processes. */
+  serverNames: RegExp;
+  /** Matches the arguments of such a process that serves no data: a check, or a first set-up. */
+  notServing?: RegExp;
+  /** Matches the other programs that an image runs before its server. */
+  setUpPrograms?: RegExp;
+  /** Whether these are the arguments that its images give their temporary server. */
+  looksTemporary?(args: string[]): boolean;
+  /** The data directory that this server really uses. Default: its working directory. */
+  observeDataPath?(server: Server): Promise<string | undefined>;
+  /** Matches the names of files that a snapshot must cover, wherever the server has them open. */
+  dataFiles?: RegExp;
+
+  // Recognition without a server
 
   /** Matches the program that a container of this database runs, and Bitnami's name for it. */
   programs: RegExp;
@@ -99,17 +166,21 @@ export interface Engine {
 
   // Snapshots and restores
 
-  /** True once a server that started after `since` would answer, and is not a temporary one. */
-  isReady(database: Database, since: number): Promise<boolean>;
+  /** Asks the server, which is not a temporary one, whether it would answer a query. */
+  readiness(database: Running): Promise<Readiness>;
+  /** Tries to mend a `broken` server that runs on restored data. Says what it changed, if it did. */
+  repair?(database: Running): Promise<string | undefined>;
+  /** Data that is in no file, and that a stop would lose. */
+  memoryOnly?(database: Running): Promise<Refusal | undefined>;
   /** Gets every acknowledged write into the files, or objects to a crash image. */
-  flush(database: Database): Promise<Objection>;
+  flush(database: Running): Promise<Objection>;
   /** Objects to a crash image from the files alone, so it also works on a paused container. */
   checkFiles?(database: Database): Promise<Objection>;
   /**
    * For a server that acknowledges writes from memory, when several databases must be saved at one
    * moment. It blocks new writes and gives the function that unblocks them, or it objects.
    */
-  holdWrites?(database: Database): Promise<Objection | (() => Promise<unknown>)>;
+  holdWrites?(database: Running): Promise<Objection | (() => Promise<unknown>)>;
   /**
    * For a server where any client can ask to be acknowledged from memory, which Rewind can neither
    * see nor block. When several databases are saved together, one such server stays running until
@@ -117,14 +188,22 @@ export interface Engine {
    * to another database, the snapshot never has only the second write. `holdWrites` is not called.
    */
   isPausedLast?: true;
-  /** Makes sure that a clean stop keeps every acknowledged write, or objects to stopping. */
-  prepareStop?(database: Database): Promise<Objection>;
-  /** The signal that stops the server cleanly and promptly. Default: TERM. */
-  stopSignal?: string;
-  /** Sends that signal to the server itself, in case the container's own does not reach it. */
-  hurryStop?(database: Database): Promise<unknown>;
+  /** Makes sure that a clean stop keeps every acknowledged write, or refuses the stop. */
+  prepareStop?(database: Running): Promise<Refusal | undefined>;
+  /** The signal that stops the server cleanly and promptly. Default: SIGTERM. */
+  stopSignal?: 'SIGINT';
   /** A command that does crash recovery on these files and exits. Undefined if they need none. */
   recoveryCommand?(database: Database): Promise<string[] | undefined>;
+
+  // Whether restored data will be used
+
+  /** The variables from which its images take the users and passwords that they put in the data. */
+  loginVariables?: string[];
+  /** `remembered` is what this gave when the container's server last ran. */
+  setupOf?(database: Database, remembered?: Setup): Promise<Setup>;
+  /** What stands between a snapshot and a server that has this set-up. */
+  reconcile?(saved: Saved, setup: Setup, dataPath: string): Promise<Reconciliation>;
+  replication?(database: Running): Promise<Replication | undefined>;
 
   // Comparing, importing and showing logs
 

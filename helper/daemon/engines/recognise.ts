@@ -11,7 +11,7 @@ const SEARCH_DEPTH = 3;
 const SEARCH_FOLDERS = 40;
 
 /** How strong the evidence is that a container runs an engine's server. */
-export const Evidence = { none: 0, files: 1, image: 2, command: 3, label: 4 } as const;
+export const Evidence = { none: 0, files: 1, image: 2, command: 3, process: 4, label: 5 } as const;
 
 export interface Recognition {
   engine: Engine;
@@ -22,16 +22,16 @@ export interface Recognition {
 export const looksLikeDatabase = ({ image, labels }: ContainerSummary): boolean =>
   ENGINE_LABEL in labels || DATABASES.some(({ images }) => images.test(imageName(image)));
 
+/** From the container's configuration and files alone. A running server overrules all but a label. */
 export async function recognise(container: Container, files: Files): Promise<Recognition> {
   const label = container.labels[ENGINE_LABEL];
   if (label !== undefined) return { engine: labelled(container, label), evidence: Evidence.label };
 
-  const words = commandWords(container).map((word) => posix.basename(word));
-  const program = words.find((word) => !/entrypoint|^(tini|dumb-init|exec|--)$/.test(word)) ?? '';
+  const { program } = commandOf(container);
   const byCommand = DATABASES.find(({ programs }) => programs.test(program) && !isClient(program));
   if (byCommand) return { engine: byCommand, evidence: Evidence.command };
   // A database's image is also a handy place for its client tools.
-  if (isOnlyClient(program, words)) return { engine: generic, evidence: Evidence.none };
+  if (runsOnlyClient(container)) return { engine: generic, evidence: Evidence.none };
   const byImage = DATABASES.find(
     ({ images, programs, variables }) =>
       images.test(imageName(container.image)) ||
@@ -52,8 +52,18 @@ const isClient = (program: string): boolean => ENGINES.some(({ clients }) => cli
 const startsServer = (program: string): boolean =>
   DATABASES.some(({ servers }) => servers.test(program));
 
-function isOnlyClient(program: string, words: string[]): boolean {
-  if (!/^(ba)?sh$/.test(program)) return isClient(program);
+function commandOf(container: Container): { program: string; words: string[] } {
+  const words = commandWords(container).map((word) => posix.basename(word));
+  const program = words.find((word) => !/entrypoint|^(tini|dumb-init|exec|--)$/.test(word)) ?? '';
+  return { program, words };
+}
+
+/** Whether its command is a client tool, or something that merely keeps it alive. */
+export function runsOnlyClient(container: Container): boolean {
+  const { program, words } = commandOf(container);
+  const isShell = /^(ba)?sh$/.test(program);
+  const isScript = commandWords(container) !== container.command;
+  if (!isShell && !(isScript && isClient(program))) return isClient(program);
   // A shell may go on to start the server, itself or through a script.
   return !words.some(
     (word, index) =>

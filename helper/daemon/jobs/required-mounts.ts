@@ -4,7 +4,7 @@ import { delimiter, dirname } from 'node:path';
 import { CONTAINED, type ContainedSettings } from '../../protocol/launch';
 import type { Context } from '../context/context';
 import { MOUNTS_LABEL } from '../discovery/data-mounts';
-import { examine, type Examined } from '../discovery/examine';
+import { examine, otherDataPathsOf, type Examined } from '../discovery/examine';
 import { sourceOf } from '../discovery/host-path';
 import type { PlacedMount } from '../discovery/mounted-files';
 import { inspectContainer, listContainers, type ContainerSummary } from '../docker/containers';
@@ -67,7 +67,7 @@ export class RequiredMounts {
     const { docker } = this.context;
     const container = this.plain.has(id) ? undefined : await inspectContainer(docker, id);
     if (!container) return [];
-    const database = await examine(docker, container);
+    const database = await examine(this.context, container);
     const sources = await Promise.all(
       (await dataMounts(database)).map((mount) => sourceOf(docker, mount)),
     );
@@ -92,7 +92,7 @@ async function dataMounts(database: Examined): Promise<PlacedMount[]> {
   const labelled = container.labels[MOUNTS_LABEL]?.split(',') ?? [];
   const paths = [
     ...labelled.map((name) => name.trim()).filter(Boolean),
-    ...(engine === generic ? [] : [dataPath, ...((await engine.otherDataPaths?.(database)) ?? [])]),
+    ...(engine === generic ? [] : [dataPath, ...(await otherDataPathsOf(database))]),
   ];
   const homes = await Promise.all(paths.map(async (path) => (await files.locate(path)).mount));
   return files.mounts.filter(

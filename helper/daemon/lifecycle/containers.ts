@@ -1,18 +1,11 @@
-// Stopping containers cleanly, and putting them back as they were found.
+// The state that containers were found in, and putting them back to it.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RewindError } from '../../protocol';
-import type { Operation } from '../context/operation';
 import type { Examined } from '../discovery/examine';
 import type { Docker } from '../docker/client';
 import { inspectContainer, type Container } from '../docker/containers';
-import { ignoresStopSignal, pause, restart, start, stop, unpause } from '../docker/control';
-import { generic } from '../engines/generic';
+import { ignoringDockerFailure, pause, start, unpause } from '../docker/control';
 import type { PriorState } from '../store/journal';
 import { mapSettled } from '../util/map-settled';
-
-const DATABASE_STOP_SECONDS = 60;
-const DOCKERS_STOP_SECONDS = 10;
-const HURRY_EVERY_MS = 700;
 
 export const isUp = ({ container }: { container: Container }): boolean =>
   container.state !== 'stopped';
@@ -23,63 +16,6 @@ export const priorStateOf = ({ container }: Examined, stopping: boolean): PriorS
   startedAt: container.startedAt,
   stopping,
 });
-
-/** Undefined where Docker rejects the step, as it does when the container has just exited. */
-export async function ignoringDockerFailure<T>(
-  work: Promise<T> | undefined,
-): Promise<T | undefined> {
-  try {
-    return await work;
-  } catch (error) {
-    if (error instanceof RewindError && error.code === 'dockerFailed') return undefined;
-    throw error;
-  }
-}
-
-export async function requireSafeStop(attached: Examined): Promise<void> {
-  const objection = await ignoringDockerFailure(attached.engine.prepareStop?.(attached));
-  if (objection === undefined) return;
-  throw new RewindError(
-    'wouldLoseData',
-    `Stopping ${attached.container.name} would lose data, because ${objection}.`,
-    'Give the container its password as the image documents, or stop it yourself first.',
-  );
-}
-
-/** Gives the server time to write everything out. Docker kills it only after that. */
-export async function shutDown(
-  docker: Docker,
-  attached: Examined,
-  how: 'stop' | 'restart',
-  operation?: Operation,
-): Promise<void> {
-  const { container, engine } = attached;
-  const seconds = await graceSeconds(docker, attached);
-  const started = performance.now();
-  const hurry = async (): Promise<void> => {
-    const now = await inspectContainer(docker, container.id);
-    if (now?.startedAt === container.startedAt && now.state === 'running')
-      await engine.hurryStop?.(attached);
-  };
-  const isRightSignal = container.stopSignal.endsWith(engine.stopSignal ?? 'TERM');
-  const everyMs = isRightSignal ? HURRY_EVERY_MS * 5 : HURRY_EVERY_MS;
-  const timer = engine.hurryStop && setInterval(() => void hurry().catch(() => undefined), everyMs);
-  try {
-    await (how === 'stop' ? stop : restart)(docker, container, seconds);
-  } finally {
-    if (timer) clearInterval(timer);
-  }
-  if (engine !== generic && performance.now() - started >= seconds * 1000) {
-    operation?.warn(`${container.name} did not stop within ${seconds} seconds, and was killed.`);
-  }
-}
-
-async function graceSeconds(docker: Docker, { container, engine }: Examined): Promise<number> {
-  const own = container.stopSeconds ?? -1;
-  if (engine !== generic) return Math.max(own, DATABASE_STOP_SECONDS);
-  if (await ignoresStopSignal(docker, container)) return 0;
-  return own >= 0 ? own : DOCKERS_STOP_SECONDS;
-}
 
 /** Undoes what Rewind did. A container that someone else has stopped since then stays stopped. */
 export async function restorePriorStates(docker: Docker, priorStates: PriorState[]): Promise<void> {

@@ -9,8 +9,10 @@ import type { Transaction } from '../store/journal';
 import type { Store } from '../store/store';
 import { exchangeAll, type Swap } from '../store/swap';
 import { mapSettled } from '../util/map-settled';
-import { isUp, priorStateOf, requireSafeStop, shutDown } from './containers';
+import { isUp, priorStateOf } from './containers';
 import { awaitReady } from './readiness';
+import { requireSafeStop } from './safe-stop';
+import { shutDown, stopWrappedServers } from './shut-down';
 
 export interface ExchangeContext {
   context: Context;
@@ -20,15 +22,16 @@ export interface ExchangeContext {
 }
 
 export async function currentlyAttached({
-  context: { docker },
+  context,
   transaction,
 }: ExchangeContext): Promise<AttachedContainer[]> {
-  return findAttached(docker, await listContainers(docker), transaction.intent.swaps);
+  return findAttached(context, await listContainers(context.docker), transaction.intent.swaps);
 }
 
 /**
  * Exchanges the trees, and restarts the containers on those that are then live. A running container
  * keeps the directory that it started with, so each shuts down cleanly into the tree that it had.
+ * It throws `StopRefused`, before it changes anything, unless every stop is safe.
  * Returns a time before which none of the new servers had started.
  */
 export async function exchangeAndRestart(
@@ -41,14 +44,10 @@ export async function exchangeAndRestart(
   const { docker } = context;
   const up = attachedContainers.filter(isUp);
   await recordPriorStates(transaction, up);
-  await mapSettled(
-    up.filter(({ container }) => container.state === 'paused'),
-    async (attached) => {
-      await unpause(docker, attached.container);
-      // Running containers were checked earlier, but a paused one cannot run the check.
-      await requireSafeStop(attached);
-    },
-  );
+  await mapSettled(up, async (attached) => {
+    if (attached.container.state === 'paused') await unpause(docker, attached.container);
+    await requireSafeStop(docker, attached);
+  });
 
   // A restart is one request, which Docker completes even if the helper dies. But with several
   // trees or containers, stopping first keeps anyone from seeing a mixture.
@@ -60,6 +59,8 @@ export async function exchangeAndRestart(
   if (stopped.length > 0) operation?.enter('stopping');
   await mapSettled(stopped, (attached) => shutDown(docker, attached, 'stop', operation));
 
+  await mapSettled(restarted, (attached) => stopWrappedServers(docker, attached));
+
   operation?.enter('exchanging');
   await exchangeAll(store, swaps);
 
@@ -68,8 +69,10 @@ export async function exchangeAndRestart(
   await mapSettled(restarted, (attached) => shutDown(docker, attached, 'restart', operation));
   const startAgain = async (attached: AttachedContainer): Promise<void> => {
     // Started by someone else, perhaps before the exchange.
-    if (!(await start(docker, attached.container)))
-      await shutDown(docker, attached, 'restart', operation);
+    if (await start(docker, attached.container)) return;
+    if (attached.engine !== generic) await awaitReady(docker, attached, { limitMs });
+    await requireSafeStop(docker, attached);
+    await shutDown(docker, attached, 'restart', operation);
   };
   const isDatabase = ({ engine }: AttachedContainer): boolean => engine !== generic;
   const applications = stopped.filter((attached) => !isDatabase(attached));
@@ -77,7 +80,7 @@ export async function exchangeAndRestart(
   // Many an application exits when its database is not there yet.
   if (applications.length > 0) {
     await mapSettled(up.filter(isDatabase), (attached) =>
-      awaitReady(docker, attached, { since, limitMs }),
+      awaitReady(docker, attached, { limitMs }),
     );
   }
   await mapSettled(applications, startAgain);

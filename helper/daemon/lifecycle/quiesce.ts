@@ -3,21 +3,17 @@ import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { mountsUsing, type AttachedContainer } from '../discovery/attached-containers';
+import { mountedServers, type Served } from '../discovery/observe';
 import { containerChanged, type Plan } from '../discovery/plan';
 import { inspectContainer, listContainers } from '../docker/containers';
-import { pause, start, unpause } from '../docker/control';
+import { ignoringDockerFailure, pause, start, unpause } from '../docker/control';
 import { generic } from '../engines/generic';
 import type { Transaction } from '../store/journal';
 import { mapSettled } from '../util/map-settled';
-import {
-  ignoringDockerFailure,
-  isUp,
-  priorStateOf,
-  requireSafeStop,
-  restorePriorStates,
-  shutDown,
-} from './containers';
-import { awaitReady } from './readiness';
+import { isUp, priorStateOf, restorePriorStates } from './containers';
+import { awaitReady, isAnswering } from './readiness';
+import { requireSafeStop } from './safe-stop';
+import { shutDown } from './shut-down';
 
 export type Mode = 'auto' | 'freeze' | 'stop';
 
@@ -28,6 +24,8 @@ export class Quiescer {
   private readonly writers: AttachedContainer[];
   private readonly paused = new Set<AttachedContainer>();
   private readonly down = new Set<AttachedContainer>();
+  /** The servers of each writer that has been flushed. */
+  private readonly servers = new Map<AttachedContainer, Served[]>();
 
   constructor(
     private readonly context: Context,
@@ -80,7 +78,6 @@ export class Quiescer {
       : undefined;
     const releases = await this.holdWrites(last);
     const began = performance.now();
-    let since: number;
     try {
       if (last) {
         await this.quiesce(last);
@@ -91,7 +88,6 @@ export class Quiescer {
       await work();
       await this.requireUndisturbed();
       this.operation.enter(this.stopped.size > 0 ? 'restarting' : 'freezing');
-      since = Date.now();
       await mapSettled([...this.stopped.keys()], ({ container }) => start(docker, container));
       await mapSettled(
         [...this.paused].filter(({ container }) => container.state !== 'paused'),
@@ -107,8 +103,7 @@ export class Quiescer {
     }
     await mapSettled([...this.stopped.keys()], async (writer) => {
       this.operation.enter('answering');
-      const state = await awaitReady(docker, writer, { since });
-      if (state !== 'ready')
+      if (!isAnswering(await awaitReady(docker, writer)))
         this.operation.warn(`${writer.container.name} is not answering after its restart.`);
     });
     await restorePriorStates(
@@ -125,11 +120,23 @@ export class Quiescer {
 
   private async flushOne(writer: AttachedContainer): Promise<void> {
     await this.thaw(writer);
-    const [objection, ofFiles] = await Promise.all([
-      ignoringDockerFailure(writer.engine.flush(writer).then((reason) => reason ?? '')),
-      writer.engine.checkFiles?.(writer),
-    ]);
-    this.object(writer, ofFiles ?? objection ?? 'it is not running properly');
+    const servers = await mountedServers(this.context.docker, writer);
+    this.servers.set(writer, servers);
+    if (!servers.some(({ engine }) => engine === writer.engine))
+      this.object(writer, 'no running server was found in it');
+    await mapSettled(servers, async (served) => {
+      const { engine } = served;
+      const [objection, ofFiles, inMemory] = await Promise.all([
+        engine.flush(served),
+        engine.checkFiles?.(served),
+        engine.memoryOnly?.(served),
+      ]);
+      if (inMemory)
+        this.operation.warn(
+          `This snapshot of ${writer.container.name} lacks data, because ${inMemory.reason}.`,
+        );
+      this.object(writer, ofFiles ?? objection);
+    });
   }
 
   private databases(): AttachedContainer[] {
@@ -167,9 +174,11 @@ export class Quiescer {
     await mapSettled(
       this.databases().filter((writer) => writer !== except),
       async (writer) => {
-        const held = await ignoringDockerFailure(writer.engine.holdWrites?.(writer));
-        if (typeof held === 'function') releases.push(held);
-        else this.object(writer, held);
+        for (const served of this.servers.get(writer) ?? []) {
+          const held = await served.engine.holdWrites?.(served);
+          if (typeof held === 'function') releases.push(held);
+          else this.object(writer, held);
+        }
       },
     );
     return releases;
@@ -203,7 +212,9 @@ export class Quiescer {
     const toStop = [...this.stopped.keys()].filter((writer) => !this.down.has(writer));
     if (toStop.length === 0) return;
     this.operation.enter('stopping');
-    await mapSettled(toStop, (writer) => this.thaw(writer).then(() => requireSafeStop(writer)));
+    await mapSettled(toStop, (writer) =>
+      this.thaw(writer).then(() => requireSafeStop(docker, writer)),
+    );
     await this.transaction.amend({
       containers: this.writers.map((writer) => priorStateOf(writer, this.stopped.has(writer))),
     });
@@ -214,9 +225,10 @@ export class Quiescer {
   /** Asks the engines again, now that the files cannot change. True if one more must be stopped. */
   private async foundNewObjection(): Promise<boolean> {
     const before = this.stopped.size;
-    await mapSettled(this.databases(), async (writer) =>
-      this.object(writer, await writer.engine.checkFiles?.(writer)),
-    );
+    await mapSettled(this.databases(), async (writer) => {
+      for (const served of this.servers.get(writer) ?? [])
+        this.object(writer, await served.engine.checkFiles?.(served));
+    });
     return this.stopped.size > before;
   }
 

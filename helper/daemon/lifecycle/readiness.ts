@@ -1,51 +1,123 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RewindError } from '../../protocol';
 import type { Examined } from '../discovery/examine';
+import { mountedServersIn } from '../discovery/observe';
 import type { Docker } from '../docker/client';
 import { inspectContainer } from '../docker/containers';
+import { exec } from '../docker/output';
+import type { Readiness, Server } from '../engines/engine';
+import { generic } from '../engines/generic';
+import { Evidence, runsOnlyClient } from '../engines/recognise';
+import { isPreparing, isTemporary } from '../engines/servers';
+import { lookInside } from '../processes/look';
+import { isAtRest, isStartedByHand } from '../processes/roles';
 
 export const READY_LIMIT_MS = 120_000;
 const LIVENESS_EVERY_MS = 200;
 
-export type Readiness = 'ready' | 'exited' | 'removed' | 'silent';
+/** A server that is starting can look like any of these for a moment, so each must last this long. */
+const CONFIRM_MS = { unchecked: 300, broken: 1000, absent: 3000 };
+
+/** `absent`: the container runs, and nothing in it is going to start the server. */
+type Probe = Readiness | { state: 'absent' };
+
+export type Outcome =
+  | { state: 'ready' | 'absent' | 'exited' | 'removed' | 'silent' }
+  | { state: 'unchecked' | 'broken'; reason: string };
 
 export interface ReadyOptions {
-  /** Only a server started after this time counts. */
-  since?: number;
   limitMs?: number;
   signal?: AbortSignal;
 }
+
+export const isAnswering = ({ state }: Outcome): boolean =>
+  state === 'ready' || state === 'unchecked';
+
+/** By container: the server process that last answered. */
+const answered = new Map<string, string>();
+const REMEMBERED_SERVERS = 200;
+const identityOf = ({ process }: Server): string => `${process.pid} ${process.startedAt ?? ''}`;
+
+export const hasAnswered = ({ container, server }: Examined): boolean =>
+  server !== undefined && answered.get(container.id) === identityOf(server);
+
+/** Whether starting the container is what starts its server, as far as that was seen. */
+export const startsItsServer = ({ server, container, evidence }: Examined): boolean =>
+  !runsOnlyClient(container) &&
+  (server ? !isStartedByHand(server.inside, server.process) : evidence >= Evidence.image);
 
 /** Waits until the database would answer a query, or until it is clear that it will not. */
 export async function awaitReady(
   docker: Docker,
   database: Examined,
-  { since = 0, limitMs = READY_LIMIT_MS, signal }: ReadyOptions = {},
-): Promise<Readiness> {
+  { limitMs = READY_LIMIT_MS, signal }: ReadyOptions = {},
+): Promise<Outcome> {
   const began = performance.now();
   let checked = began;
   let firstStart: string | undefined;
-  let probe: Promise<boolean> | undefined;
+  let pending: Promise<Probe> | undefined;
+  let last = { state: 'starting', since: began };
   for (;;) {
     // A probe that fails means "not yet". If Docker itself is down, the inspection below throws.
-    probe ??= database.engine.isReady(database, since).catch((error: unknown) => {
-      if (error instanceof RewindError) return false;
+    pending ??= probe(docker, database).catch((error: unknown) => {
+      if (error instanceof RewindError) return { state: 'starting' };
       throw error;
     });
-    const answer = await Promise.race([probe, sleep(LIVENESS_EVERY_MS, undefined, { ref: false })]);
-    if (answer) return 'ready';
-    if (answer === false) probe = undefined;
+    const answer = await Promise.race([
+      pending,
+      sleep(LIVENESS_EVERY_MS, undefined, { ref: false }),
+    ]);
     const now = performance.now();
+    if (answer) {
+      pending = undefined;
+      const { state } = answer;
+      if (state !== last.state) last = { state, since: now };
+      if (state === 'ready') return { state };
+      if (state !== 'starting' && now - last.since >= CONFIRM_MS[state]) return answer as Outcome;
+    }
     if (now - checked > LIVENESS_EVERY_MS) {
       checked = now;
       const container = await inspectContainer(docker, database.container.id);
-      if (!container) return 'removed';
+      if (!container) return { state: 'removed' };
       firstStart ??= container.startedAt;
-      if (container.state !== 'running' || container.startedAt !== firstStart) return 'exited';
-      if (now - began > limitMs) return 'silent';
+      if (container.state !== 'running' || container.startedAt !== firstStart)
+        return { state: 'exited' };
+      if (now - began > limitMs) return { state: 'silent' };
     }
     // Polls often at first, when a few milliseconds are a large share of the wait, and then slows
     // down.
-    await sleep(probe ? 0 : Math.min(4 + (now - began) / 50, 200), undefined, { signal });
+    const pause =
+      last.state === 'unchecked' ? CONFIRM_MS.unchecked : Math.min(4 + (now - began) / 50, 200);
+    await sleep(pending ? 0 : pause, undefined, { signal });
   }
+}
+
+async function probe(docker: Docker, database: Examined): Promise<Probe> {
+  const { container, engine, companions } = database;
+  if (engine === generic) {
+    // Run here and now, because Docker's own first check may be half a minute away.
+    const check = container.healthCheck;
+    return {
+      state: !check || (await exec(docker, container, check)).code === 0 ? 'ready' : 'starting',
+    };
+  }
+  const inside = await lookInside(docker, container);
+  if (inside === 'stopped') return { state: 'starting' };
+  if (inside === 'hidden') return { state: 'unchecked', reason: 'its processes cannot be seen' };
+  const servers = await mountedServersIn(database, inside);
+  const own = servers.find((served) => served.engine === engine);
+  if (!own) {
+    const isComing = isPreparing(inside) || (startsItsServer(database) && !isAtRest(inside));
+    return { state: isComing ? 'starting' : 'absent' };
+  }
+  if (servers.length <= companions.length || servers.some(({ server }) => isTemporary(server)))
+    return { state: 'starting' };
+  const answers = await Promise.all(servers.map((served) => served.engine.readiness(served)));
+  const worst = (['starting', 'broken', 'unchecked'] as const)
+    .map((state) => answers.find((answer) => answer.state === state))
+    .find(Boolean);
+  if (worst) return worst;
+  if (answered.size >= REMEMBERED_SERVERS) answered.clear();
+  answered.set(container.id, identityOf(own.server));
+  return { state: 'ready' };
 }

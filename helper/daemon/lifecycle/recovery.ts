@@ -3,15 +3,17 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
 import { examine } from '../discovery/examine';
-import { inspectContainer } from '../docker/containers';
+import { inspectContainer, type Container } from '../docker/containers';
 import { readJournal, Transaction, type PriorState } from '../store/journal';
 import { acquireLocks } from '../store/locks';
 import { spendReserveIfFull } from '../store/reserve';
 import type { Store } from '../store/store';
 import { mapSettled } from '../util/map-settled';
-import { awaitRestart, requireSafeStop, restorePriorStates, shutDown } from './containers';
+import { awaitRestart, restorePriorStates } from './containers';
 import { awaitReady } from './readiness';
 import { resumeRestore } from './rollback';
+import { requireSafeStop, StopRefused } from './safe-stop';
+import { isHalfStopped, resumeWrappers, shutDown } from './shut-down';
 
 const RETRY_EVERY_MS = 1000;
 const RETRIES = 3000;
@@ -34,22 +36,35 @@ export async function recoverTransaction(
   await conclude(context, store, transaction);
 }
 
-/** Docker carries on with a stop when its client dies, and would leave the container down. */
-async function finishStopping({ docker }: Context, prior: PriorState): Promise<void> {
+async function notYetStopped(
+  { docker }: Context,
+  prior: PriorState,
+): Promise<Container | undefined> {
   const container = prior.stopping ? await inspectContainer(docker, prior.id) : undefined;
-  if (container?.state !== 'running' || container.startedAt !== prior.startedAt) return;
-  if (container.autoRemove && (await awaitRestart(docker, container))) return;
-  const attached = await examine(docker, container);
-  // If the engine objects to stopping, it did so for the dead helper too, which then asked for no
-  // stop.
-  if (
-    await requireSafeStop(attached).then(
-      () => false,
-      () => true,
-    )
-  )
+  return container?.state === 'running' && container.startedAt === prior.startedAt
+    ? container
+    : undefined;
+}
+
+/** Docker carries on with a stop when its client dies, and would leave the container down. */
+async function finishStopping(context: Context, prior: PriorState): Promise<void> {
+  const container = await notYetStopped(context, prior);
+  if (!container || (container.autoRemove && (await awaitRestart(context.docker, container))))
     return;
-  await shutDown(docker, attached, container.autoRemove ? 'restart' : 'stop');
+  await stopIfSafe(context, container);
+}
+
+/** A stop that is refused now was refused to the dead helper too, which then asked for none. */
+async function stopIfSafe(context: Context, container: Container): Promise<void> {
+  const { docker } = context;
+  const attached = await examine(context, container);
+  try {
+    await requireSafeStop(docker, attached);
+    await shutDown(docker, attached, container.autoRemove ? 'restart' : 'stop');
+  } catch (error) {
+    if (!(error instanceof StopRefused)) throw error;
+    await resumeWrappers(docker, container);
+  }
 }
 
 async function conclude(context: Context, store: Store, transaction: Transaction): Promise<void> {
@@ -58,12 +73,15 @@ async function conclude(context: Context, store: Store, transaction: Transaction
   if (swaps.length > 0 && transaction.stage !== 'commit')
     await resumeRestore(context, store, transaction);
   const { containers } = transaction.intent;
+  await mapSettled(containers, async (prior) => {
+    const container = await notYetStopped(context, prior);
+    if (container && (await isHalfStopped(docker, container))) await stopIfSafe(context, container);
+  });
   await restorePriorStates(docker, containers);
   await mapSettled(containers, async ({ id, stopping }) => {
     const container = stopping ? await inspectContainer(docker, id) : undefined;
     if (container?.state !== 'running') return;
-    const since = Date.parse(container.startedAt) - RETRY_EVERY_MS;
-    await awaitReady(docker, await examine(docker, container), { since, limitMs: 10_000 });
+    await awaitReady(docker, await examine(context, container), { limitMs: 10_000 });
   });
   await transaction.end();
 }

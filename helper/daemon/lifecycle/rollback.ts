@@ -5,12 +5,13 @@ import type { Transaction } from '../store/journal';
 import { spendReserveIfFull } from '../store/reserve';
 import { releaseStandby } from '../store/standby';
 import type { Store } from '../store/store';
-import { readSwap, type LiveTree, type Swap, type SwapState } from '../store/swap';
+import { exchangeAll, readSwap, type LiveTree, type Swap, type SwapState } from '../store/swap';
 import { syncTreeSets } from '../store/tree-set';
 import { mapSettled } from '../util/map-settled';
 import { isUp } from './containers';
 import { currentlyAttached, exchangeAndRestart, type ExchangeContext } from './exchange';
-import { awaitReady } from './readiness';
+import { awaitReady, isAnswering } from './readiness';
+import { StopRefused } from './safe-stop';
 
 type Placed = SwapState & { swap: Swap };
 
@@ -39,21 +40,58 @@ export async function resumeRestore(
       swaps.map(({ owner }) => owner),
     );
   } else if (placed.some(({ liveTree }) => liveTree === 'new')) {
-    await bringTo(exchange, 'new');
+    try {
+      await bringTo(exchange, 'new');
+    } catch (error) {
+      if (error instanceof StopRefused && (await backOut(exchange))) return;
+      throw error;
+    }
     await syncTreeSets(store, transaction.intent.bundles);
     await transaction.advance('commit');
   }
 }
 
 /**
- * Puts the old trees back. `keep` names the owners whose new trees may have taken writes, and so
- * become automatic snapshots. False if some could not go back: those are then an undo point.
+ * For a restore that exchanged trees, and whose servers still run on the old ones and may no longer
+ * be stopped: puts those back under them. False if anything may have run on the new trees.
  */
-export async function rollBack(exchange: ExchangeContext, keep: string[]): Promise<boolean> {
+async function backOut(exchange: ExchangeContext): Promise<boolean> {
+  const exchanged = (await readAll(exchange)).filter(({ liveTree }) => liveTree === 'new');
+  const firstExchange = Math.min(...exchanged.map(({ changedAt }) => changedAt));
+  const isUnused = async (): Promise<boolean> =>
+    (await currentlyAttached(exchange)).every(
+      ({ container }) => Date.parse(container.startedAt) < firstExchange,
+    );
+  const { store, transaction } = exchange;
+  if (transaction.stage !== 'intent' || exchanged.some(({ movable }) => !movable)) return false;
+  if (!(await isUnused())) return false;
+  const swaps = exchanged.map(({ swap }) => swap);
+  await exchangeAll(store, swaps);
+  if (await isUnused()) return true;
+  await exchangeAll(store, swaps);
+  return false;
+}
+
+/**
+ * Puts the old trees back. `keep` names the owners whose new trees may have taken writes, and so
+ * become automatic snapshots. Trees that cannot go back become an undo point: it then says why,
+ * worded to follow "because".
+ */
+export async function rollBack(
+  exchange: ExchangeContext,
+  keep: string[],
+): Promise<string | undefined> {
   const { transaction, store } = exchange;
   await spendReserveIfFull(store);
   if (transaction.stage !== 'rollback') await transaction.advance('rollback');
-  await bringTo(exchange, 'old');
+  let obstacle = 'its volume is gone or goes with the container';
+  try {
+    await bringTo(exchange, 'old');
+  } catch (error) {
+    if (!(error instanceof StopRefused)) throw error;
+    if ((await readAll(exchange)).some(({ liveTree }) => liveTree === 'old')) throw error;
+    obstacle = `${error.container} cannot be stopped again (${error.reason})`;
+  }
   const stuck = (await readAll(exchange))
     .filter(({ liveTree }) => liveTree === 'new')
     .map(({ swap }) => swap.owner);
@@ -61,13 +99,19 @@ export async function rollBack(exchange: ExchangeContext, keep: string[]): Promi
     if (stuck.includes(manifest.owner)) continue;
     const name = `rolled-back-${timestamp()}`;
     if (keep.includes(manifest.owner))
-      await transaction.prepare({ ...manifest, kind: 'automatic', name, group: undefined });
+      await transaction.prepare({
+        ...manifest,
+        kind: 'automatic',
+        name,
+        group: undefined,
+        undo: undefined,
+      });
     else await transaction.withdraw(manifest);
   }
   await syncTreeSets(store, transaction.intent.bundles);
   if (transaction.intent.retire.length > 0) await transaction.amend({ retire: [] });
   await transaction.advance('commit');
-  return stuck.length === 0;
+  return stuck.length === 0 ? undefined : obstacle;
 }
 
 /** Makes those trees live. A container that already runs on them is not touched. */
@@ -109,7 +153,7 @@ async function isInUse(exchange: ExchangeContext, placed: Placed[]): Promise<boo
   if (up.length === 0 || up.some(({ container }) => Date.parse(container.startedAt) <= since))
     return false;
   const states = await mapSettled(up, (attached) =>
-    awaitReady(exchange.context.docker, attached, { since, limitMs: 30_000 }),
+    awaitReady(exchange.context.docker, attached, { limitMs: 30_000 }),
   );
-  return states.every((state) => state === 'ready');
+  return states.every(isAnswering);
 }

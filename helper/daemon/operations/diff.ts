@@ -4,6 +4,7 @@ import { describeOne } from '../catalog/describe';
 import { openSnapshot, type OpenSnapshot } from '../catalog/reading';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
+import { mountedServers } from '../discovery/observe';
 import { makePlan } from '../discovery/plan';
 import { resolveOwners } from '../discovery/resolve';
 import { generic } from '../engines/generic';
@@ -94,8 +95,10 @@ async function liveInput(
   for (const { database, mounts } of (await makePlan(context, store, { container })).targets) {
     if (database.container.state === 'running') {
       operation.enter('flushing');
-      const objection = await database.engine.flush(database);
-      if (objection) operation.warn(`Recent changes may not show, because ${objection}.`);
+      for (const served of await mountedServers(context.docker, database)) {
+        const objection = await served.engine.flush(served);
+        if (objection) operation.warn(`Recent changes may not show, because ${objection}.`);
+      }
     }
     Object.assign(input, { engine: database.engine, dataPath: database.dataPath });
     for (const { destination, hostPath } of mounts)

@@ -64,7 +64,7 @@ export async function importArchive(
 async function publish(importContext: ImportContext): Promise<Manifest> {
   const { context, store, operation, params, target } = importContext;
   const manifest = await draft(importContext);
-  await checkCompatible(target, manifest);
+  await checkCompatible(store, target, manifest);
   toReplace(await readCatalog(store, [target.owner]), manifest, params);
 
   const { id, mounts } = manifest;
@@ -74,7 +74,7 @@ async function publish(importContext: ImportContext): Promise<Manifest> {
     await unpack(importContext, manifest);
     // The files have the last word on their version.
     manifest.engineVersion = (await versionIn(store, target, manifest)) ?? manifest.engineVersion;
-    for (const warning of await checkCompatible(target, manifest)) operation.warn(warning);
+    for (const warning of await checkCompatible(store, target, manifest)) operation.warn(warning);
     for (const index of mounts.keys()) {
       using tree = await openTree(store, manifest, index);
       const { bytes, entries } = await measureTree(tree, { signal: operation.signal });

@@ -2,7 +2,7 @@ import type { InspectResult, Params } from '../../protocol';
 import type { Context } from '../context/context';
 import { mountsUsing } from '../discovery/attached-containers';
 import type { DataMount } from '../discovery/data-mounts';
-import { describeContainer } from '../discovery/describe';
+import { describeContainer, withOrigin } from '../discovery/describe';
 import { makePlan } from '../discovery/plan';
 import { listContainers } from '../docker/containers';
 import { isStandbyOff } from '../jobs/standby/refill';
@@ -30,7 +30,7 @@ export async function inspect(context: Context, params: Params<'inspect'>): Prom
       .map(({ name }) => name);
   };
   return {
-    ...(await describeContainer(database, mounts, sharers)),
+    ...(await withOrigin(store, await describeContainer(database, mounts, sharers))),
     skipped,
     snapshots: catalog.filter(({ manifest }) => manifest.kind !== 'undo').length,
     standby: isStandbyOff(database.container)

@@ -1,6 +1,7 @@
 import type { Overview, WithEngineTitle } from '../../protocol';
 import { describeEntries } from '../catalog/describe';
 import type { Context } from '../context/context';
+import { withOrigin } from '../discovery/describe';
 import { describeContainers, type Seen } from '../discovery/describe-all';
 import { engineNamed } from '../engines/registry';
 import { readCatalog, type CatalogMemory } from '../store/catalog';
@@ -18,7 +19,9 @@ export async function overview(context: Context): Promise<Overview> {
   const containers = await describeContainers(context, store, memory.seen);
   const catalog = await readCatalog(store, undefined, memory.manifests);
   return {
-    containers: containers.map(withEngineTitle),
+    containers: await Promise.all(
+      containers.map(async (each) => withEngineTitle(await withOrigin(store, each))),
+    ),
     snapshots: (await describeEntries(store, catalog)).map(withEngineTitle),
   };
 }

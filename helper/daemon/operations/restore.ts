@@ -5,15 +5,17 @@ import type { Operation } from '../context/operation';
 import { findAttached, type AttachedContainer } from '../discovery/attached-containers';
 import { checkCompatible, mountsOf } from '../discovery/compatibility';
 import type { DataMount } from '../discovery/data-mounts';
-import { containerChanged, groupOf } from '../discovery/plan';
+import { containerChanged, groupOf, type Plan } from '../discovery/plan';
 import { inspectContainer, listContainers } from '../docker/containers';
 import { ensureStandby } from '../jobs/standby/fill';
 import { refillLater } from '../jobs/standby/refill';
 import { isUp } from '../lifecycle/containers';
+import { planInitialised } from '../lifecycle/initialisation';
 import { lockedPlan } from '../lifecycle/locked-plan';
 import { markRecent } from '../store/catalog';
 import type { Manifest } from '../store/manifest';
 import { slowestMethod } from '../store/trees';
+import { mapSettled } from '../util/map-settled';
 import {
   byName,
   choose,
@@ -24,6 +26,7 @@ import {
   type Picker,
 } from './restore/choose';
 import { requireExchangeable } from './restore/exchangeable';
+import { reconcile, warnOfReplication } from './restore/reconcile';
 import { relocate } from './restore/relocate';
 import { replacementFor, type Replacement } from './restore/replacement';
 import { swapIn } from './restore/swap-in';
@@ -52,35 +55,51 @@ async function restorePicked(
   pick: Picker,
   isUndo: boolean,
 ): Promise<RestoreResult> {
+  const requestedAt = Date.now();
+  const readyLimitMs = params.timeoutSeconds && params.timeoutSeconds * 1000;
   using store = await context.openStore();
-  using plan = await lockedPlan(context, store, operation, params, (draft) =>
-    standbyGoals(store, draft, pick),
+  const goalsOf = (draft: Plan): Promise<Map<string, string>> => standbyGoals(store, draft, pick);
+  using plan = await planInitialised(
+    context,
+    operation,
+    () => lockedPlan(context, store, operation, params, goalsOf),
+    readyLimitMs,
   );
   const { locks } = plan;
 
   const { catalog, leader, choices } = await choose(store, plan, pick);
   if (params.project !== undefined) requireWholeProject(plan.targets, choices, leader, operation);
-  for (const { target, manifest } of choices) {
-    for (const warning of await checkCompatible(target, manifest)) operation.warn(warning);
-  }
+  const reconciled = await mapSettled(choices, async (choice) => {
+    for (const warning of await checkCompatible(store, choice.target, choice.manifest))
+      operation.warn(warning);
+    return { ...choice, conversions: await reconcile(context, store, operation, choice) };
+  });
+  await warnOfReplication(choices, operation);
   const mounts = choices.flatMap(({ target, manifest }) => mountsOf(target, manifest));
   await requireExchangeable(context, store, mounts, plan.attachedContainers);
 
-  const restoreContext = { catalog, isUndo, group: groupOf(params, choices.length) };
+  const restoreContext = {
+    context,
+    store,
+    operation,
+    catalog,
+    isUndo,
+    requestedAt,
+    group: groupOf(params, choices.length),
+  };
   const replacements: Replacement[] = [];
   let fromStandby = true;
-  for (const choice of choices) {
+  for (const choice of reconciled) {
     const { standby, wasReady } = await ensureStandby(context, store, choice, operation);
     fromStandby &&= wasReady;
-    replacements.push(await replacementFor(choice, standby, restoreContext));
+    replacements.push(await replacementFor({ ...choice, standby }, restoreContext));
   }
 
   const isCurrent = fromStandby && mounts.length === plan.mounts.length;
   const attachedContainers = isCurrent
     ? plan.attachedContainers
     : await attachedNow(context, choices, mounts);
-  const readyLimitMs = params.timeoutSeconds && params.timeoutSeconds * 1000;
-  await swapIn(context, store, operation, {
+  const readiness = await swapIn(context, store, operation, {
     replacements,
     attachedContainers,
     locks,
@@ -104,19 +123,20 @@ async function restorePicked(
     method: slowestMethod(replacements.map(({ standby }) => standby.method)),
     fromStandby,
     restarted: attachedContainers.some(isUp),
+    readiness,
     ...operation.timing(),
   };
 }
 
 /** Making the copy took time, in which containers may have come and gone. */
 async function attachedNow(
-  { docker }: Context,
+  context: Context,
   choices: Choice[],
   mounts: DataMount[],
 ): Promise<AttachedContainer[]> {
   for (const { target } of choices) {
-    if (!(await inspectContainer(docker, target.database.container.id)))
+    if (!(await inspectContainer(context.docker, target.database.container.id)))
       throw containerChanged(target.container, 'removed');
   }
-  return findAttached(docker, await listContainers(docker), mounts);
+  return findAttached(context, await listContainers(context.docker), mounts);
 }

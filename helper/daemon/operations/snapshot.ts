@@ -36,7 +36,7 @@ export async function snapshot(
   using plan = await planStarted(context, store, operation, params);
   if (reflink === 'always') requireReflinks(plan.mounts);
   for (const target of plan.targets) await warnOfSkipped(target, operation);
-  const drafts = await draftManifests(store, plan, params);
+  const drafts = await draftManifests(context, store, plan, params);
   const manifests = drafts.map(({ manifest }) => manifest);
 
   using transaction = await Transaction.begin(store, {
@@ -61,7 +61,8 @@ export async function snapshot(
     }
 
     operation.enter('syncing');
-    await mapSettled(manifests, (manifest) => transaction.prepare(manifest));
+    const renamed = drafts.flatMap((draft) => draft.renamed);
+    await mapSettled([...manifests, ...renamed], (manifest) => transaction.prepare(manifest));
     await syncTreeSets(store, manifests);
     operation.commitPoint();
     await transaction.commit();
@@ -71,6 +72,12 @@ export async function snapshot(
   });
 
   for (const { target, manifest } of drafts) {
+    if (manifest.bytes === 0) {
+      const paths = manifest.mounts.map(({ destination }) => destination).join(' or ');
+      operation.warn(
+        `This snapshot of ${target.container} is empty: there is no data in ${paths}. It may keep its data elsewhere.`,
+      );
+    }
     // What a tool saves on its own is seldom what the user restores next.
     if (!automatic) await markRecent(store, manifest);
     refillLater(context, target, params.standby, automatic ? undefined : manifest.id);

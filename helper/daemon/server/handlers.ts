@@ -17,6 +17,7 @@ import { prune } from '../operations/prune';
 import { recover } from '../operations/recover';
 import { rename } from '../operations/rename';
 import { restore, undo } from '../operations/restore';
+import { setBranch } from '../operations/set-branch';
 import { snapshot } from '../operations/snapshot';
 import { verify } from '../operations/verify';
 import { readChunk, send, Upload, writeChunk } from './transfers';
@@ -59,6 +60,7 @@ export const handlers: Handlers = {
   delete: working(deleteSnapshot),
   rename: working(rename),
   pin: working(pin),
+  setBranch,
   measure: working(measure),
   diff: working(diff),
   verify: working(verify),

@@ -1,12 +1,12 @@
 // helper.js start|serve <uid> <Docker's socket>
 // helper.js contained <settings as JSON>
 import { isAbsolute } from 'node:path';
-import type { ContainedSettings } from '../../protocol/launch';
+import { CONTAINED, type ContainedSettings } from '../../protocol/launch';
 
 async function main([mode, ...args]: string[]): Promise<void> {
   if (process.getuid?.() !== 0) throw new Error('The helper must run as root');
-  // A sudo rule for this script cannot make it a container's first process.
-  if (mode === 'contained' && process.pid === 1) {
+  // A sudo rule for this script names it where it is installed, which is never this folder.
+  if (mode === 'contained' && __dirname === CONTAINED.home) {
     const { serveContained } = await import('./contained');
     return serveContained(JSON.parse(args[0] ?? '') as ContainedSettings);
   }

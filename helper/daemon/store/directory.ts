@@ -95,6 +95,25 @@ export class Directory implements Disposable {
     });
   }
 
+  /** Copies a regular file to a new name, with its owner. It shares its blocks where it can. */
+  copyFile(name: string, newName: string): Promise<void> {
+    return this.on(name, async (at) => {
+      await using pinned = await fs.open(at, O_PATH | constants.O_NOFOLLOW);
+      const stat = await pinned.stat();
+      if (!stat.isFile())
+        throw Object.assign(new Error('not a regular file'), {
+          code: 'EINVAL',
+          syscall: 'copyfile',
+        });
+      await fs.copyFile(
+        `/proc/self/fd/${pinned.fd}`,
+        this.at(newName),
+        constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE,
+      );
+      await fs.lchown(this.at(newName), stat.uid, stat.gid);
+    });
+  }
+
   /** Readers see the old text or the new, never a part. */
   async replace(name: string, text: string): Promise<void> {
     const partial = `${name}.partial`;

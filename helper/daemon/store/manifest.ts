@@ -1,6 +1,7 @@
 import * as z from 'zod/mini';
 import type { Problem } from '../../protocol';
 import { whatIsNewer } from './newer';
+import { originSchema } from './origins';
 import { ownerKey, parseJson } from './store';
 import { idSchema, snapshotRootSchema } from './tree-set';
 
@@ -35,6 +36,23 @@ const manifestSchema = z.object({
   mounts: z
     .array(z.object({ destination: z.string(), depot: snapshotRootSchema, hostPath: optionalText }))
     .check(z.minLength(1)),
+  /** The settings that decide whether a server uses these files, by its engine's names for them. */
+  setup: z.optional(z.record(z.string(), optionalText)),
+  /** A salted digest of the users and passwords that the container was given. */
+  logins: optionalText,
+  undo: z.optional(
+    z.object({
+      /** The name of what was restored over this data. */
+      restored: z.string(),
+      isUndo: z.boolean(),
+      isKept: z.boolean(),
+      /** How long this data had been live. */
+      liveMs: z.number(),
+      origin: originSchema,
+    }),
+  ),
+  /** On an automatic snapshot that has lost its name to a newer one. */
+  replaced: z.optional(z.object({ name: z.string(), at: z.iso.datetime() })),
 });
 
 export type Manifest = z.infer<typeof manifestSchema>;

@@ -41,7 +41,7 @@ export class Store implements Disposable {
     readonly manifests: Directory,
     readonly journal: Directory,
     readonly standby: Directory,
-    /** Hints that can be lost: what each owner last used, and what its snapshots cost. */
+    /** Hints that can be lost: what is known of each owner's server and live data, and what its snapshots cost. */
     readonly recent: Directory,
     readonly trash: Directory,
     /** A manifest of any other engine is from a later release, and is listed but never used. */

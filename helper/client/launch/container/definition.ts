@@ -28,7 +28,20 @@ const CAPABILITIES = [
   'SYS_NICE',
 ];
 
+/** With the engine's PID namespace, these let it observe a database server and talk to it. */
+const OBSERVING_CAPABILITIES = [
+  // To see the server's environment, open files and sockets.
+  'SYS_PTRACE',
+  // To connect from inside its network namespace, and as its user.
+  'SYS_ADMIN',
+  'SETUID',
+  // To ask it to shut down.
+  'KILL',
+];
+
 export interface Definition {
+  /** False where Docker will not allow that: the helper then uses `docker top` and exec. */
+  observes: boolean;
   image: string;
   /** Docker's socket, as a path on its own host. */
   dockerSocket: string;
@@ -38,7 +51,7 @@ export interface Definition {
 
 export function containerOptions(
   info: DockerInfo,
-  { image, dockerSocket, settings, labels }: Definition,
+  { image, dockerSocket, settings, labels, observes }: Definition,
 ): ContainerCreateOptions {
   const { dataRoot, folders } = settings;
   // A slave mount lets go of whatever the machine unmounts below it.
@@ -69,7 +82,8 @@ export function containerOptions(
       Init: false,
       NetworkMode: 'none',
       CapDrop: ['ALL'],
-      CapAdd: CAPABILITIES,
+      CapAdd: [...CAPABILITIES, ...(observes ? OBSERVING_CAPABILITIES : [])],
+      PidMode: observes ? 'host' : undefined,
       // SELinux would keep it from other containers' files, and from the socket.
       SecurityOpt: ['no-new-privileges', 'label=disable'],
       UsernsMode: hasOption(info, 'userns') ? 'host' : undefined,

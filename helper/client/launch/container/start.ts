@@ -48,12 +48,19 @@ export async function startHelper(
     ...(folders ? [{ dataRoot, mayAskForFolders: false }] : []),
   ];
   const sockets = env.REWIND_ENGINE_SOCKET ? [env.REWIND_ENGINE_SOCKET] : await socketsOf(docker);
+  const mayObserve = env.REWIND_HELPER_PID !== 'private';
   let failure: string | undefined;
   for (const settings of variants) {
     for (const dockerSocket of sockets) {
-      const reason = await tryStart(docker, { image, labels, dockerSocket, settings }, archive);
-      if (reason === undefined) return;
-      failure ??= reason;
+      for (const observes of mayObserve ? [true, false] : [false]) {
+        const reason = await tryStart(
+          docker,
+          { image, labels, dockerSocket, settings, observes },
+          archive,
+        );
+        if (reason === undefined) return;
+        if (!observes) failure ??= reason;
+      }
     }
   }
   throw new RewindError(

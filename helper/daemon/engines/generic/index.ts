@@ -9,6 +9,7 @@ export const generic: Engine = {
   aliases: ['sqlite', 'none'],
   title: 'Files',
   shortTitle: 'Files',
+  serverNames: NOTHING,
   programs: NOTHING,
   images: NOTHING,
   servers: NOTHING,
@@ -37,11 +38,7 @@ export const generic: Engine = {
   serverVersion: () => undefined,
   canOpen: () => true,
 
-  // Run here and now, because Docker's own first check may be half a minute away.
-  async isReady(database) {
-    const check = database.container.healthCheck;
-    return !check || (await database.exec(check)).code === 0;
-  },
-
+  // It has no server to ask.
+  readiness: () => Promise.resolve({ state: 'ready' }),
   flush: () => Promise.resolve(undefined),
 };

@@ -1,53 +1,11 @@
-import type { ExecResult } from '../../docker/output';
-import type { Database, Engine } from '../engine';
-import {
-  dataLinks,
-  firstLine,
-  firstOf,
-  FLUSH_LIMIT_MS,
-  hasNoClient,
-  isBitnamiSettingUp,
-  option,
-  secret,
-  series,
-  terminate,
-  versionFrom,
-} from '../settings';
+import { posix } from 'node:path';
+import { orElse } from '../connect';
+import type { Engine } from '../engine';
+import { dataLinks, option, optionIn, series, versionFrom } from '../settings';
+import { settingOf, withMongo } from './client';
+import { readiness, reconcile, repair, replication } from './replica-set';
 
 const images = /^(mongo|mongodb|mongodb-(community|enterprise)-server|percona-server-mongodb)$/;
-const TEMPORARY_SERVER = '/tmp/docker-entrypoint-temp-mongod.pid';
-
-// A member of a replica set answers before it can serve; one that was never initiated never will.
-const READY = `
-  var state = db.adminCommand({ isMaster: 1 });
-  if (state.ismaster || !state.setName || (state.secondary && state.primary)) print('rewind-ok');`;
-
-// Both shells: mongosh has process.env, the legacy one _getEnv.
-const FLUSH = `
-  var variable = function (name) {
-    return typeof process === 'object' ? process.env[name] : _getEnv(name);
-  };
-  if (variable('REWIND_PASSWORD')) db.auth(variable('REWIND_USER'), variable('REWIND_PASSWORD'));
-  var result = db.adminCommand({ fsync: 1 });
-  print(result.ok ? 'rewind-ok' : result.errmsg);`;
-
-function shell(database: Database, script: string, env = {}): Promise<ExecResult> {
-  const { container } = database;
-  const port = option(container, '--port') ?? container.env.MONGODB_PORT_NUMBER ?? '27017';
-  const command = firstOf(
-    ['mongosh', 'mongo'],
-    '--quiet',
-    '--port',
-    port,
-    '--eval',
-    script,
-    'admin',
-  );
-  // The official image's HOME is the data directory, and mongosh leaves a log there each time.
-  return database.exec(command, { env: { ...env, HOME: '/tmp' }, limitMs: FLUSH_LIMIT_MS });
-}
-
-const succeeded = ({ stdout }: ExecResult): boolean => /^rewind-ok$/m.test(stdout);
 
 /** The release whose data each one opens, besides its own. */
 const PREVIOUS: Partial<Record<number, number>> = {
@@ -62,6 +20,17 @@ export const mongodb: Engine = {
   aliases: ['mongo'],
   title: 'MongoDB',
   shortTitle: 'MongoDB',
+  serverNames: /^mongod$/,
+  notServing: / --(shutdown|repair|version|help|outputConfig)( |$)/,
+  looksTemporary: (args) =>
+    /docker-entrypoint-temp-mongod/.test(optionIn(args, '--pidfilepath') ?? ''),
+  async observeDataPath({ inside, process }) {
+    const lock = (await inside.openFiles(process))?.find(({ path }) =>
+      path.endsWith('/mongod.lock'),
+    );
+    return lock && posix.dirname(lock.path);
+  },
+  dataFiles: /^WiredTigerLog\.\d+$|\.wt$/,
   programs: /^(mongod|mongodb)$/,
   images,
   servers: /^mongod$/,
@@ -84,25 +53,41 @@ export const mongodb: Engine = {
     return oldest <= series(data) && series(data) <= series(server);
   },
 
-  async isReady(database) {
-    const result = await shell(database, READY);
-    if (!succeeded(result)) return hasNoClient(result);
-    const temporary = await database.exec(['test', '-e', TEMPORARY_SERVER]);
-    return temporary.code !== 0 && !(await isBitnamiSettingUp(database));
-  },
+  readiness,
+  repair,
 
-  async flush(database) {
-    const user = await secret(database, 'MONGO_INITDB_ROOT_USERNAME', 'MONGODB_ROOT_USER');
-    const password = await secret(database, 'MONGO_INITDB_ROOT_PASSWORD', 'MONGODB_ROOT_PASSWORD');
-    const login = { REWIND_USER: user ?? 'root', REWIND_PASSWORD: password ?? '' };
-    const result = await shell(database, FLUSH, login);
-    return succeeded(result)
-      ? undefined
-      : `its journal could not be flushed (${firstLine(result)})`;
-  },
+  flush: (database) =>
+    withMongo(database, (run) => run({ fsync: 1 })).then(
+      () => undefined,
+      orElse(({ message }) => `its journal could not be flushed (${message})`),
+    ),
 
-  hurryStop: (database) => terminate(database, 'mongod'),
+  async memoryOnly(database) {
+    const storage = await settingOf(database, '--storageEngine', 'engine');
+    if (!storage || !/^(inMemory|ephemeralForTest)$/.test(storage)) return undefined;
+    return {
+      reason: `its storage engine, ${storage}, keeps all data in memory`,
+      hint: 'Save the data with mongodump, and run the server with WiredTiger.',
+    };
+  },
 
   // fsyncLock would block writes, but it would stay in force if the helper died.
   holdWrites: () => Promise.resolve('it acknowledges writes before they reach its journal'),
+
+  loginVariables: [
+    ...['MONGO_INITDB_ROOT_USERNAME', 'MONGO_INITDB_ROOT_PASSWORD'],
+    ...['MONGODB_ROOT_USER', 'MONGODB_ROOT_PASSWORD', 'MONGODB_USERNAME', 'MONGODB_PASSWORD'],
+  ],
+
+  async setupOf(database, remembered) {
+    const { server, container } = database;
+    if (server)
+      return {
+        replicaSet: (await settingOf({ ...database, server }, '--replSet', 'replSetName')) ?? '',
+      };
+    // A file or a script may still name a set, so silence means nothing.
+    return remembered ?? { replicaSet: option(container, '--replSet') };
+  },
+  reconcile,
+  replication,
 };

@@ -1,50 +1,24 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { ExecResult } from '../../docker/output';
-import type { Database, Engine } from '../engine';
-import {
-  dataLinks,
-  firstLine,
-  firstOf,
-  FLUSH_LIMIT_MS,
-  hasNoClient,
-  imageName,
-  isBitnamiSettingUp,
-  option,
-  secret,
-  series,
-  terminate,
-  versionFrom,
-} from '../settings';
+import { orElse, readinessAfter } from '../connect';
+import type { Engine } from '../engine';
+import { dataLinks, imageName, option, series, versionFrom } from '../settings';
+import { withMysql } from './client';
+import { flush, holdWrites, memoryOnly } from './durability';
 import { mysqlTables } from './tables';
 
 const images = /^(mysql|mysql-server|mariadb|percona|percona-server)$/;
-
-const FLUSH = `
-  FLUSH NO_WRITE_TO_BINLOG ENGINE LOGS;
-  SELECT @@innodb_flush_log_at_trx_commit;
-  SELECT CONCAT(table_schema, '.', table_name, ' is a ', engine, ' table')
-    FROM information_schema.tables
-    WHERE table_schema NOT IN ('mysql', 'sys', 'information_schema', 'performance_schema')
-      AND engine NOT IN ('InnoDB', 'MEMORY', 'BLACKHOLE') LIMIT 1`;
-
-/** InnoDB's own timer writes the log every second, unless it was told otherwise. */
-const LOG_WRITE_LIMIT_MS = 10_000;
-
-async function asRoot(database: Database, sql: string): Promise<ExecResult> {
-  const user = await secret(database, 'MARIADB_ROOT_USER', 'MYSQL_ROOT_USER');
-  const password = await secret(database, 'MARIADB_ROOT_PASSWORD', 'MYSQL_ROOT_PASSWORD');
-  const login = ['-h', 'localhost', '-u', user ?? 'root', '--connect-timeout=10'];
-  return database.exec(firstOf(['mariadb', 'mysql'], ...login, '-NBe', sql), {
-    env: { MYSQL_PWD: password ?? '' },
-    limitMs: FLUSH_LIMIT_MS,
-  });
-}
 
 export const mysql: Engine = {
   name: 'mysql',
   aliases: ['mariadb'],
   title: 'MySQL',
   shortTitle: 'MySQL',
+  serverNames: /^(mysqld|mariadbd)(-debug)?$/,
+  notServing:
+    / (--(help|initialize|bootstrap|version|validate.config|wsrep.recover|print.defaults)\S*|-[IV?])( |$)/,
+  setUpPrograms: /^(mysql|mariadb)[-_](install[-_]db|upgrade)$/,
+  looksTemporary: (args) => args.some((word) => /^--skip.networking(=(1|on|true))?$/i.test(word)),
+  dataFiles:
+    /^(ibdata\d+|ib_logfile\d+|#ib_redo\d+|undo_?\d+|aria_log.+|[^#].*\.(ibd|ibu|MYD|MAD))$/,
   programs: /^(mysql|mariadb)(d|d[_-]safe)?$/,
   images,
   servers: /^(mysqld|mariadbd)$/,
@@ -107,59 +81,27 @@ export const mysql: Engine = {
   canOpen: (data, server) =>
     data.startsWith('MariaDB') === server.startsWith('MariaDB') && series(data) <= series(server),
 
-  async isReady(database) {
-    const result = await asRoot(database, 'SELECT @@skip_networking');
-    if (hasNoClient(result)) return true;
-    // The images' temporary server is the one without networking.
-    const isTemporary =
-      result.stdout.trim() === '1' && !/skip.networking/.test(database.container.command.join());
-    // A refusal (errors below 2000) is an answer too.
-    const answered = result.code === 0 || /ERROR 1\d{3}\b/.test(result.stderr);
-    if (!answered || isTemporary) return false;
-    if (result.code !== 0 && (await runsTemporaryServer(database))) return false;
-    return !(await isBitnamiSettingUp(database));
-  },
+  readiness: (database) =>
+    withMysql(database, (query) => query('SELECT 1')).then(
+      () => ({ state: 'ready' }),
+      orElse(readinessAfter),
+    ),
+  flush,
+  holdWrites,
+  memoryOnly,
 
-  async flush(database) {
-    const result = await asRoot(database, FLUSH);
-    if (result.code !== 0) return `its logs could not be flushed (${firstLine(result)})`;
-    const [flushAtCommit, table] = result.stdout.trim().split('\n');
-    if (table) return `${table}, which a crash can damage`;
-    if (flushAtCommit !== '0' || (await logCatchesUp(database))) return undefined;
-    return 'it keeps commits in memory (innodb_flush_log_at_trx_commit=0)';
-  },
+  loginVariables: ['MYSQL', 'MARIADB'].flatMap((prefix) =>
+    ['ROOT_PASSWORD', 'USER', 'PASSWORD'].map((name) => `${prefix}_${name}`),
+  ),
 
-  hurryStop: (database) => terminate(database, 'mysqld', 'mariadbd'),
-
-  // With any other setting, commits may wait in memory for up to a second.
-  async holdWrites(database) {
-    const { stdout } = await asRoot(database, 'SELECT @@innodb_flush_log_at_trx_commit');
-    return stdout.trim() === '0' ? 'it acknowledges commits before writing them' : undefined;
-  },
+  replication: (database) =>
+    withMysql(database, async (query) => {
+      const threads = await query('SELECT command, user FROM information_schema.processlist');
+      const isReplicating = ([command, user]: string[]): boolean =>
+        user === 'system user' && /^(Slave_IO|Connect)$/.test(command ?? '');
+      return {
+        followers: threads.filter(([command]) => command?.startsWith('Binlog Dump')).length,
+        isFollower: threads.some(isReplicating),
+      };
+    }).catch(orElse(() => undefined)),
 };
-
-/** MariaDB ignores FLUSH ENGINE LOGS when it does not flush at commits, so this waits for it. */
-async function logCatchesUp(database: Database): Promise<boolean> {
-  const deadline = performance.now() + LOG_WRITE_LIMIT_MS;
-  let target: bigint | undefined;
-  while (performance.now() < deadline) {
-    const { code, stdout } = await asRoot(database, "SHOW GLOBAL STATUS LIKE 'Innodb_lsn_%'");
-    if (code !== 0) return false;
-    const current = /lsn_current\t(\d+)/i.exec(stdout)?.[1];
-    const flushed = /lsn_flushed\t(\d+)/i.exec(stdout)?.[1];
-    // MySQL has no such counters, and obeys the flush.
-    if (!current || !flushed) return true;
-    target ??= BigInt(current);
-    if (BigInt(flushed) >= target) return true;
-    await sleep(100);
-  }
-  return false;
-}
-
-async function runsTemporaryServer(database: Database): Promise<boolean> {
-  const { stdout } = await database.exec(['sh', '-c', 'cat /proc/[0-9]*/cmdline']);
-  return (
-    /(mysqld|mariadbd)\0(.*\0)?--skip-networking/.test(stdout) &&
-    !/skip.networking/.test(database.container.command.join())
-  );
-}

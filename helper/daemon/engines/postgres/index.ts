@@ -1,23 +1,10 @@
-import type { ExecResult } from '../../docker/output';
+import { orElse, readinessAfter } from '../connect';
 import type { Database, Engine } from '../engine';
-import {
-  dataLinks,
-  firstLine,
-  FLUSH_LIMIT_MS,
-  isBitnamiSettingUp,
-  option,
-  secret,
-} from '../settings';
+import { dataLinks, option } from '../settings';
+import { query } from './client';
 import { postgresTables } from './tables';
 
 const SCRATCH_FOLDERS = ['pg_log', 'pg_stat_tmp'];
-
-/** postmaster.pid, which the server keeps current. Reading it needs no exec and no network. */
-async function lockFile({ files, dataPath }: Database): Promise<Partial<Record<string, string>>> {
-  const lines = (await files.read(`${dataPath}/postmaster.pid`))?.split('\n') ?? [];
-  const [pid, , , port, socket, address, , status] = lines;
-  return { pid, port, socket, address, status: status?.trim() };
-}
 
 /** The server's own record of its program and arguments. */
 async function lastCommand({ files, dataPath }: Database): Promise<string[]> {
@@ -39,41 +26,19 @@ const COMMITS_ASYNCHRONOUSLY = `
     SELECT FROM pg_db_role_setting, unnest(setconfig) setting
     WHERE setting ~* '^synchronous_commit=(off|false|no|0)$')`;
 
-/** Tries the container's own user, then `postgres`. If both fail, gives the first failure. */
-async function asSuperuser(database: Database, sql: string): Promise<ExecResult> {
-  const { port = '5432', socket } = await lockFile(database);
-  const user = await secret(database, 'POSTGRESQL_USERNAME', 'POSTGRES_USER');
-  const password = await secret(database, 'POSTGRESQL_PASSWORD', 'POSTGRES_PASSWORD');
-  const admin = await secret(
-    database,
-    'POSTGRESQL_POSTGRES_PASSWORD',
-    'POSTGRES_POSTGRES_PASSWORD',
-  );
-  const owner = await database.files.stat(database.dataPath);
-  const psql = (PGUSER: string, PGPASSWORD = ''): Promise<ExecResult> =>
-    database.exec(['psql', '-XwqAt', '-d', 'postgres', '-c', sql], {
-      env: {
-        PGUSER,
-        PGPASSWORD,
-        PGHOST: socket || '127.0.0.1',
-        PGPORT: port,
-        PGCONNECT_TIMEOUT: '10',
-      },
-      // As the files' owner, peer authentication works too.
-      user: owner && String(owner.uid),
-      limitMs: FLUSH_LIMIT_MS,
-    });
-  const first = await psql(user ?? 'postgres', password);
-  if (first.code === 0) return first;
-  const second = await psql('postgres', admin ?? password);
-  return second.code === 0 ? second : first;
-}
-
 export const postgres: Engine = {
   name: 'postgres',
   aliases: ['postgresql'],
   title: 'PostgreSQL',
   shortTitle: 'Postgres',
+  serverNames: /^(postgres|postmaster)$/,
+  notServing: /^postgres: |^\S+ (--(single|boot|check|describe-config|version|help)|-[CV])\b/,
+  setUpPrograms: /^(initdb|pg_ctl|pg_basebackup|pg_upgrade)$/,
+  // The last value counts, and the images add theirs after the user's.
+  looksTemporary: (args) =>
+    /^listen_addresses=('')?$/.test(
+      args.findLast((word) => word.includes('listen_addresses')) ?? '',
+    ),
   programs: /^(postgres|postgresql|postmaster)$/,
   images: /^(postgres|postgresql|postgis|timescaledb(-ha|-postgis)?|pgvector|pgautoupgrade)$/,
   servers: /^(postgres|pg_ctl)$/,
@@ -116,34 +81,28 @@ export const postgres: Engine = {
     /^(9\.\d|\d+)\s*$/.exec((await files.read(`${dataPath}/PG_VERSION`)) ?? '')?.[1],
   canOpen: (data, server) => data === server,
 
-  async isReady(database, since) {
-    // The snapshot's own copy of this file says "ready" too, so it counts only once it has been
-    // rewritten.
-    const stat = await database.files.stat(`${database.dataPath}/postmaster.pid`);
-    if (!stat || stat.changedAt <= since) return false;
-    const { pid, port, address, status } = await lockFile(database);
-    if (port && status === undefined && (await this.dataVersion?.(database))?.startsWith('9.')) {
-      return (await database.exec(['pg_isready', '-h', '127.0.0.1', '-p', port])).code === 0;
-    }
-    if (status !== 'ready' && status !== 'standby') return false;
-    if (pid === '1') return true;
-    const isTemporary =
-      !address &&
-      (await lastCommand(database)).some((word) => /^listen_addresses=('')?$/.test(word)) &&
-      !database.container.command.join().includes('listen_addresses');
-    return !isTemporary && !(await isBitnamiSettingUp(database));
+  async readiness(database) {
+    // Each connection that is turned away costs the starting server a process and a line of log.
+    const lockFile = await database.files.read(`${database.dataPath}/postmaster.pid`);
+    const status = lockFile?.split('\n')[7]?.trim();
+    if (status === 'starting' || status === 'stopping') return { state: 'starting' };
+    if (status === 'standby')
+      return { state: 'unchecked', reason: 'it is a standby that takes no connections' };
+    return query(database, 'SELECT 1').then(() => ({ state: 'ready' }), orElse(readinessAfter));
   },
 
-  async flush(database) {
-    const result = await asSuperuser(database, 'CHECKPOINT');
-    return result.code === 0 ? undefined : `it could not be checkpointed (${firstLine(result)})`;
-  },
+  flush: (database) =>
+    query(database, 'CHECKPOINT').then(
+      () => undefined,
+      orElse(({ message }) => `it could not be checkpointed (${message})`),
+    ),
 
   isPausedLast: true,
-  async holdWrites(database) {
-    const { stdout } = await asSuperuser(database, COMMITS_ASYNCHRONOUSLY);
-    return stdout.trim() === 't' ? 'it acknowledges commits before writing them' : undefined;
-  },
+  holdWrites: (database) =>
+    query(database, COMMITS_ASYNCHRONOUSLY).then(
+      (value) => (value === false ? undefined : 'it acknowledges commits before writing them'),
+      orElse(({ message }) => `its settings could not be read (${message})`),
+    ),
 
   async checkFiles(database) {
     const roots = [`${database.dataPath}/base`];
@@ -161,15 +120,24 @@ export const postgres: Engine = {
   },
 
   // On SIGTERM Postgres waits for its clients to leave. SIGINT is as clean, and does not wait.
-  stopSignal: 'INT',
-  // The process id is read in the container: during a restore the host's path shows the new tree.
-  hurryStop: (database) =>
-    database.exec([
-      'sh',
-      '-c',
-      'read pid <"$0/postmaster.pid" && kill -INT "$pid"',
-      database.dataPath,
-    ]),
+  stopSignal: 'SIGINT',
+
+  loginVariables: [
+    ...['POSTGRES_USER', 'POSTGRES_PASSWORD', 'POSTGRESQL_USERNAME', 'POSTGRESQL_PASSWORD'],
+    'POSTGRESQL_POSTGRES_PASSWORD',
+  ],
+
+  // Its processes say what they are, so this needs no login.
+  replication({ server: { inside, process } }) {
+    const count = (role: RegExp): number =>
+      inside.processes.filter(
+        ({ parent, args }) => parent === process.pid && role.test(args.join(' ')),
+      ).length;
+    return Promise.resolve({
+      followers: count(/^postgres: (\S+: )?wal ?sender /),
+      isFollower: count(/^postgres: (\S+: )?wal ?receiver/) > 0,
+    });
+  },
 
   // Single-user mode starts no background worker, so nothing but recovery changes the data.
   async recoveryCommand(database) {

@@ -1,75 +1,14 @@
 import { posix } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
-import type { ExecResult } from '../../docker/output';
-import type { Database, Engine, Objection } from '../engine';
-import {
-  commandWords,
-  dataLinks,
-  firstLine,
-  firstOf,
-  FLUSH_LIMIT_MS,
-  hasNoClient,
-  imageName,
-  option,
-  readInside,
-  secret,
-  series,
-  terminate,
-  versionFrom,
-} from '../settings';
+import { orElse } from '../connect';
+import type { Engine } from '../engine';
+import { dataLinks, imageName, option, series, versionFrom } from '../settings';
+import { infoOf, withRedis } from './client';
+import { configuredFolder } from './configuration';
+import { reconcile, setupOf } from './persistence';
+import { readiness } from './readiness';
+import { flush, holdWrites, prepareStop } from './saving';
 
 const images = /^(redis|valkey)$/;
-const HOLD_MS = '30000';
-
-type Settings = (name: string) => string | undefined;
-type Client = (...command: string[]) => Promise<ExecResult>;
-
-/** From the command line, else from the configuration file that it names. */
-async function settingsOf(database: Database): Promise<Settings> {
-  const path = commandWords(database.container).find((word) => word.endsWith('.conf'));
-  const isRunning = database.container.state === 'running';
-  const file =
-    (path && (await (isRunning ? readInside(database, path) : database.files.read(path)))) ?? '';
-  return (name) =>
-    option(database.container, `--${name}`)?.replace(/^(["'])(.*)\1$/, '$2') ??
-    [...file.matchAll(new RegExp(`^\\s*${name}\\s+(["']?)(.*?)\\1\\s*$`, 'gm'))].at(-1)?.[2];
-}
-
-async function clientOf(database: Database): Promise<Client> {
-  const { env } = database.container;
-  const setting = await settingsOf(database);
-  const password =
-    setting('requirepass') ??
-    /--requirepass\s+(\S+)/.exec(env.REDIS_ARGS ?? env.VALKEY_EXTRA_FLAGS ?? '')?.[1] ??
-    (await secret(database, 'REDIS_PASSWORD', 'VALKEY_PASSWORD', 'REDISCLI_AUTH'));
-  const port = setting('port') ?? env.REDIS_PORT_NUMBER ?? env.VALKEY_PORT_NUMBER ?? '6379';
-  const socket = setting('unixsocket');
-  const address = socket ? ['-s', socket] : ['-p', port];
-  return (...command) =>
-    database.exec(firstOf(['valkey-cli', 'redis-cli'], ...address, ...command), {
-      env: password ? { REDISCLI_AUTH: password } : {},
-      limitMs: FLUSH_LIMIT_MS,
-    });
-}
-
-// The client exits with 0 on an error reply too.
-const isOk = ({ stdout }: ExecResult): boolean => stdout.trim() === 'OK';
-
-async function save(client: Client): Promise<Objection> {
-  for (const end = Date.now() + FLUSH_LIMIT_MS; Date.now() < end;) {
-    // The append-only file may lag behind a slow disk.
-    const { stdout: state } = await client('INFO', 'persistence');
-    if (/^aof_last_write_status:err/m.test(state)) return 'it cannot write its append-only file';
-    if (!/^aof_buffer_length:[1-9]/m.test(state)) {
-      // Even with that file on: it may have been turned on for this run only.
-      const result = await client('SAVE');
-      if (isOk(result)) return undefined;
-      if (!/in progress/.test(result.stdout)) return `it could not be saved (${firstLine(result)})`;
-    }
-    await sleep(50);
-  }
-  return 'it never finished writing its files';
-}
 
 /** The newest dump format that a release can read. */
 function dumpFormat(version: string): number {
@@ -85,6 +24,8 @@ export const redis: Engine = {
   aliases: ['valkey'],
   title: 'Redis',
   shortTitle: 'Redis',
+  serverNames: /^(redis|valkey|keydb)-(server|sentinel)$/,
+  notServing: / --(version|test-memory|check-system)( |$)/,
   programs: /^(redis|valkey)(-server|-stack-server)?$/,
   images: /^(redis|valkey|redis-stack|redis-stack-server|valkey-bundle)$/,
   servers: /^(redis|valkey)-server$/,
@@ -110,10 +51,8 @@ export const redis: Engine = {
   },
   async otherDataPaths(database) {
     const links = await dataLinks(database, database.dataPath);
-    const directory = (await settingsOf(database))('dir');
-    return directory
-      ? [...links, posix.resolve(database.container.workingDirectory, directory)]
-      : links;
+    const folder = database.server ? undefined : await configuredFolder(database);
+    return folder ? [...links, folder] : links;
   },
 
   serverVersion(container) {
@@ -133,34 +72,16 @@ export const redis: Engine = {
     dumpFormat(data) <= dumpFormat(server) &&
     (dumpFormat(data) <= 11 || data.startsWith('Valkey') === server.startsWith('Valkey')),
 
-  async isReady(database) {
-    const result = await (await clientOf(database))('PING');
-    return hasNoClient(result) || /^(PONG|NOAUTH|NOPERM|MISCONF)/.test(result.stdout);
-  },
+  readiness,
+  flush,
+  holdWrites,
+  prepareStop,
 
-  flush: async (database) => save(await clientOf(database)),
-
-  // The hold runs out by itself, should the helper die.
-  async holdWrites(database) {
-    const client = await clientOf(database);
-    const held = await client('CLIENT', 'PAUSE', HOLD_MS, 'WRITE');
-    if (!isOk(held)) return `its writes could not be held (${firstLine(held)})`;
-    const release = (): Promise<unknown> => client('CLIENT', 'UNPAUSE');
-    const objection = await save(client);
-    if (objection) await release();
-    return objection ?? release;
-  },
-
-  hurryStop: (database) => terminate(database, 'redis-server', 'valkey-server'),
-
-  // With a save point it saves as it exits, which leaves no gap for a write to fall into.
-  async prepareStop(database) {
-    const client = await clientOf(database);
-    const result = await client('CONFIG', 'SET', 'save', '3600 1');
-    if (isOk(result) || !/NOAUTH|NOPERM|unknown command/.test(result.stdout)) return undefined;
-    const setting = await settingsOf(database);
-    if (setting('save') !== '' || setting('appendonly') === 'yes') return undefined;
-    const objection = await save(client);
-    return objection && `it keeps its data in memory alone, and ${objection}`;
-  },
+  setupOf,
+  reconcile,
+  replication: (database) =>
+    withRedis(database, async (call) => {
+      const info = await infoOf(call, 'replication');
+      return { followers: Number(info.connected_slaves ?? 0), isFollower: info.role === 'slave' };
+    }).catch(orElse(() => undefined)),
 };

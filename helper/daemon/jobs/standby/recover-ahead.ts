@@ -2,7 +2,7 @@
 // restore the wait. The snapshot itself is never written to.
 import { RESERVE_BYTES } from '../../catalog/space';
 import type { DataMount } from '../../discovery/data-mounts';
-import { MountedFiles } from '../../discovery/mounted-files';
+import { savedFiles } from '../../discovery/saved-files';
 import { NeverStarted, runThrowaway } from '../../docker/throwaway';
 import { keepRecovered } from '../../store/standby';
 import { newId } from '../../store/store';
@@ -20,13 +20,11 @@ export async function recoverAhead(
   const { engine, container, dataPath } = target.database;
   if (!engine.recoveryCommand || context.unrecoverableAhead.has(manifest.id)) return 'unneeded';
 
-  const data = new Map<string, string>();
-  for (const [index, { destination }] of mounts.entries()) {
-    using tree = await openTree(store, copy, index);
-    data.set(destination, tree.path);
-  }
-  const files = new MountedFiles(
-    container.mounts.map((mount) => ({ ...mount, hostPath: data.get(mount.destination) })),
+  const files = await savedFiles(store, container, manifest, copy);
+  const data = new Map(
+    files.mounts.flatMap(({ destination, hostPath }) =>
+      hostPath ? [[destination, hostPath] as const] : [],
+    ),
   );
   const database = { ...target.database, files };
   const command = await engine.recoveryCommand(database);

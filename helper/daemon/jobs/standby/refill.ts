@@ -44,7 +44,7 @@ export function refillLater(
       return;
     }
     const { manifest } = entry;
-    await checkCompatible(target, manifest);
+    await checkCompatible(store, target, manifest);
     if (await readyStandby(store, target, manifest)) return;
     await fillStandby({ context, store, target, manifest, job, speculative: true });
   };

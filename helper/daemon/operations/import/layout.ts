@@ -6,12 +6,13 @@ import { RewindError } from '../../../protocol';
 import type { DataMount } from '../../discovery/data-mounts';
 import { MountedFiles } from '../../discovery/mounted-files';
 import type { Target } from '../../discovery/plan';
+import { savedFiles } from '../../discovery/saved-files';
 import { generic } from '../../engines/generic';
 import { InvalidArchive } from '../../store/archive/invalid';
 import { ifPresent, type Directory } from '../../store/directory';
 import type { Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
-import { openHolder, openTree } from '../../store/tree-set';
+import { openHolder } from '../../store/tree-set';
 import { removeEntry } from '../../store/trees';
 import { ResourceStack } from '../../util/resource-stack';
 import { findLayout, type Layout } from './find-layout';
@@ -119,15 +120,8 @@ export async function versionIn(
   { database }: Target,
   manifest: Manifest,
 ): Promise<string | undefined> {
-  const places = new Map<string, string>();
-  for (const [index, { destination }] of manifest.mounts.entries()) {
-    using tree = await openTree(store, manifest, index);
-    places.set(destination, tree.path);
-  }
   const { engine, container } = database;
-  const files = new MountedFiles(
-    container.mounts.map((mount) => ({ ...mount, hostPath: places.get(mount.destination) })),
-  );
+  const files = await savedFiles(store, container, manifest);
   const imported = { ...database, files };
   // A version from the archive's description is exact, so the last upgrade's is used only without
   // one.

@@ -1,20 +1,17 @@
-import { RewindError } from '../../../protocol';
-import type { Context } from '../../context/context';
+import { RewindError, type RestoreResult } from '../../../protocol';
 import { findAttached, type AttachedContainer } from '../../discovery/attached-containers';
-import { inspectContainer, listContainers } from '../../docker/containers';
-import { logTail } from '../../docker/output';
+import { mountedServers } from '../../discovery/observe';
+import { listContainers } from '../../docker/containers';
 import { generic } from '../../engines/generic';
-import { withoutSecrets } from '../../engines/redact';
 import { exchangeAndRestart, type ExchangeContext } from '../../lifecycle/exchange';
-import { awaitReady, type Readiness } from '../../lifecycle/readiness';
+import { awaitReady, isAnswering, startsItsServer, type Outcome } from '../../lifecycle/readiness';
 import { hasExchanged, rollBack } from '../../lifecycle/rollback';
 import type { Swap } from '../../store/swap';
 import { openTree, syncTreeSets } from '../../store/tree-set';
 import { measureTree } from '../../store/trees';
 import { mapSettled } from '../../util/map-settled';
+import { notAnswering } from './failure';
 import type { Replacement } from './replacement';
-
-const MAX_LOG_LENGTH = 8000;
 
 /** Exchanges, restarts and waits. Where a database does not come up, it rolls back and throws. */
 export async function bringUp(
@@ -22,11 +19,13 @@ export async function bringUp(
   up: AttachedContainer[],
   replacements: Replacement[],
   limitMs?: number,
-): Promise<void> {
+): Promise<RestoreResult['readiness']> {
   const { context, transaction, operation } = exchange;
   const isTarget = ({ container }: AttachedContainer): boolean =>
     replacements.some(({ target }) => target.database.container.id === container.id);
   const answered = new Set<string>();
+  const began = Date.now();
+  let readiness: RestoreResult['readiness'];
   const exchangeAndWait = async (
     attachedContainers: AttachedContainer[],
     swaps: Swap[],
@@ -40,8 +39,8 @@ export async function bringUp(
       await mapSettled(
         attachedContainers.filter((attached) => attached.engine !== generic || isTarget(attached)),
         async (attached) => {
-          const state = await awaitReady(context.docker, attached, { since, limitMs });
-          if (state !== 'ready') throw await notAnswering(context, attached, state);
+          const isChecked = await awaitServing(exchange, attached, since, limitMs);
+          readiness = isChecked && readiness !== 'unchecked' ? 'answered' : 'unchecked';
           answered.add(attached.container.id);
         },
       );
@@ -51,8 +50,9 @@ export async function bringUp(
   };
   try {
     await exchangeAndWait(up, transaction.intent.swaps);
-    const newcomers = await findNewcomers(exchange, up.filter(isTarget));
+    const newcomers = await findNewcomers(exchange, up.filter(isTarget), began);
     if (newcomers.length > 0) await exchangeAndWait(newcomers, []);
+    return readiness;
   } catch (error) {
     if (error instanceof RewindError && error.code === 'dockerUnavailable') throw error;
     if (!(await hasExchanged(exchange))) throw error;
@@ -63,28 +63,64 @@ export async function bringUp(
       const { id } = target.database.container;
       return answered.has(id) || all.some((each) => each.id === id && each.state === 'running');
     });
-    const whole = await rollBack(
+    const obstacle = await rollBack(
       exchange,
       mayHaveWritten.map(({ target }) => target.owner),
     );
     if (!(error instanceof RewindError)) throw error;
-    const outcome = whole
-      ? 'The previous data is back in place.'
-      : 'The previous data is kept as an undo point, since its volume is gone or goes with the container.';
+    const outcome = obstacle
+      ? `The previous data is kept as an undo point, since ${obstacle}.`
+      : 'The previous data is back in place.';
     throw new RewindError(error.code, `${error.message} ${outcome}`, error.hint, error.details);
   }
+}
+
+/** True if it has answered, and false if that cannot be checked. Throws if it does not come up. */
+async function awaitServing(
+  { context: { docker }, operation }: Required<ExchangeContext>,
+  attached: AttachedContainer,
+  since: number,
+  limitMs?: number,
+): Promise<boolean> {
+  const { container, engine } = attached;
+  let outcome: Outcome = await awaitReady(docker, attached, { limitMs });
+  if (outcome.state === 'broken') {
+    for (const served of await mountedServers(docker, attached)) {
+      const change = await served.engine.repair?.(served);
+      if (change === undefined) continue;
+      operation.warn(`The restored data of ${container.name} was adapted: ${change}.`);
+      outcome = await awaitReady(docker, attached, { limitMs });
+    }
+  }
+  if (outcome.state === 'absent' && !(attached.server && startsItsServer(attached)))
+    outcome = {
+      state: 'unchecked',
+      reason: `its ${engine.title} server does not start with the container`,
+    };
+  if (!isAnswering(outcome)) throw await notAnswering(docker, container, outcome, since);
+  if (outcome.state === 'unchecked')
+    operation.warn(
+      `${container.name} may not be ready: that cannot be checked, because ${outcome.reason}.`,
+    );
+  return outcome.state === 'ready' && (engine !== generic || container.healthCheck !== undefined);
 }
 
 /** Containers that someone started meanwhile, and that may have mounted the old trees. */
 async function findNewcomers(
   { context, transaction, operation }: ExchangeContext,
   targets: AttachedContainer[],
+  since: number,
 ): Promise<AttachedContainer[]> {
   const all = await listContainers(context.docker);
   for (const target of targets) {
     const state = all.find(({ id }) => id === target.container.id)?.state;
     if (state !== 'running')
-      throw await notAnswering(context, target, state ? 'exited' : 'removed');
+      throw await notAnswering(
+        context.docker,
+        target.container,
+        { state: state ? 'exited' : 'removed' },
+        since,
+      );
   }
   const { containers, swaps } = transaction.intent;
   for (const { id, name, state } of all) {
@@ -95,7 +131,7 @@ async function findNewcomers(
   const others = all.filter(
     ({ id, state }) => state !== 'stopped' && !containers.some((known) => known.id === id),
   );
-  return findAttached(context.docker, others, swaps);
+  return findAttached(context, others, swaps);
 }
 
 /** Makes the old trees durable, and gives their manifests their sizes. */
@@ -118,35 +154,4 @@ async function seal(
     }
   });
   await syncTreeSets(store, transaction.intent.bundles);
-}
-
-async function notAnswering(
-  { docker }: Context,
-  { container }: AttachedContainer,
-  state: Readiness,
-): Promise<RewindError> {
-  const { name } = container;
-  const log = withoutSecrets(await logTail(docker, container), container)
-    .trimEnd()
-    .slice(-MAX_LOG_LENGTH);
-  if (state === 'silent') {
-    const hint =
-      'If it only needs longer, raise --timeout. A stopped container is restored without this check.';
-    return new RewindError(
-      'databaseNotReady',
-      `${name} did not answer in time on the restored data.`,
-      hint,
-      { log },
-    );
-  }
-  const now = await inspectContainer(docker, container.id);
-  if (!now && !container.autoRemove) {
-    return new RewindError('containerChanged', `${name} was removed meanwhile.`, 'Try again.');
-  }
-  return new RewindError(
-    'databaseFailed',
-    `${name} exited${now ? ` with code ${now.exitCode}` : ', and Docker removed it (--rm),'} on the restored data.`,
-    'Its log says why. A stopped container is restored without this check.',
-    { log },
-  );
 }

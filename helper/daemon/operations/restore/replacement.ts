@@ -1,37 +1,60 @@
+import { undoDescription } from '../../catalog/describe';
 import { ofOwner } from '../../catalog/lookup';
 import { freshName } from '../../catalog/names';
-import { expiredUndoPoints } from '../../catalog/retention';
+import { expiredUndoPoints, startsSeries } from '../../catalog/undo-retention';
+import type { Context } from '../../context/context';
+import type { Operation } from '../../context/operation';
 import { mountsOf } from '../../discovery/compatibility';
 import { recordOf, type DataMount } from '../../discovery/data-mounts';
 import { newManifest } from '../../discovery/new-manifest';
+import { loginDigest, setupOf } from '../../discovery/setup';
+import type { Conversion } from '../../engines/engine';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
+import { identityOf, readLiveRecord, type LiveRecord } from '../../store/origins';
 import type { Standby } from '../../store/standby';
+import { newId, type Store } from '../../store/store';
+import { openTree } from '../../store/tree-set';
+import { mapSettled } from '../../util/map-settled';
 import type { Choice } from './choose';
 
 /** All that a restore does to one target. */
 export interface Replacement extends Choice {
   mounts: DataMount[];
   standby: Standby;
+  conversions: Conversion[];
   /** It references the standby's tree set, which holds the old trees once they are exchanged. */
   undoPoint: Manifest;
   /** Undo points that this restore makes surplus. */
   expired: Manifest[];
+  /** Where the new data and the old came from. */
+  records: LiveRecord[];
 }
 
 export interface RestoreContext {
+  context: Context;
+  store: Store;
+  operation: Operation;
   /** The targets' snapshots, newest first. */
   catalog: CatalogEntry[];
   group: Pick<Manifest, 'group' | 'groupSize'>;
   /** The undo point that is restored is used up. */
   isUndo: boolean;
+  /** When the request came, before any waiting or copying. */
+  requestedAt: number;
 }
 
 export async function replacementFor(
-  { target, manifest }: Choice,
-  standby: Standby,
-  { catalog, group, isUndo }: RestoreContext,
+  choice: Choice & Pick<Replacement, 'standby' | 'conversions'>,
+  { context, store, operation, catalog, group, isUndo, requestedAt }: RestoreContext,
 ): Promise<Replacement> {
+  const { target, manifest, standby } = choice;
   const mounts = mountsOf(target, manifest);
+  const own = ofOwner(catalog, target.owner);
+  const live = await readLiveRecord(
+    store,
+    target.owner,
+    mounts.map(({ hostPath }) => hostPath),
+  );
   const undoPoint = await newManifest(target, catalog, {
     ...group,
     id: standby.id,
@@ -40,14 +63,60 @@ export async function replacementFor(
     mode: 'stop',
     method: standby.method,
     mounts: mounts.map((mount) => ({ ...recordOf(mount), depot: mount.stagingRoot })),
+    setup: await setupOf(context, target.database),
+    logins: await loginDigest(target.database, newId()),
+    undo: {
+      restored: manifest.name,
+      isUndo,
+      isKept: startsSeries(own, live, requestedAt),
+      liveMs: live.earlierMs + Math.max(requestedAt - live.since, 0),
+      origin: { snapshot: live.snapshot, branch: live.branch },
+    },
   });
-  const own = ofOwner(catalog, target.owner);
+
+  using first = await openTree(store, standby, 0);
+  const expired = expiredUndoPoints(
+    own,
+    { restored: manifest, added: undoPoint },
+    await first.space(),
+  );
+  for (const { manifest: point, reason } of expired) {
+    const what = undoDescription(point) ?? 'before a restore';
+    if (reason)
+      operation.warn(
+        `The undo point "${point.name}" of ${target.owner}, from ${what}, was deleted because ${reason}. Pinned ones stay.`,
+      );
+  }
+  const trees = await mapSettled([...mounts.keys()], async (index) => {
+    using tree = await openTree(store, standby, index);
+    return (await identityOf(tree)).tree;
+  });
   return {
-    target,
-    manifest,
+    ...choice,
     mounts,
-    standby,
     undoPoint,
-    expired: expiredUndoPoints(own, manifest, isUndo),
+    expired: expired.map((each) => each.manifest),
+    records: [{ ...recordAfter(manifest, live), trees }, live],
+  };
+}
+
+/** Restoring a snapshot by hand does not move the data to the branch that it was taken on. */
+function recordAfter(
+  { id, name, kind, branch, undo }: Manifest,
+  live: LiveRecord,
+): Omit<LiveRecord, 'trees'> {
+  const now = new Date();
+  const origin =
+    kind === 'undo'
+      ? undo?.origin
+      : {
+          snapshot: { id, name, restoredAt: now.toISOString() },
+          branch: (kind === 'automatic' && branch) || live.branch,
+        };
+  return {
+    ...origin,
+    since: now.getTime(),
+    earlierMs: undo?.liveMs ?? 0,
+    isFixture: kind === 'manual',
   };
 }

@@ -1,25 +1,23 @@
 // The part of a restore that changes live data, as one transaction.
+import type { RestoreResult } from '../../../protocol';
 import { requireRoom } from '../../catalog/space';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import type { AttachedContainer } from '../../discovery/attached-containers';
 import { containerChanged } from '../../discovery/plan';
 import { isAnonymous } from '../../docker/containers';
-import {
-  isUp,
-  priorStateOf,
-  requireSafeStop,
-  restorePriorStates,
-} from '../../lifecycle/containers';
+import { isUp, priorStateOf, restorePriorStates } from '../../lifecycle/containers';
 import { withRollback } from '../../lifecycle/recovery';
 import { Transaction } from '../../store/journal';
 import { manifestFile } from '../../store/manifest';
+import { writeLiveRecords } from '../../store/origins';
 import { keepReserve } from '../../store/reserve';
 import { recycle, releaseStandby } from '../../store/standby';
 import type { Store } from '../../store/store';
 import { inodeAt, type Swap } from '../../store/swap';
 import { mapSettled } from '../../util/map-settled';
 import { bringUp } from './bring-up';
+import { convert } from './convert';
 import type { Replacement } from './replacement';
 
 export interface SwapRequest {
@@ -34,12 +32,8 @@ export async function swapIn(
   store: Store,
   operation: Operation,
   { replacements, attachedContainers, locks, readyLimitMs }: SwapRequest,
-): Promise<void> {
+): Promise<RestoreResult['readiness']> {
   const up = attachedContainers.filter(isUp);
-  await mapSettled(
-    up.filter(({ container }) => container.state === 'running'),
-    requireSafeStop,
-  );
   const swaps = (await mapSettled(replacements, (each) => swapsOf(each, up))).flat();
 
   await requireRoom(context, store, store.root, 0);
@@ -55,14 +49,22 @@ export async function swapIn(
     retire: replacements.flatMap(({ expired }) => expired.map(manifestFile)),
   });
   const exchange = { context, store, transaction, operation };
-  await withRollback(context, store, transaction, async () => {
+  return await withRollback(context, store, transaction, async () => {
     await mapSettled(replacements, ({ undoPoint }) => transaction.prepare(undoPoint));
     await mapSettled(replacements, ({ target, standby }) =>
       releaseStandby(store, target.owner, standby.id),
     );
     await store.journal.sync();
 
-    await bringUp(exchange, up, replacements, readyLimitMs);
+    await mapSettled(replacements, (each) => convert(store, each));
+
+    // Without these, the new data counts as the user's own work, which is the safe side.
+    const recording = Promise.allSettled(
+      replacements.map(({ target, records }) => writeLiveRecords(store, target.owner, records)),
+    );
+    const readiness = await bringUp(exchange, up, replacements, readyLimitMs).finally(
+      () => recording,
+    );
 
     operation.enter('finishing');
     await restorePriorStates(
@@ -77,6 +79,7 @@ export async function swapIn(
       if (oldest && mounts.some(({ reflinks }) => !reflinks)) await recycle(store, oldest);
     }
     await transaction.end();
+    return readiness;
   });
 }
 

@@ -2,10 +2,12 @@
 import type { Params } from '../../../protocol';
 import { ofOwner, usable, withName } from '../../catalog/lookup';
 import { freshName, nameTaken } from '../../catalog/names';
-import { AUTOMATIC_KEPT, surplus } from '../../catalog/retention';
+import { expiredAutomatic } from '../../catalog/retention';
+import type { Context } from '../../context/context';
 import { recordOf } from '../../discovery/data-mounts';
 import { newManifest } from '../../discovery/new-manifest';
 import { groupOf, type Plan, type Target } from '../../discovery/plan';
+import { loginDigest, setupOf } from '../../discovery/setup';
 import { readCatalog } from '../../store/catalog';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import { newId, type Store } from '../../store/store';
@@ -18,9 +20,12 @@ export interface Draft {
   /** The owner's snapshots, newest first. */
   earlier: CatalogEntry[];
   retired: Manifest[];
+  /** Those that an automatic snapshot replaces, under the names that they get instead. */
+  renamed: Manifest[];
 }
 
 export async function draftManifests(
+  context: Context,
   store: Store,
   { targets }: Plan,
   params: Params<'snapshot'>,
@@ -29,6 +34,7 @@ export async function draftManifests(
   const catalog = await readCatalog(store, owners);
   const name = params.name ?? freshName('', catalog);
   const group = groupOf(params, targets.length);
+  const [now, newName] = [new Date(), freshName(`${name}, replaced `, catalog)];
   return mapSettled(targets, async (target) => {
     const earlier = ofOwner(catalog, target.owner);
     const replaced = toReplace(earlier, name, params);
@@ -42,10 +48,22 @@ export async function draftManifests(
       kind: params.automatic ? 'automatic' : 'manual',
       pinned: replaced.some(({ pinned }) => pinned),
       mounts: target.mounts.map(recordOf),
+      setup: await setupOf(context, target.database),
+      logins: await loginDigest(target.database, newId()),
     });
-    const kept = earlier.filter((each) => !replaced.includes(each.manifest));
-    const expired = params.automatic ? surplus(kept, 'automatic', AUTOMATIC_KEPT - 1) : [];
-    return { target, manifest, earlier, retired: [...replaced, ...expired] };
+    if (!params.automatic) return { target, manifest, earlier, retired: replaced, renamed: [] };
+
+    // Nobody chose to lose these: a tool may have been wrong about whose data is live.
+    const after = earlier.map((entry) => {
+      if (!replaced.includes(entry.manifest)) return entry;
+      const marks = { name: newName, replaced: { name, at: now.toISOString() } };
+      return { ...entry, manifest: { ...entry.manifest, ...marks } };
+    });
+    const retired = expiredAutomatic(after, now.getTime());
+    const renamed = after
+      .filter((entry) => !earlier.includes(entry))
+      .map((entry) => entry.manifest);
+    return { target, manifest, earlier, retired, renamed };
   });
 }
 

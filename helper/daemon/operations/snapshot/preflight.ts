@@ -5,37 +5,32 @@ import { UNNAMED_BIND } from '../../discovery/data-mounts';
 import type { Plan, Target } from '../../discovery/plan';
 import { generic } from '../../engines/generic';
 import { isMarked } from '../../engines/recognise';
+import { planInitialised } from '../../lifecycle/initialisation';
 import { lockedPlan } from '../../lifecycle/locked-plan';
 import { writersOf } from '../../lifecycle/quiesce';
-import { awaitReady } from '../../lifecycle/readiness';
+import { awaitReady, hasAnswered } from '../../lifecycle/readiness';
 import type { Store } from '../../store/store';
 import { mapSettled } from '../../util/map-settled';
 
 const STARTING_LIMIT_MS = 60_000;
 
-/** Plans again after a database's first start, which decides where its files go. */
+/** A plan whose databases have all started, and have data. */
 export async function planStarted(
   context: Context,
   store: Store,
   operation: Operation,
   params: Params<'snapshot'>,
 ): Promise<Plan & Disposable> {
-  for (let isFirst = true; ; isFirst = false) {
-    const plan = await lockedPlan(context, store, operation, params);
-    let keep = false;
-    try {
-      const began = performance.now();
-      if (params.mode !== 'stop') await awaitStarted(context, plan, operation);
-      const hadToWait =
-        performance.now() - began > 500 ||
-        plan.targets.some(({ database }) => !database.initialised);
-      if (isFirst && hadToWait) continue;
-      await mapSettled(plan.targets, requireData);
-      keep = true;
-      return plan;
-    } finally {
-      if (!keep) plan[Symbol.dispose]();
-    }
+  const plan = await planInitialised(context, operation, () =>
+    lockedPlan(context, store, operation, params),
+  );
+  try {
+    if (params.mode !== 'stop') await awaitStarted(context, plan, operation);
+    await mapSettled(plan.targets, requireData);
+    return plan;
+  } catch (error) {
+    plan[Symbol.dispose]();
+    throw error;
   }
 }
 
@@ -50,13 +45,14 @@ async function requireData({
   );
 }
 
-/** A database that is still making its first files would give a snapshot of half of them. */
+/** A server that is still recovering or loading cannot be flushed. */
 async function awaitStarted({ docker }: Context, plan: Plan, operation: Operation): Promise<void> {
   const running = writersOf(plan).filter(
-    ({ engine, container }) => engine !== generic && container.state === 'running',
+    (writer) =>
+      writer.engine !== generic && writer.container.state === 'running' && !hasAnswered(writer),
   );
   await mapSettled(running, async (writer) => {
-    const state = await awaitReady(docker, writer, {
+    const { state } = await awaitReady(docker, writer, {
       limitMs: STARTING_LIMIT_MS,
       signal: operation.signal,
     });
@@ -64,7 +60,7 @@ async function awaitStarted({ docker }: Context, plan: Plan, operation: Operatio
     throw new RewindError(
       'databaseNotReady',
       `${writer.container.name} is running, but has not answered for a minute.`,
-      'Wait until it has started, or take it as it is with --mode stop.',
+      'Wait until it has started. Its log may say what keeps it.',
     );
   });
 }

@@ -1,0 +1,29 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { Context } from '../context/context';
+import type { Container } from '../docker/containers';
+import { readObservation, writeObservation, type Observation } from '../store/observations';
+import { ownerOf } from './owner';
+
+export async function recall(
+  context: Context,
+  container: Container,
+): Promise<Observation | undefined> {
+  using store = await context.openStore();
+  return await readObservation(store, ownerOf(container).owner, container.id);
+}
+
+/** Writes only what is news. `known` is what `recall` gave. */
+export async function remember(
+  context: Context,
+  container: Container,
+  known: Observation | undefined,
+  seen: Omit<Observation, 'container'>,
+): Promise<Observation> {
+  const observation = JSON.parse(
+    JSON.stringify({ ...known, ...seen, container: container.id }),
+  ) as Observation;
+  if (isDeepStrictEqual(observation, known)) return observation;
+  using store = await context.openStore();
+  await writeObservation(store, ownerOf(container).owner, observation);
+  return observation;
+}

@@ -1,0 +1,90 @@
+// The servers that a container runs right now, and the files that they use.
+import { posix } from 'node:path';
+import type { Docker } from '../docker/client';
+import type { Container } from '../docker/containers';
+import type { Engine, Files, Running } from '../engines/engine';
+import { generic } from '../engines/generic';
+import { Evidence, isMarked } from '../engines/recognise';
+import { findByData, findServers, isPreparing, type FoundServer } from '../engines/servers';
+import type { Inside } from '../processes/inside';
+import { lookInside } from '../processes/look';
+import { isWithin } from '../util/paths';
+import type { MountedFiles } from './mounted-files';
+
+/** What is known of a container before its processes are looked at again. */
+interface Known {
+  container: Container;
+  files: MountedFiles;
+  engine: Engine;
+  evidence: number;
+  dataPath: string;
+}
+
+export interface Served extends Running {
+  engine: Engine;
+  server: FoundServer;
+}
+
+/** Undefined while the server is still on its way there. */
+export async function dataPathOf(server: FoundServer, files: Files): Promise<string | undefined> {
+  const { engine, inside, process } = server;
+  if (engine.observeDataPath) return engine.observeDataPath(server);
+  const path = await inside.workingDirectory(process);
+  if (path === undefined || path.endsWith(' (deleted)')) return undefined;
+  const hasArrived =
+    (await isMarked(engine, files, path)) || (await inside.listeners(process))?.length;
+  return hasArrived ? path : undefined;
+}
+
+/** The folders outside the data directory in which it has logs or tables open. */
+export async function otherPathsOf(
+  { engine, inside, process }: FoundServer,
+  dataPath: string,
+): Promise<string[]> {
+  const open = (engine.dataFiles && (await inside.openFiles(process))) ?? [];
+  const folders = open
+    .filter(({ path }) => engine.dataFiles?.test(posix.basename(path)) && !isWithin(path, dataPath))
+    .map(({ path }) => posix.dirname(path));
+  return [...new Set(folders)].sort();
+}
+
+/** Every server in the container: its own database's, and any that run beside that. */
+export async function serversIn(known: Known, inside: Inside): Promise<Served[]> {
+  const { container, files, engine, evidence, dataPath } = known;
+  const servers = findServers(inside);
+  const own = servers.filter((server) => server.engine === engine);
+  if (
+    own.length === 0 &&
+    engine !== generic &&
+    evidence >= Evidence.image &&
+    !isPreparing(inside)
+  ) {
+    const process = await findByData(inside, dataPath);
+    if (process) servers.push({ engine, inside, process });
+  }
+  return Promise.all(
+    servers.map(async (server) => ({
+      container,
+      files,
+      server,
+      engine: server.engine,
+      readFile: (path: string) => inside.readFile(path),
+      dataPath:
+        server.engine === engine && own.length <= 1
+          ? dataPath
+          : ((await dataPathOf(server, files)) ?? '/'),
+    })),
+  );
+}
+
+/** Those whose files are in the container's mounts. */
+export async function mountedServersIn(known: Known, inside: Inside): Promise<Served[]> {
+  const servers = await serversIn(known, inside);
+  const places = await Promise.all(servers.map(({ dataPath }) => known.files.locate(dataPath)));
+  return servers.filter((_, index) => places[index]?.mount !== undefined);
+}
+
+export async function mountedServers(docker: Docker, known: Known): Promise<Served[]> {
+  const inside = await lookInside(docker, known.container);
+  return typeof inside === 'string' ? [] : mountedServersIn(known, inside);
+}

@@ -1,0 +1,37 @@
+// What a manifest records of how its server was set up.
+import { createHmac } from 'node:crypto';
+import type { Context } from '../context/context';
+import { secret } from '../engines/credentials';
+import type { Setup } from '../engines/engine';
+import type { Examined } from './examine';
+import { remember } from './memory';
+
+const setups = new WeakMap<Examined, Promise<Setup>>();
+
+/** Asks the server if that is running, and otherwise goes by what it last said. */
+export function setupOf(context: Context, database: Examined): Promise<Setup> {
+  const find = async (): Promise<Setup> => {
+    const { engine, container, observation } = database;
+    const server = container.state === 'running' ? database.server : undefined;
+    const setup = (await engine.setupOf?.({ ...database, server }, observation?.setup)) ?? {};
+    if (server && observation)
+      await remember(context, container, observation, { ...observation, setup });
+    return setup;
+  };
+  const setup = setups.get(database) ?? find();
+  setups.set(database, setup);
+  return setup;
+}
+
+/** Tells whether two containers were given the same users and passwords, without holding them. */
+export async function loginDigest(database: Examined, salt: string): Promise<string | undefined> {
+  const { loginVariables } = database.engine;
+  if (!loginVariables) return undefined;
+  // By value alone, because an image may take each under several names.
+  const values = await Promise.all(loginVariables.map((name) => secret(database, name)));
+  const given = [...new Set(values.filter(Boolean))].sort();
+  return `${salt} ${createHmac('sha256', salt).update(JSON.stringify(given)).digest('hex')}`;
+}
+
+export const hasSameLogins = async (database: Examined, digest: string): Promise<boolean> =>
+  (await loginDigest(database, digest.split(' ')[0] ?? '')) === digest;

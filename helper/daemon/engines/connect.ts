@@ -1,0 +1,114 @@
+// Reaching a server: each of its sockets, with and without TLS, and each login, until one works.
+import type { Duplex } from 'node:stream';
+import { RewindError } from '../../protocol';
+import type { Listener } from '../processes/inside';
+import { Channel, TimedOut } from './channel';
+import type { Readiness, Server } from './engine';
+
+const LOGIN_LIMIT_MS = 10_000;
+/** A flush may have gigabytes to write. */
+export const FLUSH_LIMIT_MS = 10 * 60_000;
+const MAX_REASON_LENGTH = 200;
+
+/** One database's client library, on a connection that is made for it. */
+export interface Driver<Login, Client> {
+  /** In the order to try them. */
+  logins: Login[];
+  /** False for a socket that speaks another protocol. */
+  accepts?(listener: Listener): boolean;
+  /** Set if the server is known to want TLS, which is then tried first. */
+  wantsTls?: boolean;
+  /** Connects over Unix sockets as root, and not as the server's own user. */
+  asRoot?: boolean;
+  open(channel: Channel, login: Login, tls: boolean): Promise<Client>;
+  close(client: Client): Promise<unknown>;
+  /** `login` if another login might succeed, and undefined unless the server itself said no. */
+  classify(error: unknown): 'login' | 'starting' | 'failed' | undefined;
+}
+
+/**
+ * Why a conversation failed. `starting`: it does not listen or answer yet. `login`: it refused every
+ * login. `failed`: it answered with an error. `unreachable`: Rewind cannot talk to it.
+ */
+export class NoAnswer extends Error {
+  constructor(
+    readonly kind: 'starting' | 'login' | 'failed' | 'unreachable',
+    reason: string,
+  ) {
+    // The server chose these words.
+    super(reason.split('\n', 1)[0]?.replace(/\p{C}/gu, '').slice(0, MAX_REASON_LENGTH));
+  }
+}
+
+/** Gives what `onFailure` makes of a failed conversation. Any other error passes. */
+export const orElse =
+  <T>(onFailure: (failure: NoAnswer) => T) =>
+  (error: unknown): T => {
+    if (error instanceof NoAnswer) return onFailure(error);
+    throw error;
+  };
+
+/** What a failed query says about readiness. A refused login says nothing. */
+export const readinessAfter = ({ kind, message }: NoAnswer): Readiness =>
+  kind === 'starting' || kind === 'failed'
+    ? { state: 'starting' }
+    : { state: 'unchecked', reason: `Rewind cannot log in to it (${message})` };
+
+export async function converse<Login, Client, T>(
+  server: Server,
+  driver: Driver<Login, Client>,
+  work: (client: Client) => Promise<T>,
+): Promise<T> {
+  const listeners = await server.inside.listeners(server.process);
+  if (!listeners) throw new NoAnswer('unreachable', 'its sockets cannot be seen');
+  const failures: NoAnswer[] = [];
+  for (const listener of listeners.filter((each) => driver.accepts?.(each) ?? true)) {
+    const ways = 'path' in listener ? [false] : driver.wantsTls ? [true, false] : [false, true];
+    for (const tls of ways) {
+      for (const login of driver.logins) {
+        const outcome = await attempt({ server, driver, listener, login, tls }, work);
+        if (!(outcome instanceof NoAnswer)) return outcome.value;
+        if (outcome.kind === 'starting' || outcome.kind === 'failed') throw outcome;
+        failures.push(outcome);
+        if (outcome.kind === 'unreachable') break;
+      }
+    }
+  }
+  throw (
+    failures.find(({ kind }) => kind === 'login') ??
+    failures[0] ??
+    new NoAnswer('starting', 'it does not listen')
+  );
+}
+
+interface Attempt<Login, Client> {
+  server: Server;
+  driver: Driver<Login, Client>;
+  listener: Listener;
+  login: Login;
+  tls: boolean;
+}
+
+async function attempt<Login, Client, T>(
+  { server: { inside, process }, driver, listener, login, tls }: Attempt<Login, Client>,
+  work: (client: Client) => Promise<T>,
+): Promise<{ value: T } | NoAnswer> {
+  let channel: Channel | undefined;
+  try {
+    const dial = (): Promise<Duplex> => inside.connect(process, listener, driver.asRoot ?? false);
+    channel = new Channel(await dial(), dial);
+    const client = await channel.within(LOGIN_LIMIT_MS, driver.open(channel, login, tls));
+    try {
+      return { value: await channel.within(FLUSH_LIMIT_MS, work(client)) };
+    } finally {
+      await channel.within(LOGIN_LIMIT_MS, driver.close(client)).catch(() => undefined);
+    }
+  } catch (error) {
+    if (error instanceof NoAnswer) return error;
+    if (error instanceof RewindError && error.code === 'dockerUnavailable') throw error;
+    const kind = error instanceof TimedOut ? 'starting' : (driver.classify(error) ?? 'unreachable');
+    return new NoAnswer(kind, (error as Error).message);
+  } finally {
+    channel?.destroy();
+  }
+}

@@ -1,0 +1,51 @@
+// Where a server's passwords are looked for. They stay in memory, for one conversation.
+import { ancestorsOf } from '../processes/roles';
+import type { Database, Running } from './engine';
+
+export type Environment = Partial<Record<string, string>>;
+
+export const withoutNewline = (text: string | undefined): string | undefined =>
+  text?.replace(/\r?\n$/, '');
+
+/** The container's variable of that name, directly or through its _FILE form. */
+export async function secret(database: Database, name: string): Promise<string | undefined> {
+  const { [name]: value, [`${name}_FILE`]: file } = database.container.env;
+  return value || (file && withoutNewline(await database.readFile(file))) || undefined;
+}
+
+/** Those of the server and of the scripts around it, nearest first. */
+export async function environmentsOf({
+  server: { inside, process },
+}: Running): Promise<Environment[]> {
+  const family = [process, ...ancestorsOf(inside, process)];
+  const found = await Promise.all(family.map((each) => inside.environment(each)));
+  return found.filter((each) => each !== undefined);
+}
+
+/** Gives every value that some variables have, for the server or for its container. */
+export async function secretsOf(
+  database: Running,
+): Promise<(...names: string[]) => Promise<string[]>> {
+  const environments = await environmentsOf(database);
+  return async (...names) => {
+    const values = await Promise.all(
+      names.map(async (name) => [
+        ...environments.map((environment) => environment[name]),
+        await secret(database, name),
+      ]),
+    );
+    return distinct(values.flat());
+  };
+}
+
+/** The one-line files that Docker, Compose and Podman mount as secrets. */
+export async function mountedSecrets({ server: { inside } }: Running): Promise<string[]> {
+  const names = (await inside.listFolder('/run/secrets')).slice(0, 8);
+  const texts = await Promise.all(names.map((name) => inside.readFile(`/run/secrets/${name}`)));
+  return distinct(texts.map(withoutNewline)).filter((text) => !text.includes('\n'));
+}
+
+/** Without the empty and the missing. */
+export const distinct = (values: (string | undefined)[]): string[] => [
+  ...new Set(values.filter((value): value is string => Boolean(value))),
+];

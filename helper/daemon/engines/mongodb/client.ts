@@ -1,0 +1,103 @@
+import { posix } from 'node:path';
+import type { ConnectionOptions } from 'node:tls';
+import type { MongoClient, MongoClientOptions } from 'mongodb';
+import { converse, type Driver } from '../connect';
+import { secretsOf } from '../credentials';
+import type { Running } from '../engine';
+import { optionIn } from '../settings';
+import { bridgeTo } from './bridge';
+
+/** Runs a command, by default in the database `admin`. */
+export type Run = <Reply = unknown>(command: object, database?: string) => Promise<Reply>;
+
+type Login = Pick<MongoClientOptions, 'auth' | 'authSource'>;
+
+/** UserNotFound, Unauthorized, AuthenticationFailed and MechanismUnavailable. */
+const LOGIN_PROBLEMS = [11, 13, 18, 334];
+
+async function fileOf(database: Running, path: string | undefined): Promise<string | undefined> {
+  const { inside, process } = database.server;
+  const cwd = path && (await inside.workingDirectory(process));
+  return cwd ? inside.readFile(posix.resolve(cwd, path)) : undefined;
+}
+
+/** From the server's own arguments, else from its configuration file, in either of its formats. */
+export async function settingOf(
+  database: Running,
+  flag: string,
+  key: string,
+): Promise<string | undefined> {
+  const { args } = database.server.process;
+  const given = optionIn(args, flag);
+  if (given !== undefined) return given;
+  const file = await fileOf(database, optionIn(args, '--config') ?? optionIn(args, '-f'));
+  const pattern = new RegExp(
+    `(?:^|[\\s{,.])"?(?:${key}|${flag.slice(2)})"?[ \\t]*[:=][ \\t]*["']?([^\\s"',}]+)`,
+  );
+  return pattern.exec(file?.replace(/(^|\s)#.*/g, '') ?? '')?.[1];
+}
+
+async function loginsOf(database: Running): Promise<Login[]> {
+  const secrets = await secretsOf(database);
+  const [username = 'root'] = await secrets('MONGO_INITDB_ROOT_USERNAME', 'MONGODB_ROOT_USER');
+  const passwords = await secrets('MONGO_INITDB_ROOT_PASSWORD', 'MONGODB_ROOT_PASSWORD');
+  // The members of a replica set log in to each other with this.
+  const key = await fileOf(database, await settingOf(database, '--keyFile', 'keyFile'));
+  return [
+    ...passwords.map((password) => ({ auth: { username, password }, authSource: 'admin' })),
+    ...(key
+      ? [{ auth: { username: '__system', password: key.replace(/\s/g, '') }, authSource: 'local' }]
+      : []),
+    {},
+  ];
+}
+
+/** A server that asks for a client's certificate is shown its own. */
+async function certificateOf(database: Running): Promise<ConnectionOptions> {
+  const path =
+    (await settingOf(database, '--tlsCertificateKeyFile', 'certificateKeyFile')) ??
+    (await settingOf(database, '--sslPEMKeyFile', 'PEMKeyFile'));
+  const pem = await fileOf(database, path);
+  const passphrase = await settingOf(
+    database,
+    '--tlsCertificateKeyFilePassword',
+    'certificateKeyFilePassword',
+  );
+  return pem ? { cert: pem, key: pem, passphrase } : {};
+}
+
+export async function withMongo<T>(database: Running, work: (run: Run) => Promise<T>): Promise<T> {
+  const wantsTls = /^require/.test((await settingOf(database, '--tlsMode', 'mode')) ?? '');
+  const driver: Driver<Login, MongoClient> = {
+    logins: await loginsOf(database),
+    wantsTls,
+    async open(channel, login, tls) {
+      const mongodb = await import('mongodb');
+      const path = await bridgeTo(channel, tls ? await certificateOf(database) : undefined);
+      const client = new mongodb.MongoClient(`mongodb://${encodeURIComponent(path)}`, {
+        ...login,
+        // It must not follow the addresses of other members that the server names.
+        directConnection: true,
+        serverMonitoringMode: 'poll',
+        maxPoolSize: 1,
+        retryReads: false,
+        retryWrites: false,
+        appName: 'rewind',
+      });
+      channel.once('close', () => void client.close().catch(() => undefined));
+      return client.connect();
+    },
+    close: (client) => client.close(),
+    classify(error) {
+      const { name, code = 0 } = error as { name: string; code?: number };
+      if (name !== 'MongoServerError') return undefined;
+      return LOGIN_PROBLEMS.includes(code) ? 'login' : 'failed';
+    },
+  };
+  return converse(database.server, driver, (client) =>
+    work(
+      <Reply>(command: object, name = 'admin') =>
+        client.db(name).command(command) as Promise<Reply>,
+    ),
+  );
+}

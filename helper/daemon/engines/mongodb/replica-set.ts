@@ -1,0 +1,94 @@
+// A member of a replica set keeps the set's name, and every member's address, in its data.
+import { orElse, readinessAfter } from '../connect';
+import type { Readiness, Reconciliation, Replication, Running, Saved, Setup } from '../engine';
+import { withMongo, type Run } from './client';
+
+interface Hello {
+  ismaster?: boolean;
+  secondary?: boolean;
+  arbiterOnly?: boolean;
+  primary?: string;
+  setName?: string;
+  hosts?: string[];
+  passives?: string[];
+}
+
+interface Configuration {
+  _id: string;
+  members: { host: string }[];
+}
+
+const INVALID_CONFIGURATION = 93;
+
+const hello = (run: Run): Promise<Hello> => run({ isMaster: 1 });
+
+async function storedConfiguration(run: Run): Promise<Configuration | undefined> {
+  const { cursor } = await run<{ cursor: { firstBatch: Configuration[] } }>(
+    { find: 'system.replset', singleBatch: true },
+    'local',
+  );
+  return cursor.firstBatch[0];
+}
+
+export const readiness = (database: Running): Promise<Readiness> =>
+  withMongo(database, async (run): Promise<Readiness> => {
+    const { ismaster, secondary, primary, arbiterOnly, setName } = await hello(run);
+    if (ismaster === true || arbiterOnly === true || (secondary && primary))
+      return { state: 'ready' };
+    if (setName !== undefined) return { state: 'starting' };
+    // Without a name it is still loading its configuration, has none, or is not in it.
+    const configuration = await storedConfiguration(run);
+    if (!configuration)
+      return { state: 'unchecked', reason: 'its replica set has not been initiated' };
+    const code = await run({ replSetGetStatus: 1 }).catch(
+      (error: unknown) => (error as { code?: number }).code,
+    );
+    if (code !== INVALID_CONFIGURATION) return { state: 'starting' };
+    const hosts = configuration.members.map(({ host }) => host).join(', ');
+    const reason = `it is not a member of the replica set in its data ("${configuration._id}" at ${hosts})`;
+    return { state: 'broken', reason };
+  }).catch(orElse(readinessAfter));
+
+/** A container that is made anew gets a new host name. A set of one member can just take that on. */
+export const repair = (database: Running): Promise<string | undefined> =>
+  withMongo(database, async (run) => {
+    const configuration = await storedConfiguration(run);
+    const [member, ...others] = configuration?.members ?? [];
+    if (!member || others.length > 0) return undefined;
+    const { host: own } = await run<{ host: string }>({ serverStatus: 1 });
+    const host = own.includes(':') ? own : `${own}:27017`;
+    await run({
+      replSetReconfig: { ...configuration, members: [{ ...member, host }] },
+      force: true,
+    });
+    return `the only member of its replica set was ${member.host}, and is now ${host}`;
+  }).catch(orElse(() => undefined));
+
+export function reconcile(
+  { setup: saved }: Saved,
+  { replicaSet: now }: Setup,
+): Promise<Reconciliation> {
+  const then = saved?.replicaSet;
+  if (then === undefined || now === undefined || then === now) return Promise.resolve({});
+  if (then === '')
+    return Promise.resolve({
+      warning: `it is from a server without a replica set, so "${now}" must be initiated again`,
+    });
+  if (now === '')
+    return Promise.resolve({
+      warning: `it is from the replica set "${then}", and this server is in none`,
+    });
+  return Promise.resolve({
+    refusal: {
+      reason: `it is from the replica set "${then}", and this server is in "${now}"`,
+      hint: `Run the container with --replSet ${then}, and restore again.`,
+    },
+  });
+}
+
+export const replication = (database: Running): Promise<Replication | undefined> =>
+  withMongo(database, async (run) => {
+    const { hosts = [], passives = [], ismaster, secondary = false } = await hello(run);
+    const others = Math.max(hosts.length + passives.length - 1, 0);
+    return { followers: ismaster ? others : 0, isFollower: secondary && others > 0 };
+  }).catch(orElse(() => undefined));

@@ -1,0 +1,67 @@
+import type { Client, ClientConfig } from 'pg';
+import { converse, type Driver } from '../connect';
+import { distinct, secretsOf } from '../credentials';
+import type { Running } from '../engine';
+
+const SSL_REQUEST = { ask: Buffer.from('0000000804d2162f', 'hex'), agreed: 'S' };
+
+/** No such user or database, a wrong password, too few rights, or no free connection. */
+const LOGIN_PROBLEM = /^(28...|3D000|42501|53300|55000)$/;
+const CANNOT_CONNECT_NOW = '57P03';
+
+type Login = Pick<ClientConfig, 'user' | 'database'> & { password: string };
+
+/** The container's own user, then `postgres`. Connecting as the server's user passes peer authentication. */
+async function loginsOf(database: Running): Promise<Login[]> {
+  const secrets = await secretsOf(database);
+  const users = await secrets('POSTGRESQL_USERNAME', 'POSTGRES_USER', 'PGUSER');
+  const passwords = await secrets(
+    ...['POSTGRESQL_PASSWORD', 'POSTGRES_PASSWORD', 'PGPASSWORD'],
+    ...['POSTGRESQL_POSTGRES_PASSWORD', 'POSTGRES_POSTGRES_PASSWORD'],
+  );
+  // A connection to template1 gets in the way of CREATE DATABASE, so it is the last resort.
+  return ['postgres', 'template1'].flatMap((name) =>
+    distinct([...users, 'postgres']).flatMap((user) =>
+      (passwords.length > 0 ? passwords : ['']).map((password) => ({
+        user,
+        password,
+        database: name,
+      })),
+    ),
+  );
+}
+
+/** Gives the first value of the first row. */
+export async function query(database: Running, text: string): Promise<unknown> {
+  const driver: Driver<Login, Client> = {
+    logins: await loginsOf(database),
+    async open(channel, { password, ...login }, tls) {
+      const pg = await import('pg');
+      if (tls) await channel.startTls({}, SSL_REQUEST);
+      const client = new pg.Client({
+        ...login,
+        // Given as text, an empty one would send the driver to the helper's own .pgpass.
+        password: () => password || ' ',
+        stream: () => channel,
+        ssl: false,
+        application_name: 'rewind',
+      });
+      await client.on('error', () => undefined).connect();
+      return client;
+    },
+    close: (client) => client.end(),
+    classify(error) {
+      const { severity, code = '' } = error as { severity?: string; code?: string };
+      if (severity === undefined) return undefined;
+      return LOGIN_PROBLEM.test(code)
+        ? 'login'
+        : code === CANNOT_CONNECT_NOW
+          ? 'starting'
+          : 'failed';
+    },
+  };
+  return converse(database.server, driver, async (client) => {
+    const { rows } = await client.query<unknown[]>({ text, rowMode: 'array' });
+    return rows[0]?.[0];
+  });
+}

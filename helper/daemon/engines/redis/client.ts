@@ -1,0 +1,101 @@
+import { posix } from 'node:path';
+import type { ConnectionOptions } from 'node:tls';
+import type { Redis, RedisOptions } from 'ioredis';
+import { converse, NoAnswer, type Driver } from '../connect';
+import type { Running } from '../engine';
+import { likelyDirectives, loginsOf, valueOf } from './configuration';
+
+export type Call = (command: string, ...args: string[]) => Promise<unknown>;
+export type Fields = Partial<Record<string, string>>;
+
+/** The server's own error, as against a broken connection. */
+export const isReply = (error: unknown): error is Error => (error as Error).name === 'ReplyError';
+
+/** The server's reason for not running the command. Undefined if it did. */
+export const refusalOf = (sent: Promise<unknown>): Promise<string | undefined> =>
+  sent.then(
+    () => undefined,
+    (error: unknown) => {
+      if (isReply(error)) return error.message;
+      throw error;
+    },
+  );
+
+export async function infoOf(call: Call, section: string): Promise<Fields> {
+  const lines = String(await call('INFO', section)).matchAll(/^(\w+):(.*)$/gm);
+  return Object.fromEntries([...lines].map(([, name = '', value]) => [name, value]));
+}
+
+/** Empty where CONFIG has been renamed or forbidden. */
+export async function configOf(call: Call, ...names: string[]): Promise<Fields> {
+  const fields: Fields = {};
+  for (const name of names) {
+    await refusalOf(
+      call('CONFIG', 'GET', name).then(
+        (reply) => (fields[name] = (reply as (string | undefined)[])[1]),
+      ),
+    );
+  }
+  return fields;
+}
+
+/** By default it asks for a client's certificate, and is shown its own. */
+async function certificateOf(database: Running): Promise<ConnectionOptions> {
+  const directives = await likelyDirectives(database);
+  const setting = (name: string): string | undefined =>
+    valueOf(directives, `tls-client-${name}`) ?? valueOf(directives, `tls-${name}`);
+  const read = (path?: string): Promise<string | undefined> =>
+    path ? database.readFile(posix.resolve(database.dataPath, path)) : Promise.resolve(undefined);
+  const [cert, key] = await Promise.all([read(setting('cert-file')), read(setting('key-file'))]);
+  return cert && key ? { cert, key, passphrase: setting('key-file-pass') } : {};
+}
+
+/** Tries every login on this one connection, and prefers one that has every right. */
+async function logIn(database: Running, call: Call): Promise<void> {
+  // The server checks rights before arguments, and an unknown section of INFO costs it nothing.
+  const probe = async (): Promise<string | undefined> => {
+    const refusal = await refusalOf(call('INFO', 'rewind'));
+    return refusal && /^(NOAUTH|NOPERM|DENIED)/.test(refusal) ? refusal : undefined;
+  };
+  const refusal = await probe();
+  if (refusal === undefined) return;
+  if (refusal.startsWith('DENIED')) throw new NoAnswer('login', 'it is in protected mode');
+  for (const { user, password } of await loginsOf(database)) {
+    const isWrong = await refusalOf(call('AUTH', ...(user ? [user] : []), password));
+    if (!isWrong && (await probe()) === undefined) return;
+  }
+  throw new NoAnswer('login', 'none of the container’s settings and secrets has its password');
+}
+
+export function withRedis<T>(database: Running, work: (call: Call) => Promise<T>): Promise<T> {
+  const callOn =
+    (client: Redis): Call =>
+    (command, ...args) =>
+      client.call(command, ...args);
+  const driver: Driver<undefined, Redis> = {
+    logins: [undefined],
+    async open(channel, _, tls) {
+      const ioredis = await import('ioredis');
+      if (tls) await channel.startTls(await certificateOf(database));
+      class Connector {
+        check = (): boolean => true;
+        connect = (): Promise<unknown> => Promise.resolve(channel);
+        disconnect = (): unknown => channel.destroy();
+      }
+      const client = new ioredis.Redis({
+        Connector: Connector as unknown as RedisOptions['Connector'],
+        lazyConnect: true,
+        enableReadyCheck: false,
+        disableClientInfo: true,
+        retryStrategy: null,
+      });
+      await client.on('error', () => undefined).connect();
+      await logIn(database, callOn(client));
+      return client;
+    },
+    close: (client) => Promise.resolve(client.disconnect()),
+    classify: (error) =>
+      isReply(error) ? (/^LOADING/.test(error.message) ? 'starting' : 'failed') : undefined,
+  };
+  return converse(database.server, driver, (client) => work(callOn(client)));
+}

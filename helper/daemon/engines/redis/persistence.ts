@@ -1,0 +1,94 @@
+// Redis loads its append-only file if that is turned on, and its dump if not. It ignores the other
+// one, and starts empty without a word if its own is missing.
+import { orElse } from '../connect';
+import type { Conversion, Database, Files, Reconciliation, Saved, Setup } from '../engine';
+import { configOf, infoOf, withRedis } from './client';
+import { certainDirectives, likelyDirectives, valueOf, type Directive } from './configuration';
+
+const DEFAULTS = {
+  appendonly: 'no',
+  dbfilename: 'dump.rdb',
+  appendfilename: 'appendonly.aof',
+  appenddirname: 'appendonlydir',
+};
+const NAMES = Object.keys(DEFAULTS);
+
+const settingsIn = (directives: Directive[]): Setup =>
+  Object.fromEntries(NAMES.map((name) => [name, valueOf(directives, name)]));
+
+function withDefaults(...setups: (Setup | undefined)[]): typeof DEFAULTS {
+  const given = setups.flatMap((setup) => Object.entries(setup ?? {}));
+  return { ...DEFAULTS, ...Object.fromEntries(given.filter(([, value]) => value !== undefined)) };
+}
+
+/** The settings in force. `nextAppendonly` is set where the next start is known to differ. */
+export async function setupOf(database: Database, remembered?: Setup): Promise<Setup> {
+  const { server } = database;
+  const asked =
+    server &&
+    (await withRedis({ ...database, server }, async (call) => {
+      const now = await configOf(call, ...NAMES);
+      const file = (await infoOf(call, 'server')).config_file;
+      const next = valueOf(await certainDirectives(database, file), 'appendonly')?.toLowerCase();
+      return now.appendonly ? { ...now, nextAppendonly: next } : undefined;
+    }).catch(orElse(() => undefined)));
+  return withDefaults(asked ?? remembered ?? settingsIn(await likelyDirectives(database)));
+}
+
+/** When the append-only file of these names was last written to. Undefined if there is none. */
+async function appendedAt(
+  files: Files,
+  dataPath: string,
+  { appendfilename, appenddirname }: typeof DEFAULTS,
+): Promise<number | undefined> {
+  const parts = (await files.list(`${dataPath}/${appenddirname}`))
+    .filter(({ name }) => name.startsWith(`${appendfilename}.`))
+    .map(({ name }) => `${appenddirname}/${name}`);
+  const stats = await Promise.all(
+    [appendfilename, ...parts].map((name) => files.stat(`${dataPath}/${name}`)),
+  );
+  const times = stats.flatMap((stat) => stat?.modifiedAt ?? []);
+  return times.length > 0 ? Math.max(...times) : undefined;
+}
+
+export async function reconcile(
+  { files, setup: saved, mode }: Saved,
+  setup: Setup,
+  dataPath: string,
+): Promise<Reconciliation> {
+  const now = withDefaults(setup, { appendonly: setup.nextAppendonly });
+  const names = (await files.list(dataPath)).map(({ name }) => name);
+  // Where the snapshot does not say, the server's names are likeliest, and then the usual ones.
+  const then = withDefaults(saved ?? now);
+  const dump = [then.dbfilename, DEFAULTS.dbfilename].find((name) => names.includes(name));
+  const dumpedAt = dump && (await files.stat(`${dataPath}/${dump}`))?.modifiedAt;
+  const loggedAt =
+    saved?.appendonly === 'no'
+      ? undefined
+      : ((await appendedAt(files, dataPath, then)) ??
+        (await appendedAt(files, dataPath, DEFAULTS)));
+
+  const isLogged = loggedAt !== undefined && (await appendedAt(files, dataPath, now)) !== undefined;
+  if (now.appendonly === 'yes' && isLogged) return {};
+  // Rewind has a running server save before it pauses it.
+  const isDumpWhole =
+    dumpedAt && (loggedAt === undefined || dumpedAt >= loggedAt || (saved && mode === 'freeze'));
+  if (loggedAt !== undefined && !isDumpWhole) {
+    return {
+      refusal: {
+        reason: 'its latest data is only in an append-only file, which this server would not read',
+        hint: `Run the container with --appendonly yes${now.appendonly === 'yes' ? ` --appendfilename ${then.appendfilename}` : ''}, and restore again.`,
+      },
+    };
+  }
+  const conversions: Conversion[] = [];
+  if (dump && dump !== now.dbfilename) conversions.push({ copy: dump, to: now.dbfilename });
+  if (now.appendonly === 'yes') {
+    // A dump is a valid start of an append-only file. Redis 7 moves it into its folder by itself.
+    conversions.push({ remove: now.appenddirname });
+    conversions.push(
+      dump ? { copy: dump, to: now.appendfilename } : { remove: now.appendfilename },
+    );
+  }
+  return { conversions };
+}

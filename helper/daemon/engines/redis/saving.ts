@@ -1,0 +1,123 @@
+// Redis acknowledges writes from memory, and may be set never to save them at all.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { orElse, type NoAnswer } from '../connect';
+import type { Objection, Refusal, Running } from '../engine';
+import { configOf, infoOf, refusalOf, withRedis, type Call } from './client';
+import { certainDirectives, likelyDirectives, valueOf } from './configuration';
+
+/** A hold runs out by itself, should the helper die. */
+const HOLD_MS = '30000';
+
+const COPY_FIRST = 'To be safe, first copy its data out with "redis-cli --rdb".';
+
+/** Even with an append-only file: that may have been turned on for this run only. */
+async function save(call: Call): Promise<Objection> {
+  for (; ; await sleep(50)) {
+    const state = await infoOf(call, 'persistence');
+    if (state.aof_last_write_status === 'err') return 'it cannot write its append-only file';
+    // That file may lag behind a slow disk, or be in the making.
+    const isMaking =
+      state.aof_enabled === '1' &&
+      [state.aof_rewrite_in_progress, state.aof_rewrite_scheduled].includes('1');
+    if (Number(state.aof_buffer_length ?? 0) > 0 || isMaking) continue;
+    const refusal = await refusalOf(call('SAVE'));
+    if (refusal === undefined) return undefined;
+    // It gives no reason for a write that failed.
+    if (!/in progress|^LOADING/.test(refusal))
+      return `it could not be saved (${refusal.trim() === 'ERR' ? 'its log says why' : refusal.slice(0, 80)})`;
+  }
+}
+
+async function holdAndSave(call: Call): Promise<Objection> {
+  const refusal = await refusalOf(call('CLIENT', 'PAUSE', HOLD_MS, 'WRITE'));
+  if (refusal !== undefined) return `its writes could not be held (${refusal.slice(0, 80)})`;
+  const objection = await save(call);
+  if (objection) await call('CLIENT', 'UNPAUSE');
+  return objection;
+}
+
+/** It watches other servers, and has no keys of its own. */
+const isSentinel = ({ server }: Running): boolean =>
+  server.process.args.join().includes('[sentinel]');
+
+const unsaved = ({ message }: NoAnswer): string => `it could not be saved (${message})`;
+
+export const flush = (database: Running): Promise<Objection> =>
+  isSentinel(database)
+    ? Promise.resolve(undefined)
+    : withRedis(database, save).catch(orElse(unsaved));
+
+export async function holdWrites(database: Running): Promise<Objection | (() => Promise<unknown>)> {
+  if (isSentinel(database)) return undefined;
+  const objection = await withRedis(database, holdAndSave).catch(orElse(unsaved));
+  return objection ?? (() => withRedis(database, (call) => call('CLIENT', 'UNPAUSE')));
+}
+
+export async function prepareStop(database: Running): Promise<Refusal | undefined> {
+  if (isSentinel(database)) return undefined;
+  return withRedis(database, async (call) => {
+    const drift = await driftOf(database, call);
+    if (drift) return drift;
+    // Saving now shows that it can. One that cannot refuses to exit, and would be killed.
+    const objection = await save(call);
+    if (objection && /unknown command|NOPERM/.test(objection) && (await logsEveryWrite(database)))
+      return undefined;
+    const reason = objection ?? ((await savesOnExit(call)) ? undefined : await holdAndSave(call));
+    return reason
+      ? { reason, hint: `Mend that while it keeps running, until SAVE works. ${COPY_FIRST}` }
+      : undefined;
+  }).catch(
+    orElse(async (failure) => {
+      if (await logsEveryWrite(database)) return undefined;
+      return {
+        reason: `it keeps its data in memory, and ${unsaved(failure)}`,
+        hint:
+          failure.kind === 'login'
+            ? 'Leave it running. Put its password in the file /run/secrets/redis inside the container, and try again.'
+            : `Leave it running, and try again when it answers. ${COPY_FIRST}`,
+      };
+    }),
+  );
+}
+
+/** With a save point it saves as it exits, which leaves no gap for a write to fall into. */
+async function savesOnExit(call: Call): Promise<boolean> {
+  const { save: points, 'shutdown-on-sigterm': onExit } = await configOf(
+    call,
+    'save',
+    'shutdown-on-sigterm',
+  );
+  const set = async (name: string, value: string): Promise<boolean> =>
+    (await refusalOf(call('CONFIG', 'SET', name, value))) === undefined;
+  if (points === undefined) return false;
+  if (onExit?.includes('nosave') && !(await set('shutdown-on-sigterm', 'default'))) return false;
+  return points !== '' || set('save', '3600 1');
+}
+
+/** Seen without a login: it has an append-only file open, and is started with one. */
+async function logsEveryWrite(database: Running): Promise<boolean> {
+  const { inside, process } = database.server;
+  const files = (await inside.openFiles(process)) ?? [];
+  return (
+    files.some(({ path, writable }) => writable && path.endsWith('.aof')) &&
+    valueOf(await likelyDirectives(database), 'appendonly') === 'yes'
+  );
+}
+
+/** A setting that was changed while it ran, so that its next start would load other files. */
+async function driftOf(database: Running, call: Call): Promise<Refusal | undefined> {
+  const atStart = await certainDirectives(database, (await infoOf(call, 'server')).config_file);
+  const now = await configOf(call, 'appendonly', 'dbfilename');
+  const name =
+    now.appendonly === 'no'
+      ? (['appendonly', 'dbfilename'] as const).find((each) => {
+          const value = valueOf(atStart, each);
+          return value !== undefined && value.toLowerCase() !== now[each]?.toLowerCase();
+        })
+      : undefined;
+  if (!name) return undefined;
+  return {
+    reason: `${name} was changed while it ran, so its next start would load an outdated file`,
+    hint: `Put that back with "CONFIG SET ${name} ${valueOf(atStart, name) ?? ''}", and try again.`,
+  };
+}

@@ -1,0 +1,105 @@
+// A container that is still making its first files can be neither copied nor stopped.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { RewindError } from '../../protocol';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import type { Examined } from '../discovery/examine';
+import type { Plan } from '../discovery/plan';
+import type { Docker } from '../docker/client';
+import { generic } from '../engines/generic';
+import { findServers, isPreparing, isTemporary } from '../engines/servers';
+import type { Inside } from '../processes/inside';
+import { lookInside } from '../processes/look';
+import { isAtRest } from '../processes/roles';
+import { mapSettled } from '../util/map-settled';
+import { awaitReady, hasAnswered, startsItsServer } from './readiness';
+
+/** Init scripts may load a large dump. */
+const INITIALISING_LIMIT_MS = 10 * 60_000;
+/** Between the steps of an entry point, no program of the database runs. */
+const BETWEEN_STEPS_MS = 5000;
+/** A server that is starting may mishandle a signal. One that takes longer than this is stuck. */
+const STARTING_MS = 30_000;
+
+/** Plans, and plans again if it had to wait for a start, which decides where the files go. */
+export async function planInitialised(
+  { docker }: Context,
+  operation: Operation,
+  makePlan: () => Promise<Plan & Disposable>,
+  limitMs = INITIALISING_LIMIT_MS,
+): Promise<Plan & Disposable> {
+  const plan = await makePlan();
+  let isCurrent = false;
+  try {
+    const running = plan.attachedContainers.filter(
+      ({ container }) => container.state === 'running',
+    );
+    const waits = await mapSettled(running, (attached) =>
+      awaitStart(docker, attached, operation, limitMs),
+    );
+    isCurrent = !waits.includes(true);
+  } finally {
+    if (!isCurrent) plan[Symbol.dispose]();
+  }
+  return isCurrent ? plan : makePlan();
+}
+
+/** False if it had started long since, or runs no database. */
+async function awaitStart(
+  docker: Docker,
+  attached: Examined,
+  operation: Operation,
+  limitMs: number,
+): Promise<boolean> {
+  const { container, engine, inside } = attached;
+  const age = (): number => Date.now() - Date.parse(container.startedAt);
+  if (!inside || hasAnswered(attached)) return false;
+  const phase = phaseOf(inside);
+  const isYoung = age() < STARTING_MS;
+  const isStarting = {
+    temporary: true,
+    serving: isYoung && engine !== generic,
+    preparing: isYoung || engine !== generic,
+    idle: engine !== generic && startsItsServer(attached),
+  };
+  if (!isStarting[phase]) return false;
+
+  const isServing =
+    phase === 'serving' || (await awaitServer(docker, attached, operation, limitMs));
+  if (isServing && engine !== generic) {
+    const left = phase === 'serving' ? STARTING_MS - age() : STARTING_MS;
+    await awaitReady(docker, attached, { limitMs: left, signal: operation.signal });
+  }
+  return true;
+}
+
+function phaseOf(inside: Inside): 'temporary' | 'serving' | 'preparing' | 'idle' {
+  const servers = findServers(inside);
+  if (servers.some(isTemporary)) return 'temporary';
+  return servers.length > 0 ? 'serving' : isPreparing(inside) ? 'preparing' : 'idle';
+}
+
+/** False if no server is going to come. */
+async function awaitServer(
+  docker: Docker,
+  { container }: Examined,
+  operation: Operation,
+  limitMs: number,
+): Promise<boolean> {
+  operation.enter('answering');
+  const began = performance.now();
+  for (let busyAt = began; performance.now() - began < limitMs;) {
+    const inside = await lookInside(docker, container);
+    if (typeof inside === 'string') return false;
+    const phase = phaseOf(inside);
+    if (phase === 'serving' || isAtRest(inside)) return phase === 'serving';
+    if (phase !== 'idle') busyAt = performance.now();
+    else if (performance.now() - busyAt > BETWEEN_STEPS_MS) return false;
+    await sleep(50, undefined, { signal: operation.signal });
+  }
+  throw new RewindError(
+    'databaseNotReady',
+    `${container.name} is still running its init scripts. Nothing was changed.`,
+    'Try again when its log says that it has started.',
+  );
+}

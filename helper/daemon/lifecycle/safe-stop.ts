@@ -1,0 +1,78 @@
+// A server is stopped only when that has been shown to lose nothing.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { RewindError } from '../../protocol';
+import type { Examined } from '../discovery/examine';
+import { serversIn, type Served } from '../discovery/observe';
+import type { Docker } from '../docker/client';
+import type { Refusal } from '../engines/engine';
+import { generic } from '../engines/generic';
+import { isTemporary } from '../engines/servers';
+import { lookInside } from '../processes/look';
+import { mapSettled } from '../util/map-settled';
+
+/** A server that has closed its sockets needs a moment more to exit. */
+const EXIT_MS = 200;
+
+export class StopRefused extends RewindError {
+  readonly reason: string;
+
+  constructor(
+    readonly container: string,
+    { reason, hint }: Refusal,
+  ) {
+    super(
+      'wouldLoseData',
+      `Stopping ${container} could lose data, because ${reason}. It is still running.`,
+      hint,
+    );
+    this.reason = reason;
+  }
+}
+
+/** Covers every server in the container, whatever the container is taken for. It must not be paused. */
+export async function requireSafeStop(docker: Docker, attached: Examined): Promise<void> {
+  const { container, engine } = attached;
+  const inside = await lookInside(docker, container);
+  if (inside === 'stopped' || (inside === 'hidden' && engine === generic)) return;
+  if (inside === 'hidden') {
+    throw new StopRefused(container.name, {
+      reason: 'its processes cannot be seen',
+      hint: 'Have the server save its data and shut down, and try again with the container stopped.',
+    });
+  }
+  await mapSettled(await serversIn(attached, inside), async (served) => {
+    const refusal = await refusalOf(docker, served);
+    if (!refusal) return;
+    await sleep(EXIT_MS);
+    const now = await lookInside(docker, container);
+    const { pid } = served.server.process;
+    if (now === 'stopped' || (now !== 'hidden' && !now.processes.some((each) => each.pid === pid)))
+      return;
+    const reason =
+      served.engine === engine
+        ? refusal.reason
+        : `it runs ${served.engine.title}, and ${refusal.reason}`;
+    throw new StopRefused(container.name, { ...refusal, reason });
+  });
+}
+
+async function refusalOf(docker: Docker, served: Served): Promise<Refusal | undefined> {
+  const { engine, server, container } = served;
+  if (isTemporary(server))
+    return {
+      reason: 'it is still running its init scripts',
+      hint: 'Try again when it has started.',
+    };
+  const isHarmless = /^(SIG)?(TERM|INT|15|2)$/.test(container.stopSignal);
+  if (
+    !isHarmless &&
+    server.process === server.inside.first &&
+    !(await docker.info()).takesStopSignal
+  ) {
+    return {
+      reason: `its stop signal is ${container.stopSignal}, and this Docker can send no other`,
+      hint: `Shut it down with "docker kill -s ${engine.stopSignal ?? 'SIGTERM'}" once its data is saved, and try again.`,
+    };
+  }
+  return (await engine.memoryOnly?.(served)) ?? engine.prepareStop?.(served);
+}

@@ -1,0 +1,151 @@
+// Looking into a container through the machine's /proc.
+import { closeSync, constants as fileConstants, openSync, readFileSync } from 'node:fs';
+import { readdir, readFile, readlink, stat } from 'node:fs/promises';
+import { constants } from 'node:os';
+import type { Duplex } from 'node:stream';
+import * as native from '../../../native';
+import type { Container } from '../docker/containers';
+import {
+  MAX_FILE_BYTES,
+  type Inside,
+  type Listener,
+  type OpenFile,
+  type Process,
+  type Signal,
+} from './inside';
+import { parseEnvironment, parseListeners, parseProcess, parseUid } from './proc-text';
+
+/** CAP_KILL, CAP_SETUID, CAP_SYS_PTRACE and CAP_SYS_ADMIN. */
+const CAPABILITIES = (1n << 5n) | (1n << 7n) | (1n << 19n) | (1n << 21n);
+
+let isPrivileged: boolean | undefined;
+
+export function mayLookDirectly(): boolean {
+  const held = (): bigint =>
+    BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readFileSync('/proc/self/status', 'utf8'))?.[1] ?? 0}`);
+  return (isPrivileged ??= (held() & CAPABILITIES) === CAPABILITIES);
+}
+
+/**
+ * The line of /proc/<pid>/cgroup that marks a container's processes, also after a restart. It comes
+ * from the process that Docker names, because anyone can give a cgroup of their own the same name.
+ * Undefined if that process is not in sight.
+ */
+export async function cgroupOf({ id, pid }: Container): Promise<string | undefined> {
+  const lines = await readFile(`/proc/${pid}/cgroup`, 'utf8').catch(() => '');
+  return new RegExp(`^.*?${id}[^/\n]*`, 'm').exec(lines)?.[0];
+}
+
+/** Undefined where the kernel, or a security module, keeps the helper out of these processes. */
+export async function lookDirectly(cgroup: string): Promise<Inside | undefined> {
+  // A further id belongs to a container that this one runs.
+  const isOwn = (line: string): boolean =>
+    line.startsWith(cgroup) && !/[0-9a-f]{64}/.test(line.slice(cgroup.length));
+  const processes = (await native.listProcesses(cgroup))
+    .filter((texts) => texts.cgroup.split('\n').some(isOwn))
+    .flatMap(({ stat: text, cmdline }) => parseProcess(text, cmdline) ?? [])
+    .sort((a, b) => Number(a.startedAt) - Number(b.startedAt) || a.pid - b.pid);
+  const inside = new Direct(processes);
+  return (await inside.isForbidden()) ? undefined : inside;
+}
+
+const at = (fd: number, name = ''): string => `/proc/self/fd/${fd}${name && `/${name}`}`;
+const unanswered = (): undefined => undefined;
+
+class Direct implements Inside {
+  readonly first?: Process;
+
+  /** Oldest first. */
+  constructor(readonly processes: Process[]) {
+    this.first = processes.find(({ parent }) => !processes.some(({ pid }) => pid === parent));
+  }
+
+  async isForbidden(): Promise<boolean> {
+    try {
+      await this.atPath('/', () => Promise.resolve());
+      return false;
+    } catch (error) {
+      return ['EACCES', 'EPERM', 'ENOSYS'].includes((error as NodeJS.ErrnoException).code ?? '');
+    }
+  }
+
+  workingDirectory(process: Process): Promise<string | undefined> {
+    return pinned(process, (fd) => readlink(at(fd, 'cwd'))).catch(unanswered);
+  }
+
+  environment(process: Process): Promise<Record<string, string> | undefined> {
+    return pinned(process, (fd) => readFile(at(fd, 'environ'), 'utf8')).then(
+      parseEnvironment,
+      unanswered,
+    );
+  }
+
+  openFiles(process: Process): Promise<OpenFile[] | undefined> {
+    return pinned(process, native.listOpenFiles).catch(unanswered);
+  }
+
+  listeners(process: Process): Promise<Listener[] | undefined> {
+    return pinned(process, async (fd) => {
+      const files = await native.listOpenFiles(fd);
+      if (!files.some(({ path }) => path.startsWith('socket:'))) return [];
+      const table = (name: string): Promise<string> =>
+        readFile(at(fd, `net/${name}`), 'utf8').catch(() => '');
+      const tables = await Promise.all(['unix', 'tcp', 'tcp6'].map(table));
+      return parseListeners(tables.join(''), files, await readlink(at(fd, 'cwd')));
+    }).catch(unanswered);
+  }
+
+  readFile(path: string): Promise<string | undefined> {
+    return this.atPath(path, async (pin) => {
+      // Checked before it is opened: a device or a pipe may act, or block. So may the kernel's own
+      // files, which have no size.
+      const found = await stat(pin);
+      if (!found.isFile() || found.size > MAX_FILE_BYTES) return undefined;
+      return found.size === 0 ? '' : readFile(pin, 'utf8');
+    }).catch(unanswered);
+  }
+
+  async listFolder(path: string): Promise<string[]> {
+    return (await this.atPath(path, (pin) => readdir(pin)).catch(unanswered)) ?? [];
+  }
+
+  signal(process: Process, signal: Signal): Promise<boolean> {
+    return pinned(process, (fd) => native.sendSignal(fd, constants.signals[signal])).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  connect(process: Process, listener: Listener, asRoot: boolean): Promise<Duplex> {
+    return pinned(process, async (fd) => {
+      if ('port' in listener) return native.connectTcp(fd, listener.address, listener.port);
+      const uid = asRoot ? 0 : parseUid(await readFile(at(fd, 'status'), 'utf8'));
+      const { socket, peer } = await native.connectUnix(fd, listener.path, uid);
+      if (peer === process.pid) return socket;
+      socket.destroy();
+      throw new Error(`another process listens at ${listener.path}`);
+    });
+  }
+
+  private async atPath<T>(path: string, work: (pin: string) => Promise<T>): Promise<T | undefined> {
+    if (!this.first) return undefined;
+    const pin = await pinned(this.first, (fd) => native.pinInRoot(fd, path));
+    try {
+      return await work(at(pin));
+    } finally {
+      closeSync(pin);
+    }
+  }
+}
+
+/** Works through a descriptor of that very process, so that a reused id can never redirect it. */
+async function pinned<T>(process: Process, work: (fd: number) => Promise<T>): Promise<T> {
+  const fd = openSync(`/proc/${process.pid}`, fileConstants.O_RDONLY | fileConstants.O_DIRECTORY);
+  try {
+    const now = parseProcess(await readFile(at(fd, 'stat'), 'utf8'), '');
+    if (now?.startedAt !== process.startedAt) throw new Error('it has exited');
+    return await work(fd);
+  } finally {
+    closeSync(fd);
+  }
+}

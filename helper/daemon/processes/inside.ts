@@ -1,0 +1,52 @@
+import type { Duplex } from 'node:stream';
+
+export interface Process {
+  pid: number;
+  parent: number;
+  /** The kernel's name for it: the first 15 characters of the file name that it was run by. */
+  name: string;
+  /** A program may overwrite these with a title, as Redis and Postgres's children do. */
+  args: string[];
+  /** Suspended by SIGSTOP. */
+  isSuspended: boolean;
+  /** Tells it from a later process with the same id, where that can be seen. */
+  startedAt?: string;
+}
+
+export interface OpenFile {
+  path: string;
+  writable: boolean;
+}
+
+export type Listener = { path: string } | { address: string; port: number };
+
+export type Signal = 'SIGINT' | 'SIGTERM' | 'SIGSTOP' | 'SIGCONT';
+
+/**
+ * The inside of a running or paused container, at one moment. Paths are the container's own.
+ *
+ * There are two ways to look: through /proc (direct.ts), and, for a helper that may not do that,
+ * through `docker top` and exec (through-docker.ts). A question gives undefined when it cannot be
+ * answered, as when the process has just exited.
+ */
+export interface Inside {
+  /** Without zombies. */
+  processes: Process[];
+  /** The process that the container was started with. The container ends when it does. */
+  first?: Process;
+  workingDirectory(process: Process): Promise<string | undefined>;
+  environment(process: Process): Promise<Partial<Record<string, string>> | undefined>;
+  openFiles(process: Process): Promise<OpenFile[] | undefined>;
+  /** Only sockets that this very process holds, Unix sockets first. */
+  listeners(process: Process): Promise<Listener[] | undefined>;
+  /** The start of a regular file. */
+  readFile(path: string): Promise<string | undefined>;
+  listFolder(path: string): Promise<string[]>;
+  /** False if it could not be sent. */
+  signal(process: Process, signal: Signal): Promise<boolean>;
+  /** Over a Unix socket, the client is the user that the process runs as, or root. */
+  connect(process: Process, listener: Listener, asRoot: boolean): Promise<Duplex>;
+}
+
+/** Files of settings and secrets are small. */
+export const MAX_FILE_BYTES = 256 * 1024;

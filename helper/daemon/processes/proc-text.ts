@@ -1,0 +1,68 @@
+// The formats of the files in /proc.
+import { posix } from 'node:path';
+import type { Listener, OpenFile, Process } from './inside';
+
+const TCP_LISTEN = '0A';
+const UNIX_ACCEPTS = '00010000';
+
+/** Undefined for a zombie, or a process that has gone. */
+export function parseProcess(stat: string, cmdline: string): Process | undefined {
+  const [, pid, name = '', rest = ''] = /^(\d+) \((.*)\) (.*)/s.exec(stat) ?? [];
+  const fields = rest.split(' ');
+  const [state, parent] = fields;
+  // A first thread that has exited looks like a zombie, while the others still run.
+  const isGone = state === 'X' || (state === 'Z' && Number(fields[17]) <= 1);
+  if (pid === undefined || isGone) return undefined;
+  return {
+    pid: Number(pid),
+    parent: Number(parent),
+    name,
+    args: cmdline.replace(/\0+$/, '').split('\0'),
+    isSuspended: state === 'T',
+    startedAt: fields[19],
+  };
+}
+
+export const parseEnvironment = (text: string): Record<string, string> =>
+  Object.fromEntries(
+    text
+      .split('\0')
+      .filter((pair) => pair.indexOf('=') > 0)
+      .map((pair) => [pair.slice(0, pair.indexOf('=')), pair.slice(pair.indexOf('=') + 1)]),
+  );
+
+/** The effective user, from `status`. */
+export const parseUid = (status: string): number =>
+  Number(/^Uid:\s+\d+\s+(\d+)/m.exec(status)?.[1]);
+
+/** The listening sockets among `openFiles`. `tables` is net/unix, net/tcp and net/tcp6, joined. */
+export function parseListeners(tables: string, openFiles: OpenFile[], cwd: string): Listener[] {
+  const inodes = new Set(
+    openFiles.flatMap(({ path }) => /^socket:\[(\d+)]$/.exec(path)?.[1] ?? []),
+  );
+  const paths: { path: string }[] = [];
+  const ports: { address: string; port: number }[] = [];
+  for (const line of tables.split('\n')) {
+    const fields = line.trim().split(/ +/);
+    const [address = '', port = ''] = fields[1]?.split(':') ?? [];
+    if (fields[3] === TCP_LISTEN && inodes.has(fields[9] ?? '')) {
+      ports.push({ address: reachableAt(address), port: parseInt(port, 16) });
+    } else if (fields[3] === UNIX_ACCEPTS && inodes.has(fields[6] ?? '')) {
+      const path = fields.slice(7).join(' ');
+      if (path && !path.startsWith('@')) paths.push({ path: posix.resolve(cwd, path) });
+    }
+  }
+  const onePerPort = ports.filter(
+    (a, index) => ports.findIndex((b) => b.port === a.port) === index,
+  );
+  return [...paths, ...onePerPort.sort((a, b) => a.port - b.port)];
+}
+
+/** A socket that is bound to every address is reached on loopback. */
+function reachableAt(hex: string): string {
+  // Each 32-bit word is in the processor's order, which is little-endian on all that Rewind runs on.
+  const bytes = Buffer.from(hex, 'hex').swap32();
+  const isAny = bytes.every((byte) => byte === 0);
+  if (bytes.length === 4) return isAny ? '127.0.0.1' : bytes.join('.');
+  return isAny ? '::1' : bytes.toString('hex').replace(/(.{4})(?!$)/g, '$1:');
+}

@@ -1,0 +1,29 @@
+// What was seen of each owner's running server, for when its container is stopped.
+import * as z from 'zod/mini';
+import { writeRecord } from './records';
+import { ownerKey, parseJson, type Store } from './store';
+
+const observationSchema = z.object({
+  /** It holds for this container alone: the next one may be set up differently. */
+  container: z.string(),
+  engine: z.string(),
+  dataPath: z.string(),
+  otherPaths: z.array(z.string()),
+  setup: z.optional(z.record(z.string(), z.optional(z.string()))),
+});
+export type Observation = z.infer<typeof observationSchema>;
+
+const fileOf = (owner: string): string => `${ownerKey(owner)}.server`;
+
+export async function readObservation(
+  store: Store,
+  owner: string,
+  container: string,
+): Promise<Observation | undefined> {
+  const found = observationSchema.safeParse(parseJson(await store.recent.read(fileOf(owner)))).data;
+  return found?.container === container ? found : undefined;
+}
+
+/** Only a hint: a full disk must not fail the request that made it. */
+export const writeObservation = (store: Store, owner: string, seen: Observation): Promise<void> =>
+  writeRecord(store, store.recent, fileOf(owner), seen).catch(() => undefined);

@@ -1,0 +1,48 @@
+// Other processes. A `process` is a descriptor of its folder in /proc, which the caller keeps open.
+import { Socket } from 'node:net';
+import { addon, coded } from './addon';
+
+/** Three of a process's files in /proc. They are empty if it has gone meanwhile. */
+export interface ProcessTexts {
+  stat: string;
+  cmdline: string;
+  cgroup: string;
+}
+
+export async function listProcesses(cgroupPart: string): Promise<ProcessTexts[]> {
+  const texts = await coded(addon().listProcesses(cgroupPart));
+  return Array.from({ length: texts.length / 3 }, (_, index) => {
+    const [stat = '', cmdline = '', cgroup = ''] = texts.slice(3 * index, 3 * index + 3);
+    return { stat, cmdline, cgroup };
+  });
+}
+
+export async function listOpenFiles(
+  process: number,
+): Promise<{ path: string; writable: boolean }[]> {
+  const texts = await coded(addon().listOpenFiles(process));
+  return texts.map((text) => ({ path: text.slice(1), writable: text.startsWith('w') }));
+}
+
+/** An O_PATH descriptor for a path in that process's root. The caller closes it. */
+export const pinInRoot = async (process: number, path: string): Promise<number> =>
+  (await coded(addon().pinInRoot(process, path))).fd;
+
+export const sendSignal = (process: number, signal: number): Promise<void> =>
+  coded(addon().sendSignal(process, signal));
+
+/** Connects to a numeric address in that process's network namespace. */
+export const connectTcp = async (process: number, address: string, port: number): Promise<Socket> =>
+  socketOf((await coded(addon().connectTcp(process, address, port))).fd).setNoDelay();
+
+/** Connects, as user `uid`, to a socket in that process's root. `peer` is the process that listens. */
+export async function connectUnix(
+  process: number,
+  path: string,
+  uid: number,
+): Promise<{ socket: Socket; peer: number }> {
+  const { fd, peer } = await coded(addon().connectUnix(process, path, uid));
+  return { socket: socketOf(fd), peer };
+}
+
+const socketOf = (fd: number): Socket => new Socket({ fd, readable: true, writable: true });

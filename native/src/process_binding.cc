@@ -1,0 +1,75 @@
+#include "process_binding.h"
+
+#include <sys/socket.h>
+
+#include "bridge.h"
+#include "process.h"
+
+namespace {
+
+using Info = const Napi::CallbackInfo&;
+
+std::string TextOf(const Napi::Value& value) {
+  std::string text = value.As<Napi::String>();
+  if (text.find('\0') != std::string::npos) throw Napi::TypeError::New(value.Env(), "Not a path");
+  return text;
+}
+
+Result Texts(std::vector<std::string> texts) {
+  return [texts = std::move(texts)](Napi::Env env) {
+    Napi::Array array = Napi::Array::New(env, texts.size());
+    for (uint32_t i = 0; i < texts.size(); i++) array.Set(i, texts[i]);
+    return array;
+  };
+}
+
+Napi::Value Processes(Info info) {
+  return Async(info, [part = TextOf(info[0])] { return Texts(ListProcesses(part)); });
+}
+
+Napi::Value OpenFiles(Info info) {
+  return Async(info, [process = IntOf(info[0])] { return Texts(ListOpenFiles(process)); });
+}
+
+Napi::Value PinPath(Info info) {
+  return Async(info, [process = IntOf(info[0]), path = TextOf(info[1])] {
+    return Numbers({{"fd", PinInRoot(process, path).release()}});
+  });
+}
+
+Napi::Value Signal(Info info) {
+  return Async(info, [process = IntOf(info[0]), signal = IntOf(info[1])] {
+    SendSignal(process, signal);
+    return Nothing();
+  });
+}
+
+Napi::Value Tcp(Info info) {
+  return Async(info, [process = IntOf(info[0]), address = TextOf(info[1]), port = IntOf(info[2])] {
+    return Numbers({{"fd", ConnectTcp(process, address, port).release()}});
+  });
+}
+
+Napi::Value Unix(Info info) {
+  return Async(info, [process = IntOf(info[0]), path = TextOf(info[1]), uid = LongOf(info[2])] {
+    Fd fd = ConnectUnix(process, path, uid);
+    ucred peer;
+    socklen_t size = sizeof peer;
+    Check(getsockopt(fd.get(), SOL_SOCKET, SO_PEERCRED, &peer, &size), "getsockopt");
+    return Numbers({{"fd", fd.release()}, {"peer", peer.pid}});
+  });
+}
+
+}  // namespace
+
+void AddProcessFunctions(Napi::Object exports) {
+  const auto add = [&](const char* name, Napi::Value (*function)(Info)) {
+    exports.Set(name, Napi::Function::New(exports.Env(), function, name));
+  };
+  add("listProcesses", Processes);
+  add("listOpenFiles", OpenFiles);
+  add("pinInRoot", PinPath);
+  add("sendSignal", Signal);
+  add("connectTcp", Tcp);
+  add("connectUnix", Unix);
+}
