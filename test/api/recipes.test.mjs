@@ -1,7 +1,7 @@
 // Runs the recipes of docs/testing.md, as they stand there.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { SEEDED, withOrders } from '../editor/support/shop.mjs';
 import { startDockerHost } from '../lab/docker-host.mjs';
 import { PASSWORD, runPostgres } from '../lab/postgres.mjs';
@@ -40,20 +40,45 @@ test('pretest', async () => {
   expect(seen(await inProject(['npm', 'test'], env))).toEqual([`saw ${SEEDED}`]);
 });
 
-test('Vitest', async () => {
-  const inProject = makeProject({
+describe('Vitest', () => {
+  // The pool has no error listener, and an idle connection at each restore.
+  const files = {
     ...recipes,
-    'orders.test.mjs': `${QUERY}
+    'orders.test.mjs': `
+      import pg from 'pg';
       import { expect, test } from 'vitest';
-      test.each([1, 2])('%i', async () => expect(await takeAll()).toEqual(${JSON.stringify(SEEDED)}));`,
+      const pool = new pg.Pool({ host: '127.0.0.1', user: 'postgres' });
+      test.each([1, 2])('%i', async () => {
+        const { rows } = await pool.query('DELETE FROM orders RETURNING item');
+        expect(rows.map(({ item }) => item).sort()).toEqual(${JSON.stringify(SEEDED)});
+        if (!process.env.INTERRUPT) return;
+        process.kill(process.ppid, 'SIGINT');
+        await new Promise(() => {});
+      });`,
+  };
+  const vitest = (more) =>
+    makeProject(files)(['node', 'node_modules/vitest/vitest.mjs', 'run', '--no-color'], {
+      ...env,
+      ...more,
+    });
+  const PASSED = { code: 0, stdout: expect.stringContaining('2 passed') };
+
+  test('gives the data back, also after a run that was interrupted', async () => {
+    await database.set('my own');
+    expect((await vitest({ INTERRUPT: '1' })).code).not.toBe(0);
+    expect(await database.items()).toEqual([]);
+    expect(await vitest()).toMatchObject(PASSED);
+    expect(await database.items()).toEqual(['my own']);
+    expect((await rewindJson('list', 'db')).map(({ name }) => name)).toEqual(['seeded']);
   });
-  await database.set('my own');
-  const result = await inProject(
-    ['node', 'node_modules/vitest/vitest.mjs', 'run', '--no-color'],
-    env,
-  );
-  expect(result).toMatchObject({ code: 0, stdout: expect.stringContaining('2 passed') });
-  expect(await database.items()).toEqual(['my own']);
+
+  test('keeps the work that followed a restore by hand', async () => {
+    await vitest({ INTERRUPT: '1' });
+    await rewindJson('restore', 'db', 'before the tests');
+    await database.set('newer work');
+    expect(await vitest()).toMatchObject(PASSED);
+    expect(await database.items()).toEqual(['newer work']);
+  });
 });
 
 test('a CI job', async () => {

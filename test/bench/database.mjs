@@ -120,10 +120,10 @@ async function cloneAlone(samples, { TreeClone }, { container, live }, scratch, 
   await container.unpause();
 }
 
-/** An undo point is reused once three newer ones exist, so the fourth round is the first that counts. */
+/** The first undo point is kept, and the next is reused once three newer ones exist: from round five. */
 async function refillAfterTouching(samples, dockerHost, subject, { call, rest }) {
   const size = Number(await sh('du -sb "$1" | cut -f1', subject.live));
-  for (let round = 0; round < 5; round++) {
+  for (let round = 0; round < 6; round++) {
     const [pages] = await subject.column("SELECT pg_relation_size('pgbench_accounts')::int / 8192");
     const touched = `SELECT format('(%s,1)', n)::tid FROM generate_series(${round}, ${pages - 1}, ${Math.round((pages * 8192 * 100) / size)}) n`;
     await subject.query(`DELETE FROM pgbench_accounts WHERE ctid = ANY (ARRAY(${touched}))`);
@@ -132,6 +132,6 @@ async function refillAfterTouching(samples, dockerHost, subject, { call, rest })
     await call('restore');
     await rest();
     const written = (await baselines.bytesWritten(dockerHost.filesystem)) - before;
-    if (round >= 3) samples.add('refill writes, % of data', (100 * written) / size);
+    if (round >= 4) samples.add('refill writes, % of data', (100 * written) / size);
   }
 }

@@ -1,23 +1,15 @@
-import { writeFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { deriveImage } from '../lab/containers.mjs';
+import { deriveImage, hostFile } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { runDatabase } from '../lab/databases.mjs';
-import { scratchFolder } from '../lab/namespace.mjs';
 import { PASSWORD } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
-import { attempt, sh, until } from '../../scripts/shell.mjs';
+import { attempt, until } from '../../scripts/shell.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { keepsThePromise } from '../lab/promise.mjs';
 
 const dockerHost = useDockerHost();
 let count = 0;
-
-function secretFile(text) {
-  const path = `${scratchFolder('secrets')}/file`;
-  writeFileSync(path, text);
-  return path;
-}
 
 describe('with writers running', () => {
   const withPassword = { login: { password: PASSWORD } };
@@ -51,7 +43,7 @@ describe('with writers running', () => {
 describe('credentials', () => {
   test('are read from files, and reach no manifest, log or argument', async () => {
     const since = String(Math.floor(Date.now() / 1000));
-    const mount = (text, path) => ['-v', `${secretFile(text)}:${path}:ro`];
+    const mount = (text, path) => ['-v', `${hostFile(text)}:${path}:ro`];
     const databases = await Promise.all([
       runDatabase('postgres', 'secret-pg', 'postgres:15', {
         env: ['POSTGRES_PASSWORD_FILE=/run/pw', 'POSTGRES_INITDB_ARGS=--auth=scram-sha-256'],
@@ -69,16 +61,9 @@ describe('credentials', () => {
     ]);
     for (const { name } of databases)
       expect((await rewindJson('snapshot', name)).mode).toBe('freeze');
-    const events = await docker(
-      'events',
-      '--since',
-      since,
-      '--until',
-      String(Date.now() / 1000),
-      '--filter',
-      'event=exec_create',
-    );
-    expect(events).toContain('CHECKPOINT');
+    const events = await docker('events', '--since', since, '--until', String(Date.now() / 1000));
+    expect(events).toContain('container pause');
+    expect(events).not.toContain('exec_create');
     expect(events).not.toContain(PASSWORD);
     const found = await attempt('grep', [
       '-rls',
@@ -86,6 +71,7 @@ describe('credentials', () => {
       'skip',
       PASSWORD,
       `${dockerHost.store}/manifests`,
+      `${dockerHost.store}/recent`,
       '/run/db-rewind',
     ]);
     expect(found.stdout).toBe('');
@@ -187,12 +173,11 @@ test('a server behind a shell that passes no signal on is still stopped cleanly'
 describe('recognition', () => {
   test('goes by files where nothing else tells, and a label overrides it', async () => {
     await deriveImage('acme/store', 'debian:bookworm', 'CMD ["/start"]');
-    const start = secretFile(`#!/bin/bash
+    const start = hostFile(`#!/bin/bash
       export PATH=/usr/lib/postgresql/15/bin:$PATH
       [ -d /srv/x/y ] || { install -d -o postgres /srv/x/y; runuser -u postgres -- initdb -N -A trust /srv/x/y; }
       grep -q 0/0 /srv/x/y/pg_hba.conf || echo 'host all all 0.0.0.0/0 trust' >>/srv/x/y/pg_hba.conf
       exec setpriv --reuid postgres --regid postgres --init-groups postgres -D /srv/x/y -h '*' -k /tmp`);
-    await sh('chmod +x "$1"', start);
     const db = await runDatabase('postgres', 'disguised', 'acme/store', {
       env: [],
       args: ['-v', '/srv', '-v', `${start}:/start:ro`],
@@ -223,7 +208,7 @@ describe('recognition', () => {
   });
 
   test('a snapshot during first initialisation waits for the real server', async () => {
-    const slow = secretFile('CREATE TABLE early (); SELECT pg_sleep(2); CREATE TABLE late ();');
+    const slow = hostFile('CREATE TABLE early (); SELECT pg_sleep(2); CREATE TABLE late ();');
     await docker(
       'run',
       '-d',

@@ -115,6 +115,25 @@ test('passing through a branch keeps its saved state', async () => {
   expect(await shop.db.items()).toEqual(['on feature']);
 });
 
+test('a reload forgets neither whose data is live nor the offer', async () => {
+  await rewindJson('restore', 'shop/db', 'branch: main');
+  await shop.db.set('new on main');
+  await shop.git('switch', '-q', 'feature/login');
+  await editor.toast('state saved for branch “feature/login”');
+
+  await editor.reload();
+  await editor.toast('state saved for branch “feature/login”');
+  await shop.git('switch', '-q', 'main');
+  await editor.clickToast('state saved for branch “main”', 'Keep Current Data');
+  await rewindJson('restore', 'shop/db', 'branch: feature/login');
+  expect(await shop.db.items()).toEqual(['on feature']);
+
+  await editor.showView();
+  await editor.row('Undo points').click();
+  await editor.row('before restoring branch: feature/login').waitFor();
+  await editor.capture('undo-points');
+});
+
 test('a detached HEAD and a rebase trigger nothing', async () => {
   const SAVING = /(?<=Saving project shop for branch ).*/g;
   const [NO_BRANCH, SAME_BRANCH] = [/is on no branch/g, /has not switched branches/g];

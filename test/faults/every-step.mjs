@@ -35,6 +35,6 @@ export async function expectOldOrNew(dockerHost, pairs, old, wanted, succeeded) 
   for (const { name } of pairs) {
     const undoPoints = storedValues(dockerHost, name).filter(({ kind }) => kind === 'undo');
     expect(undoPoints[0]?.value === old).toBe(value === wanted);
-    expect(undoPoints.length).toBeLessThanOrEqual(3);
+    expect(undoPoints.slice(3).filter(({ isKept }) => !isKept)).toEqual([]);
   }
 }

@@ -75,12 +75,12 @@ export function storedValues({ store }, container) {
     .map((file) => JSON.parse(fs.readFileSync(`${store}/manifests/${file}`, 'utf8')))
     .filter((manifest) => manifest.container === container)
     .sort((a, b) => b.createdAt.localeCompare(a.createdAt))
-    .map(({ id, name, kind, mounts }) => {
+    .map(({ id, name, kind, mounts, undo }) => {
       const values = mounts.map((_, index) =>
         fs.readFileSync(`${store}/trees/${id}/${index}/value`, 'utf8'),
       );
       expect(values).toEqual(values.map(() => values[0]));
-      return { name, kind, value: values[0] };
+      return { name, kind, value: values[0], isKept: undo?.isKept };
     });
 }
 

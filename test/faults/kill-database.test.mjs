@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { inspect, startedAt, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
+import { runDatabase } from '../lab/databases.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
@@ -55,6 +56,46 @@ test.each(['exchange data', 'sent restart'])(
   },
 );
 
+const WRAPPED_REDIS = ['sh', '-c', 'redis-server --save "" --protected-mode no; true'];
+
+test.each([
+  ['its shell is suspended', 'sendSignal 19', []],
+  ['it has been signalled', 'sendSignal 15', ['--rm']],
+  ['the exchange', 'exchange data', ['--rm']],
+])('a Redis behind a shell survives a helper that is killed after %s', async (_, match, args) => {
+  const name = match.replace(' ', '-').toLowerCase() + '-wrapped';
+  const db = await runDatabase('redis', name, 'redis:7.0', { args, command: WRAPPED_REDIS });
+  await rewindJson('snapshot', name);
+  await db.query('RPUSH', 'log', 1);
+  await settled();
+  arm({ match });
+  expect((await rewindError('restore', name)).code).toBe('helperDied');
+  if (match === 'exchange data') {
+    expect(await db.numbers()).toEqual([]);
+    await rewindJson('undo', name);
+  }
+  expect(await db.numbers()).toEqual([1]);
+  expect(await docker('top', name, '-o', 'pid,stat')).not.toMatch(/\d +[TZ]/);
+});
+
+test('recovery takes an exchange back sooner than stop a server that it can no longer save', async () => {
+  const db = await runDatabase('redis', 'relocked', 'redis:7.0', { command: ['--save', ''] });
+  await rewindJson('snapshot', 'relocked');
+  await settled();
+  const started = await startedAt('relocked');
+  const lockOut =
+    "redis-cli CONFIG SET save '' && redis-cli RPUSH log 1 && redis-cli CONFIG SET requirepass new";
+  arm({ match: 'exchange data', before: ['docker', 'exec', 'relocked', 'sh', '-c', lockOut] });
+  expect((await rewindError('restore', 'relocked')).code).toBe('helperDied');
+  await settled();
+  expect(await startedAt('relocked')).toBe(started);
+  expectNoLeftovers(dockerHost);
+
+  await docker('exec', 'relocked', 'redis-cli', '-a', 'new', 'CONFIG', 'SET', 'requirepass', '');
+  await rewindJson('snapshot', 'relocked', 'later', '--mode', 'stop');
+  expect(await db.numbers()).toEqual([1]);
+});
+
 test.each(['\\.rollback', 'exchange data'])(
   'a rollback killed at "%s" is completed',
   async (match) => {
@@ -77,8 +118,8 @@ test.each(['sent start', 'clone last'])(
   async (match) => {
     const name = `ahead-${match.replace(' ', '-')}`;
     const db = await seeded(name);
-    // The snapshot itself starts one exec and has one last pass; the standby has the next.
-    arm({ match, skip: match === 'sent start' ? 1 : 2 });
+    // The snapshot and the standby each have one last pass before the recovered copy does.
+    arm({ match, skip: match === 'sent start' ? 0 : 2 });
     await rewindJson('snapshot', name);
     await tripped();
     await settled();

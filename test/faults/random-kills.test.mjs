@@ -21,15 +21,20 @@ const SEED = Number(process.env.REWIND_TEST_SEED ?? 5);
 const ONLY = process.env.REWIND_TEST_FILESYSTEM;
 const NAMES = ['a', 'b', 'c'];
 
-// Each gives the next state, or the code of the error that leaves it as it is.
+// Each gives the next state, or the code of the error that leaves it as it is. `kept` says which
+// undo points are from before a series of restores.
 const MODEL = {
   snapshot: (state, { name, force }) =>
     name in state.saved && !force
       ? 'nameTaken'
       : { ...state, saved: { ...state.saved, [name]: state.live } },
-  restore: (state, { name }) =>
+  restore: (state, { name }, kept) =>
     name in state.saved
-      ? { ...state, live: state.saved[name], undo: [state.live, ...state.undo].slice(0, 3) }
+      ? {
+          ...state,
+          live: state.saved[name],
+          undo: [state.live, ...state.undo.filter((_, index) => index < 2 || kept[index])],
+        }
       : 'snapshotNotFound',
   undo: (state) =>
     state.undo.length > 0
@@ -57,6 +62,8 @@ describe.each(ONLY ? [ONLY] : FILESYSTEMS)('on %s', (type) => {
       const random = seeded(SEED + FILESYSTEMS.indexOf(type));
       const pick = (items) => items[random(items.length)];
       const pair = await runPair('box');
+      const undoPoints = () =>
+        storedValues(dockerHost, 'box').filter(({ kind }) => kind === 'undo');
       const observe = async () => {
         const stored = storedValues(dockerHost, 'box');
         return {
@@ -64,7 +71,7 @@ describe.each(ONLY ? [ONLY] : FILESYSTEMS)('on %s', (type) => {
           saved: Object.fromEntries(
             stored.filter(({ kind }) => kind !== 'undo').map(({ name, value }) => [name, value]),
           ),
-          undo: stored.filter(({ kind }) => kind === 'undo').map(({ value }) => value),
+          undo: undoPoints().map(({ value }) => value),
         };
       };
       let state = { live: 'start', saved: {}, undo: [] };
@@ -80,7 +87,16 @@ describe.each(ONLY ? [ONLY] : FILESYSTEMS)('on %s', (type) => {
           newName: pick(NAMES),
           force: random(2) === 0,
         };
-        const expected = MODEL[verb](state, params);
+        // Far below the most that are kept, where the model would need to know their ages.
+        for (const { name } of undoPoints().slice(10)) {
+          await ask('delete', { container: 'box', name });
+          state.undo.pop();
+        }
+        const expected = MODEL[verb](
+          state,
+          params,
+          undoPoints().map(({ isKept }) => isKept),
+        );
         const isRefused = typeof expected === 'string';
         const killAfterMs =
           !isRefused && random(3) > 0

@@ -46,6 +46,7 @@ if (process.argv[2] === 'serve') {
   process.dlopen = (module, ...rest) => {
     dlopen(module, ...rest);
     watch(module.exports, 'clone', ({ live }) => (live ? 'live' : 'last'));
+    watch(module.exports, 'sendSignal', (_, signal) => signal);
     for (const name of ['exchange', 'remove', 'syncFilesystem']) {
       watch(module.exports, name, (_, entry) => (/^probe/.test(entry) ? 'probe' : 'data'));
     }

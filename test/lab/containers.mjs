@@ -1,6 +1,7 @@
 import * as fs from 'node:fs';
 import { docker, NO_SECCOMP } from './daemon.mjs';
 import { dockerApi } from './docker-api.mjs';
+import { scratchFolder } from './namespace.mjs';
 
 export const inspect = (name) => dockerApi(`/containers/${name}/json`);
 export const stateOf = async (name) => (await inspect(name)).State.Status;
@@ -43,3 +44,14 @@ export async function deriveImage(tag, from, ...lines) {
   await docker('rm', '-v', id);
   return tag;
 }
+
+/** A file that any user can read and run. */
+export function hostFile(text) {
+  const path = `${scratchFolder('file')}/file`;
+  fs.writeFileSync(path, text, { mode: 0o755 });
+  return path;
+}
+
+/** docker run's arguments that mount these texts, by their paths in the container. */
+export const withFiles = (texts) =>
+  Object.entries(texts).flatMap(([path, text]) => ['-v', `${hostFile(text)}:${path}:ro`]);

@@ -60,12 +60,12 @@ function mariadb(port, _name, { user = 'root' } = {}) {
   };
 }
 
-function redis(port, name, { password, flavour = 'redis' } = {}) {
+function redis(port, name, { flavour = 'redis', ...login } = {}) {
   const connect = async () => {
     const options = {
       host: '127.0.0.1',
       port,
-      password,
+      ...login,
       lazyConnect: true,
       enableReadyCheck: false,
     };
@@ -96,8 +96,8 @@ function redis(port, name, { password, flavour = 'redis' } = {}) {
   };
 }
 
-function mongodb(port, _name, { auth = { username: 'root', password: PASSWORD } } = {}) {
-  const options = { directConnection: true, retryReads: false, retryWrites: false };
+function mongodb(port, _name, { auth = { username: 'root', password: PASSWORD }, ...more } = {}) {
+  const options = { directConnection: true, retryReads: false, retryWrites: false, ...more };
   // Acknowledged before it reaches the journal, so that only a real flush keeps it.
   const writeConcern = { w: 1, journal: false };
   const connect = async () =>

@@ -5,7 +5,7 @@ import { startDockerHost } from '../lab/docker-host.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { until } from '../../scripts/shell.mjs';
 import { addUser } from '../lab/users.mjs';
-import { makeCertificates } from './certificates.mjs';
+import { makeCertificates } from '../lab/certificates.mjs';
 import { output } from './support.mjs';
 
 const ROUNDS = Number(process.argv[2] ?? 9);

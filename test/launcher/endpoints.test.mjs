@@ -7,7 +7,7 @@ import { runPostgres } from '../lab/postgres.mjs';
 import { findProgram, sh, until } from '../../scripts/shell.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
-import { makeCertificates } from './certificates.mjs';
+import { makeCertificates } from '../lab/certificates.mjs';
 import { blindTo, launcherIn, output, roundTrip } from './support.mjs';
 
 const tls = await makeCertificates();

@@ -67,7 +67,7 @@ test('clients that start together share one helper, with few privileges', async 
   const status = readFileSync(`/proc/${pid}/status`, 'utf8');
   expect(status).toMatch(/NoNewPrivs:\s1/);
   expect(await sh('capsh --decode="$1" | cut -d= -f2', /CapBnd:\s(\w+)/.exec(status)[1])).toBe(
-    'cap_chown,cap_dac_override,cap_fowner,cap_fsetid,cap_sys_nice,cap_mknod,cap_setfcap',
+    'cap_chown,cap_dac_override,cap_fowner,cap_fsetid,cap_kill,cap_setuid,cap_sys_ptrace,cap_sys_admin,cap_sys_nice,cap_mknod,cap_setfcap',
   );
   expect(await sh('nsenter -t "$1" -n ip -brief link show up | cut -d" " -f1', pid)).toBe('lo');
   await expect.poll(() => docker('top', HELPER, '-o', 'pid')).toMatch(/^PID\s+\d+$/);

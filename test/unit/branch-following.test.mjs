@@ -1,7 +1,7 @@
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { BranchStates } from '../../extension/branches/branch-states';
+import { onOpen, onSwitch } from '../../extension/branches/branch-states';
 import { followedIn } from '../../extension/branches/followed';
 import { HeadTracker } from '../../extension/branches/head-tracker';
 import { buildCatalog } from '../../extension/model/catalog';
@@ -52,29 +52,38 @@ describe('HEAD', () => {
   });
 });
 
-describe('a switch', () => {
-  const targets = [{ snapshots: [{ name: 'branch: main' }, { name: 'branch: caf\u00e9' }] }];
+describe('with states saved for main and café', () => {
+  const database = (branch) => ({
+    kind: 'database',
+    container: { origin: branch && { branch } },
+    snapshots: [{ name: 'branch: main' }, { name: 'branch: caf\u00e9' }],
+  });
+  const summary = ({ saveAs, belongsTo, offered }) => [saveAs, belongsTo, offered?.snapshot.name];
 
-  test('saves under the branch left, and offers only what the branch entered has', () => {
-    const states = new BranchStates();
-    expect(states.onSwitch('main', 'new', targets)).toEqual({
-      saveAs: 'branch: main',
-      offered: [],
-    });
-    expect(states.onSwitch('new', 'cafe\u0301', targets)).toMatchObject({
-      saveAs: 'branch: new',
-      offered: [{ snapshot: { name: 'branch: caf\u00e9' } }],
-    });
+  test.each([
+    [undefined, 'main', 'new', ['branch: main', 'new', undefined]],
+    ['new', 'new', 'cafe\u0301', ['branch: new', 'new', 'branch: caf\u00e9']],
+    ['main', 'main', 'fix', ['branch: main', 'fix', undefined]],
+    ['fix', 'main', 'café', ['branch: main (not restored)', undefined, 'branch: caf\u00e9']],
+    ['main', 'unsaved', 'café', ['branch: unsaved', 'unsaved', 'branch: caf\u00e9']],
+    // A second window, which comes late to the switch.
+    ['new', 'main', 'new', [undefined, undefined, undefined]],
+  ])('data of %s, on a switch from %s to %s', (branch, left, entered, steps) => {
+    expect(summary(onSwitch(database(branch), left, entered))).toEqual(steps);
+  });
+
+  test('one database of another branch is enough to protect a project’s state', () => {
+    const project = { ...database(), kind: 'project', databases: ['main', 'fix'].map(database) };
+    expect(onSwitch(project, 'main', 'café').saveAs).toBe('branch: main (not restored)');
   });
 
   test.each([
-    [false, 'branch: main (not restored)'],
-    [true, 'branch: main'],
-  ])('away from an offer (answered: %s) saves as %s', (isAnswered, saveAs) => {
-    const states = new BranchStates();
-    states.onSwitch('fix', 'main', targets);
-    if (isAnswered) states.onAnswer('main');
-    expect(states.onSwitch('main', 'fix', targets).saveAs).toBe(saveAs);
+    [undefined, 'main', [undefined, undefined, undefined]],
+    ['main', 'main', [undefined, undefined, undefined]],
+    ['fix', 'main', [undefined, undefined, 'branch: main']],
+    ['main', 'new', [undefined, 'new', undefined]],
+  ])('data of %s, in a window that opens on %s', (branch, current, steps) => {
+    expect(summary(onOpen(database(branch), current))).toEqual(steps);
   });
 });
 

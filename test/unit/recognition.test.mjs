@@ -63,6 +63,11 @@ test.each([
   expect(await verdict({ image, command: ['bash', '-lx', program] })).toMatch(/by image$/);
 });
 
+test('a shell command that begins with a tool may still start the server', async () => {
+  const command = ['sh', '-c', 'cat /dev/null && docker-entrypoint.sh postgres'];
+  expect(await verdict({ image: 'postgres', command })).toBe('postgres by image');
+});
+
 test('a variable counts only with a mount at the data directory', async () => {
   const env = { PGDATA: '/pg/data' };
   expect(await verdict({ env, mounts: [volume('/pg')] })).toBe('postgres by image');

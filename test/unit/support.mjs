@@ -41,7 +41,7 @@ export function files(given = []) {
     read: async (path) => contents.get(posix.resolve(path)),
     stat: async (path) =>
       contents.has(posix.resolve(path)) || below(path).length > 0
-        ? { changedAt: 0, uid: 0, gid: 0 }
+        ? { modifiedAt: 0, uid: 0, gid: 0 }
         : undefined,
     list: async (path) =>
       [...new Map(below(path).map((rest) => [rest.split('/')[0], rest.includes('/')]))].map(

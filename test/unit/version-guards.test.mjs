@@ -65,8 +65,9 @@ describe('restoring into a container of Postgres 15', () => {
       },
     };
     return checkCompatible(
+      undefined,
       { database, mounts },
-      manifest({ engineVersion: '15', dataPath: '/data', ...snapshot }),
+      manifest({ engineVersion: '15', dataPath: '/data', setup: {}, ...snapshot }),
     );
   }
   const only = (destination) => ({ mounts: [{ destination, depot: '.' }] });

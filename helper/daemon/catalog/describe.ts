@@ -6,8 +6,12 @@ import type { CatalogEntry, Manifest } from '../store/manifest';
 import { ownerKey, type Store } from '../store/store';
 import { isKept } from './undo-retention';
 
-export const undoDescription = ({ undo }: Manifest): string | undefined =>
-  undo && (undo.isUndo ? 'before an undo' : `before restoring ${undo.restored}`);
+export const undoDescription = ({ kind, undo }: Manifest): string | undefined =>
+  kind !== 'undo' || !undo
+    ? undefined
+    : undo.isUndo
+      ? 'before an undo'
+      : `before restoring ${undo.restored}`;
 
 export async function describeEntries(
   store: Store,

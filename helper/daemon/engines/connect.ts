@@ -18,6 +18,8 @@ export interface Driver<Login, Client> {
   accepts?(listener: Listener): boolean;
   /** Set if the server is known to want TLS, which is then tried first. */
   wantsTls?: boolean;
+  /** Set if it takes clients with and without TLS on one port, and may want it of some users. */
+  negotiatesTls?: boolean;
   /** Connects over Unix sockets as root, and not as the server's own user. */
   asRoot?: boolean;
   open(channel: Channel, login: Login, tls: boolean): Promise<Client>;
@@ -72,6 +74,7 @@ export async function converse<Login, Client, T>(
         failures.push(outcome);
         if (outcome.kind === 'unreachable') break;
       }
+      if (failures.at(-1)?.kind === 'login' && !driver.negotiatesTls) break;
     }
   }
   throw (

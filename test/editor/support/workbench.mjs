@@ -30,6 +30,11 @@ class Workbench {
     return this.page.locator(`.activitybar a.action-label[aria-label^="${name}"]`);
   }
 
+  async reload() {
+    await this.page.reload();
+    await this.activityIcon('Rewind').waitFor();
+  }
+
   async showView() {
     await this.activityIcon('Rewind').click();
   }

@@ -60,6 +60,7 @@ export async function withMysql<T>(
     logins: await loginsOf(database),
     accepts: (listener) =>
       'port' in listener ? listener.port !== X_PROTOCOL_PORT : !/mysqlx[^/]*$/.test(listener.path),
+    negotiatesTls: true,
     // Debian's root has no password, and is known by its user.
     asRoot: true,
     async open(stream, login, tls) {

@@ -35,6 +35,7 @@ async function loginsOf(database: Running): Promise<Login[]> {
 export async function query(database: Running, text: string): Promise<unknown> {
   const driver: Driver<Login, Client> = {
     logins: await loginsOf(database),
+    negotiatesTls: true,
     async open(channel, { password, ...login }, tls) {
       const pg = await import('pg');
       if (tls) await channel.startTls({}, SSL_REQUEST);

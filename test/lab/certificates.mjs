@@ -1,4 +1,4 @@
-import { scratchFolder } from '../lab/namespace.mjs';
+import { scratchFolder } from './namespace.mjs';
 import { sh } from '../../scripts/shell.mjs';
 
 /** An authority, a server's pair and a client's, in a folder that suits DOCKER_CERT_PATH. */

@@ -1,0 +1,186 @@
+// Finding a server, talking to it and signalling it. This also runs with the helper in a container.
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { makeCertificates } from '../lab/certificates.mjs';
+import { withFiles } from '../lab/containers.mjs';
+import { docker } from '../lab/daemon.mjs';
+import { runDatabase } from '../lab/databases.mjs';
+import { lacksImage } from '../lab/images/catalog.mjs';
+import { PASSWORD } from '../lab/postgres.mjs';
+import { rewindJson } from '../lab/product.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
+import { sh } from '../../scripts/shell.mjs';
+import { IN_MEMORY, refused, roundTrip, WITH_PASSWORD, write } from './support.mjs';
+
+useDockerHost();
+const PAUSED = { mode: 'freeze', warnings: [] };
+const without = (...programs) => programs.flatMap((path) => ['-v', `/dev/null:${path}`]);
+
+test('Redis with its password in a secret file, and no client in the image', async () => {
+  const since = String(Date.now() / 1000);
+  const db = await runDatabase('redis', 'secretive', 'redis:7.0', {
+    args: [...withFiles({ '/run/secrets/conf': IN_MEMORY }), ...without('/usr/bin/redis-cli')],
+    command: ['redis-server', '/run/secrets/conf'],
+    login: WITH_PASSWORD,
+  });
+  expect(await roundTrip(db)).toMatchObject(PAUSED);
+
+  const span = ['--since', since, '--until', String(Date.now() / 1000)];
+  const events = await docker('events', ...span, '--filter', 'container=secretive');
+  expect(events.includes('exec_create')).toBe(process.env.REWIND_HELPER_PID === 'private');
+  expect(events).not.toContain(PASSWORD);
+});
+
+test('Redis on TLS alone, which wants a certificate of its clients', async () => {
+  const { folder } = await makeCertificates();
+  const [ca, cert, key] = ['ca', 'cert', 'key'].map((name) =>
+    readFileSync(`${folder}/${name}.pem`),
+  );
+  const tls = '--tls-cert-file /tls/server.pem --tls-key-file /tls/server-key.pem';
+  const db = await runDatabase('redis', 'sealed', 'redis:7.0', {
+    args: ['-v', `${folder}:/tls:ro`],
+    command: [
+      '--save',
+      '',
+      ...`--port 0 --tls-port 6379 ${tls} --tls-ca-cert-file /tls/ca.pem`.split(' '),
+    ],
+    login: { tls: { ca, cert, key } },
+  });
+  expect(await roundTrip(db)).toMatchObject(PAUSED);
+});
+
+test('Postgres behind a shell keeps its unlogged tables, and is known while stopped', async () => {
+  const db = await runDatabase('postgres', 'behind', 'postgres:15', {
+    args: ['--entrypoint', 'sh', '-e', 'PGDATA=/var/lib/postgresql/data'],
+    command: ['-c', 'cat /dev/null && PGDATA=$PGDATA/own docker-entrypoint.sh postgres; true'],
+  });
+  await db.query('ALTER TABLE log SET UNLOGGED');
+  expect(await roundTrip(db)).toMatchObject({
+    mode: 'stop',
+    warnings: [],
+    snapshots: [{ engine: 'postgres' }],
+  });
+
+  await docker('stop', '-t', '0', 'behind');
+  expect(await rewindJson('restore', 'behind')).toMatchObject({
+    restarted: false,
+    undoPoints: [{ engine: 'postgres', engineVersion: '15' }],
+  });
+});
+
+test('a --rm container whose init and script would die first, and take the server with them', async () => {
+  const script = '#!/bin/sh\nwhile :; do redis-server /etc/own; done';
+  const db = await runDatabase('redis', 'looped', 'debian:bookworm', {
+    args: [
+      '--rm',
+      '--init',
+      '-v',
+      '/srv',
+      ...withFiles({ '/start': script, '/etc/own': `${IN_MEMORY}dir /srv` }),
+    ],
+    command: ['/start'],
+    login: WITH_PASSWORD,
+  });
+  expect(await roundTrip(db)).toMatchObject({ ...PAUSED, snapshots: [{ engine: 'redis' }] });
+});
+
+test('two servers under a supervisor that starts them again, and has work of its own to finish', async () => {
+  const supervisor = `#!/usr/bin/perl
+    $SIG{TERM} = $SIG{INT} = sub { open my $log, '>>', '/stops'; print $log "clean\\n"; exit };
+    my %running;
+    sub start { my $pid = fork; exec $_[0] unless $pid; $running{$pid} = $_[0] }
+    start($_) for 'docker-entrypoint.sh postgres', 'redis-server /etc/own';
+    while (1) { my $gone = wait; start(delete $running{$gone}) if $running{$gone} }`;
+  const files = {
+    '/supervise': supervisor,
+    '/etc/own': `${IN_MEMORY}dir /cache\nport 0\nunixsocket /tmp/r`,
+  };
+  const db = await runDatabase('postgres', 'supervised', 'postgres:15', {
+    args: ['-v', '/cache', ...withFiles(files)],
+    command: ['/supervise'],
+  });
+  const cache = (...command) =>
+    docker(
+      'exec',
+      '-e',
+      `REDISCLI_AUTH=${PASSWORD}`,
+      'supervised',
+      'redis-cli',
+      '-s',
+      '/tmp/r',
+      ...command,
+    );
+  await cache('SET', 'key', 'saved');
+  expect(await rewindJson('snapshot', 'supervised')).toMatchObject(PAUSED);
+  await db.query('ALTER TABLE log SET UNLOGGED; INSERT INTO log VALUES (1)');
+  await cache('SET', 'key', 'later');
+
+  await rewindJson('restore', 'supervised');
+  expect([await db.numbers(), await cache('GET', 'key')]).toEqual([[], 'saved']);
+  await rewindJson('undo', 'supervised');
+  expect([await db.numbers(), await cache('GET', 'key')]).toEqual([[1], 'later']);
+  expect(await docker('exec', 'supervised', 'cat', '/stops')).toBe('clean\nclean');
+});
+
+test('MariaDB on a socket of its own, with a stale .my.cnf, and no client', async () => {
+  const db = await runDatabase('mysql', 'first', 'mariadb:10.11', {
+    args: ['-v', 'maria:/var/lib/mysql'],
+  });
+  await docker('stop', 'first');
+  const stale = withFiles({ '/root/.my.cnf': '[client]\npassword = another\n' });
+  const moved = await runDatabase('mysql', 'moved', 'mariadb:10.11', {
+    args: ['-v', 'maria:/var/lib/mysql', ...stale, ...without('/usr/bin/mariadb')],
+    command: ['--socket=/tmp/mysql.sock', '--pid-file=/tmp/pid'],
+  });
+  await docker('rm', db.name);
+  expect(await roundTrip(moved)).toMatchObject(PAUSED);
+});
+
+test('MongoDB that requires TLS, by its configuration file', async ({ skip }) => {
+  skip(lacksImage('mongo:5.0'));
+  const { folder } = await makeCertificates();
+  await sh(
+    'cd "$1"; cat server.pem server-key.pem >both.pem; cat cert.pem key.pem >client.pem',
+    folder,
+  );
+  const settings =
+    'net:\n  tls:\n    mode: requireTLS\n    certificateKeyFile: /tls/both.pem\n    CAFile: /tls/ca.pem\n';
+  const db = await runDatabase('mongodb', 'guarded', 'mongo:5.0', {
+    env: [],
+    args: ['-v', `${folder}:/tls:ro`, ...withFiles({ '/etc/mongod.conf': settings })],
+    command: ['--config', '/etc/mongod.conf'],
+    login: {
+      auth: false,
+      tls: true,
+      tlsCAFile: `${folder}/ca.pem`,
+      tlsCertificateKeyFile: `${folder}/client.pem`,
+    },
+  });
+  expect(await roundTrip(db)).toMatchObject(PAUSED);
+});
+
+test('a Redis whose password is nowhere is left running, until the hint is followed', async () => {
+  const db = await runDatabase('redis', 'locked', 'redis:7.0', { command: ['--save', ''] });
+  await rewindJson('snapshot', 'locked', 'empty');
+  await write(db, 1);
+  await db.query('CONFIG', 'SET', 'requirepass', 'set by hand');
+  for (const command of [
+    ['snapshot', 'locked', '--mode', 'stop'],
+    ['restore', 'locked'],
+  ]) {
+    expect(await refused(...command)).toMatchObject({
+      code: 'wouldLoseData',
+      hint: expect.stringContaining('/run/secrets/redis'),
+    });
+  }
+  await docker(
+    'exec',
+    'locked',
+    'sh',
+    '-c',
+    'mkdir /run/secrets; echo set by hand >/run/secrets/redis',
+  );
+  await rewindJson('restore', 'locked');
+  await rewindJson('undo', 'locked');
+  expect(await db.numbers()).toEqual([1]);
+});
