@@ -85,8 +85,12 @@ export async function preserve(
     if (!(error instanceof RewindError) || error.code !== 'nameTaken') throw error;
     // If nothing else has been restored since, the live data is that snapshot's, or later work.
     const left = (await list(database, options)).filter((each) => each.name === name);
-    if (left.every(({ lastUsedAt }) => lastUsedAt))
-      await snapshot(database, name, { ...options, force: true });
+    if (left.every(({ lastUsedAt }) => lastUsedAt)) {
+      // It may also be what a test wrote before its first restore, so the snapshot is not deleted.
+      const newName = `${name}, ${left[0]?.createdAt ?? ''}`;
+      await request('rename', { ...selectorOf(database), name, newName }, options);
+      await snapshot(database, name, options);
+    }
   }
   return async () => {
     await restore(database, name, { cwd: options.cwd });

@@ -78,6 +78,7 @@ describe('Vitest', () => {
     await database.set('newer work');
     expect(await vitest()).toMatchObject(PASSED);
     expect(await database.items()).toEqual(['newer work']);
+    expect((await rewindJson('list', 'db'))[0].name).toMatch(/^before the tests, \d/);
   });
 });
 

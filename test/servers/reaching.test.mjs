@@ -96,7 +96,7 @@ test('two servers under a supervisor that starts them again, and has work of its
     '/etc/own': `${IN_MEMORY}dir /cache\nport 0\nunixsocket /tmp/r`,
   };
   const db = await runDatabase('postgres', 'supervised', 'postgres:15', {
-    args: ['-v', '/cache', ...withFiles(files)],
+    args: ['--init', '-v', '/cache', ...withFiles(files)],
     command: ['/supervise'],
   });
   const cache = (...command) =>

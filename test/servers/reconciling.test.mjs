@@ -32,7 +32,15 @@ test('a Redis dump is converted for a server with an append-only file, or anothe
   await rewindJson('restore', 'cache', 'dumped');
   expect(await db.numbers()).toEqual([1]);
 
-  db = await redis('cache', '--appendonly', 'yes');
+  // The variable overrides the file, as in Redis Stack.
+  db = await recreate('redis', 'cache', 'redis:7.0', {
+    env: ['REDIS_ARGS=--appendonly yes'],
+    args: withFiles({
+      '/c': 'appendonly no\nprotected-mode no',
+      '/start': '#!/bin/sh\nexec redis-server /c $REDIS_ARGS',
+    }),
+    command: ['/start'],
+  });
   await rewindJson('import', 'cache', archive, 'imported');
   for (const name of ['dumped', 'imported']) {
     await write(db, 2);

@@ -88,30 +88,46 @@ test.for([
   },
 );
 
-test('a server that was started by hand is stopped cleanly, and said not to be back', async () => {
-  await runFiles('manual');
-  const cli = (...command) => docker('exec', 'manual', 'redis-cli', '-s', '/tmp/r', ...command);
-  const start = async () => {
+test.for([
+  ['in the foreground', 'sleep inf', []],
+  [
+    'as a daemon, in a Dev Container',
+    'trap exit TERM; while sleep 1 & wait $!; do :; done',
+    ['--daemonize', 'yes'],
+  ],
+])(
+  'a server that was started by hand %s is stopped cleanly, and said not to be back',
+  async ([, idle, flags]) => {
+    const name = `manual-${flags.length}`;
     await docker(
-      'exec',
+      'run',
       '-d',
-      'manual',
-      'redis-server',
-      ...'--dir /data --port 0 --unixsocket /tmp/r --save'.split(' '),
-      '',
+      '--name',
+      name,
+      '--network=none',
+      '-v',
+      '/data',
+      'debian:bookworm',
+      'sh',
+      '-c',
+      `echo; ${idle}`,
     );
-    await until('Redis', async () => (await cli('PING')) === 'PONG');
-  };
-  await start();
-  await rewindJson('snapshot', 'manual');
-  await cli('SET', 'key', 'mine');
-  expect((await rewindJson('restore', 'manual')).warnings.join()).toContain(
-    'does not start with the container',
-  );
-  await rewindJson('undo', 'manual');
-  await start();
-  expect(await cli('GET', 'key')).toBe('mine');
-});
+    const cli = (...command) => docker('exec', name, 'redis-cli', ...command);
+    const start = async () => {
+      await docker('exec', '-d', name, 'redis-server', '--dir', '/data', '--save', '', ...flags);
+      await until('Redis', async () => (await cli('PING')) === 'PONG');
+    };
+    await start();
+    await rewindJson('snapshot', name);
+    await cli('SET', 'key', 'mine');
+    for (const verb of ['restore', 'undo'])
+      expect((await rewindJson(verb, name)).warnings.join()).toContain(
+        'does not start with the container',
+      );
+    await start();
+    expect(await cli('GET', 'key')).toBe('mine');
+  },
+);
 
 test('plain files without a health check are not called ready', async () => {
   await runFiles('plain');

@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
 import { findServers, isPreparing, isTemporary } from '../../helper/daemon/engines/servers';
-import { parseListeners, parseProcess } from '../../helper/daemon/processes/proc-text';
+import { parseListeners, parseProcess, programOf } from '../../helper/daemon/processes/proc-text';
 import { isAtRest } from '../../helper/daemon/processes/roles';
 
-/** A line for each process, indented under its parent. `name: args` where the two differ. */
+/** A line for each process, indented under its parent. `name = args` where the two differ. */
 function inside(...lines) {
   const parents = [0];
   const processes = lines.map((line, index) => {
@@ -50,6 +50,21 @@ test.each([
     'temporary postgres 2',
   ],
   [['postgres -c listen_addresses='], 'postgres 1'],
+  [['.postgres-wrapp = /usr/bin/postgres -D /d'], 'postgres 1'],
+  [
+    [
+      'bash = /run/rosetta/rosetta /bin/bash bash /entrypoint.sh',
+      ' mysqld = /run/rosetta/rosetta /usr/sbin/mysqld mysqld --skip-networking',
+    ],
+    'temporary mysql 2',
+  ],
+  [
+    [
+      'bash = /usr/bin/qemu-x86_64 /bin/bash /entrypoint.sh',
+      ' postgres = /usr/bin/qemu-x86_64 /bin/postgres -c listen_addresses=',
+    ],
+    'temporary postgres 2',
+  ],
   [['sh -c x', ' postgres -c listen_addresses='], 'postgres 2'],
   [['sh /usr/bin/mysqld_safe', ' mariadbd --skip-networking'], 'mysql 2'],
   [[ENTRY, ' postgres -D /d', ' node app.js'], 'postgres 2'],
@@ -77,6 +92,7 @@ describe('/proc', () => {
     expect(parseProcess(stat('a) R 1 (b', 'T', 1), 'x\0\0y\0')).toEqual({
       pid: 7,
       parent: 3,
+      session: 0,
       name: 'a) R 1 (b',
       args: ['x', '', 'y'],
       isSuspended: true,

@@ -12,7 +12,7 @@ const MOST_KEPT = 30;
 const KEPT_DAYS = 7;
 export const KEPT_MS = KEPT_DAYS * 24 * 3600_000;
 /** Restores that are further apart leave room for a person's work in between. */
-const SERIES_GAP_MS = 2 * 60_000;
+const SERIES_GAP_MS = 30_000;
 /** Of the disk, for kept points that are whole copies. */
 const COPIES_SHARE = 0.1;
 

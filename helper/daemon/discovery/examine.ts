@@ -6,12 +6,19 @@ import { statInContainer, type Container } from '../docker/containers';
 import { readFromContainer } from '../docker/files';
 import type { Database, Engine } from '../engines/engine';
 import { generic } from '../engines/generic';
-import { Evidence, isMarked, recognise, searchData, type Recognition } from '../engines/recognise';
+import {
+  Evidence,
+  isMarked,
+  recognise,
+  runsOnlyClient,
+  searchData,
+  type Recognition,
+} from '../engines/recognise';
 import { engineNamed } from '../engines/registry';
 import { findServers, type FoundServer } from '../engines/servers';
 import { MAX_FILE_BYTES, type Inside } from '../processes/inside';
 import { lookInside } from '../processes/look';
-import { isStartedByContainer } from '../processes/roles';
+import { isAdopted, isStartedByContainer } from '../processes/roles';
 import type { Observation } from '../store/observations';
 import { place } from './host-path';
 import { recall, remember } from './memory';
@@ -22,6 +29,8 @@ export interface Examined extends Database {
   files: MountedFiles;
   engine: Engine;
   evidence: number;
+  /** Whether starting the container is known to start its server. One may be started by hand. */
+  startsServer: boolean;
   /** False until the engine has made its files. */
   initialised: boolean;
   /** As they were when it was examined. Look again before acting on them. */
@@ -86,6 +95,11 @@ export async function examine(context: Context, container: Container): Promise<E
     files,
     engine,
     evidence,
+    startsServer: startsServer(
+      container,
+      hint.engine === engine && hint.evidence >= Evidence.image,
+      own?.server,
+    ),
     inside,
     server: own?.server,
     observation,
@@ -109,6 +123,12 @@ function chooseServer(candidates: Candidate[], hint: Recognition): Candidate | u
   const hinted = candidates.filter(({ server }) => server.engine === hint.engine);
   const eligible = hint.evidence === Evidence.label ? hinted : [...hinted, ...candidates];
   return eligible.find(({ isMounted }) => isMounted) ?? hinted[0];
+}
+
+function startsServer(container: Container, isConfigured: boolean, server?: FoundServer): boolean {
+  if (server && !isStartedByContainer(server.inside, server.process)) return false;
+  if (server && !isAdopted(server.inside, server.process)) return true;
+  return isConfigured && !runsOnlyClient(container);
 }
 
 /** What has been seen counts for more than any hint but a label. */

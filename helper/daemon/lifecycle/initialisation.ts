@@ -4,15 +4,16 @@ import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import type { Examined } from '../discovery/examine';
+import { serversIn } from '../discovery/observe';
 import type { Plan } from '../discovery/plan';
 import type { Docker } from '../docker/client';
 import { generic } from '../engines/generic';
-import { findServers, isPreparing, isTemporary } from '../engines/servers';
+import { isPreparing, isTemporary } from '../engines/servers';
 import type { Inside } from '../processes/inside';
 import { lookInside } from '../processes/look';
 import { isAtRest } from '../processes/roles';
 import { mapSettled } from '../util/map-settled';
-import { awaitReady, hasAnswered, startsItsServer } from './readiness';
+import { awaitReady, hasAnswered } from './readiness';
 
 /** Init scripts may load a large dump. */
 const INITIALISING_LIMIT_MS = 10 * 60_000;
@@ -54,13 +55,13 @@ async function awaitStart(
   const { container, engine, inside } = attached;
   const age = (): number => Date.now() - Date.parse(container.startedAt);
   if (!inside || hasAnswered(attached)) return false;
-  const phase = phaseOf(inside);
+  const phase = await phaseOf(attached, inside);
   const isYoung = age() < STARTING_MS;
   const isStarting = {
     temporary: true,
     serving: isYoung && engine !== generic,
     preparing: isYoung || engine !== generic,
-    idle: engine !== generic && startsItsServer(attached),
+    idle: engine !== generic && attached.startsServer,
   };
   if (!isStarting[phase]) return false;
 
@@ -73,8 +74,11 @@ async function awaitStart(
   return true;
 }
 
-function phaseOf(inside: Inside): 'temporary' | 'serving' | 'preparing' | 'idle' {
-  const servers = findServers(inside);
+async function phaseOf(
+  attached: Examined,
+  inside: Inside,
+): Promise<'temporary' | 'serving' | 'preparing' | 'idle'> {
+  const servers = (await serversIn(attached, inside)).map(({ server }) => server);
   if (servers.some(isTemporary)) return 'temporary';
   return servers.length > 0 ? 'serving' : isPreparing(inside) ? 'preparing' : 'idle';
 }
@@ -82,16 +86,17 @@ function phaseOf(inside: Inside): 'temporary' | 'serving' | 'preparing' | 'idle'
 /** False if no server is going to come. */
 async function awaitServer(
   docker: Docker,
-  { container }: Examined,
+  attached: Examined,
   operation: Operation,
   limitMs: number,
 ): Promise<boolean> {
+  const { container } = attached;
   operation.enter('answering');
   const began = performance.now();
   for (let busyAt = began; performance.now() - began < limitMs;) {
     const inside = await lookInside(docker, container);
     if (typeof inside === 'string') return false;
-    const phase = phaseOf(inside);
+    const phase = await phaseOf(attached, inside);
     if (phase === 'serving' || isAtRest(inside)) return phase === 'serving';
     if (phase !== 'idle') busyAt = performance.now();
     else if (performance.now() - busyAt > BETWEEN_STEPS_MS) return false;

@@ -7,13 +7,13 @@ import { inspectContainer } from '../docker/containers';
 import { exec } from '../docker/output';
 import type { Readiness, Server } from '../engines/engine';
 import { generic } from '../engines/generic';
-import { Evidence, runsOnlyClient } from '../engines/recognise';
 import { isPreparing, isTemporary } from '../engines/servers';
 import { lookInside } from '../processes/look';
-import { isAtRest, isStartedByHand } from '../processes/roles';
+import { isAtRest } from '../processes/roles';
 
 export const READY_LIMIT_MS = 120_000;
 const LIVENESS_EVERY_MS = 200;
+const LONGEST_SCRIPT_MS = 30_000;
 
 /** A server that is starting can look like any of these for a moment, so each must last this long. */
 const CONFIRM_MS = { unchecked: 300, broken: 1000, absent: 3000 };
@@ -41,11 +41,6 @@ const identityOf = ({ process }: Server): string => `${process.pid} ${process.st
 export const hasAnswered = ({ container, server }: Examined): boolean =>
   server !== undefined && answered.get(container.id) === identityOf(server);
 
-/** Whether starting the container is what starts its server, as far as that was seen. */
-export const startsItsServer = ({ server, container, evidence }: Examined): boolean =>
-  !runsOnlyClient(container) &&
-  (server ? !isStartedByHand(server.inside, server.process) : evidence >= Evidence.image);
-
 /** Waits until the database would answer a query, or until it is clear that it will not. */
 export async function awaitReady(
   docker: Docker,
@@ -59,10 +54,12 @@ export async function awaitReady(
   let last = { state: 'starting', since: began };
   for (;;) {
     // A probe that fails means "not yet". If Docker itself is down, the inspection below throws.
-    pending ??= probe(docker, database).catch((error: unknown) => {
-      if (error instanceof RewindError) return { state: 'starting' };
-      throw error;
-    });
+    pending ??= probe(docker, database, performance.now() - began < startDelayMs(database)).catch(
+      (error: unknown) => {
+        if (error instanceof RewindError) return { state: 'starting' };
+        throw error;
+      },
+    );
     const answer = await Promise.race([
       pending,
       sleep(LIVENESS_EVERY_MS, undefined, { ref: false }),
@@ -92,7 +89,14 @@ export async function awaitReady(
   }
 }
 
-async function probe(docker: Docker, database: Examined): Promise<Probe> {
+/** How long after its container the server last started, if that was soon enough to be a script's doing. */
+function startDelayMs({ server }: Examined): number {
+  // The kernel counts in hundredths of a second.
+  const delay = 10 * (Number(server?.process.startedAt) - Number(server?.inside.first?.startedAt));
+  return delay < LONGEST_SCRIPT_MS ? delay : 0;
+}
+
+async function probe(docker: Docker, database: Examined, isDue: boolean): Promise<Probe> {
   const { container, engine, companions } = database;
   if (engine === generic) {
     // Run here and now, because Docker's own first check may be half a minute away.
@@ -107,7 +111,7 @@ async function probe(docker: Docker, database: Examined): Promise<Probe> {
   const servers = await mountedServersIn(database, inside);
   const own = servers.find((served) => served.engine === engine);
   if (!own) {
-    const isComing = isPreparing(inside) || (startsItsServer(database) && !isAtRest(inside));
+    const isComing = isPreparing(inside) || ((database.startsServer || isDue) && !isAtRest(inside));
     return { state: isComing ? 'starting' : 'absent' };
   }
   if (servers.length <= companions.length || servers.some(({ server }) => isTemporary(server)))

@@ -48,10 +48,15 @@ export async function shutDown(
     if (options.seconds === 0) return;
     if (inside?.first?.isSuspended) {
       // Resumed any sooner, it might exit, and Docker would delete a --rm container.
-      await awaitDockersSignal(docker, container, since);
+      await awaitDockersSignal(docker, container, since, done.signal);
+      // The others are told too, or a supervisor among them would start the server again.
+      for (const process of inside.processes) {
+        if (process.isSuspended && process !== inside.first)
+          await inside.signal(process, 'SIGTERM');
+      }
       await resume(inside);
     }
-    await keepSignalling(docker, attached, done.signal);
+    await keepSignalling(docker, attached, first, done.signal);
   };
   void assist().catch(() => undefined);
   await request;
@@ -148,9 +153,15 @@ async function graceSeconds(
   return own >= 0 ? own : DOCKERS_STOP_SECONDS;
 }
 
-async function awaitDockersSignal(docker: Docker, { id }: Container, since: number): Promise<void> {
-  while (Date.now() - since < SIGNAL_SEEN_LIMIT_MS) {
-    await sleep(20);
+/** Podman reports none. */
+async function awaitDockersSignal(
+  docker: Docker,
+  { id, autoRemove }: Container,
+  since: number,
+  signal: AbortSignal,
+): Promise<void> {
+  while (autoRemove || Date.now() - since < SIGNAL_SEEN_LIMIT_MS) {
+    await sleep(20, undefined, { signal });
     const events = await eventsSince(docker, id, since).catch(() => []);
     if (events.some(({ action }) => action === 'kill')) return;
   }
@@ -160,6 +171,7 @@ async function awaitDockersSignal(docker: Docker, { id }: Container, since: numb
 async function keepSignalling(
   docker: Docker,
   attached: Examined,
+  prepared: Served | undefined,
   signal: AbortSignal,
 ): Promise<void> {
   const { container } = attached;
@@ -170,6 +182,10 @@ async function keepSignalling(
     // Asked after looking, so that those cannot be the servers of the next start.
     const now = await inspectContainer(docker, container.id);
     if (now?.startedAt !== container.startedAt || now.state !== 'running') return;
-    await Promise.all(servers.map(askToExit));
+    for (const served of servers) {
+      if (served.server.process.pid !== prepared?.server.process.pid)
+        await served.engine.prepareStop?.(served);
+      await askToExit(served);
+    }
   }
 }

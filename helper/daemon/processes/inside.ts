@@ -3,6 +3,8 @@ import type { Duplex } from 'node:stream';
 export interface Process {
   pid: number;
   parent: number;
+  /** A daemon starts a session of its own, and so does `docker exec`. */
+  session: number;
   /** The kernel's name for it: the first 15 characters of the file name that it was run by. */
   name: string;
   /** A program may overwrite these with a title, as Redis and Postgres's children do. */

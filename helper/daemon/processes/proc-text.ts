@@ -9,17 +9,30 @@ const UNIX_ACCEPTS = '00010000';
 export function parseProcess(stat: string, cmdline: string): Process | undefined {
   const [, pid, name = '', rest = ''] = /^(\d+) \((.*)\) (.*)/s.exec(stat) ?? [];
   const fields = rest.split(' ');
-  const [state, parent] = fields;
+  const [state, parent, , session] = fields;
   // A first thread that has exited looks like a zombie, while the others still run.
   const isGone = state === 'X' || (state === 'Z' && Number(fields[17]) <= 1);
   if (pid === undefined || isGone) return undefined;
   return {
     pid: Number(pid),
     parent: Number(parent),
-    name,
-    args: cmdline.replace(/\0+$/, '').split('\0'),
+    session: Number(session),
+    ...programOf(name, cmdline.replace(/\0+$/, '').split('\0')),
     isSuspended: state === 'T',
     startedAt: fields[19],
+  };
+}
+
+/** A process's name and arguments, without what an emulator or a Nix wrapper adds to them. */
+export function programOf(name: string, args: string[]): Pick<Process, 'name' | 'args'> {
+  const [first, path, again] = args.slice(0, 3).map((word) => posix.basename(word));
+  const isEmulated = /^(rosetta|qemu-(?!system|img|nbd|ga)\w+(-static)?|\w+-binfmt-P)$/.test(
+    first ?? '',
+  );
+  return {
+    name: name.replace(/^\.(.+)-w[raped]*$/, '$1'),
+    // An emulator may give the program's path, and then its own first argument.
+    args: isEmulated ? args.slice(path === again ? 2 : 1) : args,
   };
 }
 

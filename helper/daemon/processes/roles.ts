@@ -4,14 +4,14 @@ import type { Inside, Process } from './inside';
 
 type Family = Pick<Inside, 'processes' | 'first'>;
 
-const programOf = ({ args: [program = ''] }: Process): string => posix.basename(program);
+const commandOf = ({ args: [program = ''] }: Process): string => posix.basename(program);
 
 export const isShell = (process: Process): boolean =>
-  /^-?(ba|a|da|z|k)?sh$/.test(programOf(process));
+  /^-?(ba|a|da|z|k)?sh$/.test(commandOf(process));
 
 /** It holds no data, and only keeps a container alive or passes its log on. */
 export const isIdle = (process: Process): boolean =>
-  /^(sleep|tail|cat|tee|tini|docker-init|dumb-init|catatonit)$/.test(programOf(process));
+  /^(sleep|tail|cat|tee|tini|docker-init|dumb-init|catatonit)$/.test(commandOf(process));
 
 /** The file that a shell is running. Undefined for any other process, and for `sh -c`. */
 export function scriptOf(process: Process): string | undefined {
@@ -47,7 +47,7 @@ export const runningScripts = (family: Family): string[] =>
 /** Nothing is left that would ever start a server: all that runs is waiting for ever. */
 export function isAtRest({ processes }: Family): boolean {
   const isNapping = (process: Process): boolean =>
-    programOf(process) === 'sleep' && /^\d{0,2}(\.\d+)?s?$/.test(process.args[1] ?? '');
+    commandOf(process) === 'sleep' && /^\d{0,2}(\.\d+)?s?$/.test(process.args[1] ?? '');
   const hasChild = ({ pid }: Process): boolean => processes.some(({ parent }) => parent === pid);
   return processes.every((process) =>
     isShell(process)
@@ -56,13 +56,9 @@ export function isAtRest({ processes }: Family): boolean {
   );
 }
 
-/** The kernel counts a process's start in hundredths of a second. */
-const LONG_AFTER_TICKS = 3000;
-
-/** Started with `docker exec`. One that has detached itself shows that only by having come late. */
-export function isStartedByHand(family: Family, process: Process): boolean {
-  const { first } = family;
-  if (!first || !isStartedByContainer(family, process)) return true;
-  const isLate = Number(process.startedAt) - Number(first.startedAt) > LONG_AFTER_TICKS;
-  return isLate && process.parent === first.pid && (isShell(first) || isIdle(first));
-}
+/** A daemon that the first process has merely adopted: a script or a person may have started it. */
+export const isAdopted = ({ first }: Family, process: Process): boolean =>
+  first !== undefined &&
+  process.parent === first.pid &&
+  process.session !== first.session &&
+  (isShell(first) || isIdle(first));

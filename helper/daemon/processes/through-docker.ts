@@ -14,7 +14,7 @@ import {
   type Process,
   type Signal,
 } from './inside';
-import { parseEnvironment, parseListeners, parseProcess, parseUid } from './proc-text';
+import { parseEnvironment, parseListeners, parseProcess, parseUid, programOf } from './proc-text';
 
 const SEPARATOR = '\n--rewind--\n';
 const SEPARATE = "printf '\\n--rewind--\\n'";
@@ -71,15 +71,15 @@ export async function lookThroughDocker(
   docker: Docker,
   container: Container,
 ): Promise<Inside | undefined> {
-  const rows = await top(docker, container, 'pid,ppid,stat,comm,args');
+  const rows = await top(docker, container, 'pid,ppid,sid,stat,comm,args');
   const processes = rows?.some(([pid]) => Number(pid) === container.pid)
     ? rows
-        .filter(([, , state = '']) => !/^Z(?!.*l)/.test(state))
-        .map(([pid, parent, state = '', name = '', args = '']) => ({
+        .filter(([, , , state = '']) => !/^Z(?!.*l)/.test(state))
+        .map(([pid, parent, session, state = '', name = '', args = '']) => ({
           pid: Number(pid),
           parent: Number(parent),
-          name,
-          args: args.split(' '),
+          session: Number(session),
+          ...programOf(name, args.split(' ')),
           isSuspended: state.startsWith('T'),
         }))
     : await listInside(docker, container);

@@ -73,9 +73,10 @@ export async function memoryOnly(database: Running): Promise<Refusal | undefined
     }
     return undefined;
   }).catch(
-    orElse(async ({ kind, message }) => {
-      // One that has yet to start has taken no rows.
-      const table = kind === 'starting' ? undefined : await memoryTableOnDisk(database);
+    orElse(async ({ message }) => {
+      // One that does not listen yet has taken no rows.
+      const listeners = await database.server.inside.listeners(database.server.process);
+      const table = listeners?.length === 0 ? undefined : await memoryTableOnDisk(database);
       return (
         table && `${table} is a MEMORY table, and Rewind cannot see that it is empty (${message})`
       );

@@ -15,6 +15,11 @@ async function lastCommand({ files, dataPath }: Database): Promise<string[]> {
   return program ? [program, ...rest] : [];
 }
 
+async function isReplica({ files, dataPath }: Database): Promise<boolean> {
+  const entries = await files.list(dataPath);
+  return entries.some(({ name }) => /^(standby\.signal|recovery\.(signal|conf))$/.test(name));
+}
+
 async function folders({ files }: Database, path: string): Promise<string[]> {
   const entries = await files.list(path);
   return entries.filter(({ kind }) => kind !== 'other').map(({ name }) => `${path}/${name}`);
@@ -86,7 +91,8 @@ export const postgres: Engine = {
     const lockFile = await database.files.read(`${database.dataPath}/postmaster.pid`);
     const status = lockFile?.split('\n')[7]?.trim();
     if (status === 'starting' || status === 'stopping') return { state: 'starting' };
-    if (status === 'standby')
+    // It says that during crash recovery too, if hot_standby is off.
+    if (status === 'standby' && (await isReplica(database)))
       return { state: 'unchecked', reason: 'it is a standby that takes no connections' };
     return query(database, 'SELECT 1').then(() => ({ state: 'ready' }), orElse(readinessAfter));
   },
@@ -142,12 +148,9 @@ export const postgres: Engine = {
   // Single-user mode starts no background worker, so nothing but recovery changes the data.
   async recoveryCommand(database) {
     const { files, dataPath } = database;
-    const names = (await files.list(dataPath)).map(({ name }) => name);
-    const isReplica = names.some((name) =>
-      /^(standby\.signal|recovery\.(signal|conf))$/.test(name),
-    );
+    const hasCrashed = await files.stat(`${dataPath}/postmaster.pid`);
     const [program, ...settings] = await lastCommand(database);
-    if (!names.includes('postmaster.pid') || isReplica || !program) return undefined;
+    if (!hasCrashed || (await isReplica(database)) || !program) return undefined;
     // The tree is synced afterwards, in one go.
     return [program, '--single', '-D', dataPath, ...settings, '-c', 'fsync=off', 'template1'];
   },

@@ -79,26 +79,34 @@ async function wordsOf(
   ];
 }
 
-/** Only what is certain to apply at the next start: the command, and the file that the server names. */
-export async function certainDirectives(database: Database, file?: string): Promise<Directive[]> {
-  const { command, env } = database.container;
-  return [
-    ...(file ? await readConfiguration(database.readFile, file) : []),
-    ...directivesInWords(await wordsOf(command, env, database)),
-  ];
+/** What may apply, likeliest last. A script's other branches are among them. */
+interface Found {
+  inFiles: Directive[];
+  /** In the command, a variable or a script. They override any file. */
+  flags: Directive[];
 }
 
-const likely = new WeakMap<object, Promise<Directive[]>>();
+const searches = new WeakMap<object, Promise<Found>>();
 
-/** All that may apply, likeliest last. A script's other branches are among them. */
-export function likelyDirectives(database: Database): Promise<Directive[]> {
-  const found = likely.get(database.container) ?? search(database);
+function searchOnce(database: Database): Promise<Found> {
+  const found = searches.get(database.container) ?? search(database);
   // A script may write the file, so only what was read under a running server is kept.
-  if (database.server) likely.set(database.container, found);
+  if (database.server) searches.set(database.container, found);
   return found;
 }
 
-async function search(database: Database): Promise<Directive[]> {
+export async function likelyDirectives(database: Database): Promise<Directive[]> {
+  const { inFiles, flags } = await searchOnce(database);
+  return [...inFiles, ...flags];
+}
+
+/** For a server that has said which file it read, if any. */
+export async function startDirectives(database: Database, file?: string): Promise<Directive[]> {
+  const { flags } = await searchOnce(database);
+  return [...(file ? await readConfiguration(database.readFile, file) : []), ...flags];
+}
+
+async function search(database: Database): Promise<Found> {
   const { container, server, readFile } = database;
   const environments = server ? await environmentsOf({ ...database, server }) : [];
   const environment = Object.assign({}, container.env, ...environments.reverse()) as Environment;
@@ -110,10 +118,10 @@ async function search(database: Database): Promise<Directive[]> {
     ...FLAG_VARIABLES.map((name) => ['sh', '-c', environment[name] ?? '']),
   ];
 
-  const groups: Directive[][] = [];
+  const found: Found = { inFiles: [], flags: [] };
   const paths = new Set<string>();
   const note = (words: string[]): void => {
-    groups.push(directivesInWords(words));
+    found.flags.unshift(...directivesInWords(words));
     for (const word of words.flatMap((each) => each.split(/[= ]/))) {
       const folders = /^[\w.-]+\.sh$/.test(word)
         ? ['/usr/local/bin', '.']
@@ -141,9 +149,9 @@ async function search(database: Database): Promise<Directive[]> {
         directives.flatMap(([name, value]) => (/^(include|aclfile)$/.test(name) && value) || []),
       );
     }
-    groups.push(directives);
+    found.inFiles.unshift(...directives);
   }
-  return groups.reverse().flat();
+  return found;
 }
 
 /** Every login that the container's own settings and secrets suggest. */

@@ -3,7 +3,7 @@
 import { orElse } from '../connect';
 import type { Conversion, Database, Files, Reconciliation, Saved, Setup } from '../engine';
 import { configOf, infoOf, withRedis } from './client';
-import { certainDirectives, likelyDirectives, valueOf, type Directive } from './configuration';
+import { startDirectives, likelyDirectives, valueOf, type Directive } from './configuration';
 
 const DEFAULTS = {
   appendonly: 'no',
@@ -21,7 +21,7 @@ function withDefaults(...setups: (Setup | undefined)[]): typeof DEFAULTS {
   return { ...DEFAULTS, ...Object.fromEntries(given.filter(([, value]) => value !== undefined)) };
 }
 
-/** The settings in force. `nextAppendonly` is set where the next start is known to differ. */
+/** The settings in force. `nextAppendonly` is what its start seems to give, which may differ. */
 export async function setupOf(database: Database, remembered?: Setup): Promise<Setup> {
   const { server } = database;
   const asked =
@@ -29,7 +29,7 @@ export async function setupOf(database: Database, remembered?: Setup): Promise<S
     (await withRedis({ ...database, server }, async (call) => {
       const now = await configOf(call, ...NAMES);
       const file = (await infoOf(call, 'server')).config_file;
-      const next = valueOf(await certainDirectives(database, file), 'appendonly')?.toLowerCase();
+      const next = valueOf(await startDirectives(database, file), 'appendonly')?.toLowerCase();
       return now.appendonly ? { ...now, nextAppendonly: next } : undefined;
     }).catch(orElse(() => undefined)));
   return withDefaults(asked ?? remembered ?? settingsIn(await likelyDirectives(database)));
@@ -56,7 +56,10 @@ export async function reconcile(
   setup: Setup,
   dataPath: string,
 ): Promise<Reconciliation> {
-  const now = withDefaults(setup, { appendonly: setup.nextAppendonly });
+  const now = withDefaults(setup);
+  // Where the two disagree, the data has to be right for both.
+  const modes = [now.appendonly, setup.nextAppendonly ?? now.appendonly];
+  const [readsLog, readsDump] = [modes.includes('yes'), modes.includes('no')];
   const names = (await files.list(dataPath)).map(({ name }) => name);
   // Where the snapshot does not say, the server's names are likeliest, and then the usual ones.
   const then = withDefaults(saved ?? now);
@@ -69,7 +72,7 @@ export async function reconcile(
         (await appendedAt(files, dataPath, DEFAULTS)));
 
   const isLogged = loggedAt !== undefined && (await appendedAt(files, dataPath, now)) !== undefined;
-  if (now.appendonly === 'yes' && isLogged) return {};
+  if (isLogged && !readsDump) return {};
   // Rewind has a running server save before it pauses it.
   const isDumpWhole =
     dumpedAt && (loggedAt === undefined || dumpedAt >= loggedAt || (saved && mode === 'freeze'));
@@ -77,13 +80,13 @@ export async function reconcile(
     return {
       refusal: {
         reason: 'its latest data is only in an append-only file, which this server would not read',
-        hint: `Run the container with --appendonly yes${now.appendonly === 'yes' ? ` --appendfilename ${then.appendfilename}` : ''}, and restore again.`,
+        hint: `Run the container with --appendonly yes${!readsDump ? ` --appendfilename ${then.appendfilename}` : ''}, and restore again.`,
       },
     };
   }
   const conversions: Conversion[] = [];
   if (dump && dump !== now.dbfilename) conversions.push({ copy: dump, to: now.dbfilename });
-  if (now.appendonly === 'yes') {
+  if (readsLog && !isLogged) {
     // A dump is a valid start of an append-only file. Redis 7 moves it into its folder by itself.
     conversions.push({ remove: now.appenddirname });
     conversions.push(

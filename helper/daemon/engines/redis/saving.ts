@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { orElse, type NoAnswer } from '../connect';
 import type { Objection, Refusal, Running } from '../engine';
 import { configOf, infoOf, refusalOf, withRedis, type Call } from './client';
-import { certainDirectives, likelyDirectives, valueOf } from './configuration';
+import { likelyDirectives, startDirectives, valueOf } from './configuration';
 
 /** A hold runs out by itself, should the helper die. */
 const HOLD_MS = '30000';
@@ -106,18 +106,25 @@ async function logsEveryWrite(database: Running): Promise<boolean> {
 
 /** A setting that was changed while it ran, so that its next start would load other files. */
 async function driftOf(database: Running, call: Call): Promise<Refusal | undefined> {
-  const atStart = await certainDirectives(database, (await infoOf(call, 'server')).config_file);
   const now = await configOf(call, 'appendonly', 'dbfilename');
-  const name =
-    now.appendonly === 'no'
-      ? (['appendonly', 'dbfilename'] as const).find((each) => {
-          const value = valueOf(atStart, each);
-          return value !== undefined && value.toLowerCase() !== now[each]?.toLowerCase();
-        })
-      : undefined;
-  if (!name) return undefined;
-  return {
+  if (now.appendonly !== 'no') return undefined;
+  const atStart = await startDirectives(database, (await infoOf(call, 'server')).config_file);
+  const changed = (name: string, value: string): Refusal => ({
     reason: `${name} was changed while it ran, so its next start would load an outdated file`,
-    hint: `Put that back with "CONFIG SET ${name} ${valueOf(atStart, name) ?? ''}", and try again.`,
-  };
+    hint: `Put that back with "CONFIG SET ${name} ${value}", and try again.`,
+  });
+  // The flag may be in a branch of a script that was not taken. Then there is no such file.
+  const names = (await database.files.list(database.dataPath)).map(({ name }) => name);
+  const hasLog = names.some(
+    (name) => /\.aof$|^appendonlydir$/.test(name) || name === valueOf(atStart, 'appenddirname'),
+  );
+  if (valueOf(atStart, 'appendonly')?.toLowerCase() === 'yes' && hasLog)
+    return changed('appendonly', 'yes');
+
+  const { command } = database.container;
+  const isPlain =
+    command.slice(0, 2).some((word) => /^-|(redis|valkey)-server$/.test(word)) &&
+    !command.includes('-c');
+  const dump = valueOf(atStart, 'dbfilename') ?? (isPlain ? 'dump.rdb' : undefined);
+  return dump && dump !== now.dbfilename ? changed('dbfilename', dump) : undefined;
 }

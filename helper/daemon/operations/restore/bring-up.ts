@@ -4,7 +4,7 @@ import { mountedServers } from '../../discovery/observe';
 import { listContainers } from '../../docker/containers';
 import { generic } from '../../engines/generic';
 import { exchangeAndRestart, type ExchangeContext } from '../../lifecycle/exchange';
-import { awaitReady, isAnswering, startsItsServer, type Outcome } from '../../lifecycle/readiness';
+import { awaitReady, isAnswering, type Outcome } from '../../lifecycle/readiness';
 import { hasExchanged, rollBack } from '../../lifecycle/rollback';
 import type { Swap } from '../../store/swap';
 import { openTree, syncTreeSets } from '../../store/tree-set';
@@ -92,7 +92,7 @@ async function awaitServing(
       outcome = await awaitReady(docker, attached, { limitMs });
     }
   }
-  if (outcome.state === 'absent' && !(attached.server && startsItsServer(attached)))
+  if (outcome.state === 'absent' && !(attached.server && attached.startsServer))
     outcome = {
       state: 'unchecked',
       reason: `its ${engine.title} server does not start with the container`,
