@@ -37,6 +37,13 @@ const programs = await build({
   },
 });
 
+// One wide character in a driver's regular expression would double the memory for the whole source.
+const escape = (wide) => `\\u${wide.charCodeAt(0).toString(16).padStart(4, '0')}`;
+writeFileSync(
+  'dist/helper.js',
+  readFileSync('dist/helper.js', 'utf8').replace(/[\u0100-\uffff]/g, escape),
+);
+
 // Split at each import(), so that activation loads only what it needs. esbuild splits only ES
 // modules, and the editor loads only CommonJS: hence the second step.
 for (const name of readdirSync('dist')) if (name.startsWith('extension-')) rmSync(`dist/${name}`);

@@ -10,12 +10,16 @@ export const withoutUnusedTransports = {
 
 // The database drivers try to load these, and do without. Left to run time, root would look for
 // them in whatever node_modules folder lies above the helper.
+const OPTIONAL =
+  /^(pg-native|pg-cloudflare|pgpass|cardinal|kerberos|snappy|socks|aws4|gcp-metadata|@aws-sdk\/.+|@mongodb-js\/zstd|mongodb-client-encryption|supports-color)$/;
+// mysql2 loads these only for Amazon's servers and for East Asian character sets: 600 KB.
+const UNUSED = /^aws-ssl-profiles$|^\.\/tables\/[\w-]+\.json$/;
+
 export const withoutOptionalModules = {
   name: 'without-optional-modules',
   setup(plugin) {
-    const filter =
-      /^(pg-native|pg-cloudflare|pgpass|cardinal|kerberos|snappy|socks|aws4|gcp-metadata|@aws-sdk\/.+|@mongodb-js\/zstd|mongodb-client-encryption|supports-color)$/;
-    plugin.onResolve({ filter }, ({ path }) => ({ path, namespace: 'absent' }));
+    for (const filter of [OPTIONAL, UNUSED])
+      plugin.onResolve({ filter }, ({ path }) => ({ path, namespace: 'absent' }));
     plugin.onLoad({ filter: /./, namespace: 'absent' }, ({ path }) => ({
       contents: `throw new Error(${JSON.stringify(`${path} is not part of Rewind`)})`,
     }));

@@ -21,6 +21,11 @@ export class HeadTracker {
     this.branch = currentBranch(folder);
   }
 
+  /** Whether HEAD is on another branch than at the last look. */
+  get isBehind(): boolean {
+    return (currentBranch(this.folder) ?? this.branch) !== this.branch;
+  }
+
   look(): HeadChange {
     const entered = currentBranch(this.folder);
     const isRebasing = REBASE_FOLDERS.some((name) => existsSync(join(this.gitDirectory, name)));

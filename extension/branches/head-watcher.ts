@@ -4,6 +4,8 @@ import { HeadTracker, REBASE_FOLDERS, type HeadChange } from './head-tracker';
 
 /** One git command can move HEAD several times. */
 const DEBOUNCE_MS = 300;
+/** The editor's watcher misses what happens in a window's first seconds. */
+const POLL_MS = 2000;
 
 /** Calls back each time HEAD has moved and come to rest. */
 export function watchHead(folder: string, onChange: (change: HeadChange) => void): Disposable {
@@ -23,5 +25,13 @@ export function watchHead(folder: string, onChange: (change: HeadChange) => void
   watcher.onDidCreate(lookSoon);
   watcher.onDidChange(lookSoon);
   watcher.onDidDelete(lookSoon);
-  return Disposable.from(watcher, { dispose: () => clearTimeout(timer) });
+  const poll = setInterval(() => {
+    if (tracker.isBehind) lookSoon();
+  }, POLL_MS);
+  return Disposable.from(watcher, {
+    dispose() {
+      clearInterval(poll);
+      clearTimeout(timer);
+    },
+  });
 }

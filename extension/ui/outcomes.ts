@@ -1,5 +1,5 @@
 // How a finished snapshot or restore is worded, in notifications and in task terminals.
-import { formatDuration, formatMethod, formatReadiness } from '../../helper/client/format/values';
+import { formatDuration, formatMethod } from '../../helper/client/format/values';
 import type { RestoreResult, SnapshotResult, Timed } from '../../helper/protocol';
 import type { Services } from '../services';
 import { notify, type Action } from './notify';
@@ -14,7 +14,7 @@ export function describeSnapshot(subject: string, result: SnapshotResult): strin
 export function describeRestore(subject: string, result: RestoreResult): string {
   const time = formatDuration(result.elapsedMs);
   const stopped = result.restarted ? '' : ' The container stays stopped.';
-  return `Restored ${subject} to ${quoted(result.name)} in ${time}.${stopped}${formatReadiness(result)}`;
+  return `Restored ${subject} to ${quoted(result.name)} in ${time}.${stopped}`;
 }
 
 export function announce(

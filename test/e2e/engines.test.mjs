@@ -61,7 +61,12 @@ describe('credentials', () => {
     ]);
     for (const { name } of databases)
       expect((await rewindJson('snapshot', name)).mode).toBe('freeze');
-    const events = await docker('events', '--since', since, '--until', String(Date.now() / 1000));
+    const span = ['--since', since, '--until', String(Date.now() / 1000)];
+    const events = await docker(
+      'events',
+      ...span,
+      ...databases.map(({ name }) => `--filter=container=${name}`),
+    );
     expect(events).toContain('container pause');
     expect(events).not.toContain('exec_create');
     expect(events).not.toContain(PASSWORD);

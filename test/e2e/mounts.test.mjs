@@ -6,7 +6,7 @@ import { runPostgres } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { run, sh } from '../../scripts/shell.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
-import { startVolumePlugin } from '../lab/volume-plugin.mjs';
+import { startVolumePlugin } from '../lab/plugins.mjs';
 
 const dockerHost = useDockerHost();
 const PGDATA = '/var/lib/postgresql/data';

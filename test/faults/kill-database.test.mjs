@@ -8,6 +8,7 @@ import { runPostgres } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
+import { findProgram } from '../../scripts/shell.mjs';
 import {
   arm,
   disarm,
@@ -85,7 +86,8 @@ test('recovery takes an exchange back sooner than stop a server that it can no l
   const started = await startedAt('relocked');
   const lockOut =
     "redis-cli CONFIG SET save '' && redis-cli RPUSH log 1 && redis-cli CONFIG SET requirepass new";
-  arm({ match: 'exchange data', before: ['docker', 'exec', 'relocked', 'sh', '-c', lockOut] });
+  const before = [findProgram('docker'), 'exec', 'relocked', 'sh', '-c', lockOut];
+  arm({ match: 'exchange data', before });
   expect((await rewindError('restore', 'relocked')).code).toBe('helperDied');
   await settled();
   expect(await startedAt('relocked')).toBe(started);

@@ -126,7 +126,7 @@ test('a restore warns that the snapshot has the old credentials', async () => {
 test('a restore of a primary, or of its replica, names --project', async () => {
   const primary = await runDatabase('postgres', 'primary', 'postgres:15');
   const port = freshPort();
-  const follow = `pg_basebackup -h 127.0.0.1 -p ${primary.port} -D $PGDATA -R -c fast --no-sync && exec postgres -k /tmp -p ${port}`;
+  const follow = `[ -d $PGDATA/base ] || pg_basebackup -h 127.0.0.1 -p ${primary.port} -D $PGDATA -R -c fast --no-sync; exec postgres -k /tmp -p ${port}`;
   await docker(
     'run',
     '-d',

@@ -40,11 +40,11 @@ test.for([
     skip(lacksImage(image));
     const name = image.split(':')[0];
     const create = () => startDatabase(kind, name, image, { args: initFiles(files), command });
-    let port = await create();
+    await create();
     await rewindJson('snapshot', name);
     await docker('rm', '-fv', name);
 
-    port = await create();
+    const port = await create();
     expect(await rewindJson('restore', name)).toMatchObject({
       readiness: 'answered',
       warnings: [],

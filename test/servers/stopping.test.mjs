@@ -99,17 +99,12 @@ test('a rollback that would have to drop acknowledged writes leaves both states'
     args: [...mounts('turncoat'), ...withFiles({ '/start': script })],
     command: ['/start'],
   });
-  await docker('exec', 'turncoat', 'touch', '/data/mark');
-  await rewindJson('snapshot', 'turncoat');
-  await docker('exec', 'turncoat', 'rm', '/data/mark');
   await write(db, 1);
   // The health check of a container that shares the data fails the restore, after the server is up.
   await docker(
     ...['run', '-d', '--name', 'watcher', ...mounts('turncoat'), '--network=none'],
     ...['--health-cmd', 'test ! -e /data/mark', 'debian:bookworm', 'sleep', 'inf'],
   );
-  await docker('update', '--restart', 'no', 'watcher');
-  await rewindJson('snapshot', 'watcher', 'plain');
   await docker('exec', 'watcher', 'touch', '/data/mark');
   await rewindJson('snapshot', 'watcher', 'marked');
   await docker('exec', 'watcher', 'rm', '/data/mark');

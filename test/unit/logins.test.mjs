@@ -66,6 +66,11 @@ test.each([
   expect(await redisLogins(command, texts, env)).toContainEqual({ password });
 });
 
+test('a script that is made to be slow or huge is neither', async () => {
+  const script = `#!/bin/sh\nA=x\n${'A=$A$A\n'.repeat(60)}redis-server --requirepass x "${'$(a)'.repeat(60)}`;
+  expect(await redisLogins(['/start'], { '/start': script })).toEqual([{ password: 'x' }]);
+});
+
 test('Redis’s users come from its ACL file, and other secrets of the environment stay there', async () => {
   const texts = { '/acl': 'user default off\nuser admin on >pw ~* +@all' };
   expect(

@@ -14,8 +14,7 @@ function inside(...lines) {
     return {
       pid: index + 1,
       parent: parents[depth],
-      name: name ?? args[0].split('/').at(-1),
-      args,
+      ...programOf(name ?? args[0].split('/').at(-1), args),
     };
   });
   return { processes, first: processes[0] };

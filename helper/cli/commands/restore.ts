@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
-import { formatDuration, formatMethod, formatReadiness } from '../../client/format/values';
+import { formatDuration, formatMethod } from '../../client/format/values';
 import type { RestoreResult } from '../../protocol';
 import { ownersOf, projectOption, restoreSettings, selectorOf, timeoutOption } from '../arguments';
 import { invoke } from '../invoke';
 
-function closing({ elapsedMs, method, ...result }: RestoreResult): string {
-  return `in ${formatDuration(elapsedMs)} (${formatMethod(method)}).${result.restarted ? '' : ' It stays stopped.'}${formatReadiness(result)}`;
+function closing({ elapsedMs, method, restarted }: RestoreResult): string {
+  return `in ${formatDuration(elapsedMs)} (${formatMethod(method)}).${restarted ? '' : ' It stays stopped.'}`;
 }
 
 export const showRestored = (result: RestoreResult): string[] => [

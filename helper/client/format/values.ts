@@ -1,5 +1,5 @@
 // How sizes, times and users' text are shown, for the command line and the editor alike.
-import type { CopyMethod, RestoreResult } from '../../protocol';
+import type { CopyMethod } from '../../protocol';
 
 export function formatBytes(bytes: number): string {
   const units = ['B', 'kB', 'MB', 'GB', 'TB'];
@@ -33,7 +33,3 @@ export function printable(text: string): string {
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 }
-
-/** A sentence to append, or nothing. */
-export const formatReadiness = ({ readiness }: Pick<RestoreResult, 'readiness'>): string =>
-  readiness === 'unchecked' ? ' Rewind cannot tell whether it is ready.' : '';

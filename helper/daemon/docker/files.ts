@@ -18,7 +18,7 @@ export async function readFromContainer(
   const read = async (abortSignal: AbortSignal): Promise<string | undefined> => {
     const archive = await docker.api.getContainer(container.id).getArchive({ path, abortSignal });
     for await (const entry of pipeline(archive, extract(), () => undefined)) {
-      const { type, size = 0, linkname } = entry.header;
+      const { type, size, linkname } = entry.header;
       if (type === 'file' && size <= maxBytes) return await text(entry);
       if (type !== 'symlink' || !linkname || links >= MAX_LINKS) break;
       const target = posix.resolve(posix.dirname(path), linkname);

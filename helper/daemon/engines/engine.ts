@@ -16,7 +16,7 @@ export interface Database {
   dataPath: string;
   files: Files;
   /** A small file of the container, in a mount or not. Slow while the container is stopped. */
-  readFile(path: string): Promise<string | undefined>;
+  readFile: (path: string) => Promise<string | undefined>;
   /** Unset while the container runs none. */
   server?: Server;
 }

@@ -1,10 +1,12 @@
 import type { Context } from '../context/context';
+import { inspectContainer } from '../docker/containers';
 import { listThrowaways, removeThrowaway } from '../docker/throwaway';
 import { recoverAll, recoverLater } from '../lifecycle/recovery';
 import { readCatalog, readRecent } from '../store/catalog';
 import { repairTimes } from '../store/compaction';
 import { sweepJournal } from '../store/journal';
 import { lockKey, tryLocks } from '../store/locks';
+import { sweepObservations } from '../store/observations';
 import { sweepRecords } from '../store/records';
 import { discardHalfRecovered, discardStandby } from '../store/standby';
 import { ownerKey } from '../store/store';
@@ -37,6 +39,10 @@ export function startUp(context: Context): void {
     await repairAfterCompact(context);
     await sweepJournal(store);
     await sweepRecords(store);
+    await sweepObservations(
+      store,
+      async (id) => (await inspectContainer(context.docker, id)) !== undefined,
+    );
     await discardHalfRecovered(store);
     for (const { container, id } of await listThrowaways(context.docker)) {
       using abandoned = tryLocks(store, [lockKey.treeSet(id)]);

@@ -19,6 +19,8 @@ import { awaitReady, hasAnswered } from './readiness';
 const INITIALISING_LIMIT_MS = 10 * 60_000;
 /** Between the steps of an entry point, no program of the database runs. */
 const BETWEEN_STEPS_MS = 5000;
+/** An entry point that runs `cat` looks at rest too, for a moment. */
+const AT_REST_MS = 500;
 /** A server that is starting may mishandle a signal. One that takes longer than this is stuck. */
 const STARTING_MS = 30_000;
 
@@ -97,9 +99,10 @@ async function awaitServer(
     const inside = await lookInside(docker, container);
     if (typeof inside === 'string') return false;
     const phase = await phaseOf(attached, inside);
-    if (phase === 'serving' || isAtRest(inside)) return phase === 'serving';
+    if (phase === 'serving') return true;
+    const patienceMs = isAtRest(inside) ? AT_REST_MS : BETWEEN_STEPS_MS;
     if (phase !== 'idle') busyAt = performance.now();
-    else if (performance.now() - busyAt > BETWEEN_STEPS_MS) return false;
+    else if (performance.now() - busyAt > patienceMs) return false;
     await sleep(50, undefined, { signal: operation.signal });
   }
   throw new RewindError(

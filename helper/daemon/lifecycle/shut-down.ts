@@ -83,7 +83,7 @@ export async function stopWrappedServers(
   const began = performance.now();
   const signalledAt = new Map<number, number>();
   const missed = new Set<number>();
-  for (; ; await sleep(Math.min(5 + (performance.now() - began) / 20, 200))) {
+  for (;;) {
     const inside = await lookInside(docker, container);
     if (typeof inside === 'string') return {};
     const servers = await serversIn(attached, inside);
@@ -114,6 +114,7 @@ export async function stopWrappedServers(
       else if (missed.has(process.pid)) throw await refuse('its server cannot be signalled');
       else missed.add(process.pid);
     }
+    await sleep(Math.min(5 + (now - began) / 20, 200));
   }
 }
 

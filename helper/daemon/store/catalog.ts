@@ -2,6 +2,7 @@ import { watch } from 'node:fs';
 import * as z from 'zod/mini';
 import { ifPresent } from './directory';
 import { MANIFEST_FILE, parseManifest, type CatalogEntry, type Manifest } from './manifest';
+import { OBSERVATION_SUFFIX } from './observations';
 import { writeRecord } from './records';
 import { ownerKey, parseJson, type Store } from './store';
 
@@ -76,7 +77,10 @@ export async function markRecent(store: Store, { owner, id }: Manifest): Promise
 /** Reports changes made by any helper. */
 export function watchCatalog(store: Store, onChange: () => void): Disposable {
   const watchers = [store.manifests, store.recent].map((folder) =>
-    watch(folder.at('.'), onChange).on('error', onChange),
+    watch(folder.at('.'), (_, file) => {
+      // Listing the containers writes these, and must not set off the next listing.
+      if (!file?.includes(OBSERVATION_SUFFIX)) onChange();
+    }).on('error', onChange),
   );
   return { [Symbol.dispose]: () => watchers.forEach((watcher) => watcher.close()) };
 }

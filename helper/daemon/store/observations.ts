@@ -13,7 +13,8 @@ const observationSchema = z.object({
 });
 export type Observation = z.infer<typeof observationSchema>;
 
-const fileOf = (owner: string): string => `${ownerKey(owner)}.server`;
+export const OBSERVATION_SUFFIX = '.server';
+const fileOf = (owner: string): string => ownerKey(owner) + OBSERVATION_SUFFIX;
 
 export async function readObservation(
   store: Store,
@@ -27,3 +28,15 @@ export async function readObservation(
 /** Only a hint: a full disk must not fail the request that made it. */
 export const writeObservation = (store: Store, owner: string, seen: Observation): Promise<void> =>
   writeRecord(store, store.recent, fileOf(owner), seen).catch(() => undefined);
+
+/** Removes those of containers that are gone. */
+export async function sweepObservations(
+  store: Store,
+  exists: (container: string) => Promise<boolean>,
+): Promise<void> {
+  for (const file of await store.recent.list()) {
+    if (!file.endsWith(OBSERVATION_SUFFIX)) continue;
+    const { data } = observationSchema.safeParse(parseJson(await store.recent.read(file)));
+    if (data && !(await exists(data.container))) await store.recent.unlink(file);
+  }
+}

@@ -14,7 +14,7 @@ export const mysql: Engine = {
   shortTitle: 'MySQL',
   serverNames: /^(mysqld|mariadbd)(-debug)?$/,
   notServing:
-    / (--(help|initialize|bootstrap|version|validate.config|wsrep.recover|print.defaults)\S*|-[IV?])( |$)/,
+    / (--(help|initialize(.insecure)?|bootstrap|version|validate.config|wsrep.recover)|-[IV?])( |$)/,
   setUpPrograms: /^(mysql|mariadb)[-_](install[-_]db|upgrade)$/,
   looksTemporary: (args) => args.some((word) => /^--skip.networking(=(1|on|true))?$/i.test(word)),
   dataFiles:

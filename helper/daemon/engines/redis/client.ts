@@ -50,11 +50,11 @@ async function certificateOf(database: Running): Promise<ConnectionOptions> {
   return cert && key ? { cert, key, passphrase: setting('key-file-pass') } : {};
 }
 
-/** Tries every login on this one connection, and prefers one that has every right. */
+/** Tries each login on this one connection, until one has an administrator's rights. */
 async function logIn(database: Running, call: Call): Promise<void> {
-  // The server checks rights before arguments, and an unknown section of INFO costs it nothing.
+  // It does nothing, and needs the same rights as SAVE and CONFIG.
   const probe = async (): Promise<string | undefined> => {
-    const refusal = await refusalOf(call('INFO', 'rewind'));
+    const refusal = await refusalOf(call('LASTSAVE'));
     return refusal && /^(NOAUTH|NOPERM|DENIED)/.test(refusal) ? refusal : undefined;
   };
   const refusal = await probe();
@@ -93,7 +93,10 @@ export function withRedis<T>(database: Running, work: (call: Call) => Promise<T>
       await logIn(database, callOn(client));
       return client;
     },
-    close: (client) => Promise.resolve(client.disconnect()),
+    close(client) {
+      client.disconnect();
+      return Promise.resolve();
+    },
     classify: (error) =>
       isReply(error) ? (/^LOADING/.test(error.message) ? 'starting' : 'failed') : undefined,
   };

@@ -12,7 +12,8 @@ const COPY_FIRST = 'To be safe, first copy its data out with "redis-cli --rdb".'
 
 /** Even with an append-only file: that may have been turned on for this run only. */
 async function save(call: Call): Promise<Objection> {
-  for (; ; await sleep(50)) {
+  for (let isFirst = true; ; isFirst = false) {
+    if (!isFirst) await sleep(50);
     const state = await infoOf(call, 'persistence');
     if (state.aof_last_write_status === 'err') return 'it cannot write its append-only file';
     // That file may lag behind a slow disk, or be in the making.
