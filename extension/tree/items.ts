@@ -90,9 +90,10 @@ function databaseIcon({ container }: DatabaseNode): ThemeIcon {
   return icon('database', container.state === 'running' ? 'charts.green' : 'disabledForeground');
 }
 
-function snapshotIcon({ problem, lastUsedAt, pinned, kind }: SnapshotInfo): ThemeIcon {
+function snapshotIcon({ problem, lastUsedAt, pinned, kept, kind }: SnapshotInfo): ThemeIcon {
   if (problem) return icon('warning', 'list.warningForeground');
   if (lastUsedAt) return icon(pinned ? 'pinned' : 'circle-large-filled', 'charts.blue');
   if (pinned) return new ThemeIcon('pinned');
+  if (kept) return new ThemeIcon('bookmark');
   return new ThemeIcon(kind === 'automatic' ? 'git-branch' : 'circle-large-outline');
 }

@@ -128,9 +128,9 @@ test('a reload forgets neither whose data is live nor the offer', async () => {
   await rewindJson('restore', 'shop/db', 'branch: feature/login');
   expect(await shop.db.items()).toEqual(['on feature']);
 
-  await editor.showView();
+  await editor.command('Rewind: Focus on Databases View');
   await editor.row('Undo points').click();
-  await editor.row('before restoring branch: feature/login').waitFor();
+  await editor.row('before restoring branch: feature/login').first().waitFor();
   await editor.capture('undo-points');
 });
 

@@ -16,10 +16,13 @@ useDockerHost();
 const PAUSED = { mode: 'freeze', warnings: [] };
 const without = (...programs) => programs.flatMap((path) => ['-v', `/dev/null:${path}`]);
 
-test('Redis with its password in a secret file, and no client in the image', async () => {
+test('Redis with its password in a secret file, and neither its client nor Perl in the image', async () => {
   const since = String(Date.now() / 1000);
   const db = await runDatabase('redis', 'secretive', 'redis:7.0', {
-    args: [...withFiles({ '/run/secrets/conf': IN_MEMORY }), ...without('/usr/bin/redis-cli')],
+    args: [
+      ...withFiles({ '/run/secrets/conf': IN_MEMORY }),
+      ...without('/usr/bin/redis-cli', '/usr/bin/perl'),
+    ],
     command: ['redis-server', '/run/secrets/conf'],
     login: WITH_PASSWORD,
   });

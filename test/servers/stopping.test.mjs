@@ -1,6 +1,6 @@
 // Settings under which a crash image, or a clean stop, would lose acknowledged writes.
 import { expect, test } from 'vitest';
-import { runFiles, withFiles } from '../lab/containers.mjs';
+import { filesOf, runFiles, withFiles } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { runDatabase } from '../lab/databases.mjs';
 import { lacksImage } from '../lab/images/catalog.mjs';
@@ -123,6 +123,38 @@ test('a rollback that would have to drop acknowledged writes leaves both states'
   );
   await rewindJson('undo', 'watcher');
   expect(await db.numbers()).toEqual([1, 2]);
+});
+
+test('any other program behind a shell gets the chance to write its files', async () => {
+  const program = `$SIG{TERM} = sub { open my $file, ">", "/data/value"; print $file "saved"; exit }; system "printf x >>/tmp/starts"; sleep`;
+  await docker(
+    'run',
+    '-d',
+    '--name',
+    'other',
+    '--rm',
+    '--network=none',
+    '-v',
+    '/data',
+    'debian:bookworm',
+    'sh',
+    '-c',
+    `perl -e '${program}'; true`,
+  );
+  const box = filesOf('other');
+  const starts = (count) =>
+    until(
+      'its start',
+      async () => (await docker('exec', 'other', 'cat', '/tmp/starts')).length === count,
+    );
+  await starts(1);
+  await box.write('old');
+  await rewindJson('snapshot', 'other');
+  await rewindJson('restore', 'other');
+  await starts(2);
+  expect(await box.read()).toBe('old');
+  await rewindJson('undo', 'other');
+  expect(await box.read()).toBe('saved');
 });
 
 test('a snapshot of volumes that hold nothing says so', async () => {

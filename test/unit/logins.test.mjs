@@ -5,11 +5,12 @@ import { container } from './support.mjs';
 
 const shell = (line) => ['sh', '-c', line];
 
-function redisLogins(command, texts = {}, env = {}) {
+function redisLogins(command, texts = {}, env = {}, parent = 'init') {
   const readFile = async (path) => texts[path];
-  const process = { pid: 1, parent: 0, args: ['redis-server *:6379'] };
+  const process = { pid: 2, parent: 1, args: ['redis-server *:6379'] };
   const inside = {
-    processes: [process],
+    processes: [{ pid: 1, parent: 0, name: parent, args: [parent] }, process],
+    workingDirectory: async () => '/service/cache',
     readFile,
     environment: async () => ({}),
     listFolder: async (folder) =>
@@ -64,6 +65,17 @@ test.each([
   [['/run.sh'], { '/run/secrets/anything': 'x\n' }, {}, 'x'],
 ])('Redis as %j with %j and %j has the password %j', async (command, texts, env, password) => {
   expect(await redisLogins(command, texts, env)).toContainEqual({ password });
+});
+
+test.each([
+  ['runsv', '/service/cache/run', '#!/bin/sh\nexec redis-server --requirepass x'],
+  [
+    'supervisord',
+    '/etc/supervisor/conf.d/a.conf',
+    '[program:a]\ncommand=redis-server --requirepass x',
+  ],
+])('under %s the password is found in %s', async (parent, path, text) => {
+  expect(await redisLogins(['/init'], { [path]: text }, {}, parent)).toEqual([{ password: 'x' }]);
 });
 
 test('a script that is made to be slow or huge is neither', async () => {

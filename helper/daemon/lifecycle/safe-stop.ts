@@ -4,6 +4,7 @@ import { RewindError } from '../../protocol';
 import type { Examined } from '../discovery/examine';
 import { serversIn, type Served } from '../discovery/observe';
 import type { Docker } from '../docker/client';
+import type { Container } from '../docker/containers';
 import type { Refusal } from '../engines/engine';
 import { generic } from '../engines/generic';
 import { isTemporary } from '../engines/servers';
@@ -29,6 +30,11 @@ export class StopRefused extends RewindError {
   }
 }
 
+export const stopByHand = ({ autoRemove }: Container): string =>
+  autoRemove
+    ? 'Leave it running, since Docker would delete it (--rm). Dump its data, and load that into a container without --rm.'
+    : 'With its own client, have the server save its data and then shut down. Try again once the container has stopped.';
+
 /** Covers every server in the container, whatever the container is taken for. It must not be paused. */
 export async function requireSafeStop(docker: Docker, attached: Examined): Promise<void> {
   const { container, engine } = attached;
@@ -37,7 +43,7 @@ export async function requireSafeStop(docker: Docker, attached: Examined): Promi
   if (inside === 'hidden') {
     throw new StopRefused(container.name, {
       reason: 'its processes cannot be seen',
-      hint: 'Have the server save its data and shut down, and try again with the container stopped.',
+      hint: stopByHand(container),
     });
   }
   await mapSettled(await serversIn(attached, inside), async (served) => {
@@ -71,7 +77,7 @@ async function refusalOf(docker: Docker, served: Served): Promise<Refusal | unde
   ) {
     return {
       reason: `its stop signal is ${container.stopSignal}, and this Docker can send no other`,
-      hint: `Shut it down with "docker kill -s ${engine.stopSignal ?? 'SIGTERM'}" once its data is saved, and try again.`,
+      hint: stopByHand(container),
     };
   }
   return (await engine.memoryOnly?.(served)) ?? engine.prepareStop?.(served);

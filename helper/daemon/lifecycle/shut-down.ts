@@ -13,8 +13,8 @@ import { ignoresStopSignal, restart, stop, type StopOptions } from '../docker/co
 import { eventsSince } from '../docker/events';
 import type { Inside, Process } from '../processes/inside';
 import { lookInside } from '../processes/look';
-import { ancestorsOf, isIdle, isShell } from '../processes/roles';
-import { StopRefused } from './safe-stop';
+import { ancestorsOf, holdsNothing, isStartedByContainer } from '../processes/roles';
+import { stopByHand, StopRefused } from './safe-stop';
 
 /** A server may have gigabytes to write as it exits. */
 const SERVER_STOP_SECONDS = 600;
@@ -37,7 +37,7 @@ export async function shutDown(
         seconds: Math.max(container.stopSeconds ?? 0, SERVER_STOP_SECONDS),
         signal: signalOf(first),
       }
-    : { seconds: await graceSeconds(docker, container, inside) };
+    : { seconds: await prepareRest(docker, container, inside) };
 
   const since = Date.now();
   const done = new AbortController();
@@ -93,10 +93,7 @@ export async function stopWrappedServers(
 
     const refuse = async (reason: string): Promise<StopRefused> => {
       await resumeWrappers(docker, container);
-      return new StopRefused(container.name, {
-        reason,
-        hint: 'Shut the server down with its own client, and try again with the container stopped.',
-      });
+      return new StopRefused(container.name, { reason, hint: stopByHand(container) });
     };
     const now = performance.now();
     if (now - began > SERVER_STOP_SECONDS * 1000)
@@ -140,18 +137,44 @@ export async function isHalfStopped(docker: Docker, container: Container): Promi
   return typeof inside !== 'string' && inside.first?.isSuspended === true;
 }
 
-/** For what is left once the servers have gone. */
-async function graceSeconds(
+/** Readies what is left once the servers have gone, and gives the time that Docker should allow it. */
+async function prepareRest(docker: Docker, container: Container, inside?: Inside): Promise<number> {
+  if (inside?.first?.isSuspended && inside.processes.every(holdsNothing)) return 0;
+  const own = container.stopSeconds ?? -1;
+  const seconds = own >= 0 ? own : DOCKERS_STOP_SECONDS;
+  if (!(await ignoresStopSignal(docker, container))) return seconds;
+  if (inside) await stopShellsPrograms(docker, container, inside, seconds);
+  return 0;
+}
+
+/** A shell that ignores the stop signal passes it on to nothing, so its programs get one here. */
+async function stopShellsPrograms(
   docker: Docker,
   container: Container,
-  inside?: Inside,
-): Promise<number> {
-  const holdsNothing = (process: Process): boolean =>
-    isShell(process) || isIdle(process) || /^(su|sudo|runuser)$/.test(process.name);
-  if (inside?.first?.isSuspended && inside.processes.every(holdsNothing)) return 0;
-  if (await ignoresStopSignal(docker, container)) return 0;
-  const own = container.stopSeconds ?? -1;
-  return own >= 0 ? own : DOCKERS_STOP_SECONDS;
+  inside: Inside,
+  seconds: number,
+): Promise<void> {
+  const programs = inside.processes.filter(
+    (process) =>
+      !holdsNothing(process) &&
+      isStartedByContainer(inside, process) &&
+      process !== inside.first &&
+      ancestorsOf(inside, process).every(holdsNothing),
+  );
+  for (const program of programs) {
+    for (const wrapper of wrappersOf(inside, program)) await inside.signal(wrapper, 'SIGSTOP');
+    await inside.signal(program, 'SIGTERM');
+  }
+  const deadline = performance.now() + seconds * 1000;
+  while (programs.length > 0 && performance.now() < deadline) {
+    await sleep(20);
+    const now = await lookInside(docker, container);
+    if (
+      typeof now === 'string' ||
+      !now.processes.some(({ pid }) => programs.some((each) => each.pid === pid))
+    )
+      return;
+  }
 }
 
 /** Podman reports none. */

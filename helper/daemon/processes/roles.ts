@@ -13,6 +13,10 @@ export const isShell = (process: Process): boolean =>
 export const isIdle = (process: Process): boolean =>
   /^(sleep|tail|cat|tee|tini|docker-init|dumb-init|catatonit)$/.test(commandOf(process));
 
+/** Killing it loses nothing. */
+export const holdsNothing = (process: Process): boolean =>
+  isShell(process) || isIdle(process) || /^(su|sudo|runuser)$/.test(process.name);
+
 /** The file that a shell is running. Undefined for any other process, and for `sh -c`. */
 export function scriptOf(process: Process): string | undefined {
   const words = isShell(process) ? process.args.slice(1) : [];

@@ -1,9 +1,10 @@
 // How a Redis is started. It overwrites its own arguments and environment with a title, and tells
 // nothing without a password, so this reads the command, and the scripts and files that it names.
 import { posix } from 'node:path';
+import type { Process } from '../../processes/inside';
 import { ancestorsOf, isShell } from '../../processes/roles';
 import { distinct, environmentsOf, mountedSecrets, secret, type Environment } from '../credentials';
-import type { Database, Running } from '../engine';
+import type { Database, Running, Server } from '../engine';
 import { commandWords } from '../settings';
 import { shellWords } from './shell-words';
 
@@ -106,6 +107,20 @@ export async function startDirectives(database: Database, file?: string): Promis
   return [...(file ? await readConfiguration(database.readFile, file) : []), ...flags];
 }
 
+/** Where a supervisor keeps the server's command, if its own does not say. */
+async function supervisorsFiles(server?: Server, parent?: Process): Promise<string[]> {
+  if (!server || !parent) return [];
+  const { inside } = server;
+  if (/^(runsv|s6-supervise)$/.test(parent.name))
+    return [`${(await inside.workingDirectory(parent)) ?? ''}/run`];
+  if (parent.name !== 'supervisord') return [];
+  const folder = '/etc/supervisor/conf.d';
+  return [
+    '/etc/supervisord.conf',
+    ...(await inside.listFolder(folder)).map((name) => `${folder}/${name}`),
+  ];
+}
+
 async function search(database: Database): Promise<Found> {
   const { container, server, readFile } = database;
   const environments = server ? await environmentsOf({ ...database, server }) : [];
@@ -115,6 +130,7 @@ async function search(database: Database): Promise<Found> {
     ...(server ? [server.process.args] : []),
     ...wrappers.filter(isShell).map(({ args }) => args),
     container.command,
+    await supervisorsFiles(server, wrappers[0]),
     ...FLAG_VARIABLES.map((name) => ['sh', '-c', environment[name] ?? '']),
   ];
 
