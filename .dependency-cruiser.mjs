@@ -20,7 +20,7 @@ const MAY_IMPORT = {
   'helper/daemon/discovery': [...BASE, ...daemon('engines', 'processes', 'docker', 'store')],
   'helper/daemon/catalog': [...BASE, ...daemon('store')],
   'helper/daemon/context': [...daemon('engines', 'docker', 'store', 'util'), 'native'],
-  'helper/daemon/engines': daemon('processes', 'docker'),
+  'helper/daemon/engines': daemon('processes', 'docker', 'util'),
   'helper/daemon/processes': [...daemon('docker'), 'native'],
   'helper/daemon/docker': [],
   'helper/daemon/store': [...daemon('util'), 'native'],

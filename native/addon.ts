@@ -36,6 +36,7 @@ interface Addon extends StorageAddon {
   exchange(first: number, firstName: string, second: number, secondName: string): Promise<void>;
   punchHole(file: number, offset: number, length: number): Promise<void>;
   syncFilesystem(fd: number): Promise<void>;
+  renameLimits(directory: number): Promise<{ encrypted: number; quotaProject: number }>;
   probe(directory: number): Promise<{ reflink: number; punchHole: number }>;
   tryLock(file: number, byte: number, shared: boolean): boolean;
   peerUid(socket: number): number;

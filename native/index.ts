@@ -50,6 +50,12 @@ export async function probeFiles(directory: number): Promise<FileCapabilities> {
   return { reflink: can.reflink === 1, punchHole: can.punchHole === 1 };
 }
 
+/** Nothing can be renamed between two directories for which this differs, even on one mount. */
+export async function renameLimits(directory: number): Promise<string> {
+  const { encrypted, quotaProject } = await coded(addon().renameLimits(directory));
+  return `${encrypted} ${quotaProject}`;
+}
+
 /** Makes two directories for a moment, so give it one that only the caller can write. */
 export async function probeExchange(directory: number): Promise<boolean> {
   const [a, b] = [`probe-${randomUUID()}`, `probe-${randomUUID()}`];

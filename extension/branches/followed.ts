@@ -1,5 +1,5 @@
 import { RewindError } from '../../helper/protocol';
-import { belongsTo, type Catalog } from '../model/catalog';
+import type { Catalog } from '../model/catalog';
 import { isUsable, type TargetNode } from '../model/nodes';
 import { quoted } from '../ui/text';
 
@@ -11,16 +11,15 @@ export function followedIn(
 ): TargetNode[] {
   if (names.length === 0) {
     return roots.filter(
-      (root) => root.kind === 'project' && belongsTo(root.folder, path) && isUsable(root),
+      (root) => root.kind === 'project' && root.belongsTo.includes(path) && isUsable(root),
     );
   }
   return names.map((name) => {
-    const database = databases.find(
-      ({ owner, service, container }) =>
-        name === owner ||
-        name === container?.name ||
-        (name === service && belongsTo(container?.folder, path)),
-    );
+    const services = databases.filter(({ service }) => name === service);
+    const database =
+      databases.find(({ owner, container }) => name === owner || name === container?.name) ??
+      services.find(({ meantIn }) => meantIn.includes(path)) ??
+      services.find(({ belongsTo }) => belongsTo.includes(path));
     if (database) return database;
     throw new RewindError(
       'containerNotFound',

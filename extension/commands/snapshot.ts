@@ -37,6 +37,6 @@ export async function snapshot(services: Services, node?: Node): Promise<void> {
 
 function branchOf(target: TargetNode): string | undefined {
   const own = target.kind === 'project' ? target.folder : target.container?.folder;
-  const folder = own ?? workspace.workspaceFolders?.[0]?.uri.fsPath;
+  const folder = target.meantIn[0] ?? own ?? workspace.workspaceFolders?.[0]?.uri.fsPath;
   return folder && currentBranch(folder);
 }

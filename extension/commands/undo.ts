@@ -1,3 +1,4 @@
+import { describeTouched } from '../../helper/client/format/touched';
 import { formatDuration } from '../../helper/client/format/values';
 import { RewindError, type RestoreResult } from '../../helper/protocol';
 import { isUsable, titleOf, type Node, type TargetNode } from '../model/nodes';
@@ -40,5 +41,5 @@ async function goBack(services: Services, target: TargetNode, point?: string): P
     ? runOperation(services, title, 'undo', params)
     : runOperation(services, title, 'restore', { ...params, name: point }));
   const outcome = `Undid the restore of ${subject} in ${formatDuration(result.elapsedMs)}.`;
-  announce(services, outcome, result);
+  announce(services, [outcome, ...describeTouched(result, result.undoPoints)].join(' '), result);
 }

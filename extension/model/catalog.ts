@@ -1,5 +1,5 @@
 // Arranges the helper's flat overview by project and database.
-import { contains } from '../../helper/client/candidates';
+import type { Workplace } from '../../helper/client/compose/workplace';
 import type { ContainerInfo, Overview, SnapshotInfo } from '../../helper/protocol';
 import type { DatabaseNode, ProjectNode, TargetNode } from './nodes';
 
@@ -9,37 +9,72 @@ export interface Catalog {
   databases: DatabaseNode[];
 }
 
-export function buildCatalog({ containers, snapshots }: Overview, folders: string[]): Catalog {
-  const byOwner = groupBy(snapshots, ({ owner }) => owner);
+export function buildCatalog(
+  { containers, snapshots }: Overview,
+  workplaces: Workplace[],
+): Catalog {
+  const own = groupBy(
+    snapshots.filter(({ foreign }) => !foreign),
+    ({ owner }) => owner,
+  );
   const present = new Set(containers.map(({ owner }) => owner));
+  const orphans = groupBy(
+    snapshots.filter(({ owner, foreign }) => foreign ?? !present.has(owner)),
+    ({ owner, folder }) => JSON.stringify([owner, folder]),
+  );
+  const ties = tiesOf(containers, workplaces);
   const databases = [
-    ...containers.map((each) => databaseNode(each, byOwner.get(each.owner) ?? [], each, folders)),
-    ...[...byOwner.values()]
-      .filter(([newest]) => !present.has(newest.owner))
-      .map((own) => databaseNode(own[0], own, undefined, folders)),
+    ...containers.map((each) => databaseNode(each, own.get(each.owner) ?? [], each, ties(each))),
+    ...[...orphans.values()].map((all) => databaseNode(all[0], all, undefined, NO_TIES)),
   ].sort(inOrder);
-  const roots = [...groupBy(databases, ({ project }) => project)].flatMap<TargetNode>(
-    ([project, members]) => (project === undefined ? members : [projectNode(project, members)]),
+  // The snapshots of a namesake in another folder are no part of the project that is running.
+  const keyOf = ({ project, container, selector }: DatabaseNode): string | undefined =>
+    project &&
+    JSON.stringify([
+      project,
+      container || runsIn(containers, project, selector.folder) ? null : selector.folder,
+    ]);
+  const roots = [...groupBy(databases, keyOf).values()].flatMap<TargetNode>((members) =>
+    members[0].project === undefined ? members : [projectNode(members[0].project, members)],
   );
   return { roots: roots.sort(inOrder), databases };
 }
 
-/** Whether a Compose project's folder is inside, or around, a workspace folder. */
-export const belongsTo = (projectFolder: string | undefined, folder: string): boolean =>
-  projectFolder !== undefined &&
-  (contains(folder, projectFolder) || contains(projectFolder, folder));
+const runsIn = (containers: ContainerInfo[], project: string, folder?: string): boolean =>
+  containers.some((each) => each.project === project && (folder ?? each.folder) === each.folder);
+
+type Ties = Pick<TargetNode, 'belongsTo' | 'meantIn'>;
+const NO_TIES: Ties = { belongsTo: [], meantIn: [] };
+
+function tiesOf(containers: ContainerInfo[], workplaces: Workplace[]): (of: ContainerInfo) => Ties {
+  const candidates = containers.flatMap(({ project, folder }) =>
+    project === undefined ? [] : [{ ref: project, project, folder }],
+  );
+  const meant = new Map(workplaces.map((each) => [each, each.choose(candidates)?.project]));
+  return (container) => {
+    const isMeant = (each: Workplace): boolean =>
+      container.project !== undefined && meant.get(each) === container.project;
+    const foldersWhere = (holds: (each: Workplace) => boolean): string[] =>
+      workplaces.filter(holds).map(({ folder }) => folder);
+    return {
+      meantIn: foldersWhere(isMeant),
+      belongsTo: foldersWhere((each) => isMeant(each) || each.hasBelow(container)),
+    };
+  };
+}
 
 function databaseNode(
-  { owner, project, service }: ContainerInfo | SnapshotInfo,
+  { owner, project, service, folder }: ContainerInfo | SnapshotInfo,
   all: SnapshotInfo[],
   container: ContainerInfo | undefined,
-  folders: string[],
+  ties: Ties,
 ): DatabaseNode {
   return {
     kind: 'database',
     label: service ?? owner,
-    selector: { container: container?.name ?? owner },
-    inWorkspace: folders.some((folder) => belongsTo(container?.folder, folder)),
+    selector: container ? { container: container.name } : { container: owner, folder },
+    inWorkspace: ties.belongsTo.length > 0,
+    ...ties,
     owner,
     project,
     service,
@@ -58,12 +93,18 @@ function projectNode(name: string, databases: DatabaseNode[]): ProjectNode {
       bytes: each.reduce((sum, { bytes }) => sum + bytes, 0),
     }))
     .sort((a, b) => b.createdAt.localeCompare(a.createdAt));
+  const isUp = databases.some(({ container }) => container);
+  const folder = databases
+    .map(({ container, selector }) => (container ?? selector).folder)
+    .find(Boolean);
   return {
     kind: 'project',
     label: name,
-    selector: { project: name },
+    selector: isUp ? { project: name } : { project: name, folder },
+    belongsTo: databases.flatMap(({ belongsTo }) => belongsTo),
+    meantIn: databases.flatMap(({ meantIn }) => meantIn),
     inWorkspace: databases.some(({ inWorkspace }) => inWorkspace),
-    folder: databases.find(({ container }) => container?.folder)?.container?.folder,
+    folder,
     databases,
     ...byKind(groups),
   };

@@ -1,7 +1,8 @@
 import { EventEmitter, workspace, type Disposable, type LogOutputChannel } from 'vscode';
+import type { Workplace } from '../../helper/client/compose/workplace';
 import { printable } from '../../helper/client/format/values';
 import type { Session, StartMode } from '../../helper/client/session';
-import type { Overview, RewindError } from '../../helper/protocol';
+import type { Overview, Peer, RewindError } from '../../helper/protocol';
 import { asRewindError } from '../ui/errors';
 import { buildCatalog, type Catalog } from './catalog';
 
@@ -17,7 +18,7 @@ const RETRY_MS = 2000;
 const AGE_MS = 60_000;
 
 /** A key that is equal for two overviews that would be drawn alike. */
-const looksOf = (overview: Overview, folders: string[]): string =>
+const looksOf = (overview: Overview, folders: Workplace[]): string =>
   JSON.stringify([overview, folders, Math.floor(Date.now() / AGE_MS)], (key, value: unknown) =>
     key === 'freeBytes' ? undefined : value,
   );
@@ -31,6 +32,7 @@ export class Model implements Disposable {
   private watched = false;
   private lastStarted = 0;
   private lastShown = 0;
+  private ownContainer?: Peer;
   private looks?: string;
   private next?: { timer: NodeJS.Timeout; due: number };
   private readonly listeners: { dispose(): unknown }[];
@@ -54,8 +56,9 @@ export class Model implements Disposable {
       if (this.watched) await this.session.call('watch', { enabled: true }, { startMode });
       const overview = await this.session.call('overview', {}, { startMode });
       const folders = (workspace.workspaceFolders ?? []).map(({ uri }) => uri.fsPath);
-      const catalog = buildCatalog(overview, folders);
-      this.show(turn, { kind: 'ready', catalog }, looksOf(overview, folders));
+      const workplaces = await this.workplacesOf(folders);
+      const catalog = buildCatalog(overview, workplaces);
+      this.show(turn, { kind: 'ready', catalog }, looksOf(overview, workplaces));
       return catalog;
     } catch (error) {
       const failure = asRewindError(error);
@@ -89,6 +92,18 @@ export class Model implements Disposable {
     this.watched = false;
     this.cancelTimer();
     for (const each of [...this.listeners, this.changed]) each.dispose();
+  }
+
+  /** Made anew each time, because Compose's files may have been edited. */
+  private async workplacesOf(folders: string[]): Promise<Workplace[]> {
+    const [{ Workplace }, { findOwnContainer }] = await Promise.all([
+      import('../../helper/client/compose/workplace'),
+      import('../../helper/client/compose/own-container'),
+    ]);
+    this.ownContainer ??= await findOwnContainer((id) =>
+      this.session.call('networkPeers', { id }, { startMode: 'never' }),
+    );
+    return folders.map((folder) => new Workplace(folder, this.ownContainer));
   }
 
   private show(turn: number, state: State, looks?: string): void {

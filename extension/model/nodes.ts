@@ -7,6 +7,10 @@ interface TargetFields {
   selector: Selector;
   /** Its Compose file belongs to a folder of this workspace. */
   inWorkspace: boolean;
+  /** Those folders. */
+  belongsTo: string[];
+  /** Those of them in which a bare service, or the project ".", means this one. */
+  meantIn: string[];
   /** Newest first. A project has one entry for each snapshot that was taken of all of it. */
   snapshots: SnapshotInfo[];
   undoPoints: SnapshotInfo[];

@@ -53,8 +53,7 @@ export function subjectOf({ container, project }: Selector): string {
 
 /** A Compose project is named after its folder, which may differ in a teammate's clone. */
 function portableSelector(target: TargetNode, folder: string): Selector {
-  if (target.kind === 'project')
-    return target.folder === folder ? { project: '.' } : target.selector;
-  const isOwn = target.container?.folder === folder;
+  const isOwn = target.meantIn.includes(folder);
+  if (target.kind === 'project') return { project: isOwn ? '.' : target.label };
   return { container: (isOwn ? target.service : undefined) ?? target.owner };
 }

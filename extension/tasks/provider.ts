@@ -9,7 +9,6 @@ import {
   type TaskDefinition,
   type WorkspaceFolder,
 } from 'vscode';
-import { belongsTo } from '../model/catalog';
 import { isUsable, snapshotNode, type TargetNode } from '../model/nodes';
 import { likeliestSnapshots, likeliestTargets } from '../model/recency';
 import type { Services } from '../services';
@@ -49,8 +48,8 @@ async function detectTasks(services: Services): Promise<Task[]> {
 
 /** A container outside Compose could be any folder's. */
 function concerns(target: TargetNode, folder: string): boolean {
-  if (target.kind === 'project') return belongsTo(target.folder, folder);
-  return target.project === undefined || belongsTo(target.container?.folder, folder);
+  const isPlaced = target.kind === 'project' || target.service !== undefined;
+  return !isPlaced || target.belongsTo.includes(folder);
 }
 
 function createTask(

@@ -21,7 +21,10 @@ export function targetTooltip(target: TargetNode): string {
   if (!container) {
     return lines(
       target.owner,
-      'Its container is gone. Create it again to restore these snapshots.',
+      target.selector.folder,
+      [...target.snapshots, ...target.undoPoints].some(({ foreign }) => foreign)
+        ? `A project in another folder has this name now. To restore these there, run "db-rewind restore" with --from ${target.owner}.`
+        : 'Its container is gone. Create it again to restore these snapshots.',
     );
   }
   const disk = [...target.snapshots, ...target.undoPoints].find((each) => each.disk)?.disk;

@@ -13,6 +13,7 @@ export function summariseTarget(target: TargetNode): string {
     return dotted(
       plural(target.databases.length, 'database'),
       target.inWorkspace && 'this workspace',
+      target.selector.folder,
     );
   }
   const { container } = target;

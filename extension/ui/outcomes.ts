@@ -1,4 +1,5 @@
 // How a finished snapshot or restore is worded, in notifications and in task terminals.
+import { describeTouched } from '../../helper/client/format/touched';
 import { formatDuration, formatMethod } from '../../helper/client/format/values';
 import type { RestoreResult, SnapshotResult, Timed } from '../../helper/protocol';
 import type { Services } from '../services';
@@ -8,13 +9,15 @@ import { lines, quoted } from './text';
 export function describeSnapshot(subject: string, result: SnapshotResult): string {
   const how = `${formatDuration(result.elapsedMs)} (${formatMethod(result.method)})`;
   const stopped = result.stopReason ? ` ${result.stopReason}` : '';
-  return `Saved ${quoted(result.name)} of ${subject} in ${how}.${stopped}`;
+  const saved = `Saved ${quoted(result.name)} of ${subject} in ${how}.${stopped}`;
+  return [saved, ...describeTouched(result, result.snapshots)].join(' ');
 }
 
 export function describeRestore(subject: string, result: RestoreResult): string {
   const time = formatDuration(result.elapsedMs);
   const stopped = result.restarted ? '' : ' The container stays stopped.';
-  return `Restored ${subject} to ${quoted(result.name)} in ${time}.${stopped}`;
+  const restored = `Restored ${subject} to ${quoted(result.name)} in ${time}.${stopped}`;
+  return [restored, ...describeTouched(result, result.undoPoints)].join(' ');
 }
 
 export function announce(

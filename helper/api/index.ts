@@ -7,6 +7,7 @@ import type {
   Method,
   Params,
   Progress,
+  RestorePreview,
   RestoreResult,
   Results,
   SnapshotInfo,
@@ -14,7 +15,14 @@ import type {
 } from '../protocol';
 
 export { RewindError } from '../protocol';
-export type { ErrorCode, Progress, RestoreResult, SnapshotInfo, SnapshotResult } from '../protocol';
+export type {
+  ErrorCode,
+  Progress,
+  RestorePreview,
+  RestoreResult,
+  SnapshotInfo,
+  SnapshotResult,
+} from '../protocol';
 
 /**
  * A container's name or id, a Compose service or `project/service`; or all the databases of a
@@ -42,6 +50,11 @@ export interface RestoreOptions extends Options {
   timeoutSeconds?: number;
 }
 
+export interface RestoreFromOptions extends RestoreOptions {
+  /** The owner, or for a project the project, whose snapshot it is. Default: the database's own. */
+  from?: string;
+}
+
 /** Takes a snapshot. Without a name, Rewind makes one up. */
 export async function snapshot(
   database: Database,
@@ -57,9 +70,18 @@ export async function snapshot(
 export async function restore(
   database: Database,
   name?: string,
-  options: RestoreOptions = {},
+  options: RestoreFromOptions = {},
 ): Promise<RestoreResult> {
-  return request('restore', { ...restoring(database, options), name }, options);
+  return request('restore', { ...restoring(database, options), name, from: options.from }, options);
+}
+
+/** Tells what `restore` would replace and restart, with its warnings, and changes nothing. */
+export async function previewRestore(
+  database: Database,
+  name?: string,
+  options: RestoreFromOptions = {},
+): Promise<RestorePreview> {
+  return request('previewRestore', { ...selectorOf(database), name, from: options.from }, options);
 }
 
 /** Brings back what the last restore replaced. */

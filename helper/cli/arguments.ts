@@ -8,6 +8,12 @@ export const projectOption = (): Option =>
     'act on every database of the Compose project named in place of the container ("." or none: this folder’s)',
   );
 
+export const fromOption = (): Option =>
+  new Option(
+    '--from <owner>',
+    'take the snapshot of another container or project, as "list" names it',
+  );
+
 export const timeoutOption = (): Option =>
   new Option(
     '--timeout <seconds>',

@@ -12,8 +12,8 @@ import {
   type Params,
   type Progress,
   type Results,
+  type Selector,
 } from '../protocol';
-import { chooseByFolder } from './candidates';
 import type { Channel } from './channel';
 
 export interface CallOptions {
@@ -34,16 +34,34 @@ export async function call<M extends Method>(
   params: Params<M>,
   options: CallOptions = {},
 ): Promise<Results[M]> {
+  if ('from' in params && params.from !== undefined) await requireFrom(channel);
   try {
     return await send(channel, method, params, options);
   } catch (error) {
-    const candidates = error instanceof RewindError ? error.details.candidates : undefined;
-    const chosen = candidates && options.folder && chooseByFolder(candidates, options.folder);
-    if (!chosen) throw error;
-    const field = 'project' in params && params.project !== undefined ? 'project' : 'container';
-    return send(channel, method, { ...params, [field]: chosen.ref }, options);
+    if (!(error instanceof RewindError) || !error.details.candidates || !options.folder)
+      throw error;
+    const selector = params as Selector;
+    const { chooseCandidate } = await import('./compose/candidates');
+    const { ref, folder } = await chooseCandidate(error, selector, options.folder, (id) =>
+      send(channel, 'networkPeers', { id }, {}),
+    );
+    const field = selector.project === undefined ? 'container' : 'project';
+    return send(channel, method, { ...params, [field]: ref, folder }, options);
   }
 }
+
+/** An older helper would drop that parameter, and restore the target's own snapshot instead. */
+async function requireFrom(channel: Channel): Promise<void> {
+  const { version } = await send(channel, 'status', {}, {});
+  if (version.localeCompare('0.4.0', 'en', { numeric: true }) < 0) throw helperTooOld();
+}
+
+const helperTooOld = (): RewindError =>
+  new RewindError(
+    'helperFailed',
+    'The running helper is from an older release, and cannot do this.',
+    'Run "db-rewind helper stop", then try again.',
+  );
 
 async function send<M extends Method>(
   channel: Channel,
@@ -78,13 +96,7 @@ function fromWire(error: unknown): RewindError {
       const { code, hint, ...details } = data;
       return new RewindError(code, error.message, hint, details);
     }
-    if (error.code === ErrorCodes.MethodNotFound) {
-      return new RewindError(
-        'helperFailed',
-        'The running helper is from an older release, and cannot do this.',
-        'Run "db-rewind helper stop", then try again.',
-      );
-    }
+    if (error.code === ErrorCodes.MethodNotFound) return helperTooOld();
   }
   // Whatever the helper did not say itself is the connection failing.
   return new RewindError(

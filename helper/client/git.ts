@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from 'node:fs';
+import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 
 /**
@@ -15,6 +15,27 @@ export function findGitDirectory(folder: string): string | undefined {
       return target && resolve(here, target.trim());
     }
     if (dirname(here) === here) return undefined;
+  }
+}
+
+/** The top of the worktree, submodule or repository that `folder` is in, if it is in one. */
+export function checkoutOf(folder: string): string | undefined {
+  for (let here = resolve(folder); ; here = dirname(here)) {
+    if (['.git', '.hg', '.jj'].some((name) => existsSync(join(here, name)))) return here;
+    if (dirname(here) === here) return undefined;
+  }
+}
+
+/** The git directory that all the worktrees of a repository share. */
+export function repositoryOf(folder: string): string | undefined {
+  try {
+    const own = findGitDirectory(folder);
+    if (!own) return undefined;
+    const pointer = join(own, 'commondir');
+    const common = existsSync(pointer) ? readFileSync(pointer, 'utf8').trim() : '.';
+    return realpathSync(resolve(own, common));
+  } catch {
+    return undefined;
   }
 }
 

@@ -41,6 +41,8 @@ export interface Candidate {
   project?: string;
   /** The Compose project's folder, for the client to compare with its own. */
   folder?: string;
+  /** Only its snapshots are left. */
+  removed?: true;
 }
 
 export interface ErrorDetails {

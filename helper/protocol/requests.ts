@@ -10,8 +10,10 @@ export function requestSchemas() {
   const flag = z.optional(z.boolean());
   /** A container's name or id, a Compose service, or `project/service`. */
   const container = text;
+  /** A `Candidate`'s, which tells projects of one name apart. It is compared, and never opened. */
+  const folder = z.optional(text);
   /** Exactly one of the two. A project named `.` is the one in the client's folder. */
-  const selector = { container: z.optional(container), project: z.optional(text) };
+  const selector = { container: z.optional(container), project: z.optional(text), folder };
   /** A snapshot's name or id. */
   const name = text;
   /** `$/progress` notifications carry this token and a `Progress`. */
@@ -25,6 +27,12 @@ export function requestSchemas() {
     /** How long the database may take to answer. */
     timeoutSeconds: z.optional(z.number().check(z.positive(), z.maximum(86_400))),
   };
+  const restore = z.object({
+    ...restoring,
+    name: z.optional(name),
+    /** The owner, or for a project the project, whose snapshot it is. Default: the target's own. */
+    from: z.optional(text),
+  });
   /** Made up by the client, at random. It ties chunks to their export or import. */
   const transfer = text;
   /** Counted from 0. A request for one waits for its turn, until it is cancelled. */
@@ -33,6 +41,8 @@ export function requestSchemas() {
   return {
     overview: nothing,
     inspect: z.object({ container }),
+    /** `id` is that of the container in which a client finds itself. */
+    networkPeers: z.object({ id: text }),
     list: z.object({ ...selector, all: flag }),
     snapshot: z.object({
       ...selector,
@@ -46,7 +56,9 @@ export function requestSchemas() {
       /** Taken by a tool: old ones expire, and it never replaces a snapshot that a person took. */
       automatic: flag,
     }),
-    restore: z.object({ ...restoring, name: z.optional(name) }),
+    restore,
+    /** A method of its own, because an older helper would ignore a flag, and restore. */
+    previewRestore: restore,
     undo: z.object(restoring),
     delete: z.object({ ...selector, name }),
     rename: z.object({ ...selector, name, newName: name }),
@@ -55,7 +67,7 @@ export function requestSchemas() {
     setBranch: z.object({ ...selector, branch: text }),
     measure: z.object({ ...selector, ...progress }),
     /** Without `other`, against the live data. */
-    diff: z.object({ container, ...progress, name, other: z.optional(name) }),
+    diff: z.object({ container, folder, ...progress, name, other: z.optional(name) }),
     /** Without a name, all of them. `record` first records the checksums that are missing. */
     verify: z.object({ ...selector, ...progress, name: z.optional(name), record: flag }),
     compact: z.object({ ...selector, ...progress, name: z.optional(name) }),
@@ -72,7 +84,7 @@ export function requestSchemas() {
       /** Ids from a dry run that someone has agreed to: no others are deleted. */
       only: z.optional(z.array(text)),
     }),
-    export: z.object({ container, ...progress, name, transfer }),
+    export: z.object({ container, folder, ...progress, name, transfer }),
     import: z.object({
       container,
       ...progress,
@@ -103,6 +115,7 @@ export type Params<M extends Method> = z.infer<ReturnType<typeof requestSchemas>
 export interface Selector {
   container?: string;
   project?: string;
+  folder?: string;
 }
 
 export const wireName = (method: Method): string => `rewind/${method}`;

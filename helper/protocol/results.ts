@@ -38,6 +38,10 @@ export interface SnapshotInfo {
   container: string;
   project?: string;
   service?: string;
+  /** The folder that its Compose project was in. */
+  folder?: string;
+  /** Its owner's container is now from another folder, and takes it only with `from`. */
+  foreign?: true;
   /** Shared by the snapshots that were taken of a whole project at one moment. */
   group?: string;
   engine: EngineName;
@@ -67,6 +71,10 @@ export interface MountInfo {
   destination: string;
   hostPath: string;
   volume?: string;
+  /** The part of the volume that is covered, where that is not all of it. */
+  subpath?: string;
+  /** Where its snapshots are kept, if not in the store. */
+  snapshotFolder?: string;
   filesystem: string;
   method: CopyMethod;
   freeBytes: number;
@@ -100,8 +108,9 @@ export interface ContainerInfo {
 }
 
 export interface InspectResult extends ContainerInfo {
-  /** Mounts that snapshots leave out, each with the reason. */
+  /** Mounts that snapshots leave out, each with the reason and any way to include it. */
   skipped: { destination: string; reason: string }[];
+  warnings: string[];
   snapshots: number;
   standby: {
     state: 'none' | 'off' | 'preparing' | 'ready';
@@ -129,6 +138,24 @@ export interface Timed {
   warnings: string[];
 }
 
+/** A container that an operation interrupts. It ends in the state in which it was found. */
+export interface TouchedContainer {
+  name: string;
+  id: string;
+  /** `restarted`: stopped, and started again. */
+  action: 'paused' | 'restarted';
+}
+
+/** Live data that a restore puts a snapshot's in the place of. */
+export interface ReplacedMount {
+  owner: string;
+  container: string;
+  destination: string;
+  hostPath: string;
+  volume?: string;
+  subpath?: string;
+}
+
 export interface SnapshotResult extends Timed {
   id: string;
   name: string;
@@ -140,6 +167,7 @@ export interface SnapshotResult extends Timed {
   /** Why `auto` stopped the database. */
   stopReason?: string;
   frozenMs: number;
+  touched: TouchedContainer[];
 }
 
 export interface RestoreResult extends Timed {
@@ -157,6 +185,23 @@ export interface RestoreResult extends Timed {
    * health check, and otherwise a warning says why. Missing if none was restarted.
    */
   readiness?: 'answered' | 'unchecked';
+  replaced: ReplacedMount[];
+  touched: TouchedContainer[];
+}
+
+/** What a restore would do now. Where it would be refused, this is refused alike. */
+export interface RestorePreview extends Pick<
+  RestoreResult,
+  'id' | 'name' | 'snapshots' | 'replaced' | 'touched' | 'fromStandby' | 'warnings'
+> {
+  dryRun: true;
+}
+
+/** A running container, as much of it as lets a client inside it place its own folders. */
+export interface Peer {
+  project?: string;
+  folder?: string;
+  mounts: { source: string; destination: string }[];
 }
 
 export type Change = 'added' | 'removed' | 'changed';
@@ -268,9 +313,12 @@ export interface HelperStatus {
 export interface Results {
   overview: Overview;
   inspect: InspectResult;
+  /** That container, and those that share its network. From inside, they look alike. */
+  networkPeers: Peer[];
   list: SnapshotInfo[];
   snapshot: SnapshotResult;
   restore: RestoreResult;
+  previewRestore: RestorePreview;
   undo: RestoreResult;
   delete: SnapshotInfo[];
   rename: SnapshotInfo[];

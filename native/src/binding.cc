@@ -92,6 +92,13 @@ Napi::Value ProbeFiles(Info info) {
   });
 }
 
+Napi::Value ReadRenameLimits(Info info) {
+  return Async(info, [directory = IntOf(info[0])] {
+    const RenameLimits limits = RenameLimitsOf(directory);
+    return Numbers({{"encrypted", limits.encrypted}, {"quotaProject", limits.quota_project}});
+  });
+}
+
 Napi::Value TryLock(Info info) {
   const short type = BoolOf(info[2]) ? F_RDLCK : F_WRLCK;
   flock byte{type, SEEK_SET, LongOf(info[1]), 1, 0};
@@ -122,6 +129,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   add("punchHole", Punch);
   add("syncFilesystem", SyncFilesystem);
   add("probe", ProbeFiles);
+  add("renameLimits", ReadRenameLimits);
   add("tryLock", TryLock);
   add("peerUid", PeerUid);
   AddStorageFunctions(exports);

@@ -28,6 +28,15 @@ Abilities Probe(int directory) {
           fallocate(first.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, 0, 4096) == 0};
 }
 
+RenameLimits RenameLimitsOf(int directory) {
+  // A filesystem that knows neither request has neither limit.
+  int flags = 0;
+  fsxattr attributes{};
+  ioctl(directory, FS_IOC_GETFLAGS, &flags);
+  ioctl(directory, FS_IOC_FSGETXATTR, &attributes);
+  return {(flags & FS_ENCRYPT_FL) != 0, attributes.fsx_projid};
+}
+
 Fd OpenWithoutLinks(const std::string& path) {
   const int flags = O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC;
   Fd fd(Check(open("/", flags), "open"));

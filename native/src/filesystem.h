@@ -11,6 +11,14 @@ struct Abilities {
 // Tries each on files that have no name, so that nothing is left even after a crash.
 Abilities Probe(int directory);
 
+// No entry can be renamed between two directories that differ in these, even on one mount.
+struct RenameLimits {
+  bool encrypted;
+  unsigned quota_project;
+};
+
+RenameLimits RenameLimitsOf(int directory);
+
 // Swaps two entries in one step. Each keeps its modification time.
 void ExchangeEntries(int first, const std::string& first_name, int second,
                      const std::string& second_name);

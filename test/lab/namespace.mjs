@@ -2,8 +2,10 @@ import { chmodSync, mkdtempSync, rmSync } from 'node:fs';
 import { attempt, ROOT, SEARCH_PATH } from '../../scripts/shell.mjs';
 import { composePlugin, CURRENT_DOCKER } from './docker-releases.mjs';
 
-// The shell stays as PID 1, where it reaps orphans. Its $0 is the path of Compose.
+// The shell stays as PID 1, where it reaps orphans. Its $0 is the path of Compose. The scratch
+// folder is a mount of its own, because Rewind keeps a bind mount's snapshots at the top of one.
 const INIT = `
+  mount --bind "$REWIND_LAB" "$REWIND_LAB" || exit
   ip link set lo up && mount -t tmpfs -o mode=755 tmpfs /run && mount --make-rshared / || exit
   mkdir -p "$DOCKER_CONFIG/cli-plugins" && ln -s "$0" "$DOCKER_CONFIG/cli-plugins/docker-compose"
   "$@"

@@ -13,12 +13,12 @@ describe('a plain tar', () => {
   const POSTGRES = ['PG_VERSION', 'global/pg_control'];
 
   /** For a tar with `names` in `folder`, and nothing beside the folders on the way there. */
-  function layoutOf(engine, folder, names, dataPath, subpath) {
+  function layoutOf(engine, folder, names, dataPath) {
     const wrappers = folder.split('/').filter(Boolean);
     const views = [...wrappers, ''].map((_, depth) =>
       files(names.map((name) => ['/m', ...wrappers.slice(depth), name].join('/'))),
     );
-    return findLayout(engineNamed(engine), { destination: '/m', subpath }, dataPath, views);
+    return findLayout(engineNamed(engine), { destination: '/m' }, dataPath, views);
   }
 
   test.each([
@@ -31,13 +31,6 @@ describe('a plain tar', () => {
     ['from a container with another PGDATA', 'pgdata', '/m/data', 1, ['data']],
   ])('%s', async (_, folder, dataPath, depth, below) => {
     expect(await layoutOf('postgres', folder, POSTGRES, dataPath)).toEqual({ depth, below });
-  });
-
-  test('goes below the subpath that the container mounts', async () => {
-    expect(await layoutOf('redis', '', ['dump.rdb'], '/m', 'cache')).toEqual({
-      depth: 0,
-      below: ['cache'],
-    });
   });
 
   test('of another database has no layout', async () => {

@@ -49,6 +49,7 @@ function show(info: InspectResult): string[] {
         '',
         `${mount.filesystem}, ${formatMethod(mount.method)}, ${formatBytes(mount.freeBytes)} free`,
       ],
+      ...(mount.snapshotFolder ? [['', `snapshots in ${mount.snapshotFolder}`]] : []),
       ...(mount.sharedWith.length > 0 ? [['', `shared with ${mount.sharedWith.join(', ')}`]] : []),
     ]),
     ...info.skipped.map(({ destination, reason }) => ['Left out', `${destination}: ${reason}`]),

@@ -64,6 +64,8 @@ function notes({
   problem,
   description,
   kept,
+  foreign,
+  folder,
 }: SnapshotInfo): string {
   if (problem) return `${problem.message} ${problem.hint}`;
   const kinds = { manual: false, automatic: 'automatic', undo: 'undo point' };
@@ -74,6 +76,7 @@ function notes({
     lastUsedAt && 'last used',
     pinned && 'pinned',
     branch && `on ${branch}`,
+    foreign && `of another folder, ${folder ?? ''}`,
   ]
     .filter(Boolean)
     .join(', ');

@@ -1,16 +1,54 @@
 import type { Command } from 'commander';
-import { formatDuration, formatMethod } from '../../client/format/values';
-import type { RestoreResult } from '../../protocol';
-import { ownersOf, projectOption, restoreSettings, selectorOf, timeoutOption } from '../arguments';
+import { describeTouched } from '../../client/format/touched';
+import { formatAge, formatDuration, formatMethod } from '../../client/format/values';
+import type { RestorePreview, RestoreResult } from '../../protocol';
+import {
+  fromOption,
+  ownersOf,
+  projectOption,
+  restoreSettings,
+  selectorOf,
+  timeoutOption,
+} from '../arguments';
 import { invoke } from '../invoke';
+import { table } from '../terminal';
+
+interface Options {
+  from?: string;
+  dryRun?: boolean;
+}
 
 function closing({ elapsedMs, method, restarted }: RestoreResult): string {
   return `in ${formatDuration(elapsedMs)} (${formatMethod(method)}).${restarted ? '' : ' It stays stopped.'}`;
 }
 
 export const showRestored = (result: RestoreResult): string[] => [
-  `Restored ${ownersOf(result.snapshots)} to "${result.name}" ${closing(result)}`,
+  `Restored ${ownersOf(result.undoPoints)} to "${result.name}" ${closing(result)}`,
+  ...describeTouched(result, result.undoPoints),
 ];
+
+function showPreview({ name, snapshots, replaced, touched }: RestorePreview): string[] {
+  const owners = snapshots.map(({ owner }) => owner).join(', ');
+  const age = formatAge(snapshots[0]?.createdAt ?? '');
+  return [
+    `Would restore "${name}" of ${owners}, taken ${age}.`,
+    'Would replace, and keep as an undo point:',
+    ...table(
+      replaced.map(({ container, destination, volume, subpath, hostPath }) => [
+        '',
+        container,
+        destination,
+        volume === undefined
+          ? hostPath
+          : `volume ${volume}${subpath ? `, subpath ${subpath}` : ''}`,
+      ]),
+    ),
+    touched.length > 0
+      ? `Would stop and restart: ${touched.map((each) => each.name).join(', ')}.`
+      : 'Would restart nothing: no running container uses this data.',
+    'Nothing was changed.',
+  ];
+}
 
 export function addRestore(program: Command): void {
   program
@@ -19,17 +57,29 @@ export function addRestore(program: Command): void {
     .description('go back to a snapshot, keeping what it replaces as an undo point')
     .argument('[container]')
     .argument('[name]', 'a snapshot or undo point (default: the latest snapshot)')
+    .option('--dry-run', 'only say what would be replaced and restarted, and give the warnings')
+    .addOption(fromOption())
     .addOption(projectOption())
     .addOption(timeoutOption())
     .action(
       async (
         container: string | undefined,
         name: string | undefined,
-        _: unknown,
+        { from, dryRun }: Options,
         command: Command,
       ) => {
-        const params = { ...selectorOf(command, container), ...restoreSettings(command), name };
-        await invoke(command, { work: ({ call }) => call('restore', params), show: showRestored });
+        const params = {
+          ...selectorOf(command, container),
+          ...restoreSettings(command),
+          name,
+          from,
+        };
+        await (dryRun
+          ? invoke(command, {
+              work: ({ call }) => call('previewRestore', params),
+              show: showPreview,
+            })
+          : invoke(command, { work: ({ call }) => call('restore', params), show: showRestored }));
       },
     );
 
@@ -45,7 +95,8 @@ export function addRestore(program: Command): void {
       await invoke(command, {
         work: ({ call }) => call('undo', params),
         show: (result) => [
-          `Undid the last restore of ${ownersOf(result.snapshots)} ${closing(result)}`,
+          `Undid the last restore of ${ownersOf(result.undoPoints)} ${closing(result)}`,
+          ...describeTouched(result, result.undoPoints),
         ],
       });
     });

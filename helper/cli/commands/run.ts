@@ -2,7 +2,13 @@ import { spawn } from 'node:child_process';
 import { constants, userInfo } from 'node:os';
 import { isatty } from 'node:tty';
 import type { Command } from 'commander';
-import { projectOption, restoreSettings, selectorOf, timeoutOption } from '../arguments';
+import {
+  fromOption,
+  projectOption,
+  restoreSettings,
+  selectorOf,
+  timeoutOption,
+} from '../arguments';
 import { invoke } from '../invoke';
 import { EXIT_FAILED, writeLines } from '../terminal';
 import { showRestored } from './restore';
@@ -15,11 +21,23 @@ export function addRun(program: Command): void {
     .argument('<container>')
     .argument('<name>')
     .argument('<command...>')
+    .addOption(fromOption())
     .addOption(projectOption())
     .addOption(timeoutOption())
     .action(
-      async (container: string, name: string, words: string[], _: unknown, command: Command) => {
-        const params = { ...selectorOf(command, container), ...restoreSettings(command), name };
+      async (
+        container: string,
+        name: string,
+        words: string[],
+        { from }: { from?: string },
+        command: Command,
+      ) => {
+        const params = {
+          ...selectorOf(command, container),
+          ...restoreSettings(command),
+          name,
+          from,
+        };
         // Standard output belongs to the command.
         const restored = await invoke(command, {
           work: ({ call }) => call('restore', params),

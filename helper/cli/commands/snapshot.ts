@@ -1,4 +1,5 @@
 import { Option, type Command } from 'commander';
+import { describeTouched } from '../../client/format/touched';
 import { formatDuration, formatMethod } from '../../client/format/values';
 import { currentBranch } from '../../client/git';
 import type { Params } from '../../protocol';
@@ -50,6 +51,7 @@ export function addSnapshot(program: Command): void {
           show: (result) => [
             ...(result.stopReason ? [result.stopReason] : []),
             `Saved "${result.name}" of ${ownersOf(result.snapshots)} in ${formatDuration(result.elapsedMs)} (${formatMethod(result.method)}).`,
+            ...describeTouched(result, result.snapshots),
           ],
         });
       },

@@ -4,6 +4,7 @@ import { readRecent } from '../store/catalog';
 import { diskUseOf, readValidMeasurements } from '../store/disk-use';
 import type { CatalogEntry, Manifest } from '../store/manifest';
 import { ownerKey, type Store } from '../store/store';
+import { isSameFolder, type Scope } from './ownership';
 import { isKept } from './undo-retention';
 
 export const undoDescription = ({ kind, undo }: Manifest): string | undefined =>
@@ -35,6 +36,7 @@ export async function describeEntries(
       container,
       project,
       service,
+      folder: manifest.folder,
       group,
       engine,
       engineVersion,
@@ -53,6 +55,21 @@ export async function describeEntries(
       disk: diskUseOf(measurements.get(key), id),
     };
   });
+}
+
+/** Marks the snapshots that are of another folder than their owner's present container. */
+export async function markForeign(
+  snapshots: SnapshotInfo[],
+  present: Scope[],
+): Promise<SnapshotInfo[]> {
+  const folders = new Map(present.map(({ owner, folder }) => [owner, folder]));
+  return Promise.all(
+    snapshots.map(async (each) =>
+      (await isSameFolder(each.folder, folders.get(each.owner)))
+        ? each
+        : { ...each, foreign: true as const },
+    ),
+  );
 }
 
 export const describeAll = (store: Store, manifests: Manifest[]): Promise<SnapshotInfo[]> =>

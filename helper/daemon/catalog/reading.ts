@@ -2,7 +2,6 @@
 import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import { readCatalog } from '../store/catalog';
 import { ifPresent, type Directory } from '../store/directory';
 import { acquireLocks, lockKey } from '../store/locks';
 import { manifestFile, type Manifest } from '../store/manifest';
@@ -10,6 +9,7 @@ import type { Store } from '../store/store';
 import { MAIN_ROOT, openTree } from '../store/tree-set';
 import type { ResourceStack } from '../util/resource-stack';
 import { chooseSnapshots, noSuchSnapshot } from './lookup';
+import { readOwned, type Scope } from './ownership';
 import { emptyTrashLater } from './trash';
 
 /**
@@ -52,9 +52,9 @@ export async function openSnapshot(
   store: Store,
   resources: ResourceStack,
   operation: Operation,
-  { container, owners, name }: { container: string; owners: string[]; name: string },
+  { container, scopes, name }: { container: string; scopes: Scope[]; name: string },
 ): Promise<OpenSnapshot> {
-  const catalog = await readCatalog(store, owners);
+  const catalog = await readOwned(store, scopes, name);
   const [manifest] = chooseSnapshots(catalog, { container }, name);
   const onWait = (): void => operation.enter('waiting');
   const held =

@@ -24,8 +24,9 @@ export function dueIn(
   const due: Manifest[] = [];
   for (const { manifest, problem } of catalog) {
     if (problem || manifest.kind === 'undo') continue;
-    const count = newer.get(manifest.owner) ?? 0;
-    if (!manifest.pinned) newer.set(manifest.owner, count + 1);
+    const whose = JSON.stringify([manifest.owner, manifest.folder]);
+    const count = newer.get(whose) ?? 0;
+    if (!manifest.pinned) newer.set(whose, count + 1);
     if (count >= keep && Date.parse(manifest.createdAt) < limit) due.push(manifest);
   }
   return due;

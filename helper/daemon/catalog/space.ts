@@ -5,6 +5,7 @@ import { errnoOf, type Directory } from '../store/directory';
 import { lockKey, tryLocks } from '../store/locks';
 import { discardStandby } from '../store/standby';
 import type { Store } from '../store/store';
+import { freeBytesIn, pathOfRoot } from '../store/tree-set';
 import { emptyTrashNow } from './trash';
 
 /** What a copy leaves free, so that the databases on that disk can still write. */
@@ -27,6 +28,18 @@ export function noSpace(path: string, neededBytes: number, freeBytes: number): R
     { neededBytes, freeBytes, path },
   );
 }
+
+/** For a copy into a snapshot root that has run into a full disk. */
+export const ranOutOfSpace = async (
+  store: Store,
+  snapshotRoot: string,
+  bytes: number,
+): Promise<RewindError> =>
+  noSpace(
+    pathOfRoot(store, snapshotRoot),
+    bytes + RESERVE_BYTES,
+    await freeBytesIn(store, snapshotRoot),
+  );
 
 /**
  * Whether `bytes` fit, after emptying the trash and then discarding idle standbys as far as needed.

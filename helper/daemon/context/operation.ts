@@ -1,4 +1,4 @@
-import type { Phase, Progress, Timed } from '../../protocol';
+import type { Phase, Progress, Timed, TouchedContainer } from '../../protocol';
 import type { JobOptions } from '../store/trees';
 
 const WORDS: Record<Phase, string> = {
@@ -27,6 +27,7 @@ export class Operation {
   private readonly started = performance.now();
   private readonly phases: Timed['phases'] = {};
   private readonly warnings = new Set<string>();
+  private readonly interrupted = new Map<string, TouchedContainer>();
   private phase: Phase = 'checking';
   private phaseStarted = this.started;
   private committed = false;
@@ -75,6 +76,16 @@ export class Operation {
 
   warn(message: string): void {
     this.warnings.add(message);
+  }
+
+  /** A restart says more than a pause, so it is the one that is reported. */
+  touch({ id, name }: { id: string; name: string }, action: TouchedContainer['action']): void {
+    if (this.interrupted.get(id)?.action !== 'restarted')
+      this.interrupted.set(id, { name, id, action });
+  }
+
+  touched(): TouchedContainer[] {
+    return [...this.interrupted.values()].sort((a, b) => a.name.localeCompare(b.name));
   }
 
   /** The last chance to cancel. After it the operation runs to its end, whoever is listening. */

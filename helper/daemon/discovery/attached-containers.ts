@@ -1,33 +1,52 @@
 // Attached containers: all those that mount some data, whether or not they run its database.
 import { stat } from 'node:fs/promises';
+import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
+import type { Docker } from '../docker/client';
 import { inspectContainer, type ContainerSummary, type Mount } from '../docker/containers';
 import { generic } from '../engines/generic';
-import { Evidence } from '../engines/recognise';
+import { ENGINE_LABEL, Evidence } from '../engines/recognise';
+import { BY_NAME_OR_ALIAS } from '../engines/registry';
 import { hostRealpath, onHost } from '../store/host-visibility';
-import { isWithin } from '../util/paths';
+import { isWithin, overlaps } from '../util/paths';
 import { asPlainFiles, examine, type Examined } from './examine';
 
 export interface DataPlace {
   hostPath: string;
   volume?: string;
+  subpath?: string;
 }
 
 export interface AttachedContainer extends Examined {
   writes: boolean;
 }
 
-/** A mount of a folder above the data does not count: it shows an exchange without a restart. */
+/**
+ * A bind mount of a folder above the data does not count: it shows an exchange without a restart.
+ * Nor does a mount of another part of the same volume.
+ */
 export async function mountsUsing(
-  container: ContainerSummary,
+  docker: Docker,
+  { id, mounts: listed }: ContainerSummary,
   places: DataPlace[],
 ): Promise<Mount[]> {
-  const verdicts = await Promise.all(container.mounts.map((mount) => uses(mount, places)));
-  return container.mounts.filter((_, index) => verdicts[index]);
+  // Docker's list leaves out subpaths. Without them, every mount counts as the whole volume.
+  const needsSubpaths = places.some(
+    ({ volume, subpath }) => subpath && listed.some((mount) => mount.volume === volume),
+  );
+  const inspected = needsSubpaths
+    ? await inspectContainer(docker, id).catch(() => undefined)
+    : undefined;
+  const mounts = inspected?.mounts ?? listed;
+  const verdicts = await Promise.all(mounts.map((mount) => uses(mount, places)));
+  return mounts.filter((_, index) => verdicts[index]);
 }
 
-async function uses({ volume, source, driver }: Mount, places: DataPlace[]): Promise<boolean> {
-  if (volume !== undefined && places.some((place) => place.volume === volume)) return true;
+async function uses(mount: Mount, places: DataPlace[]): Promise<boolean> {
+  const { volume, source, driver } = mount;
+  const partOf = ({ subpath = '' }: Pick<Mount, 'subpath'>): string => `/${subpath}`;
+  const inVolume = places.filter((place) => volume !== undefined && place.volume === volume);
+  if (inVolume.length > 0) return inVolume.some((place) => overlaps(partOf(place), partOf(mount)));
   if (!source || (driver && driver !== 'local')) return false;
   const real = await hostRealpath(source).catch(() => source);
   if (places.some(({ hostPath }) => isWithin(real, hostPath))) return true;
@@ -42,6 +61,16 @@ async function uses({ volume, source, driver }: Mount, places: DataPlace[]): Pro
   return identities.includes(await identity(real));
 }
 
+/** The names of those of these containers that use the data. */
+export async function sharersOf(
+  docker: Docker,
+  containers: ContainerSummary[],
+  place: DataPlace,
+): Promise<string[]> {
+  const uses = await Promise.all(containers.map((each) => mountsUsing(docker, each, [place])));
+  return containers.filter((_, index) => uses[index]?.length).map(({ name }) => name);
+}
+
 /** Includes stopped containers. Those in `known` are not examined again. */
 export async function findAttached(
   context: Context,
@@ -51,13 +80,11 @@ export async function findAttached(
 ): Promise<AttachedContainer[]> {
   const found = await Promise.all(
     all.map(async (summary): Promise<AttachedContainer[]> => {
-      const mounts = await mountsUsing(summary, places);
+      const mounts = await mountsUsing(context.docker, summary, places);
       if (mounts.length === 0) return [];
-      let examined = known.find(({ container }) => container.id === summary.id);
-      if (!examined) {
-        const container = await inspectContainer(context.docker, summary.id);
-        examined = container && (await examine(context, container));
-      }
+      const examined =
+        known.find(({ container }) => container.id === summary.id) ??
+        (await examineSharer(context, summary));
       return examined ? [{ ...examined, writes: mounts.some(({ writable }) => writable) }] : [];
     }),
   );
@@ -80,4 +107,26 @@ export async function findAttached(
     const serves = attached.engine !== generic && !isSidecar && homes[index]?.writable === true;
     return serves ? attached : { ...attached, ...asPlainFiles(attached) };
   });
+}
+
+/** What is wrong with another container matters only if that is running on the data. */
+async function examineSharer(
+  context: Context,
+  { id, name, state }: ContainerSummary,
+): Promise<Examined | undefined> {
+  try {
+    const container = await inspectContainer(context.docker, id);
+    if (!container) return undefined;
+    const { [ENGINE_LABEL]: label = '', ...others } = container.labels;
+    const labels = BY_NAME_OR_ALIAS.has(label.toLowerCase()) ? container.labels : others;
+    return await examine(context, { ...container, labels });
+  } catch (error) {
+    if (state === 'stopped') return undefined;
+    if (!(error instanceof RewindError) || error.code !== 'dockerFailed') throw error;
+    throw new RewindError(
+      error.code,
+      `${name} is running on the same data. ${error.message}`,
+      'Stop or remove that container, then try again.',
+    );
+  }
 }

@@ -13,6 +13,7 @@ export async function checkCompatible(
   store: Store,
   target: Target,
   manifest: Manifest,
+  { mayHaveMoved = false } = {},
 ): Promise<string[]> {
   const { database } = target;
   const { container, engine } = database;
@@ -54,7 +55,7 @@ export async function checkCompatible(
       `its data is at ${manifest.dataPath}, and the container looks in ${database.dataPath}`,
     );
   }
-  requireSamePlaces(target, manifest);
+  if (!mayHaveMoved) requireSamePlaces(target, manifest);
   const added = target.mounts.filter((mount) => !mountsOf(target, manifest).includes(mount));
   const home =
     engine === generic ? undefined : (await database.files.locate(database.dataPath)).mount;

@@ -1,27 +1,26 @@
-// Which of a container's mounts a snapshot covers, and where their copies are kept.
-import { basename, dirname, join } from 'node:path';
-import { RewindError, type InspectResult } from '../../protocol';
+// A mount that snapshots cover: where it is on the host, and where its copies are kept.
+import { dirname } from 'node:path';
+import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
-import { generic } from '../engines/generic';
+import type { ContainerSummary } from '../docker/containers';
 import { Directory } from '../store/directory';
 import { mountOf, type MountEntry } from '../store/filesystem';
 import type { Manifest } from '../store/manifest';
-import { whyProtected } from '../store/protected';
+import { asProjectRoot, whyProtected } from '../store/protected';
+import { chooseSideRoot, sideRootIn, type SideRoot } from '../store/side-root';
 import type { Store } from '../store/store';
-import { MAIN_ROOT, SIDE_ROOT_NAME } from '../store/tree-set';
+import { MAIN_ROOT } from '../store/tree-set';
 import { isWithin } from '../util/paths';
-import { otherDataPathsOf, type Examined } from './examine';
+import type { Examined } from './examine';
 import type { PlacedMount } from './mounted-files';
 import { ownerOf } from './owner';
-
-export const MOUNTS_LABEL = 'rewind.mounts';
-
-export const UNNAMED_BIND = `a bind mount that the ${MOUNTS_LABEL} label does not name`;
 
 export interface DataMount {
   destination: string;
   hostPath: string;
   volume?: string;
+  /** The part of the volume that `hostPath` is, where that is not all of it. */
+  subpath?: string;
   /** A volume with o=bind. Docker mounts its folder afresh only once no container uses it. */
   bindBacked: boolean;
   filesystem: MountEntry;
@@ -32,6 +31,8 @@ export interface DataMount {
    * mount. It is usually the same as `snapshotRoot`.
    */
   stagingRoot: string;
+  /** The folder of the user's project, where `snapshotRoot` has to lie inside that. */
+  inProject?: string;
   /** Whether files can be reflinked between the live data and `snapshotRoot`. */
   reflinks: boolean;
 }
@@ -40,126 +41,49 @@ export interface DiscoveryContext {
   context: Context;
   store: Store;
   hostMounts: MountEntry[];
+  all: ContainerSummary[];
 }
 
-export async function chooseMounts(
+/** What a mount's directory is, if it is something that Rewind never replaces. */
+export async function protectionOf(
+  { store }: DiscoveryContext,
+  { container }: Examined,
+  mount: PlacedMount,
+): Promise<string | undefined> {
+  if (mount.hostPath === undefined) return undefined;
+  using live = await Directory.open(mount.hostPath);
+  if (isDockers(mount)) return asProjectRoot(await live.list());
+  const dataRoot = dirname(store.root.path);
+  return await whyProtected(live, { dataRoot, projectFolder: ownerOf(container).folder });
+}
+
+/** Whether it is a volume in Docker's own storage, and not one with o=bind. */
+const isDockers = ({ volume, top = '', source }: PlacedMount): boolean =>
+  volume !== undefined && top.endsWith(`/${volume}/_data`) && source.endsWith('/_data');
+
+/** With `isWhole`, a project in a volume is let through, because such a snapshot must still open. */
+export async function locate(
   discovery: DiscoveryContext,
   database: Examined,
-): Promise<{ mounts: DataMount[]; skipped: InspectResult['skipped'] }> {
-  const { container, files } = database;
-  const required = new Set([...(await engineMounts(database)), ...labelledMounts(database)]);
-  const mounts: DataMount[] = [];
-  const skipped: InspectResult['skipped'] = [];
-  for (const mount of files.mounts) {
-    const { destination, hostPath, unreachable = '' } = mount;
-    const wanted = required.has(mount) || (mount.type === 'volume' && mount.writable);
-    if (!wanted) {
-      skipped.push({
-        destination,
-        reason: !mount.writable ? 'read-only' : unreachable || UNNAMED_BIND,
-      });
-    } else if (hostPath !== undefined && mount.writable) {
-      if (mounts.some((other) => other.hostPath === hostPath)) continue;
-      mounts.push(await locate(discovery, database, mount, hostPath));
-    } else if (
-      required.has(mount) ||
-      (database.engine === generic && !unreachable.includes('tmpfs'))
-    ) {
-      throw unsupported(
-        database,
-        `${destination} is ${unreachable || 'mounted read-only'}`,
-        destination,
-      );
-    } else skipped.push({ destination, reason: unreachable });
-  }
-  const nested = mounts.find((a) =>
-    mounts.some((b) => a !== b && isWithin(a.hostPath, b.hostPath)),
-  );
-  if (nested)
-    throw unsupported(
-      database,
-      `${nested.hostPath} lies inside another of its mounts`,
-      nested.destination,
-    );
-  if (mounts.length > 0) return { mounts, skipped };
-  const reasons = skipped.map(({ destination, reason }) => ` ${destination} is ${reason}.`);
-  throw new RewindError(
-    'noData',
-    `${container.name} has no writable volume, so there is nothing to snapshot.${reasons.join('')}`,
-    `Keep its data in a volume (-v name:/path), or name a bind mount in the label ${MOUNTS_LABEL}=/path.`,
-  );
-}
-
-/** Without every one of these, a snapshot would be empty or partial. */
-async function engineMounts(database: Examined): Promise<PlacedMount[]> {
-  const { engine, files, dataPath, container } = database;
-  const found: PlacedMount[] = [];
-  if (engine !== generic) {
-    const { mount } = await files.locate(dataPath);
-    if (!mount) {
-      throw new RewindError(
-        'noData',
-        `${container.name} keeps its data (${dataPath}) only in the container’s own layer, not in a volume.`,
-        `Dump the data, recreate the container with -v name:${dataPath}, and load it again.`,
-      );
-    }
-    found.push(mount, ...files.mounts.filter((inner) => isPartOfData(inner, database)));
-  }
-  for (const link of await otherDataPathsOf(database)) {
-    const { path, mount } = await files.locate(link);
-    if (mount) found.push(mount);
-    else
-      throw unsupported(
-        database,
-        `${link === path ? path : `${link} links to ${path}, which`} is outside its mounts`,
-        path,
-      );
-  }
-  return found;
-}
-
-/** A mount inside the data directory is data, unless it is a file of settings or a scratch folder. */
-const isPartOfData = (mount: PlacedMount, { engine, dataPath }: Examined): boolean =>
-  isWithin(mount.destination, dataPath) &&
-  mount.writable &&
-  mount.unreachable !== 'a single file' &&
-  !['log', 'tmp', ...(engine.scratchFolders ?? [])].includes(basename(mount.destination));
-
-function labelledMounts({ container, files }: Examined): PlacedMount[] {
-  const names = container.labels[MOUNTS_LABEL]?.split(',').map((name) => name.trim()) ?? [];
-  return names.filter(Boolean).map((name) => {
-    const mount = files.mounts.find(({ destination }) => destination === name.replace(/\/+$/, ''));
-    if (mount) return mount;
-    throw new RewindError(
-      'unsupportedSetup',
-      `The ${MOUNTS_LABEL} label of ${container.name} names ${name}, where nothing is mounted.`,
-      `List paths inside the container, from: ${files.mounts.map((each) => each.destination).join(', ')}.`,
-    );
-  });
-}
-
-async function locate(
-  { context, store, hostMounts }: DiscoveryContext,
-  database: Examined,
-  { destination, volume, source }: PlacedMount,
-  hostPath: string,
+  mount: PlacedMount & { hostPath: string; top: string },
+  isWhole: boolean,
 ): Promise<DataMount> {
-  using parent = await Directory.open(dirname(hostPath));
-  using live = await Directory.open(hostPath);
-  const isDockers =
-    volume !== undefined && hostPath.endsWith(`/${volume}/_data`) && source.endsWith('/_data');
-  const surroundings = {
-    dataRoot: dirname(store.root.path),
-    projectFolder: ownerOf(database.container).folder,
-  };
-  const what = isDockers ? undefined : await whyProtected(live, surroundings);
+  const { context, store, hostMounts } = discovery;
+  const { container } = database;
+  const { destination, volume, subpath, hostPath, top } = mount;
+  const isVolume = isDockers(mount);
+  const what = isVolume && isWhole ? undefined : await protectionOf(discovery, database, mount);
   if (what) {
     throw new RewindError(
       'unsafe',
-      `${database.container.name} keeps data in ${hostPath}, which is ${what}. Rewind never swaps one.`,
-      `Give the data a folder of its own, or a named volume (-v name:${destination}).`,
+      `${container.name} keeps data in ${isVolume ? destination : hostPath}, which is ${what}. Rewind never swaps one.`,
+      isVolume
+        ? 'Give the data a volume of its own, and take a new snapshot.'
+        : `Give the data a folder of its own, or a named volume (-v name:${destination}).`,
     );
   }
+  using parent = await Directory.open(dirname(top));
+  using live = await Directory.open(hostPath);
   const inside = hostMounts.find(({ path }) => isWithin(path, hostPath));
   if (inside) {
     const where =
@@ -172,23 +96,30 @@ async function locate(
   ]);
   if (filesystem.type === 'tmpfs')
     throw unsupported(database, `${hostPath} is on tmpfs`, destination);
-  const beside = join(parent.path, SIDE_ROOT_NAME);
-  // Docker deletes what lies beside a volume's _data along with the volume.
-  const snapshotRoot = isDockers ? MAIN_ROOT : beside;
+  const side: SideRoot = isVolume
+    ? { path: sideRootIn(parent.path) }
+    : await chooseSideRoot(parent.path, ownerOf(container).folder);
   const { reflink } = await context.capabilities.ofFiles(parent, filesystem);
   return {
     destination,
     hostPath,
     volume,
+    subpath,
     filesystem,
-    snapshotRoot,
-    bindBacked: volume !== undefined && !isDockers,
-    stagingRoot: isDockers && filesystem.id === main.id ? MAIN_ROOT : beside,
-    reflinks: reflink && (!isDockers || filesystem.device === main.device),
+    // Docker deletes what lies beside a volume's _data along with the volume.
+    snapshotRoot: isVolume ? MAIN_ROOT : side.path,
+    stagingRoot: isVolume && filesystem.id === main.id ? MAIN_ROOT : side.path,
+    inProject: side.project,
+    bindBacked: volume !== undefined && !isVolume,
+    reflinks: reflink && (!isVolume || filesystem.device === main.device),
   };
 }
 
-function unsupported({ container }: Examined, cause: string, destination: string): RewindError {
+export function unsupported(
+  { container }: Examined,
+  cause: string,
+  destination: string,
+): RewindError {
   return new RewindError(
     'unsupportedSetup',
     `Rewind cannot cover all the data of ${container.name}: ${cause}.`,
@@ -197,14 +128,15 @@ function unsupported({ container }: Examined, cause: string, destination: string
 }
 
 /**
- * A mount as a manifest records it. The host path is kept only where the snapshot lies beside the
- * data: in Docker's data root, a volume's path changes whenever the volume is made anew.
+ * A mount as a manifest records it. The host path is kept only for data outside
+ * Docker's storage: a volume's path changes whenever the volume is made anew.
  */
 export const recordOf = ({
   destination,
   snapshotRoot,
   hostPath,
+  subpath,
 }: DataMount): Manifest['mounts'][number] =>
   snapshotRoot === MAIN_ROOT
-    ? { destination, depot: snapshotRoot }
-    : { destination, depot: snapshotRoot, hostPath };
+    ? { destination, depot: snapshotRoot, subpath }
+    : { destination, depot: snapshotRoot, subpath, hostPath };

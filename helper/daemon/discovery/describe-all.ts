@@ -3,10 +3,12 @@ import { RewindError, type ContainerInfo } from '../../protocol';
 import type { Context } from '../context/context';
 import { inspectContainer, listContainers, type ContainerSummary } from '../docker/containers';
 import { generic } from '../engines/generic';
-import { looksLikeDatabase } from '../engines/recognise';
+import { mayHaveData } from '../engines/recognise';
 import { readMounts } from '../store/filesystem';
 import type { Store } from '../store/store';
-import { chooseMounts, type DataMount, type DiscoveryContext } from './data-mounts';
+import { sharersOf } from './attached-containers';
+import { chooseMounts } from './coverage';
+import type { DataMount, DiscoveryContext } from './data-mounts';
 import { describeContainer, describeSummary } from './describe';
 import { examine } from './examine';
 
@@ -26,11 +28,9 @@ export async function describeContainers(
   store: Store,
   seen = new Map<string, Seen>(),
 ): Promise<ContainerInfo[]> {
-  const discovery = { context, store, hostMounts: await readMounts() };
   const all = await listContainers(context.docker);
-  const candidates = all.filter(
-    (each) => each.mounts.some(({ writable }) => writable) || looksLikeDatabase(each),
-  );
+  const discovery = { context, store, all, hostMounts: await readMounts() };
+  const candidates = all.filter(mayHaveData);
   for (const id of seen.keys()) if (!candidates.some((each) => each.id === id)) seen.delete(id);
   const due = [...seen.keys()].slice(0, REVISITED);
   const queue = candidates.filter(
@@ -38,7 +38,7 @@ export async function describeContainers(
   );
   const infos = new Map([...seen].map(([id, { info }]) => [id, info]));
   const examineOne = async (summary: ContainerSummary): Promise<void> => {
-    const info = await describeOrExplain(discovery, summary, all);
+    const info = await describeOrExplain(discovery, summary);
     infos.set(summary.id, info);
     seen.delete(summary.id);
     seen.set(summary.id, { listing: listingOf(summary, all), info });
@@ -60,17 +60,19 @@ function listingOf({ name, state, mounts }: ContainerSummary, all: ContainerSumm
 async function describeOrExplain(
   discovery: DiscoveryContext,
   summary: ContainerSummary,
-  all: ContainerSummary[],
 ): Promise<ContainerInfo | undefined> {
   const { docker } = discovery.context;
-  const sharers = ({ volume, hostPath }: DataMount): string[] =>
-    all
-      .filter(
-        ({ id, mounts }) =>
-          id !== summary.id &&
-          mounts.some((each) => (volume ? each.volume === volume : each.source === hostPath)),
-      )
-      .map(({ name }) => name);
+  // Comparing names alone keeps a long list quick.
+  const sharers = (mount: DataMount): Promise<string[]> => {
+    const others = discovery.all.filter(
+      ({ id, mounts }) =>
+        id !== summary.id &&
+        mounts.some(({ volume, source }) =>
+          mount.volume ? volume === mount.volume : source === mount.hostPath,
+        ),
+    );
+    return sharersOf(docker, others, mount);
+  };
   let described = describeSummary(summary);
   try {
     const container = await inspectContainer(docker, summary.id);
@@ -94,7 +96,8 @@ async function describeOrExplain(
       };
     }
     const { code, message, hint } = error;
-    if (code === 'dockerUnavailable') throw error;
+    // Docker can hang on one container and still answer for the rest.
+    if (code === 'dockerUnavailable') await listContainers(docker);
     return code === 'noData' && described.engine === generic.name
       ? undefined
       : { ...described, problem: { code, message, hint } };

@@ -5,6 +5,7 @@ import { generic } from '../engines/generic';
 import { Directory } from '../store/directory';
 import { readLiveRecord } from '../store/origins';
 import type { Store } from '../store/store';
+import { MAIN_ROOT } from '../store/tree-set';
 import type { DataMount } from './data-mounts';
 import { versionOf, type Examined } from './examine';
 import { ownerOf } from './owner';
@@ -30,15 +31,17 @@ export function describeSummary(container: ContainerSummary): ContainerInfo {
 export async function describeContainer(
   database: Examined,
   mounts: DataMount[],
-  sharers: (mount: DataMount) => Promise<string[]> | string[],
+  sharers: (mount: DataMount) => Promise<string[]>,
 ): Promise<ContainerInfo> {
   const describeMount = async (mount: DataMount): Promise<MountInfo> => {
-    const { destination, hostPath, volume, filesystem, reflinks } = mount;
+    const { destination, hostPath, volume, subpath, snapshotRoot, filesystem, reflinks } = mount;
     using directory = await Directory.open(hostPath);
     return {
       destination,
       hostPath,
       volume,
+      subpath,
+      snapshotFolder: snapshotRoot === MAIN_ROOT ? undefined : snapshotRoot,
       filesystem: filesystem.type,
       method: reflinks ? 'reflink' : 'copy_file_range',
       freeBytes: (await directory.space()).freeBytes,

@@ -74,14 +74,22 @@ export async function examine(context: Context, container: Container): Promise<E
     own,
   );
 
+  const companions = candidates.filter(
+    (each) =>
+      each !== own &&
+      each.isMounted &&
+      isStartedByContainer(each.server.inside, each.server.process),
+  );
+
   let observation = known?.engine === engine.name ? known : undefined;
   if (own?.dataPath !== undefined) {
     const { server, dataPath } = own;
-    const otherPaths = await otherPathsOf(server, dataPath);
+    const { required, related } = await otherPathsOf(server, dataPath);
     observation = await remember(context, container, observation, {
       engine: engine.name,
       dataPath,
-      otherPaths,
+      otherPaths: required,
+      relatedPaths: [...related, ...companions.flatMap((each) => each.dataPath ?? [])],
     });
   } else if (
     observation &&
@@ -103,11 +111,7 @@ export async function examine(context: Context, container: Container): Promise<E
     inside,
     server: own?.server,
     observation,
-    companions: candidates
-      .filter((each) => each !== own && each.isMounted)
-      .flatMap(({ server }) =>
-        isStartedByContainer(server.inside, server.process) ? server.engine : [],
-      ),
+    companions: companions.map(({ server }) => server.engine),
     ...(observation
       ? { dataPath: observation.dataPath, initialised: true }
       : await findData(docker, container, files, engine)),

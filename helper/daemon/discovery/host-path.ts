@@ -1,42 +1,62 @@
-import type { Docker } from '../docker/client';
-import { volumeOptions, type Mount } from '../docker/containers';
-import { ifPresent } from '../store/directory';
+import { join } from 'node:path';
+import { statusOf, type Docker } from '../docker/client';
+import { inspectVolume, type Mount } from '../docker/containers';
+import { errnoOf, ifPresent } from '../store/directory';
 import { hostRealpath, isHostDirectory, visibilityOf } from '../store/host-visibility';
+import { isWithin } from '../util/paths';
 import type { PlacedMount } from './mounted-files';
+import { PROJECT_LABEL } from './owner';
 
-type Source = { path: string; unreachable?: never } | { path?: never; unreachable: string };
+export const SINGLE_FILE = 'a single file';
+
+type Source = Pick<PlacedMount, 'madeFor'> &
+  ({ path: string; unreachable?: never } | { path?: never; unreachable: string });
 
 /** Finds the directory on the host that a mount shows, or says why there is none. */
 export async function place(docker: Docker, mount: Mount): Promise<PlacedMount> {
-  const { path, unreachable } = await sourceOf(docker, mount);
-  if (path === undefined) return { ...mount, unreachable };
-  const visibility = await visibilityOf(path);
-  if (visibility === 'visible') return { ...mount, hostPath: path };
-  const where =
-    visibility === 'shared'
-      ? 'in a shared folder, where directories cannot be exchanged'
-      : 'which Rewind’s helper container cannot reach';
-  return { ...mount, unreachable: `at ${path}, ${where}` };
+  const { path: top, unreachable, madeFor } = await sourceOf(docker, mount);
+  const without = (reason: string): PlacedMount => ({ ...mount, madeFor, unreachable: reason });
+  if (top === undefined) return without(unreachable);
+  const visibility = await visibilityOf(top);
+  if (visibility === 'shared')
+    return without(`at ${top}, in a shared folder, where directories cannot be exchanged`);
+  if (visibility !== 'visible')
+    return without(`at ${top}, which Rewind’s helper container cannot reach`);
+  const part = mount.subpath ? await directoryAt(join(top, mount.subpath)) : { path: top };
+  if (part.path === undefined) return without(part.unreachable);
+  if (!isWithin(part.path, top)) return without('a link that leads out of its volume');
+  return { ...mount, madeFor, top, hostPath: part.path };
 }
 
-/** The directory's path on Docker's host, whether or not this helper can see it. */
+/** The path on Docker's host of a bind mount or a whole volume, whether or not this helper sees it. */
 export async function sourceOf(docker: Docker, mount: Mount): Promise<Source> {
   if (mount.type === 'tmpfs') return { unreachable: 'on tmpfs, which every restart empties' };
-  let path = mount.source;
-  if (mount.volume !== undefined) {
-    if (mount.driver && mount.driver !== 'local') {
-      return { unreachable: `on a volume of the plugin "${mount.driver}"` };
-    }
-    const { type, o = '', device } = await volumeOptions(docker, mount.volume);
-    if (device && /(^|,)r?bind(,|$)/.test(o)) path = device;
-    else if (type === 'tmpfs')
-      return { unreachable: 'on a tmpfs volume, which every restart empties' };
-    else if (type ?? device)
-      return { unreachable: `on a network or device volume (${type ?? device ?? ''})` };
+  if (mount.volume === undefined) return directoryAt(mount.source);
+  if (mount.driver && mount.driver !== 'local')
+    return { unreachable: `on a volume of the plugin "${mount.driver}"` };
+  const volume = await inspectVolume(docker, mount.volume).catch((error: unknown) => {
+    if (statusOf(error) === undefined) throw error;
+  });
+  if (!volume) return { unreachable: `on the volume ${mount.volume}, which Docker cannot inspect` };
+  const { type, o = '', device } = volume.options;
+  const madeFor = volume.labels[PROJECT_LABEL];
+  if (device && /(^|,)r?bind(,|$)/.test(o)) return { ...(await directoryAt(device)), madeFor };
+  if (type === 'tmpfs') return { unreachable: 'on a tmpfs volume, which every restart empties' };
+  if (type ?? device)
+    return { unreachable: `on a network or device volume (${type ?? device ?? ''})`, madeFor };
+  return { ...(await directoryAt(mount.source)), madeFor };
+}
+
+async function directoryAt(path: string): Promise<Source> {
+  try {
+    const real = await ifPresent(hostRealpath(path));
+    if (!real) return { unreachable: `at ${path}, which Rewind’s helper cannot see` };
+    return (await isHostDirectory(real)) === false ? { unreachable: SINGLE_FILE } : { path: real };
+  } catch (error) {
+    // As on a FUSE mount that keeps root out, or one whose server has gone.
+    if (errnoOf(error) === undefined) throw error;
+    return {
+      unreachable: `at ${path}, which Rewind’s helper cannot read (${errnoOf(error) ?? ''})`,
+    };
   }
-  const real = await ifPresent(hostRealpath(path));
-  if (!real) return { unreachable: `at ${path}, which Rewind’s helper cannot see` };
-  return (await isHostDirectory(real)) === false
-    ? { unreachable: 'a single file' }
-    : { path: real };
 }

@@ -8,7 +8,11 @@ import { isWithin } from '../util/paths';
 export interface PlacedMount extends Mount {
   /** Its directory on the host, with no link in it. Unset where Rewind cannot reach one. */
   hostPath?: string;
-  /** Why not, in words that fit after "is". */
+  /** The same as `hostPath`, but for a subpath: then that of the whole volume. */
+  top?: string;
+  /** The Compose project that made the volume. */
+  madeFor?: string;
+  /** Why there is no `hostPath`, in words that fit after "is". */
   unreachable?: string;
 }
 
@@ -101,7 +105,7 @@ export class MountedFiles implements Files {
   ): Promise<T | undefined> {
     const mount = this.mountAt(path);
     if (!mount?.hostPath) return undefined;
-    const inside = posix.join('/', mount.subpath ?? '', path.slice(mount.destination.length));
+    const inside = posix.join('/', path.slice(mount.destination.length));
     using parent = await ifPresent(Directory.open(mount.hostPath + posix.dirname(inside)));
     return parent && (await ifPresent(work(parent, posix.basename(inside) || '.')));
   }

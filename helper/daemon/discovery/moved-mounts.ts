@@ -11,8 +11,10 @@ export async function requireInPlace({ database: { container }, mounts }: Target
   // Where the helper cannot see the container's process, it cannot tell.
   const groups = await readFile(`${process}/cgroup`, 'utf8').catch(() => '');
   if (!groups.includes(container.id)) return;
-  for (const { destination, hostPath } of mounts) {
-    if (container.mounts.some((each) => each.destination === destination && each.subpath)) continue;
+  for (const { destination, hostPath, subpath } of mounts) {
+    // The snapshot of an older release may stand for more than the container sees.
+    const own = container.mounts.find((each) => each.destination === destination);
+    if (own?.subpath !== subpath) continue;
     const [seen, named] = await Promise.all(
       [`${process}/root${destination}`, hostPath].map((path) =>
         stat(path, { bigint: true }).catch(() => undefined),

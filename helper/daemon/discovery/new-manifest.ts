@@ -1,5 +1,5 @@
 import { generic } from '../engines/generic';
-import { FORMAT, timeAfter, type CatalogEntry, type Manifest } from '../store/manifest';
+import { formatFor, timeAfter, type CatalogEntry, type Manifest } from '../store/manifest';
 import { versionOf } from './examine';
 import type { Target } from './plan';
 
@@ -12,7 +12,7 @@ export async function newManifest(
   fields: Pick<Manifest, Given> & Partial<Manifest>,
 ): Promise<Manifest> {
   return {
-    format: FORMAT,
+    format: formatFor(fields.mounts),
     owner,
     container,
     project,

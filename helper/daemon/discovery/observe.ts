@@ -36,16 +36,19 @@ export async function dataPathOf(server: FoundServer, files: Files): Promise<str
   return hasArrived ? path : undefined;
 }
 
-/** The folders outside the data directory in which it has logs or tables open. */
+/** The folders outside the data directory in which it has files of its engine's open. */
 export async function otherPathsOf(
   { engine, inside, process }: FoundServer,
   dataPath: string,
-): Promise<string[]> {
+): Promise<{ required: string[]; related: string[] }> {
   const open = (engine.dataFiles && (await inside.openFiles(process))) ?? [];
-  const folders = open
-    .filter(({ path }) => engine.dataFiles?.test(posix.basename(path)) && !isWithin(path, dataPath))
-    .map(({ path }) => posix.dirname(path));
-  return [...new Set(folders)].sort();
+  const foldersOf = (names?: RegExp): string[] => {
+    const folders = open
+      .filter(({ path }) => names?.test(posix.basename(path)) && !isWithin(path, dataPath))
+      .map(({ path }) => posix.dirname(path));
+    return [...new Set(folders)].sort();
+  };
+  return { required: foldersOf(engine.dataFiles), related: foldersOf(engine.relatedFiles) };
 }
 
 /** Every server in the container: its own database's, and any that run beside that. */

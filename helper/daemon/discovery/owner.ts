@@ -9,15 +9,26 @@ export interface Owner {
   folder?: string;
 }
 
-export function ownerOf({ name, labels }: ContainerSummary): Owner {
+export const PROJECT_LABEL = 'com.docker.compose.project';
+
+export function ownerOf(container: ContainerSummary): Owner {
+  const { name, labels } = container;
   const compose = (key: string): string | undefined => labels[`com.docker.compose.${key}`];
-  const [project, service, oneOff] = [compose('project'), compose('service'), compose('oneoff')];
-  // An image that Compose built hands its labels down to containers that Compose never ran.
-  const inherited = oneOff === undefined && compose('version') !== undefined;
-  if (!project || !service || inherited || oneOff?.toLowerCase() === 'true') {
+  const project = projectOf(container);
+  if (!project || compose('oneoff')?.toLowerCase() === 'true')
     return { owner: name, container: name };
-  }
+  const [service, folder] = [compose('service'), compose('project.working_dir')];
+  // Tools such as Supabase's group their containers as a project, and name no services.
+  if (!service) return { owner: name, container: name, project, folder };
   const number = compose('container-number') ?? '1';
   const owner = `${project}/${service}${number === '1' ? '' : `/${number}`}`;
-  return { owner, container: name, project, service, folder: compose('project.working_dir') };
+  return { owner, container: name, project, service, folder };
+}
+
+/** For a container of "compose run" too, which is none of the project's owners. */
+export function projectOf({ labels }: ContainerSummary): string | undefined {
+  // An image that Compose built hands its labels down to containers that Compose never ran.
+  const isInherited =
+    !('com.docker.compose.oneoff' in labels) && 'com.docker.compose.version' in labels;
+  return isInherited || labels[PROJECT_LABEL] === '' ? undefined : labels[PROJECT_LABEL];
 }

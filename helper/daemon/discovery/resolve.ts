@@ -44,40 +44,65 @@ export function checkSelector({ container, project }: Selector): void {
   );
 }
 
+type Known = Owner & Pick<Candidate, 'removed'>;
+
 /** For work on snapshots alone, which goes on after their container has been removed. */
 export async function resolveOwners(
   context: Context,
   store: Store,
   selector: Selector,
-): Promise<string[]> {
+): Promise<Pick<Owner, 'owner' | 'folder'>[]> {
   checkSelector(selector);
   const all = await listContainers(context.docker);
   const { container: ref = '', project } = selector;
   const container = project === undefined ? findContainer(all, ref) : undefined;
-  if (container) return [ownerOf(container).owner];
+  const present = container && ownerOf(container);
+  if (present && (selector.folder ?? present.folder) === present.folder) return [present];
 
   const remembered = (await readCatalog(store)).map(({ manifest }) => manifest);
-  const known: Owner[] = [...all.map(ownerOf), ...remembered.filter(({ owner }) => owner)];
+  const live = all.map(ownerOf);
+  const known: Known[] = [
+    ...live,
+    ...remembered.filter(({ owner }) => owner).map((each) => ({ ...each, removed: true as const })),
+  ];
+  // Only a folder that Docker has named is taken up, so that a request cannot bring a path.
+  const asked = known.find(({ folder }) => folder === selector.folder)?.folder;
   if (project !== undefined) {
-    const owners = known.filter((each) => each.project === project).map(({ owner }) => owner);
-    if (owners.length === 0) throw noSuchProject(project, known);
-    return [...new Set(owners)];
+    const inProject = (each: Owner): boolean => each.project === project;
+    const owners = new Set(known.filter(inProject).map(({ owner }) => owner));
+    if (owners.size === 0) throw noSuchProject(project, known);
+    const isUp = live.some((each) => inProject(each) && (asked ?? each.folder) === each.folder);
+    return [...owners].map((owner) => ({
+      owner,
+      folder: isUp
+        ? (live.find((each) => each.owner === owner)?.folder ??
+          asked ??
+          live.find(inProject)?.folder)
+        : asked,
+    }));
   }
+  if (present) return [{ owner: present.owner, folder: asked ?? present.folder }];
   const gone = known.find((each) =>
     [each.owner, each.container, `/${each.container}`].includes(ref),
   );
-  if (gone && !known.some(({ service }) => service === ref)) return [gone.owner];
+  if (gone && !known.some(({ service }) => service === ref))
+    return [{ owner: gone.owner, folder: asked }];
   throw noSuchContainer(ref, known, gone && { ref: `/${gone.container}` });
 }
 
-function noSuchContainer(ref: string, known: Owner[], namesake?: Candidate): RewindError {
+function noSuchContainer(ref: string, known: Known[], namesake?: Candidate): RewindError {
   const services = known.filter(({ service }) => service === ref);
   const candidates = distinct([
-    ...services.map(({ owner, project, folder }) => ({ ref: owner, project, folder })),
+    ...services.map(({ owner, project, folder, removed }) => ({
+      ref: owner,
+      project,
+      folder,
+      removed,
+    })),
     ...(namesake ? [namesake] : []),
   ]);
-  const refs = candidates.map((each) => each.ref).join(', ');
-  if (candidates.length > 1) {
+  const refs = refsOf(candidates).join(', ');
+  if (refsOf(candidates).length > 1) {
     return new RewindError(
       'ambiguousTarget',
       `"${ref}" could be any of: ${refs}.`,
@@ -96,9 +121,11 @@ function noSuchContainer(ref: string, known: Owner[], namesake?: Candidate): Rew
   });
 }
 
-function noSuchProject(name: string, known: Owner[]): RewindError {
+function noSuchProject(name: string, known: Known[]): RewindError {
   const candidates = distinct(
-    known.flatMap(({ project, folder }) => (project ? [{ ref: project, project, folder }] : [])),
+    known.flatMap(({ project, folder, removed }) =>
+      project ? [{ ref: project, project, folder, removed }] : [],
+    ),
   );
   return new RewindError(
     'containerNotFound',
@@ -106,21 +133,28 @@ function noSuchProject(name: string, known: Owner[]): RewindError {
       ? 'No single Compose project belongs to this folder.'
       : `There is no Compose project "${name}".`,
     candidates.length > 0
-      ? `Projects: ${listSome(candidates.map(({ ref }) => ref))}.`
+      ? `Projects: ${listSome(refsOf(candidates))}.`
       : 'Start it with "docker compose up -d", then try again.',
     name === '.' ? { candidates } : {},
   );
 }
 
 const distinct = (candidates: Candidate[]): Candidate[] =>
-  candidates.filter(({ ref }, index) => candidates.findIndex((each) => each.ref === ref) === index);
+  candidates.filter(
+    ({ ref, folder }, index) =>
+      candidates.findIndex((each) => each.ref === ref && each.folder === folder) === index,
+  );
+
+const refsOf = (candidates: Candidate[]): string[] => [
+  ...new Set(candidates.map(({ ref }) => ref)),
+];
 
 /** As `resolveOwners`, but a request may name nothing: undefined then stands for every owner. */
 export async function ownersNamed(
   context: Context,
   store: Store,
-  { container, project }: Selector,
-): Promise<string[] | undefined> {
+  { container, project, folder }: Selector,
+): Promise<Pick<Owner, 'owner' | 'folder'>[] | undefined> {
   if (container === undefined && project === undefined) return undefined;
-  return resolveOwners(context, store, { container, project });
+  return resolveOwners(context, store, { container, project, folder });
 }

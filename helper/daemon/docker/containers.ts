@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import type Dockerode from 'dockerode';
 import { INTERNAL_LABEL, type ContainerState } from '../../protocol';
 import { statusOf, type Docker } from './client';
@@ -20,6 +21,8 @@ export interface ContainerSummary {
   state: ContainerState;
   labels: Partial<Record<string, string>>;
   mounts: Mount[];
+  /** The id of the container whose network it shares, if it has none of its own. */
+  networkOf?: string;
 }
 
 export interface Container extends ContainerSummary {
@@ -55,6 +58,9 @@ const stateOf = (status: string): ContainerState =>
 
 const tidy = (path: string): string => path.replace(/(?<=.)\/+$/, '');
 
+const tidySubpath = (path = ''): string | undefined =>
+  posix.resolve('/', path).slice(1) || undefined;
+
 const mountOf = (raw: RawMount): Mount => ({
   type: raw.Type ?? 'bind',
   destination: tidy(raw.Destination),
@@ -64,11 +70,19 @@ const mountOf = (raw: RawMount): Mount => ({
   driver: raw.Driver,
 });
 
+/** An image mount has a name too, which is no volume's, and it never holds data. */
+const mountsOf = (raw: RawMount[] | null): Mount[] =>
+  (raw ?? []).filter(({ Type }) => Type !== 'image').map(mountOf);
+
+/** Docker 29 can list a container that it is removing, without names. It cannot be inspected. */
+export const isNamed = ({ Names }: { Names: string[] | null }): boolean => Boolean(Names?.length);
+
 export async function listContainers(docker: Docker): Promise<ContainerSummary[]> {
   const all = await docker.request('list the containers', (abortSignal) =>
     docker.api.listContainers({ all: true, abortSignal }),
   );
   return all
+    .filter(isNamed)
     .map((raw) => ({
       id: raw.Id,
       // Legacy links add names such as /web/db.
@@ -76,7 +90,10 @@ export async function listContainers(docker: Docker): Promise<ContainerSummary[]
       image: raw.Image,
       state: stateOf(raw.State),
       labels: { ...raw.Labels },
-      mounts: ((raw.Mounts as RawMount[] | null) ?? []).map(mountOf),
+      mounts: mountsOf(raw.Mounts as RawMount[] | null),
+      networkOf: /^container:(.+)/.exec(
+        (raw as Partial<typeof raw>).HostConfig?.NetworkMode ?? '',
+      )?.[1],
     }))
     .filter(({ labels }) => !(INTERNAL_LABEL in labels));
 }
@@ -105,10 +122,11 @@ function containerOf(raw: Dockerode.ContainerInspectInfo): Container {
     Target: string;
     VolumeOptions?: { Subpath?: string };
   }[];
-  const mounts = (raw.Mounts as RawMount[]).map(mountOf).map((mount) => ({
+  const mounts = mountsOf(raw.Mounts as RawMount[] | null).map((mount) => ({
     ...mount,
-    subpath: subpaths.find(({ Target }) => tidy(Target) === mount.destination)?.VolumeOptions
-      ?.Subpath,
+    subpath: tidySubpath(
+      subpaths.find(({ Target }) => tidy(Target) === mount.destination)?.VolumeOptions?.Subpath,
+    ),
   }));
   const tmpfs = Object.keys(raw.HostConfig.Tmpfs ?? {}).map(tidy);
   const test = config.Healthcheck?.Test ?? [];
@@ -147,17 +165,16 @@ function containerOf(raw: Dockerode.ContainerInspectInfo): Container {
 
 export const isAnonymous = (volume = ''): boolean => /^[0-9a-f]{64}$/.test(volume);
 
-export interface VolumeOptions {
-  type?: string;
-  o?: string;
-  device?: string;
+export interface Volume {
+  options: { type?: string; o?: string; device?: string };
+  labels: Partial<Record<string, string>>;
 }
 
-export async function volumeOptions(docker: Docker, name: string): Promise<VolumeOptions> {
+export async function inspectVolume(docker: Docker, name: string): Promise<Volume> {
   const volume = await docker.request(`inspect the volume ${name}`, (abortSignal) =>
     docker.api.getVolume(name).inspect({ abortSignal }),
   );
-  return { ...volume.Options };
+  return { options: { ...volume.Options }, labels: { ...volume.Labels } };
 }
 
 /** Looks at a path as the container sees it. Slow: Docker mounts the container for it. */

@@ -1,6 +1,6 @@
 import { INTERNAL_LABEL } from '../../protocol';
 import { statusOf, type Docker } from './client';
-import type { Container } from './containers';
+import { isNamed, type Container } from './containers';
 
 export interface Throwaway {
   /** Lends its image, its environment, and its other mounts, read-only. */
@@ -78,7 +78,9 @@ export async function listThrowaways(docker: Docker): Promise<{ container: strin
   const all = await docker.request('list the containers', (abortSignal) =>
     docker.api.listContainers({ all: true, filters, abortSignal }),
   );
-  return all.map(({ Id, Names }) => ({ container: Id, id: Names[0]?.split(NAME_PREFIX)[1] ?? '' }));
+  return all
+    .filter(isNamed)
+    .map(({ Id, Names }) => ({ container: Id, id: Names[0]?.split(NAME_PREFIX)[1] ?? '' }));
 }
 
 export async function removeThrowaway(docker: Docker, container: string): Promise<void> {

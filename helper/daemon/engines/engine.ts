@@ -130,6 +130,8 @@ export interface Engine {
   observeDataPath?(server: Server): Promise<string | undefined>;
   /** Matches the names of files that a snapshot must cover, wherever the server has them open. */
   dataFiles?: RegExp;
+  /** As `dataFiles`, for files that it can do without. They are covered if they are in a volume. */
+  relatedFiles?: RegExp;
 
   // Recognition without a server
 
@@ -190,6 +192,8 @@ export interface Engine {
   isPausedLast?: true;
   /** Makes sure that a clean stop keeps every acknowledged write, or refuses the stop. */
   prepareStop?(database: Running): Promise<Refusal | undefined>;
+  /** The refusals of `prepareStop` that can be told without changing anything. */
+  foreseeStop?(database: Running): Promise<Refusal | undefined>;
   /** The signal that stops the server cleanly and promptly. Default: SIGTERM. */
   stopSignal?: 'SIGINT';
   /** A command that does crash recovery on these files and exits. Undefined if they need none. */

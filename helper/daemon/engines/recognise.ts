@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { RewindError } from '../../protocol';
 import type { Container, ContainerSummary } from '../docker/containers';
+import { projectFileIn } from '../util/project-files';
 import type { Engine, Files } from './engine';
 import { generic } from './generic';
 import { BY_NAME_OR_ALIAS, DATABASES, ENGINES } from './registry';
@@ -18,9 +19,11 @@ export interface Recognition {
   evidence: number;
 }
 
-/** Without inspecting it: could this be a database, even one with nothing mounted? */
-export const looksLikeDatabase = ({ image, labels }: ContainerSummary): boolean =>
-  ENGINE_LABEL in labels || DATABASES.some(({ images }) => images.test(imageName(image)));
+/** Without inspecting it: can it write to a mount, or is it a database with nothing mounted? */
+export const mayHaveData = ({ image, labels, mounts }: ContainerSummary): boolean =>
+  mounts.some(({ writable }) => writable) ||
+  ENGINE_LABEL in labels ||
+  DATABASES.some(({ images }) => images.test(imageName(image)));
 
 /** From the container's configuration and files alone. A running server overrules all but a label. */
 export async function recognise(container: Container, files: Files): Promise<Recognition> {
@@ -119,6 +122,7 @@ export async function searchData(
   for (const [visited, { path, left }] of queue.entries()) {
     if (visited >= SEARCH_FOLDERS) break;
     const entries = await files.list(path);
+    if (projectFileIn(entries.map(({ name }) => name))) continue;
     for (const engine of engines) {
       const hinted = engine.markers.some(([first]) => entries.some(({ name }) => name === first));
       if (hinted && (await isMarked(engine, files, path))) return { engine, path };

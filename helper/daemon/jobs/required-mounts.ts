@@ -1,9 +1,9 @@
 // Which folders a helper in a container needs besides Docker's data root. Bind-mounted data is
-// exchanged within its parent folder, and keeps its snapshots there.
+// exchanged with trees in a side root above it, so one mount must hold both.
 import { delimiter, dirname } from 'node:path';
 import { CONTAINED, type ContainedSettings } from '../../protocol/launch';
 import type { Context } from '../context/context';
-import { MOUNTS_LABEL } from '../discovery/data-mounts';
+import { MOUNTS_LABEL } from '../discovery/coverage';
 import { examine, otherDataPathsOf, type Examined } from '../discovery/examine';
 import { sourceOf } from '../discovery/host-path';
 import type { PlacedMount } from '../discovery/mounted-files';
@@ -11,21 +11,23 @@ import { inspectContainer, listContainers, type ContainerSummary } from '../dock
 import { generic } from '../engines/generic';
 import { readCatalog } from '../store/catalog';
 import { confine, inDataRoot, missedFolders, visibilityOf } from '../store/host-visibility';
-import { MAIN_ROOT } from '../store/tree-set';
-import { isWithin } from '../util/paths';
+import { SYSTEM_PLACES, withinRenameOf } from '../store/side-root';
+import { MAIN_ROOT, snapshotRootsOf } from '../store/tree-set';
+import { isWithin, overlaps } from '../util/paths';
 
-/** Mounted at its own path, such a folder would replace the programs that run as root. */
-const IMAGES_OWN =
-  /^\/(var$|$|(bin|dev|etc|lib\w*|nix|node_modules|proc|run|sbin|sys|var\/run|usr(?!\/local\/(var|pgsql)(\/|$)))(\/|$))/;
-
+/** Mounted at its own path, a folder must not replace the programs that run as root. */
 function mayBeMounted(folder: string): boolean {
   const programs = [
     process.execPath,
     CONTAINED.home,
     ...(process.env.PATH?.split(delimiter) ?? []),
   ];
-  const overlaps = (path: string): boolean => isWithin(path, folder) || isWithin(folder, path);
-  return !IMAGES_OWN.test(folder) && !programs.filter(Boolean).some(overlaps);
+  return !SYSTEM_PLACES.test(folder) && !programs.some((path) => path && overlaps(path, folder));
+}
+
+/** The highest folder in which a side root for the entries of `parent` could lie. */
+async function topOf(parent: string): Promise<string> {
+  return (await withinRenameOf(parent).catch(() => [])).find(mayBeMounted) ?? parent;
 }
 
 export class RequiredMounts {
@@ -55,7 +57,8 @@ export class RequiredMounts {
     // Links and filesystems can only be judged with a view of the machine, so that comes first.
     if (!mounted) return needed.length > 0 ? [] : undefined;
     const well = await this.mountedWell;
-    const lacking = (await having('mountable', needed)).filter(
+    const tops = await Promise.all([...new Set(needed)].map(topOf));
+    const lacking = (await having('mountable', tops)).filter(
       (folder) => mayBeMounted(folder) && (!mounted.includes(folder) || well.includes(folder)),
     );
     if (lacking.length === 0) return undefined;
@@ -80,8 +83,7 @@ export class RequiredMounts {
 
   private async foldersOfSnapshots(): Promise<string[]> {
     using store = await this.context.openStore();
-    return (await readCatalog(store))
-      .flatMap(({ manifest }) => manifest.mounts.map(({ depot }) => depot))
+    return [...snapshotRootsOf((await readCatalog(store)).map(({ manifest }) => manifest))]
       .filter((snapshotRoot) => snapshotRoot !== MAIN_ROOT && !inDataRoot(snapshotRoot))
       .map(dirname);
   }

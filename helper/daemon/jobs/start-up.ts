@@ -2,6 +2,7 @@ import type { Context } from '../context/context';
 import { inspectContainer } from '../docker/containers';
 import { listThrowaways, removeThrowaway } from '../docker/throwaway';
 import { recoverAll, recoverLater } from '../lifecycle/recovery';
+import { gatherAtStart } from '../lifecycle/side-roots';
 import { readCatalog, readRecent } from '../store/catalog';
 import { repairTimes } from '../store/compaction';
 import { sweepJournal } from '../store/journal';
@@ -17,10 +18,13 @@ const STANDBY_KEPT_MS = 14 * 24 * 3600_000;
 const repairs = new WeakMap<Context, Promise<void>>();
 
 /** Once in a helper's life, before any snapshot is read. */
-export function repairAfterCompact(context: Context): Promise<void> {
+export function repairOnce(context: Context): Promise<void> {
   const repair = async (): Promise<void> => {
     using store = await context.openStore();
     await repairTimes(store).catch((error: unknown) => context.log('Times stay unrepaired', error));
+    await gatherAtStart(context, store).catch((error: unknown) =>
+      context.log('No trees were moved', error),
+    );
   };
   // Without Docker there is no store, and the next request tries again.
   const done = repairs.get(context) ?? repair().catch(() => void repairs.delete(context));
@@ -36,12 +40,12 @@ export function startUp(context: Context): void {
       throw error;
     });
     using store = await context.openStore();
-    await repairAfterCompact(context);
+    await repairOnce(context);
     await sweepJournal(store);
     await sweepRecords(store);
     await sweepObservations(
       store,
-      async (id) => (await inspectContainer(context.docker, id)) !== undefined,
+      async (id) => (await inspectContainer(context.docker, id).catch(() => true)) !== undefined,
     );
     await discardHalfRecovered(store);
     for (const { container, id } of await listThrowaways(context.docker)) {

@@ -25,12 +25,12 @@ const AT_REST_MS = 500;
 const STARTING_MS = 30_000;
 
 /** Plans, and plans again if it had to wait for a start, which decides where the files go. */
-export async function planInitialised(
+export async function planInitialised<P extends Plan>(
   { docker }: Context,
   operation: Operation,
-  makePlan: () => Promise<Plan & Disposable>,
+  makePlan: () => Promise<P & Disposable>,
   limitMs = INITIALISING_LIMIT_MS,
-): Promise<Plan & Disposable> {
+): Promise<P & Disposable> {
   const plan = await makePlan();
   let isCurrent = false;
   try {

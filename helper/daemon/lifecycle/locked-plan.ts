@@ -1,11 +1,11 @@
-import type { Selector } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { requireInPlace } from '../discovery/moved-mounts';
-import { makePlan, type Plan } from '../discovery/plan';
+import type { Plan } from '../discovery/plan';
 import { lockKey } from '../store/locks';
 import type { Store } from '../store/store';
 import { lockRecovered } from './lock-after-recovery';
+import { gatherAround } from './side-roots';
 
 /**
  * Takes locks for a request. Background work under them is cancelled, unless `goals` says that it
@@ -42,19 +42,22 @@ export const lockOwners = (
 ): Promise<Disposable> => lockFor(context, store, operation, owners.map(lockKey.owner));
 
 /** A plan that was made under its own locks, so that no other operation can outdate it. */
-export async function lockedPlan(
+export async function lockedPlan<P extends Plan & { goals?: Map<string, string> }>(
   context: Context,
   store: Store,
   operation: Operation,
-  selector: Selector,
-  goalsOf?: (plan: Plan) => Promise<Map<string, string>>,
-): Promise<Plan & Disposable> {
-  for (let draft = await makePlan(context, store, selector); ;) {
+  makePlan: () => Promise<P>,
+): Promise<P & Disposable> {
+  let draft = await makePlan();
+  await gatherAround(context, store, draft.mounts, (key) =>
+    lockFor(context, store, operation, [key]),
+  );
+  for (;;) {
     const { locks } = draft;
-    const held = await lockFor(context, store, operation, locks, await goalsOf?.(draft));
+    const held = await lockFor(context, store, operation, locks, draft.goals);
     const release = (): void => held[Symbol.dispose]();
     try {
-      draft = await makePlan(context, store, selector);
+      draft = await makePlan();
       if (draft.locks.every((key) => locks.includes(key))) {
         await Promise.all(draft.targets.map(requireInPlace));
         return { ...draft, [Symbol.dispose]: release };

@@ -1,10 +1,10 @@
 // The snapshots that a request names, for verbs that need no running container.
 import type { Selector } from '../../protocol';
 import { findNamed, noSuchSnapshot, usable } from '../catalog/lookup';
+import { ownersOf, readOwned } from '../catalog/ownership';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
-import { readCatalog } from '../store/catalog';
 import type { CatalogEntry, Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
 import { lockOwners } from './locked-plan';
@@ -23,10 +23,10 @@ export async function select(
   operation: Operation,
   request: Selector & { name: string },
 ): Promise<Selection> {
-  const owners = await resolveOwners(context, store, request);
-  const held = await lockOwners(context, store, operation, owners);
+  const scopes = await resolveOwners(context, store, request);
+  const held = await lockOwners(context, store, operation, ownersOf(scopes));
   try {
-    const catalog = await readCatalog(store, owners);
+    const catalog = await readOwned(store, scopes, request.name);
     const leader = findNamed(catalog, request.name);
     if (!leader)
       throw noSuchSnapshot(request.container ?? request.project ?? '', request.name, catalog);

@@ -195,6 +195,7 @@ export class Quiescer {
       try {
         await pause(docker, writer.container);
         this.paused.add(writer);
+        this.operation.touch(writer.container, 'paused');
       } catch (error) {
         if (!(error instanceof RewindError) || error.code !== 'dockerFailed') throw error;
         const now = await inspectContainer(docker, writer.container.id);
@@ -252,7 +253,7 @@ export class Quiescer {
         this.plan.attachedContainers.some(({ container }) => container.id === other.id)
       )
         continue;
-      if ((await mountsUsing(other, this.plan.mounts)).some(({ writable }) => writable))
+      if ((await mountsUsing(docker, other, this.plan.mounts)).some(({ writable }) => writable))
         throw containerChanged(other.name, 'started');
     }
   }

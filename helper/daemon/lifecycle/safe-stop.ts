@@ -35,8 +35,15 @@ export const stopByHand = ({ autoRemove }: Container): string =>
     ? 'Leave it running, since Docker would delete it (--rm). Dump its data, and load that into a container without --rm.'
     : 'With its own client, have the server save its data and then shut down. Try again once the container has stopped.';
 
-/** Covers every server in the container, whatever the container is taken for. It must not be paused. */
-export async function requireSafeStop(docker: Docker, attached: Examined): Promise<void> {
+/**
+ * Covers every server in the container, whatever the container is taken for. It must not be paused.
+ * A dry run leaves the servers as they are, and so proves less.
+ */
+export async function requireSafeStop(
+  docker: Docker,
+  attached: Examined,
+  { dryRun = false } = {},
+): Promise<void> {
   const { container, engine } = attached;
   const inside = await lookInside(docker, container);
   if (inside === 'stopped' || (inside === 'hidden' && engine === generic)) return;
@@ -47,7 +54,7 @@ export async function requireSafeStop(docker: Docker, attached: Examined): Promi
     });
   }
   await mapSettled(await serversIn(attached, inside), async (served) => {
-    const refusal = await refusalOf(docker, served);
+    const refusal = await refusalOf(docker, served, dryRun);
     if (!refusal) return;
     await sleep(EXIT_MS);
     const now = await lookInside(docker, container);
@@ -62,8 +69,14 @@ export async function requireSafeStop(docker: Docker, attached: Examined): Promi
   });
 }
 
-async function refusalOf(docker: Docker, served: Served): Promise<Refusal | undefined> {
+async function refusalOf(
+  docker: Docker,
+  served: Served,
+  dryRun: boolean,
+): Promise<Refusal | undefined> {
   const { engine, server, container } = served;
+  // A real restore waits for the end of those.
+  if (isTemporary(server) && dryRun) return undefined;
   if (isTemporary(server))
     return {
       reason: 'it is still running its init scripts',
@@ -80,5 +93,7 @@ async function refusalOf(docker: Docker, served: Served): Promise<Refusal | unde
       hint: stopByHand(container),
     };
   }
-  return (await engine.memoryOnly?.(served)) ?? engine.prepareStop?.(served);
+  return (
+    (await engine.memoryOnly?.(served)) ?? engine[dryRun ? 'foreseeStop' : 'prepareStop']?.(served)
+  );
 }

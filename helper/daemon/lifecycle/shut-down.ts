@@ -31,6 +31,7 @@ export async function shutDown(
   operation?: Operation,
 ): Promise<void> {
   const { container } = attached;
+  operation?.touch(container, 'restarted');
   const { inside, first } = await stopWrappedServers(docker, attached);
   const options: StopOptions = first
     ? {

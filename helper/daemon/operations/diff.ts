@@ -4,8 +4,9 @@ import { describeOne } from '../catalog/describe';
 import { openSnapshot, type OpenSnapshot } from '../catalog/reading';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
+import type { Holding } from '../discovery/coverage';
 import { mountedServers } from '../discovery/observe';
-import { makePlan } from '../discovery/plan';
+import { holding, makePlan } from '../discovery/plan';
 import { resolveOwners } from '../discovery/resolve';
 import { generic } from '../engines/generic';
 import { engineNamed } from '../engines/registry';
@@ -25,20 +26,20 @@ const TYPES: Partial<Record<number, FileChange['type']>> = {
 
 export async function diff(
   context: Context,
-  { container, name, other }: Params<'diff'>,
+  { container, folder, name, other }: Params<'diff'>,
   operation: Operation,
 ): Promise<DiffResult> {
   using store = await context.openStore();
   using resources = new ResourceStack();
-  const owners = await resolveOwners(context, store, { container });
+  const scopes = await resolveOwners(context, store, { container, folder });
   const open = (which: string): Promise<OpenSnapshot> =>
-    openSnapshot(context, store, resources, operation, { container, owners, name: which });
+    openSnapshot(context, store, resources, operation, { container, scopes, name: which });
   const first = await open(name);
   const second = other === undefined ? undefined : await open(other);
   const before = inputOf(first);
   const after = second
     ? inputOf(second)
-    : await liveInput(context, store, resources, container, operation);
+    : await liveInput(context, store, resources, { container, held: first.manifest }, operation);
 
   operation.enter('comparing');
   const files: FileChange[] = [];
@@ -88,11 +89,12 @@ async function liveInput(
   context: Context,
   store: Store,
   resources: ResourceStack,
-  container: string,
+  { container, held }: { container: string; held: Holding },
   operation: Operation,
 ): Promise<DiffInput> {
   const input: DiffInput = { trees: new Map(), engine: generic };
-  for (const { database, mounts } of (await makePlan(context, store, { container })).targets) {
+  const { targets } = await makePlan(context, store, { container }, holding(held));
+  for (const { database, mounts } of targets) {
     if (database.container.state === 'running') {
       operation.enter('flushing');
       for (const served of await mountedServers(context.docker, database)) {

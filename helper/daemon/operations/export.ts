@@ -20,12 +20,13 @@ export async function exportSnapshot(
   const { signal } = operation;
   using store = await context.openStore();
   using resources = new ResourceStack();
-  const request = { ...params, owners: await resolveOwners(context, store, params) };
+  const request = { ...params, scopes: await resolveOwners(context, store, params) };
   const { manifest, trees } = await openSnapshot(context, store, resources, operation, request);
   const mounts: Description['mounts'] = [];
   for (const [index, tree] of trees.entries()) {
     const { allocatedBytes } = await measureTree(tree, { signal });
-    mounts.push({ destination: manifest.mounts[index]?.destination ?? '', allocatedBytes });
+    const { destination = '', subpath } = manifest.mounts[index] ?? {};
+    mounts.push({ destination, subpath, allocatedBytes });
   }
   // Not the whole manifest: that names folders on this machine.
   const { name, createdAt, container, branch, mode } = manifest;

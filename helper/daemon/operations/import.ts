@@ -2,18 +2,20 @@ import { RewindError, type ArchiveResult, type Params } from '../../protocol';
 import { describeOne } from '../catalog/describe';
 import { usable, withName } from '../catalog/lookup';
 import { checkName, nameTaken } from '../catalog/names';
+import { readOwned } from '../catalog/ownership';
 import { requireRoom, RESERVE_BYTES } from '../catalog/space';
 import { emptyTrashLater } from '../catalog/trash';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { checkCompatible } from '../discovery/compatibility';
 import { newManifest } from '../discovery/new-manifest';
-import { makePlan, type Target } from '../discovery/plan';
+import { holding, makePlan, type Target } from '../discovery/plan';
+import { requireContainer } from '../discovery/resolve';
+import { listContainers } from '../docker/containers';
 import { lockOwners } from '../lifecycle/locked-plan';
 import { withRollback } from '../lifecycle/recovery';
 import { leadsOutside, outsideLink } from '../store/archive/trust';
 import { Archive, asInvalidArchive } from '../store/archive/unpack';
-import { readCatalog } from '../store/catalog';
 import { Directory } from '../store/directory';
 import { Transaction } from '../store/journal';
 import { lockKey } from '../store/locks';
@@ -45,11 +47,12 @@ export async function importArchive(
 ): Promise<ArchiveResult> {
   if (params.name !== undefined) checkName(params.name);
   using store = await context.openStore();
-  const [target] = (await makePlan(context, store, { container: params.container })).targets;
-  if (!target) throw new Error('A plan has no target');
+  // Before any of the archive is fetched, since a client may have to name the container again.
+  requireContainer(await listContainers(context.docker), params.container);
   operation.enter('importing');
   try {
     await using archive = await Archive.open(upload, ENGINE_KNOWLEDGE);
+    const target = await targetFor(context, store, params, archive);
     const manifest = await publish({ context, store, operation, params, target, archive });
     const snapshot = await describeOne(store, manifest);
     return { snapshot, archiveBytes: upload.bytes, ...operation.timing() };
@@ -60,12 +63,27 @@ export async function importArchive(
   }
 }
 
+/** An archive opens whole, even if it holds volumes that a snapshot would leave out today. */
+async function targetFor(
+  context: Context,
+  store: Store,
+  { container, mount }: Params<'import'>,
+  { description }: Archive,
+): Promise<Target> {
+  const places = description?.mounts ?? (mount === undefined ? [] : [{ destination: mount }]);
+  const mounts = places.map(({ destination }) => ({ destination, depot: MAIN_ROOT }));
+  const held = { id: newId(), mounts, leftOut: description ? undefined : [] };
+  const [target] = (await makePlan(context, store, { container }, holding(held))).targets;
+  if (!target) throw new Error('A plan has no target');
+  return target;
+}
+
 /** The owner is locked only at the end, so that a slow client holds up no restore. */
 async function publish(importContext: ImportContext): Promise<Manifest> {
   const { context, store, operation, params, target } = importContext;
   const manifest = await draft(importContext);
   await checkCompatible(store, target, manifest);
-  toReplace(await readCatalog(store, [target.owner]), manifest, params);
+  toReplace(await readOwned(store, [target]), manifest, params);
 
   const { id, mounts } = manifest;
   using locks = new ResourceStack();
@@ -85,7 +103,7 @@ async function publish(importContext: ImportContext): Promise<Manifest> {
     await syncTreeSets(store, [manifest]);
 
     locks.add(await lockOwners(context, store, operation, [target.owner]));
-    const catalog = await readCatalog(store, [target.owner]);
+    const catalog = await readOwned(store, [target]);
     const replaced = toReplace(catalog, manifest, params);
     manifest.pinned = replaced.some(({ pinned }) => pinned);
     manifest.createdAt = timeAfter(catalog);
@@ -105,8 +123,9 @@ async function draft({
   archive: { description },
 }: ImportContext): Promise<Manifest> {
   const places = description?.mounts ?? [await homeOf(target, params.mount)];
-  const mounts = places.map(({ destination }) => ({
+  const mounts = places.map(({ destination, subpath }) => ({
     destination,
+    subpath,
     // The fallback is never used: checkCompatible refuses a mount that the container lacks.
     depot:
       target.mounts.find((each) => each.destination === destination)?.snapshotRoot ?? MAIN_ROOT,
@@ -125,6 +144,7 @@ async function draft({
     image,
     imageId,
     mode,
+    leftOut: description ? undefined : [],
     ...(description && { engine: description.engine, dataPath: description.dataPath }),
   });
 }

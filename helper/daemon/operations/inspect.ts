@@ -1,12 +1,13 @@
 import type { InspectResult, Params } from '../../protocol';
+import { readOwned } from '../catalog/ownership';
 import type { Context } from '../context/context';
-import { mountsUsing } from '../discovery/attached-containers';
+import { sharersOf } from '../discovery/attached-containers';
 import type { DataMount } from '../discovery/data-mounts';
 import { describeContainer, withOrigin } from '../discovery/describe';
+import { inProjectWarnings } from '../discovery/dockerignore';
 import { makePlan } from '../discovery/plan';
 import { listContainers } from '../docker/containers';
 import { isStandbyOff } from '../jobs/standby/refill';
-import { readCatalog } from '../store/catalog';
 import { lockKey } from '../store/locks';
 import { readStandby } from '../store/standby';
 
@@ -17,21 +18,18 @@ export async function inspect(context: Context, params: Params<'inspect'>): Prom
   } = await makePlan(context, store, params);
   if (!target) throw new Error('A plan for a container has one target');
   const { owner, database, mounts, skipped } = target;
-  const catalog = await readCatalog(store, [owner]);
+  const catalog = await readOwned(store, [target]);
   const nameOf = (id?: string): string | undefined =>
     catalog.find(({ manifest }) => manifest.id === id)?.manifest.name;
   const ready = await readStandby(store, owner);
   const preparing = nameOf(context.background.goalOf(lockKey.owner(owner)));
   const all = await listContainers(context.docker);
-  const sharers = async (mount: DataMount): Promise<string[]> => {
-    const uses = await Promise.all(all.map((other) => mountsUsing(other, [mount])));
-    return all
-      .filter(({ id }, index) => id !== database.container.id && uses[index]?.length)
-      .map(({ name }) => name);
-  };
+  const others = all.filter(({ id }) => id !== database.container.id);
+  const sharers = (mount: DataMount): Promise<string[]> => sharersOf(context.docker, others, mount);
   return {
     ...(await withOrigin(store, await describeContainer(database, mounts, sharers))),
-    skipped,
+    skipped: skipped.map(({ destination, reason }) => ({ destination, reason })),
+    warnings: await inProjectWarnings(mounts),
     snapshots: catalog.filter(({ manifest }) => manifest.kind !== 'undo').length,
     standby: isStandbyOff(database.container)
       ? { state: 'off' }

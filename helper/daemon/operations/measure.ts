@@ -1,6 +1,7 @@
 import type { Params, SnapshotInfo } from '../../protocol';
 import { describeEntries } from '../catalog/describe';
 import { ownersIn } from '../catalog/lookup';
+import { inScope, ownersOf } from '../catalog/ownership';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { ownersNamed } from '../discovery/resolve';
@@ -14,14 +15,16 @@ export async function measure(
   operation: Operation,
 ): Promise<SnapshotInfo[]> {
   using store = await context.openStore();
-  const catalog = await readCatalog(store, await ownersNamed(context, store, params));
+  const scopes = await ownersNamed(context, store, params);
+  const catalog = await readCatalog(store, scopes && ownersOf(scopes));
   operation.enter('measuring');
   const fresh = new Map<string, disk.Measurement>();
   for (const owner of ownersIn(catalog)) {
     const owned = await ownedIn(store, catalog, owner);
     fresh.set(owner, await measureOwner(context, store, owner, owned, operation.job()));
   }
-  return (await describeEntries(store, catalog)).map((snapshot) => ({
+  const shown = scopes ? await inScope(catalog, scopes) : catalog;
+  return (await describeEntries(store, shown)).map((snapshot) => ({
     ...snapshot,
     disk: disk.diskUseOf(fresh.get(snapshot.owner), snapshot.id),
   }));

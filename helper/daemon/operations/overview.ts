@@ -1,5 +1,5 @@
 import type { Overview, WithEngineTitle } from '../../protocol';
-import { describeEntries } from '../catalog/describe';
+import { describeEntries, markForeign } from '../catalog/describe';
 import type { Context } from '../context/context';
 import { withOrigin } from '../discovery/describe';
 import { describeContainers, type Seen } from '../discovery/describe-all';
@@ -20,9 +20,13 @@ export async function overview(context: Context): Promise<Overview> {
   const catalog = await readCatalog(store, undefined, memory.manifests);
   return {
     containers: await Promise.all(
-      containers.map(async (each) => withEngineTitle(await withOrigin(store, each))),
+      containers.map(async (each) =>
+        withEngineTitle(await withOrigin(store, each).catch(() => each)),
+      ),
     ),
-    snapshots: (await describeEntries(store, catalog)).map(withEngineTitle),
+    snapshots: (await markForeign(await describeEntries(store, catalog), containers)).map(
+      withEngineTitle,
+    ),
   };
 }
 

@@ -1,6 +1,7 @@
 import { RewindError, type Params, type PruneResult } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import { ownersIn } from '../catalog/lookup';
+import { ownersOf, readOwned } from '../catalog/ownership';
 import { dueIn } from '../catalog/retention';
 import { isDiskFull } from '../catalog/space';
 import type { Context } from '../context/context';
@@ -24,11 +25,11 @@ export async function prune(
     );
   }
   using store = await context.openStore();
-  const owners = (await ownersNamed(context, store, params)) ?? [
-    ...ownersIn(await readCatalog(store)),
-  ];
-  using _held = dryRun ? undefined : await lockOwners(context, store, operation, owners);
-  const due = dueIn(await readCatalog(store, owners), params);
+  const scopes =
+    (await ownersNamed(context, store, params)) ??
+    [...ownersIn(await readCatalog(store))].map((owner) => ({ owner }));
+  using _held = dryRun ? undefined : await lockOwners(context, store, operation, ownersOf(scopes));
+  const due = dueIn(await readOwned(store, scopes), params);
   const doomed = due.filter(({ id, pinned }) => !pinned && (only?.includes(id) ?? true));
   const spared = due.filter(({ pinned }) => pinned);
   const [pruned, pinned] = [await describeAll(store, doomed), await describeAll(store, spared)];

@@ -1,11 +1,10 @@
-import type { Params, RestoreResult } from '../../protocol';
+import type { Params, RestorePreview, RestoreResult } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { findAttached, type AttachedContainer } from '../discovery/attached-containers';
-import { checkCompatible, mountsOf } from '../discovery/compatibility';
 import type { DataMount } from '../discovery/data-mounts';
-import { containerChanged, groupOf, type Plan } from '../discovery/plan';
+import { containerChanged, groupOf } from '../discovery/plan';
 import { inspectContainer, listContainers } from '../docker/containers';
 import { ensureStandby } from '../jobs/standby/fill';
 import { refillLater } from '../jobs/standby/refill';
@@ -15,18 +14,11 @@ import { lockedPlan } from '../lifecycle/locked-plan';
 import { markRecent } from '../store/catalog';
 import type { Manifest } from '../store/manifest';
 import { slowestMethod } from '../store/trees';
-import { mapSettled } from '../util/map-settled';
-import {
-  byName,
-  choose,
-  newestUndoPoint,
-  requireWholeProject,
-  standbyGoals,
-  type Choice,
-  type Picker,
-} from './restore/choose';
+import { checkRestore, replacedBy } from './restore/check';
+import type { Choice, Wish } from './restore/choose';
 import { requireExchangeable } from './restore/exchangeable';
-import { reconcile, warnOfReplication } from './restore/reconcile';
+import { planRestore } from './restore/plan';
+import { preview } from './restore/preview';
 import { relocate } from './restore/relocate';
 import { replacementFor, type Replacement } from './restore/replacement';
 import { swapIn } from './restore/swap-in';
@@ -35,8 +27,13 @@ export const restore = (
   context: Context,
   params: Params<'restore'>,
   operation: Operation,
-): Promise<RestoreResult> =>
-  restorePicked(context, params, operation, byName(params, params.name), false);
+): Promise<RestoreResult> => carryOut(context, { ...params, isUndo: false }, operation);
+
+export const previewRestore = (
+  context: Context,
+  params: Params<'previewRestore'>,
+  operation: Operation,
+): Promise<RestorePreview> => preview(context, { ...params, isUndo: false }, operation);
 
 /**
  * Restores the newest undo point, and replaces it with one of the state that the undo overwrites.
@@ -45,51 +42,44 @@ export const undo = (
   context: Context,
   params: Params<'undo'>,
   operation: Operation,
-): Promise<RestoreResult> =>
-  restorePicked(context, params, operation, newestUndoPoint(params), true);
+): Promise<RestoreResult> => carryOut(context, { ...params, isUndo: true }, operation);
 
-async function restorePicked(
+async function carryOut(
   context: Context,
-  params: Params<'undo'>,
+  params: Params<'restore'> & Wish,
   operation: Operation,
-  pick: Picker,
-  isUndo: boolean,
 ): Promise<RestoreResult> {
   const requestedAt = Date.now();
   const readyLimitMs = params.timeoutSeconds && params.timeoutSeconds * 1000;
   using store = await context.openStore();
-  const goalsOf = (draft: Plan): Promise<Map<string, string>> => standbyGoals(store, draft, pick);
   using plan = await planInitialised(
     context,
     operation,
-    () => lockedPlan(context, store, operation, params, goalsOf),
+    () => lockedPlan(context, store, operation, () => planRestore(context, store, params)),
     readyLimitMs,
   );
   const { locks } = plan;
-
-  const { catalog, leader, choices } = await choose(store, plan, pick);
-  if (params.project !== undefined) requireWholeProject(plan.targets, choices, leader, operation);
-  const reconciled = await mapSettled(choices, async (choice) => {
-    for (const warning of await checkCompatible(store, choice.target, choice.manifest))
-      operation.warn(warning);
-    return { ...choice, conversions: await reconcile(context, store, operation, choice) };
-  });
-  await warnOfReplication(choices, operation);
-  const mounts = choices.flatMap(({ target, manifest }) => mountsOf(target, manifest));
-  await requireExchangeable(context, store, mounts, plan.attachedContainers);
+  const { catalog, leader, choices, mounts } = await checkRestore(
+    context,
+    store,
+    operation,
+    plan,
+    params,
+  );
+  await requireExchangeable(context, store, mounts);
 
   const restoreContext = {
     context,
     store,
     operation,
     catalog,
-    isUndo,
+    isUndo: params.isUndo,
     requestedAt,
     group: groupOf(params, choices.length),
   };
   const replacements: Replacement[] = [];
   let fromStandby = true;
-  for (const choice of reconciled) {
+  for (const choice of choices) {
     const { standby, wasReady } = await ensureStandby(context, store, choice, operation);
     fromStandby &&= wasReady;
     replacements.push(await replacementFor({ ...choice, standby }, restoreContext));
@@ -110,9 +100,9 @@ async function restorePicked(
   for (const replacement of replacements) {
     undoPoints.push(await relocate(context, store, operation, { ...replacement, locks }));
     const { target, manifest } = replacement;
-    const isSnapshot = manifest.kind !== 'undo';
-    if (isSnapshot) await markRecent(store, manifest);
-    refillLater(context, target, params.standby, isSnapshot ? manifest.id : undefined);
+    const isOwnSnapshot = manifest.kind !== 'undo' && params.from === undefined;
+    if (isOwnSnapshot) await markRecent(store, manifest);
+    refillLater(context, target, params.standby, isOwnSnapshot ? manifest.id : undefined);
   }
   const restored = choices.map(({ manifest }) => manifest);
   return {
@@ -124,6 +114,8 @@ async function restorePicked(
     fromStandby,
     restarted: attachedContainers.some(isUp),
     readiness,
+    replaced: replacedBy(choices),
+    touched: operation.touched(),
     ...operation.timing(),
   };
 }

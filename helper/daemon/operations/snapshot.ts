@@ -4,6 +4,7 @@ import { checkName } from '../catalog/names';
 import { isDiskFull, requireRoom, sumNeeds } from '../catalog/space';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
+import { inProjectWarnings } from '../discovery/dockerignore';
 import { refillLater } from '../jobs/standby/refill';
 import { priorStateOf } from '../lifecycle/containers';
 import { Quiescer, writersOf } from '../lifecycle/quiesce';
@@ -23,7 +24,8 @@ import {
   type Capture,
 } from './snapshot/capture';
 import { draftManifests } from './snapshot/drafts';
-import { planStarted, warnOfSkipped } from './snapshot/preflight';
+import { noticesOf, untold } from './snapshot/left-out';
+import { planStarted } from './snapshot/preflight';
 
 export async function snapshot(
   context: Context,
@@ -35,8 +37,20 @@ export async function snapshot(
   using store = await context.openStore();
   using plan = await planStarted(context, store, operation, params);
   if (reflink === 'always') requireReflinks(plan.mounts);
-  for (const target of plan.targets) await warnOfSkipped(target, operation);
-  const drafts = await draftManifests(context, store, plan, params);
+  const notices = await noticesOf(plan);
+  const drafts = await draftManifests(
+    context,
+    store,
+    plan,
+    params,
+    notices.map(({ key }) => key),
+  );
+  for (const { message } of untold(
+    notices,
+    drafts.flatMap(({ earlier }) => earlier),
+  ))
+    operation.warn(message);
+  for (const warning of await inProjectWarnings(plan.mounts)) operation.warn(warning);
   const manifests = drafts.map(({ manifest }) => manifest);
 
   using transaction = await Transaction.begin(store, {
@@ -92,6 +106,7 @@ export async function snapshot(
     mode: manifests.every((manifest) => manifest.mode === 'freeze') ? 'freeze' : 'stop',
     stopReason,
     frozenMs: Math.round(quiescedMs),
+    touched: operation.touched(),
     ...operation.timing(),
   };
 }

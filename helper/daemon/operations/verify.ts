@@ -2,11 +2,11 @@ import type { Damage, Params, SnapshotInfo, Verification, VerifyResult } from '.
 import { describeAll } from '../catalog/describe';
 import { chooseSnapshots } from '../catalog/lookup';
 import { holdForReading } from '../catalog/reading';
+import { readOwned } from '../catalog/ownership';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
 import { recordMissing } from '../jobs/checksums';
-import { readCatalog } from '../store/catalog';
 import { findDamage, readChecksums } from '../store/checksums';
 import { ifPresent } from '../store/directory';
 import type { Manifest } from '../store/manifest';
@@ -22,7 +22,7 @@ export async function verify(
   operation: Operation,
 ): Promise<VerifyResult> {
   using store = await context.openStore();
-  const catalog = await readCatalog(store, await resolveOwners(context, store, params));
+  const catalog = await readOwned(store, await resolveOwners(context, store, params), params.name);
   const manifests = chooseSnapshots(catalog, params, params.name);
   const described = await describeAll(store, manifests);
   const snapshots: Verification[] = [];

@@ -2,7 +2,7 @@ import type { Method, Params, Results } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { pauseIdleScan, scanIfStale } from '../jobs/idle-scan';
-import { repairAfterCompact } from '../jobs/start-up';
+import { repairOnce } from '../jobs/start-up';
 import { compact } from '../operations/compact';
 import { deleteSnapshot } from '../operations/delete';
 import { diff } from '../operations/diff';
@@ -11,12 +11,13 @@ import { exportSnapshot } from '../operations/export';
 import { inspect } from '../operations/inspect';
 import { list } from '../operations/list';
 import { measure } from '../operations/measure';
+import { networkPeers } from '../operations/network-peers';
 import { overview } from '../operations/overview';
 import { pin } from '../operations/pin';
 import { prune } from '../operations/prune';
 import { recover } from '../operations/recover';
 import { rename } from '../operations/rename';
-import { restore, undo } from '../operations/restore';
+import { previewRestore, restore, undo } from '../operations/restore';
 import { setBranch } from '../operations/set-branch';
 import { snapshot } from '../operations/snapshot';
 import { verify } from '../operations/verify';
@@ -33,7 +34,7 @@ function working<P, R>(handler: Handler<P, R>, { wait } = { wait: true }): Handl
   return async (context, params, operation) => {
     using pause = pauseIdleScan(context);
     if (wait) await pause.stopped;
-    await repairAfterCompact(context);
+    await repairOnce(context);
     return await handler(context, params, operation);
   };
 }
@@ -53,9 +54,11 @@ function showingSizes<P, R>(handler: Handler<P, R>): Handler<P, R> {
 export const handlers: Handlers = {
   overview: showingSizes(overview),
   inspect,
+  networkPeers,
   list: showingSizes(list),
   snapshot: urgent(snapshot),
   restore: urgent(restore),
+  previewRestore: urgent(previewRestore),
   undo: urgent(undo),
   delete: working(deleteSnapshot),
   rename: working(rename),

@@ -134,6 +134,17 @@ export class Directory implements Disposable {
     await ifPresent(this.on(name, (at) => fs.unlink(at)));
   }
 
+  /** False if something is in it. */
+  async removeIfEmpty(name: string): Promise<boolean> {
+    try {
+      await ifPresent(this.on(name, (at) => fs.rmdir(at)));
+      return true;
+    } catch (error) {
+      if (errnoOf(error) === 'ENOTEMPTY') return false;
+      throw error;
+    }
+  }
+
   sync(): Promise<void> {
     return this.on('.', async (at) => {
       await using self = await fs.open(at, DIRECTORY);

@@ -21,9 +21,12 @@ export async function readMounts(): Promise<MountEntry[]> {
   });
 }
 
+export async function mountIdOf(fd: number): Promise<string> {
+  return /^mnt_id:\s*(\d+)/m.exec(await readFile(`/proc/self/fdinfo/${fd}`, 'utf8'))?.[1] ?? '';
+}
+
 export async function mountOf(directory: Directory, mounts: MountEntry[]): Promise<MountEntry> {
-  const info = await readFile(`/proc/self/fdinfo/${directory.fd}`, 'utf8');
-  const id = /^mnt_id:\s*(\d+)/m.exec(info)?.[1] ?? '';
+  const id = await mountIdOf(directory.fd);
   return mounts.find((mount) => mount.id === id) ?? { id, device: id, path: '', type: 'unknown' };
 }
 

@@ -57,10 +57,11 @@ export async function visibilityOf(path: string): Promise<Visibility> {
   if (!confinement || inDataRoot(path)) return 'visible';
   if (confinement.hostView === undefined) return 'mountable';
   const folder = confinement.folders.find((each) => contains(each, path));
-  if (folder !== undefined && (await isStillMounted(folder))) return 'visible';
-  if ((await hostRealpath(path).catch(ignoreAbsence)) !== path) return 'missing';
-  const { type } = await statfs(onHost(path));
-  return SHARED_FILESYSTEMS.includes(type >>> 0) ? 'shared' : 'mountable';
+  const isMounted = folder !== undefined && (await isStillMounted(folder));
+  if (!isMounted && (await hostRealpath(path).catch(ignoreAbsence)) !== path) return 'missing';
+  const { type = 0 } = (await statfs(onHost(path)).catch(ignoreAbsence)) ?? {};
+  if (SHARED_FILESYSTEMS.includes(type >>> 0)) return 'shared';
+  return isMounted ? 'visible' : 'mountable';
 }
 
 /** A mount follows its folder: after a move or a fresh clone, it shows what is no longer there. */

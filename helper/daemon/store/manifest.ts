@@ -3,14 +3,16 @@ import type { Problem } from '../../protocol';
 import { whatIsNewer } from './newer';
 import { originSchema } from './origins';
 import { ownerKey, parseJson } from './store';
-import { idSchema, snapshotRootSchema } from './tree-set';
+import { idSchema, treePlaceSchema } from './tree-set';
 
 export const FORMAT = 1;
+/** For a manifest with a `subpath` alone: an earlier release would put its tree over the whole volume. */
+const SUBPATH_FORMAT = 2;
 
 const optionalText = z.optional(z.string());
 
 const manifestSchema = z.object({
-  format: z.literal(FORMAT),
+  format: z.literal([FORMAT, SUBPATH_FORMAT]),
   id: idSchema,
   name: z.string(),
   kind: z.enum(['manual', 'automatic', 'undo']),
@@ -34,8 +36,20 @@ const manifestSchema = z.object({
   bytes: z.number(),
   files: z.number(),
   mounts: z
-    .array(z.object({ destination: z.string(), depot: snapshotRootSchema, hostPath: optionalText }))
+    .array(
+      z.extend(treePlaceSchema, {
+        destination: z.string(),
+        hostPath: optionalText,
+        /** The part of a volume that the tree is a copy of, where that is not all of it. */
+        subpath: optionalText,
+      }),
+    )
     .check(z.minLength(1)),
+  /**
+   * The mounts that the user was told it leaves out. Unset where nobody chose what it holds by
+   * today's rules: on undo points, Rewind's own archives, and the snapshots of releases before 0.4.
+   */
+  leftOut: z.optional(z.array(z.string())),
   /** The settings that decide whether a server uses these files, by its engine's names for them. */
   setup: z.optional(z.record(z.string(), optionalText)),
   /** A salted digest of the users and passwords that the container was given. */
@@ -56,6 +70,9 @@ const manifestSchema = z.object({
 });
 
 export type Manifest = z.infer<typeof manifestSchema>;
+
+export const formatFor = (mounts: Manifest['mounts']): Manifest['format'] =>
+  mounts.some(({ subpath }) => subpath) ? SUBPATH_FORMAT : FORMAT;
 
 /** A manifest as read from disk. With a `problem` it is a guess, to be shown and never acted on. */
 export interface CatalogEntry {
@@ -90,7 +107,7 @@ export function parseManifest(
   };
   const name = guess('name') ?? id;
   const createdAt = new Date(guess('createdAt') ?? modified);
-  const novelty = whatIsNewer(json, FORMAT, knowsEngine);
+  const novelty = whatIsNewer(json, SUBPATH_FORMAT, knowsEngine);
   const problem: Problem = novelty
     ? {
         code: 'newerFormat',
@@ -113,6 +130,7 @@ export function parseManifest(
     pinned: false,
     project: guess('project'),
     service: guess('service'),
+    folder: guess('folder'),
     group: guess('group'),
     engine: 'generic',
     image: guess('image') ?? '',

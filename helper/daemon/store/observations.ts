@@ -9,6 +9,8 @@ const observationSchema = z.object({
   engine: z.string(),
   dataPath: z.string(),
   otherPaths: z.array(z.string()),
+  /** Covered if they are in a volume: its optional logs, and the data of servers beside it. */
+  relatedPaths: z.optional(z.array(z.string())),
   setup: z.optional(z.record(z.string(), z.optional(z.string()))),
 });
 export type Observation = z.infer<typeof observationSchema>;

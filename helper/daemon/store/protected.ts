@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { isWithin } from '../util/paths';
+import { projectFileIn } from '../util/project-files';
 import { ifPresent, type Directory } from './directory';
 import { onHost } from './host-visibility';
 import { SIDE_ROOT_NAME } from './tree-set';
@@ -10,10 +11,6 @@ const SYSTEM_FOLDERS = /^\/(home|media|mnt|opt|root|srv|tmp|var(\/(lib|local|log
 const HOME_FOLDERS = /^(\/var)?\/(home|Users)\/[^/]+(\/(Desktop|Documents|Downloads))?$/;
 const PRIVATE_FOLDERS =
   /\/(\.(ssh|gnupg|aws|kube|git|rewind)(\/|$)|\.(cache|config|docker|local|local\/share)$)/;
-const PROJECT_FILES = [
-  ...['.git', '.hg', '.svn', 'package.json', 'Cargo.toml', 'go.mod', 'pyproject.toml', 'pom.xml'],
-  ...['compose.yaml', 'compose.yml', 'docker-compose.yaml', 'docker-compose.yml', 'Dockerfile'],
-];
 
 export interface Surroundings {
   dataRoot: string;
@@ -32,11 +29,17 @@ export async function whyProtected(
   if (holdsHome || HOME_FOLDERS.test(path)) return 'a home directory';
   if (PRIVATE_FOLDERS.test(path)) return 'a folder of settings or keys';
   if (projectFolder !== undefined && isWithin(projectFolder, path)) return 'a project’s root';
-  for (const name of PROJECT_FILES) {
-    if (await ifPresent(directory.stat(name))) return `a project’s root (it holds ${name})`;
-  }
-  if (await ifPresent(directory.stat(SIDE_ROOT_NAME))) return 'a folder that holds snapshots';
-  return undefined;
+  const names = await directory.list();
+  return (
+    asProjectRoot(names) ??
+    (names.includes(SIDE_ROOT_NAME) ? 'a folder that holds snapshots' : undefined)
+  );
+}
+
+/** As `whyProtected`, from a folder's entries alone, so that it holds for a volume too. */
+export function asProjectRoot(names: string[]): string | undefined {
+  const file = projectFileIn(names);
+  return file && `a project’s root (it holds ${file})`;
 }
 
 /**

@@ -10,6 +10,7 @@ export const swapSchema = z.object({
   owner: z.string(),
   hostPath: z.string(),
   volume: z.optional(z.string()),
+  subpath: z.optional(z.string()),
   /**
    * The volume is auto-removed: Docker deletes it, with its data, as soon as its container exits.
    */

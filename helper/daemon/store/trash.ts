@@ -1,11 +1,15 @@
 // To discard a tree set, the file that references it is moved to the trash: one rename, which works
 // on a full disk. Trees are removed only when such a file names them, never because nothing does.
+import { dirname } from 'node:path';
 import type { JobOptions } from '../../../native';
-import { ifPresent, type Directory } from './directory';
+import { isWithin } from '../util/paths';
+import { Directory, ifPresent } from './directory';
 import { lockKey, tryLocks } from './locks';
 import { MANIFEST_FILE } from './manifest';
-import { newId, parseJson, type Store } from './store';
-import { removeTreeSet, treeSetSchema } from './tree-set';
+import { newId, parseJson, toJson, type Store } from './store';
+import { MAIN_ROOT, removeTreeSet, snapshotRootsOf, treeSetSchema, type TreeSet } from './tree-set';
+
+const AWAITED_MS = 30 * 24 * 3600_000;
 
 export async function discard(store: Store, folder: Directory, file: string): Promise<void> {
   await ifPresent(folder.rename(file, store.trash, `${newId()}.json`));
@@ -32,10 +36,39 @@ export async function emptyTrash(store: Store, job?: JobOptions): Promise<void> 
     if (!treeSet || !lock) continue;
     try {
       await removeTreeSet(store, treeSet, job);
-      await store.trash.unlink(file);
+      if (!(await mayTurnUp(store, file, treeSet))) await store.trash.unlink(file);
     } catch (error) {
       errors.push(error);
     }
   }
   if (errors.length > 0) throw errors[0];
+}
+
+/** A root whose very parent is gone may have been renamed, or be on a disk that is not mounted. */
+async function isAstray(store: Store, root: string): Promise<boolean> {
+  if (root === MAIN_ROOT || isWithin(root, dirname(store.root.path))) return false;
+  using parent = await ifPresent(Directory.open(dirname(root)));
+  return parent === undefined;
+}
+
+async function mayTurnUp(store: Store, file: string, treeSet: TreeSet): Promise<boolean> {
+  for (const root of snapshotRootsOf([treeSet])) {
+    if (!(await isAstray(store, root))) continue;
+    const since = (await ifPresent(store.trash.stat(file)))?.ctimeMs ?? 0;
+    return Date.now() - Number(since) < AWAITED_MS;
+  }
+  return false;
+}
+
+/** Tells the trash that these tree sets, if it has them, have turned up in this snapshot root. */
+export async function redirectTrash(store: Store, root: string, ids: string[]): Promise<void> {
+  for (const file of await store.trash.list()) {
+    const treeSet = treeSetSchema.safeParse(parseJson(await store.trash.read(file))).data;
+    if (!treeSet || !ids.includes(treeSet.id) || snapshotRootsOf([treeSet]).has(root)) continue;
+    const mounts = [{ depot: root }];
+    for (const depot of snapshotRootsOf([treeSet])) {
+      if (!(await isAstray(store, depot))) mounts.push({ depot });
+    }
+    await store.trash.replace(file, toJson({ id: treeSet.id, mounts }));
+  }
 }

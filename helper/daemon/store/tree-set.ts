@@ -11,19 +11,25 @@ import type { Store } from './store';
 
 /** The store itself, as a snapshot root. Any other root is named by its absolute path. */
 export const MAIN_ROOT = '.';
-/** Bind-mounted data keeps its snapshots beside it, in a folder of this name, on the same mount. */
+/** Bind-mounted data keeps its trees on its own mount, in a folder of this name: see side-root.ts. */
 export const SIDE_ROOT_NAME = '.rewind';
 
 export const idSchema = z.string().check(z.regex(/^[0-9a-f]{16}$/));
 export const snapshotRootSchema = z.string().check(z.regex(/^(\.|(\/.+)?\/\.rewind)$/s));
-export const treeSetSchema = z.object({
-  id: idSchema,
-  mounts: z.array(z.object({ depot: snapshotRootSchema })),
+export const treePlaceSchema = z.object({
+  depot: snapshotRootSchema,
+  /** Set while the tree is on its way to `depot` from there. It is in one or the other. */
+  movingFrom: z.optional(snapshotRootSchema),
 });
+export const treeSetSchema = z.object({ id: idSchema, mounts: z.array(treePlaceSchema) });
 export type TreeSet = z.infer<typeof treeSetSchema>;
 
-const snapshotRootsOf = (treeSets: TreeSet[]): Set<string> =>
-  new Set(treeSets.flatMap(({ mounts }) => mounts.map(({ depot }) => depot)));
+export const snapshotRootsOf = (treeSets: TreeSet[]): Set<string> =>
+  new Set(
+    treeSets
+      .flatMap(({ mounts }) => mounts)
+      .flatMap(({ depot, movingFrom }) => [depot, movingFrom ?? depot]),
+  );
 
 export function snapshotRootOf(treeSet: TreeSet, index: number): string {
   const mount = treeSet.mounts[index];
@@ -63,8 +69,34 @@ export async function openHolder(
   treeSet: TreeSet,
   index: number,
 ): Promise<Directory> {
-  using trees = await openTreesFolder(store, snapshotRootOf(treeSet, index));
-  return await trees.child(treeSet.id);
+  const { id, mounts } = treeSet;
+  const former = mounts[index]?.movingFrom;
+  const isBehind = former !== undefined && (await holdsTree(store, former, id, index));
+  using trees = await openTreesFolder(store, isBehind ? former : snapshotRootOf(treeSet, index));
+  return await trees.child(id);
+}
+
+export async function holdsTree(
+  store: Store,
+  snapshotRoot: string,
+  id: string,
+  index: number,
+): Promise<boolean> {
+  using trees = await ifPresent(openTreesFolder(store, snapshotRoot));
+  using holder = trees && (await ifPresent(trees.child(id)));
+  return (holder && (await ifPresent(holder.stat(String(index))))) !== undefined;
+}
+
+/** Whether a tree has a directory at this path, with no link on the way. */
+export async function treeHasFolder(
+  store: Store,
+  treeSet: TreeSet,
+  index: number,
+  path: string,
+): Promise<boolean> {
+  using tree = await ifPresent(openTree(store, treeSet, index));
+  using folder = tree && (await ifPresent(Directory.open(`${tree.path}/${path}`)));
+  return folder !== undefined;
 }
 
 export async function openTree(store: Store, treeSet: TreeSet, index: number): Promise<Directory> {
@@ -78,9 +110,21 @@ export async function createTree(
   treeSet: TreeSet,
   index: number,
 ): Promise<Directory> {
-  using trees = await openTreesFolder(store, snapshotRootOf(treeSet, index), true);
-  using holder = await trees.ensureChild(treeSet.id);
+  using holder = await createHolder(store, snapshotRootOf(treeSet, index), treeSet.id);
   return await holder.ensureChild(String(index));
+}
+
+export async function createHolder(
+  store: Store,
+  snapshotRoot: string,
+  id: string,
+): Promise<Directory> {
+  const create = async (): Promise<Directory> => {
+    using trees = await openTreesFolder(store, snapshotRoot, true);
+    return await trees.ensureChild(id);
+  };
+  // Another operation may be removing the root just now, having found it empty.
+  return (await ifPresent(create())) ?? (await ifPresent(create())) ?? create();
 }
 
 export async function syncTreeSets(store: Store, treeSets: TreeSet[]): Promise<void> {
@@ -98,11 +142,34 @@ export async function removeTreeSet(
 ): Promise<void> {
   for (const snapshotRoot of snapshotRootsOf([treeSet])) {
     using trees = await ifPresent(openTreesFolder(store, snapshotRoot));
-    if (!trees) continue;
-    await trees.locating(removeTree(trees.fd, treeSet.id, job));
-    await trees.sync();
+    await trees?.locating(removeTree(trees.fd, treeSet.id, job));
+    await trees?.sync();
+    await removeRootIfEmpty(snapshotRoot);
   }
 }
+
+/** A side root stays only as long as it has a tree, or something that is not Rewind's, in it. */
+export async function removeRootIfEmpty(snapshotRoot: string): Promise<void> {
+  if (snapshotRoot === MAIN_ROOT) return;
+  using parent = await ifPresent(Directory.open(dirname(snapshotRoot)));
+  using outer = parent && (await ifPresent(parent.child(SIDE_ROOT_NAME)));
+  if (!parent || !outer) return;
+  await requireOurs(outer, 0o022n);
+  if (!(await outer.removeIfEmpty('trees'))) return;
+  if ((await outer.list()).some((name) => name !== '.gitignore')) return;
+  await outer.unlink('.gitignore');
+  await parent.removeIfEmpty(SIDE_ROOT_NAME);
+}
+
+/** The free space for a snapshot root's trees, whether or not the root exists now. */
+export async function freeBytesIn(store: Store, snapshotRoot: string): Promise<number> {
+  if (snapshotRoot === MAIN_ROOT) return (await store.root.space()).freeBytes;
+  using parent = await Directory.open(dirname(snapshotRoot));
+  return (await parent.space()).freeBytes;
+}
+
+export const pathOfRoot = (store: Store, snapshotRoot: string): string =>
+  snapshotRoot === MAIN_ROOT ? store.root.path : snapshotRoot;
 
 /** A side root's parent belongs to the user, who could put anything under the root's name. */
 async function requireOurs(directory: Directory, forbiddenBits: bigint): Promise<void> {

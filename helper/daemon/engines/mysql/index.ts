@@ -19,6 +19,8 @@ export const mysql: Engine = {
   looksTemporary: (args) => args.some((word) => /^--skip.networking(=(1|on|true))?$/i.test(word)),
   dataFiles:
     /^(ibdata\d+|ib_logfile\d+|#ib_redo\d+|undo_?\d+|aria_log.+|[^#].*\.(ibd|ibu|MYD|MAD))$/,
+  // Binary and relay logs, which record the transactions that the tables hold.
+  relatedFiles: /\.(\d{6,}|index)$/,
   programs: /^(mysql|mariadb)(d|d[_-]safe)?$/,
   images,
   servers: /^(mysqld|mariadbd)$/,

@@ -6,7 +6,7 @@ import { infoOf, withRedis } from './client';
 import { configuredFolder } from './configuration';
 import { reconcile, setupOf } from './persistence';
 import { readiness } from './readiness';
-import { flush, holdWrites, prepareStop } from './saving';
+import { flush, foreseeStop, holdWrites, prepareStop } from './saving';
 
 const images = /^(redis|valkey)$/;
 
@@ -76,6 +76,7 @@ export const redis: Engine = {
   flush,
   holdWrites,
   prepareStop,
+  foreseeStop,
 
   setupOf,
   reconcile,

@@ -67,18 +67,28 @@ export async function prepareStop(database: Running): Promise<Refusal | undefine
     return reason
       ? { reason, hint: `Mend that while it keeps running, until SAVE works. ${COPY_FIRST}` }
       : undefined;
-  }).catch(
-    orElse(async (failure) => {
-      if (await logsEveryWrite(database)) return undefined;
-      return {
-        reason: `it keeps its data in memory, and ${unsaved(failure)}`,
-        hint:
-          failure.kind === 'login'
-            ? 'Leave it running. Put its password in the file /run/secrets/redis inside the container, and try again.'
-            : `Leave it running, and try again when it answers. ${COPY_FIRST}`,
-      };
-    }),
+  }).catch(orElse((failure) => refusalWithoutAnswer(database, failure)));
+}
+
+export async function foreseeStop(database: Running): Promise<Refusal | undefined> {
+  if (isSentinel(database)) return undefined;
+  return withRedis(database, (call) => driftOf(database, call)).catch(
+    orElse((failure) => refusalWithoutAnswer(database, failure)),
   );
+}
+
+async function refusalWithoutAnswer(
+  database: Running,
+  failure: NoAnswer,
+): Promise<Refusal | undefined> {
+  if (await logsEveryWrite(database)) return undefined;
+  return {
+    reason: `it keeps its data in memory, and ${unsaved(failure)}`,
+    hint:
+      failure.kind === 'login'
+        ? 'Leave it running. Put its password in the file /run/secrets/redis inside the container, and try again.'
+        : `Leave it running, and try again when it answers. ${COPY_FIRST}`,
+  };
 }
 
 /** With a save point it saves as it exits, which leaves no gap for a write to fall into. */

@@ -4,6 +4,7 @@ import {
   generousReserve,
   isDiskFull,
   noSpace,
+  ranOutOfSpace,
   requireRoom,
   RESERVE_BYTES,
   sumNeeds,
@@ -21,11 +22,11 @@ import * as references from '../../store/standby';
 import type { Standby } from '../../store/standby';
 import { newId, type Store } from '../../store/store';
 import {
+  createHolder,
   createTree,
   MAIN_ROOT,
   openHolder,
   openTree,
-  openTreesFolder,
   removeTreeSet,
   syncTreeSets,
   type TreeSet,
@@ -101,8 +102,7 @@ export async function fillStandby(fill: FillContext): Promise<Standby> {
     await references.discardRecycled(store, target.owner);
     cleanUpLater(context);
     if (!isDiskFull(error)) throw error;
-    using trees = await openTreesFolder(store, mounts[0]?.stagingRoot ?? MAIN_ROOT);
-    throw noSpace(trees.path, manifest.bytes + RESERVE_BYTES, (await trees.space()).freeBytes);
+    throw await ranOutOfSpace(store, mounts[0]?.stagingRoot ?? MAIN_ROOT, manifest.bytes);
   }
 }
 
@@ -126,8 +126,7 @@ async function startFromRecycled(
     if (reflinks || recycled.mounts[index]?.depot !== stagingRoot) continue;
     using from = await ifPresent(openHolder(store, recycled, index));
     if (!from) continue;
-    using trees = await openTreesFolder(store, stagingRoot);
-    using to = await trees.ensureChild(treeSet.id);
+    using to = await createHolder(store, stagingRoot, treeSet.id);
     await ifPresent(from.rename(String(index), to, String(index)));
   }
 }

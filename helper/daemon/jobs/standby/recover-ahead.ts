@@ -29,7 +29,7 @@ export async function recoverAhead(
   const database = { ...target.database, files };
   const command = await engine.recoveryCommand(database);
   const owner = await files.stat(dataPath);
-  if (!command || !owner || container.mounts.some(({ subpath }) => subpath)) return 'unneeded';
+  if (!command || !owner) return 'unneeded';
 
   const signal = job.signal ?? new AbortController().signal;
   const throwaway = { like: container, data, command, user: `${owner.uid}:${owner.gid}` };

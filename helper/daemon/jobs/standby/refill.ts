@@ -1,10 +1,11 @@
+import { readOwned } from '../../catalog/ownership';
 import type { JobControl } from '../../context/background';
 import type { Context } from '../../context/context';
 import { checkCompatible } from '../../discovery/compatibility';
 import type { Target } from '../../discovery/plan';
 import type { ContainerSummary } from '../../docker/containers';
 import { lockRecovered } from '../../lifecycle/lock-after-recovery';
-import { readCatalog, readRecent } from '../../store/catalog';
+import { readRecent } from '../../store/catalog';
 import { lockKey } from '../../store/locks';
 import { discardStandby } from '../../store/standby';
 import { ownerKey } from '../../store/store';
@@ -36,7 +37,7 @@ export function refillLater(
       return;
     }
     const recent = await readRecent(store, ownerKey(target.owner));
-    const entry = (await readCatalog(store, [target.owner])).find(
+    const entry = (await readOwned(store, [target])).find(
       ({ manifest }) => manifest.id === recent?.snapshot,
     );
     if (!entry || entry.problem) {

@@ -17,11 +17,11 @@ export interface Layout {
  */
 export async function findLayout(
   engine: Engine,
-  mount: Pick<Mount, 'destination' | 'subpath'>,
+  mount: Pick<Mount, 'destination'>,
   dataPath: string,
   views: Files[],
 ): Promise<Layout | undefined> {
-  const inside = posix.join('/', mount.subpath ?? '', dataPath.slice(mount.destination.length));
+  const inside = posix.join('/', dataPath.slice(mount.destination.length));
   // A tar of the whole mount, or else of the data directory alone.
   for (const isWhole of [true, false]) {
     for (const [depth, view] of views.entries()) {

@@ -53,7 +53,7 @@ export async function arrange(
   const holder = resources.add(await openHolder(store, manifest, 0));
   await holder.rename('0', holder, UNPACKED);
   const top = resources.add(await holder.child(UNPACKED));
-  const chain = await wrappersOf(resources, top);
+  const chain = await wrappersOf(resources, top, manifest.mounts[0]?.subpath);
   const { depth, below } = await findTop(target, manifest, live, chain, hasTop);
 
   // Folders that the archive has no entry for get the owner and mode of the live data's top.
@@ -78,13 +78,19 @@ export async function arrange(
   return (path) => [...prefix, ...path.split('/').slice(depth)].join('/');
 }
 
-/** `top`, and each folder below it that is alone in its parent. */
-async function wrappersOf(resources: ResourceStack, top: Directory): Promise<Directory[]> {
+/** `top`, and each folder below it that is alone in its parent or leads to the mounted subpath. */
+async function wrappersOf(
+  resources: ResourceStack,
+  top: Directory,
+  subpath = '',
+): Promise<Directory[]> {
+  const way = subpath.split('/');
   const chain: Directory[] = [];
   for (let here: Directory | undefined = top; here && chain.length <= MOST_WRAPPERS;) {
     chain.push(here);
-    const [only, other]: string[] = await here.list();
-    here = only && !other ? resources.add(await ifPresent(here.child(only))) : undefined;
+    const names: string[] = await here.list();
+    const next = names.includes(way[0] ?? '') ? way.shift() : names.length === 1 && names[0];
+    here = next ? resources.add(await ifPresent(here.child(next))) : undefined;
   }
   return chain;
 }
@@ -99,13 +105,15 @@ async function findTop(
 ): Promise<Layout> {
   const { mount } = await files.locate(dataPath);
   if (engine === generic || !mount || mount.destination !== home?.destination) {
+    const inVolume = chain.findIndex(
+      ({ path }) => home?.subpath && path.endsWith(`/${home.subpath}`),
+    );
+    if (inVolume > 0) return { depth: inVolume, below: [] };
     const lone = hasTop ? undefined : chain[1];
     const isOwn = lone && (await ifPresent(live.stat(posix.basename(lone.path))));
     return { depth: lone && !isOwn ? 1 : 0, below: [] };
   }
-  const views = chain.map(
-    ({ path: hostPath }) => new MountedFiles([{ ...mount, subpath: undefined, hostPath }]),
-  );
+  const views = chain.map(({ path: hostPath }) => new MountedFiles([{ ...mount, hostPath }]));
   const layout = await findLayout(engine, mount, dataPath, views);
   if (layout) return layout;
   throw new InvalidArchive(

@@ -75,6 +75,12 @@ export async function bringUp(
   }
 }
 
+export const staysDown = ({ engine }: AttachedContainer): string =>
+  `its ${engine.title} server does not start with the container`;
+
+export const uncheckedWarning = ({ container }: AttachedContainer, reason: string): string =>
+  `${container.name} may not be ready: that cannot be checked, because ${reason}.`;
+
 /** True if it has answered, and false if that cannot be checked. Throws if it does not come up. */
 async function awaitServing(
   { context: { docker }, operation }: Required<ExchangeContext>,
@@ -93,15 +99,9 @@ async function awaitServing(
     }
   }
   if (outcome.state === 'absent' && !(attached.server && attached.startsServer))
-    outcome = {
-      state: 'unchecked',
-      reason: `its ${engine.title} server does not start with the container`,
-    };
+    outcome = { state: 'unchecked', reason: staysDown(attached) };
   if (!isAnswering(outcome)) throw await notAnswering(docker, container, outcome, since);
-  if (outcome.state === 'unchecked')
-    operation.warn(
-      `${container.name} may not be ready: that cannot be checked, because ${outcome.reason}.`,
-    );
+  if (outcome.state === 'unchecked') operation.warn(uncheckedWarning(attached, outcome.reason));
   return outcome.state === 'ready' && (engine !== generic || container.healthCheck !== undefined);
 }
 

@@ -1,105 +1,102 @@
 // Which snapshot each target of a restore gets.
 import { RewindError, type Selector } from '../../../protocol';
-import { findNamed, noSuchSnapshot, ofOwner, usable } from '../../catalog/lookup';
-import type { Operation } from '../../context/operation';
-import type { Plan, Target } from '../../discovery/plan';
+import { findNamed, ofOwner, usable, withName } from '../../catalog/lookup';
+import { inScope, readOwned, requireOneFolder } from '../../catalog/ownership';
+import type { Owner } from '../../discovery/owner';
+import type { Target } from '../../discovery/plan';
 import { readCatalog } from '../../store/catalog';
-import { lockKey } from '../../store/locks';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
+import { labelOf, notFound } from './not-found';
+
+export interface Wish extends Selector {
+  name?: string;
+  from?: string;
+  isUndo: boolean;
+}
 
 export interface Choice {
   target: Target;
   manifest: Manifest;
 }
 
-/** Picks the snapshot that the request means, from the targets' snapshots, newest first. */
-export type Picker = (catalog: CatalogEntry[]) => CatalogEntry;
-
-const labelOf = ({ container, project }: Selector): string =>
-  container ?? `the project ${project ?? ''}`;
-
-export function byName(selector: Selector, name: string | undefined): Picker {
-  return (catalog) => {
-    const eligible = catalog.filter(
-      ({ manifest }) => selector.project === undefined || manifest.group,
-    );
-    const latest = (kind: string): CatalogEntry | undefined =>
-      eligible.find(({ manifest }) => manifest.kind === kind);
-    const picked =
-      name === undefined ? (latest('manual') ?? latest('automatic')) : findNamed(catalog, name);
-    if (picked) return picked;
-    throw noSuchSnapshot(labelOf(selector), name, catalog);
-  };
+export interface Chosen {
+  /** The targets' own snapshots, newest first. */
+  catalog: CatalogEntry[];
+  /** The snapshot that the request names. */
+  leader: Manifest;
+  /** By target: the leader itself, or the snapshot of its group or of its name. */
+  entries: Map<string, CatalogEntry>;
 }
 
-export function newestUndoPoint(selector: Selector): Picker {
-  return (catalog) => {
-    const picked = catalog.find(({ manifest }) => manifest.kind === 'undo');
-    if (picked) return picked;
+export async function choose(store: Store, targets: Owner[], wish: Wish): Promise<Chosen> {
+  const catalog = await readOwned(store, targets);
+  const offered = wish.from === undefined ? catalog : await offeredBy(store, targets, wish);
+  const picked = pick(offered, wish);
+  if (!picked && wish.isUndo) {
     throw new RewindError(
       'nothingToUndo',
-      `There is no restore to undo for ${labelOf(selector)}.`,
+      `There is no restore to undo for ${labelOf(wish)}.`,
       'An undo point is made by each restore.',
     );
-  };
-}
-
-/**
- * For each target, the picked snapshot itself, or that target's snapshot of the same group or name.
- */
-export async function choose(
-  store: Store,
-  { targets }: Plan,
-  pick: Picker,
-): Promise<{ catalog: CatalogEntry[]; leader: Manifest; choices: Choice[] }> {
-  const owners = targets.map(({ owner }) => owner);
-  const catalog = await readCatalog(store, owners);
-  const leader = usable(pick(catalog));
+  }
+  if (!picked) throw await notFound(store, targets, wish, offered);
+  const leader = usable(picked);
   const { name, kind, group } = leader;
-  const choices = targets.flatMap((target) => {
-    const own = ofOwner(catalog, target.owner);
+  const entries = new Map<string, CatalogEntry>();
+  for (const target of targets) {
+    const own = ofOwner(
+      offered,
+      wish.project === undefined ? leader.owner : sourceOf(target, wish),
+    );
     const match =
       own.find(
         ({ manifest }) => manifest === leader || (group !== undefined && manifest.group === group),
       ) ?? (kind === 'undo' ? undefined : findNamed(own, name));
-    return match ? [{ target, manifest: usable(match) }] : [];
-  });
-  return { catalog, leader, choices };
+    if (match) entries.set(target.owner, match);
+  }
+  return { catalog, leader, entries };
 }
 
-/** A standby of the right snapshot that is still being made is waited for, not begun again. */
-export async function standbyGoals(
-  store: Store,
-  plan: Plan,
-  pick: Picker,
-): Promise<Map<string, string>> {
-  const { choices } = await choose(store, plan, pick).catch(() => ({ choices: [] }));
-  return new Map(choices.map(({ target, manifest }) => [lockKey.owner(target.owner), manifest.id]));
-}
-
-export function requireWholeProject(
-  targets: Target[],
-  choices: Choice[],
-  leader: Manifest,
-  operation: Operation,
-): void {
-  const { name, kind, group, groupSize = 1 } = leader;
-  const missing = targets.filter((target) => !choices.some((choice) => choice.target === target));
-  const names = missing.map(({ owner }) => owner).join(', ');
-  const inGroup = choices.filter(({ manifest }) => manifest.group === group).length;
-  const isWhole =
-    group === undefined ? kind === 'undo' || missing.length === 0 : choices.length >= groupSize;
-  if (!isWhole) {
-    throw new RewindError(
-      'snapshotNotFound',
-      `"${name}" does not cover the whole project: ${names ? `${names} has no such snapshot` : 'one of its services has no container'}.`,
-      'Bring every service up, or restore them one by one.',
+/** `catalog` is newest first. */
+function pick(catalog: CatalogEntry[], { name, project, isUndo }: Wish): CatalogEntry | undefined {
+  if (isUndo) return catalog.find(({ manifest }) => manifest.kind === 'undo');
+  if (name !== undefined) return findNamed(catalog, name);
+  const latest = (kind: string): CatalogEntry | undefined =>
+    catalog.find(
+      ({ manifest }) => manifest.kind === kind && (project === undefined || manifest.group),
     );
-  }
-  if (names && kind !== 'undo')
-    operation.warn(`"${name}" does not include ${names}, which is left as it is.`);
-  if (choices.length > 1 && (group === undefined || inGroup < choices.length)) {
-    operation.warn(`The snapshots named "${name}" were not taken at one moment.`);
-  }
+  return latest('manual') ?? latest('automatic');
+}
+
+/** The same service in the project that `from` names, by itself or by one of its services. */
+function sourceOf({ owner, project = '', service }: Owner, { from }: Wish): string {
+  if (from === undefined || service === undefined) return owner;
+  return (from.split('/')[0] ?? '') + owner.slice(project.length);
+}
+
+/** What `from` stands for, out of one folder. Given a target's own name, that is another folder. */
+async function offeredBy(store: Store, targets: Owner[], wish: Wish): Promise<CatalogEntry[]> {
+  const { from = '', name, project } = wish;
+  const all = await readCatalog(store);
+  const byService = all.filter(({ manifest }) =>
+    targets.some(
+      (target) =>
+        sourceOf(target, wish) === manifest.owner && manifest.project === from.split('/')[0],
+    ),
+  );
+  const byName = all.filter(({ manifest }) => [manifest.owner, manifest.container].includes(from));
+  const theirs =
+    project !== undefined || (byName.length === 0 && !from.includes('/')) ? byService : byName;
+  const own = await inScope(theirs, targets);
+  const foreign = theirs.filter((entry) => !own.includes(entry));
+  const picked = pick(foreign, wish);
+  if (!picked) return pick(own, wish) ? own : theirs;
+  if (picked.manifest.id !== name)
+    await requireOneFolder(name === undefined ? foreign : withName(foreign, name));
+  const { folder } = picked.manifest;
+  return inScope(
+    foreign,
+    foreign.map(({ manifest: { owner } }) => ({ owner, folder })),
+  );
 }

@@ -5,16 +5,35 @@ import type { DataMount } from '../../discovery/data-mounts';
 import { isAnonymous } from '../../docker/containers';
 import { isUp } from '../../lifecycle/containers';
 import type { Store } from '../../store/store';
-import { openTreesFolder } from '../../store/tree-set';
+import { openTreesFolder, removeRootIfEmpty } from '../../store/tree-set';
 
 // These are not probed: the probe needs free space, and leaves two folders if the helper dies in
 // it.
 const ALWAYS_EXCHANGE = ['ext4', 'xfs', 'btrfs'];
 
-/** Finds out, before any container is touched, whether an exchange would work and take effect. */
+/** Finds out, before any container is touched, whether an exchange would work. */
 export async function requireExchangeable(
-  context: Context,
+  { capabilities }: Context,
   store: Store,
+  mounts: DataMount[],
+): Promise<void> {
+  for (const { stagingRoot, filesystem, hostPath } of mounts) {
+    if (ALWAYS_EXCHANGE.includes(filesystem.type)) continue;
+    using trees = await openTreesFolder(store, stagingRoot, true);
+    const can = await capabilities.canExchange(trees, filesystem);
+    await removeRootIfEmpty(stagingRoot);
+    if (can) continue;
+    throw new RewindError(
+      'unsupportedSetup',
+      `${hostPath} is on ${filesystem.type}, which cannot exchange two directories in one step.`,
+      'Keep the data in a named volume, on ext4, XFS or Btrfs.',
+    );
+  }
+}
+
+/** Whether the containers would live through the restart, and see the new trees after it. */
+export async function requireRestartable(
+  context: Context,
   mounts: DataMount[],
   attachedContainers: AttachedContainer[],
 ): Promise<void> {
@@ -29,16 +48,7 @@ export async function requireExchangeable(
       'Run it without --rm, under the same name, and restore then: its snapshots stay.',
     );
   }
-  for (const { stagingRoot, snapshotRoot, filesystem, hostPath, bindBacked, volume } of mounts) {
-    using trees = await openTreesFolder(store, stagingRoot, true);
-    const isKnown = ALWAYS_EXCHANGE.includes(filesystem.type);
-    if (!isKnown && !(await context.capabilities.canExchange(trees, filesystem))) {
-      throw new RewindError(
-        'unsupportedSetup',
-        `${hostPath} is on ${filesystem.type}, which cannot exchange two directories in one step.`,
-        'Keep the data in a named volume, on ext4, XFS or Btrfs.',
-      );
-    }
+  for (const { stagingRoot, snapshotRoot, bindBacked, volume } of mounts) {
     const unstoppable = attachedContainers.filter(
       (attached) =>
         isUp(attached) &&

@@ -9,6 +9,7 @@ import { recordOf, type DataMount } from '../../discovery/data-mounts';
 import { newManifest } from '../../discovery/new-manifest';
 import { loginDigest, setupOf } from '../../discovery/setup';
 import type { Conversion } from '../../engines/engine';
+import { Directory } from '../../store/directory';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import { identityOf, readLiveRecord, type LiveRecord } from '../../store/origins';
 import type { Standby } from '../../store/standby';
@@ -45,23 +46,36 @@ export interface RestoreContext {
 
 export async function replacementFor(
   choice: Choice & Pick<Replacement, 'standby' | 'conversions'>,
-  { context, store, operation, catalog, group, isUndo, requestedAt }: RestoreContext,
+  restoreContext: RestoreContext,
 ): Promise<Replacement> {
   const { target, manifest, standby } = choice;
   const mounts = mountsOf(target, manifest);
+  const { undoPoint, expired, live } = await draftUndoPoint(choice, standby, restoreContext);
+  const trees = await mapSettled([...mounts.keys()], async (index) => {
+    using tree = await openTree(restoreContext.store, standby, index);
+    return (await identityOf(tree)).tree;
+  });
+  const records = [{ ...recordAfter(manifest, live), trees }, live];
+  return { ...choice, mounts, undoPoint, expired, records };
+}
+
+/** Writes nothing, and warns of the kept undo points that the new one pushes out. */
+export async function draftUndoPoint(
+  { target, manifest }: Choice,
+  { id, method }: Pick<Standby, 'id' | 'method'>,
+  { context, store, operation, catalog, group, isUndo, requestedAt }: RestoreContext,
+): Promise<Pick<Replacement, 'undoPoint' | 'expired'> & { live: LiveRecord }> {
+  const mounts = mountsOf(target, manifest);
   const own = ofOwner(catalog, target.owner);
-  const live = await readLiveRecord(
-    store,
-    target.owner,
-    mounts.map(({ hostPath }) => hostPath),
-  );
+  const paths = mounts.map(({ hostPath }) => hostPath);
+  const live = await readLiveRecord(store, target.owner, paths);
   const undoPoint = await newManifest(target, catalog, {
     ...group,
-    id: standby.id,
+    id,
     name: freshName('undo-', catalog),
     kind: 'undo',
     mode: 'stop',
-    method: standby.method,
+    method,
     mounts: mounts.map((mount) => ({ ...recordOf(mount), depot: mount.stagingRoot })),
     setup: await setupOf(context, target.database),
     logins: await loginDigest(target.database, newId()),
@@ -74,7 +88,7 @@ export async function replacementFor(
     },
   });
 
-  using first = await openTree(store, standby, 0);
+  using first = await Directory.open(paths[0] ?? store.root.path);
   const expired = expiredUndoPoints(
     own,
     { restored: manifest, added: undoPoint },
@@ -84,20 +98,10 @@ export async function replacementFor(
     const what = undoDescription(point) ?? 'before a restore';
     if (reason)
       operation.warn(
-        `The undo point "${point.name}" of ${target.owner}, from ${what}, was deleted because ${reason}. Pinned ones stay.`,
+        `This restore deletes the undo point "${point.name}" of ${target.owner}, from ${what}, because ${reason}. Pinned ones stay.`,
       );
   }
-  const trees = await mapSettled([...mounts.keys()], async (index) => {
-    using tree = await openTree(store, standby, index);
-    return (await identityOf(tree)).tree;
-  });
-  return {
-    ...choice,
-    mounts,
-    undoPoint,
-    expired: expired.map((each) => each.manifest),
-    records: [{ ...recordAfter(manifest, live), trees }, live],
-  };
+  return { undoPoint, live, expired: expired.map((each) => each.manifest) };
 }
 
 /** Restoring a snapshot by hand does not move the data to the branch that it was taken on. */

@@ -87,7 +87,8 @@ function swapsOf(
   { target, mounts, standby }: Replacement,
   up: AttachedContainer[],
 ): Promise<Swap[]> {
-  return mapSettled([...mounts.entries()], async ([index, { hostPath, volume, stagingRoot }]) => {
+  return mapSettled([...mounts.entries()], async ([index, mount]) => {
+    const { hostPath, volume, subpath, stagingRoot } = mount;
     const oldInode = await inodeAt(hostPath);
     if (oldInode === undefined) throw containerChanged(hostPath, 'removed');
     const newInode = standby.inodes[index] ?? '';
@@ -95,11 +96,12 @@ function swapsOf(
       owner: target.owner,
       hostPath,
       volume,
+      subpath,
       fleeting:
         isAnonymous(volume) &&
         up.some(
           ({ container }) =>
-            container.autoRemove && container.mounts.some((mount) => mount.volume === volume),
+            container.autoRemove && container.mounts.some((each) => each.volume === volume),
         ),
       bundle: standby.id,
       depot: stagingRoot,

@@ -1,6 +1,6 @@
 // The copies that make up one snapshot.
 import { RewindError } from '../../../protocol';
-import { noSpace, RESERVE_BYTES, type Need } from '../../catalog/space';
+import { ranOutOfSpace, RESERVE_BYTES, type Need } from '../../catalog/space';
 import type { Operation } from '../../context/operation';
 import type { DataMount } from '../../discovery/data-mounts';
 import type { Plan } from '../../discovery/plan';
@@ -8,7 +8,7 @@ import type { Quiescer } from '../../lifecycle/quiesce';
 import { Directory, ifPresent } from '../../store/directory';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
-import { createTree, MAIN_ROOT, openTree, openTreesFolder } from '../../store/tree-set';
+import { createTree, MAIN_ROOT, openTree } from '../../store/tree-set';
 import { measureTree, slowestMethod, startCopy, type Copy } from '../../store/trees';
 import { mapSettled } from '../../util/map-settled';
 import type { ResourceStack } from '../../util/resource-stack';
@@ -121,12 +121,11 @@ export async function capture(
   });
 }
 
-export async function explainFullDisk(
+export function explainFullDisk(
   store: Store,
   { mounts }: Plan,
   captures: Capture[],
 ): Promise<RewindError> {
-  using trees = await openTreesFolder(store, mounts[0]?.snapshotRoot ?? MAIN_ROOT);
-  const needed = captures.reduce((sum, { bytes }) => sum + bytes, RESERVE_BYTES);
-  return noSpace(trees.path, needed, (await trees.space()).freeBytes);
+  const needed = captures.reduce((sum, { bytes }) => sum + bytes, 0);
+  return ranOutOfSpace(store, mounts[0]?.snapshotRoot ?? MAIN_ROOT, needed);
 }

@@ -2,13 +2,13 @@
 import type { Params } from '../../../protocol';
 import { ofOwner, usable, withName } from '../../catalog/lookup';
 import { freshName, nameTaken } from '../../catalog/names';
+import { readOwned } from '../../catalog/ownership';
 import { expiredAutomatic } from '../../catalog/retention';
 import type { Context } from '../../context/context';
 import { recordOf } from '../../discovery/data-mounts';
 import { newManifest } from '../../discovery/new-manifest';
 import { groupOf, type Plan, type Target } from '../../discovery/plan';
 import { loginDigest, setupOf } from '../../discovery/setup';
-import { readCatalog } from '../../store/catalog';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import { newId, type Store } from '../../store/store';
 import { mapSettled } from '../../util/map-settled';
@@ -29,9 +29,9 @@ export async function draftManifests(
   store: Store,
   { targets }: Plan,
   params: Params<'snapshot'>,
+  leftOut: string[],
 ): Promise<Draft[]> {
-  const owners = targets.map(({ owner }) => owner);
-  const catalog = await readCatalog(store, owners);
+  const catalog = await readOwned(store, targets);
   const name = params.name ?? freshName('', catalog);
   const group = groupOf(params, targets.length);
   const [now, newName] = [new Date(), freshName(`${name}, replaced `, catalog)];
@@ -48,6 +48,7 @@ export async function draftManifests(
       kind: params.automatic ? 'automatic' : 'manual',
       pinned: replaced.some(({ pinned }) => pinned),
       mounts: target.mounts.map(recordOf),
+      leftOut,
       setup: await setupOf(context, target.database),
       logins: await loginDigest(target.database, newId()),
     });

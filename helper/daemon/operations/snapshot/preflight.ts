@@ -1,8 +1,7 @@
 import { RewindError, type Params } from '../../../protocol';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
-import { UNNAMED_BIND } from '../../discovery/data-mounts';
-import type { Plan, Target } from '../../discovery/plan';
+import { makePlan, type Plan, type Target } from '../../discovery/plan';
 import { generic } from '../../engines/generic';
 import { isMarked } from '../../engines/recognise';
 import { planInitialised } from '../../lifecycle/initialisation';
@@ -22,7 +21,7 @@ export async function planStarted(
   params: Params<'snapshot'>,
 ): Promise<Plan & Disposable> {
   const plan = await planInitialised(context, operation, () =>
-    lockedPlan(context, store, operation, params),
+    lockedPlan(context, store, operation, () => makePlan(context, store, params)),
   );
   try {
     if (params.mode !== 'stop') await awaitStarted(context, plan, operation);
@@ -63,17 +62,4 @@ async function awaitStarted({ docker }: Context, plan: Plan, operation: Operatio
       'Wait until it has started. Its log may say what keeps it.',
     );
   });
-}
-
-/** Warns of bind mounts that are left out, unless the engine's data was found in another mount. */
-export async function warnOfSkipped(
-  { database, skipped }: Target,
-  operation: Operation,
-): Promise<void> {
-  const { engine, files, dataPath, container } = database;
-  const binds = skipped.filter(({ reason }) => reason === UNNAMED_BIND);
-  if (binds.length === 0 || (await isMarked(engine, files, dataPath))) return;
-  for (const { destination, reason } of binds) {
-    operation.warn(`This snapshot of ${container.name} leaves out ${destination}, ${reason}.`);
-  }
 }

@@ -26,7 +26,13 @@ const descriptionSchema = z.object({
   imageId: text,
   mode: z.enum(['freeze', 'stop']),
   mounts: z
-    .array(z.object({ destination: text, allocatedBytes: z.number().check(z.nonnegative()) }))
+    .array(
+      z.object({
+        destination: text,
+        subpath: z.optional(text),
+        allocatedBytes: z.number().check(z.nonnegative()),
+      }),
+    )
     .check(z.minLength(1)),
 });
 export type Description = z.infer<typeof descriptionSchema>;

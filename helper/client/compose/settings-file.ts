@@ -1,0 +1,55 @@
+// Reading Compose's files: their text, and the variables in it.
+import { readFileSync, statSync } from 'node:fs';
+import { parse } from 'dotenv';
+
+export type Variables = Partial<Record<string, string>>;
+
+/** Undefined for what cannot be read, and for a pipe, which would wait for a writer. */
+export function readText(path: string): string | undefined {
+  try {
+    if (!statSync(path).isFile()) return undefined;
+    const bytes = readFileSync(path);
+    // Windows PowerShell writes UTF-16. The decoder drops a byte order mark.
+    const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
+    return new TextDecoder(encoding).decode(bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Adds the variables of a .env file. Those that are set already keep their values. */
+export function withEnvFile(known: Variables, path: string): Variables {
+  const added: Variables = {};
+  for (const [name, value] of Object.entries(parse(readText(path) ?? '')))
+    added[name] = interpolate(value, { ...added, ...known });
+  return { ...added, ...known };
+}
+
+/** Compose's `$NAME`, `${NAME}` and `$$`, and its `-`, `+` and `?` with or without a colon. */
+export function interpolate(text: string, variables: Variables): string {
+  const [found] = /\$(\$|[A-Za-z_]\w*|\{)/.exec(text) ?? [];
+  if (found === undefined) return text;
+  const start = text.indexOf(found);
+  const end = found === '${' ? closingBrace(text, start) + 1 : start + found.length;
+  if (end === 0) return text;
+  const expression = found === '${' ? text.slice(start + 2, end - 1) : found.slice(1);
+  const value = found === '$$' ? '$' : evaluate(expression, variables);
+  return text.slice(0, start) + value + interpolate(text.slice(end), variables);
+}
+
+function closingBrace(text: string, start: number): number {
+  for (let index = start, depth = 0; index < text.length; index++) {
+    if (text[index] === '{') depth++;
+    else if (text[index] === '}' && --depth === 0) return index;
+  }
+  return -1;
+}
+
+function evaluate(expression: string, variables: Variables): string {
+  const [, name = '', colon, operator, word = ''] =
+    /^(\w*)(:?)([-+?]?)(.*)$/s.exec(expression) ?? [];
+  const value = variables[name];
+  const isSet = colon ? Boolean(value) : value !== undefined;
+  if (operator === '+') return isSet ? interpolate(word, variables) : '';
+  return operator === '-' && !isSet ? interpolate(word, variables) : (value ?? '');
+}

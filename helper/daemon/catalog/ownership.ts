@@ -1,0 +1,77 @@
+// Compose names a project after its folder, so projects in two places can have one name, and their
+// services one owner. The folder that each manifest records keeps their snapshots apart.
+import { RewindError } from '../../protocol';
+import { readCatalog } from '../store/catalog';
+import { hostRealpath } from '../store/host-visibility';
+import type { CatalogEntry, Manifest } from '../store/manifest';
+import { ownerKey, type Store } from '../store/store';
+import { withName } from './lookup';
+
+/** An owner's snapshots from one folder, or from any. */
+export interface Scope {
+  owner: string;
+  folder?: string;
+}
+
+/** Both come from Docker's labels. One that is not known could be any. */
+export async function isSameFolder(a?: string, b?: string): Promise<boolean> {
+  if (a === undefined || b === undefined || a === b) return true;
+  return (await spelledOut(a)) === (await spelledOut(b));
+}
+
+/** A shell gives Compose the path that was typed: through a link, or on Windows in any case. */
+async function spelledOut(folder: string): Promise<string> {
+  if (folder.startsWith('/')) return hostRealpath(folder).catch(() => folder);
+  return folder.toLowerCase().replaceAll('\\', '/');
+}
+
+export async function inScope(catalog: CatalogEntry[], scopes: Scope[]): Promise<CatalogEntry[]> {
+  const folders = new Map(scopes.map(({ owner, folder }) => [ownerKey(owner), folder]));
+  const verdicts = await Promise.all(
+    catalog.map(
+      async ({ ownerKey: key, manifest }) =>
+        folders.has(key) && isSameFolder(manifest.folder, folders.get(key)),
+    ),
+  );
+  return catalog.filter((_, index) => verdicts[index]);
+}
+
+/**
+ * Their snapshots and undo points, newest first. Given the `name` that a request asks for, it
+ * refuses one that two folders have, and an id leads to the folder that has it.
+ */
+export async function readOwned(
+  store: Store,
+  scopes: Scope[],
+  name?: string,
+): Promise<CatalogEntry[]> {
+  const all = await readCatalog(store, ownersOf(scopes));
+  const folder = all.find(({ manifest }) => manifest.id === name)?.manifest.folder;
+  const owned = await inScope(
+    all,
+    scopes.map((scope) => ({ ...scope, folder: folder ?? scope.folder })),
+  );
+  if (name !== undefined) await requireOneFolder(withName(owned, name));
+  return owned;
+}
+
+/** As `readOwned`, where no scopes stand for every owner. */
+export const readNamed = (store: Store, scopes?: Scope[]): Promise<CatalogEntry[]> =>
+  scopes ? readOwned(store, scopes) : readCatalog(store);
+
+export const ownersOf = (scopes: Scope[]): string[] => scopes.map(({ owner }) => owner);
+
+/** `namesakes` are what a request could mean. */
+export async function requireOneFolder(namesakes: CatalogEntry[]): Promise<void> {
+  const manifests = namesakes.map(({ manifest }) => manifest);
+  for (const one of manifests) {
+    const first = manifests.find(({ owner }) => owner === one.owner) ?? one;
+    if (await isSameFolder(one.folder, first.folder)) continue;
+    const where = ({ id, folder }: Manifest): string => `${id} (from ${folder ?? ''})`;
+    throw new RewindError(
+      'ambiguousTarget',
+      `${one.owner} has had snapshots taken in several folders, so "${one.name}" is not enough.`,
+      `Name one by its id, such as ${where(first)} or ${where(one)}.`,
+    );
+  }
+}

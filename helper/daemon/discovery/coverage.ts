@@ -1,0 +1,240 @@
+// Which of a container's mounts a snapshot covers, and why it leaves out the others.
+import { basename } from 'node:path';
+import { RewindError } from '../../protocol';
+import { isAnonymous } from '../docker/containers';
+import { generic } from '../engines/generic';
+import { Evidence } from '../engines/recognise';
+import type { Manifest } from '../store/manifest';
+import { isWithin } from '../util/paths';
+import { mountsUsing } from './attached-containers';
+import {
+  locate,
+  protectionOf,
+  unsupported,
+  type DataMount,
+  type DiscoveryContext,
+} from './data-mounts';
+import { otherDataPathsOf, type Examined } from './examine';
+import { SINGLE_FILE } from './host-path';
+import type { PlacedMount } from './mounted-files';
+import { projectOf } from './owner';
+import { holdsWholeVolume } from './saved-files';
+import { contentsOf, type Contents } from './volume-contents';
+
+export const MOUNTS_LABEL = 'rewind.mounts';
+
+export const UNNAMED_BIND = `a bind mount that the ${MOUNTS_LABEL} label does not name`;
+
+const NOT_DATA: Partial<Record<Contents, string>> = {
+  source: 'a volume of source code',
+  packages: 'a volume of installed packages',
+  cache: 'a volume that holds a cache or a build',
+};
+
+export interface Skipped {
+  destination: string;
+  /** In words that fit after "is". */
+  reason: string;
+  /** Whether it could have held something that the user wants back. */
+  isNotable: boolean;
+}
+
+export interface Verdict {
+  mount: PlacedMount;
+  /** Unset if it is covered. */
+  skipped?: Skipped;
+  /** For a volume that no server and no label has asked for. */
+  contents?: Contents;
+}
+
+export interface Coverage {
+  mounts: DataMount[];
+  skipped: Skipped[];
+}
+
+/** What a restore or an import is about to put in place. */
+export type Holding = Pick<Manifest, 'id' | 'mounts' | 'leftOut'>;
+
+export async function judgeMounts(
+  discovery: DiscoveryContext,
+  database: Examined,
+): Promise<Verdict[]> {
+  const { engine, evidence, files } = database;
+  const required = new Set([...(await engineMounts(database)), ...labelledMounts(database)]);
+  // A container that merely has a database's files in a volume may be any service.
+  const isDatabase = engine !== generic && evidence > Evidence.files;
+  const judge = async (mount: PlacedMount): Promise<Verdict> => {
+    const { destination, unreachable, volume } = mount;
+    const skip = (reason: string, isNotable: boolean): Verdict => ({
+      mount,
+      skipped: { destination, reason, isNotable },
+    });
+    if (required.has(mount)) return { mount };
+    if (!mount.writable) return skip('read-only', false);
+    if (unreachable === SINGLE_FILE || unreachable?.includes('tmpfs'))
+      return skip(unreachable, false);
+    if (mount.type !== 'volume')
+      return skip(unreachable ?? UNNAMED_BIND, unreachable === undefined);
+    if (isDatabase && unreachable) return skip(unreachable, true);
+
+    const protection = await protectionOf(discovery, database, mount);
+    if (protection)
+      return skip(
+        `${protection}, which Rewind never replaces. Give any data in it a volume of its own`,
+        true,
+      );
+    const others = await otherProjectsOf(discovery, database, mount);
+    const contents = isDatabase || others.length > 0 ? undefined : await contentsOf(files, mount);
+    const what =
+      others.length > 0
+        ? `a volume that is shared with the project${others.length > 1 ? 's' : ''} ${others.join(', ')}`
+        : contents
+          ? NOT_DATA[contents]
+          : `a volume that holds none of ${engine.title}’s data`;
+    if (what === undefined) return { mount, contents };
+    // Images declare volumes that stay empty.
+    const isUnused = isAnonymous(volume) && (await files.list(destination)).length === 0;
+    return skip(withLabelHint(database, destination, what), !isUnused);
+  };
+  return Promise.all(files.mounts.map(judge));
+}
+
+export function withLabelHint(database: Examined, destination: string, what: string): string {
+  const paths = [...labelledMounts(database).map((mount) => mount.destination), destination];
+  return `${what}. To include it, use the label ${MOUNTS_LABEL}=${paths.join()}`;
+}
+
+/** The covered mounts, and every other volume that `held` has a tree for. There may be none. */
+export async function locateMounts(
+  discovery: DiscoveryContext,
+  database: Examined,
+  verdicts: Verdict[],
+  held?: Holding,
+): Promise<Coverage> {
+  let mounts: DataMount[] = [];
+  const wholeVolumes: string[] = [];
+  for (const { mount, skipped } of verdicts) {
+    const { destination, hostPath, top, unreachable, writable } = mount;
+    const isHeld =
+      mount.type === 'volume' && held?.mounts.some((each) => each.destination === destination);
+    if (skipped && !(isHeld && hostPath && writable)) continue;
+    if (hostPath === undefined || top === undefined || !writable)
+      throw unsupported(
+        database,
+        `${destination} is ${unreachable ?? 'mounted read-only'}`,
+        destination,
+      );
+    const isWider = held && (await holdsWholeVolume(discovery.store, held, mount));
+    const place = isWider ? { top, hostPath: top, subpath: undefined } : { top, hostPath };
+    if (isWider) wholeVolumes.push(top);
+    if (mounts.some((other) => other.hostPath === place.hostPath)) continue;
+    const isWhole = isHeld === true && held?.leftOut === undefined;
+    mounts.push(await locate(discovery, database, { ...mount, ...place }, isWhole));
+  }
+  mounts = mounts.filter(
+    ({ hostPath }) => !wholeVolumes.some((top) => top !== hostPath && isWithin(hostPath, top)),
+  );
+  const nested = mounts.find((a) =>
+    mounts.some((b) => a !== b && isWithin(a.hostPath, b.hostPath)),
+  );
+  if (nested)
+    throw unsupported(
+      database,
+      `${nested.hostPath} lies inside another of its mounts`,
+      nested.destination,
+    );
+  return { mounts, skipped: verdicts.flatMap(({ skipped }) => skipped ?? []) };
+}
+
+/** For a container on its own, which must have something to cover. */
+export async function chooseMounts(
+  discovery: DiscoveryContext,
+  database: Examined,
+  held?: Holding,
+): Promise<Coverage> {
+  const verdicts = await judgeMounts(discovery, database);
+  const coverage = await locateMounts(discovery, database, verdicts, held);
+  if (coverage.mounts.length > 0) return coverage;
+  const { name, mounts } = database.container;
+  const hasVolume = mounts.some(({ type, writable }) => type === 'volume' && writable);
+  const reasons = coverage.skipped.map(
+    ({ destination, reason }) => ` ${destination} is ${reason}.`,
+  );
+  throw new RewindError(
+    'noData',
+    `${name} has no ${hasVolume ? 'volume of data' : 'writable volume'}, so there is nothing to snapshot.${reasons.join('')}`,
+    `Keep its data in a volume (-v name:/path), or name a mount in the label ${MOUNTS_LABEL}=/path.`,
+  );
+}
+
+/** A container outside any project has no others: whoever names it means its volumes. */
+async function otherProjectsOf(
+  { context, all }: DiscoveryContext,
+  { container }: Examined,
+  { volume, subpath, hostPath = '', madeFor }: PlacedMount,
+): Promise<string[]> {
+  const own = projectOf(container);
+  if (own === undefined) return [];
+  const projects = new Set([madeFor]);
+  for (const other of all) {
+    if (projectOf(other) === own || !other.mounts.some((each) => each.volume === volume)) continue;
+    const shared = await mountsUsing(context.docker, other, [{ volume, subpath, hostPath }]);
+    if (shared.length > 0) projects.add(projectOf(other));
+  }
+  return [...projects]
+    .filter((each) => each !== undefined)
+    .filter((each) => each !== own)
+    .sort();
+}
+
+/** Without every one of these, a snapshot would be empty or partial. */
+async function engineMounts(database: Examined): Promise<PlacedMount[]> {
+  const { engine, files, dataPath, container } = database;
+  const found: PlacedMount[] = [];
+  if (engine !== generic) {
+    const { mount } = await files.locate(dataPath);
+    if (!mount) {
+      throw new RewindError(
+        'noData',
+        `${container.name} keeps its data (${dataPath}) only in the container’s own layer, not in a volume.`,
+        `Dump the data, recreate the container with -v name:${dataPath}, and load it again.`,
+      );
+    }
+    found.push(mount, ...files.mounts.filter((inner) => isPartOfData(inner, database)));
+  }
+  for (const link of await otherDataPathsOf(database)) {
+    const { path, mount } = await files.locate(link);
+    if (mount) found.push(mount);
+    else
+      throw unsupported(
+        database,
+        `${link === path ? path : `${link} links to ${path}, which`} is outside its mounts`,
+        path,
+      );
+  }
+  for (const path of database.observation?.relatedPaths ?? []) {
+    const { mount } = await files.locate(path);
+    if (mount?.type === 'volume' && mount.writable && mount.hostPath) found.push(mount);
+  }
+  return found;
+}
+
+/** A mount inside the data directory is data, unless it is a file of settings or a scratch folder. */
+const isPartOfData = (mount: PlacedMount, { engine, dataPath }: Examined): boolean =>
+  isWithin(mount.destination, dataPath) &&
+  mount.writable &&
+  mount.unreachable !== SINGLE_FILE &&
+  !['log', 'tmp', ...(engine.scratchFolders ?? [])].includes(basename(mount.destination));
+
+function labelledMounts({ container, files }: Examined): PlacedMount[] {
+  const names = container.labels[MOUNTS_LABEL]?.split(',').map((name) => name.trim()) ?? [];
+  return names.filter(Boolean).map((name) => {
+    const mount = files.mounts.find(({ destination }) => destination === name.replace(/\/+$/, ''));
+    if (mount) return mount;
+    throw new RewindError(
+      'unsupportedSetup',
+      `The ${MOUNTS_LABEL} label of ${container.name} names ${name}, where nothing is mounted.`,
+      `List paths inside the container, from: ${files.mounts.map((each) => each.destination).join(', ')}.`,
+    );
+  });
+}

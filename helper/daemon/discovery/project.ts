@@ -1,0 +1,111 @@
+// Which services of a Compose project have data, and which of their mounts are covered.
+import { RewindError } from '../../protocol';
+import { isAnonymous } from '../docker/containers';
+import { generic } from '../engines/generic';
+import { ENGINE_LABEL, Evidence } from '../engines/recognise';
+import { isWithin } from '../util/paths';
+import {
+  judgeMounts,
+  locateMounts,
+  MOUNTS_LABEL,
+  withLabelHint,
+  type Coverage,
+  type Holding,
+  type Verdict,
+} from './coverage';
+import { unsupported, type DiscoveryContext } from './data-mounts';
+import { asPlainFiles, type Examined } from './examine';
+import { ownerOf, type Owner } from './owner';
+
+/** A container with what is covered of it. One whose data is being saved or restored has mounts. */
+export interface Target extends Owner, Coverage {
+  database: Examined;
+}
+
+export interface Holdings {
+  /** By owner. */
+  held: Map<string, Holding>;
+  /** The owners that take part even if none of their mounts is covered today. */
+  insisted: string[];
+}
+
+/** Every service, those without any covered mount too. */
+export async function coverProject(
+  discovery: DiscoveryContext,
+  services: Examined[],
+  holdings?: Holdings,
+): Promise<Target[]> {
+  const covered: Target[] = [];
+  // Data that several services mount belongs to the one most surely its database.
+  for (const service of services.toSorted((a, b) => b.evidence - a.evidence)) {
+    const database = (await isToolContainer(service)) ? asPlainFiles(service) : service;
+    const owner = ownerOf(database.container);
+    try {
+      const verdicts = await judgeService(discovery, database, covered);
+      const takesPart =
+        verdicts.some(({ skipped }) => !skipped) || holdings?.insisted.includes(owner.owner);
+      const held = takesPart ? holdings?.held.get(owner.owner) : undefined;
+      const { mounts, skipped } = await locateMounts(discovery, database, verdicts, held);
+      const own = mounts.filter(
+        ({ hostPath }) => !takerOf(covered, (its) => isWithin(hostPath, its)),
+      );
+      covered.push({ ...owner, database, mounts: own, skipped });
+    } catch (error) {
+      throw withWayRound(error, owner.container);
+    }
+  }
+  return covered;
+}
+
+export function withWayRound(error: unknown, container: string): unknown {
+  if (!(error instanceof RewindError) || error.code === 'dockerUnavailable') return error;
+  const hint = `${error.hint} Or leave it out of the project with the label ${ENGINE_LABEL}=none.`;
+  const whose = error.message.includes(container) ? '' : `${container}: `;
+  return new RewindError(error.code, whose + error.message, hint);
+}
+
+const takerOf = (targets: Target[], matches: (hostPath: string) => boolean): Target | undefined =>
+  targets.find(({ mounts }) => mounts.some(({ hostPath }) => matches(hostPath)));
+
+async function judgeService(
+  discovery: DiscoveryContext,
+  database: Examined,
+  earlier: Target[],
+): Promise<Verdict[]> {
+  const { labels } = database.container;
+  const verdicts = await judgeMounts(discovery, database);
+  // Images declare anonymous volumes for all sorts of things, so those must show their data.
+  const hasData =
+    ENGINE_LABEL in labels ||
+    MOUNTS_LABEL in labels ||
+    verdicts.some(
+      ({ skipped, contents = 'data', mount }) =>
+        !skipped && (contents === 'data' || !isAnonymous(mount.volume)),
+    );
+  return verdicts.map((verdict): Verdict => {
+    const { mount, skipped, contents } = verdict;
+    const { destination, hostPath } = mount;
+    const skip = (reason: string, isNotable: boolean): Verdict => ({
+      mount,
+      skipped: { destination, reason, isNotable },
+    });
+    if (skipped || hostPath === undefined) return verdict;
+    const inside = takerOf(earlier, (its) => its !== hostPath && isWithin(its, hostPath));
+    if (inside) {
+      const reason = `a mount that has the data of ${inside.container} inside it`;
+      if (contents) return skip(`${reason}. To include the rest, mount that by its subpath`, true);
+      throw unsupported(database, `${destination} is ${reason}`, destination);
+    }
+    if (hasData) return verdict;
+    const what = 'an anonymous volume in which no data was recognised';
+    return skip(withLabelHint(database, destination, what), contents !== 'empty');
+  });
+}
+
+/** A job that borrows a database's image for its clients: it has made no data, and never will. */
+async function isToolContainer(service: Examined): Promise<boolean> {
+  const { engine, initialised, evidence, container, files, dataPath } = service;
+  if (engine === generic || initialised || evidence >= Evidence.command) return false;
+  const { mount } = await files.locate(dataPath);
+  return container.state === 'stopped' || !mount || isAnonymous(mount.volume);
+}

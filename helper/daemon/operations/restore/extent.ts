@@ -1,0 +1,77 @@
+// Where a restore reaches further than the database that was named.
+import { posix } from 'node:path';
+import { RewindError } from '../../../protocol';
+import type { Operation } from '../../context/operation';
+import type { AttachedContainer } from '../../discovery/attached-containers';
+import { mountsOf } from '../../discovery/compatibility';
+import { MOUNTS_LABEL } from '../../discovery/coverage';
+import type { Examined } from '../../discovery/examine';
+import { projectOf } from '../../discovery/owner';
+import { generic } from '../../engines/generic';
+import { Evidence } from '../../engines/recognise';
+import { isWithin } from '../../util/paths';
+import type { Choice, Wish } from './choose';
+
+/** A snapshot is restored whole, even where it holds more than one would today. */
+export function warnOfExtraMounts({ target, manifest }: Choice, operation: Operation): void {
+  const { name } = manifest;
+  for (const { destination, volume = '', subpath } of mountsOf(target, manifest)) {
+    const skipped = target.skipped.find((each) => each.destination === destination);
+    const mounted = target.database.container.mounts.find(
+      (each) => each.destination === destination,
+    );
+    if (skipped) {
+      const [what] = skipped.reason.split('. ');
+      operation.warn(
+        `"${name}" is restored whole, and also replaces ${destination} of ${target.container}. New snapshots leave that out, because it is ${what ?? ''}.`,
+      );
+    } else if (mounted?.subpath !== undefined && subpath === undefined) {
+      operation.warn(
+        `"${name}" is restored whole, and replaces all of the volume ${volume}. New snapshots hold only its subpath ${mounted.subpath}.`,
+      );
+    }
+  }
+}
+
+/** Two databases can keep their data in two folders of one mount, which is replaced as a whole. */
+export async function checkOtherDatabases(
+  choices: Choice[],
+  attachedContainers: AttachedContainer[],
+  { project }: Wish,
+  operation: Operation,
+): Promise<void> {
+  const others = attachedContainers.filter(
+    ({ engine, evidence, initialised, container }) =>
+      engine !== generic &&
+      evidence > Evidence.files &&
+      initialised &&
+      !choices.some(({ target }) => target.database.container.id === container.id) &&
+      (project === undefined || projectOf(container) !== project),
+  );
+  for (const other of others) {
+    const folder = await dataFolderOf(other);
+    for (const { target, manifest } of choices) {
+      const mount = mountsOf(target, manifest).find(
+        ({ hostPath }) => folder && isWithin(folder, hostPath),
+      );
+      const { engine, container } = target.database;
+      if (!mount || folder === (await dataFolderOf(target.database))) continue;
+      const cause = `${other.container.name} also keeps its data in what ${container.name} mounts at ${mount.destination}`;
+      const isMeant =
+        engine === generic || manifest.leftOut === undefined || MOUNTS_LABEL in container.labels;
+      if (isMeant) operation.warn(`${cause}, and goes back with it.`);
+      else {
+        throw new RewindError(
+          'unsafe',
+          `${cause}, and would go back with it. Nothing was changed.`,
+          `Give each a volume or a volume-subpath of its own. To restore both, use --project, or the label ${MOUNTS_LABEL}=${mount.destination}.`,
+        );
+      }
+    }
+  }
+}
+
+async function dataFolderOf({ files, dataPath }: Examined): Promise<string | undefined> {
+  const { path, mount } = await files.locate(dataPath);
+  return mount?.hostPath && posix.join(mount.hostPath, path.slice(mount.destination.length));
+}

@@ -1,0 +1,52 @@
+// A restore's plan, which follows what its snapshots hold and not only what is covered today.
+import type { Context } from '../../context/context';
+import type { Owner } from '../../discovery/owner';
+import { makePlan, type Plan } from '../../discovery/plan';
+import type { Holdings } from '../../discovery/project';
+import { lockKey } from '../../store/locks';
+import type { Store } from '../../store/store';
+import { choose, type Chosen, type Wish } from './choose';
+
+export interface RestorePlan extends Plan {
+  /** Its failure counts only under the locks, since the snapshot may be in the making. */
+  chosen: Promise<Chosen>;
+  /** A standby of the right snapshot that is still being made is waited for, not begun again. */
+  goals: Map<string, string>;
+}
+
+export async function planRestore(
+  context: Context,
+  store: Store,
+  wish: Wish,
+): Promise<RestorePlan> {
+  let choosing: Promise<Chosen> | undefined;
+  const chooseFor = (owners: Owner[]): Promise<Chosen> =>
+    (choosing ??= choose(store, owners, wish));
+  const plan = await makePlan(context, store, wish, (owners) =>
+    chooseFor(owners).then(holdingsOf, () => undefined),
+  );
+  const chosen = chooseFor(plan.targets);
+  const entries = [...((await chosen.catch(() => undefined))?.entries ?? [])];
+  // Another owner's snapshot must not be deleted while it is copied.
+  const lenders = entries
+    .filter(([owner, { manifest, problem }]) => !problem && manifest.owner !== owner)
+    .map(([, { manifest }]) => lockKey.owner(manifest.owner));
+  return {
+    ...plan,
+    chosen,
+    locks: [...new Set([...plan.locks, ...lenders])],
+    goals: new Map(entries.map(([owner, { manifest }]) => [lockKey.owner(owner), manifest.id])),
+  };
+}
+
+/** A mere namesake never brings in a service that is left out: it may be far older than the leader. */
+function holdingsOf({ leader, entries }: Chosen): Holdings {
+  const held = new Map([...entries].map(([owner, { manifest }]) => [owner, manifest]));
+  const insisted = [...held]
+    .filter(([, { leftOut }]) => leftOut === undefined)
+    .filter(
+      ([, { id, group }]) => id === leader.id || (group !== undefined && group === leader.group),
+    )
+    .map(([owner]) => owner);
+  return { held, insisted };
+}

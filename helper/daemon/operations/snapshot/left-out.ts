@@ -1,0 +1,40 @@
+// What a snapshot leaves out is said once: by the first one, and again when it changes.
+import { UNNAMED_BIND } from '../../discovery/coverage';
+import type { Plan, Target } from '../../discovery/plan';
+import { isMarked } from '../../engines/recognise';
+import type { CatalogEntry } from '../../store/manifest';
+
+export interface Notice {
+  /** What a manifest records of it. */
+  key: string;
+  message: string;
+  /** The data itself may be in there, so every snapshot says so. */
+  isRepeated: boolean;
+}
+
+export async function noticesOf({ targets, bystanders }: Plan): Promise<Notice[]> {
+  const notices: Notice[] = [];
+  for (const target of [...targets, ...bystanders]) {
+    const isUnsure = targets.includes(target) && !(await showsItsData(target));
+    for (const { destination, reason, isNotable } of target.skipped) {
+      if (!isNotable) continue;
+      notices.push({
+        key: `${target.owner}:${destination}`,
+        message: `This snapshot leaves out ${destination} of ${target.container}, ${reason}.`,
+        isRepeated: isUnsure && reason === UNNAMED_BIND && bystanders.length + targets.length === 1,
+      });
+    }
+  }
+  return notices;
+}
+
+const showsItsData = ({ database: { engine, files, dataPath } }: Target): Promise<boolean> =>
+  isMarked(engine, files, dataPath);
+
+/** Nobody reads what an automatic snapshot says. */
+export function untold(notices: Notice[], earlier: CatalogEntry[]): Notice[] {
+  const told = new Set(
+    earlier.flatMap(({ manifest }) => (manifest.kind === 'manual' && manifest.leftOut) || []),
+  );
+  return notices.filter(({ key, isRepeated }) => isRepeated || !told.has(key));
+}
