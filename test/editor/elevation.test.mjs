@@ -1,15 +1,13 @@
 // The ways of becoming root that code-server cannot show: from Electron, and through pkexec.
 import { spawn } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { build } from 'esbuild';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { withoutUnusedTransports } from '../../scripts/esbuild-plugins.mjs';
 import { startDockerHost } from '../lab/docker-host.mjs';
+import { buildDriver, DRIVER } from '../lab/elevation.mjs';
 import { run, until } from '../../scripts/shell.mjs';
 import { addUser, PRODUCT } from '../lab/users.mjs';
 import { DESKTOP, hasDesktop } from './support/install.mjs';
 
-const DRIVER = `${PRODUCT}/dist/elevation-driver.js`;
 const PASSWORD = 'lab pässword';
 let dockerHost, ada, bob, eve;
 
@@ -29,14 +27,7 @@ beforeAll(async () => {
   ada = await addUser('ada', { sudo: 'password', password: PASSWORD });
   bob = await addUser('bob', { sudo: 'passwordless' });
   eve = await addUser('eve');
-  await build({
-    entryPoints: ['test/editor/support/elevation-driver.ts'],
-    outfile: DRIVER,
-    bundle: true,
-    platform: 'node',
-    plugins: [withoutUnusedTransports],
-    define: { REWIND_VERSION: '"0.0.0"' },
-  });
+  await buildDriver();
 });
 afterAll(() => dockerHost?.stop());
 

@@ -4,6 +4,7 @@ import { CACHE, cached } from '../lab/cache.mjs';
 import { bootstrapDebian, DEBIAN_12 } from '../lab/debian.mjs';
 import { prepareImages } from '../lab/images.mjs';
 import { inNamespaces } from '../lab/namespace.mjs';
+import { fetchSudoRs } from '../lab/sudo-rs.mjs';
 import { ROOT } from '../../scripts/shell.mjs';
 import { podmanImageStore } from './podman.mjs';
 
@@ -39,7 +40,7 @@ export const moreRuns = readdirSync(`${ROOT}/test/e2e`)
   }));
 
 export async function prepare() {
-  await Promise.all([fetchForeignNode(), lendImagesToPodman()]);
+  await Promise.all([fetchForeignNode(), fetchSudoRs(), lendImagesToPodman()]);
 }
 
 // Only unpacked, so nothing foreign has to run.

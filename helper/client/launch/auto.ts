@@ -5,6 +5,7 @@ import { hostname, release } from 'node:os';
 import { RewindError } from '../../protocol';
 import { NOT_THIS_MACHINE } from '../../protocol/launch';
 import { hasOption, isDesktop, type DockerInfo } from './container/docker-info';
+import { explainSudo } from './sudo/elevation-errors';
 
 /** Why root on this machine could not reach Docker's data, as far as a user can tell. */
 export function whyOutOfReach(socketPath: string, info: DockerInfo): string | undefined {
@@ -24,7 +25,7 @@ export function whySudoIsBarred(): Promise<string | undefined> {
   return new Promise((resolve) => {
     const env = { ...process.env, LC_ALL: 'C' };
     execFile('sudo', ['-n', '-v'], { env, timeout: 10_000 }, (_, __, stderr) => {
-      resolve(/may not run sudo|not in the sudoers/.test(stderr) ? notSudoer : undefined);
+      resolve(explainSudo({ code: 1, stderr }).code === 'notSudoer' ? notSudoer : undefined);
     });
   });
 }

@@ -1,7 +1,15 @@
-import { spawn } from 'node:child_process';
+import { spawn, type ChildProcess } from 'node:child_process';
+import { closeSync, openSync } from 'node:fs';
 import { RewindError } from '../../../protocol';
-import { serveAskpass, type AskPassword } from './askpass';
-import { explainPkexec, explainSudo, promptCancelled, type Outcome } from './elevation-errors';
+import { serveAskpass } from './askpass';
+import { Dialogue, PROMPT, SUDO_RS_PROMPT, type AskPassword } from './dialogue';
+import {
+  explainPkexec,
+  explainSudo,
+  lacksAskpass,
+  promptCancelled,
+  type Outcome,
+} from './elevation-errors';
 
 export type Elevation =
   /** Only when that needs no password. */
@@ -12,8 +20,6 @@ export type Elevation =
   | { kind: 'askpass'; ask: AskPassword }
   /** The desktop's polkit agent may ask. */
   | { kind: 'pkexec' };
-
-const PROMPT = 'Rewind needs root to reach Docker’s volumes. Password for %p: ';
 
 /** Runs a script of ours as root, with this process's own Node, until it exits. */
 export async function runAsRoot(scriptAndArguments: string[], how: Elevation): Promise<void> {
@@ -28,28 +34,42 @@ export async function runAsRoot(scriptAndArguments: string[], how: Elevation): P
     case 'silent':
       return sudo(['-n'], command);
     case 'terminal':
-      return sudo(['-p', PROMPT], command);
+      return sudo((await hasNowhereToAsk()) ? ['-n'] : ['-p', PROMPT], command);
     case 'askpass':
-      return sudoWithAskpass(command, how.ask);
+      return sudoAsking(command, how.ask);
     case 'pkexec':
       // Someone who needs no password for sudo should not be asked for one.
       return sudo(['-n'], command).catch(() => pkexec(command));
   }
 }
 
-async function sudo(options: string[], command: string[], env?: NodeJS.ProcessEnv): Promise<void> {
-  check(await run(['sudo', ...options, '--', ...command], env), explainSudo);
+async function sudo(options: string[], command: string[]): Promise<void> {
+  check(await run(['sudo', ...options, '--', ...command]), explainSudo);
 }
 
-async function sudoWithAskpass(command: string[], ask: AskPassword): Promise<void> {
-  const askpass = await serveAskpass(ask);
+/**
+ * With no terminal, older releases of sudo-rs try three times without asking, and report wrong
+ * passwords. Classic sudo may still have the desktop's askpass program.
+ */
+async function hasNowhereToAsk(): Promise<boolean> {
   try {
-    await sudo(['-A', '-p', PROMPT], command, askpass.env);
-  } catch (error) {
-    throw askpass.wasCancelled() ? promptCancelled() : error;
-  } finally {
-    await askpass.close();
+    closeSync(openSync('/dev/tty', 'r'));
+    return false;
+  } catch {
+    const { stdout, stderr } = await run(['sudo', '-V']);
+    return `${stdout}${stderr}`.startsWith('sudo-rs');
   }
+}
+
+async function sudoAsking(command: string[], ask: AskPassword): Promise<void> {
+  const dialogue = new Dialogue(ask);
+  const rest = ['-p', PROMPT, '--', ...command];
+  const askpass = await serveAskpass(dialogue);
+  let outcome = await run(['sudo', '-A', ...rest], { env: askpass.env }).finally(() =>
+    askpass.close(),
+  );
+  if (lacksAskpass(outcome)) outcome = await run(['sudo', '-S', ...rest], { dialogue });
+  check(outcome, dialogue.wasCancelled ? promptCancelled : explainSudo);
 }
 
 async function pkexec(command: string[]): Promise<void> {
@@ -61,17 +81,38 @@ function check(outcome: Outcome, explain: (outcome: Outcome) => RewindError): vo
   if (outcome.code !== 0) throw explain(outcome);
 }
 
-function run([program = '', ...args]: string[], env?: NodeJS.ProcessEnv): Promise<Outcome> {
+interface RunOptions {
+  env?: NodeJS.ProcessEnv;
+  /** Answers, on standard input, the prompts that sudo-rs writes to standard error. */
+  dialogue?: Dialogue;
+}
+
+function run(
+  [program = '', ...args]: string[],
+  { env, dialogue }: RunOptions = {},
+): Promise<Outcome & { stdout: string }> {
   return new Promise((resolve, reject) => {
     const child = spawn(program, args, {
       cwd: '/',
       // sudo's messages are told apart by their English text.
       env: { ...process.env, ...env, LC_ALL: 'C' },
-      stdio: ['ignore', 'ignore', 'pipe'],
+      stdio: [dialogue ? 'pipe' : 'ignore', 'pipe', 'pipe'],
+      // sudo-rs would turn off the echo of whatever terminal the editor was started from.
+      detached: dialogue !== undefined,
     });
+    let stdout = '';
     let stderr = '';
-    child.stderr.setEncoding('utf8').on('data', (text: string) => (stderr += text));
-    child.on('close', (code) => resolve({ code, stderr }));
+    child.stdout?.setEncoding('utf8').on('data', (text: string) => (stdout += text));
+    child.stderr?.setEncoding('utf8').on('data', (text: string) => {
+      stderr += text;
+      const prompt = dialogue && SUDO_RS_PROMPT.exec(stderr);
+      if (!prompt) return;
+      stderr = stderr.slice(0, prompt.index);
+      void reply(child, dialogue.answer(prompt[0]));
+    });
+    // sudo may give up while the user is still typing.
+    child.stdin?.on('error', () => undefined);
+    child.on('close', (code) => resolve({ code, stdout, stderr }));
     child.on('error', () => {
       reject(
         new RewindError(
@@ -82,4 +123,12 @@ function run([program = '', ...args]: string[], env?: NodeJS.ProcessEnv): Promis
       );
     });
   });
+}
+
+/** Nothing is written unasked, so nothing is left on the pipe when the helper inherits it. */
+async function reply(sudo: ChildProcess, answer: Promise<string | undefined>): Promise<void> {
+  const line = await answer.catch(() => undefined);
+  // Closing the pipe would count as a wrong password, once for each try that is left.
+  if (line === undefined) sudo.kill('SIGKILL');
+  else sudo.stdin?.write(line);
 }

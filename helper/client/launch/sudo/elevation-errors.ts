@@ -1,4 +1,5 @@
 // Turns what sudo and pkexec say into a cause and a way out.
+import { readFileSync } from 'node:fs';
 import { RewindError } from '../../../protocol';
 
 export interface Outcome {
@@ -8,19 +9,34 @@ export interface Outcome {
 
 const PKEXEC_DISMISSED = 126;
 
+// Each has classic sudo's words, then those of sudo-rs, whose capitals vary between releases.
+const NO_RIGHTS = /not in the sudoers|not allowed to|may not run sudo|afraid I can't do that/i;
+const WRONG_PASSWORD = /incorrect password|incorrect authentication attempt/i;
+const NO_PASSWORD =
+  /(password|terminal|authentication|interaction) is required|required but not attempted|^sudo(-rs)?: timed out$/im;
+
 export function explainSudo({ stderr }: Outcome): RewindError {
   if (/no new privileges/i.test(stderr)) return noNewPrivileges('sudo');
-  if (/not in the sudoers|not allowed to|may not run sudo/.test(stderr)) {
+  if (/must be owned by uid 0 and have the setuid bit/.test(stderr)) {
+    // Older releases of sudo-rs say this under NoNewPrivs too.
+    if (hasNoNewPrivileges()) return noNewPrivileges('sudo');
+    return new RewindError(
+      'elevationUnavailable',
+      'sudo cannot work here, because it is not setuid root.',
+      'Install sudo again, or run Rewind as root.',
+    );
+  }
+  if (NO_RIGHTS.test(stderr)) {
     return new RewindError(
       'notSudoer',
       'Your account is not allowed to use sudo.',
       'Ask an administrator for sudo rights.',
     );
   }
-  if (/incorrect password/.test(stderr)) {
+  if (WRONG_PASSWORD.test(stderr)) {
     return new RewindError('wrongPassword', 'sudo did not accept the password.', 'Try again.');
   }
-  if (/password is required|terminal is required/.test(stderr)) {
+  if (NO_PASSWORD.test(stderr)) {
     return new RewindError(
       'elevationNeeded',
       'Starting Rewind’s helper needs your sudo password, and there is no terminal to ask on.',
@@ -29,6 +45,10 @@ export function explainSudo({ stderr }: Outcome): RewindError {
   }
   return didNotStart(stderr);
 }
+
+/** sudo-rs has -A only from 0.2.11. */
+export const lacksAskpass = ({ code, stderr }: Outcome): boolean =>
+  code !== 0 && /^(sudo(-rs)?: )?invalid option provided/i.test(stderr);
 
 export function explainPkexec({ code, stderr }: Outcome): RewindError {
   if (code === PKEXEC_DISMISSED) return promptCancelled();
@@ -57,6 +77,14 @@ export const promptCancelled = (): RewindError =>
     'The password prompt was cancelled, so Rewind’s helper has not started.',
     'Nothing was changed.',
   );
+
+function hasNoNewPrivileges(): boolean {
+  try {
+    return /^NoNewPrivs:\s*1$/m.test(readFileSync('/proc/self/status', 'utf8'));
+  } catch {
+    return false;
+  }
+}
 
 const noNewPrivileges = (program: string): RewindError =>
   new RewindError(
