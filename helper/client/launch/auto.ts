@@ -4,12 +4,14 @@ import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { hostname, release } from 'node:os';
 import { RewindError } from '../../protocol';
 import { NOT_THIS_MACHINE } from '../../protocol/launch';
-import { hasOption, isDesktop, type DockerInfo } from './container/docker-info';
+import { hasOption, isDesktop, isRancherOnWindows, type DockerInfo } from './container/docker-info';
 import { explainSudo } from './sudo/elevation-errors';
 
 /** Why root on this machine could not reach Docker's data, as far as a user can tell. */
 export function whyOutOfReach(socketPath: string, info: DockerInfo): string | undefined {
   if (isDesktop(info)) return 'Docker Desktop keeps its data in a virtual machine';
+  // WSL's distributions share a host name and a kernel, so nothing below would tell them apart.
+  if (isRancherOnWindows(info)) return 'Rancher Desktop keeps its data in its own WSL distribution';
   if (hasOption(info, 'rootless')) return 'the engine is rootless';
   if (isMountPoint(socketPath)) return 'Docker’s socket is mounted in from another system';
   if (info.Name !== hostname() || info.KernelVersion !== release())

@@ -11,5 +11,9 @@ export interface DockerInfo {
 
 export const isDesktop = (info: DockerInfo): boolean => info.OperatingSystem === 'Docker Desktop';
 
+/** On macOS and Linux, Rancher Desktop's virtual machine has another name. */
+export const isRancherOnWindows = (info: DockerInfo): boolean =>
+  info.OperatingSystem.startsWith('Rancher Desktop WSL');
+
 export const hasOption = (info: DockerInfo, name: 'rootless' | 'userns'): boolean =>
   info.SecurityOptions?.includes(`name=${name}`) ?? false;

@@ -8,6 +8,7 @@ import { ignoreRejection, LaunchRejected, type DockerClient } from './docker';
 import { hasOption, isDesktop } from './docker-info';
 import { packHelper } from './helper-archive';
 import { ensureImage, NAME_ANOTHER } from './image';
+import { explainWslProxy } from './wsl';
 
 export interface StartRequest {
   image: string;
@@ -63,6 +64,8 @@ export async function startHelper(
       }
     }
   }
+  const inWsl = explainWslProxy(info, docker.endpoint, failure ?? '');
+  if (inWsl) throw inWsl;
   throw new RewindError(
     'helperFailed',
     `Rewind’s helper did not start in a container of ${image}: ${failure ?? ''}`,
