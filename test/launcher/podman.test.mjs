@@ -1,8 +1,9 @@
-import { readFileSync } from 'node:fs';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { readdirSync, readFileSync } from 'node:fs';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { docker } from '../lab/daemon.mjs';
 import { PASSWORD, postgresAt } from '../lab/postgres.mjs';
 import { helperIdle, rewindError, rewindJson } from '../lab/product.mjs';
+import { connectHelper } from '../lab/rpc.mjs';
 import { attempt } from '../../scripts/shell.mjs';
 import { startPodman } from './podman.mjs';
 
@@ -89,4 +90,43 @@ test('a --rm container is never restarted, and its snapshot restores into its su
   await runBox();
   await rewindJson('restore', 'box');
   expect(await inBox('cat /data/value')).toBe('saved');
+});
+
+test('a watcher hears of each change to a container, its removal included', async () => {
+  process.env.REWIND_LAUNCHER = 'auto';
+  await rewindJson('list');
+  const socket = readdirSync('/run/db-rewind').find((name) => name.endsWith('.sock'));
+  const window = await connectHelper(`/run/db-rewind/${socket}`);
+  onTestFinished(window.close);
+  // As the editor does, it looks only when it is told to.
+  let shown;
+  let looking = Promise.resolve();
+  const look = async () =>
+    (shown = await docker('ps', '-a', '-f', 'name=watched', '--format', '{{.Names}} {{.State}}'));
+  window.connection.onNotification('rewind/changed', () => void (looking = looking.then(look)));
+  await window.call('watch', { enabled: true });
+
+  await docker(
+    ...['create', '--name=watched', '--pull=never', '--network=none', '--stop-timeout=0'],
+    ...['node:24-bookworm-slim', 'sleep', 'inf'],
+  );
+  // The helper subscribes in the background, so the first changes may come too early.
+  const renameAndBack = async () => {
+    await docker('rename', 'watched', 'other');
+    await docker('rename', 'other', 'watched');
+  };
+  await expect.poll(async () => (await renameAndBack(), shown)).toBeDefined();
+
+  for (const [command, expected] of [
+    [['start', 'watched'], /^watched running$/],
+    [['pause', 'watched'], /^watched paused$/],
+    [['unpause', 'watched'], /^watched running$/],
+    [['kill', 'watched'], /^watched (exited|stopped)$/],
+    [['rename', 'watched', 'watched-2'], /^watched-2 /],
+    [['rm', 'watched-2'], /^$/],
+  ]) {
+    await looking;
+    await docker(...command);
+    await expect.poll(() => shown, { message: command[0], timeout: 20_000 }).toMatch(expected);
+  }
 });

@@ -2,7 +2,12 @@ import { text } from 'node:stream/consumers';
 import { finished } from 'node:stream/promises';
 import type { Docker } from './client';
 
-const EVENTS = ['create', 'start', 'die', 'destroy', 'pause', 'unpause', 'rename'];
+// Docker and Podman both accept names that they do not know.
+const EVENTS = [
+  ...['create', 'start', 'die', 'destroy', 'pause', 'unpause', 'rename'],
+  // Podman's names for "die" and "destroy".
+  ...['died', 'remove'],
+];
 
 /** Reports each change to a container. Ends when Docker goes away or `signal` is aborted. */
 export async function followEvents(
