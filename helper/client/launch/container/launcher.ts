@@ -17,10 +17,17 @@ const ABANDONED_AFTER_MS = 15_000;
 const WAIT_LIMIT_MS = 60_000;
 const MAX_STARTS = 8;
 
+/** Docker 29.0 to 29.3 can list a container that is gone, with no names. Labels can be null too. */
+type Listed = Omit<ContainerInfo, 'Names' | 'Labels'> & {
+  Names: string[] | null;
+  Labels: ContainerInfo['Labels'] | null;
+};
+
 export async function findHelper(docker: DockerClient): Promise<ContainerInfo | undefined> {
   const filters = { name: [HELPER_CONTAINER] };
-  const all = await docker.request((api) => api.listContainers({ all: true, filters }));
-  return all.find(({ Names }) => Names.includes(`/${HELPER_CONTAINER}`));
+  const all: Listed[] = await docker.request((api) => api.listContainers({ all: true, filters }));
+  const found = all.find(({ Names }) => Names?.includes(`/${HELPER_CONTAINER}`));
+  return found && { ...found, Names: found.Names ?? [], Labels: found.Labels ?? {} };
 }
 
 /** Connects to the helper's container, starting or replacing it when needed. */
