@@ -53,7 +53,7 @@ describe('covered', () => {
 
   test('Postgres 18 with a volume left at the old path', async () => {
     const db = await runPostgres('eighteen', { image: 'postgres:18' });
-    expect((await roundTrip(db)).mounts).toEqual(['/var/lib/postgresql', PGDATA]);
+    expect((await roundTrip(db)).mounts).toEqual(['/var/lib/postgresql']);
   });
 
   test('Bitnami’s layout', async () => {
@@ -112,7 +112,7 @@ describe('covered', () => {
 });
 
 describe('bind mounts', () => {
-  test('a data directory is covered, with its snapshots beside it and out of git', async () => {
+  test('a data directory is covered, with its snapshots outside the project', async () => {
     const project = folder('project');
     await sh('cd "$1"; git init -q; echo /data/ >.git/info/exclude; mkdir notes', project);
     const db = await runPostgres('bound', {
@@ -124,7 +124,7 @@ describe('bind mounts', () => {
     expect((await rewindJson('bound')).skipped).toEqual([
       { destination: '/notes', reason: expect.stringContaining('rewind.mounts') },
     ]);
-    expect(await run('ls', ['-A', project])).toContain('.rewind');
+    expect(await run('ls', ['-A', project])).toBe('.git\ndata\nnotes');
     expect(await sh('git -C "$1" status --porcelain 2>&1', project)).toBe('');
     expect(await startedAt('app')).toBe(appStarted);
     expect((await rewindError('snapshot', 'app')).code).toBe('noData');

@@ -39,7 +39,7 @@ function watch(object, name, describe = () => '') {
 
 if (process.argv[2] === 'start') process.execArgv.push('--require', __filename);
 if (process.argv[2] === 'serve') {
-  for (const name of ['rename', 'unlink', 'mkdir', 'open'])
+  for (const name of ['rename', 'unlink', 'mkdir', 'rmdir', 'open'])
     watch(fs.promises, name, (...paths) => paths.join(' '));
 
   const { dlopen } = process;

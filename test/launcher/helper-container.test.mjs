@@ -185,7 +185,7 @@ describe('bind-mounted data', () => {
   test('a new helper deletes the snapshots of a container that is gone', async () => {
     await stopHelper();
     const { id } = (await rewindJson('list', 'anew'))[0];
-    const trees = () => sh('ls "$1/real/.rewind/trees"', base);
+    const trees = () => sh('ls "$1/.rewind/trees"', process.env.REWIND_LAB);
     expect(await trees()).toContain(id);
     await rewindJson('delete', 'anew', id);
     await expect.poll(trees).not.toContain(id);

@@ -141,7 +141,12 @@ test('as root it trusts no Docker socket that a user owns or serves', async () =
 
 test('nobody else can read the store, or a snapshot root in the user’s own project', async () => {
   const project = `${dockerHost.filesystem.path}/project`;
-  await sh('install -d -o developer "$1" "$1/data"; chmod 755 "$2"', project, dockerHost.dataRoot);
+  // A mount of its own, so that the snapshots have no place but in it.
+  await sh(
+    'install -d -o developer "$1" "$1/data"; mount --bind "$1" "$1"; chmod 755 "$2"',
+    project,
+    dockerHost.dataRoot,
+  );
   await (
     await runFiles('box', {
       volumes: [`${project}/data:/data`],

@@ -21,6 +21,9 @@ beforeEach(async () => {
 });
 afterEach(() => expect(describeTree(canary)).toEqual(untouched));
 
+/** A mount of its own, so that its snapshots have no place but in it, within the user's reach. */
+const mountProject = () => sh('mkdir -p "$1/data"; mount --bind "$1" "$1"', `${here}/project`);
+
 test('a system directory, a home or a project’s root is never swapped, whatever a label says', async () => {
   const { home } = await addUser('resident');
   await sh(
@@ -105,7 +108,7 @@ test('a mount inside a volume is refused', async () => {
 });
 
 test('a snapshot root that the user has replaced is not used, written to or emptied', async () => {
-  await sh('mkdir -p "$1/project/data"', here);
+  await mountProject();
   const sideRoot = `${here}/project/.rewind`;
   const box = await runFiles('bound', { volumes: [`${here}/project/data:/data`], args: LABEL });
   await box.write('saved');
@@ -134,7 +137,8 @@ test('a snapshot root that the user has replaced is not used, written to or empt
 test.each(['ln -s "$2/file" "$1"', 'mkfifo "$1"'])(
   'a snapshot root’s .gitignore is never written through: %s',
   async (script) => {
-    await sh('mkdir -p "$1/project/data" "$1/project/.rewind"', here);
+    await mountProject();
+    fs.mkdirSync(`${here}/project/.rewind`);
     const ignore = `${here}/project/.rewind/.gitignore`;
     await sh(script, ignore, canary);
     await runFiles('ignoring', { volumes: [`${here}/project/data:/data`], args: LABEL });

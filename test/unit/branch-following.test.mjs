@@ -1,10 +1,11 @@
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, realpathSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { onOpen, onSwitch } from '../../extension/branches/branch-states';
 import { followedIn } from '../../extension/branches/followed';
 import { HeadTracker } from '../../extension/branches/head-tracker';
 import { buildCatalog } from '../../extension/model/catalog';
+import { Workplace } from '../../helper/client/compose/workplace';
 import { tempFolder, thrownBy } from './support.mjs';
 
 describe('HEAD', () => {
@@ -87,20 +88,32 @@ describe('with states saved for main and café', () => {
   });
 });
 
-describe('in /src/shop', () => {
-  const service = (project, name) => ({
-    name: `${project}-${name}-1`,
-    owner: `${project}/${name}`,
+describe('in a project’s folder', () => {
+  const service = (project, folder) => ({
+    name: `${project}-db-1`,
+    owner: `${project}/db`,
     project,
-    service: name,
-    folder: `/src/${project}`,
+    service: 'db',
+    folder,
   });
-  const containers = [
-    service('blog', 'db'),
-    service('shop', 'db'),
-    { name: 'lone', owner: 'lone' },
-  ];
-  const catalog = buildCatalog({ containers, snapshots: [] }, []);
+
+  /** `seenAs` is the host's path of the folder, for an editor that runs in a container. */
+  function follow(setting, seenAs) {
+    const base = realpathSync(tempFolder());
+    for (const path of ['blog', 'shop/.git', 'shop/fix/.git'])
+      mkdirSync(join(base, path), { recursive: true });
+    const containers = [
+      service('blog', `${seenAs ?? base}/blog`),
+      service('fix', `${seenAs ?? base}/shop/fix`),
+      service('shop', `${seenAs ?? base}/shop`),
+      { name: 'lone', owner: 'lone' },
+    ];
+    const own = seenAs && { mounts: [{ source: seenAs, destination: base }] };
+    const catalog = buildCatalog({ containers, snapshots: [] }, [
+      new Workplace(`${base}/shop`, own, {}),
+    ]);
+    return followedIn(catalog, `${base}/shop`, setting).map(({ selector }) => selector);
+  }
 
   test.each([
     [[], [{ project: 'shop' }]],
@@ -110,12 +123,11 @@ describe('in /src/shop', () => {
       [{ container: 'blog-db-1' }, { container: 'lone' }],
     ],
   ])('the setting %j follows %j', (setting, selectors) => {
-    expect(followedIn(catalog, '/src/shop', setting).map(({ selector }) => selector)).toEqual(
-      selectors,
-    );
+    expect(follow(setting)).toEqual(selectors);
+    expect(follow(setting, '/Users/ada/src')).toEqual(selectors);
   });
 
   test('a name that means nothing is an error, not a branch left unsaved in silence', () => {
-    expect(thrownBy(() => followedIn(catalog, '/src/shop', ['dv'])).code).toBe('containerNotFound');
+    expect(thrownBy(() => follow(['dv'])).code).toBe('containerNotFound');
   });
 });

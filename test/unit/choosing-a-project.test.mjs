@@ -1,5 +1,4 @@
 import { expect, test } from 'vitest';
-import { chooseByFolder } from '../../helper/client/candidates';
 import { ownerOf } from '../../helper/daemon/discovery/owner';
 import { requireContainer, requireProject } from '../../helper/daemon/discovery/resolve';
 import { container, thrownBy } from './support.mjs';
@@ -24,29 +23,6 @@ const service = (project, name, { number = '1', ...fields } = {}) =>
   });
 
 test.each([
-  ['its own folder', '/src/shop', 'shop'],
-  ['a folder inside it', '/src/shop/app/models', 'shop'],
-  ['the nearer of two above', '/src/shop/admin/app', 'admin'],
-  ['the only one below', '/other', 'blog'],
-  ['none, with several below', '/src', undefined],
-  ['none, from a folder whose name only starts alike', '/src/shop2', undefined],
-  ['none, where two share a folder', '/twins', undefined],
-])('by folder: %s', (_, folder, chosen) => {
-  const folders = {
-    shop: '/src/shop',
-    admin: '/src/shop/admin',
-    blog: '/other/blog',
-    a: '/twins',
-    b: '/twins',
-  };
-  const candidates = [
-    ...Object.entries(folders).map(([ref, at]) => ({ ref, folder: at })),
-    { ref: 'nowhere' },
-  ];
-  expect(chooseByFolder(candidates, folder)?.ref).toBe(chosen);
-});
-
-test.each([
   ['a plain container', {}, 'db'],
   ['a service', { project: 'shop', service: 'pg', oneoff: 'False' }, 'shop/pg'],
   [
@@ -58,6 +34,11 @@ test.each([
   ['an image that Compose built', { project: 'shop', service: 'pg', version: '5.0.0' }, 'db'],
 ])('the snapshots of %s belong to its owner', (_, labels, owner) => {
   expect(ownerOf(container({ labels: composeLabels(labels) })).owner).toBe(owner);
+});
+
+test('a project’s label alone groups a container, which stays its own owner', () => {
+  const labels = composeLabels({ project: 'supa' });
+  expect(ownerOf(container({ labels }))).toMatchObject({ owner: 'db', project: 'supa' });
 });
 
 const ALL = [
