@@ -57,7 +57,10 @@ function tiesOf(containers: ContainerInfo[], workplaces: Workplace[]): (of: Cont
     const foldersWhere = (holds: (each: Workplace) => boolean): string[] =>
       workplaces.filter(holds).map(({ folder }) => folder);
     return {
-      meantIn: foldersWhere(isMeant),
+      // Without a Compose file, the helper may know of more projects below than have data.
+      meantIn: foldersWhere(
+        (each) => isMeant(each) && (each.project !== undefined || !each.hasBelow(container)),
+      ),
       belongsTo: foldersWhere((each) => isMeant(each) || each.hasBelow(container)),
     };
   };

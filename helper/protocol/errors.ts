@@ -47,6 +47,8 @@ export interface Candidate {
 
 export interface ErrorDetails {
   candidates?: Candidate[];
+  /** With candidates for a service: every Compose project that has containers. */
+  projects?: string[];
   /** The end of the database's log. */
   log?: string;
   errno?: string;

@@ -11,7 +11,7 @@ import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs'
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { sh } from '../../scripts/shell.mjs';
-import { asService, idle, inFolder, touchedBy, writeFiles } from './support.mjs';
+import { asService, idle, inFolder, manifestsOf, touchedBy, writeFiles } from './support.mjs';
 
 const dockerHost = useDockerHost();
 const PGDATA = '/var/lib/postgresql/data';
@@ -144,6 +144,24 @@ describe('two databases on one volume', () => {
     expect([await rows(a), await rows(b)]).toEqual([[1], [1]]);
   });
 
+  test('a data directory with a folder called as the subpath is not taken for a whole volume', async () => {
+    const single = await runPostgres('single');
+    await single.query('CREATE TABLE t AS SELECT 7 AS n');
+    await rewindJson('snapshot', 'single', 'base');
+    await docker('volume', 'create', 'later');
+    await sh('cd "$1"; mkdir base; echo kept >other', inVolume('later'));
+    const moved = await runPostgres('moved', { args: part('later', 'base') });
+    await helperIdle();
+    // As a release before 0.4 wrote it.
+    const [{ path, manifest }] = manifestsOf(dockerHost, 'single');
+    fs.writeFileSync(path, JSON.stringify({ ...manifest, leftOut: undefined }));
+    await rewindJson('restore', 'moved', 'base', '--from', 'single');
+    expect([await rows(moved), fs.readdirSync(inVolume('later')).sort()]).toEqual([
+      [7],
+      ['base', 'other'],
+    ]);
+  });
+
   test('by two folders of one mount: one alone is refused, and the project is not', async () => {
     await docker(
       'run',
@@ -175,6 +193,7 @@ describe('two databases on one volume', () => {
     });
     expect(await y.query('GET', 'key')).toBe('later');
     const restored = await rewindJson('restore', '--project', 'folders', 'all');
+    expect(restored.warnings).toEqual([expect.stringMatching(/^yy also keeps.*goes back with it/)]);
     expect(touchedBy(restored)).toEqual(['xx restarted', 'yy restarted']);
     expect([await x.query('GET', 'key'), await y.query('GET', 'key')]).toEqual([null, null]);
   });
@@ -275,6 +294,26 @@ describe('a project', () => {
       'saved',
       ['.git'],
     ]);
+  });
+
+  test('a volume that has since been filled with source is not replaced, by a restore, an undo or an import', async () => {
+    await runFiles('web', { volumes: ['html:/var/www/html'] });
+    await rewindJson('snapshot', 'web', 'base');
+    await rewindJson('restore', 'web', 'base');
+    const archive = `${scratchFolder('archive')}/base.tar.gz`;
+    await rewindJson('export', 'web', 'base', archive);
+    writeFiles(inVolume('html'), { 'index.php': 'work' });
+    for (const command of [
+      ['restore', 'web'],
+      ['undo', 'web'],
+      ['import', 'web', archive, 'again'],
+    ]) {
+      expect(await rewindError(...command)).toMatchObject({
+        code: 'unsafe',
+        message: expect.stringContaining('now a volume of source code'),
+      });
+    }
+    expect((await rewindJson('diff', 'web', 'base')).added).toBe(1);
   });
 
   test('a job on a database’s image does not block it, and a profile that is down is named', async () => {

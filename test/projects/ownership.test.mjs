@@ -88,7 +88,7 @@ test('a second worktree’s stack is told where the snapshot is, and takes it wi
     { name: 'whole' },
     { name: 'seeded' },
   ]);
-  expect((await feature.error('restore', 'db', '--from', 'nobody')).hint).toContain(
+  expect((await feature.error('restore', 'db', 'typo', '--from', 'nobody')).hint).toContain(
     'db-rewind list',
   );
 });
@@ -136,6 +136,9 @@ test('two projects of one name neither use, replace nor delete each other’s sn
   expect((await rewindError('delete', 'docker/db', 'seeded')).code).toBe('ambiguousTarget');
   await blog.json('delete', 'db', 'seeded');
   const again = await seed(shop, 'again', 'other');
+  expect((await shop.error('undo', 'db')).hint).toContain(
+    `undo point from the folder ${blog.folder}`,
+  );
   await shop.json('restore', 'db', 'seeded');
   expect(await again.read()).toBe('shop');
 });

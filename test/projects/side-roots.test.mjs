@@ -6,6 +6,7 @@ import { docker } from '../lab/daemon.mjs';
 import { makeFilesystem } from '../lab/filesystem.mjs';
 import { helperIdle, rewind, rewindJson } from '../lab/product.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
+import { addUser } from '../lab/users.mjs';
 import { run, sh } from '../../scripts/shell.mjs';
 import { asService, keepBeside, writeFiles } from './support.mjs';
 
@@ -80,6 +81,19 @@ test('they are found in a project that was renamed before they were moved', asyn
   keepBeside(dockerHost, 'early/db');
   await renameAndRestore('early', `${top}/early`);
   expect(await rootsUnder(top)).toEqual([]);
+});
+
+test('a home is no project, whatever lies in it, and a data folder may have any name', async () => {
+  const { home } = await addUser('ada');
+  await sh('mount --bind "$1" "$1"; touch "$1/package.json"', home);
+  writeFiles(`${home}/blog/var`, { '_data/authors.yml': '' });
+  expect(await save(await runProject('blog', `${home}/blog`, '-l', 'rewind.standby=off'))).toEqual(
+    [],
+  );
+  await rewind(['helper', 'stop']);
+  keepBeside(dockerHost, 'blog/db');
+  await rewindJson('restore', 'blog');
+  expect(await rootsUnder(home)).toEqual([`${home}/.rewind`]);
 });
 
 test('an empty one that an earlier release left is removed, and a stranger’s is not', async () => {

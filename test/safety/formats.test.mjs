@@ -48,7 +48,7 @@ test('damaged and newer manifests are reported, never deleted, and the others wo
     fs.writeFileSync(fileOf(name), change(fs.readFileSync(fileOf(name), 'utf8')));
   edit('cut', (text) => text.slice(0, -40));
   edit('garbage', () => '\0\0\0');
-  edit('future', (text) => text.replace('"format": 1', '"format": 3'));
+  edit('future', (text) => text.replace('"format": 1', '"format": 2'));
   edit('good', (text) => text.replace('{', '{ "addedLater": true,'));
   await rewind(['helper', 'stop']);
 

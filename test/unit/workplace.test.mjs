@@ -81,6 +81,8 @@ describe('the candidate that a folder means', () => {
     'src/blog/.git/HEAD': '',
     'src/blog/.devcontainer/compose.yml': '',
     'src/blog/docker/dev.yml': '',
+    'src/blog/ops/compose.yml': '',
+    'src/shop/twin/compose.yml': 'name: shop',
     'loose/one/file': '',
     'loose/two/file': '',
   };
@@ -94,6 +96,9 @@ describe('the candidate that a folder means', () => {
     ['one that was started with -p', 'src/shop', { ci: 'src/shop' }, 'ci'],
     ['none of two such', 'src/shop', { a: 'src/shop', b: 'src/shop' }, undefined],
     ['its own from before a move', 'src/shop', { shop: 'gone/shop' }, 'shop'],
+    ['its own in a subfolder, from before a move', 'src/blog/ops', { ops: 'gone/blog/ops' }, 'ops'],
+    ['no namesake whose folder is gone', 'src/blog/ops', { ops: 'gone/shop/ops' }, undefined],
+    ['no namesake in the same checkout', 'src/shop/twin', { shop: 'src/shop' }, undefined],
     ['no namesake in another folder', 'src/shop', { shop: 'src/shop2' }, undefined],
     ['the stack that a worktree’s file names', 'src/shop/fix', { shop: 'src/shop' }, 'shop'],
     ['not that of another repository', 'src/fork', { shop: 'src/shop' }, undefined],
@@ -116,6 +121,16 @@ describe('the candidate that a folder means', () => {
       folder: join(base, at),
     }));
     expect(new Workplace(join(base, folder), undefined, {}).choose(candidates)?.ref).toBe(chosen);
+  });
+
+  test('is the same for every verb, and never another stack while its own is up', () => {
+    const folder = join(tree(FILES), 'src/shop');
+    const workplace = new Workplace(folder, undefined, {});
+    const dev = { ref: 'dev/db', project: 'dev', folder };
+    const gone = { ref: 'shop/db', project: 'shop', folder, removed: true };
+    expect(workplace.choose([gone, dev], ['dev'])).toBe(dev);
+    expect(workplace.choose([dev], ['dev', 'shop'])).toBeUndefined();
+    expect(workplace.choose([gone, dev], ['dev', 'shop'])).toBe(gone);
   });
 
   test('is named after the link that the shell went through, as Compose names it', () => {

@@ -9,13 +9,13 @@ export async function chooseCandidate(
   folder: string,
   peersOf: (id: string) => Promise<Peer[]>,
 ): Promise<Candidate> {
-  const { candidates = [] } = error.details;
+  const { candidates = [], projects } = error.details;
   const workplace = new Workplace(folder, await findOwnContainer(peersOf));
-  const chosen = workplace.choose(candidates);
+  const chosen = workplace.choose(candidates, projects);
   if (chosen) return chosen;
 
   const { project } = workplace;
-  const own = candidates.filter((each) => workplace.choose([each]));
+  const own = candidates.filter((each) => workplace.choose([each], projects));
   if (!project || own.length > 1 || (candidates.length === 0 && selector.project === undefined))
     throw error;
   const source = {

@@ -1,7 +1,7 @@
 // Which Compose project a client's folder means. The helper cannot say, because it is never told a
 // client's paths: it offers candidates, and the client chooses.
-import { existsSync, realpathSync } from 'node:fs';
-import { basename, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { existsSync, realpathSync, statSync } from 'node:fs';
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import type { Candidate, Peer } from '../../protocol';
 import { checkoutOf, repositoryOf } from '../git';
 import { seenFrom } from './own-container';
@@ -37,15 +37,26 @@ export class Workplace {
     this.home = this.project?.folder && canonical(this.project.folder);
   }
 
-  /** The one that is meant here, if any is. Of equals, the first. */
-  choose(candidates: Candidate[]): Candidate | undefined {
-    const placed = candidates.map((candidate) => ({
-      candidate,
-      folder: this.locate(candidate.folder),
-    }));
-    const found = [this.byName(placed), this.ofDevContainer(placed), this.byFolder(placed)];
-    const best = found.find((each) => each.length > 0)?.map(({ candidate }) => candidate) ?? [];
-    return best.every(({ ref }) => ref === best[0]?.ref) ? best[0] : undefined;
+  /**
+   * The one that is meant here, if any is. `projects` are all that have containers, candidates or
+   * not. What has a container comes first, so that every verb means the same project.
+   */
+  choose(candidates: Candidate[], projects: string[] = []): Candidate | undefined {
+    const isUp = this.project !== undefined && projects.includes(this.project.name);
+    const [best = []] = [false, true]
+      .map((removed) =>
+        candidates
+          .filter((each) => (each.removed ?? false) === removed)
+          .map((candidate) => ({ candidate, folder: this.locate(candidate.folder) })),
+      )
+      .flatMap((placed) => [
+        this.byName(placed),
+        this.ofDevContainer(placed),
+        isUp ? [] : this.byFolder(placed),
+      ])
+      .filter((each) => each.length > 0);
+    const [first, ...rest] = best.map(({ candidate }) => candidate);
+    return rest.every(({ ref }) => ref === first?.ref) ? first : undefined;
   }
 
   /** Whether a project's folder lies further down in this checkout, as in a monorepo. */
@@ -65,20 +76,13 @@ export class Workplace {
       ({ candidate }) => name !== undefined && candidate.project === name,
     );
     const own = named.filter(({ folder }) => folder !== undefined && folder === this.home);
-    // A name that was given on purpose may stand for a stack that another checkout started.
-    const shared = named.filter(
-      ({ candidate: { removed }, folder }) =>
-        !removed &&
-        (namedBy === 'variable' ||
-          (namedBy === 'file' && folder !== undefined && this.sharesRepository(folder))),
-    );
-    // A folder that is not here has been moved, or is on another machine.
-    const unplaced = named.filter(
-      ({ candidate, folder }) => folder === undefined && !this.isKnownElsewhere(candidate),
-    );
-    const isUp = ({ candidate }: Placed): boolean => !candidate.removed;
-    const tiers = [own.filter(isUp), shared, own, unplaced.filter(isUp), unplaced];
-    return tiers.find((each) => each.length > 0) ?? [];
+    if (own.length > 0) return own;
+    return named.filter(({ candidate, folder }) => {
+      // A name that was given on purpose may stand for a stack that another checkout started.
+      if (namedBy === 'variable') return true;
+      if (folder === undefined) return this.mayBeOwn(candidate);
+      return namedBy === 'file' && !candidate.removed && this.isTwinOf(folder);
+    });
   }
 
   /** The tools for Dev Containers name a project by rules of their own. */
@@ -118,35 +122,50 @@ export class Workplace {
       ({ folder }) => contains(folder, here) && contains(home ?? folder, folder),
     );
     const nearest = Math.max(...above.map(({ folder }) => folder.length));
-    const best =
-      above.length > 0 || project
-        ? above.filter(({ folder }) => folder.length === nearest)
-        : known.filter(({ folder }) => contains(here, folder));
-    const up = best.filter(({ candidate }) => !candidate.removed);
-    return up.length > 0 ? up : best;
+    return above.length > 0 || project
+      ? above.filter(({ folder }) => folder.length === nearest)
+      : known.filter(({ folder }) => contains(here, folder));
   }
 
   private locate(folder?: string): string | undefined {
     if (folder === undefined) return undefined;
     const local = (this.container && seenFrom(this.container, folder)) ?? folder;
-    return isAbsolute(local) && existsSync(local) ? canonical(local) : undefined;
+    return isAbsolute(local) && exists(local) ? canonical(local) : undefined;
   }
 
-  /** In a container that mounts this project from the host, a folder that it does not is another's. */
-  private isKnownElsewhere({ project, folder }: Candidate): boolean {
-    const { container, here } = this;
-    if (!container || folder === undefined || project === container.project) return false;
+  /** A folder that is not here may be this project's before a move, or on the engine's machine. */
+  private mayBeOwn({ project, folder }: Candidate): boolean {
+    const { container, here, checkout, home = here } = this;
+    if (folder === undefined || project === container?.project) return true;
+    // In a container that mounts this project from the host, a folder that it does not is another's.
+    const isMounted = container?.mounts.some(
+      ({ source, destination }) => contains(destination, here) && !source.endsWith('/_data'),
+    );
+    if (isMounted) return false;
+    if (this.project?.namedBy !== 'folder') return true;
+    // Many projects have a folder such as "docker", so the way to it must be the same too.
+    const way = relative(dirname(checkout ?? home), home).split(sep);
     return (
-      seenFrom(container, folder) === undefined &&
-      container.mounts.some(
-        ({ source, destination }) => contains(destination, here) && !source.endsWith('/_data'),
-      )
+      folder.split(/[\\/]/).slice(-way.length).join().toLowerCase() === way.join().toLowerCase()
     );
   }
 
-  private sharesRepository(folder: string): boolean {
-    const own = repositoryOf(this.here);
-    return own !== undefined && own === repositoryOf(folder);
+  /** Whether that is this project's folder in another worktree of its repository. */
+  private isTwinOf(folder: string): boolean {
+    const { here, checkout, home = here } = this;
+    const theirs = checkoutOf(folder);
+    if (!checkout || !theirs || relative(theirs, folder) !== relative(checkout, home)) return false;
+    const repository = repositoryOf(here);
+    return repository !== undefined && repository === repositoryOf(folder);
+  }
+}
+
+/** A folder that this user may not enter is there all the same. */
+function exists(path: string): boolean {
+  try {
+    return statSync(path, { throwIfNoEntry: false }) !== undefined;
+  } catch (error) {
+    return (error as NodeJS.ErrnoException).code === 'EACCES';
   }
 }
 

@@ -4,7 +4,6 @@ import { RewindError } from '../../protocol';
 import { isAnonymous } from '../docker/containers';
 import { generic } from '../engines/generic';
 import { Evidence } from '../engines/recognise';
-import type { Manifest } from '../store/manifest';
 import { isWithin } from '../util/paths';
 import { mountsUsing } from './attached-containers';
 import {
@@ -18,7 +17,7 @@ import { otherDataPathsOf, type Examined } from './examine';
 import { SINGLE_FILE } from './host-path';
 import type { PlacedMount } from './mounted-files';
 import { projectOf } from './owner';
-import { holdsWholeVolume } from './saved-files';
+import { holdsWholeVolume, type Holding } from './saved-files';
 import { contentsOf, type Contents } from './volume-contents';
 
 export const MOUNTS_LABEL = 'rewind.mounts';
@@ -45,15 +44,14 @@ export interface Verdict {
   skipped?: Skipped;
   /** For a volume that no server and no label has asked for. */
   contents?: Contents;
+  /** Left out for what it is. Otherwise, only for not being asked for. */
+  isSpared?: boolean;
 }
 
 export interface Coverage {
   mounts: DataMount[];
   skipped: Skipped[];
 }
-
-/** What a restore or an import is about to put in place. */
-export type Holding = Pick<Manifest, 'id' | 'mounts' | 'leftOut'>;
 
 export async function judgeMounts(
   discovery: DiscoveryContext,
@@ -94,7 +92,8 @@ export async function judgeMounts(
     if (what === undefined) return { mount, contents };
     // Images declare volumes that stay empty.
     const isUnused = isAnonymous(volume) && (await files.list(destination)).length === 0;
-    return skip(withLabelHint(database, destination, what), !isUnused);
+    const isSpared = others.length > 0 || contents !== undefined;
+    return { ...skip(withLabelHint(database, destination, what), !isUnused), isSpared };
   };
   return Promise.all(files.mounts.map(judge));
 }
@@ -113,11 +112,19 @@ export async function locateMounts(
 ): Promise<Coverage> {
   let mounts: DataMount[] = [];
   const wholeVolumes: string[] = [];
-  for (const { mount, skipped } of verdicts) {
+  for (const { mount, skipped, isSpared } of verdicts) {
     const { destination, hostPath, top, unreachable, writable } = mount;
     const isHeld =
       mount.type === 'volume' && held?.mounts.some((each) => each.destination === destination);
     if (skipped && !(isHeld && hostPath && writable)) continue;
+    const isWhole = isHeld === true && held?.leftOut === undefined;
+    if (skipped && isSpared && !isWhole) {
+      throw new RewindError(
+        'unsafe',
+        `Rewind will not replace ${destination} of ${database.container.name}: it is now ${skipped.reason}.`,
+        'Or take a new snapshot, which leaves it out.',
+      );
+    }
     if (hostPath === undefined || top === undefined || !writable)
       throw unsupported(
         database,
@@ -128,7 +135,6 @@ export async function locateMounts(
     const place = isWider ? { top, hostPath: top, subpath: undefined } : { top, hostPath };
     if (isWider) wholeVolumes.push(top);
     if (mounts.some((other) => other.hostPath === place.hostPath)) continue;
-    const isWhole = isHeld === true && held?.leftOut === undefined;
     mounts.push(await locate(discovery, database, { ...mount, ...place }, isWhole));
   }
   mounts = mounts.filter(

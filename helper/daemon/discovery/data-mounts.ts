@@ -82,7 +82,7 @@ export async function locate(
         : `Give the data a folder of its own, or a named volume (-v name:${destination}).`,
     );
   }
-  using parent = await Directory.open(dirname(top));
+  using parent = await Directory.open(dirname(isVolume ? top : hostPath));
   using live = await Directory.open(hostPath);
   const inside = hostMounts.find(({ path }) => isWithin(path, hostPath));
   if (inside) {

@@ -7,12 +7,13 @@ import { readMounts } from '../store/filesystem';
 import { lockKey } from '../store/locks';
 import { newId, type Store } from '../store/store';
 import { findAttached, type AttachedContainer } from './attached-containers';
-import { chooseMounts, type Holding } from './coverage';
+import { chooseMounts } from './coverage';
 import type { DataMount, DiscoveryContext } from './data-mounts';
 import { examine, type Examined } from './examine';
 import { ownerOf, type Owner } from './owner';
 import { coverProject, withWayRound, type Holdings, type Target } from './project';
 import { checkSelector, requireContainer, requireProject } from './resolve';
+import type { Holding } from './saved-files';
 
 export type { Target } from './project';
 

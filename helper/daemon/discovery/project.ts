@@ -10,12 +10,12 @@ import {
   MOUNTS_LABEL,
   withLabelHint,
   type Coverage,
-  type Holding,
   type Verdict,
 } from './coverage';
 import { unsupported, type DiscoveryContext } from './data-mounts';
 import { asPlainFiles, type Examined } from './examine';
 import { ownerOf, type Owner } from './owner';
+import type { Holding } from './saved-files';
 
 /** A container with what is covered of it. One whose data is being saved or restored has mounts. */
 export interface Target extends Owner, Coverage {

@@ -101,13 +101,16 @@ function noSuchContainer(ref: string, known: Known[], namesake?: Candidate): Rew
     })),
     ...(namesake ? [namesake] : []),
   ]);
+  const projects = [
+    ...new Set(known.flatMap(({ project, removed }) => (!removed && project) || [])),
+  ];
   const refs = refsOf(candidates).join(', ');
   if (refsOf(candidates).length > 1) {
     return new RewindError(
       'ambiguousTarget',
       `"${ref}" could be any of: ${refs}.`,
       'Give one of those, or run this from the project’s folder.',
-      { candidates },
+      { candidates, projects },
     );
   }
   const names = [...new Set(known.map(({ container }) => container))].sort();
@@ -118,6 +121,7 @@ function noSuchContainer(ref: string, known: Known[], namesake?: Candidate): Rew
       : 'Docker has no containers. Start your database, then try again.';
   return new RewindError('containerNotFound', `There is no container "${ref}".`, hint, {
     candidates,
+    projects,
   });
 }
 

@@ -1,9 +1,11 @@
 import { join } from 'node:path';
 import type { Container, Mount } from '../docker/containers';
-import { ifPresent } from '../store/directory';
+import { isMarked } from '../engines/recognise';
+import { engineNamed } from '../engines/registry';
+import { Directory, ifPresent } from '../store/directory';
 import type { Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
-import { openTree, treeHasFolder, type TreeSet } from '../store/tree-set';
+import { openTree, type TreeSet } from '../store/tree-set';
 import { MountedFiles, type PlacedMount } from './mounted-files';
 
 /** A snapshot's files, or those of a copy of it, at the paths where a container would see them. */
@@ -23,13 +25,23 @@ export async function savedFiles(
   return new MountedFiles(placed);
 }
 
+/** What a restore or an import is about to put in place. */
+export type Holding = Pick<Manifest, 'id' | 'mounts' | 'leftOut'> &
+  Partial<Pick<Manifest, 'engine' | 'dataPath'>>;
+
 /** Before release 0.4, the tree of a subpath mount was a copy of all of its volume. */
 export async function holdsWholeVolume(
   store: Store,
-  manifest: Pick<Manifest, 'id' | 'mounts'>,
-  { destination, subpath }: Mount,
+  held: Holding,
+  mount: Mount,
 ): Promise<boolean> {
-  const index = manifest.mounts.findIndex((each) => each.destination === destination);
-  if (subpath === undefined || index < 0 || manifest.mounts[index]?.subpath) return false;
-  return treeHasFolder(store, manifest, index, subpath);
+  const { mounts, leftOut, engine, dataPath } = held;
+  const index = mounts.findIndex(({ destination }) => destination === mount.destination);
+  if (!mount.subpath || leftOut !== undefined || index < 0 || mounts[index]?.subpath) return false;
+  using tree = await ifPresent(openTree(store, held, index));
+  using part = tree && (await ifPresent(Directory.open(join(tree.path, mount.subpath))));
+  if (!tree || !part || !engine || !dataPath) return part !== undefined;
+  // A data directory may have a folder of that very name, as every MySQL has "mysql".
+  const asItIs = new MountedFiles([{ ...mount, hostPath: tree.path }]);
+  return !(await isMarked(engineNamed(engine), asItIs, dataPath));
 }

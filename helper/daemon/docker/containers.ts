@@ -90,7 +90,7 @@ export async function listContainers(docker: Docker): Promise<ContainerSummary[]
       image: raw.Image,
       state: stateOf(raw.State),
       labels: { ...raw.Labels },
-      mounts: mountsOf(raw.Mounts as RawMount[] | null),
+      mounts: mountsOf(raw.Mounts),
       networkOf: /^container:(.+)/.exec(
         (raw as Partial<typeof raw>).HostConfig?.NetworkMode ?? '',
       )?.[1],
@@ -122,7 +122,7 @@ function containerOf(raw: Dockerode.ContainerInspectInfo): Container {
     Target: string;
     VolumeOptions?: { Subpath?: string };
   }[];
-  const mounts = mountsOf(raw.Mounts as RawMount[] | null).map((mount) => ({
+  const mounts = mountsOf(raw.Mounts).map((mount) => ({
     ...mount,
     subpath: tidySubpath(
       subpaths.find(({ Target }) => tidy(Target) === mount.destination)?.VolumeOptions?.Subpath,

@@ -3,7 +3,7 @@
 //
 // It needs no journal. A manifest first names both places, then the trees are renamed, and then it
 // names the new place alone. So it opens at every moment, and the next helper carries on.
-import { dirname } from 'node:path';
+import { dirname, join } from 'node:path';
 import { emptyTrashNow } from '../catalog/trash';
 import type { Context } from '../context/context';
 import { readCatalog } from '../store/catalog';
@@ -87,11 +87,12 @@ async function movesOf(store: Store, manifest: Manifest, sightings: Sightings): 
   const { id, mounts, folder } = manifest;
   const seenIn = [...sightings].filter(([, ids]) => ids.includes(id)).map(([root]) => root);
   const moves: Move[] = [];
-  for (const [index, { depot, movingFrom }] of mounts.entries()) {
+  for (const [index, { depot, movingFrom, hostPath }] of mounts.entries()) {
     if (depot === MAIN_ROOT) continue;
     for (const from of [movingFrom ?? [], depot, seenIn].flat()) {
       if (!(await holdsTree(store, from, id, index))) continue;
-      const to = await betterRoot(from, folder);
+      const to =
+        hostPath === undefined && (await isInVolume(from)) ? from : await betterRoot(from, folder);
       if (from !== depot || to !== depot || movingFrom) moves.push({ index, from, to });
       break;
     }
@@ -99,12 +100,15 @@ async function movesOf(store: Store, manifest: Manifest, sightings: Sightings): 
   return moves;
 }
 
+/** Beside a volume's own directory, a tree waits to be copied to the store. */
+async function isInVolume(root: string): Promise<boolean> {
+  using data = await ifPresent(Directory.open(join(dirname(root), '_data')));
+  return data !== undefined;
+}
+
 /** Only ever a higher one, because helpers may differ in how high they can see. */
 async function betterRoot(root: string, projectFolder?: string): Promise<string> {
   const parent = dirname(root);
-  using folder = await Directory.open(parent);
-  // Beside a volume's own directory, it waits to be copied to the store.
-  if (await ifPresent(folder.stat('_data'))) return root;
   const { path } = await chooseSideRoot(parent, projectFolder);
   return isWithin(parent, dirname(path)) ? path : root;
 }

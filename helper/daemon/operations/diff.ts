@@ -4,10 +4,10 @@ import { describeOne } from '../catalog/describe';
 import { openSnapshot, type OpenSnapshot } from '../catalog/reading';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import type { Holding } from '../discovery/coverage';
 import { mountedServers } from '../discovery/observe';
 import { holding, makePlan } from '../discovery/plan';
 import { resolveOwners } from '../discovery/resolve';
+import type { Holding } from '../discovery/saved-files';
 import { generic } from '../engines/generic';
 import { engineNamed } from '../engines/registry';
 import { Directory } from '../store/directory';
@@ -93,7 +93,9 @@ async function liveInput(
   operation: Operation,
 ): Promise<DiffInput> {
   const input: DiffInput = { trees: new Map(), engine: generic };
-  const { targets } = await makePlan(context, store, { container }, holding(held));
+  // Comparing harms nothing, so it takes in whatever the snapshot holds.
+  const all = holding({ ...held, leftOut: undefined });
+  const { targets } = await makePlan(context, store, { container }, all);
   for (const { database, mounts } of targets) {
     if (database.container.state === 'running') {
       operation.enter('flushing');

@@ -43,6 +43,7 @@ export async function exportSnapshot(
     image,
     imageId,
     mode,
+    selective: manifest.leftOut && true,
     mounts,
   };
 

@@ -63,7 +63,10 @@ export async function importArchive(
   }
 }
 
-/** An archive opens whole, even if it holds volumes that a snapshot would leave out today. */
+const leftOutOf = (description: Archive['description']): Manifest['leftOut'] =>
+  description && !description.selective ? undefined : [];
+
+/** An older archive opens whole, even if it holds volumes that a snapshot would leave out today. */
 async function targetFor(
   context: Context,
   store: Store,
@@ -72,7 +75,7 @@ async function targetFor(
 ): Promise<Target> {
   const places = description?.mounts ?? (mount === undefined ? [] : [{ destination: mount }]);
   const mounts = places.map(({ destination }) => ({ destination, depot: MAIN_ROOT }));
-  const held = { id: newId(), mounts, leftOut: description ? undefined : [] };
+  const held = { id: newId(), mounts, leftOut: leftOutOf(description) };
   const [target] = (await makePlan(context, store, { container }, holding(held))).targets;
   if (!target) throw new Error('A plan has no target');
   return target;
@@ -144,7 +147,7 @@ async function draft({
     image,
     imageId,
     mode,
-    leftOut: description ? undefined : [],
+    leftOut: leftOutOf(description),
     ...(description && { engine: description.engine, dataPath: description.dataPath }),
   });
 }

@@ -46,8 +46,8 @@ const manifestSchema = z.object({
     )
     .check(z.minLength(1)),
   /**
-   * The mounts that the user was told it leaves out. Unset where nobody chose what it holds by
-   * today's rules: on undo points, Rewind's own archives, and the snapshots of releases before 0.4.
+   * The mounts that the user was told it leaves out. Unset on what releases before 0.4 made, and
+   * on the undo points and archives of those, all of which are restored whole.
    */
   leftOut: z.optional(z.array(z.string())),
   /** The settings that decide whether a server uses these files, by its engine's names for them. */
@@ -97,9 +97,9 @@ export function parseManifest(
   const [, key = '', id = ''] = MANIFEST_FILE.exec(file) ?? [];
   const json = parseJson(text);
   const { data } = manifestSchema.safeParse(json);
+  const isKnown = data && data.format === formatFor(data.mounts) && knowsEngine(data.engine);
   // As written, so that rewriting it keeps the fields that a later release has added.
-  if (data && knowsEngine(data.engine) && manifestFile(data) === file)
-    return { manifest: json as Manifest, ownerKey: key };
+  if (isKnown && manifestFile(data) === file) return { manifest: json as Manifest, ownerKey: key };
 
   const guess = (field: string): string | undefined => {
     const quoted = new RegExp(`"${field}":\\s*("(?:[^"\\\\]|\\\\.){0,2000}")`).exec(text)?.[1];
@@ -107,7 +107,7 @@ export function parseManifest(
   };
   const name = guess('name') ?? id;
   const createdAt = new Date(guess('createdAt') ?? modified);
-  const novelty = whatIsNewer(json, SUBPATH_FORMAT, knowsEngine);
+  const novelty = whatIsNewer(json, FORMAT, knowsEngine);
   const problem: Problem = novelty
     ? {
         code: 'newerFormat',

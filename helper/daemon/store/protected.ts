@@ -25,8 +25,7 @@ export async function whyProtected(
   const { path } = directory;
   if (SYSTEM_TREES.test(path) || SYSTEM_FOLDERS.test(path)) return 'a system directory';
   if (isWithin(dataRoot, path) || isWithin(path, dataRoot)) return 'part of Docker’s own storage';
-  const holdsHome = (await homes()).some((home) => isWithin(home, path));
-  if (holdsHome || HOME_FOLDERS.test(path)) return 'a home directory';
+  if (await holdsHome(path)) return 'a home directory';
   if (PRIVATE_FOLDERS.test(path)) return 'a folder of settings or keys';
   if (projectFolder !== undefined && isWithin(projectFolder, path)) return 'a project’s root';
   const names = await directory.list();
@@ -41,6 +40,9 @@ export function asProjectRoot(names: string[]): string | undefined {
   const file = projectFileIn(names);
   return file && `a project’s root (it holds ${file})`;
 }
+
+export const holdsHome = async (path: string): Promise<boolean> =>
+  HOME_FOLDERS.test(path) || (await homes()).some((home) => isWithin(home, path));
 
 /**
  * The home directories of people. Service accounts are left out: a database's home is often its

@@ -8,6 +8,7 @@ import { isWithin } from '../util/paths';
 import { projectFileIn } from '../util/project-files';
 import { mountIdOf } from './filesystem';
 import { onHost, visibilityOf } from './host-visibility';
+import { holdsHome } from './protected';
 import { SIDE_ROOT_NAME } from './tree-set';
 
 /** A helper in a container cannot mount these at their own paths: its programs are there. */
@@ -67,6 +68,8 @@ async function factsOf(path: string): Promise<{ domain: string; uid: number }> {
 async function projectAround(folder: string, projectFolder?: string): Promise<string | undefined> {
   if (projectFolder !== undefined && isWithin(folder, projectFolder)) return projectFolder;
   for (let here = folder; here !== '/'; here = dirname(here)) {
+    // A stray package.json, or a repository of dotfiles, does not make a home a project.
+    if (await holdsHome(here)) break;
     if (projectFileIn(await readdir(onHost(here)).catch(() => []))) return here;
   }
   return undefined;

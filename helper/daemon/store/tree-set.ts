@@ -87,18 +87,6 @@ export async function holdsTree(
   return (holder && (await ifPresent(holder.stat(String(index))))) !== undefined;
 }
 
-/** Whether a tree has a directory at this path, with no link on the way. */
-export async function treeHasFolder(
-  store: Store,
-  treeSet: TreeSet,
-  index: number,
-  path: string,
-): Promise<boolean> {
-  using tree = await ifPresent(openTree(store, treeSet, index));
-  using folder = tree && (await ifPresent(Directory.open(`${tree.path}/${path}`)));
-  return folder !== undefined;
-}
-
 export async function openTree(store: Store, treeSet: TreeSet, index: number): Promise<Directory> {
   using holder = await openHolder(store, treeSet, index);
   return await holder.child(String(index));

@@ -1,5 +1,5 @@
 // Which snapshot each target of a restore gets.
-import { RewindError, type Selector } from '../../../protocol';
+import type { Selector } from '../../../protocol';
 import { findNamed, ofOwner, usable, withName } from '../../catalog/lookup';
 import { inScope, readOwned, requireOneFolder } from '../../catalog/ownership';
 import type { Owner } from '../../discovery/owner';
@@ -7,7 +7,7 @@ import type { Target } from '../../discovery/plan';
 import { readCatalog } from '../../store/catalog';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
-import { labelOf, notFound } from './not-found';
+import { notFound, nothingToUndo } from './not-found';
 
 export interface Wish extends Selector {
   name?: string;
@@ -33,13 +33,7 @@ export async function choose(store: Store, targets: Owner[], wish: Wish): Promis
   const catalog = await readOwned(store, targets);
   const offered = wish.from === undefined ? catalog : await offeredBy(store, targets, wish);
   const picked = pick(offered, wish);
-  if (!picked && wish.isUndo) {
-    throw new RewindError(
-      'nothingToUndo',
-      `There is no restore to undo for ${labelOf(wish)}.`,
-      'An undo point is made by each restore.',
-    );
-  }
+  if (!picked && wish.isUndo) throw await nothingToUndo(store, targets, wish);
   if (!picked) throw await notFound(store, targets, wish, offered);
   const leader = usable(picked);
   const { name, kind, group } = leader;

@@ -8,7 +8,7 @@ import { MOUNTS_LABEL } from '../../discovery/coverage';
 import type { Examined } from '../../discovery/examine';
 import { projectOf } from '../../discovery/owner';
 import { generic } from '../../engines/generic';
-import { Evidence } from '../../engines/recognise';
+import { ENGINE_LABEL, Evidence } from '../../engines/recognise';
 import { isWithin } from '../../util/paths';
 import type { Choice, Wish } from './choose';
 
@@ -45,11 +45,14 @@ export async function checkOtherDatabases(
       engine !== generic &&
       evidence > Evidence.files &&
       initialised &&
-      !choices.some(({ target }) => target.database.container.id === container.id) &&
-      (project === undefined || projectOf(container) !== project),
+      !choices.some(({ target }) => target.database.container.id === container.id),
   );
   for (const other of others) {
     const folder = await dataFolderOf(other);
+    const isInProject =
+      project !== undefined &&
+      projectOf(other.container) === project &&
+      other.container.labels[ENGINE_LABEL] !== 'none';
     for (const { target, manifest } of choices) {
       const mount = mountsOf(target, manifest).find(
         ({ hostPath }) => folder && isWithin(folder, hostPath),
@@ -58,7 +61,10 @@ export async function checkOtherDatabases(
       if (!mount || folder === (await dataFolderOf(target.database))) continue;
       const cause = `${other.container.name} also keeps its data in what ${container.name} mounts at ${mount.destination}`;
       const isMeant =
-        engine === generic || manifest.leftOut === undefined || MOUNTS_LABEL in container.labels;
+        isInProject ||
+        engine === generic ||
+        manifest.leftOut === undefined ||
+        MOUNTS_LABEL in container.labels;
       if (isMeant) operation.warn(`${cause}, and goes back with it.`);
       else {
         throw new RewindError(

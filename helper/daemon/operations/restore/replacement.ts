@@ -77,6 +77,8 @@ export async function draftUndoPoint(
     mode: 'stop',
     method,
     mounts: mounts.map((mount) => ({ ...recordOf(mount), depot: mount.stagingRoot })),
+    // It is restored whole only if the restore that made it was.
+    leftOut: manifest.leftOut && [],
     setup: await setupOf(context, target.database),
     logins: await loginDigest(target.database, newId()),
     undo: {

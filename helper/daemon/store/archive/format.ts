@@ -25,6 +25,8 @@ const descriptionSchema = z.object({
   image: text,
   imageId: text,
   mode: z.enum(['freeze', 'stop']),
+  /** Its mounts were chosen as data. Releases before 0.4 took every volume. */
+  selective: z.optional(z.boolean()),
   mounts: z
     .array(
       z.object({
