@@ -33,6 +33,7 @@ describe('the name of a project', () => {
     ['variables', `A=x\n${NAME}=\${A}-\${B:-\${A}y}-$A\${A:+z}\${C-}`, 'x-xy-xz'],
     ['a line that is commented out', `# ${NAME}=one`, 'myapp'],
     ['a line inside another value', `KEY="a\n${NAME}=one\n"`, 'myapp'],
+    ['a name that no project can have', `${NAME}=名前`, '名前'],
     ['an empty value', `${NAME}=`, 'myapp'],
   ])('from a .env with %s', (_, text, name) => {
     expect(nameIn({ '.env': text })).toBe(name);
@@ -41,6 +42,7 @@ describe('the name of a project', () => {
   test.each([
     ['its folder', {}, {}, 'sub', 'myapp'],
     ['its file', { 'compose.yml': '\ufeffname: "Shop.${A:-One}" # c\r\n' }, {}, '', 'shopone'],
+    ['a file with CR alone', { 'compose.yml': 'name: shop\rservices:\r' }, {}, '', 'shop'],
     ['a file that is JSON', { 'compose.yml': '{"name": 2024}' }, {}, '', '2024'],
     ['an anchor', { 'compose.yml': 'x-n: &n shop\nname: *n' }, {}, '', 'shop'],
     ['no inner name', { 'compose.yml': 'volumes:\n  a:\n    name: b' }, {}, '', 'myapp'],

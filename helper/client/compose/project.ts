@@ -37,8 +37,9 @@ export function composeProjectIn(here: string, env: Variables): ComposeProject |
   const folder = files[0] && dirname(files[0]);
   if (folder) variables = envFilesIn(folder).reduceRight(withEnvFile, variables);
 
-  const given = projectName(variables.COMPOSE_PROJECT_NAME ?? '');
-  if (given) return { name: given, namedBy: 'variable', folder };
+  const given = variables.COMPOSE_PROJECT_NAME;
+  // One that no project could have must not stand for the folder's usual project.
+  if (given) return { name: projectName(given) || given, namedBy: 'variable', folder };
   if (!folder) return undefined;
   const written = projectName(interpolate(files.flatMap(namesIn).at(-1) ?? '', variables));
   if (written) return { name: written, namedBy: 'file', folder };

@@ -11,7 +11,7 @@ export function readText(path: string): string | undefined {
     const bytes = readFileSync(path);
     // Windows PowerShell writes UTF-16. The decoder drops a byte order mark.
     const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
-    return new TextDecoder(encoding).decode(bytes);
+    return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
   } catch {
     return undefined;
   }
