@@ -202,7 +202,8 @@ describe('two databases on one volume', () => {
 describe('a project', () => {
   test('has its data restored, and its source, packages and caches left alone', async () => {
     const services = {
-      app: idle(['source:/app', 'modules:/app/node_modules', '/app/.next']),
+      app: idle(['source:/app', 'modules:/app/node_modules', '/app/.next', 'built:/app/dist']),
+      proxy: idle(['built:/usr/share/html']),
       worker: idle(['scripts:/opt/jobs', 'uploads:/uploads']),
       objects: idle(['/export']),
       generated: idle(['sdk:/sdk'], { labels: { 'rewind.mounts': '/sdk' } }),
@@ -213,6 +214,7 @@ describe('a project', () => {
       'scripts',
       'uploads',
       'sdk',
+      'built',
     ]);
     const here = inFolder(folder);
     await compose('up', '-d');
@@ -246,8 +248,10 @@ describe('a project', () => {
     ).toEqual([
       ['/app', 'a project’s root (it holds package.json)'],
       ['/app/.next', 'a volume that holds a cache or a build'],
+      ['/app/dist', 'a volume that holds a cache or a build'],
       ['/app/node_modules', 'a volume of installed packages'],
       ['/opt/jobs', 'a volume of source code'],
+      ['/usr/share/html', 'a volume that holds a cache or a build'],
     ]);
     expect((await here.error('inspect', 'app')).message).toContain(
       'rewind.mounts=/app/node_modules',

@@ -6,7 +6,7 @@ import { followedIn } from '../../extension/branches/followed';
 import { HeadTracker } from '../../extension/branches/head-tracker';
 import { buildCatalog } from '../../extension/model/catalog';
 import { Workplace } from '../../helper/client/compose/workplace';
-import { tempFolder, thrownBy } from './support.mjs';
+import { dbOf, tempFolder, thrownBy } from './support.mjs';
 
 describe('HEAD', () => {
   const DETACHED = '0123456789abcdef0123456789abcdef01234567';
@@ -89,23 +89,15 @@ describe('with states saved for main and café', () => {
 });
 
 describe('in a project’s folder', () => {
-  const service = (project, folder) => ({
-    name: `${project}-db-1`,
-    owner: `${project}/db`,
-    project,
-    service: 'db',
-    folder,
-  });
-
   /** `seenAs` is the host's path of the folder, for an editor that runs in a container. */
   function follow(setting, seenAs) {
     const base = realpathSync(tempFolder());
     for (const path of ['blog', 'shop/.git', 'shop/fix/.git'])
       mkdirSync(join(base, path), { recursive: true });
     const containers = [
-      service('blog', `${seenAs ?? base}/blog`),
-      service('fix', `${seenAs ?? base}/shop/fix`),
-      service('shop', `${seenAs ?? base}/shop`),
+      dbOf('blog', `${seenAs ?? base}/blog`),
+      dbOf('fix', `${seenAs ?? base}/shop/fix`),
+      dbOf('shop', `${seenAs ?? base}/shop`),
       { name: 'lone', owner: 'lone' },
     ];
     const own = seenAs && { mounts: [{ source: seenAs, destination: base }] };

@@ -3,18 +3,10 @@ import { expect, test } from 'vitest';
 import { buildCatalog } from '../../extension/model/catalog';
 import { snapshotTask } from '../../extension/tasks/definition';
 import { Workplace } from '../../helper/client/compose/workplace';
-import { manifest, names, tempFolder } from './support.mjs';
-
-const service = (project, folder) => ({
-  name: `${project}-db-1`,
-  owner: `${project}/db`,
-  project,
-  service: 'db',
-  folder,
-});
+import { dbOf, manifest, names, tempFolder } from './support.mjs';
 
 test('the snapshots of a namesake in another folder have a project of their own', () => {
-  const [blog, shop] = ['/blog/docker', '/shop/docker'].map((folder) => service('docker', folder));
+  const [blog, shop] = ['/blog/docker', '/shop/docker'].map((folder) => dbOf('docker', folder));
   const snapshots = [
     manifest({ ...blog, name: 'own' }),
     manifest({ ...shop, name: 'theirs', foreign: true }),
@@ -34,7 +26,7 @@ test('the snapshots of a namesake in another folder have a project of their own'
 test('a task names a bare service only where that means this one', () => {
   const folder = realpathSync(tempFolder());
   writeFileSync(`${folder}/compose.yml`, 'name: shop');
-  const containers = ['shop', 'staging'].map((project) => service(project, folder));
+  const containers = ['shop', 'staging'].map((project) => dbOf(project, folder));
   const { databases } = buildCatalog({ containers, snapshots: [] }, [
     new Workplace(folder, undefined, {}),
   ]);

@@ -26,6 +26,15 @@ export const container = (fields) => ({
   ...fields,
 });
 
+/** The service `db` of a project, as an overview has it. */
+export const dbOf = (project, folder) => ({
+  name: `${project}-db-1`,
+  owner: `${project}/db`,
+  project,
+  service: 'db',
+  folder,
+});
+
 /** An engine's `Files`, from a list of paths or from contents by path. */
 export function files(given = []) {
   const contents = new Map(

@@ -26,15 +26,20 @@ export function addList(program: Command): void {
             if (!measure) return call('list', { ...selector, all });
             return (await call('measure', selector)).filter(({ kind }) => all ?? kind !== 'undo');
           },
-          show,
+          show: (snapshots) => show(snapshots, Object.keys(selector).length > 0),
         });
       },
     );
 }
 
-function show(snapshots: SnapshotInfo[]): string[] {
+function show(snapshots: SnapshotInfo[], isNamed: boolean): string[] {
   if (snapshots.length === 0)
-    return ['No snapshots yet. Take one with "db-rewind snapshot <container>".'];
+    return [
+      'No snapshots yet. Take one with "db-rewind snapshot <container>".',
+      ...(isNamed
+        ? ['If the project was moved or renamed, "db-rewind list" shows where they are.']
+        : []),
+    ];
   const rows = snapshots.map((each) => [
     each.owner,
     each.name,

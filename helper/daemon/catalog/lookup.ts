@@ -38,7 +38,7 @@ export function noSuchSnapshot(
     `There is no snapshot${name === undefined ? '' : ` "${name}"`} of ${whose}.`,
     names.length > 0
       ? `Snapshots: ${listSome([...new Set(names)])}.`
-      : 'Take one first, with "db-rewind snapshot".',
+      : 'Take one first, with "db-rewind snapshot". "db-rewind list" shows those of every container and folder.',
   );
 }
 

@@ -1,5 +1,4 @@
 // Which of a container's mounts a snapshot covers, and why it leaves out the others.
-import { basename } from 'node:path';
 import { RewindError } from '../../protocol';
 import { isAnonymous } from '../docker/containers';
 import { generic } from '../engines/generic';
@@ -13,9 +12,10 @@ import {
   type DataMount,
   type DiscoveryContext,
 } from './data-mounts';
-import { otherDataPathsOf, type Examined } from './examine';
+import { engineMounts } from './engine-mounts';
+import type { Examined } from './examine';
 import { SINGLE_FILE } from './host-path';
-import type { PlacedMount } from './mounted-files';
+import { MountedFiles, type PlacedMount } from './mounted-files';
 import { projectOf } from './owner';
 import { holdsWholeVolume, type Holding } from './saved-files';
 import { contentsOf, type Contents } from './volume-contents';
@@ -82,7 +82,10 @@ export async function judgeMounts(
         true,
       );
     const others = await otherProjectsOf(discovery, database, mount);
-    const contents = isDatabase || others.length > 0 ? undefined : await contentsOf(files, mount);
+    const contents =
+      isDatabase || others.length > 0
+        ? undefined
+        : await contentsForAll(discovery, database, mount);
     const what =
       others.length > 0
         ? `a volume that is shared with the project${others.length > 1 ? 's' : ''} ${others.join(', ')}`
@@ -173,6 +176,26 @@ export async function chooseMounts(
   );
 }
 
+/** A web server may mount, at a path that says nothing, what another container has as its build. */
+async function contentsForAll(
+  { all }: DiscoveryContext,
+  { files }: Examined,
+  mount: PlacedMount,
+): Promise<Contents> {
+  const contents = await contentsOf(files, mount);
+  if ((contents !== 'unknown' && contents !== 'empty') || mount.subpath) return contents;
+  const places = all
+    .flatMap(({ mounts }) => mounts)
+    .filter(({ volume }) => volume === mount.volume);
+  for (const destination of new Set(places.map((each) => each.destination))) {
+    if (destination === mount.destination) continue;
+    const there = { ...mount, destination };
+    const seen = await contentsOf(new MountedFiles([there]), there);
+    if (seen === 'packages' || seen === 'cache') return seen;
+  }
+  return contents;
+}
+
 /** A container outside any project has no others: whoever names it means its volumes. */
 async function otherProjectsOf(
   { context, all }: DiscoveryContext,
@@ -192,45 +215,6 @@ async function otherProjectsOf(
     .filter((each) => each !== own)
     .sort();
 }
-
-/** Without every one of these, a snapshot would be empty or partial. */
-async function engineMounts(database: Examined): Promise<PlacedMount[]> {
-  const { engine, files, dataPath, container } = database;
-  const found: PlacedMount[] = [];
-  if (engine !== generic) {
-    const { mount } = await files.locate(dataPath);
-    if (!mount) {
-      throw new RewindError(
-        'noData',
-        `${container.name} keeps its data (${dataPath}) only in the container’s own layer, not in a volume.`,
-        `Dump the data, recreate the container with -v name:${dataPath}, and load it again.`,
-      );
-    }
-    found.push(mount, ...files.mounts.filter((inner) => isPartOfData(inner, database)));
-  }
-  for (const link of await otherDataPathsOf(database)) {
-    const { path, mount } = await files.locate(link);
-    if (mount) found.push(mount);
-    else
-      throw unsupported(
-        database,
-        `${link === path ? path : `${link} links to ${path}, which`} is outside its mounts`,
-        path,
-      );
-  }
-  for (const path of database.observation?.relatedPaths ?? []) {
-    const { mount } = await files.locate(path);
-    if (mount?.type === 'volume' && mount.writable && mount.hostPath) found.push(mount);
-  }
-  return found;
-}
-
-/** A mount inside the data directory is data, unless it is a file of settings or a scratch folder. */
-const isPartOfData = (mount: PlacedMount, { engine, dataPath }: Examined): boolean =>
-  isWithin(mount.destination, dataPath) &&
-  mount.writable &&
-  mount.unreachable !== SINGLE_FILE &&
-  !['log', 'tmp', ...(engine.scratchFolders ?? [])].includes(basename(mount.destination));
 
 function labelledMounts({ container, files }: Examined): PlacedMount[] {
   const names = container.labels[MOUNTS_LABEL]?.split(',').map((name) => name.trim()) ?? [];

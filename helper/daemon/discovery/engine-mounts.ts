@@ -1,0 +1,48 @@
+// The mounts that hold a database's data.
+import { basename } from 'node:path';
+import { RewindError } from '../../protocol';
+import { generic } from '../engines/generic';
+import { isWithin } from '../util/paths';
+import { unsupported } from './data-mounts';
+import { otherDataPathsOf, type Examined } from './examine';
+import { SINGLE_FILE } from './host-path';
+import type { PlacedMount } from './mounted-files';
+
+/** Without every one of these, a snapshot would be empty or partial. */
+export async function engineMounts(database: Examined): Promise<PlacedMount[]> {
+  const { engine, files, dataPath, container } = database;
+  const found: PlacedMount[] = [];
+  if (engine !== generic) {
+    const { mount } = await files.locate(dataPath);
+    if (!mount) {
+      throw new RewindError(
+        'noData',
+        `${container.name} keeps its data (${dataPath}) only in the container’s own layer, not in a volume.`,
+        `Dump the data, recreate the container with -v name:${dataPath}, and load it again.`,
+      );
+    }
+    found.push(mount, ...files.mounts.filter((inner) => isPartOfData(inner, database)));
+  }
+  for (const link of await otherDataPathsOf(database)) {
+    const { path, mount } = await files.locate(link);
+    if (mount) found.push(mount);
+    else
+      throw unsupported(
+        database,
+        `${link === path ? path : `${link} links to ${path}, which`} is outside its mounts`,
+        path,
+      );
+  }
+  for (const path of database.observation?.relatedPaths ?? []) {
+    const { mount } = await files.locate(path);
+    if (mount?.type === 'volume' && mount.writable && mount.hostPath) found.push(mount);
+  }
+  return found;
+}
+
+/** A mount inside the data directory is data, unless it is a file of settings or a scratch folder. */
+const isPartOfData = (mount: PlacedMount, { engine, dataPath }: Examined): boolean =>
+  isWithin(mount.destination, dataPath) &&
+  mount.writable &&
+  mount.unreachable !== SINGLE_FILE &&
+  !['log', 'tmp', ...(engine.scratchFolders ?? [])].includes(basename(mount.destination));
