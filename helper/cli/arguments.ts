@@ -1,6 +1,6 @@
 // Arguments and options that several commands share.
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import type { Selector } from '../protocol';
+import type { Params, Selector } from '../protocol';
 
 export const projectOption = (): Option =>
   new Option(
@@ -33,8 +33,14 @@ export function selectorOf(command: Command, name: string | undefined): Selector
 export const wantsStandby = (): boolean =>
   !/^(off|false|no|0)$/i.test(process.env.REWIND_STANDBY ?? '');
 
-export function restoreSettings(command: Command): { standby: boolean; timeoutSeconds?: number } {
-  return { standby: wantsStandby(), timeoutSeconds: command.opts<{ timeout?: number }>().timeout };
+/** For restore, undo and run. Each gives only the options that it has. */
+export function restoreParams(
+  command: Command,
+  container?: string,
+  name?: string,
+): Params<'restore'> {
+  const { timeout: timeoutSeconds, from } = command.opts<{ timeout?: number; from?: string }>();
+  return { ...selectorOf(command, container), standby: wantsStandby(), timeoutSeconds, name, from };
 }
 
 export const ownersOf = (snapshots: { container: string }[]): string =>

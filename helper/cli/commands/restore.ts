@@ -2,21 +2,9 @@ import type { Command } from 'commander';
 import { describeTouched } from '../../client/format/touched';
 import { formatAge, formatDuration, formatMethod } from '../../client/format/values';
 import type { RestorePreview, RestoreResult } from '../../protocol';
-import {
-  fromOption,
-  ownersOf,
-  projectOption,
-  restoreSettings,
-  selectorOf,
-  timeoutOption,
-} from '../arguments';
+import { fromOption, ownersOf, projectOption, restoreParams, timeoutOption } from '../arguments';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
-
-interface Options {
-  from?: string;
-  dryRun?: boolean;
-}
 
 function closing({ elapsedMs, method, restarted }: RestoreResult): string {
   return `in ${formatDuration(elapsedMs)} (${formatMethod(method)}).${restarted ? '' : ' It stays stopped.'}`;
@@ -65,15 +53,10 @@ export function addRestore(program: Command): void {
       async (
         container: string | undefined,
         name: string | undefined,
-        { from, dryRun }: Options,
+        { dryRun }: { dryRun?: boolean },
         command: Command,
       ) => {
-        const params = {
-          ...selectorOf(command, container),
-          ...restoreSettings(command),
-          name,
-          from,
-        };
+        const params = restoreParams(command, container, name);
         await (dryRun
           ? invoke(command, {
               work: ({ call }) => call('previewRestore', params),
@@ -91,7 +74,7 @@ export function addRestore(program: Command): void {
     .addOption(projectOption())
     .addOption(timeoutOption())
     .action(async (container: string | undefined, _: unknown, command: Command) => {
-      const params = { ...selectorOf(command, container), ...restoreSettings(command) };
+      const params = restoreParams(command, container);
       await invoke(command, {
         work: ({ call }) => call('undo', params),
         show: (result) => [

@@ -2,13 +2,7 @@ import { spawn } from 'node:child_process';
 import { constants, userInfo } from 'node:os';
 import { isatty } from 'node:tty';
 import type { Command } from 'commander';
-import {
-  fromOption,
-  projectOption,
-  restoreSettings,
-  selectorOf,
-  timeoutOption,
-} from '../arguments';
+import { fromOption, projectOption, restoreParams, timeoutOption } from '../arguments';
 import { invoke } from '../invoke';
 import { EXIT_FAILED, writeLines } from '../terminal';
 import { showRestored } from './restore';
@@ -25,19 +19,8 @@ export function addRun(program: Command): void {
     .addOption(projectOption())
     .addOption(timeoutOption())
     .action(
-      async (
-        container: string,
-        name: string,
-        words: string[],
-        { from }: { from?: string },
-        command: Command,
-      ) => {
-        const params = {
-          ...selectorOf(command, container),
-          ...restoreSettings(command),
-          name,
-          from,
-        };
+      async (container: string, name: string, words: string[], _: unknown, command: Command) => {
+        const params = restoreParams(command, container, name);
         // Standard output belongs to the command.
         const restored = await invoke(command, {
           work: ({ call }) => call('restore', params),

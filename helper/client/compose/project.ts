@@ -35,7 +35,7 @@ export function composeProjectIn(here: string, env: Variables): ComposeProject |
   let variables = envFilesIn(here).reduceRight(withEnvFile, env);
   const files = listedFiles(here, variables) ?? nearestFiles(here);
   const folder = files[0] && dirname(files[0]);
-  if (folder) variables = envFilesIn(folder).reduceRight(withEnvFile, variables);
+  if (folder && folder !== here) variables = envFilesIn(folder).reduceRight(withEnvFile, variables);
 
   const given = variables.COMPOSE_PROJECT_NAME;
   // One that no project could have must not stand for the folder's usual project.

@@ -31,9 +31,10 @@ export class Workplace {
     this.checkout = checkoutOf(this.here);
     // Compose goes by the path that the shell shows, which names a project after a link to it.
     const shown = env.PWD && canonical(env.PWD) === this.here ? env.PWD : resolve(folder);
-    const project = composeProjectIn(shown, env);
-    const isInside = canonical(checkoutOf(shown) ?? '/') === (this.checkout ?? '/');
-    this.project = project && isInside ? project : composeProjectIn(this.here, env);
+    const isLinked =
+      shown !== this.here && canonical(checkoutOf(shown) ?? '/') === (this.checkout ?? '/');
+    this.project =
+      (isLinked ? composeProjectIn(shown, env) : undefined) ?? composeProjectIn(this.here, env);
     this.home = this.project?.folder && canonical(this.project.folder);
   }
 

@@ -55,10 +55,6 @@ export async function readOwned(
   return owned;
 }
 
-/** As `readOwned`, where no scopes stand for every owner. */
-export const readNamed = (store: Store, scopes?: Scope[]): Promise<CatalogEntry[]> =>
-  scopes ? readOwned(store, scopes) : readCatalog(store);
-
 export const ownersOf = (scopes: Scope[]): string[] => scopes.map(({ owner }) => owner);
 
 /** `namesakes` are what a request could mean. */

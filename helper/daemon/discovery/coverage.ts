@@ -6,6 +6,7 @@ import { Evidence } from '../engines/recognise';
 import { isWithin } from '../util/paths';
 import { mountsUsing } from './attached-containers';
 import {
+  findNested,
   locate,
   protectionOf,
   unsupported,
@@ -53,6 +54,11 @@ export interface Coverage {
   skipped: Skipped[];
 }
 
+export const leaveOut = (mount: PlacedMount, reason: string, isNotable: boolean): Verdict => ({
+  mount,
+  skipped: { destination: mount.destination, reason, isNotable },
+});
+
 export async function judgeMounts(
   discovery: DiscoveryContext,
   database: Examined,
@@ -63,21 +69,18 @@ export async function judgeMounts(
   const isDatabase = engine !== generic && evidence > Evidence.files;
   const judge = async (mount: PlacedMount): Promise<Verdict> => {
     const { destination, unreachable, volume } = mount;
-    const skip = (reason: string, isNotable: boolean): Verdict => ({
-      mount,
-      skipped: { destination, reason, isNotable },
-    });
     if (required.has(mount)) return { mount };
-    if (!mount.writable) return skip('read-only', false);
+    if (!mount.writable) return leaveOut(mount, 'read-only', false);
     if (unreachable === SINGLE_FILE || unreachable?.includes('tmpfs'))
-      return skip(unreachable, false);
+      return leaveOut(mount, unreachable, false);
     if (mount.type !== 'volume')
-      return skip(unreachable ?? UNNAMED_BIND, unreachable === undefined);
-    if (isDatabase && unreachable) return skip(unreachable, true);
+      return leaveOut(mount, unreachable ?? UNNAMED_BIND, unreachable === undefined);
+    if (isDatabase && unreachable) return leaveOut(mount, unreachable, true);
 
     const protection = await protectionOf(discovery, database, mount);
     if (protection)
-      return skip(
+      return leaveOut(
+        mount,
         `${protection}, which Rewind never replaces. Give any data in it a volume of its own`,
         true,
       );
@@ -96,7 +99,7 @@ export async function judgeMounts(
     // Images declare volumes that stay empty.
     const isUnused = isAnonymous(volume) && (await files.list(destination)).length === 0;
     const isSpared = others.length > 0 || contents !== undefined;
-    return { ...skip(withLabelHint(database, destination, what), !isUnused), isSpared };
+    return { ...leaveOut(mount, withLabelHint(database, destination, what), !isUnused), isSpared };
   };
   return Promise.all(files.mounts.map(judge));
 }
@@ -143,9 +146,7 @@ export async function locateMounts(
   mounts = mounts.filter(
     ({ hostPath }) => !wholeVolumes.some((top) => top !== hostPath && isWithin(hostPath, top)),
   );
-  const nested = mounts.find((a) =>
-    mounts.some((b) => a !== b && isWithin(a.hostPath, b.hostPath)),
-  );
+  const nested = findNested(mounts);
   if (nested)
     throw unsupported(
       database,

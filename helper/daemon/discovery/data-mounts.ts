@@ -115,6 +115,10 @@ export async function locate(
   };
 }
 
+/** Two mounts cannot both be exchanged if one lies inside the other. */
+export const findNested = (mounts: DataMount[]): DataMount | undefined =>
+  mounts.find((a) => mounts.some((b) => a !== b && isWithin(a.hostPath, b.hostPath)));
+
 export function unsupported(
   { container }: Examined,
   cause: string,

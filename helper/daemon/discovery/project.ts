@@ -6,6 +6,7 @@ import { ENGINE_LABEL, Evidence } from '../engines/recognise';
 import { isWithin } from '../util/paths';
 import {
   judgeMounts,
+  leaveOut,
   locateMounts,
   MOUNTS_LABEL,
   withLabelHint,
@@ -85,20 +86,17 @@ async function judgeService(
   return verdicts.map((verdict): Verdict => {
     const { mount, skipped, contents } = verdict;
     const { destination, hostPath } = mount;
-    const skip = (reason: string, isNotable: boolean): Verdict => ({
-      mount,
-      skipped: { destination, reason, isNotable },
-    });
     if (skipped || hostPath === undefined) return verdict;
     const inside = takerOf(earlier, (its) => its !== hostPath && isWithin(its, hostPath));
     if (inside) {
       const reason = `a mount that has the data of ${inside.container} inside it`;
-      if (contents) return skip(`${reason}. To include the rest, mount that by its subpath`, true);
+      if (contents)
+        return leaveOut(mount, `${reason}. To include the rest, mount that by its subpath`, true);
       throw unsupported(database, `${destination} is ${reason}`, destination);
     }
     if (hasData) return verdict;
     const what = 'an anonymous volume in which no data was recognised';
-    return skip(withLabelHint(database, destination, what), contents !== 'empty');
+    return leaveOut(mount, withLabelHint(database, destination, what), contents !== 'empty');
   });
 }
 

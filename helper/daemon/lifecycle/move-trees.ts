@@ -47,7 +47,7 @@ export async function gatherTrees(
   lockOwner: LockOwner,
 ): Promise<boolean> {
   const sightings = await lookInto(store, roots);
-  let [isDone, hasMoved] = [true, false];
+  let [isDone, hasDiscarded] = [true, false];
   for (const { manifest, problem } of await readCatalog(store)) {
     try {
       if (problem || (await movesOf(store, manifest, sightings)).length === 0) continue;
@@ -55,14 +55,16 @@ export async function gatherTrees(
       using unread = tryLocks(store, [lockKey.treeSet(manifest.id)]);
       if (owned && unread) await moveTreeSet(context, store, manifest, sightings);
       else isDone = false;
-      hasMoved = true;
+      hasDiscarded = true;
     } catch (error) {
       context.log(`The trees of ${manifest.id} stay where they are`, error);
       isDone = false;
     }
   }
-  for (const [root, ids] of sightings) await redirectTrash(store, root, ids);
-  if (hasMoved || sightings.size > 0) await emptyTrashNow(context, store);
+  for (const [root, ids] of sightings)
+    if (await redirectTrash(store, root, ids)) hasDiscarded = true;
+  // A request is waiting, so any other trash is left to the background.
+  if (hasDiscarded) await emptyTrashNow(context, store);
   for (const [root, ids] of sightings) if (ids.length === 0) await removeRootIfEmpty(root);
   return isDone;
 }

@@ -60,8 +60,9 @@ async function mayTurnUp(store: Store, file: string, treeSet: TreeSet): Promise<
   return false;
 }
 
-/** Tells the trash that these tree sets, if it has them, have turned up in this snapshot root. */
-export async function redirectTrash(store: Store, root: string, ids: string[]): Promise<void> {
+/** Tells the trash that these tree sets have turned up in this root. True if it had any of them. */
+export async function redirectTrash(store: Store, root: string, ids: string[]): Promise<boolean> {
+  let hadAny = false;
   for (const file of await store.trash.list()) {
     const treeSet = treeSetSchema.safeParse(parseJson(await store.trash.read(file))).data;
     if (!treeSet || !ids.includes(treeSet.id) || snapshotRootsOf([treeSet]).has(root)) continue;
@@ -70,5 +71,7 @@ export async function redirectTrash(store: Store, root: string, ids: string[]): 
       if (!(await isAstray(store, depot))) mounts.push({ depot });
     }
     await store.trash.replace(file, toJson({ id: treeSet.id, mounts }));
+    hadAny = true;
   }
+  return hadAny;
 }

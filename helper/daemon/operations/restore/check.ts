@@ -4,13 +4,12 @@ import { usable } from '../../catalog/lookup';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import { checkCompatible, mountsOf } from '../../discovery/compatibility';
-import type { DataMount } from '../../discovery/data-mounts';
+import { findNested, type DataMount } from '../../discovery/data-mounts';
 import { inProjectWarnings } from '../../discovery/dockerignore';
 import type { Conversion } from '../../engines/engine';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import { mapSettled } from '../../util/map-settled';
-import { isWithin } from '../../util/paths';
 import type { Choice, Wish } from './choose';
 import { requireRestartable } from './exchangeable';
 import { checkOtherDatabases, warnOfExtraMounts } from './extent';
@@ -57,7 +56,7 @@ export async function checkRestore(
 }
 
 function requireApart(mounts: DataMount[]): void {
-  const inner = mounts.find((a) => mounts.some((b) => a !== b && isWithin(a.hostPath, b.hostPath)));
+  const inner = findNested(mounts);
   if (!inner) return;
   throw new RewindError(
     'unsupportedSetup',
