@@ -139,6 +139,29 @@ test('MariaDB on a socket of its own, with a stale .my.cnf, and no client', asyn
   expect(await roundTrip(moved)).toMatchObject(PAUSED);
 });
 
+// Images run the server's program to read its settings, and it loses its arguments as it exits.
+test.each([
+  ['postgres', 'postgres:15', 'postgres'],
+  ['redis', 'redis:7.0', 'redis-server'],
+])('%s is waited for, after brief programs that have its name', async (kind, image, program) => {
+  const script = `
+    ln -sf /bin/sleep /tmp/$0
+    [ -e /started ] && for n in $(seq 200 299); do /tmp/$0 0.0$n; done
+    touch /started
+    exec docker-entrypoint.sh $0`;
+  const db = await runDatabase(kind, `late-${kind}`, image, {
+    args: ['--entrypoint', 'sh'],
+    command: ['-c', script, program],
+  });
+  await write(db, 1);
+  await rewindJson('snapshot', db.name);
+  await write(db, 2);
+
+  const restored = await rewindJson('restore', db.name);
+  expect(restored).toMatchObject({ readiness: 'answered', warnings: [] });
+  expect(await db.numbers()).toEqual([1]);
+});
+
 test('MongoDB that requires TLS, by its configuration file', async ({ skip }) => {
   skip(lacksImage('mongo:5.0'));
   const { folder } = await makeCertificates();

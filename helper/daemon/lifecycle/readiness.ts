@@ -18,8 +18,11 @@ const LONGEST_SCRIPT_MS = 30_000;
 /** A server that is starting can look like any of these for a moment, so each must last this long. */
 const CONFIRM_MS = { unchecked: 300, broken: 1000, absent: 3000 };
 
-/** `absent`: the container runs, and nothing in it is going to start the server. */
-type Probe = Readiness | { state: 'absent' };
+/**
+ * `absent`: the container runs, and nothing in it is going to start the server. `identity` is that
+ * of the process that was asked.
+ */
+type Probe = (Readiness | { state: 'absent' }) & { identity?: string };
 
 export type Outcome =
   | { state: 'ready' | 'absent' | 'exited' | 'removed' | 'silent' }
@@ -51,7 +54,10 @@ export async function awaitReady(
   let checked = began;
   let firstStart: string | undefined;
   let pending: Promise<Probe> | undefined;
-  let last = { state: 'starting', since: began };
+  let last: Pick<Probe, 'state' | 'identity'> & { since: number } = {
+    state: 'starting',
+    since: began,
+  };
   for (;;) {
     // A probe that fails means "not yet". If Docker itself is down, the inspection below throws.
     pending ??= probe(docker, database, performance.now() - began < startDelayMs(database)).catch(
@@ -67,8 +73,10 @@ export async function awaitReady(
     const now = performance.now();
     if (answer) {
       pending = undefined;
-      const { state } = answer;
-      if (state !== last.state) last = { state, since: now };
+      const { state, identity } = answer;
+      // A start-up script may run the server's program briefly, many times: those do not add up.
+      if (state !== last.state || identity !== last.identity)
+        last = { state, identity, since: now };
       if (state === 'ready') return { state };
       if (state !== 'starting' && now - last.since >= CONFIRM_MS[state]) return answer as Outcome;
     }
@@ -116,7 +124,12 @@ async function probe(docker: Docker, database: Examined, isDue: boolean): Promis
   }
   if (servers.length <= companions.length || servers.some(({ server }) => isTemporary(server)))
     return { state: 'starting' };
-  const answers = await Promise.all(servers.map((served) => served.engine.readiness(served)));
+  const answers = await Promise.all(
+    servers.map(async (served) => ({
+      ...(await served.engine.readiness(served)),
+      identity: identityOf(served.server),
+    })),
+  );
   const worst = (['starting', 'broken', 'unchecked'] as const)
     .map((state) => answers.find((answer) => answer.state === state))
     .find(Boolean);
