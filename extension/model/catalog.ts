@@ -1,7 +1,7 @@
 // Arranges the helper's flat overview by project and database.
 import type { Workplace } from '../../helper/client/compose/workplace';
 import type { ContainerInfo, Overview, SnapshotInfo } from '../../helper/protocol';
-import type { DatabaseNode, ProjectNode, TargetNode } from './nodes';
+import { isInWorkspace, type DatabaseNode, type ProjectNode, type TargetNode } from './nodes';
 
 export interface Catalog {
   /** Projects, and containers outside any. This workspace's come first. */
@@ -76,7 +76,6 @@ function databaseNode(
     kind: 'database',
     label: service ?? owner,
     selector: container ? { container: container.name } : { container: owner, folder },
-    inWorkspace: ties.belongsTo.length > 0,
     ...ties,
     owner,
     project,
@@ -106,7 +105,6 @@ function projectNode(name: string, databases: DatabaseNode[]): ProjectNode {
     selector: isUp ? { project: name } : { project: name, folder },
     belongsTo: databases.flatMap(({ belongsTo }) => belongsTo),
     meantIn: databases.flatMap(({ meantIn }) => meantIn),
-    inWorkspace: databases.some(({ inWorkspace }) => inWorkspace),
     folder,
     databases,
     ...byKind(groups),
@@ -125,7 +123,7 @@ const isGone = (target: TargetNode): boolean =>
 
 function inOrder(a: TargetNode, b: TargetNode): number {
   return (
-    Number(b.inWorkspace) - Number(a.inWorkspace) ||
+    Number(isInWorkspace(b)) - Number(isInWorkspace(a)) ||
     Number(isGone(a)) - Number(isGone(b)) ||
     a.label.localeCompare(b.label)
   );

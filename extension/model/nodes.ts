@@ -5,9 +5,7 @@ interface TargetFields {
   label: string;
   /** Names it in a request. */
   selector: Selector;
-  /** Its Compose file belongs to a folder of this workspace. */
-  inWorkspace: boolean;
-  /** Those folders. */
+  /** The folders of this workspace that its Compose file belongs to. */
   belongsTo: string[];
   /** Those of them in which a bare service, or the project ".", means this one. */
   meantIn: string[];
@@ -58,6 +56,8 @@ export const titleOf = (target: TargetNode): string =>
   target.kind === 'project' ? `project ${target.label}` : target.owner;
 
 export const isDatabase = (target: TargetNode): boolean => target.kind === 'database';
+
+export const isInWorkspace = ({ belongsTo }: TargetNode): boolean => belongsTo.length > 0;
 
 /** It has a container whose data can be snapshotted and restored. */
 export function isUsable(target: TargetNode): boolean {

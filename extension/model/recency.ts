@@ -1,7 +1,7 @@
 // What the user most likely means: what belongs to this workspace, then what was used last.
 import type { SnapshotInfo } from '../../helper/protocol';
 import type { Catalog } from './catalog';
-import { isUsable, snapshotNode, type SnapshotNode, type TargetNode } from './nodes';
+import { isInWorkspace, isUsable, snapshotNode, type SnapshotNode, type TargetNode } from './nodes';
 
 const usedAt = (snapshot?: SnapshotInfo): string => snapshot?.lastUsedAt ?? '';
 const lastUsedOf = (target: TargetNode): SnapshotInfo | undefined => target.snapshots.find(usedAt);
@@ -13,7 +13,7 @@ export function likeliestTargets({ roots, databases }: Catalog): TargetNode[] {
   );
   return [...databases, ...projects].sort(
     (a, b) =>
-      Number(b.inWorkspace) - Number(a.inWorkspace) ||
+      Number(isInWorkspace(b)) - Number(isInWorkspace(a)) ||
       usedAt(lastUsedOf(b)).localeCompare(usedAt(lastUsedOf(a))),
   );
 }
@@ -24,7 +24,7 @@ export const likeliestSnapshots = (target: TargetNode): SnapshotInfo[] =>
 /** The snapshot last taken or restored. A workspace that has databases looks only at its own. */
 export function lastUsed(catalog: Catalog): SnapshotNode | undefined {
   const usable = likeliestTargets(catalog).filter(isUsable);
-  const own = usable.filter(({ inWorkspace }) => inWorkspace);
+  const own = usable.filter(isInWorkspace);
   const target = (own.length > 0 ? own : usable).find((each) => each.kind === 'database');
   const snapshot = target && lastUsedOf(target);
   if (!snapshot) return undefined;

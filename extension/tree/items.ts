@@ -2,6 +2,7 @@ import { ThemeColor, ThemeIcon, TreeItem, TreeItemCollapsibleState } from 'vscod
 import { printable } from '../../helper/client/format/values';
 import type { SnapshotInfo } from '../../helper/protocol';
 import {
+  isInWorkspace,
   isUsable,
   type DatabaseNode,
   type Node,
@@ -48,7 +49,7 @@ const flags = (all: Record<string, boolean>): string =>
 function targetItem(target: TargetNode, unfoldAll: boolean): TreeItem {
   const isLeaf =
     target.kind === 'database' && target.snapshots.length + target.undoPoints.length === 0;
-  const folding = unfoldAll || target.inWorkspace ? Expanded : Collapsed;
+  const folding = unfoldAll || isInWorkspace(target) ? Expanded : Collapsed;
   return item({
     // A new id with the first snapshot, or the editor would keep the row folded.
     id: `${isLeaf ? 'leaf' : 'branch'} ${idOf(target)}`,

@@ -2,7 +2,7 @@
 import { formatMeasured } from '../../helper/client/format/reports';
 import { formatAge, formatBytes, plural } from '../../helper/client/format/values';
 import type { ContainerInfo, SnapshotInfo, WithEngineTitle } from '../../helper/protocol';
-import type { TargetNode } from '../model/nodes';
+import { isInWorkspace, type TargetNode } from '../model/nodes';
 import { dotted } from './text';
 
 export const engineOf = (of: WithEngineTitle<ContainerInfo | SnapshotInfo>): string =>
@@ -12,7 +12,7 @@ export function summariseTarget(target: TargetNode): string {
   if (target.kind === 'project') {
     return dotted(
       plural(target.databases.length, 'database'),
-      target.inWorkspace && 'this workspace',
+      isInWorkspace(target) && 'this workspace',
       target.selector.folder,
     );
   }

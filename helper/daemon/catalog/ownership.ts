@@ -36,16 +36,22 @@ export async function inScope(catalog: CatalogEntry[], scopes: Scope[]): Promise
   return catalog.filter((_, index) => verdicts[index]);
 }
 
-/**
- * Their snapshots and undo points, newest first. Given the `name` that a request asks for, it
- * refuses one that two folders have, and an id leads to the folder that has it.
- */
-export async function readOwned(
+/** Their snapshots and undo points, newest first. */
+export const readOwned = async (
   store: Store,
   scopes: Scope[],
   name?: string,
+): Promise<CatalogEntry[]> => selectOwned(await readCatalog(store, ownersOf(scopes)), scopes, name);
+
+/**
+ * `all` is their owners' catalog. Given the `name` that a request asks for, it refuses one that two
+ * folders have, and an id leads to the folder that has it.
+ */
+export async function selectOwned(
+  all: CatalogEntry[],
+  scopes: Scope[],
+  name?: string,
 ): Promise<CatalogEntry[]> {
-  const all = await readCatalog(store, ownersOf(scopes));
   const folder = all.find(({ manifest }) => manifest.id === name)?.manifest.folder;
   const owned = await inScope(
     all,

@@ -33,6 +33,9 @@ export type LockOwner = (key: string) => Promise<Disposable | undefined>;
 /** The ids of the tree sets in each side root that was looked into. */
 type Sightings = Map<string, string[]>;
 
+/** By side root and project folder, which most manifests share: where their trees belong. */
+type Destinations = Map<string, string>;
+
 interface Move {
   index: number;
   from: string;
@@ -47,10 +50,12 @@ export async function gatherTrees(
   lockOwner: LockOwner,
 ): Promise<boolean> {
   const sightings = await lookInto(store, roots);
+  const destinations: Destinations = new Map();
   let [isDone, hasDiscarded] = [true, false];
   for (const { manifest, problem } of await readCatalog(store)) {
     try {
-      if (problem || (await movesOf(store, manifest, sightings)).length === 0) continue;
+      if (problem || (await movesOf(store, manifest, sightings, destinations)).length === 0)
+        continue;
       using owned = await lockOwner(lockKey.owner(manifest.owner));
       using unread = tryLocks(store, [lockKey.treeSet(manifest.id)]);
       if (owned && unread) await moveTreeSet(context, store, manifest, sightings);
@@ -85,7 +90,12 @@ async function lookInto(store: Store, roots: string[]): Promise<Sightings> {
   return sightings;
 }
 
-async function movesOf(store: Store, manifest: Manifest, sightings: Sightings): Promise<Move[]> {
+async function movesOf(
+  store: Store,
+  manifest: Manifest,
+  sightings: Sightings,
+  destinations: Destinations = new Map(),
+): Promise<Move[]> {
   const { id, mounts, folder } = manifest;
   const seenIn = [...sightings].filter(([, ids]) => ids.includes(id)).map(([root]) => root);
   const moves: Move[] = [];
@@ -94,7 +104,9 @@ async function movesOf(store: Store, manifest: Manifest, sightings: Sightings): 
     for (const from of [movingFrom ?? [], depot, seenIn].flat()) {
       if (!(await holdsTree(store, from, id, index))) continue;
       const to =
-        hostPath === undefined && (await isInVolume(from)) ? from : await betterRoot(from, folder);
+        hostPath === undefined && (await isInVolume(from))
+          ? from
+          : await betterRoot(from, folder, destinations);
       if (from !== depot || to !== depot || movingFrom) moves.push({ index, from, to });
       break;
     }
@@ -109,9 +121,15 @@ async function isInVolume(root: string): Promise<boolean> {
 }
 
 /** Only ever a higher one, because helpers may differ in how high they can see. */
-async function betterRoot(root: string, projectFolder?: string): Promise<string> {
+async function betterRoot(
+  root: string,
+  projectFolder: string | undefined,
+  destinations: Destinations,
+): Promise<string> {
   const parent = dirname(root);
-  const { path } = await chooseSideRoot(parent, projectFolder);
+  const key = JSON.stringify([root, projectFolder]);
+  const path = destinations.get(key) ?? (await chooseSideRoot(parent, projectFolder)).path;
+  destinations.set(key, path);
   return isWithin(parent, dirname(path)) ? path : root;
 }
 

@@ -1,7 +1,7 @@
 import { RewindError, type CompactResult, type Params } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import { chooseSnapshots } from '../catalog/lookup';
-import { ownersOf, readOwned } from '../catalog/ownership';
+import { ownersOf, selectOwned } from '../catalog/ownership';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
@@ -11,6 +11,7 @@ import { compactTree } from '../store/compaction';
 import { errnoOf } from '../store/directory';
 import { forgetMeasurement, treeSetsOf } from '../store/disk-use';
 import { acquireLocks, lockKey, tryLocks } from '../store/locks';
+import type { CatalogEntry } from '../store/manifest';
 import type { Store } from '../store/store';
 
 export async function compact(
@@ -20,12 +21,9 @@ export async function compact(
 ): Promise<CompactResult> {
   using store = await context.openStore();
   const scopes = await resolveOwners(context, store, params);
-  using _locked = await lockUnread(context, store, operation, ownersOf(scopes));
-  const manifests = chooseSnapshots(
-    await readOwned(store, scopes, params.name),
-    params,
-    params.name,
-  );
+  using locked = await lockUnread(context, store, operation, ownersOf(scopes));
+  const owned = await selectOwned(locked.catalog, scopes, params.name);
+  const manifests = chooseSnapshots(owned, params, params.name);
   const total = { punchedBytes: 0, holes: 0, freedBytes: 0, estimated: false };
   operation.enter('compacting');
   for (const manifest of manifests) {
@@ -59,7 +57,7 @@ async function lockUnread(
   store: Store,
   operation: Operation,
   owners: string[],
-): Promise<Disposable> {
+): Promise<Disposable & { catalog: CatalogEntry[] }> {
   for (;;) {
     const held = await lockOwners(context, store, operation, owners);
     let unread: Disposable | undefined;
@@ -69,7 +67,7 @@ async function lockUnread(
       keys = catalog.map(({ manifest }) => lockKey.treeSet(manifest.id));
       const all = [held, (unread = tryLocks(store, keys))];
       if (unread)
-        return { [Symbol.dispose]: () => all.forEach((each) => each?.[Symbol.dispose]()) };
+        return { catalog, [Symbol.dispose]: () => all.forEach((each) => each?.[Symbol.dispose]()) };
     } finally {
       if (!unread) held[Symbol.dispose]();
     }
