@@ -96,6 +96,30 @@ describe('a database', () => {
     expect(await db.query('GET', 'key')).toBe('saved');
     expect((await rewindError('snapshot', 'odd')).message).toContain('names no engine');
   });
+
+  test('with an image’s subpath inside its data, beside a stopped container with an image mount', async () => {
+    const image = (target) => ['--mount', `type=image,source=debian:bookworm,target=${target}`];
+    // The entrypoint would fail to chown the image's files.
+    const db = await runRedis(
+      'inlaid',
+      ['--entrypoint=redis-server', '-v', 'inlaid:/data', ...image('/data/etc,image-subpath=etc')],
+      ['--protected-mode', 'no'],
+    );
+    await docker(
+      'create',
+      '--name=spare',
+      '-v',
+      'inlaid:/data',
+      ...image('/tools'),
+      'debian:bookworm',
+      'true',
+    );
+    await db.query('SET', 'key', 'saved');
+    expect(await rewindJson('snapshot', 'inlaid')).toMatchObject({ warnings: [] });
+    await db.query('FLUSHALL');
+    expect(touchedBy(await rewindJson('restore', 'inlaid'))).toEqual(['inlaid restarted']);
+    expect(await db.query('GET', 'key')).toBe('saved');
+  });
 });
 
 describe('two databases on one volume', () => {
@@ -366,6 +390,25 @@ describe('a project', () => {
     for (const box of boxes) await box.write('wrecked');
     await rewindJson('restore', '--project', 'supa');
     expect(await Promise.all(boxes.map((box) => box.read()))).toEqual(['saved', 'saved']);
+  });
+
+  test('may mix services with containers whose service label is missing or empty', async () => {
+    const folder = scratchFolder('mixed');
+    const boxes = await Promise.all(
+      [['named_one', 'db'], ['bare_one'], ['blank_one', '']].map(([name, service]) =>
+        runFiles(name, { args: asService('mixed', service, folder) }),
+      ),
+    );
+    for (const box of boxes) await box.write('saved');
+    const { snapshots } = await inFolder(folder).json('snapshot', '--project', '.');
+    expect(snapshots.map(({ owner }) => owner).sort()).toEqual([
+      'bare_one',
+      'blank_one',
+      'mixed/db',
+    ]);
+    for (const box of boxes) await box.write('wrecked');
+    await inFolder(folder).json('restore', '--project', '.');
+    expect(await Promise.all(boxes.map((box) => box.read()))).toEqual(Array(3).fill('saved'));
   });
 });
 
