@@ -25,6 +25,7 @@ const { values: options, positionals } = parseArgs({
 const filters = options.soak ? ['faults/random-kills'] : positionals;
 const wanted = ({ label }) => filters.length === 0 || filters.some((part) => label.includes(part));
 const totals = { passed: 0, failed: 0, skipped: 0 };
+const failures = [];
 
 const fromConda = `${unavailableImages().join(', ')} and Compose 5`;
 const GET_MICROMAMBA = 'install micromamba (https://mamba.readthedocs.io), and run this again.';
@@ -56,6 +57,8 @@ await runLongestFirst([
   })),
 ]);
 rmSync(reports, { recursive: true });
+// Again at the end, which is the part of a long log that gets kept and read.
+for (const failure of failures) console.log(failure);
 console.log(`${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`);
 if (!hasConda()) console.log(`Skipped the tests of ${fromConda}. To run them, ${GET_MICROMAMBA}`);
 process.exit(totals.failed > 0 || totals.passed === 0 ? 1 : 0);
@@ -113,7 +116,11 @@ async function runFile({ file, label, env }, report) {
 
 function record(label, started, { code, stdout, stderr }, counts) {
   // A lab that did not come up fails, though none of its tests ran.
-  if (code !== 0) counts.failed = Math.max(counts.failed, 1);
+  if (code !== 0) {
+    counts.failed = Math.max(counts.failed, 1);
+    const reason = (stderr.trim() || stdout.trim()).split('\n').filter(Boolean).slice(0, 12);
+    failures.push([`\nFAIL ${label}`, ...reason].join('\n'));
+  }
   for (const key of Object.keys(totals)) totals[key] += counts[key];
   const seconds = Math.round((Date.now() - started) / 1000);
   const skipped = counts.skipped ? `, skipped ${counts.skipped}` : '';

@@ -1,21 +1,25 @@
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { readFileSync, writeFileSync } from 'node:fs';
 import Dockerode from 'dockerode';
-import { build } from 'esbuild';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { withoutUnusedTransports } from '../../scripts/esbuild-plugins.mjs';
 import { inspect, runFiles, startedAt, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { CLI, rewindError, rewindJson } from '../lab/product.mjs';
 import { attempt, ROOT, sh, until } from '../../scripts/shell.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
+import { copyOfProduct, sessionWith, version } from './client.mjs';
 import { startRegistry } from './registry.mjs';
-import { bareNodeArchive, HELPER, helperNames, output, roundTrip } from './support.mjs';
+import {
+  bareNodeArchive,
+  HELPER,
+  helperNames,
+  output,
+  roundTrip,
+  slowSnapshot,
+} from './support.mjs';
 
 process.env.REWIND_LAUNCHER = 'container';
 const dockerHost = useDockerHost();
-const { version } = JSON.parse(readFileSync(`${ROOT}/package.json`, 'utf8'));
 
 const using =
   (env, cli = CLI) =>
@@ -26,33 +30,6 @@ async function stopHelper() {
   await rewindJson('helper', 'stop');
   await until('the helper’s container to go', async () => !(await helperNames()));
 }
-
-function copyOfProduct() {
-  const folder = scratchFolder('product');
-  cpSync(`${ROOT}/dist`, folder, { recursive: true });
-  return folder;
-}
-
-/** The client's own code, for what the command does not show. */
-async function loadClient() {
-  const outfile = `${copyOfProduct()}/session.cjs`;
-  await build({
-    stdin: {
-      contents: "export * from './session'; export * from './launch/open';",
-      resolveDir: `${ROOT}/helper/client`,
-    },
-    plugins: [withoutUnusedTransports],
-    outfile,
-    bundle: true,
-    platform: 'node',
-    define: { REWIND_VERSION: JSON.stringify(version) },
-  });
-  return createRequire(import.meta.url)(outfile);
-}
-
-const { Session, openHelper } = await loadClient();
-const sessionWith = (options) =>
-  new Session({ openStream: () => openHelper({ elevation: { kind: 'silent' }, ...options }) });
 
 test('clients that start together share one helper, with few privileges', async () => {
   await Promise.all([1, 2, 3].map(() => rewindJson('list')));
@@ -102,18 +79,6 @@ test.each([
   expect(await listing()).toBe(before);
   await output(using({ REWIND_LAUNCHER: 'sudo' })('helper', 'stop'));
 });
-
-/** Begins a snapshot that stays under way for some seconds: its container is slow to stop. */
-async function slowSnapshot(rewind, name) {
-  const stubborn = ['sh', '-c', 'trap "touch /data/asked" TERM; while :; do sleep 0.1; done'];
-  await docker(
-    ...['run', '-d', '--name', name, '--network=none', '--stop-timeout=3', '-v', `${name}:/data`],
-    ...['debian:bookworm', ...stubborn],
-  );
-  const taking = rewind('snapshot', name, 'during', '--mode', 'stop');
-  await until('the stop', () => sh('ls "$1"', `${dockerHost.dataRoot}/volumes/${name}/_data`));
-  return { taking };
-}
 
 test('a helper that is killed is started again, and brings back what it was stopping', async () => {
   await rewindJson('list');

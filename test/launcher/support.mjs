@@ -1,6 +1,7 @@
 import assert from 'node:assert';
+import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
-import { attempt, run, sh } from '../../scripts/shell.mjs';
+import { attempt, run, sh, until } from '../../scripts/shell.mjs';
 import { PRODUCT } from '../lab/users.mjs';
 
 export const HELPER = 'db-rewind-helper';
@@ -36,6 +37,19 @@ export async function roundTrip(rewind, box) {
   await box.write('wrecked');
   await output(rewind('restore', box.name, 'trip'));
   return box.read();
+}
+
+/** Begins a snapshot that stays under way for some seconds: its container is slow to stop. */
+export async function slowSnapshot(rewind, name) {
+  const stubborn = ['sh', '-c', 'trap "touch /data/asked" TERM; while :; do sleep 0.1; done'];
+  await docker(
+    ...['run', '-d', '--name', name, '--network=none', '--stop-timeout=3', '-v', `${name}:/data`],
+    ...['debian:bookworm', ...stubborn],
+  );
+  const data = await docker('volume', 'inspect', '--format', '{{.Mountpoint}}', name);
+  const taking = rewind('snapshot', name, 'during', '--mode', 'stop');
+  await until('the stop', () => sh('ls "$1"', data));
+  return { taking };
 }
 
 /** A root filesystem with nothing but Node and the libraries that it links: not even a shell. */

@@ -10,6 +10,9 @@ import type { DockerInfo } from './docker-info';
 const ANSWER_LIMIT_MS = 60_000;
 const BAD_REQUEST = 400;
 
+/** An attached stream emits this whenever anything arrives, even output that it drops. */
+export const ACTIVITY = 'activity';
+
 /** Docker answered a request of the launcher's with an error. */
 export class LaunchRejected extends RewindError {
   constructor(
@@ -38,10 +41,15 @@ export class DockerClient {
 
   constructor(
     readonly endpoint: Endpoint,
-    env: NodeJS.ProcessEnv,
+    private readonly env: NodeJS.ProcessEnv,
   ) {
     this.agent = createAgent(endpoint, env);
     this.api = this.apiAt(DOCKER_API_VERSION);
+  }
+
+  /** A client of the same Docker that shares no connection with this one. */
+  clone(): DockerClient {
+    return new DockerClient(this.endpoint, this.env);
   }
 
   info(): Promise<DockerInfo> {
@@ -104,7 +112,7 @@ export class DockerClient {
         },
       });
     this.api.modem.demuxStream(raw, sink(true), sink(stderr === 'keep'));
-    raw.on('error', () => undefined);
+    raw.on('data', () => stream.emit(ACTIVITY)).on('error', () => undefined);
     for (const event of ['end', 'close']) raw.on(event, () => stream.push(null));
     return stream;
   }

@@ -3,12 +3,14 @@ import type { Duplex } from 'node:stream';
 import type Dockerode from 'dockerode';
 import { CONTAINED, type Greeting } from '../../../protocol/launch';
 import { ignoreRejection, type DockerClient } from './docker';
+import { closeOnExit, HEARTBEAT_MS } from './heartbeat';
 
 const GREETING_LIMIT_MS = 60_000;
 
 /** It waits for a helper that is still starting, and ends with either side. */
 const RELAY = `
   process.stdin.on('end', () => process.exit());
+  setInterval(() => process.stderr.write('.'), ${HEARTBEAT_MS});
   (function dial() {
     const socket = require('net').connect(process.argv[1]);
     socket.once('error', () => socket.bytesRead || setTimeout(dial, 10));
@@ -37,6 +39,7 @@ export async function connectRelay(
     });
   const stream = await docker.attach(start, 'drop').catch(ignoreRejection);
   if (!stream) return undefined;
+  void closeOnExit(stream, docker, container);
   const line = await readLine(stream, GREETING_LIMIT_MS);
   // Docker reports a failed exec on the same stream.
   if (line?.startsWith('{')) return { stream, greeting: JSON.parse(line) as Greeting };

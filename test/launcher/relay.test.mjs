@@ -1,0 +1,83 @@
+// Docker 20.10 never ends the stream of an exec that outlives its auto-removed container. By chance
+// that is rare. Here the exec is suspended, so that it always does.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach, expect, test } from 'vitest';
+import { attempt } from '../../scripts/shell.mjs';
+import { inspect, startedAt, stateOf } from '../lab/containers.mjs';
+import { docker } from '../lab/daemon.mjs';
+import { dockerApi } from '../lab/docker-api.mjs';
+import { OLDEST_DOCKER } from '../lab/docker-releases.mjs';
+import { rewind } from '../lab/product.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
+import { sessionWith } from './client.mjs';
+import { HELPER, helperNames, output, slowSnapshot } from './support.mjs';
+
+process.env.REWIND_LAUNCHER = 'container';
+useDockerHost({ release: OLDEST_DOCKER });
+
+const command = (...args) => rewind([...args, '--json'], { timeout: 60_000 });
+
+let session;
+afterEach(() => session?.close());
+
+/** The process ids of the helper and its relays. */
+async function helperProcesses() {
+  const { Pid } = (await inspect(HELPER)).State;
+  const { Processes } = await dockerApi(`/containers/${HELPER}/top?ps_args=-o%20pid`);
+  return {
+    helper: Pid,
+    relays: Processes.flat()
+      .map(Number)
+      .filter((pid) => pid !== Pid),
+  };
+}
+
+async function killHelperBeforeRelays() {
+  const { helper, relays } = await helperProcesses();
+  expect(relays).not.toEqual([]);
+  // That of an earlier client may have exited since.
+  await attempt('bash', ['-c', 'kill -STOP "$@"', 'kill', ...relays]);
+  process.kill(helper, 'SIGKILL');
+}
+
+test('stopping the helper returns once it has gone', async () => {
+  session = sessionWith();
+  await session.call('list', {});
+  const [relay] = (await helperProcesses()).relays;
+  const { taking } = await slowSnapshot(command, 'slow');
+  const stopping = session.stopHelper();
+  // Answers come in order, so the request to stop has had its own.
+  await session.call('status', {});
+  process.kill(relay, 'SIGSTOP');
+  expect((await output(taking)).name).toBe('during');
+  await expect.poll(() => session.isOpen).toBe(false);
+  await stopping;
+  await expect.poll(helperNames).toBe('');
+});
+
+test('a command whose helper is killed starts another, which brings the container back', async () => {
+  const { taking } = await slowSnapshot(command, 'halted');
+  const killedAt = Date.now();
+  await killHelperBeforeRelays();
+  expect((await output(taking, 1)).error.message).toContain('A new one has finished or taken back');
+  expect(await stateOf('halted')).toBe('running');
+  expect(Date.parse(await startedAt('halted'))).toBeGreaterThan(killedAt);
+});
+
+test('an idle client notices, and its next call gets a new helper', async () => {
+  session = sessionWith();
+  const { pid } = await session.call('status', {});
+  await killHelperBeforeRelays();
+  await expect.poll(() => session.isOpen).toBe(false);
+  expect((await session.call('status', {})).pid).not.toBe(pid);
+});
+
+test('a helper that is only paused is waited for', async () => {
+  session = sessionWith();
+  const { pid } = await session.call('status', {});
+  await docker('pause', HELPER);
+  const status = session.call('status', {});
+  await sleep(6000);
+  await docker('unpause', HELPER);
+  expect((await status).pid).toBe(pid);
+});
