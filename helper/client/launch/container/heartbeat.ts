@@ -29,7 +29,9 @@ export async function closeOnExit(
   stream.on(ACTIVITY, () => (missed = 0)).once('close', () => closed.abort());
   // The launcher closes its own connections, and may be using them.
   const own = docker.clone();
-  for (await wait(HEARTBEAT_MS); !stream.destroyed; await wait(HEARTBEAT_MS)) {
+  for (;;) {
+    await wait(HEARTBEAT_MS);
+    if (stream.destroyed) break;
     if (++missed < MAX_MISSED_BEATS) continue;
     try {
       if (await hasExited(own, container)) stream.destroy();
