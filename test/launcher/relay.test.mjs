@@ -1,5 +1,6 @@
 // Docker 20.10 never ends the stream of an exec that outlives its auto-removed container. By chance
 // that is rare. Here the exec is suspended, so that it always does.
+import { renameSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, expect, test } from 'vitest';
 import { attempt } from '../../scripts/shell.mjs';
@@ -15,6 +16,7 @@ import { HELPER, helperNames, output, slowSnapshot } from './support.mjs';
 process.env.REWIND_LAUNCHER = 'container';
 useDockerHost({ release: OLDEST_DOCKER });
 
+const SOCKET = '/run/docker.sock';
 const command = (...args) => rewind([...args, '--json'], { timeout: 60_000 });
 
 let session;
@@ -72,12 +74,18 @@ test('an idle client notices, and its next call gets a new helper', async () => 
   expect((await session.call('status', {})).pid).not.toBe(pid);
 });
 
-test('a helper that is only paused is waited for', async () => {
+test.each([
+  ['Docker says that it is paused', false],
+  ['Docker cannot be asked', true],
+])('a silent helper is waited for if %s', async (_, isOutOfReach) => {
   session = sessionWith();
   const { pid } = await session.call('status', {});
   await docker('pause', HELPER);
+  if (isOutOfReach) renameSync(SOCKET, `${SOCKET}.away`);
   const status = session.call('status', {});
-  await sleep(6000);
+  // Long enough for the client to ask.
+  await sleep(5000);
+  if (isOutOfReach) renameSync(`${SOCKET}.away`, SOCKET);
   await docker('unpause', HELPER);
   expect((await status).pid).toBe(pid);
 });
