@@ -12,6 +12,7 @@ export interface RawCloneOptions {
   reserveBytes: number;
   live: boolean;
   trustBase: boolean;
+  log?: object;
 }
 
 export interface RawCloneResult {
@@ -29,9 +30,12 @@ export interface TreeSize {
 
 interface Addon extends StorageAddon {
   newCloneMemory(): object;
+  newCopyLog(): object;
   clone(options: RawCloneOptions, memory: object, job: BigInt64Array): Promise<RawCloneResult>;
   open(path: string): Promise<{ fd: number }>;
   measure(top: number, job: BigInt64Array): Promise<TreeSize>;
+  changedSince(top: number, ms: number, job: BigInt64Array): Promise<boolean>;
+  samePermissions(first: number, second: number): Promise<boolean>;
   remove(parent: number, name: string, job: BigInt64Array): Promise<void>;
   exchange(first: number, firstName: string, second: number, secondName: string): Promise<void>;
   punchHole(file: number, offset: number, length: number): Promise<void>;
@@ -44,6 +48,9 @@ interface Addon extends StorageAddon {
   listOpenFiles(process: number): Promise<string[]>;
   pinInRoot(process: number, path: string): Promise<{ fd: number }>;
   sendSignal(process: number, signal: number): Promise<void>;
+  awaitSuspended(process: number, limitMs: number): Promise<boolean>;
+  suspendWhileWaiting(process: number, limitMs: number): Promise<boolean>;
+  awaitExit(process: number, pid: number, limitMs: number): Promise<boolean>;
   connectTcp(process: number, address: string, port: number): Promise<{ fd: number }>;
   connectUnix(process: number, path: string, uid: number): Promise<{ fd: number; peer: number }>;
 }

@@ -5,6 +5,11 @@ import { runJob, type JobOptions } from './job';
 export const METHODS = ['reflink', 'copy_file_range', 'read_write'] as const;
 export type Method = (typeof METHODS)[number];
 
+/** Remembers which file each copy was made from: see src/copy_log.h. For one clone at a time. */
+export class CopyLog {
+  readonly handle = addon().newCopyLog();
+}
+
 export interface CloneOptions {
   source: number;
   /** An existing directory. What it holds already is reused or removed. */
@@ -18,6 +23,8 @@ export interface CloneOptions {
   trustBase?: boolean;
   /** Fail with ENOSPC rather than leave less than this free. */
   reserveBytes?: number;
+  /** For a source that never changes: copies that the target still has are left alone. */
+  log?: CopyLog;
 }
 
 export interface CloneResult extends Omit<RawCloneResult, 'method'> {
@@ -49,7 +56,8 @@ export class TreeClone {
     const { reflinkOnly = false, trustBase = false, method: first = 'reflink' } = this.options;
     const method = METHODS.indexOf(first);
     const raw = { source, target, base, method, reflinkOnly, reserveBytes, live, trustBase };
-    const result = await runJob((slots) => addon().clone(raw, this.memory, slots), job);
+    const log = this.options.log?.handle;
+    const result = await runJob((slots) => addon().clone({ ...raw, log }, this.memory, slots), job);
     this.slowest = Math.max(this.slowest, result.method);
     return { ...result, method: METHODS[this.slowest] ?? 'read_write' };
   }

@@ -7,7 +7,7 @@ import { addon, coded, type TreeSize } from './addon';
 import { runJob, type JobOptions } from './job';
 
 export type { TreeSize } from './addon';
-export { METHODS, TreeClone, type CloneOptions, type CloneResult } from './clone';
+export { CopyLog, METHODS, TreeClone, type CloneOptions, type CloneResult } from './clone';
 export type { JobOptions, JobProgress } from './job';
 export { tryLock, tryLockFile } from './lock';
 export * from './process';
@@ -21,6 +21,14 @@ export const openDirectory = async (path: string): Promise<number> =>
 
 export const measureTree = (top: number, job?: JobOptions): Promise<TreeSize> =>
   runJob((slots) => addon().measure(top, slots), job);
+
+/** Whether the ctime of anything in the tree is later than that millisecond. */
+export const changedSince = (top: number, ms: number, job?: JobOptions): Promise<boolean> =>
+  runJob((slots) => addon().changedSince(top, ms, slots), job);
+
+/** Compares the owner, mode and extended attributes of two open files or directories. */
+export const samePermissions = (first: number, second: number): Promise<boolean> =>
+  coded(addon().samePermissions(first, second));
 
 /** Follows no link, and fails with EXDEV at a mount. */
 export const removeTree = (parent: number, name: string, job?: JobOptions): Promise<void> =>

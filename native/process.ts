@@ -31,6 +31,17 @@ export const pinInRoot = async (process: number, path: string): Promise<number> 
 export const sendSignal = (process: number, signal: number): Promise<void> =>
   coded(addon().sendSignal(process, signal));
 
+/** True once every thread has stopped or gone. Like the next two, false when the time is up. */
+export const awaitSuspended = (process: number, limitMs: number): Promise<boolean> =>
+  coded(addon().awaitSuspended(process, limitMs));
+
+/** Stops it inside select or epoll_wait, and nowhere else. After false it is still running. */
+export const suspendWhileWaiting = (process: number, limitMs: number): Promise<boolean> =>
+  coded(addon().suspendWhileWaiting(process, limitMs));
+
+export const awaitExit = (process: number, pid: number, limitMs: number): Promise<boolean> =>
+  coded(addon().awaitExit(process, pid, limitMs));
+
 /** Connects to a numeric address in that process's network namespace. */
 export const connectTcp = async (process: number, address: string, port: number): Promise<Socket> =>
   socketOf((await coded(addon().connectTcp(process, address, port))).fd).setNoDelay();

@@ -15,7 +15,7 @@ export async function restore(services: Services, node?: Node): Promise<void> {
   if (setting('confirmRestore')) {
     const answer = await confirm(
       `Restore ${titleOf(chosen.target)} to ${quoted(chosen.snapshot.name)}?`,
-      'The database restarts. Its present data is kept as an undo point.',
+      'Its connections end. Its present data is kept as an undo point.',
       'Restore',
       ALWAYS,
     );

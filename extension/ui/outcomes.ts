@@ -1,5 +1,5 @@
 // How a finished snapshot or restore is worded, in notifications and in task terminals.
-import { describeTouched } from '../../helper/client/format/touched';
+import { describeRestarts, describeTouched } from '../../helper/client/format/touched';
 import { formatDuration, formatMethod } from '../../helper/client/format/values';
 import type { RestoreResult, SnapshotResult, Timed } from '../../helper/protocol';
 import type { Services } from '../services';
@@ -17,7 +17,7 @@ export function describeRestore(subject: string, result: RestoreResult): string 
   const time = formatDuration(result.elapsedMs);
   const stopped = result.restarted ? '' : ' The container stays stopped.';
   const restored = `Restored ${subject} to ${quoted(result.name)} in ${time}.${stopped}`;
-  return [restored, ...describeTouched(result, result.undoPoints)].join(' ');
+  return [restored, ...describeRestarts(result)].join(' ');
 }
 
 export function announce(

@@ -48,6 +48,8 @@ export interface SnapshotOptions extends Options {
 export interface RestoreOptions extends Options {
   /** How long the database may take to answer. */
   timeoutSeconds?: number;
+  /** Restart the container, even where its server could be reloaded in place. */
+  restart?: boolean;
 }
 
 export interface RestoreFromOptions extends RestoreOptions {
@@ -81,7 +83,8 @@ export async function previewRestore(
   name?: string,
   options: RestoreFromOptions = {},
 ): Promise<RestorePreview> {
-  return request('previewRestore', { ...selectorOf(database), name, from: options.from }, options);
+  const { from, restart } = options;
+  return request('previewRestore', { ...selectorOf(database), name, from, restart }, options);
 }
 
 /** Brings back what the last restore replaced. */
@@ -140,8 +143,11 @@ function selectorOf(database: Database | undefined): { container?: string; proje
   return { project: database?.project ?? '' };
 }
 
-function restoring(database: Database, { timeoutSeconds }: RestoreOptions): Params<'undo'> {
-  return { ...selectorOf(database), timeoutSeconds, standby: standby() };
+function restoring(
+  database: Database,
+  { timeoutSeconds, restart }: RestoreOptions,
+): Params<'undo'> {
+  return { ...selectorOf(database), timeoutSeconds, restart, standby: standby() };
 }
 
 const standby = (): boolean => !/^(off|false|no|0)$/i.test(process.env.REWIND_STANDBY ?? '');

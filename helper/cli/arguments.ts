@@ -14,6 +14,12 @@ export const fromOption = (): Option =>
     'take the snapshot of another container or project, as "list" names it',
   );
 
+export const restartOption = (): Option =>
+  new Option(
+    '--restart',
+    'restart the container, even where its server could be reloaded in place',
+  );
+
 export const timeoutOption = (): Option =>
   new Option(
     '--timeout <seconds>',
@@ -39,8 +45,13 @@ export function restoreParams(
   container?: string,
   name?: string,
 ): Params<'restore'> {
-  const { timeout: timeoutSeconds, from } = command.opts<{ timeout?: number; from?: string }>();
-  return { ...selectorOf(command, container), standby: wantsStandby(), timeoutSeconds, name, from };
+  const { timeout, from, restart } = command.opts<{
+    timeout?: number;
+    from?: string;
+    restart?: boolean;
+  }>();
+  const selector = selectorOf(command, container);
+  return { ...selector, standby: wantsStandby(), timeoutSeconds: timeout, name, from, restart };
 }
 
 export const ownersOf = (snapshots: { container: string }[]): string =>

@@ -10,11 +10,13 @@ import {
   type ErrorData,
   type Method,
   type Params,
+  type Peer,
   type Progress,
   type Results,
   type Selector,
 } from '../protocol';
 import type { Channel } from './channel';
+import { findOwnContainer } from './compose/own-container';
 
 export interface CallOptions {
   /** Decides which Compose project a bare service name, or the project `.`, means. */
@@ -24,6 +26,9 @@ export interface CallOptions {
   signal?: AbortSignal;
 }
 
+/** The helper must know which container these come from, so as not to restart that one. */
+const MAY_RESTART: Method[] = ['snapshot', 'restore', 'previewRestore', 'undo'];
+
 const progressType = new ProgressType<Progress>();
 let lastToken = 0;
 
@@ -31,10 +36,13 @@ let lastToken = 0;
 export async function call<M extends Method>(
   channel: Channel,
   method: M,
-  params: Params<M>,
+  given: Params<M>,
   options: CallOptions = {},
 ): Promise<Results[M]> {
-  if ('from' in params && params.from !== undefined) await requireFrom(channel);
+  if ('from' in given && given.from !== undefined) await requireFrom(channel);
+  const peersOf = (id: string): Promise<Peer[]> => send(channel, 'networkPeers', { id }, {});
+  const caller = MAY_RESTART.includes(method) ? (await findOwnContainer(peersOf))?.id : undefined;
+  const params = caller === undefined ? given : { ...given, caller };
   try {
     return await send(channel, method, params, options);
   } catch (error) {
@@ -42,9 +50,7 @@ export async function call<M extends Method>(
       throw error;
     const selector = params as Selector;
     const { chooseCandidate } = await import('./compose/candidates');
-    const { ref, folder } = await chooseCandidate(error, selector, options.folder, (id) =>
-      send(channel, 'networkPeers', { id }, {}),
-    );
+    const { ref, folder } = await chooseCandidate(error, selector, options.folder, peersOf);
     const field = selector.project === undefined ? 'container' : 'project';
     return send(channel, method, { ...params, [field]: ref, folder }, options);
   }

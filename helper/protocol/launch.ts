@@ -16,6 +16,9 @@ export const CONTAINED = {
   hostView: '/.db-rewind/host',
 };
 
+/** All that a helper needs, relative to its home, for one of Node's names for a processor. */
+export const helperFiles = (arch: string): string[] => ['helper.js', `native/linux-${arch}.node`];
+
 export interface ContainedSettings {
   dataRoot: string;
   /** The folders that hold bind-mounted data. Even when empty, the machine's root can be read. */

@@ -10,6 +10,7 @@ export type Phase =
   | 'syncing'
   | 'exchanging'
   | 'restarting'
+  | 'reloading'
   | 'answering'
   | 'rollingBack'
   | 'finishing'

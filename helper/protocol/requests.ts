@@ -20,10 +20,15 @@ export function requestSchemas() {
   const progress = { progressToken: z.optional(text) };
   /** False: prepare no standby afterwards. */
   const standby = flag;
+  /** The id of the container that the client runs in. What would restart that one is refused. */
+  const caller = z.optional(text);
   const restoring = {
     ...selector,
     ...progress,
     standby,
+    caller,
+    /** Restart the container even where its server could be reloaded in place. */
+    restart: flag,
     /** How long the database may take to answer. */
     timeoutSeconds: z.optional(z.number().check(z.positive(), z.maximum(86_400))),
   };
@@ -48,6 +53,7 @@ export function requestSchemas() {
       ...selector,
       ...progress,
       standby,
+      caller,
       name: z.optional(name),
       force: flag,
       mode: z.optional(z.enum(['auto', 'freeze', 'stop'])),

@@ -138,12 +138,26 @@ export interface Timed {
   warnings: string[];
 }
 
+export interface ChangedPort {
+  /** In the container, such as `5432/tcp`. */
+  port: string;
+  from: number;
+  to: number;
+}
+
 /** A container that an operation interrupts. It ends in the state in which it was found. */
 export interface TouchedContainer {
   name: string;
   id: string;
-  /** `restarted`: stopped, and started again. */
-  action: 'paused' | 'restarted';
+  /**
+   * `reloaded`: its server ended its connections and started again, in the running container.
+   * `restarted`: the container was stopped, and started again.
+   */
+  action: 'paused' | 'reloaded' | 'restarted';
+  /** Set if it was restarted only because it shares the network of this container, which was. */
+  networkOf?: string;
+  /** Set if the restart has given it other ports of the host. */
+  changedPorts?: ChangedPort[];
 }
 
 /** Live data that a restore puts a snapshot's in the place of. */
@@ -164,7 +178,7 @@ export interface SnapshotResult extends Timed {
   snapshots: SnapshotInfo[];
   method: CopyMethod;
   mode: 'freeze' | 'stop';
-  /** Why `auto` stopped the database. */
+  /** Why `auto` shut the database down, in place or with its container. */
   stopReason?: string;
   frozenMs: number;
   touched: TouchedContainer[];
@@ -178,8 +192,12 @@ export interface RestoreResult extends Timed {
   method: CopyMethod;
   /** The copy had been prepared in the background. */
   fromStandby: boolean;
-  /** False when the container was stopped, and so stays stopped. */
+  /** False when the container was stopped, and so stays stopped. True after a reload too. */
   restarted: boolean;
+  /** `reload` if servers were reloaded in place, and no container was restarted. */
+  strategy: 'reload' | 'restart';
+  /** For each container that was restarted for its data, a sentence that says why. */
+  restartReason?: string;
   /**
    * Whether each restarted database has answered. It is `unchecked` for plain files without a
    * health check, and otherwise a warning says why. Missing if none was restarted.
@@ -192,13 +210,23 @@ export interface RestoreResult extends Timed {
 /** What a restore would do now. Where it would be refused, this is refused alike. */
 export interface RestorePreview extends Pick<
   RestoreResult,
-  'id' | 'name' | 'snapshots' | 'replaced' | 'touched' | 'fromStandby' | 'warnings'
+  | 'id'
+  | 'name'
+  | 'snapshots'
+  | 'replaced'
+  | 'touched'
+  | 'fromStandby'
+  | 'warnings'
+  | 'strategy'
+  | 'restartReason'
 > {
   dryRun: true;
 }
 
 /** A running container, as much of it as lets a client inside it place its own folders. */
 export interface Peer {
+  /** An older helper leaves it out. */
+  id?: string;
   project?: string;
   folder?: string;
   mounts: { source: string; destination: string }[];

@@ -4,6 +4,7 @@
 #include "bridge.h"
 #include "clone_tree.h"
 #include "filesystem.h"
+#include "metadata.h"
 #include "process_binding.h"
 #include "remove.h"
 #include "storage_binding.h"
@@ -12,20 +13,31 @@ namespace {
 
 using Info = const Napi::CallbackInfo&;
 
-Napi::Value NewCloneMemory(Info info) {
-  using Holder = std::shared_ptr<CloneMemory>;
-  return Napi::External<Holder>::New(info.Env(), new Holder(std::make_shared<CloneMemory>()),
+template <typename T>
+Napi::Value NewShared(Info info) {
+  using Holder = std::shared_ptr<T>;
+  return Napi::External<Holder>::New(info.Env(), new Holder(std::make_shared<T>()),
                                      [](Napi::Env, Holder* holder) { delete holder; });
+}
+
+template <typename T>
+std::shared_ptr<T>& SharedOf(const Napi::Value& value) {
+  return *value.As<Napi::External<std::shared_ptr<T>>>().Data();
 }
 
 Napi::Value Clone(Info info) {
   const auto given = info[0].As<Napi::Object>();
   const CopyRules rules{static_cast<Method>(IntOf(given["method"])), BoolOf(given["reflinkOnly"]),
                         LongOf(given["reserveBytes"])};
-  const CloneOptions options{IntOf(given["source"]), IntOf(given["target"]),
-                             IntOf(given["base"]),   rules,
-                             BoolOf(given["live"]),  BoolOf(given["trustBase"])};
-  auto& held = *info[1].As<Napi::External<std::shared_ptr<CloneMemory>>>().Data();
+  const Napi::Value log = given["log"];
+  const CloneOptions options{IntOf(given["source"]),
+                             IntOf(given["target"]),
+                             IntOf(given["base"]),
+                             rules,
+                             BoolOf(given["live"]),
+                             BoolOf(given["trustBase"]),
+                             log.IsUndefined() ? nullptr : SharedOf<CopyLog>(log)};
+  auto& held = SharedOf<CloneMemory>(info[1]);
   if (!held) throw Napi::TypeError::New(info.Env(), "This clone has had its last pass");
   // The last pass takes the memory along, so that freeing it does not wait for a collection.
   auto memory = options.live ? held : std::move(held);
@@ -53,6 +65,27 @@ Napi::Value Measure(Info info) {
       allocated += stat.stx_blocks * 512;
     });
     return Numbers({{"entries", entries}, {"bytes", bytes}, {"allocatedBytes", allocated}});
+  });
+}
+
+Napi::Value ChangedSince(Info info) {
+  return Async(info, [top = IntOf(info[0]), ms = LongOf(info[1]), job = JobOf(info[2])] {
+    const auto is_newer = [ms](const Stat& stat) {
+      return stat.stx_ctime.tv_sec * 1000 + stat.stx_ctime.tv_nsec / 1'000'000 > ms;
+    };
+    std::atomic<bool> changed = is_newer(StatOf(top));
+    WalkTree(top, job, [&](const Place&, int, const std::string&, const Stat& stat) {
+      if (is_newer(stat)) changed = true;
+    });
+    return Boolean(changed);
+  });
+}
+
+Napi::Value SamePermissions(Info info) {
+  return Async(info, [first = IntOf(info[0]), second = IntOf(info[1])] {
+    const Stat a = StatOf(first), b = StatOf(second);
+    return Boolean(a.stx_mode == b.stx_mode && a.stx_uid == b.stx_uid && a.stx_gid == b.stx_gid &&
+                   ReadAttributes(first, a) == ReadAttributes(second, b));
   });
 }
 
@@ -120,10 +153,13 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   const auto add = [&](const char* name, Napi::Value (*function)(Info)) {
     exports.Set(name, Napi::Function::New(env, function, name));
   };
-  add("newCloneMemory", NewCloneMemory);
+  add("newCloneMemory", NewShared<CloneMemory>);
+  add("newCopyLog", NewShared<CopyLog>);
   add("clone", Clone);
   add("open", Open);
   add("measure", Measure);
+  add("changedSince", ChangedSince);
+  add("samePermissions", SamePermissions);
   add("remove", Remove);
   add("exchange", Exchange);
   add("punchHole", Punch);

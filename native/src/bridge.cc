@@ -29,6 +29,10 @@ Result Nothing() {
   return [](Napi::Env env) { return env.Undefined(); };
 }
 
+Result Boolean(bool value) {
+  return [value](Napi::Env env) { return Napi::Boolean::New(env, value); };
+}
+
 Result Numbers(std::map<std::string, int64_t> fields) {
   return [fields = std::move(fields)](Napi::Env env) {
     Napi::Object object = Napi::Object::New(env);

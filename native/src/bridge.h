@@ -12,6 +12,7 @@
 using Result = std::function<Napi::Value(Napi::Env)>;
 
 Result Nothing();
+Result Boolean(bool value);
 Result Numbers(std::map<std::string, int64_t> fields);
 
 // Runs `work` on a new thread: long file work would starve libuv's small pool. The arguments of

@@ -40,6 +40,7 @@ class Pass {
         job_(job),
         honest_times_(HasHonestTimes(FilesystemOf(options.source))),
         btrfs_(FilesystemOf(options.target) == BTRFS_SUPER_MAGIC),
+        log_(HasHonestTimes(FilesystemOf(options.target)) ? options.log.get() : nullptr),
         pool_(job),
         contents_(options.copy, job, pool_),
         cloner_({options.live, options.trust_base, btrfs_}, job, contents_, memory.shared) {}
@@ -138,6 +139,23 @@ class Pass {
            SameTime(now.stx_ctime, entry.stamp.changed);
   }
 
+  bool KeepLoggedCopy(ClonedDirectory& directory, const Directories& in, ClonedEntry& entry) {
+    Stat source, copy;
+    if (!log_ || !entry.in_target || !StatAt(in.target, entry.name, copy) ||
+        !StatAt(in.source, entry.name, source) || !log_->Vouches(source, copy)) {
+      return false;
+    }
+    entries_++;
+    if (source.stx_nlink > 1 && !IsFirstName({&directory, &entry}, source)) {
+      Drop(in, entry);
+      return true;
+    }
+    log_->Add(source, copy);
+    bytes_ += source.stx_size;
+    job_.Add(Job::kBytesDone, source.stx_size);
+    return true;
+  }
+
   void Visit(ClonedDirectory& directory, const Directories& in, ClonedEntry& entry) {
     if (Unchanged(in, entry)) {
       entries_++;
@@ -146,6 +164,7 @@ class Pass {
     }
     job_.Checkpoint();
     entry.stamp.trusted = false;
+    if (KeepLoggedCopy(directory, in, entry)) return;
     const Pinned source = Pin(in.source, entry.name);
     const Stat& stat = source.stat;
     if (!source.fd || S_ISSOCK(stat.stx_mode)) return Drop(in, entry);
@@ -161,6 +180,7 @@ class Pass {
     cloner_.Clone(in, entry.name, source, std::exchange(entry.in_target, true));
     if (!S_ISREG(stat.stx_mode)) return;
     bytes_ += stat.stx_size;
+    if (Stat copy; log_ && StatAt(in.target, entry.name, copy)) log_->Add(stat, copy);
     entry.stamp = {stat.stx_ino, stat.stx_size, stat.stx_ctime, options_.live && is_old_enough};
   }
 
@@ -209,6 +229,7 @@ class Pass {
   const CloneOptions& options_;
   const Job& job_;
   const bool honest_times_, btrfs_;
+  CopyLog* const log_;
   Pool pool_;
   Contents contents_;
   EntryCloner cloner_;
@@ -223,5 +244,8 @@ class Pass {
 }  // namespace
 
 CloneResult CloneTree(const CloneOptions& options, CloneMemory& memory, const Job& job) {
+  // Also after a pass that was cancelled: the copies that it made are as good as any.
+  const std::unique_ptr<CopyLog, decltype([](CopyLog* log) { log->EndPass(); })> ending(
+      options.log.get());
   return Pass(options, memory, job).Run(memory.top);
 }

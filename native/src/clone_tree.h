@@ -7,6 +7,7 @@
 #include <memory>
 
 #include "clone_entry.h"
+#include "copy_log.h"
 #include "walk.h"
 
 struct CloneOptions {
@@ -14,6 +15,7 @@ struct CloneOptions {
   int base;  // A tree whose equal files are hard-linked instead of copied, or -1.
   CopyRules copy;
   bool live, trust_base;
+  std::shared_ptr<CopyLog> log;  // May be empty. It serves one pass at a time.
 };
 
 struct CloneResult {

@@ -14,19 +14,6 @@ namespace {
 constexpr size_t kMaxTextBytes = 65536;
 constexpr timeval kConnectLimit{5, 0};
 
-// Empty once the process has gone.
-std::string ReadText(int directory, const std::string& path) {
-  const Fd file(openat(directory, path.c_str(), O_RDONLY | O_CLOEXEC));
-  std::string text;
-  char buffer[4096];
-  while (file && text.size() < kMaxTextBytes) {
-    const ssize_t size = read(file.get(), buffer, sizeof buffer);
-    if (size <= 0) break;
-    text.append(buffer, size);
-  }
-  return text;
-}
-
 Fd OpenFolder(int directory, const char* name) {
   return Fd(Check(openat(directory, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC), "open"));
 }
@@ -42,16 +29,28 @@ Fd Connect(int family, const Address& address) {
 
 }  // namespace
 
+std::string ReadProcText(int directory, const std::string& path) {
+  const Fd file(openat(directory, path.c_str(), O_RDONLY | O_CLOEXEC));
+  std::string text;
+  char buffer[4096];
+  while (file && text.size() < kMaxTextBytes) {
+    const ssize_t size = read(file.get(), buffer, sizeof buffer);
+    if (size <= 0) break;
+    text.append(buffer, size);
+  }
+  return text;
+}
+
 std::vector<std::string> ListProcesses(const std::string& part) {
   const Fd all = OpenFolder(AT_FDCWD, "/proc");
   std::vector<std::string> texts;
   for (const std::string& name : ListDirectory(all.get())) {
     if (name[0] < '0' || name[0] > '9') continue;
     const Fd process(openat(all.get(), name.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC));
-    const std::string cgroup = ReadText(process.get(), "cgroup");
+    const std::string cgroup = ReadProcText(process.get(), "cgroup");
     if (cgroup.find(part) == std::string::npos) continue;
-    texts.insert(texts.end(),
-                 {ReadText(process.get(), "stat"), ReadText(process.get(), "cmdline"), cgroup});
+    texts.insert(texts.end(), {ReadProcText(process.get(), "stat"),
+                               ReadProcText(process.get(), "cmdline"), cgroup});
   }
   return texts;
 }

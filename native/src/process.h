@@ -7,6 +7,9 @@
 
 #include "sys.h"
 
+// A file below a folder of /proc. Empty once the process has gone.
+std::string ReadProcText(int directory, const std::string& path);
+
 // The text of each process whose cgroup file contains `part`: its stat, cmdline and cgroup files,
 // three strings for each.
 std::vector<std::string> ListProcesses(const std::string& part);

@@ -4,6 +4,7 @@
 
 #include "bridge.h"
 #include "process.h"
+#include "process_control.h"
 
 namespace {
 
@@ -44,6 +45,24 @@ Napi::Value Signal(Info info) {
   });
 }
 
+Napi::Value Suspended(Info info) {
+  return Async(info, [process = IntOf(info[0]), limit = IntOf(info[1])] {
+    return Boolean(AwaitSuspended(process, limit));
+  });
+}
+
+Napi::Value SuspendWaiting(Info info) {
+  return Async(info, [process = IntOf(info[0]), limit = IntOf(info[1])] {
+    return Boolean(SuspendWhileWaiting(process, limit));
+  });
+}
+
+Napi::Value Exited(Info info) {
+  return Async(info, [process = IntOf(info[0]), pid = IntOf(info[1]), limit = IntOf(info[2])] {
+    return Boolean(AwaitExit(process, pid, limit));
+  });
+}
+
 Napi::Value Tcp(Info info) {
   return Async(info, [process = IntOf(info[0]), address = TextOf(info[1]), port = IntOf(info[2])] {
     return Numbers({{"fd", ConnectTcp(process, address, port).release()}});
@@ -70,6 +89,9 @@ void AddProcessFunctions(Napi::Object exports) {
   add("listOpenFiles", OpenFiles);
   add("pinInRoot", PinPath);
   add("sendSignal", Signal);
+  add("awaitSuspended", Suspended);
+  add("suspendWhileWaiting", SuspendWaiting);
+  add("awaitExit", Exited);
   add("connectTcp", Tcp);
   add("connectUnix", Unix);
 }

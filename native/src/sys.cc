@@ -9,6 +9,8 @@
 
 namespace {
 
+constexpr unsigned kFields = STATX_BASIC_STATS | STATX_BTIME;
+
 void RefuseMount(int parent, const Stat& child) {
   // Kernels before 5.8 do not say; there another device is the only sign.
   const bool is_mount = child.stx_attributes_mask & STATX_ATTR_MOUNT_ROOT
@@ -27,13 +29,13 @@ Fd OpenQuietly(int directory, const char* name, int flags) {
 
 Stat StatOf(int fd) {
   Stat result;
-  Check(statx(fd, "", AT_EMPTY_PATH, STATX_BASIC_STATS, &result), "statx");
+  Check(statx(fd, "", AT_EMPTY_PATH, kFields, &result), "statx");
   return result;
 }
 
 bool StatAt(int directory, const std::string& name, Stat& result) {
   const int flags = AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT;
-  if (statx(directory, name.c_str(), flags, STATX_BASIC_STATS, &result) == 0) return true;
+  if (statx(directory, name.c_str(), flags, kFields, &result) == 0) return true;
   if (errno != ENOENT) throw SysError{errno, "statx"};
   return false;
 }

@@ -9,22 +9,6 @@ export async function floor(samples, subject) {
   await samples.time('floor', () => subject.container.restart({ t: 60 }).then(subject.firstAnswer));
 }
 
-/** As DSLR does it. */
-export async function template(samples, subject) {
-  await subject.admin('CHECKPOINT');
-  await samples.time('template snapshot', () =>
-    subject.admin('CREATE DATABASE saved TEMPLATE app'),
-  );
-  await subject.wreck();
-  await subject.admin('CHECKPOINT');
-  await samples.time('template restore', async () => {
-    await subject.admin('DROP DATABASE app WITH (FORCE)');
-    await subject.admin('CREATE DATABASE app TEMPLATE saved');
-    await subject.expectSaved();
-  });
-  await subject.admin('DROP DATABASE saved');
-}
-
 export async function dump(samples, subject) {
   const tool = (...args) => docker('exec', '-e', 'PGUSER=postgres', 'db', ...args);
   await samples.time('pg_dump', () => tool('pg_dump', '-Fc', '-f', '/tmp/dump', 'app'));

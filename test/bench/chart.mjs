@@ -1,10 +1,12 @@
 import { median } from './measure.mjs';
 
 const BARS = {
-  floor: 'Clean restart (the floor)',
   restore: 'Rewind',
+  'Postgres 18 clone restore': 'Postgres 18’s clone',
+  floor: 'A plain restart',
   'stop and tar: restore': 'Stop and tar',
   'template restore': 'Template database',
+  'Testcontainers restore': 'Testcontainers',
   pg_restore: 'pg_restore -j2',
 };
 
@@ -18,8 +20,8 @@ export function chart({ scenario, values }) {
   <rect x="190" y="${y}" width="${width}" height="20" fill="${name === 'restore' ? '#0969da' : '#8c959f'}"/>
   <text x="${196 + width}" y="${y + 15}">${(ms / 1000).toFixed(2)} s</text>`;
   });
-  return `<svg xmlns="http://www.w3.org/2000/svg" width="640" height="210" font-family="sans-serif" font-size="14" fill="#1f2328">
-  <rect width="640" height="210" fill="#fff"/>
+  return `<svg xmlns="http://www.w3.org/2000/svg" width="640" height="270" font-family="sans-serif" font-size="14" fill="#1f2328">
+  <rect width="640" height="270" fill="#fff"/>
   <text x="16" y="28" font-weight="bold">Until the first answered query: Postgres, ${scenario.data}, ${scenario.type}</text>
 ${rows.join('\n')}
 </svg>

@@ -1,4 +1,5 @@
 // One filesystem and one data set: Rewind and the baselines, in turns.
+import assert from 'node:assert';
 import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { docker } from '../lab/daemon.mjs';
@@ -8,7 +9,11 @@ import { run, sh } from '../../scripts/shell.mjs';
 import * as baselines from './baselines.mjs';
 import { DATASETS, loadVolume, pgbench } from './datasets.mjs';
 import { Samples } from './measure.mjs';
+import { idleMemory } from './memory.mjs';
+import * as peers from './peers.mjs';
 import { runSubject } from './subject.mjs';
+
+const BACK_TO_BACK = 50;
 
 export async function benchDatabase(dockerHost, key, { runs, slowRuns, native }) {
   const { type, path } = dockerHost.filesystem;
@@ -26,12 +31,8 @@ export async function benchDatabase(dockerHost, key, { runs, slowRuns, native })
   };
   const isHuge = key === '10gb';
   const copies = type === 'ext4';
-  const results = [];
-  const begin = (network) =>
-    results[results.push(new Samples({ type, data: DATASETS[key].title, network })) - 1];
-
-  let subject = await runSubject('host', live);
-  let samples = begin('host');
+  const samples = new Samples({ type, data: DATASETS[key].title });
+  const subject = { ...(await runSubject()), live };
   if (key === 'updated') {
     // Updating blocks that a snapshot shares is what breaks files into many extents.
     await call('snapshot', { standby: false });
@@ -62,45 +63,73 @@ export async function benchDatabase(dockerHost, key, { runs, slowRuns, native })
   }
   if (key === 'files' && !copies) await cloneAlone(samples, native, subject, scratch, runs);
 
-  const restore = async (name) => {
+  const restore = async (name, restoring = () => call('restore')) => {
     await subject.wreck();
-    await samples.time(name, () =>
-      call('restore').then((result) => subject.expectSaved().then(() => result)),
-    );
+    await samples.time(name, () => subject.restored(restoring()));
   };
   // The first has no standby, and recovers from the crash image.
   await restore('restore, nothing prepared');
-  for (const network of key === '1gb' ? ['host', 'bridge'] : ['host']) {
-    if (network === 'bridge') {
-      await rest();
-      await subject.container.stop();
-      await subject.container.remove();
-      [subject, samples] = [await runSubject(network, live), begin(network)];
-    }
-    for (let round = 0; round < (isHuge && copies ? slowRuns : runs); round++) {
+  for (let round = 0; round < (isHuge && copies ? slowRuns : runs); round++) {
+    const ready = async () => {
       if (isHuge && copies) await helperIdle().then(() => forget('undo'));
       await rest();
-      await baselines.floor(samples, subject);
-      await restore('restore');
-      if (!(isHuge && copies)) await restore('restore straight after');
-    }
+    };
+    await ready();
+    await baselines.floor(samples, subject);
+    // A restart leaves a server that Rewind has yet to ask about its settings.
+    await restore('restore, first of a server');
+    await ready();
+    await restore('restore');
+    if (isHuge && copies) continue;
+    await ready();
+    await restore('db-rewind restore', () => rewindJson('restore', 'db'));
   }
   await rest();
-  [samples] = results;
-  if (key === '1gb' && copies)
+  if (!isHuge) {
+    for (let round = 0; round < BACK_TO_BACK; round++) await restore('restore, back to back');
+    await rest();
+  }
+  if (key === '1gb' && copies) {
     await refillAfterTouching(samples, dockerHost, subject, { call, rest });
+    await restoreAnother(samples, subject, runs, { call, rest });
+  }
+  if (!isHuge) samples.add('idle memory, MB', await idleMemory());
   await forget();
 
-  if (key === '1gb' || key === 'files') {
+  if (key === '1gb' && type === 'xfs') {
     await baselines.stopAndTar(samples, subject, scratch);
-    for (let round = 0; round < (key === '1gb' ? slowRuns : 1); round++)
-      await baselines.template(samples, subject);
     await baselines.dump(samples, subject);
   }
-  helper.close();
-  await subject.container.remove({ force: true });
+  const hasPeers = type === 'xfs' && ['25mb', '1gb', '10gb'].includes(key);
+  const peerRuns = { '25mb': runs, '1gb': slowRuns, '10gb': 1 }[key];
+  if (hasPeers) await peers.template(samples, subject, peerRuns);
+  await subject.container.stop({ t: 300 });
+  await subject.container.remove();
+  if (hasPeers) await peers.testcontainers(samples, live, peerRuns);
   await docker('volume', 'rm', 'data');
-  return results;
+  if (hasPeers) await peers.postgres18(samples, key, runs, { call, rest, forget });
+  helper.close();
+  return [samples];
+}
+
+/** Two snapshots that differ in a few small tables, restored in turns. */
+async function restoreAnother(samples, subject, runs, { call, rest }) {
+  await subject.query(`UPDATE pgbench_branches SET bbalance = 1; UPDATE pgbench_tellers SET tbalance = 1;
+    INSERT INTO pgbench_history (delta) VALUES (1)`);
+  await call('snapshot', { name: 'other' });
+  for (let round = 0; round < runs; round++) {
+    await rest();
+    await subject.wreck();
+    const name = round % 2 ? 'other' : 'base';
+    const { fromStandby } = await samples.time('restore of another snapshot', () =>
+      subject.restored(call('restore', { name })),
+    );
+    assert.equal(fromStandby, false);
+    assert.deepEqual(await subject.column('SELECT max(bbalance) FROM pgbench_branches'), [
+      round % 2,
+    ]);
+  }
+  await rest();
 }
 
 async function cloneAlone(samples, { TreeClone }, { container, live }, scratch, runs) {

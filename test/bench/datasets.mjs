@@ -24,12 +24,34 @@ async function manyTables(db) {
   }
 }
 
+async function sixtyTables(db) {
+  for (let table = 0; table < 60; table++) {
+    await db.query(`CREATE TABLE t${table} (id serial PRIMARY KEY, v text);
+      INSERT INTO t${table} (v) SELECT md5(n::text) FROM generate_series(1, 2500) n`);
+  }
+}
+
+/** The server's arguments while it is filled. */
+export const LOADING = [
+  'fsync=off',
+  'wal_level=minimal',
+  'max_wal_senders=0',
+  'max_wal_size=96MB',
+].flatMap((each) => ['-c', each]);
+
 export const DATASETS = {
+  '25mb': { title: '25 MB', fill: sixtyTables, gigabytes: 0.1 },
   '1gb': { title: '1 GB', fill: accounts(64), gigabytes: 1.2 },
   files: { title: '26,000 files', fill: manyTables, gigabytes: 0.4 },
   updated: { title: '1 GB after random updates', from: '1gb', gigabytes: 1.5 },
   '10gb': { title: '10 GB', fill: accounts(660), gigabytes: 10.5 },
 };
+
+export async function fill(db, key) {
+  await DATASETS[key].fill(db);
+  await db.query("CREATE TABLE marker AS SELECT 'saved' AS state");
+  await db.query('VACUUM (FREEZE) marker');
+}
 
 async function seedOf(key) {
   const path = `${CACHE}/bench-${key}-1`;
@@ -39,13 +61,9 @@ async function seedOf(key) {
   const db = await runPostgres('seed', {
     database: 'app',
     args: ['-v', `${path}.new:/var/lib/postgresql/data`, '-e', 'POSTGRES_DB=app'],
-    command: ['fsync=off', 'wal_level=minimal', 'max_wal_senders=0', 'max_wal_size=96MB'].flatMap(
-      (each) => ['-c', each],
-    ),
+    command: LOADING,
   });
-  await DATASETS[key].fill(db);
-  await db.query("CREATE TABLE marker AS SELECT 'saved' AS state");
-  await db.query('VACUUM (FREEZE) marker');
+  await fill(db, key);
   await docker('stop', '-t', '300', 'seed');
   await docker('rm', 'seed');
   renameSync(`${path}.new`, path);

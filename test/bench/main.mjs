@@ -1,4 +1,4 @@
-// npm run bench [-- --fs xfs,ext4 --data 1gb,files,updated,10gb,overheads --runs 5 --chart file.svg]
+// npm run bench [-- --fs xfs,ext4 --data 25mb,1gb,files,updated,10gb,engines,overheads --runs 7 --chart file.svg]
 import { statfsSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { parseArgs } from 'node:util';
@@ -10,14 +10,15 @@ import { ROOT, run } from '../../scripts/shell.mjs';
 import { chart } from './chart.mjs';
 import { benchDatabase } from './database.mjs';
 import { DATASETS } from './datasets.mjs';
+import { benchEngines } from './engines.mjs';
 import { benchOverheads } from './overheads.mjs';
 import { printTargets } from './targets.mjs';
 
 const { values: options } = parseArgs({
   options: {
     fs: { type: 'string', default: FILESYSTEMS.join() },
-    data: { type: 'string', default: [...Object.keys(DATASETS), 'overheads'].join() },
-    runs: { type: 'string', default: '5' },
+    data: { type: 'string', default: [...Object.keys(DATASETS), 'engines', 'overheads'].join() },
+    runs: { type: 'string', default: '7' },
     chart: { type: 'string' },
   },
 });
@@ -48,12 +49,12 @@ function hasRoom(type, key) {
 const settings = { runs, slowRuns: Math.min(runs, 3), native: await loadNative() };
 const results = [];
 for (const key of keys) {
-  for (const type of key === 'overheads' ? types.slice(0, 1) : types) {
+  for (const type of key in DATASETS ? types : types.slice(0, 1)) {
     if (!hasRoom(type, key)) continue;
     const dockerHost = await startDockerHost({ type, size: key === '10gb' ? '56G' : '24G' });
-    const measured = await (key === 'overheads'
-      ? benchOverheads(dockerHost)
-      : benchDatabase(dockerHost, key, settings));
+    const other = { overheads: benchOverheads, engines: benchEngines }[key];
+    const measured = await (other?.(dockerHost, settings) ??
+      benchDatabase(dockerHost, key, settings));
     for (const samples of measured) samples.print();
     results.push(...measured);
     await dockerHost.stop();
@@ -61,4 +62,5 @@ for (const key of keys) {
 }
 console.log('\nTimes are medians in milliseconds, with the range and the number of runs.');
 printTargets(results);
-if (options.chart) writeFileSync(options.chart, chart(results[0]));
+if (options.chart)
+  writeFileSync(options.chart, chart(results.find(({ values }) => values.pg_restore)));

@@ -1,11 +1,11 @@
-// What Rewind itself costs: starting the command, and the helper's memory.
-import { readFileSync } from 'node:fs';
+// What Rewind itself costs: starting the command, and the helper's memory with many files.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { runFiles } from '../lab/containers.mjs';
 import { helperIdle, rewind, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { run, sh } from '../../scripts/shell.mjs';
 import { Samples } from './measure.mjs';
+import { megabytes } from './memory.mjs';
 
 export async function benchOverheads(dockerHost) {
   const samples = new Samples({ type: dockerHost.filesystem.type, data: 'overheads' });
@@ -18,13 +18,6 @@ export async function benchOverheads(dockerHost) {
     await samples.time('node -e 0', () => run(process.execPath, ['-e', '0']));
     await samples.time('db-rewind list', () => rewindJson('list', 'box'));
   }
-  await sleep(2000);
-  const { pid } = await ask('status');
-  const megabytes = (field) =>
-    Number(new RegExp(`${field}:\\s*(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]) *
-    1024e-6;
-  samples.add('idle memory, MB', megabytes('VmRSS'));
-
   for (const [from, to] of [
     [1, 13],
     [14, 130],
@@ -38,6 +31,6 @@ export async function benchOverheads(dockerHost) {
     );
   }
   await ask('restore', { container: 'box', standby: false });
-  samples.add('peak memory, MB', megabytes('VmHWM'));
+  samples.add('peak memory, MB', megabytes((await ask('status')).pid, 'VmHWM'));
   return [samples];
 }

@@ -2,33 +2,40 @@
 import assert from 'node:assert';
 import Dockerode from 'dockerode';
 import { docker } from '../lab/daemon.mjs';
-import { postgresAt } from '../lab/postgres.mjs';
+import { PASSWORD, postgresAt } from '../lab/postgres.mjs';
 import { until } from '../../scripts/shell.mjs';
 
-export async function runSubject(network, live) {
-  const networking = network === 'host' ? ['--network=host'] : ['-p', '127.0.0.1:5432:5432'];
-  await docker(
-    'run',
-    '-d',
-    '--name',
-    'db',
-    ...networking,
-    '-v',
-    'data:/var/lib/postgresql/data',
-    'postgres:15',
-  );
-  const db = postgresAt(5432, { database: 'app' });
+export const containerNamed = (name) =>
+  new Dockerode({ socketPath: '/run/docker.sock' }).getContainer(name);
+
+export function subjectAt(port) {
+  const db = postgresAt(port, { database: 'app' });
   const state = async () => (await db.column('SELECT state FROM marker'))[0];
-  const subject = {
+  /** One try: a restore that needed a retry would be a wrong one. */
+  const expectSaved = async () => assert.equal(await state(), 'saved');
+  return {
     ...db,
-    live,
-    container: new Dockerode({ socketPath: '/run/docker.sock' }).getContainer('db'),
     admin: (sql) => db.query(sql, { database: 'postgres' }),
     wreck: () => db.query("UPDATE marker SET state = 'wrecked'"),
-    /** One try: a restore that needed a retry would be a wrong one. */
-    expectSaved: async () => assert.equal(await state(), 'saved'),
+    expectSaved,
+    /** Waits for one of Rewind's restores, and then for the first query. */
+    async restored(restoring) {
+      const result = await restoring;
+      await expectSaved();
+      assert.equal(result.strategy, 'reload', result.restartReason);
+      return result;
+    },
     firstAnswer: () => until('Postgres', state, { everyMs: 4, limitMs: 600_000 }),
   };
-  await subject.firstAnswer();
+}
+
+export async function runSubject(options = {}) {
+  const { image = 'postgres:15', volume = 'data:/var/lib/postgresql/data', command = [] } = options;
+  await docker(
+    ...['run', '-d', '--name', 'db', '-p', '127.0.0.1:5432:5432', '-v', volume],
+    ...['-e', `POSTGRES_PASSWORD=${PASSWORD}`, '-e', 'POSTGRES_DB=app', image, ...command],
+  );
+  const subject = { ...subjectAt(5432), name: 'db', container: containerNamed('db') };
+  await subject.ready();
   return subject;
 }

@@ -1,4 +1,5 @@
 import { median } from './measure.mjs';
+import { PEERS } from './peers.mjs';
 
 const reflinks = ({ type }) => type !== 'ext4';
 const ratio = (top, bottom) => (of) => of(top) / of(bottom);
@@ -8,24 +9,35 @@ const is =
     titles.includes(data);
 const both = (first, second) => (scenario) => first(scenario) && second(scenario);
 
+const SIZES = is('25 MB', '1 GB', '10 GB', '1 GB after random updates');
+const OTHER_ENGINES = is(
+  ...['MySQL', 'MariaDB', 'MongoDB', 'Redis'].map((name) => `${name}, restarted`),
+);
+
 // [what, where it applies, the figure, '≤' or '≥', the bound]
 const TARGETS = [
+  ['Restore ÷ floor', SIZES, ratio('restore', 'floor'), '≤', 0.3],
+  ['Restore ÷ floor', is('26,000 files'), ratio('restore', 'floor'), '≤', 0.4],
+  ['Restore ÷ floor', OTHER_ENGINES, ratio('restore', 'floor'), '≤', 1.1],
   [
-    'Restore ÷ floor',
-    is('1 GB', '10 GB', '1 GB after random updates'),
-    ratio('restore', 'floor'),
+    'Restore ÷ fastest peer',
+    SIZES,
+    (of) => of('restore') / Math.min(...PEERS.map((peer) => of(peer))),
     '≤',
-    1.25,
+    0.75,
   ],
-  ['Restore ÷ floor', is('26,000 files'), ratio('restore', 'floor'), '≤', 1.5],
+  ['Back to back ÷ floor', is('25 MB', '1 GB'), ratio('restore, back to back', 'floor'), '≤', 0.5],
+  ['Back to back ÷ floor', is('26,000 files'), ratio('restore, back to back', 'floor'), '≤', 1],
+  ['The command ÷ floor', SIZES, ratio('db-rewind restore', 'floor'), '≤', 0.7],
+  [
+    'Another snapshot ÷ cp and sync',
+    is('1 GB'),
+    ratio('restore of another snapshot', 'cp and sync'),
+    '≤',
+    0.25,
+  ],
+  ['Frozen ÷ pause and cp', both(is('1 GB'), reflinks), ratio('frozen', 'pause and cp'), '≤', 0.25],
   ['Template restore ÷ restore', is('1 GB'), ratio('template restore', 'restore'), '≥', 6],
-  [
-    'Restore straight after ÷ floor',
-    both(is('1 GB'), reflinks),
-    ratio('restore straight after', 'floor'),
-    '≤',
-    1.75,
-  ],
   [
     'Template snapshot ÷ snapshot',
     both(is('1 GB'), reflinks),
@@ -69,7 +81,7 @@ const TARGETS = [
     '≤',
     60,
   ],
-  ['Idle memory, MB', is('overheads'), (of) => of('idle memory, MB'), '≤', 80],
+  ['Idle memory, MB', () => true, (of) => of('idle memory, MB'), '≤', 90],
   ['Peak memory at 260,000 files, MB', is('overheads'), (of) => of('peak memory, MB'), '≤', 200],
   // Linear is 10. Half as much again is allowed for caches that no longer fit.
   [
@@ -85,11 +97,9 @@ export function printTargets(results) {
   console.log('\nTargets');
   for (const [what, applies, figure, sense, bound] of TARGETS) {
     for (const samples of results.filter(({ scenario }) => applies(scenario))) {
-      const { type, network } = samples.scenario;
+      const { type } = samples.scenario;
       const sibling = (data) =>
-        results.find(
-          ({ scenario: s }) => s.type === type && s.network === network && s.data === data,
-        );
+        results.find(({ scenario: s }) => s.type === type && s.data === data);
       const value = figure((name, data) =>
         median((data ? sibling(data) : samples)?.values[name] ?? []),
       );

@@ -1,8 +1,15 @@
 import type { Command } from 'commander';
-import { describeTouched } from '../../client/format/touched';
+import { describeRestarts } from '../../client/format/touched';
 import { formatAge, formatDuration, formatMethod } from '../../client/format/values';
 import type { RestorePreview, RestoreResult } from '../../protocol';
-import { fromOption, ownersOf, projectOption, restoreParams, timeoutOption } from '../arguments';
+import {
+  fromOption,
+  ownersOf,
+  projectOption,
+  restartOption,
+  restoreParams,
+  timeoutOption,
+} from '../arguments';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
 
@@ -12,10 +19,22 @@ function closing({ elapsedMs, method, restarted }: RestoreResult): string {
 
 export const showRestored = (result: RestoreResult): string[] => [
   `Restored ${ownersOf(result.undoPoints)} to "${result.name}" ${closing(result)}`,
-  ...describeTouched(result, result.undoPoints),
+  ...describeRestarts(result),
 ];
 
-function showPreview({ name, snapshots, replaced, touched }: RestorePreview): string[] {
+function showPreview({
+  name,
+  snapshots,
+  replaced,
+  touched,
+  restartReason,
+}: RestorePreview): string[] {
+  const namesOf = (action: string): string =>
+    touched
+      .filter((each) => each.action === action)
+      .map((each) => each.name)
+      .join(', ');
+  const [reloaded, restarted] = [namesOf('reloaded'), namesOf('restarted')];
   const owners = snapshots.map(({ owner }) => owner).join(', ');
   const age = formatAge(snapshots[0]?.createdAt ?? '');
   return [
@@ -31,9 +50,12 @@ function showPreview({ name, snapshots, replaced, touched }: RestorePreview): st
           : `volume ${volume}${subpath ? `, subpath ${subpath}` : ''}`,
       ]),
     ),
-    touched.length > 0
-      ? `Would stop and restart: ${touched.map((each) => each.name).join(', ')}.`
-      : 'Would restart nothing: no running container uses this data.',
+    ...[
+      reloaded && `Would reload in place, which ends its connections: ${reloaded}.`,
+      restarted && `Would stop and restart: ${restarted}.`,
+      restartReason ?? '',
+      touched.length > 0 ? '' : 'Would restart nothing: no running container uses this data.',
+    ].filter(Boolean),
     'Nothing was changed.',
   ];
 }
@@ -48,6 +70,7 @@ export function addRestore(program: Command): void {
     .option('--dry-run', 'only say what would be replaced and restarted, and give the warnings')
     .addOption(fromOption())
     .addOption(projectOption())
+    .addOption(restartOption())
     .addOption(timeoutOption())
     .action(
       async (
@@ -72,6 +95,7 @@ export function addRestore(program: Command): void {
     .description('bring back what the last restore or undo replaced')
     .argument('[container]')
     .addOption(projectOption())
+    .addOption(restartOption())
     .addOption(timeoutOption())
     .action(async (container: string | undefined, _: unknown, command: Command) => {
       const params = restoreParams(command, container);
@@ -79,7 +103,7 @@ export function addRestore(program: Command): void {
         work: ({ call }) => call('undo', params),
         show: (result) => [
           `Undid the last restore of ${ownersOf(result.undoPoints)} ${closing(result)}`,
-          ...describeTouched(result, result.undoPoints),
+          ...describeRestarts(result),
         ],
       });
     });

@@ -2,7 +2,13 @@ import { spawn } from 'node:child_process';
 import { constants, userInfo } from 'node:os';
 import { isatty } from 'node:tty';
 import type { Command } from 'commander';
-import { fromOption, projectOption, restoreParams, timeoutOption } from '../arguments';
+import {
+  fromOption,
+  projectOption,
+  restartOption,
+  restoreParams,
+  timeoutOption,
+} from '../arguments';
 import { invoke } from '../invoke';
 import { EXIT_FAILED, writeLines } from '../terminal';
 import { showRestored } from './restore';
@@ -17,6 +23,7 @@ export function addRun(program: Command): void {
     .argument('<command...>')
     .addOption(fromOption())
     .addOption(projectOption())
+    .addOption(restartOption())
     .addOption(timeoutOption())
     .action(
       async (container: string, name: string, words: string[], _: unknown, command: Command) => {

@@ -1,4 +1,4 @@
-import type { TouchedContainer } from '../../protocol';
+import type { RestoreResult, TouchedContainer } from '../../protocol';
 
 /** A sentence for each kind of interruption of the containers that a result has not named yet. */
 export function describeTouched(
@@ -6,9 +6,19 @@ export function describeTouched(
   { touched = [] }: { touched?: TouchedContainer[] },
   named: { container: string }[],
 ): string[] {
-  const others = touched.filter(({ name }) => !named.some(({ container }) => container === name));
-  return (['paused', 'restarted'] as const).flatMap((action) => {
-    const names = others.filter((each) => each.action === action).map(({ name }) => name);
-    return names.length > 0 ? `Also ${action}, for using the same data: ${names.join(', ')}.` : [];
-  });
+  const sentences = new Map<string, string[]>();
+  for (const action of ['paused', 'reloaded', 'restarted']) {
+    for (const { name, networkOf } of touched.filter((each) => each.action === action)) {
+      if (!networkOf && named.some(({ container }) => container === name)) continue;
+      const cause = networkOf ? `sharing the network of ${networkOf}` : 'using the same data';
+      const opening = `Also ${action}, for ${cause}`;
+      sentences.set(opening, [...(sentences.get(opening) ?? []), name]);
+    }
+  }
+  return [...sentences].map(([opening, names]) => `${opening}: ${names.join(', ')}.`);
 }
+
+export const describeRestarts = (result: RestoreResult): string[] => [
+  ...(result.restartReason ? [result.restartReason] : []),
+  ...describeTouched(result, result.undoPoints),
+];

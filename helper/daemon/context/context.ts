@@ -3,8 +3,20 @@ import { Docker, type DaemonInfo } from '../docker/client';
 import { knowsEngine } from '../engines/registry';
 import { Capabilities } from '../store/filesystem';
 import { Store } from '../store/store';
+import type { CopyLog } from '../store/trees';
+import { RecentMap } from '../util/recent-map';
 import { Background } from './background';
 import { provenDataRoot } from './data-root';
+import { Watchdog, type Watch } from './watchdog';
+
+export interface ContextOptions {
+  /**
+   * Trust Docker's socket whoever owns it. Set in a container, where root has only the power that
+   * this Docker gave it.
+   */
+  anyOwner?: boolean;
+  startWatchdog?: (docker: Docker) => Promise<Watch>;
+}
 
 /** What lives as long as the helper, and is shared by its operations. */
 export class Context {
@@ -13,6 +25,9 @@ export class Context {
   readonly background: Background;
   /** Snapshots whose database failed to recover ahead, so that this is not tried again. */
   readonly unrecoverableAhead = new Set<string>();
+  /** By owner and tree: which files of its recent standbys are still as they were copied. */
+  readonly copyLogs = new RecentMap<string, CopyLog>(8);
+  readonly watchdog: Watchdog;
   /** The recovery of abandoned transactions that is under way. */
   recovery?: Promise<void>;
   private proven?: { daemon: DaemonInfo; dataRoot: Promise<string> };
@@ -21,14 +36,11 @@ export class Context {
     dockerSocket: string,
     /** Never given a secret. */
     readonly log: (message: string, error?: unknown) => void,
-    /**
-     * Trust Docker's socket whoever owns it. Set in a container, where root has only the power that
-     * this Docker gave it.
-     */
-    { anyOwner = false } = {},
+    { anyOwner = false, startWatchdog }: ContextOptions = {},
   ) {
     this.docker = new Docker(dockerSocket, anyOwner ? undefined : (peer) => peerUid(peer) === 0);
     this.background = new Background(log);
+    this.watchdog = new Watchdog(log, startWatchdog && (() => startWatchdog(this.docker)));
   }
 
   /** Docker's data root. It is checked to be this Docker's each time that Docker has restarted. */

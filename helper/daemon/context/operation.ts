@@ -11,6 +11,7 @@ const WORDS: Record<Phase, string> = {
   syncing: 'Syncing to disk',
   exchanging: 'Exchanging the data',
   restarting: 'Restarting',
+  reloading: 'Reloading the database',
   answering: 'Waiting for the database',
   rollingBack: 'Rolling back',
   finishing: 'Finishing',
@@ -21,6 +22,8 @@ const WORDS: Record<Phase, string> = {
   exporting: 'Exporting',
   importing: 'Importing',
 };
+
+const ACTIONS: TouchedContainer['action'][] = ['paused', 'reloaded', 'restarted'];
 
 /** One request as it runs: its phase, its warnings, and whether it may still be cancelled. */
 export class Operation {
@@ -78,10 +81,15 @@ export class Operation {
     this.warnings.add(message);
   }
 
-  /** A restart says more than a pause, so it is the one that is reported. */
-  touch({ id, name }: { id: string; name: string }, action: TouchedContainer['action']): void {
-    if (this.interrupted.get(id)?.action !== 'restarted')
-      this.interrupted.set(id, { name, id, action });
+  /** Of all that is done to a container, the most disruptive is reported. */
+  touch(
+    { id, name }: { id: string; name: string },
+    action: TouchedContainer['action'],
+    details: Pick<TouchedContainer, 'networkOf' | 'changedPorts'> = {},
+  ): void {
+    const known = this.interrupted.get(id);
+    if (known && ACTIONS.indexOf(known.action) > ACTIONS.indexOf(action)) return;
+    this.interrupted.set(id, { ...known, name, id, action, ...details });
   }
 
   touched(): TouchedContainer[] {

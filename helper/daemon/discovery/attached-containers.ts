@@ -3,7 +3,12 @@ import { stat } from 'node:fs/promises';
 import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Docker } from '../docker/client';
-import { inspectContainer, type ContainerSummary, type Mount } from '../docker/containers';
+import {
+  inspectContainer,
+  type Container,
+  type ContainerSummary,
+  type Mount,
+} from '../docker/containers';
 import { generic } from '../engines/generic';
 import { ENGINE_LABEL, Evidence } from '../engines/recognise';
 import { BY_NAME_OR_ALIAS } from '../engines/registry';
@@ -109,6 +114,13 @@ export async function findAttached(
   });
 }
 
+/** For a container that no request has named: a wrong label on it is passed over. */
+export function examineBystander(context: Context, container: Container): Promise<Examined> {
+  const { [ENGINE_LABEL]: label = '', ...others } = container.labels;
+  const labels = BY_NAME_OR_ALIAS.has(label.toLowerCase()) ? container.labels : others;
+  return examine(context, { ...container, labels });
+}
+
 /** What is wrong with another container matters only if that is running on the data. */
 async function examineSharer(
   context: Context,
@@ -116,10 +128,7 @@ async function examineSharer(
 ): Promise<Examined | undefined> {
   try {
     const container = await inspectContainer(context.docker, id);
-    if (!container) return undefined;
-    const { [ENGINE_LABEL]: label = '', ...others } = container.labels;
-    const labels = BY_NAME_OR_ALIAS.has(label.toLowerCase()) ? container.labels : others;
-    return await examine(context, { ...container, labels });
+    return container && (await examineBystander(context, container));
   } catch (error) {
     if (state === 'stopped') return undefined;
     if (!(error instanceof RewindError) || error.code !== 'dockerFailed') throw error;

@@ -55,6 +55,10 @@ export class MountedFiles implements Files {
     return this.at(path, (parent, name) => parent.read(name, 65_536));
   }
 
+  readBytes(path: string, maxBytes: number): Promise<Buffer | undefined> {
+    return this.at(path, (parent, name) => parent.readBytes(name, maxBytes));
+  }
+
   async list(path: string): ReturnType<Files['list']> {
     using directory = await this.open(path);
     const entries = directory && (await ifPresent(directory.entries()));

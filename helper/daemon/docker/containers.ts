@@ -42,6 +42,10 @@ export interface Container extends ContainerSummary {
   stopSignal: string;
   stopSeconds?: number;
   healthCheck?: string[];
+  /** What its health check last said. */
+  health?: string;
+  /** The host's ports for each that it publishes, such as `5432/tcp`. */
+  ports: Partial<Record<string, number[]>>;
 }
 
 interface RawMount {
@@ -74,6 +78,8 @@ const mountOf = (raw: RawMount): Mount => ({
 const mountsOf = (raw: RawMount[] | null): Mount[] =>
   (raw ?? []).filter(({ Type }) => Type !== 'image').map(mountOf);
 
+const networkOwnerIn = (mode = ''): string | undefined => /^container:(.+)/.exec(mode)?.[1];
+
 /** Docker 29 can list a container that it is removing, without names. It cannot be inspected. */
 export const isNamed = ({ Names }: { Names: string[] | null }): boolean => Boolean(Names?.length);
 
@@ -91,9 +97,7 @@ export async function listContainers(docker: Docker): Promise<ContainerSummary[]
       state: stateOf(raw.State),
       labels: { ...raw.Labels },
       mounts: mountsOf(raw.Mounts),
-      networkOf: /^container:(.+)/.exec(
-        (raw as Partial<typeof raw>).HostConfig?.NetworkMode ?? '',
-      )?.[1],
+      networkOf: networkOwnerIn((raw as Partial<typeof raw>).HostConfig?.NetworkMode),
     }))
     .filter(({ labels }) => !(INTERNAL_LABEL in labels));
 }
@@ -160,7 +164,20 @@ function containerOf(raw: Dockerode.ContainerInspectInfo): Container {
     stopSignal: String(config.StopSignal || 'SIGTERM'),
     stopSeconds: config.StopTimeout,
     healthCheck: healthChecks[test[0] ?? ''],
+    health: raw.State.Health?.Status,
+    networkOf: networkOwnerIn(raw.HostConfig.NetworkMode),
+    ports: portsOf(raw),
   };
+}
+
+function portsOf(raw: Partial<Dockerode.ContainerInspectInfo>): Container['ports'] {
+  const bindings: Record<string, { HostPort: string }[] | null> = { ...raw.NetworkSettings?.Ports };
+  return Object.fromEntries(
+    Object.entries(bindings).map(([port, each]) => [
+      port,
+      [...new Set(each?.map(({ HostPort }) => Number(HostPort)))],
+    ]),
+  );
 }
 
 export const isAnonymous = (volume = ''): boolean => /^[0-9a-f]{64}$/.test(volume);

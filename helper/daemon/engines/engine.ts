@@ -1,41 +1,9 @@
 import type { Container } from '../docker/containers';
-import type { Inside, Process } from '../processes/inside';
+import type { Database, Files, Objection, Running, Server } from './database';
+import type { Reloader } from './reloader';
 import type { ReadFile, TableResolver } from './tables';
 
-/** Reads what is in a container's mounts, by the paths that the container itself uses. */
-export interface Files {
-  read(path: string): Promise<string | undefined>;
-  list(path: string): Promise<{ name: string; kind: 'directory' | 'link' | 'other' }[]>;
-  stat(path: string): Promise<{ modifiedAt: number; uid: number; gid: number } | undefined>;
-}
-
-/** One container, as an engine gets to see it. */
-export interface Database {
-  container: Container;
-  /** Its data directory, as a path in the container. */
-  dataPath: string;
-  files: Files;
-  /** A small file of the container, in a mount or not. Slow while the container is stopped. */
-  readFile: (path: string) => Promise<string | undefined>;
-  /** Unset while the container runs none. */
-  server?: Server;
-}
-
-/** The main process of a database server, as it was just seen. */
-export interface Server {
-  inside: Inside;
-  process: Process;
-}
-
-export interface Running extends Database {
-  server: Server;
-}
-
-/**
- * The reason why a step would lose data, worded to follow "because": "it has unlogged tables".
- * Undefined means that the step is safe.
- */
-export type Objection = string | undefined;
+export type * from './database';
 
 /** An objection that ends the operation. Following the hint must lose nothing. */
 export interface Refusal {
@@ -85,7 +53,7 @@ export type DumpFormat = {
 } & ({ /** The program that loads it. */ loader: string } | { hint: string });
 
 /**
- * All that Rewind knows about one kind of database. An engine holds no state and changes no file:
+ * All that Rewind knows about one kind of database. An engine changes no file:
  * it answers questions about a container, and asks the server in it to do things. Pausing, copying
  * and exchanging are the same for every engine, and are done elsewhere.
  *
@@ -102,7 +70,8 @@ export type DumpFormat = {
  * 2. For a snapshot: `readiness`; `flush` and `checkFiles` while a first copy is made; `holdWrites`
  *    if there are several databases; and `checkFiles` again once the container is paused.
  * 3. In the background afterwards: `recoveryCommand`, on a copy of the snapshot.
- * 4. For a restore: `canOpen`, `reconcile` and `replication`; `prepareStop`; and `readiness`.
+ * 4. For a restore: `canOpen`, `reconcile` and `replication`; the `reloader`, or else `prepareStop`;
+ *    and `readiness`.
  *
  * To add an engine, give it a folder beside this file and list it in `registry.ts`.
  */
@@ -196,6 +165,8 @@ export interface Engine {
   foreseeStop?(database: Running): Promise<Refusal | undefined>;
   /** The signal that stops the server cleanly and promptly. Default: SIGTERM. */
   stopSignal?: 'SIGINT';
+  /** For a server that can take up other files without a restart of its container. */
+  reloader?: Reloader;
   /** A command that does crash recovery on these files and exits. Undefined if they need none. */
   recoveryCommand?(database: Database): Promise<string[] | undefined>;
 

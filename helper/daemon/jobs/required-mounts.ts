@@ -30,6 +30,10 @@ async function topOf(parent: string): Promise<string> {
   return (await withinRenameOf(parent).catch(() => [])).find(mayBeMounted) ?? parent;
 }
 
+export function confineTo({ dataRoot, folders }: ContainedSettings): void {
+  confine({ dataRoot, folders: folders ?? [], hostView: folders && CONTAINED.hostView });
+}
+
 export class RequiredMounts {
   /** Containers whose mounts have been found to need nothing. Mounts never change. */
   private readonly plain = new Set<string>();
@@ -41,9 +45,8 @@ export class RequiredMounts {
     private readonly context: Context,
     private readonly settings: ContainedSettings,
   ) {
-    const { dataRoot, folders } = settings;
-    confine({ dataRoot, folders: folders ?? [], hostView: folders && CONTAINED.hostView });
-    this.mountedWell = having('visible', folders ?? []);
+    confineTo(settings);
+    this.mountedWell = having('visible', settings.folders ?? []);
   }
 
   /** What a successor should have mounted, if this helper lacks anything. */

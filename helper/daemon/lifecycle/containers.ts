@@ -6,6 +6,7 @@ import { inspectContainer, type Container } from '../docker/containers';
 import { ignoringDockerFailure, pause, start, unpause } from '../docker/control';
 import type { PriorState } from '../store/journal';
 import { mapSettled } from '../util/map-settled';
+import { inNetworkOrder } from './network-order';
 
 export const isUp = ({ container }: { container: Container }): boolean =>
   container.state !== 'stopped';
@@ -19,19 +20,21 @@ export const priorStateOf = ({ container }: Examined, stopping: boolean): PriorS
 
 /** Undoes what Rewind did. A container that someone else has stopped since then stays stopped. */
 export async function restorePriorStates(docker: Docker, priorStates: PriorState[]): Promise<void> {
-  await mapSettled(priorStates, async ({ id, paused, startedAt, stopping }) => {
-    const container = await inspectContainer(docker, id);
-    if (container?.state === 'paused') {
-      if (!paused) await ignoringDockerFailure(unpause(docker, container));
-    } else if (
-      container &&
-      (stopping || (container.state === 'running' && container.startedAt === startedAt))
-    ) {
-      // One that can no longer start must not keep its transaction open for ever.
-      if (container.state === 'stopped') await ignoringDockerFailure(start(docker, container));
-      if (paused) await ignoringDockerFailure(pause(docker, container));
-    }
+  const found = await mapSettled(priorStates, async (prior) => {
+    const container = await inspectContainer(docker, prior.id);
+    return container ? [{ ...prior, container }] : [];
   });
+  for (const group of inNetworkOrder(found.flat())) {
+    await mapSettled(group, async ({ container, paused, startedAt, stopping }) => {
+      if (container.state === 'paused') {
+        if (!paused) await ignoringDockerFailure(unpause(docker, container));
+      } else if (stopping || (container.state === 'running' && container.startedAt === startedAt)) {
+        // One that can no longer start must not keep its transaction open for ever.
+        if (container.state === 'stopped') await ignoringDockerFailure(start(docker, container));
+        if (paused) await ignoringDockerFailure(pause(docker, container));
+      }
+    });
+  }
 }
 
 /**

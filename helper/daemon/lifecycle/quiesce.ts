@@ -1,29 +1,51 @@
-// Quiescing: pausing or stopping every container that can write, for the last pass of a snapshot.
-import { RewindError } from '../../protocol';
+// Quiescing: keeping every container from writing, for the last pass of a snapshot. Each is frozen
+// if its files are then whole. If not, its server is halted in place, or else it is stopped.
+import { RewindError, type Params } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import { mountsUsing, type AttachedContainer } from '../discovery/attached-containers';
+import type { AttachedContainer } from '../discovery/attached-containers';
 import { mountedServers, type Served } from '../discovery/observe';
 import { containerChanged, type Plan } from '../discovery/plan';
-import { inspectContainer, listContainers } from '../docker/containers';
-import { ignoringDockerFailure, pause, start, unpause } from '../docker/control';
+import { inspectContainer } from '../docker/containers';
+import { ignoringDockerFailure, start } from '../docker/control';
 import { generic } from '../engines/generic';
 import type { Transaction } from '../store/journal';
 import { mapSettled } from '../util/map-settled';
 import { isUp, priorStateOf, restorePriorStates } from './containers';
+import { Freezer, prefersSignals } from './freezer';
+import { awaitHealthy } from './health';
+import { asHaltable, haltServer, resumeServer, withoutWatchdog, type Haltable } from './in-place';
+import { inNetworkOrder } from './network-order';
 import { awaitReady, isAnswering } from './readiness';
 import { requireSafeStop } from './safe-stop';
 import { shutDown } from './shut-down';
+import {
+  findDependants,
+  rejoinNetworks,
+  reportPorts,
+  requireHarmless,
+  type Dependant,
+} from './side-effects';
+import { requireUndisturbed } from './undisturbed';
 
-export type Mode = 'auto' | 'freeze' | 'stop';
+/** The last pass of a copy. It can be repeated. */
+export interface LastPass {
+  copy: () => Promise<void>;
+  /** Whether anything in the live data has changed since that time. */
+  changedSince: (ms: number) => Promise<boolean>;
+}
 
 export class Quiescer {
   quiescedMs = 0;
-  /** The writers to stop instead of pausing, each with the reason if `auto` decided it. */
+  /** The writers to stop, each with the reason if `auto` decided it. */
   private readonly stopped = new Map<AttachedContainer, string | undefined>();
+  /** The writers whose server is to be halted in place instead. */
+  private readonly halted = new Map<AttachedContainer, { database: Haltable; reason: string }>();
   private readonly writers: AttachedContainer[];
-  private readonly paused = new Set<AttachedContainer>();
+  private readonly freezer: Freezer;
+  /** Those that have been stopped or halted by now. */
   private readonly down = new Set<AttachedContainer>();
+  private dependants: Dependant[] = [];
   /** The servers of each writer that has been flushed. */
   private readonly servers = new Map<AttachedContainer, Served[]>();
 
@@ -32,47 +54,52 @@ export class Quiescer {
     private readonly operation: Operation,
     private readonly transaction: Transaction,
     private readonly plan: Plan,
-    private readonly mode: Mode,
+    private readonly request: Pick<Params<'snapshot'>, 'mode' | 'caller'>,
   ) {
     this.writers = writersOf(plan);
+    this.freezer = new Freezer(context, this.writers);
     for (const writer of this.writers) {
       const isTarget = plan.targets.some(
         ({ database }) => database.container.id === writer.container.id,
       );
-      if (writer.container.state === 'paused') this.paused.add(writer);
-      if (mode === 'stop' && (isTarget || writer.engine !== generic)) this.stop(writer);
+      if (request.mode === 'stop' && (isTarget || writer.engine !== generic)) this.stop(writer);
       else if (writer.container.state === 'restarting') this.stop(writer, 'it keeps restarting');
     }
+    if (this.isNeeded) void context.watchdog.ensure();
   }
 
   get isNeeded(): boolean {
     return this.writers.length > 0;
   }
 
-  /**
-   * Whether a container's files were copied with its server, or another writer, paused and not
-   * stopped.
-   */
+  /** Whether a container's files were copied with its server, or another writer, merely frozen. */
   isFrozen(id: string): boolean {
     const own = this.writers.filter(({ container }) => container.id === id);
-    return (own.length > 0 ? own : this.writers).some((writer) => !this.stopped.has(writer));
+    return (own.length > 0 ? own : this.writers).some((writer) => !this.isShutDown(writer));
   }
 
   get stopReason(): string | undefined {
-    const reasons = [...this.stopped].flatMap(([{ container }, reason]) =>
-      reason ? [`${container.name} was stopped because ${reason}.`] : [],
-    );
-    return reasons.join(' ') || undefined;
+    const reasons = [
+      ...[...this.stopped].map(
+        ([{ container }, reason]) => reason && `${container.name} was stopped because ${reason}.`,
+      ),
+      ...[...this.halted].map(
+        ([{ container }, { reason }]) =>
+          `The server in ${container.name} was shut down in place because ${reason}.`,
+      ),
+    ];
+    return reasons.filter(Boolean).join(' ') || undefined;
   }
 
-  /** Has each database make its files a complete crash image, or learns that it must be stopped. */
+  /** Has each database make its files a complete crash image, or learns that it cannot. */
   async flush(): Promise<void> {
     await mapSettled(this.databases(), (writer) => this.flushOne(writer));
   }
 
-  /** Runs `work` while nothing writes. */
-  async during(work: () => Promise<void>): Promise<void> {
-    const { docker } = this.context;
+  /** Runs the pass while nothing writes. */
+  async during({ copy, changedSince }: LastPass): Promise<void> {
+    const { context, freezer } = this;
+    await this.allowSignals();
     const last = this.areSeveral
       ? this.databases().findLast(({ engine }) => engine.isPausedLast)
       : undefined;
@@ -83,32 +110,36 @@ export class Quiescer {
         await this.quiesce(last);
         await this.flushOne(last);
       }
-      do await this.quiesce();
-      while (await this.foundNewObjection());
-      await work();
-      await this.requireUndisturbed();
-      this.operation.enter(this.stopped.size > 0 ? 'restarting' : 'freezing');
-      await mapSettled([...this.stopped.keys()], ({ container }) => start(docker, container));
-      await mapSettled(
-        [...this.paused].filter(({ container }) => container.state !== 'paused'),
-        (writer) => this.thaw(writer),
-      );
-      this.quiescedMs = this.isNeeded ? performance.now() - began : 0;
+      do {
+        do await this.quiesce();
+        while (await this.foundNewObjection());
+      } while (!(await freezer.withoutWrites(copy, changedSince)));
+      await this.release(() => (this.quiescedMs = this.isNeeded ? performance.now() - began : 0));
     } catch (error) {
       if (releases.length > 0)
-        await mapSettled([...this.paused], (writer) => ignoringDockerFailure(this.thaw(writer)));
+        await mapSettled(this.writers, (writer) => ignoringDockerFailure(freezer.thaw(writer)));
       throw error;
     } finally {
       await Promise.allSettled(releases.map((release) => release()));
     }
-    await mapSettled([...this.stopped.keys()], async (writer) => {
+    await mapSettled([...this.down], async (writer) => {
       this.operation.enter('answering');
-      if (!isAnswering(await awaitReady(docker, writer)))
+      if (!isAnswering(await awaitReady(context.docker, writer)))
         this.operation.warn(`${writer.container.name} is not answering after its restart.`);
     });
+    await rejoinNetworks(context, this.dependants, this.operation);
+    const restarted = [...this.stopped.keys()].map(({ container }) => container);
+    await reportPorts(context.docker, restarted, this.operation);
     await restorePriorStates(
-      docker,
+      context.docker,
       this.transaction.intent.containers.filter(({ paused }) => paused),
+    );
+  }
+
+  /** For those whose health Docker has reset. That can take a while, so it comes after the commit. */
+  async awaitHealthy(): Promise<void> {
+    await mapSettled([...new Set([...this.stopped.keys(), ...this.freezer.everPaused])], (writer) =>
+      awaitHealthy(this.context.docker, writer.container, this.operation),
     );
   }
 
@@ -118,12 +149,20 @@ export class Quiescer {
     return databases.length > 1 || this.plan.targets.length > 1;
   }
 
+  private isShutDown(writer: AttachedContainer): boolean {
+    return this.stopped.has(writer) || this.halted.has(writer);
+  }
+
+  private databases(): AttachedContainer[] {
+    return this.writers.filter((writer) => writer.engine !== generic && !this.isShutDown(writer));
+  }
+
   private async flushOne(writer: AttachedContainer): Promise<void> {
-    await this.thaw(writer);
+    await this.freezer.thaw(writer);
     const servers = await mountedServers(this.context.docker, writer);
     this.servers.set(writer, servers);
     if (!servers.some(({ engine }) => engine === writer.engine))
-      this.object(writer, 'no running server was found in it');
+      await this.object(writer, 'no running server was found in it');
     await mapSettled(servers, async (served) => {
       const { engine } = served;
       const [objection, ofFiles, inMemory] = await Promise.all([
@@ -135,21 +174,30 @@ export class Quiescer {
         this.operation.warn(
           `This snapshot of ${writer.container.name} lacks data, because ${inMemory.reason}.`,
         );
-      this.object(writer, ofFiles ?? objection);
+      await this.object(writer, ofFiles ?? objection);
     });
   }
 
-  private databases(): AttachedContainer[] {
-    return this.writers.filter((writer) => writer.engine !== generic && !this.stopped.has(writer));
-  }
-
-  private object(writer: AttachedContainer, objection: string | undefined): void {
-    if (!objection) return;
-    if (this.mode === 'freeze')
+  private async object(writer: AttachedContainer, reason: string | undefined): Promise<void> {
+    if (!reason) return;
+    if (this.request.mode === 'freeze') {
       this.operation.warn(
-        `This snapshot of ${writer.container.name} may lack data, because ${objection}.`,
+        `This snapshot of ${writer.container.name} may lack data, because ${reason}.`,
       );
-    else this.stop(writer, objection);
+      return;
+    }
+    const database = asHaltable(writer);
+    if (typeof database === 'string') {
+      this.stop(writer, writer.engine.reloader ? `${reason}, and ${database}` : reason);
+      return;
+    }
+    // A frozen server could not be asked.
+    await this.freezer.thaw(writer);
+    const objection =
+      (await database.reloader.object(database, database.live)) ??
+      (await withoutWatchdog(this.context));
+    if (objection) this.stop(writer, `${reason}, and ${objection}`);
+    else this.halted.set(writer, { database, reason });
   }
 
   private stop(writer: AttachedContainer, reason?: string): void {
@@ -161,11 +209,8 @@ export class Quiescer {
         'Run it without --rm, or accept a crash image with --mode freeze.',
       );
     }
+    this.halted.delete(writer);
     this.stopped.set(writer, reason);
-  }
-
-  private async thaw(writer: AttachedContainer): Promise<void> {
-    if (this.paused.delete(writer)) await unpause(this.context.docker, writer.container);
   }
 
   private async holdWrites(except?: AttachedContainer): Promise<(() => Promise<unknown>)[]> {
@@ -177,85 +222,144 @@ export class Quiescer {
         for (const served of this.servers.get(writer) ?? []) {
           const held = await served.engine.holdWrites?.(served);
           if (typeof held === 'function') releases.push(held);
-          else this.object(writer, held);
+          else await this.object(writer, held);
         }
       },
     );
     return releases;
   }
 
+  private async allowSignals(): Promise<void> {
+    if (!this.isNeeded || !(await this.context.watchdog.ensure())) return;
+    for (const writer of this.writers.filter(prefersSignals)) {
+      if (!this.stopped.has(writer)) this.freezer.signalled.add(writer);
+    }
+    if (this.freezer.signalled.size > 0) await this.journal();
+  }
+
+  private journal(stopping: AttachedContainer[] = []): Promise<void> {
+    return this.transaction.amend({
+      containers: this.writers.map((writer) => ({
+        ...priorStateOf(writer, stopping.includes(writer)),
+        signalled: this.freezer.signalled.has(writer) || undefined,
+      })),
+    });
+  }
+
   private async quiesce(except?: AttachedContainer): Promise<void> {
-    const { docker } = this.context;
-    const toPause = this.writers.filter(
-      (writer) => writer !== except && !this.stopped.has(writer) && !this.paused.has(writer),
-    );
     if (this.isNeeded) this.operation.enter('freezing');
     this.operation.signal?.throwIfAborted();
-    await mapSettled(toPause, async (writer) => {
-      try {
-        await pause(docker, writer.container);
-        this.paused.add(writer);
-        this.operation.touch(writer.container, 'paused');
-      } catch (error) {
-        if (!(error instanceof RewindError) || error.code !== 'dockerFailed') throw error;
-        const now = await inspectContainer(docker, writer.container.id);
-        if (!now || now.state === 'stopped')
-          throw containerChanged(writer.container.name, now ? 'stopped' : 'removed');
-        if (this.mode === 'freeze')
-          throw new RewindError(
-            error.code,
-            error.message,
-            'Use --mode auto, which stops it instead.',
-          );
-        this.stop(writer, 'Docker cannot pause it');
-      }
-    });
+    // A halted server's container is frozen too, for whatever else runs in it.
+    await mapSettled(
+      this.writers.filter((writer) => writer !== except),
+      async (writer) => {
+        if (!this.down.has(writer)) await this.halt(writer);
+        if (!this.stopped.has(writer) && !this.freezer.isFrozen(writer)) await this.freeze(writer);
+      },
+    );
+    await this.stopPending();
+  }
+
+  private async halt(writer: AttachedContainer): Promise<void> {
+    const { database, reason } = this.halted.get(writer) ?? {};
+    if (!database) return;
+    this.operation.touch(writer.container, 'reloaded');
+    const halted = await haltServer(database);
+    if (halted === 'clean') {
+      this.down.add(writer);
+      return;
+    }
+    await resumeServer(database);
+    if (halted === 'crashed') {
+      throw new RewindError(
+        'databaseFailed',
+        `${writer.container.name} did not shut down cleanly, so no snapshot was taken.`,
+        'Its log says why. The disk may be full.',
+      );
+    }
+    this.stop(writer, `${reason ?? ''}, and ${halted.objection}`);
+  }
+
+  private async freeze(writer: AttachedContainer): Promise<void> {
+    try {
+      await this.freezer.freeze(writer);
+      this.operation.touch(writer.container, 'paused');
+    } catch (error) {
+      if (!(error instanceof RewindError) || error.code !== 'dockerFailed') throw error;
+      const now = await inspectContainer(this.context.docker, writer.container.id);
+      if (!now || now.state === 'stopped')
+        throw containerChanged(writer.container.name, now ? 'stopped' : 'removed');
+      if (this.request.mode === 'freeze')
+        throw new RewindError(
+          error.code,
+          error.message,
+          'Use --mode auto, which stops it instead.',
+        );
+      const halted = this.halted.get(writer);
+      if (halted && this.down.delete(writer)) await resumeServer(halted.database);
+      this.stop(writer, 'Docker cannot pause it');
+    }
+  }
+
+  private async stopPending(): Promise<void> {
+    const { context, operation } = this;
     const toStop = [...this.stopped.keys()].filter((writer) => !this.down.has(writer));
     if (toStop.length === 0) return;
-    this.operation.enter('stopping');
-    await mapSettled(toStop, (writer) =>
-      this.thaw(writer).then(() => requireSafeStop(docker, writer)),
+    operation.enter('stopping');
+    const all = [...this.stopped].map(([{ container }, reason]) => ({ container, reason }));
+    const ids = all.map(({ container }) => container.id);
+    const cutOff = await findDependants(context.docker, ids);
+    this.dependants = cutOff.filter(({ container }) => !ids.includes(container.id));
+    // One that is frozen could not answer. It is asked when its turn to restart has come.
+    const frozen = this.writers.filter((each) => this.freezer.isFrozen(each));
+    const dependants = this.dependants.map((each) =>
+      frozen.some(({ container }) => container.id === each.container.id)
+        ? { ...each, container: { ...each.container, state: 'paused' as const } }
+        : each,
     );
-    await this.transaction.amend({
-      containers: this.writers.map((writer) => priorStateOf(writer, this.stopped.has(writer))),
-    });
-    await mapSettled(toStop, (writer) => shutDown(docker, writer, 'stop', this.operation));
+    await requireHarmless(context, all, dependants, this.request.caller);
+    await mapSettled(toStop, (writer) =>
+      this.freezer.thaw(writer).then(() => requireSafeStop(context.docker, writer)),
+    );
+    await this.journal([...this.stopped.keys()]);
+    await mapSettled(toStop, (writer) => shutDown(context.docker, writer, 'stop', operation));
     for (const writer of toStop) this.down.add(writer);
   }
 
-  /** Asks the engines again, now that the files cannot change. True if one more must be stopped. */
+  /** Asks the engines again, now that the files cannot change. True if one more must shut down. */
   private async foundNewObjection(): Promise<boolean> {
-    const before = this.stopped.size;
-    await mapSettled(this.databases(), async (writer) => {
+    const databases = this.databases();
+    await mapSettled(databases, async (writer) => {
       for (const served of this.servers.get(writer) ?? [])
-        this.object(writer, await served.engine.checkFiles?.(served));
+        await this.object(writer, await served.engine.checkFiles?.(served));
     });
-    return this.stopped.size > before;
+    return this.databases().length < databases.length;
   }
 
-  /** Someone else may have started, stopped or replaced a container during the copy. */
-  private async requireUndisturbed(): Promise<void> {
-    const { docker } = this.context;
-    const all = await listContainers(docker);
-    for (const { container } of this.plan.attachedContainers.filter(({ writes }) => writes)) {
-      const now = await inspectContainer(docker, container.id);
-      const writer = this.writers.find((each) => each.container === container);
-      if (!now) throw containerChanged(container.name, 'removed');
-      if (now.state !== (writer && this.paused.has(writer) ? 'paused' : 'stopped'))
-        throw containerChanged(container.name, now.state === 'stopped' ? 'stopped' : 'started');
-      const mayHaveLooped = writer !== undefined && this.stopped.has(writer);
-      if (now.startedAt !== container.startedAt && !mayHaveLooped)
-        throw containerChanged(container.name, 'restarted');
-    }
-    for (const other of all) {
-      if (
-        other.state === 'stopped' ||
-        this.plan.attachedContainers.some(({ container }) => container.id === other.id)
-      )
-        continue;
-      if ((await mountsUsing(docker, other, this.plan.mounts)).some(({ writable }) => writable))
-        throw containerChanged(other.name, 'started');
-    }
+  /** `onRunning` is called when the last of them can write again. */
+  private async release(onRunning: () => void): Promise<void> {
+    const { context, freezer, writers, stopped } = this;
+    const letRun = async (writer: AttachedContainer): Promise<void> => {
+      await freezer.thaw(writer);
+      const halted = this.halted.get(writer);
+      if (halted) await resumeServer(halted.database);
+    };
+    // What Docker says of those that it does not hold is as true a moment later.
+    const free = writers.filter((writer) => !freezer.isPaused(writer) && !stopped.has(writer));
+    await mapSettled(free, letRun);
+    onRunning();
+    await requireUndisturbed(context, this.plan, (writer) =>
+      free.includes(writer) ? 'running' : freezer.isPaused(writer) ? 'paused' : 'stopped',
+    );
+    if (free.length === writers.length) return;
+    this.operation.enter(stopped.size > 0 ? 'restarting' : 'freezing');
+    for (const group of inNetworkOrder([...stopped.keys()]))
+      await mapSettled(group, ({ container }) => start(context.docker, container));
+    await mapSettled(
+      writers.filter((writer) => freezer.isPaused(writer) && writer.container.state !== 'paused'),
+      letRun,
+    );
+    onRunning();
   }
 }
 

@@ -5,31 +5,35 @@ import type { Context } from '../context/context';
 import { examine } from '../discovery/examine';
 import { inspectContainer, type Container } from '../docker/containers';
 import { readJournal, Transaction, type PriorState } from '../store/journal';
-import { acquireLocks } from '../store/locks';
+import { acquireLocks, lockKey } from '../store/locks';
 import { spendReserveIfFull } from '../store/reserve';
 import type { Store } from '../store/store';
 import { mapSettled } from '../util/map-settled';
 import { awaitRestart, restorePriorStates } from './containers';
 import { awaitReady } from './readiness';
+import { resumeSuspended } from './resume-suspended';
 import { resumeRestore } from './rollback';
 import { requireSafeStop, StopRefused } from './safe-stop';
 import { isHalfStopped, resumeWrappers, shutDown } from './shut-down';
+import { findDependants, rejoinNetworks } from './side-effects';
 
 const RETRY_EVERY_MS = 1000;
 const RETRIES = 3000;
 
-/** Does nothing if another helper or operation has the transaction. */
+/** Does nothing if its operation is still running. If another helper is recovering it, this waits. */
 export async function recoverTransaction(
   context: Context,
   store: Store,
   id: string,
 ): Promise<void> {
+  using _turn = await acquireLocks(store, [lockKey.recovery(id)]);
   using transaction = await Transaction.adopt(store, id);
   if (!transaction) return;
   const { locks, containers } = transaction.intent;
   using _held = await acquireLocks(store, locks);
   context.log(`Recovering transaction ${id} from "${transaction.stage}"`);
   await spendReserveIfFull(store);
+  await resumeSuspended({ context, store, transaction });
   if (transaction.stage !== 'commit') {
     await mapSettled(containers, (prior) => finishStopping(context, prior));
   }
@@ -51,6 +55,8 @@ async function finishStopping(context: Context, prior: PriorState): Promise<void
   const container = await notYetStopped(context, prior);
   if (!container || (container.autoRemove && (await awaitRestart(context.docker, container))))
     return;
+  // Docker would delete one that it could not start for want of its network's owner.
+  if (container.autoRemove && container.networkOf) return;
   await stopIfSafe(context, container);
 }
 
@@ -78,11 +84,19 @@ async function conclude(context: Context, store: Store, transaction: Transaction
     if (container && (await isHalfStopped(docker, container))) await stopIfSafe(context, container);
   });
   await restorePriorStates(docker, containers);
-  await mapSettled(containers, async ({ id, stopping }) => {
-    const container = stopping ? await inspectContainer(docker, id) : undefined;
+  await mapSettled(containers, async ({ id, stopping, signalled }) => {
+    const container = stopping || signalled ? await inspectContainer(docker, id) : undefined;
     if (container?.state !== 'running') return;
     await awaitReady(docker, await examine(context, container), { limitMs: 10_000 });
   });
+  const stopped = containers.filter(({ stopping }) => stopping).map(({ id }) => id);
+  const dependants = await findDependants(docker, stopped);
+  // The dead helper may have asked for the same restart.
+  await mapSettled(
+    dependants.filter(({ container }) => container.autoRemove),
+    ({ container }) => awaitRestart(docker, container),
+  );
+  await rejoinNetworks(context, dependants);
   await transaction.end();
 }
 
@@ -101,7 +115,10 @@ export async function withRollback<T>(
   } catch (error) {
     try {
       if (error instanceof RewindError && error.code === 'dockerUnavailable') throw error;
-      if (!transaction.ended) await conclude(context, store, transaction);
+      if (!transaction.ended) {
+        await resumeSuspended({ context, store, transaction });
+        await conclude(context, store, transaction);
+      }
     } catch (failure) {
       context.log(`Transaction ${transaction.id} stays open`, failure);
       recoverLater(context);

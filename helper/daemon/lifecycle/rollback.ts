@@ -1,6 +1,8 @@
 // Brings an interrupted or failed restore to a whole state: all trees old, or all new.
 import { timestamp } from '../catalog/names';
 import type { Context } from '../context/context';
+import { findAttached, type AttachedContainer } from '../discovery/attached-containers';
+import { listContainers } from '../docker/containers';
 import type { Transaction } from '../store/journal';
 import { spendReserveIfFull } from '../store/reserve';
 import { releaseStandby } from '../store/standby';
@@ -9,9 +11,11 @@ import { exchangeAll, readSwap, type LiveTree, type Swap, type SwapState } from 
 import { syncTreeSets } from '../store/tree-set';
 import { mapSettled } from '../util/map-settled';
 import { isUp } from './containers';
-import { currentlyAttached, exchangeAndRestart, type ExchangeContext } from './exchange';
 import { awaitReady, isAnswering } from './readiness';
+import { Restarting } from './restart';
+import { giveUpReloading, resumeSuspended } from './resume-suspended';
 import { StopRefused } from './safe-stop';
+import { exchangeBy, type ExchangeContext } from './strategy';
 
 type Placed = SwapState & { swap: Swap };
 
@@ -20,6 +24,12 @@ const readAll = ({ store, transaction }: ExchangeContext): Promise<Placed[]> =>
     swap,
     ...(await readSwap(store, swap)),
   }));
+
+const currentlyAttached = async ({
+  context,
+  transaction,
+}: ExchangeContext): Promise<AttachedContainer[]> =>
+  findAttached(context, await listContainers(context.docker), transaction.intent.swaps);
 
 export const hasExchanged = async (exchange: ExchangeContext): Promise<boolean> =>
   (await readAll(exchange)).some(({ liveTree }) => liveTree === 'new');
@@ -40,10 +50,11 @@ export async function resumeRestore(
       swaps.map(({ owner }) => owner),
     );
   } else if (placed.some(({ liveTree }) => liveTree === 'new')) {
+    const hasReloaded = placed.some(({ swap, liveTree }) => swap.inPlace && liveTree === 'new');
     try {
       await bringTo(exchange, 'new');
     } catch (error) {
-      if (error instanceof StopRefused && (await backOut(exchange))) return;
+      if (error instanceof StopRefused && (await backOut(exchange, hasReloaded))) return;
       throw error;
     }
     await syncTreeSets(store, transaction.intent.bundles);
@@ -55,7 +66,7 @@ export async function resumeRestore(
  * For a restore that exchanged trees, and whose servers still run on the old ones and may no longer
  * be stopped: puts those back under them. False if anything may have run on the new trees.
  */
-async function backOut(exchange: ExchangeContext): Promise<boolean> {
+async function backOut(exchange: ExchangeContext, hasReloaded: boolean): Promise<boolean> {
   const exchanged = (await readAll(exchange)).filter(({ liveTree }) => liveTree === 'new');
   const firstExchange = Math.min(...exchanged.map(({ changedAt }) => changedAt));
   const isUnused = async (): Promise<boolean> =>
@@ -63,7 +74,8 @@ async function backOut(exchange: ExchangeContext): Promise<boolean> {
       ({ container }) => Date.parse(container.startedAt) < firstExchange,
     );
   const { store, transaction } = exchange;
-  if (transaction.stage !== 'intent' || exchanged.some(({ movable }) => !movable)) return false;
+  if (transaction.stage !== 'intent' || hasReloaded) return false;
+  if (exchanged.some(({ movable }) => !movable)) return false;
   if (!(await isUnused())) return false;
   const swaps = exchanged.map(({ swap }) => swap);
   await exchangeAll(store, swaps);
@@ -83,6 +95,7 @@ export async function rollBack(
 ): Promise<string | undefined> {
   const { transaction, store } = exchange;
   await spendReserveIfFull(store);
+  await resumeSuspended(exchange);
   if (transaction.stage !== 'rollback') await transaction.advance('rollback');
   let obstacle = 'its volume is gone or goes with the container';
   try {
@@ -116,7 +129,11 @@ export async function rollBack(
 
 /** Makes those trees live. A container that already runs on them is not touched. */
 async function bringTo(exchange: ExchangeContext, liveTree: LiveTree): Promise<void> {
+  const isLeftToDo = ({ swap, liveTree: now }: Placed): boolean => !!swap.inPlace && now === 'old';
+  if (liveTree === 'old' || (await readAll(exchange)).some(isLeftToDo))
+    await giveUpReloading(exchange);
   const placed = await readAll(exchange);
+  const reloaded = exchange.transaction.intent.containers.filter(({ signalled }) => signalled);
   const staying = liveTree === 'old' ? ownersWithNoWayBack(placed) : [];
   const pending = placed
     .filter(
@@ -127,9 +144,12 @@ async function bringTo(exchange: ExchangeContext, liveTree: LiveTree): Promise<v
   const attachedContainers = (await currentlyAttached(exchange)).filter(
     (attached) =>
       isUp(attached) &&
+      !reloaded.some(({ id }) => id === attached.container.id) &&
       (pending.length > 0 || Date.parse(attached.container.startedAt) <= lastExchange),
   );
-  await exchangeAndRestart({ ...exchange, operation: undefined }, attachedContainers, pending);
+  await exchangeBy([
+    new Restarting({ ...exchange, operation: undefined }, attachedContainers, pending),
+  ]);
 }
 
 /**

@@ -12,6 +12,7 @@ export async function networkPeers(
   return running
     .filter((each) => each.id === id || (each.networkOf && [id, name].includes(each.networkOf)))
     .map((peer) => ({
+      id: peer.id,
       project: projectOf(peer),
       folder: ownerOf(peer).folder,
       mounts: peer.mounts.map(({ source, destination }) => ({ source, destination })),

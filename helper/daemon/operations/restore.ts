@@ -14,6 +14,7 @@ import { lockedPlan } from '../lifecycle/locked-plan';
 import { markRecent } from '../store/catalog';
 import type { Manifest } from '../store/manifest';
 import { slowestMethod } from '../store/trees';
+import { describeApproach } from './restore/approach';
 import { checkRestore, replacedBy } from './restore/check';
 import type { Choice, Wish } from './restore/choose';
 import { requireExchangeable } from './restore/exchangeable';
@@ -67,6 +68,8 @@ async function carryOut(
     params,
   );
   await requireExchangeable(context, store, mounts);
+  // It starts while any copy is made.
+  if (plan.attachedContainers.some(isUp)) void context.watchdog.ensure();
 
   const restoreContext = {
     context,
@@ -89,8 +92,10 @@ async function carryOut(
   const attachedContainers = isCurrent
     ? plan.attachedContainers
     : await attachedNow(context, choices, mounts);
-  const readiness = await swapIn(context, store, operation, {
-    replacements,
+  const { approach, readiness } = await swapIn(context, store, operation, {
+    choices: replacements,
+    restart: params.restart,
+    caller: params.caller,
     attachedContainers,
     locks,
     readyLimitMs,
@@ -113,6 +118,7 @@ async function carryOut(
     method: slowestMethod(replacements.map(({ standby }) => standby.method)),
     fromStandby,
     restarted: attachedContainers.some(isUp),
+    ...describeApproach(approach, 'was'),
     readiness,
     replaced: replacedBy(choices),
     touched: operation.touched(),

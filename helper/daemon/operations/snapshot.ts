@@ -32,7 +32,7 @@ export async function snapshot(
   params: Params<'snapshot'>,
   operation: Operation,
 ): Promise<SnapshotResult> {
-  const { mode = 'auto', reflink = 'auto', automatic = false } = params;
+  const { reflink = 'auto', automatic = false } = params;
   if (params.name !== undefined) checkName(params.name);
   using store = await context.openStore();
   using plan = await planStarted(context, store, operation, params);
@@ -60,9 +60,9 @@ export async function snapshot(
     retire: drafts.flatMap(({ retired }) => retired.map(manifestFile)),
   });
   const captures: Capture[] = [];
-  const { stopReason, quiescedMs } = await withRollback(context, store, transaction, async () => {
+  const quiesced = await withRollback(context, store, transaction, async () => {
     using resources = new ResourceStack();
-    const quiescer = new Quiescer(context, operation, transaction, plan, mode);
+    const quiescer = new Quiescer(context, operation, transaction, plan, params);
     for (const draft of drafts) {
       captures.push(...(await startCaptures(store, resources, draft, reflink)));
     }
@@ -96,6 +96,7 @@ export async function snapshot(
     if (!automatic) await markRecent(store, manifest);
     refillLater(context, target, params.standby, automatic ? undefined : manifest.id);
   }
+  await quiesced.awaitHealthy();
   const { id = '', name = '', createdAt = '' } = manifests[0] ?? {};
   return {
     id,
@@ -104,8 +105,8 @@ export async function snapshot(
     snapshots: await describeAll(store, manifests),
     method: slowestMethod(manifests.map(({ method }) => method)),
     mode: manifests.every((manifest) => manifest.mode === 'freeze') ? 'freeze' : 'stop',
-    stopReason,
-    frozenMs: Math.round(quiescedMs),
+    stopReason: quiesced.stopReason,
+    frozenMs: Math.round(quiesced.quiescedMs),
     touched: operation.touched(),
     ...operation.timing(),
   };

@@ -1,18 +1,21 @@
 // Looking into a container through the machine's /proc.
-import { closeSync, constants as fileConstants, openSync, readFileSync } from 'node:fs';
+import { closeSync, readFileSync } from 'node:fs';
 import { readdir, readFile, readlink, stat } from 'node:fs/promises';
 import { constants } from 'node:os';
 import type { Duplex } from 'node:stream';
 import * as native from '../../../native';
 import type { Container } from '../docker/containers';
+import { directControl } from './control';
 import {
   MAX_FILE_BYTES,
+  type Control,
   type Inside,
   type Listener,
   type OpenFile,
   type Process,
   type Signal,
 } from './inside';
+import { at, pinned } from './pinned';
 import { parseEnvironment, parseListeners, parseProcess, parseUid } from './proc-text';
 
 /** CAP_KILL, CAP_SETUID, CAP_SYS_PTRACE and CAP_SYS_ADMIN. */
@@ -38,25 +41,36 @@ export async function cgroupOf({ id, pid }: Container): Promise<string | undefin
 
 /** Undefined where the kernel, or a security module, keeps the helper out of these processes. */
 export async function lookDirectly(cgroup: string): Promise<Inside | undefined> {
-  // A further id belongs to a container that this one runs.
-  const isOwn = (line: string): boolean =>
-    line.startsWith(cgroup) && !/[0-9a-f]{64}/.test(line.slice(cgroup.length));
-  const processes = (await native.listProcesses(cgroup))
-    .filter((texts) => texts.cgroup.split('\n').some(isOwn))
-    .flatMap(({ stat: text, cmdline }) => parseProcess(text, cmdline) ?? [])
-    .sort((a, b) => Number(a.startedAt) - Number(b.startedAt) || a.pid - b.pid);
-  const inside = new Direct(processes);
+  const inside = await listIn(cgroup);
   return (await inside.isForbidden()) ? undefined : inside;
 }
 
-const at = (fd: number, name = ''): string => `/proc/self/fd/${fd}${name && `/${name}`}`;
+async function listIn(cgroup: string): Promise<Direct> {
+  // A further id belongs to a container that this one runs.
+  const isOwn = (line: string): boolean =>
+    line.startsWith(cgroup) && !/[0-9a-f]{64}/.test(line.slice(cgroup.length));
+  const all = await native.listProcesses(cgroup);
+  const own = all.filter((texts) => texts.cgroup.split('\n').some(isOwn));
+  const processes = own
+    .flatMap(({ stat: text, cmdline }) => parseProcess(text, cmdline) ?? [])
+    .sort((a, b) => Number(a.startedAt) - Number(b.startedAt) || a.pid - b.pid);
+  return new Direct(processes, {
+    ...directControl,
+    seesAll: own.length === all.length,
+    lookAgain: () => listIn(cgroup),
+  });
+}
+
 const unanswered = (): undefined => undefined;
 
 class Direct implements Inside {
   readonly first?: Process;
 
   /** Oldest first. */
-  constructor(readonly processes: Process[]) {
+  constructor(
+    readonly processes: Process[],
+    readonly control: Control,
+  ) {
     this.first = processes.find(({ parent }) => !processes.some(({ pid }) => pid === parent));
   }
 
@@ -135,17 +149,5 @@ class Direct implements Inside {
     } finally {
       closeSync(pin);
     }
-  }
-}
-
-/** Works through a descriptor of that very process, so that a reused id can never redirect it. */
-async function pinned<T>(process: Process, work: (fd: number) => Promise<T>): Promise<T> {
-  const fd = openSync(`/proc/${process.pid}`, fileConstants.O_RDONLY | fileConstants.O_DIRECTORY);
-  try {
-    const now = parseProcess(await readFile(at(fd, 'stat'), 'utf8'), '');
-    if (now?.startedAt !== process.startedAt) throw new Error('it has exited');
-    return await work(fd);
-  } finally {
-    closeSync(fd);
   }
 }

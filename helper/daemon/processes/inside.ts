@@ -22,7 +22,24 @@ export interface OpenFile {
 
 export type Listener = { path: string } | { address: string; port: number };
 
-export type Signal = 'SIGINT' | 'SIGTERM' | 'SIGSTOP' | 'SIGCONT';
+export type Signal =
+  `SIG${'HUP' | 'INT' | 'QUIT' | 'KILL' | 'USR1' | 'USR2' | 'TERM' | 'STOP' | 'CONT'}`;
+
+/** Steering processes exactly, each through a descriptor of its own. */
+export interface Control {
+  /** False if the container runs containers of its own, whose processes are not listed. */
+  seesAll: boolean;
+  lookAgain(): Promise<Inside>;
+  /** True once all its threads have stopped, or it has exited. */
+  suspend(process: Process, limitMs: number): Promise<boolean>;
+  /** Stops it while it waits for events, and at no other moment. After false it is not stopped. */
+  suspendWhileWaiting(process: Process, limitMs: number): Promise<boolean>;
+  /** Its status as wait(2) gives it, or 0 if that has been collected. Undefined while it runs. */
+  awaitExit(process: Process, limitMs: number): Promise<number | undefined>;
+  /** Asked afresh. False once it has exited. */
+  isSuspended(process: Process): Promise<boolean>;
+  isPending(process: Process, signal: Signal): Promise<boolean>;
+}
 
 /**
  * The inside of a running or paused container, at one moment. Paths are the container's own.
@@ -36,6 +53,8 @@ export interface Inside {
   processes: Process[];
   /** The process that the container was started with. The container ends when it does. */
   first?: Process;
+  /** Only through /proc. */
+  control?: Control;
   workingDirectory(process: Process): Promise<string | undefined>;
   environment(process: Process): Promise<Partial<Record<string, string>> | undefined>;
   openFiles(process: Process): Promise<OpenFile[] | undefined>;

@@ -5,10 +5,26 @@ import type { Listener, OpenFile, Process } from './inside';
 const TCP_LISTEN = '0A';
 const UNIX_ACCEPTS = '00010000';
 
+/** `fields` are those after the name. */
+function splitStat(stat: string): { pid?: string; name: string; fields: string[] } {
+  const [, pid, name = '', rest = ''] = /^(\d+) \((.*)\) (.*)/s.exec(stat) ?? [];
+  return { pid, name, fields: rest.split(' ') };
+}
+
+/** Also for a zombie. */
+export const parseStartTime = (stat: string): string | undefined => splitStat(stat).fields[19];
+
+export const parseExitStatus = (stat: string): number => Number(splitStat(stat).fields[49] ?? 0);
+
+/** From `status`: whether a signal of that number has been sent to it and not yet handled. */
+export const parsePending = (status: string, signal: number): boolean =>
+  [...status.matchAll(/^(?:Sig|Shd)Pnd:\s*([0-9a-f]+)/gm)].some(
+    ([, mask = '0']) => (BigInt(`0x${mask}`) >> BigInt(signal - 1)) & 1n,
+  );
+
 /** Undefined for a zombie, or a process that has gone. */
 export function parseProcess(stat: string, cmdline: string): Process | undefined {
-  const [, pid, name = '', rest = ''] = /^(\d+) \((.*)\) (.*)/s.exec(stat) ?? [];
-  const fields = rest.split(' ');
+  const { pid, name, fields } = splitStat(stat);
   const [state, parent, , session] = fields;
   // A first thread that has exited looks like a zombie, while the others still run.
   const isGone = state === 'X' || (state === 'Z' && Number(fields[17]) <= 1);
@@ -19,7 +35,7 @@ export function parseProcess(stat: string, cmdline: string): Process | undefined
     session: Number(session),
     ...programOf(name, cmdline.replace(/\0+$/, '').split('\0')),
     isSuspended: state === 'T',
-    startedAt: fields[19],
+    startedAt: parseStartTime(stat),
   };
 }
 

@@ -13,12 +13,16 @@ import {
 } from '../../protocol/launch';
 import { Context } from '../context/context';
 import { RequiredMounts } from '../jobs/required-mounts';
+import { startWatchdogContainer } from '../jobs/watchdog/container';
 import { Helper } from './helper';
 import { log } from './log';
 
 export async function serveContained(settings: ContainedSettings): Promise<void> {
   process.umask(0o077);
-  const context = new Context(CONTAINED.dockerSocket, log, { anyOwner: true });
+  const context = new Context(CONTAINED.dockerSocket, log, {
+    anyOwner: true,
+    startWatchdog: (docker) => startWatchdogContainer(docker, settings),
+  });
   const requiredMounts = new RequiredMounts(context, settings);
   const pid = await ownPid(context);
   // Loads the addon, so that an image without glibc fails here and not in an operation.

@@ -104,6 +104,7 @@ export class Helper implements Dispatcher {
     await this.context.background.close();
     await this.context.recovery?.catch(() => undefined);
     await operationsEnded();
+    await this.context.watchdog.dismiss().catch(() => undefined);
     this.context.log('Exiting');
     const closed = Promise.all([...this.connections].map((connection) => connection.close()));
     await Promise.race([closed, sleep(1000)]);

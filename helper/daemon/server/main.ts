@@ -1,5 +1,6 @@
 // helper.js start|serve <uid> <Docker's socket>
-// helper.js contained <settings as JSON>
+// helper.js recover <Docker's socket>
+// helper.js contained|recover-contained <settings as JSON>
 import { isAbsolute } from 'node:path';
 import { CONTAINED, type ContainedSettings } from '../../protocol/launch';
 
@@ -9,6 +10,16 @@ async function main([mode, ...args]: string[]): Promise<void> {
   if (mode === 'contained' && __dirname === CONTAINED.home) {
     const { serveContained } = await import('./contained');
     return serveContained(JSON.parse(args[0] ?? '') as ContainedSettings);
+  }
+  if (mode === 'recover-contained' && __dirname === CONTAINED.home) {
+    const { recoverOnceContained } = await import('./recover-once');
+    await recoverOnceContained(JSON.parse(args[0] ?? '') as ContainedSettings);
+    process.exit(0);
+  }
+  if (mode === 'recover' && isAbsolute(args[0] ?? '')) {
+    const { recoverOnce } = await import('./recover-once');
+    await recoverOnce(args[0] ?? '');
+    process.exit(0);
   }
   const [uidText = '', dockerSocket = ''] = args;
   if (!/^\d+$/.test(uidText) || !isAbsolute(dockerSocket))

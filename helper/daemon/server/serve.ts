@@ -7,6 +7,7 @@ import { createMessageConnection } from 'vscode-jsonrpc/node';
 import { peerUid, tryLockFile } from '../../../native';
 import { RewindError, VERSION, wireName } from '../../protocol';
 import { Context } from '../context/context';
+import { startWatchdogProcess } from '../jobs/watchdog/process';
 import { Helper } from './helper';
 import { log } from './log';
 import { runtimeFiles, type RuntimeFiles } from './runtime';
@@ -16,7 +17,9 @@ const PROOF_LIMIT_MS = 5000;
 /** False when another helper already serves there. */
 export async function serve(uid: number, dockerSocket: string, idleMs?: number): Promise<boolean> {
   process.umask(0o077);
-  const context = new Context(dockerSocket, log);
+  const context = new Context(dockerSocket, log, {
+    startWatchdog: () => startWatchdogProcess(dockerSocket),
+  });
   await requireOwnData(context);
   const files = runtimeFiles(uid, dockerSocket);
   const sole = await becomeSole(files);

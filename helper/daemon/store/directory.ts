@@ -1,4 +1,11 @@
-import { closeSync, constants, open as openCallback, type BigIntStats, type Dirent } from 'node:fs';
+import {
+  closeSync,
+  constants,
+  open as openCallback,
+  watch,
+  type BigIntStats,
+  type Dirent,
+} from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
@@ -149,6 +156,22 @@ export class Directory implements Disposable {
     return this.on('.', async (at) => {
       await using self = await fs.open(at, DIRECTORY);
       await self.sync();
+    });
+  }
+
+  /** Watches from now on, and may outlast the descriptor. It gives up silently. */
+  awaitWrites(name: string, count: number, limitMs: number): Promise<void> {
+    return new Promise((resolve) => {
+      const signal = AbortSignal.timeout(limitMs);
+      try {
+        const watcher = watch(this.at('.'), { signal }, (_, file) => {
+          if (file === name && --count === 0) watcher.close();
+        });
+        watcher.on('close', resolve).on('error', () => resolve());
+      } catch {
+        // The machine may have no watches left.
+        resolve();
+      }
     });
   }
 

@@ -10,8 +10,14 @@ import { readSwap, swapSchema } from './swap';
 import { retire } from './trash';
 import { removeTreeSet, treeSetSchema } from './tree-set';
 
+/**
+ * For an entry with `signalled` or `inPlace`. An earlier release would drop those fields, and then
+ * leave a server suspended or take half an exchange for none. It refuses this format instead.
+ */
+const IN_PLACE_FORMAT = 2;
+
 const intentSchema = z.object({
-  format: z.literal(FORMAT),
+  format: z.literal([FORMAT, IN_PLACE_FORMAT]),
   locks: z.array(z.string()),
   /** The state of each container before the transaction. Stopped ones are left out. */
   containers: z.array(
@@ -21,6 +27,8 @@ const intentSchema = z.object({
       startedAt: z.string(),
       /** Docker may have been asked to stop it, and goes on with that if the helper dies. */
       stopping: z.boolean(),
+      /** Its processes may have been suspended, and its server shut down in place. */
+      signalled: z.optional(z.boolean()),
     }),
   ),
   /** The tree sets that it makes. Those that no manifest references at its end are removed. */
@@ -101,7 +109,11 @@ export class Transaction implements Disposable {
   /** Changes the intent, durably. Call it before doing what the change describes. */
   async amend(changes: Partial<Intent>): Promise<void> {
     const intent = { ...this.intent, ...changes };
-    await this.store.journal.replace(this.file, toJson({ format: FORMAT, ...intent }));
+    const isInPlace =
+      intent.containers.some(({ signalled }) => signalled) ||
+      intent.swaps.some(({ inPlace }) => inPlace);
+    const format = isInPlace ? IN_PLACE_FORMAT : FORMAT;
+    await this.store.journal.replace(this.file, toJson({ ...intent, format }));
     await this.store.journal.sync();
     this.intent = intent;
   }
@@ -174,8 +186,8 @@ export class Transaction implements Disposable {
   /** Refuses to remove a tree set that holds data which was live, whatever the journal says. */
   private async requireExpendable(treeSet: string): Promise<void> {
     for (const swap of this.intent.swaps.filter((each) => each.bundle === treeSet)) {
-      const { liveTree, kept } = await readSwap(this.store, swap);
-      if (liveTree === 'new' && kept)
+      const { liveTree, kept, isHalfDone } = await readSwap(this.store, swap);
+      if ((liveTree === 'new' && kept) || isHalfDone)
         throw new Error(`Tree set ${treeSet} holds replaced data but has no manifest`);
     }
   }

@@ -17,6 +17,8 @@ export const lockKey = {
   treeSet: (id: string): string => `bundle:${id}`,
   /** Held by whoever runs or recovers the transaction. */
   transaction: (id: string): string => `transaction:${id}`,
+  /** Taken before that by whoever may recover it, so that a second helper waits for the outcome. */
+  recovery: (id: string): string => `recovery:${id}`,
   /** Shared by those who write a record, so that a sweep never takes one from under them. */
   records: 'records',
 };

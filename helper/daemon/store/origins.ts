@@ -2,6 +2,7 @@
 //
 // A record is tied to the directories that it describes, and is written before a restore exchanges
 // them. So it is right whichever way that restore ends, and does not outlive a deleted volume.
+import { join } from 'node:path';
 import * as z from 'zod/mini';
 import { Directory, ifPresent } from './directory';
 import { writeRecord } from './records';
@@ -17,6 +18,8 @@ export type Origin = z.infer<typeof originSchema>;
 
 const entrySchema = z.extend(originSchema, {
   trees: z.array(z.string()),
+  /** Set if `trees` are not the tops but this folder in each, as the tops stay through a reload. */
+  within: z.optional(z.string()),
   /** When it became live. */
   since: z.number(),
   /** How long it had been live before that, if it came back from an undo point. */
@@ -28,10 +31,25 @@ export type LiveRecord = z.infer<typeof entrySchema>;
 
 const fileOf = (owner: string): string => `${ownerKey(owner)}.origin`;
 
+interface Identity {
+  tree: string;
+  createdAt: number;
+}
+
 /** Inode numbers are reused, so the time of creation goes with it. */
-export async function identityOf(tree: Directory): Promise<{ tree: string; createdAt: number }> {
+async function identityOf(tree: Directory): Promise<Identity> {
   const { ino, birthtimeNs, birthtimeMs } = await tree.stat();
   return { tree: `${ino} ${birthtimeNs}`, createdAt: Number(birthtimeMs) };
+}
+
+/** Leaves out those that are not there. */
+export async function identitiesAt(paths: string[]): Promise<Identity[]> {
+  const identities = [];
+  for (const path of paths) {
+    using folder = await ifPresent(Directory.open(path));
+    if (folder) identities.push(await identityOf(folder));
+  }
+  return identities;
 }
 
 /** Data that nothing is known of gets a record with no origin. */
@@ -40,19 +58,24 @@ export async function readLiveRecord(
   owner: string,
   hostPaths: string[],
 ): Promise<LiveRecord> {
-  const identities = [];
-  for (const path of hostPaths) {
-    using live = await ifPresent(Directory.open(path));
-    if (live) identities.push(await identityOf(live));
-  }
+  const identities = await identitiesAt(hostPaths);
   const trees = identities.map(({ tree }) => tree);
   const entries = z
     .array(entrySchema)
     .safeParse(parseJson(await store.recent.read(fileOf(owner)))).data;
-  // One tree is enough: "compose down" keeps a named volume, and drops an anonymous one beside it.
-  const found = entries?.find((entry) => entry.trees.some((tree) => trees.includes(tree)));
+  let found: LiveRecord | undefined;
+  for (const entry of entries ?? []) {
+    const { within } = entry;
+    const live = within
+      ? await identitiesAt(hostPaths.map((path) => join(path, within)))
+      : identities;
+    // One tree is enough: "compose down" keeps a named volume, and drops an anonymous one beside it.
+    if (!live.some(({ tree }) => entry.trees.includes(tree))) continue;
+    found = entry;
+    break;
+  }
   const since = Math.min(Date.now(), ...identities.map(({ createdAt }) => createdAt));
-  return { since, earlierMs: 0, isFixture: false, ...found, trees };
+  return { since, earlierMs: 0, isFixture: false, ...found, trees, within: undefined };
 }
 
 /** The first record that matches the live directories counts. */

@@ -3,6 +3,13 @@ import * as z from 'zod/mini';
 import { exchange } from '../../../native';
 import { ResourceStack } from '../util/resource-stack';
 import { Directory, ifPresent } from './directory';
+import {
+  exchangeEntries,
+  heldSide,
+  inPlaceSchema,
+  isHalfExchanged,
+  type Side,
+} from './entry-exchange';
 import type { Store } from './store';
 import { idSchema, openTreesFolder, snapshotRootSchema } from './tree-set';
 
@@ -20,12 +27,14 @@ export const swapSchema = z.object({
   index: z.number(),
   oldInode: z.string(),
   newInode: z.string(),
+  /** Set where the two directories stay, and their entries are exchanged. */
+  inPlace: z.optional(inPlaceSchema),
 });
 
-/** One atomic exchange, of the live directory at `hostPath` with one tree of a tree set. */
+/** The exchange of the live directory at `hostPath` with one tree of a tree set. */
 export type Swap = z.infer<typeof swapSchema>;
 
-export type LiveTree = 'old' | 'new';
+export type LiveTree = Side;
 
 export interface SwapState {
   /** Which tree was last put in the live place. */
@@ -34,6 +43,8 @@ export interface SwapState {
   movable: boolean;
   /** Whether the tree that is not live still exists. */
   kept: boolean;
+  /** An exchange of entries was begun and not finished, so no server can start on the live tree. */
+  isHalfDone: boolean;
   /** When the last exchange happened, at the latest. */
   changedAt: number;
 }
@@ -53,13 +64,37 @@ export async function readSwap(store: Store, swap: Swap): Promise<SwapState> {
   using holder = await ifPresent(openHolder(store, swap));
   const held = holder && (await ifPresent(holder.stat(String(swap.index))));
   const live = await inodeAt(swap.hostPath);
+  const kept = held !== undefined;
+  const changedAt = Number((await holder?.stat())?.mtimeMs ?? 0);
+  if (holder && swap.inPlace) {
+    const tree = String(swap.index);
+    const movable = kept && live === swap.oldInode;
+    const liveTree = (await heldSide(holder, tree, swap.inPlace)) === 'old' ? 'new' : 'old';
+    const isHalfDone = movable && (await isHalfExchanged(holder, tree));
+    return { liveTree, movable, kept, changedAt, isHalfDone };
+  }
   const isNew = held ? String(held.ino) === swap.oldInode : live === swap.newInode;
-  return {
-    liveTree: isNew ? 'new' : 'old',
-    movable: held !== undefined && live === (isNew ? swap.newInode : swap.oldInode),
-    kept: held !== undefined,
-    changedAt: Number((await holder?.stat())?.mtimeMs ?? 0),
-  };
+  const movable = kept && live === (isNew ? swap.newInode : swap.oldInode);
+  return { liveTree: isNew ? 'new' : 'old', movable, kept, changedAt, isHalfDone: false };
+}
+
+/** The same state, as an exchange of the two directories would have left it. */
+export async function asWholeSwap(store: Store, swap: Swap): Promise<Swap> {
+  const { inPlace, ...whole } = swap;
+  if (!inPlace || (await readSwap(store, swap)).liveTree === 'old') return whole;
+  return { ...whole, oldInode: swap.newInode, newInode: swap.oldInode };
+}
+
+/** Makes the new entries of a swap that is `inPlace` live: see `exchangeEntries`. */
+export async function exchangeInPlace(
+  store: Store,
+  swap: Swap,
+  whenClosed?: () => Promise<void>,
+): Promise<void> {
+  if (!swap.inPlace) throw new Error(`${swap.hostPath} is not to be exchanged in place`);
+  using live = await Directory.open(swap.hostPath);
+  using holder = await openHolder(store, swap);
+  await exchangeEntries({ live, holder, tree: String(swap.index) }, swap.inPlace, whenClosed);
 }
 
 /** Exchanges each live directory with its counterpart, durably. */
@@ -67,6 +102,7 @@ export async function exchangeAll(store: Store, swaps: Swap[]): Promise<void> {
   using resources = new ResourceStack();
   const pairs = [];
   for (const swap of swaps) {
+    if (swap.inPlace) throw new Error(`${swap.hostPath} is to be exchanged in place`);
     const parent = resources.add(await Directory.open(dirname(swap.hostPath)));
     pairs.push({ swap, parent, holder: resources.add(await openHolder(store, swap)) });
   }

@@ -5,10 +5,18 @@ import type { CloneOptions, CloneResult, JobOptions, TreeSize } from '../../../n
 import type { CopyMethod } from '../../protocol';
 import { ifPresent, type Directory } from './directory';
 
+export { CopyLog } from '../../../native';
 export type { CloneResult, JobOptions, JobProgress, TreeSize } from '../../../native';
 
 export const measureTree = (tree: Directory, job?: JobOptions): Promise<TreeSize> =>
   tree.locating(native.measureTree(tree.fd, job));
+
+/** `ms` is a time since 1970. */
+export const changedSince = (tree: Directory, ms: number, job?: JobOptions): Promise<boolean> =>
+  tree.locating(native.changedSince(tree.fd, ms, job));
+
+export const samePermissions = (a: Directory, b: Directory): Promise<boolean> =>
+  a.locating(native.samePermissions(a.fd, b.fd));
 
 export interface CopyOptions extends Omit<CloneOptions, 'source' | 'target' | 'base'> {
   base?: Directory;
@@ -16,6 +24,7 @@ export interface CopyOptions extends Omit<CloneOptions, 'source' | 'target' | 'b
 
 export interface Copy {
   prepare(job?: JobOptions): Promise<CloneResult>;
+  /** A pass after this one starts afresh. */
   finish(job?: JobOptions): Promise<CloneResult>;
   /** Waits until what has been copied so far is on the disk. */
   sync(): Promise<void>;
@@ -24,10 +33,11 @@ export interface Copy {
 /** The directories must stay open until it has finished. */
 export function startCopy(source: Directory, target: Directory, options: CopyOptions): Copy {
   const ends = { source: source.fd, target: target.fd, base: options.base?.fd };
-  const clone = new native.TreeClone({ ...options, ...ends });
+  let clone: native.TreeClone | undefined;
+  const current = (): native.TreeClone => (clone ??= new native.TreeClone({ ...options, ...ends }));
   return {
-    prepare: (job) => source.locating(clone.prepare(job)),
-    finish: (job) => source.locating(clone.finish(job)),
+    prepare: (job) => source.locating(current().prepare(job)),
+    finish: (job) => source.locating(current().finish(job)).finally(() => (clone = undefined)),
     sync: () => target.locating(native.syncFilesystem(target.fd)),
   };
 }

@@ -12,7 +12,10 @@ export const BASES = {
  * packages arrive in the build's context, in folders of those names.
  */
 const CATALOG = [
+  { tag: 'postgres:14', conda: ['postgresql=14'] },
   { tag: 'postgres:15' },
+  { tag: 'postgres:16', conda: ['postgresql=16'] },
+  { tag: 'postgres:17', conda: ['postgresql=17'] },
   { tag: 'postgres:18', base: DEBIAN_14 },
   { tag: 'mariadb:10.11' },
   { tag: 'mysql:8.4', conda: ['mysql-server=8.4', 'mysql-client=8.4'] },

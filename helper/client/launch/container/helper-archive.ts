@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { pack } from 'tar-stream';
 import { RewindError } from '../../../protocol';
-import { CONTAINED } from '../../../protocol/launch';
+import { CONTAINED, helperFiles } from '../../../protocol/launch';
 
 const NODE_ARCHITECTURES: Partial<Record<string, string>> = {
   x86_64: 'x64',
@@ -13,9 +13,8 @@ const NODE_ARCHITECTURES: Partial<Record<string, string>> = {
 
 /** The helper and its addon for Docker's processor, as a tar archive to unpack at the root. */
 export async function packHelper(architecture: string): Promise<Buffer> {
-  const addon = `native/linux-${NODE_ARCHITECTURES[architecture] ?? architecture}.node`;
   const archive = pack();
-  for (const file of ['helper.js', addon]) {
+  for (const file of helperFiles(NODE_ARCHITECTURES[architecture] ?? architecture)) {
     const content = await readFile(join(__dirname, file)).catch(() => {
       throw new RewindError(
         'helperFailed',

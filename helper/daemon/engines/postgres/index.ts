@@ -1,7 +1,10 @@
 import { orElse, readinessAfter } from '../connect';
 import type { Database, Engine } from '../engine';
 import { dataLinks, option } from '../settings';
+import { childrenOf } from './children';
 import { query } from './client';
+import { readControlFile } from './control-file';
+import { reloader } from './reload';
 import { postgresTables } from './tables';
 
 const SCRATCH_FOLDERS = ['pg_log', 'pg_stat_tmp'];
@@ -127,6 +130,7 @@ export const postgres: Engine = {
 
   // On SIGTERM Postgres waits for its clients to leave. SIGINT is as clean, and does not wait.
   stopSignal: 'SIGINT',
+  reloader,
 
   loginVariables: [
     ...['POSTGRES_USER', 'POSTGRES_PASSWORD', 'POSTGRESQL_USERNAME', 'POSTGRESQL_PASSWORD'],
@@ -134,21 +138,19 @@ export const postgres: Engine = {
   ],
 
   // Its processes say what they are, so this needs no login.
-  replication({ server: { inside, process } }) {
-    const count = (role: RegExp): number =>
-      inside.processes.filter(
-        ({ parent, args }) => parent === process.pid && role.test(args.join(' ')),
-      ).length;
-    return Promise.resolve({
-      followers: count(/^postgres: (\S+: )?wal ?sender /),
-      isFollower: count(/^postgres: (\S+: )?wal ?receiver/) > 0,
-    });
-  },
+  replication: ({ server }) =>
+    Promise.resolve({
+      followers: childrenOf(server, 'sender').length,
+      isFollower: childrenOf(server, 'receiver').length > 0,
+    }),
 
   // Single-user mode starts no background worker, so nothing but recovery changes the data.
   async recoveryCommand(database) {
     const { files, dataPath } = database;
-    const hasCrashed = await files.stat(`${dataPath}/postmaster.pid`);
+    // A server that was shut down in place has kept its lock file.
+    const hasCrashed =
+      (await files.stat(`${dataPath}/postmaster.pid`)) &&
+      (await readControlFile(files, dataPath))?.state !== 'shutDown';
     const [program, ...settings] = await lastCommand(database);
     if (!hasCrashed || (await isReplica(database)) || !program) return undefined;
     // The tree is synced afterwards, in one go.

@@ -31,11 +31,20 @@ import {
   syncTreeSets,
   type TreeSet,
 } from '../../store/tree-set';
-import { measureTree, slowestMethod, startCopy, type CloneResult } from '../../store/trees';
+import {
+  CopyLog,
+  measureTree,
+  slowestMethod,
+  startCopy,
+  type CloneResult,
+} from '../../store/trees';
 import { ResourceStack } from '../../util/resource-stack';
 import { cleanUpLater } from '../clean-up';
 import type { FillContext } from './fill-context';
 import { recoverAhead } from './recover-ahead';
+
+/** What a file may take on the disk beyond its size. */
+const BLOCK_BYTES = 65_536;
 
 /** For a restore that is waiting. The caller holds the owner's lock. */
 export async function ensureStandby(
@@ -106,7 +115,7 @@ export async function fillStandby(fill: FillContext): Promise<Standby> {
   }
 }
 
-/** Without reflinks, rewriting an old tree's changed blocks beats copying all of them. */
+/** Putting back what has changed in an old tree beats making a new one, even with reflinks. */
 async function startFromRecycled(
   { context, store, target, job }: FillContext,
   treeSet: TreeSet,
@@ -117,13 +126,13 @@ async function startFromRecycled(
   using _kept = recycled && (await acquireLocks(store, [lockKey.treeSet(recycled.id)], job));
   await references.discardRecycled(store, target.owner);
   await references.referenceAsRecycled(store, target.owner, treeSet);
-  if (!recycled || mounts.every(({ reflinks }) => reflinks)) return;
+  if (!recycled) return;
   // A recovery container that outlived its helper would go on writing to these trees.
   for (const { container, id } of await listThrowaways(context.docker)) {
     if (id === recycled.id) await removeThrowaway(context.docker, container);
   }
-  for (const [index, { stagingRoot, reflinks }] of mounts.entries()) {
-    if (reflinks || recycled.mounts[index]?.depot !== stagingRoot) continue;
+  for (const [index, { stagingRoot }] of mounts.entries()) {
+    if (recycled.mounts[index]?.depot !== stagingRoot) continue;
     using from = await ifPresent(openHolder(store, recycled, index));
     if (!from) continue;
     using to = await createHolder(store, stagingRoot, treeSet.id);
@@ -137,20 +146,26 @@ async function copyTrees(
   to: TreeSet,
   mounts: DataMount[],
 ): Promise<CloneResult[]> {
-  const { context, store, manifest, job, speculative } = fill;
+  const { context, store, target, manifest, job, speculative } = fill;
   const size = async (tree: Directory): Promise<number> =>
     (await measureTree(tree, { signal: job.signal })).allocatedBytes;
   const reserveFor = async (where: Directory): Promise<number> =>
     speculative ? generousReserve((await where.space()).totalBytes) : RESERVE_BYTES;
+  const atMost = manifest.bytes + manifest.files * BLOCK_BYTES;
   using resources = new ResourceStack();
   const copies = [];
   for (const [index, { reflinks }] of mounts.entries()) {
     const source = resources.add(await ifPresent(openTree(store, from, index)));
     if (!source) throw missingTree(manifest, index);
     const where = resources.add(await createTree(store, to, index));
-    const bytes = reflinks ? 0 : (await size(source)) - (await size(where));
+    const reserveBytes = await reserveFor(where);
+    // Measuring takes as long as putting a few files back, and decides nothing on a roomy disk.
+    const isRoomy = (await where.space()).freeBytes > reserveBytes + atMost;
+    const bytes = reflinks || isRoomy ? 0 : (await size(source)) - (await size(where));
     const method = reflinks ? 'reflink' : 'copy_file_range';
-    const copy = startCopy(source, where, { method, reserveBytes: await reserveFor(where) });
+    const key = `${index} ${target.owner}`;
+    const log = context.copyLogs.get(key) ?? context.copyLogs.set(key, new CopyLog());
+    const copy = startCopy(source, where, { method, reserveBytes, log });
     copies.push({ where, bytes, copy });
   }
   for (const { where, bytes } of await sumNeeds(copies)) {

@@ -1,157 +1,240 @@
+// From the old data to databases that answer on the new, or else back again.
 import { RewindError, type RestoreResult } from '../../../protocol';
 import { findAttached, type AttachedContainer } from '../../discovery/attached-containers';
-import { mountedServers } from '../../discovery/observe';
-import { listContainers } from '../../docker/containers';
+import { listContainers, type ContainerSummary } from '../../docker/containers';
 import { generic } from '../../engines/generic';
-import { exchangeAndRestart, type ExchangeContext } from '../../lifecycle/exchange';
-import { awaitReady, isAnswering, type Outcome } from '../../lifecycle/readiness';
+import { awaitReady } from '../../lifecycle/readiness';
+import { CannotReload, Reloading } from '../../lifecycle/reload';
+import type { Reload } from '../../lifecycle/reloadable';
+import { Restarting } from '../../lifecycle/restart';
+import { giveUpReloading } from '../../lifecycle/resume-suspended';
 import { hasExchanged, rollBack } from '../../lifecycle/rollback';
-import type { Swap } from '../../store/swap';
-import { openTree, syncTreeSets } from '../../store/tree-set';
-import { measureTree } from '../../store/trees';
+import { rejoinNetworks, reportPorts } from '../../lifecycle/side-effects';
+import { exchangeBy, type ExchangeContext } from '../../lifecycle/strategy';
 import { mapSettled } from '../../util/map-settled';
+import { withoutReloads, type Approach, type ApproachRequest, type Restart } from './approach';
 import { notAnswering } from './failure';
 import type { Replacement } from './replacement';
+import { seal } from './seal';
+import { awaitServing } from './serving';
 
-/** Exchanges, restarts and waits. Where a database does not come up, it rolls back and throws. */
-export async function bringUp(
-  exchange: Required<ExchangeContext>,
-  up: AttachedContainer[],
-  replacements: Replacement[],
-  limitMs?: number,
-): Promise<RestoreResult['readiness']> {
-  const { context, transaction, operation } = exchange;
-  const isTarget = ({ container }: AttachedContainer): boolean =>
-    replacements.some(({ target }) => target.database.container.id === container.id);
-  const answered = new Set<string>();
-  const began = Date.now();
-  let readiness: RestoreResult['readiness'];
-  const exchangeAndWait = async (
-    attachedContainers: AttachedContainer[],
-    swaps: Swap[],
-  ): Promise<void> => {
-    const since = await exchangeAndRestart(exchange, attachedContainers, swaps, limitMs);
-    operation.enter('answering');
-    // Nothing writes to the old trees any more, so they are synced while the databases start.
-    const sealing = seal(exchange, replacements);
-    sealing.catch(() => undefined);
+export interface BringUpRequest extends ApproachRequest {
+  choices: Replacement[];
+  readyLimitMs?: number;
+}
+
+export interface BroughtUp {
+  /** As it turned out. */
+  approach: Approach;
+  readiness: RestoreResult['readiness'];
+}
+
+export class BringUp {
+  private readiness: RestoreResult['readiness'];
+  /** The ids of the containers that have answered on the new data. */
+  private readonly answered = new Set<string>();
+  private since = Date.now();
+
+  constructor(
+    private readonly exchange: Required<ExchangeContext>,
+    private readonly request: BringUpRequest,
+    private approach: Approach,
+  ) {}
+
+  /**
+   * `journalled` must be done before the first exchange. Where a database does not come up, it rolls
+   * back and throws.
+   */
+  async run(journalled: Promise<void>): Promise<BroughtUp> {
+    const { context, operation } = this.exchange;
+    const began = Date.now();
     try {
-      await mapSettled(
-        attachedContainers.filter((attached) => attached.engine !== generic || isTarget(attached)),
-        async (attached) => {
-          const isChecked = await awaitServing(exchange, attached, since, limitMs);
-          readiness = isChecked && readiness !== 'unchecked' ? 'answered' : 'unchecked';
-          answered.add(attached.container.id);
-        },
-      );
-    } finally {
-      await sealing;
+      const reloading = await this.exchangeData(journalled);
+      operation.enter('answering');
+      const isUndisturbed = this.approach.restarts.length === 0;
+      // Whoever starts after an exchange in place has the new data, so there is no need to wait.
+      const [listed] = await this.sealing([
+        isUndisturbed ? listContainers(context.docker) : undefined,
+        this.awaitAll(reloading),
+      ]);
+      const newcomers = await this.findNewcomers(listed, began);
+      if (newcomers.length > 0) {
+        await this.restartAgain(newcomers);
+        await seal(this.exchange, this.request.choices);
+      }
+    } catch (error) {
+      throw await this.takeBack(error);
     }
-  };
-  try {
-    await exchangeAndWait(up, transaction.intent.swaps);
-    const newcomers = await findNewcomers(exchange, up.filter(isTarget), began);
-    if (newcomers.length > 0) await exchangeAndWait(newcomers, []);
-    return readiness;
-  } catch (error) {
-    if (error instanceof RewindError && error.code === 'dockerUnavailable') throw error;
-    if (!(await hasExchanged(exchange))) throw error;
-    operation.enter('rollingBack');
+    await rejoinNetworks(context, this.approach.dependants, operation);
+    await this.reportPorts();
+    return { approach: this.approach, readiness: this.readiness };
+  }
+
+  private get restarted(): AttachedContainer[] {
+    return this.approach.restarts.map(({ attached }) => attached);
+  }
+
+  private async exchangeData(journalled: Promise<void>): Promise<Reloading> {
+    const { exchange, request } = this;
+    const reloading = new Reloading(exchange, this.approach.reloads);
+    const whole = exchange.transaction.intent.swaps.filter(({ inPlace }) => !inPlace);
+    const restarting = new Restarting(exchange, this.restarted, whole, request.readyLimitMs);
+    try {
+      await exchangeBy([reloading, restarting], journalled);
+    } catch (error) {
+      if (!(error instanceof CannotReload)) throw error;
+      const failed = { attached: error.reload.attached, reason: error.objection };
+      await mapSettled(this.approach.reloads, ({ attached }) =>
+        awaitReady(exchange.context.docker, attached, { limitMs: request.readyLimitMs }),
+      );
+      this.approach = await withoutReloads(exchange.context, request, this.approach, failed);
+      await giveUpReloading(exchange);
+      return this.exchangeData(journalled);
+    }
+    this.since = restarting.since ?? this.since;
+    return reloading;
+  }
+
+  /** Nothing writes to the old trees any more, so they are synced while the databases start. */
+  private async sealing<T extends unknown[]>(
+    work: [...T],
+  ): Promise<{ [K in keyof T]: Awaited<T[K]> }> {
+    const sealed = seal(this.exchange, this.request.choices);
+    await Promise.allSettled([...work, sealed]);
+    return (await Promise.all([Promise.all(work), sealed]))[0];
+  }
+
+  private async awaitAll(reloading: Reloading): Promise<void> {
+    const [unconfirmed = []] = await mapSettled(
+      [
+        mapSettled(this.approach.reloads, (reload) => this.awaitReloaded(reloading, reload)),
+        this.awaitRestarted(this.restarted).then(() => []),
+      ],
+      (work) => work,
+    );
+    for (const failed of unconfirmed.flat()) await this.restartAfterAll(failed);
+  }
+
+  /** Gives it back, with the reason, if it does not run as it would after a restart. */
+  private async awaitReloaded(reloading: Reloading, reload: Reload): Promise<Required<Restart>[]> {
+    const { attached, database, incoming } = reload;
+    await reloading.likelyStarted(reload);
+    if ((await attached.engine.readiness(database)).state === 'ready') this.record(attached, true);
+    else await this.awaitRestarted([attached]);
+    const reason = await database.reloader.confirm(database, database.live, incoming);
+    return reason ? [{ attached, reason }] : [];
+  }
+
+  private async restartAfterAll(failed: Required<Restart>): Promise<void> {
+    const { context } = this.exchange;
+    const { reloads, restarts, dependants } = this.approach;
+    const isIt = ({ attached }: Reload): boolean => attached === failed.attached;
+    const alone = { reloads: reloads.filter(isIt), restarts: [], dependants: [] };
+    const added = await withoutReloads(context, this.request, alone, failed).catch(
+      (error: unknown) => {
+        if (!(error instanceof RewindError) || error.code === 'dockerUnavailable') throw error;
+      },
+    );
+    if (!added) {
+      const warning = `${failed.attached.container.name} has the restored data, but needs a restart that Rewind cannot do from here, because ${failed.reason}.`;
+      this.exchange.operation.warn(warning);
+      return;
+    }
+    this.approach = {
+      reloads: reloads.filter((reload) => !isIt(reload)),
+      restarts: [...restarts, failed],
+      dependants: [...dependants, ...added.dependants],
+    };
+    await giveUpReloading(this.exchange);
+    await this.restartAgain([failed.attached]);
+  }
+
+  private async restartAgain(containers: AttachedContainer[]): Promise<void> {
+    const restarting = new Restarting(this.exchange, containers, [], this.request.readyLimitMs);
+    await exchangeBy([restarting]);
+    this.since = restarting.since ?? this.since;
+    this.exchange.operation.enter('answering');
+    await this.awaitRestarted(containers);
+  }
+
+  private async awaitRestarted(containers: AttachedContainer[]): Promise<void> {
+    const { exchange, since, request } = this;
+    await mapSettled(
+      containers.filter((attached) => attached.engine !== generic || this.isTarget(attached)),
+      async (attached) =>
+        this.record(attached, await awaitServing(exchange, attached, since, request.readyLimitMs)),
+    );
+  }
+
+  private record({ container }: AttachedContainer, isChecked: boolean): void {
+    this.readiness = isChecked && this.readiness !== 'unchecked' ? 'answered' : 'unchecked';
+    this.answered.add(container.id);
+  }
+
+  private isTarget({ container }: AttachedContainer): boolean {
+    return this.request.choices.some(({ target }) => target.database.container.id === container.id);
+  }
+
+  /** Containers that someone started meanwhile, and that may have got hold of the old trees. */
+  private async findNewcomers(
+    listed: ContainerSummary[] | undefined,
+    since: number,
+  ): Promise<AttachedContainer[]> {
+    const { context, transaction, operation } = this.exchange;
+    const isAsPlanned = this.approach.restarts.length === 0;
+    const all = (isAsPlanned ? listed : undefined) ?? (await listContainers(context.docker));
+    for (const { container } of this.restarted.filter((each) => this.isTarget(each))) {
+      const state = all.find(({ id }) => id === container.id)?.state;
+      if (state !== 'running')
+        throw await notAnswering(
+          context.docker,
+          container,
+          { state: state ? 'exited' : 'removed' },
+          since,
+        );
+    }
+    const { containers, swaps } = transaction.intent;
+    const isKnown = ({ id }: ContainerSummary): boolean =>
+      containers.some((each) => each.id === id);
+    for (const { name } of all.filter((each) => each.state === 'stopped' && isKnown(each)))
+      operation.warn(`${name} shares this data, and has exited since it was restarted.`);
+    const others = all.filter((each) => each.state !== 'stopped' && !isKnown(each));
+    return findAttached(context, others, swaps);
+  }
+
+  private reportPorts(containers = this.restarted): Promise<string[]> {
+    const { context, operation } = this.exchange;
+    return reportPorts(
+      context.docker,
+      containers.map(({ container }) => container),
+      operation,
+    );
+  }
+
+  /** Gives the error to report. */
+  private async takeBack(error: unknown): Promise<unknown> {
+    const { exchange, request, approach } = this;
+    if (error instanceof RewindError && error.code === 'dockerUnavailable') return error;
+    if (!(await hasExchanged(exchange))) return error;
+    exchange.operation.enter('rollingBack');
     // A server that runs may have taken writes, whatever the probe made of it.
-    const all = await listContainers(context.docker);
-    const mayHaveWritten = replacements.filter(({ target }) => {
+    const all = await listContainers(exchange.context.docker);
+    const mayHaveWritten = request.choices.filter(({ target }) => {
       const { id } = target.database.container;
-      return answered.has(id) || all.some((each) => each.id === id && each.state === 'running');
+      return (
+        this.answered.has(id) || all.some((each) => each.id === id && each.state === 'running')
+      );
     });
     const obstacle = await rollBack(
       exchange,
       mayHaveWritten.map(({ target }) => target.owner),
     );
-    if (!(error instanceof RewindError)) throw error;
+    if (!(error instanceof RewindError)) return error;
     const outcome = obstacle
       ? `The previous data is kept as an undo point, since ${obstacle}.`
       : 'The previous data is back in place.';
-    throw new RewindError(error.code, `${error.message} ${outcome}`, error.hint, error.details);
+    const everyOne = [...approach.reloads, ...approach.restarts].map(({ attached }) => attached);
+    const message = [error.message, outcome, ...(await this.reportPorts(everyOne))].join(' ');
+    return new RewindError(error.code, message, error.hint, error.details);
   }
-}
-
-export const staysDown = ({ engine }: AttachedContainer): string =>
-  `its ${engine.title} server does not start with the container`;
-
-export const uncheckedWarning = ({ container }: AttachedContainer, reason: string): string =>
-  `${container.name} may not be ready: that cannot be checked, because ${reason}.`;
-
-/** True if it has answered, and false if that cannot be checked. Throws if it does not come up. */
-async function awaitServing(
-  { context: { docker }, operation }: Required<ExchangeContext>,
-  attached: AttachedContainer,
-  since: number,
-  limitMs?: number,
-): Promise<boolean> {
-  const { container, engine } = attached;
-  let outcome: Outcome = await awaitReady(docker, attached, { limitMs });
-  if (outcome.state === 'broken') {
-    for (const served of await mountedServers(docker, attached)) {
-      const change = await served.engine.repair?.(served);
-      if (change === undefined) continue;
-      operation.warn(`The restored data of ${container.name} was adapted: ${change}.`);
-      outcome = await awaitReady(docker, attached, { limitMs });
-    }
-  }
-  if (outcome.state === 'absent' && !(attached.server && attached.startsServer))
-    outcome = { state: 'unchecked', reason: staysDown(attached) };
-  if (!isAnswering(outcome)) throw await notAnswering(docker, container, outcome, since);
-  if (outcome.state === 'unchecked') operation.warn(uncheckedWarning(attached, outcome.reason));
-  return outcome.state === 'ready' && (engine !== generic || container.healthCheck !== undefined);
-}
-
-/** Containers that someone started meanwhile, and that may have mounted the old trees. */
-async function findNewcomers(
-  { context, transaction, operation }: ExchangeContext,
-  targets: AttachedContainer[],
-  since: number,
-): Promise<AttachedContainer[]> {
-  const all = await listContainers(context.docker);
-  for (const target of targets) {
-    const state = all.find(({ id }) => id === target.container.id)?.state;
-    if (state !== 'running')
-      throw await notAnswering(
-        context.docker,
-        target.container,
-        { state: state ? 'exited' : 'removed' },
-        since,
-      );
-  }
-  const { containers, swaps } = transaction.intent;
-  for (const { id, name, state } of all) {
-    if (state === 'stopped' && containers.some((known) => known.id === id)) {
-      operation?.warn(`${name} shares this data, and has exited since it was restarted.`);
-    }
-  }
-  const others = all.filter(
-    ({ id, state }) => state !== 'stopped' && !containers.some((known) => known.id === id),
-  );
-  return findAttached(context, others, swaps);
-}
-
-/** Makes the old trees durable, and gives their manifests their sizes. */
-async function seal(
-  { store, transaction }: ExchangeContext,
-  replacements: Replacement[],
-): Promise<void> {
-  await mapSettled(replacements, async ({ undoPoint }) => {
-    try {
-      const size = { bytes: 0, files: 0 };
-      for (const index of undoPoint.mounts.keys()) {
-        using tree = await openTree(store, undoPoint, index);
-        const { bytes, entries } = await measureTree(tree);
-        size.bytes += bytes;
-        size.files += entries;
-      }
-      await transaction.prepare(Object.assign(undoPoint, size));
-    } catch {
-      // An undo point without its size still restores.
-    }
-  });
-  await syncTreeSets(store, transaction.intent.bundles);
 }

@@ -1,4 +1,4 @@
-// All that is checked and said before a restore changes anything. A dry run ends after this.
+// What is checked and said of the snapshots and their targets before a restore copies anything.
 import { RewindError, type ReplacedMount } from '../../../protocol';
 import { usable } from '../../catalog/lookup';
 import type { Context } from '../../context/context';
@@ -11,7 +11,6 @@ import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import { mapSettled } from '../../util/map-settled';
 import type { Choice, Wish } from './choose';
-import { requireRestartable } from './exchangeable';
 import { checkOtherDatabases, warnOfExtraMounts } from './extent';
 import type { RestorePlan } from './plan';
 import { reconcile, warnOfReplication } from './reconcile';
@@ -51,7 +50,6 @@ export async function checkRestore(
   await checkOtherDatabases(choices, plan.attachedContainers, wish, operation);
   await warnOfReplication(choices, operation);
   for (const warning of await inProjectWarnings(mounts)) operation.warn(warning);
-  await requireRestartable(context, mounts, plan.attachedContainers);
   return { catalog: chosen.catalog, leader: chosen.leader, choices, mounts };
 }
 

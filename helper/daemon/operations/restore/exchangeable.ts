@@ -3,7 +3,6 @@ import type { Context } from '../../context/context';
 import type { AttachedContainer } from '../../discovery/attached-containers';
 import type { DataMount } from '../../discovery/data-mounts';
 import { isAnonymous } from '../../docker/containers';
-import { isUp } from '../../lifecycle/containers';
 import type { Store } from '../../store/store';
 import { openTreesFolder, removeRootIfEmpty } from '../../store/tree-set';
 
@@ -31,15 +30,14 @@ export async function requireExchangeable(
   }
 }
 
-/** Whether the containers would live through the restart, and see the new trees after it. */
+/** Whether those of `up` that are `restarted` would live through that, and see the new trees. */
 export async function requireRestartable(
   context: Context,
   mounts: DataMount[],
-  attachedContainers: AttachedContainer[],
+  restarted: AttachedContainer[],
+  up: AttachedContainer[],
 ): Promise<void> {
-  const autoRemoved = attachedContainers.find(
-    (attached) => isUp(attached) && attached.container.autoRemove,
-  );
+  const autoRemoved = restarted.find(({ container }) => container.autoRemove);
   // Podman's removal of the stopped container races with the start that follows.
   if (autoRemoved && (await context.docker.info()).isPodman) {
     throw new RewindError(
@@ -49,11 +47,9 @@ export async function requireRestartable(
     );
   }
   for (const { stagingRoot, snapshotRoot, bindBacked, volume } of mounts) {
-    const unstoppable = attachedContainers.filter(
-      (attached) =>
-        isUp(attached) &&
-        attached.container.autoRemove &&
-        attached.container.mounts.some((each) => each.volume === volume),
+    const unstoppable = up.filter(
+      ({ container }) =>
+        container.autoRemove && container.mounts.some((each) => each.volume === volume),
     );
     if (stagingRoot !== snapshotRoot && isAnonymous(volume) && unstoppable.length > 0) {
       throw new RewindError(

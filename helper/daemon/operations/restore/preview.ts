@@ -1,6 +1,6 @@
 // The dry run of a restore. It takes no lock, so it holds up nothing and cancels no standby.
 import { dirname } from 'node:path';
-import type { RestorePreview } from '../../../protocol';
+import type { Params, RestorePreview } from '../../../protocol';
 import { describeAll } from '../../catalog/describe';
 import { missingTree } from '../../catalog/reading';
 import type { Context } from '../../context/context';
@@ -11,22 +11,22 @@ import { requireInPlace } from '../../discovery/moved-mounts';
 import { listContainers } from '../../docker/containers';
 import { generic } from '../../engines/generic';
 import { readyStandby } from '../../jobs/standby/fill';
-import { isUp } from '../../lifecycle/containers';
 import { requireSafeStop } from '../../lifecycle/safe-stop';
 import { ifPresent } from '../../store/directory';
 import { sideRootIn } from '../../store/side-root';
 import { newId, type Store } from '../../store/store';
 import { holdsTree, openTree } from '../../store/tree-set';
 import { mapSettled } from '../../util/map-settled';
-import { staysDown, uncheckedWarning } from './bring-up';
+import { chooseApproach, describeApproach } from './approach';
 import { checkRestore, replacedBy } from './check';
 import type { Choice, Wish } from './choose';
 import { planRestore } from './plan';
 import { draftUndoPoint } from './replacement';
+import { staysDown, uncheckedWarning } from './serving';
 
 export async function preview(
   context: Context,
-  wish: Wish,
+  wish: Params<'previewRestore'> & Wish,
   operation: Operation,
 ): Promise<RestorePreview> {
   const { docker } = context;
@@ -67,7 +67,16 @@ export async function preview(
     mounts,
     plan.attachedContainers,
   );
-  await mapSettled(attached.filter(isUp), async (each) => {
+  const approach = await chooseApproach(context, store, {
+    ...wish,
+    choices: choices.map((choice) => ({ ...choice, standby: choice.manifest })),
+    attachedContainers: attached,
+    dryRun: true,
+  });
+  for (const { attached: each } of approach.reloads) operation.touch(each.container, 'reloaded');
+  for (const { container, owner } of approach.dependants)
+    operation.touch(container, 'restarted', { networkOf: owner.name });
+  await mapSettled(approach.restarts, async ({ attached: each }) => {
     operation.touch(each.container, 'restarted');
     if (each.container.state === 'running') await requireSafeStop(docker, each, { dryRun: true });
     if (each.engine !== generic && each.server && !each.startsServer)
@@ -84,6 +93,7 @@ export async function preview(
     replaced: replacedBy(choices),
     touched: operation.touched(),
     fromStandby,
+    ...describeApproach(approach, 'would be'),
     warnings: operation.timing().warnings,
   };
 }

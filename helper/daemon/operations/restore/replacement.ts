@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { undoDescription } from '../../catalog/describe';
 import { ofOwner } from '../../catalog/lookup';
 import { freshName } from '../../catalog/names';
@@ -11,7 +12,7 @@ import { loginDigest, setupOf } from '../../discovery/setup';
 import type { Conversion } from '../../engines/engine';
 import { Directory } from '../../store/directory';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
-import { identityOf, readLiveRecord, type LiveRecord } from '../../store/origins';
+import { identitiesAt, readLiveRecord, type LiveRecord } from '../../store/origins';
 import type { Standby } from '../../store/standby';
 import { newId, type Store } from '../../store/store';
 import { openTree } from '../../store/tree-set';
@@ -27,8 +28,8 @@ export interface Replacement extends Choice {
   undoPoint: Manifest;
   /** Undo points that this restore makes surplus. */
   expired: Manifest[];
-  /** Where the new data and the old came from. */
-  records: LiveRecord[];
+  /** Where the data that it replaces came from. */
+  live: LiveRecord;
 }
 
 export interface RestoreContext {
@@ -51,12 +52,25 @@ export async function replacementFor(
   const { target, manifest, standby } = choice;
   const mounts = mountsOf(target, manifest);
   const { undoPoint, expired, live } = await draftUndoPoint(choice, standby, restoreContext);
-  const trees = await mapSettled([...mounts.keys()], async (index) => {
-    using tree = await openTree(restoreContext.store, standby, index);
-    return (await identityOf(tree)).tree;
+  return { ...choice, mounts, undoPoint, expired, live };
+}
+
+/** Where the new data and the old came from. `within` is a folder that moves, if the tops stay. */
+export async function liveRecordsOf(
+  store: Store,
+  { manifest, mounts, standby, live }: Replacement,
+  within?: string,
+): Promise<LiveRecord[]> {
+  const treesAt = async (tops: string[]): Promise<string[]> =>
+    (await identitiesAt(tops.map((top) => join(top, within ?? '')))).map(({ tree }) => tree);
+  const tops = await mapSettled([...mounts.keys()], async (index) => {
+    using tree = await openTree(store, standby, index);
+    return tree.path;
   });
-  const records = [{ ...recordAfter(manifest, live), trees }, live];
-  return { ...choice, mounts, undoPoint, expired, records };
+  return [
+    { ...recordAfter(manifest, live), within, trees: await treesAt(tops) },
+    { ...live, within, trees: await treesAt(mounts.map(({ hostPath }) => hostPath)) },
+  ];
 }
 
 /** Writes nothing, and warns of the kept undo points that the new one pushes out. */

@@ -1,13 +1,14 @@
 // The part of a restore that changes live data, as one transaction.
-import type { RestoreResult } from '../../../protocol';
 import { requireRoom } from '../../catalog/space';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import type { AttachedContainer } from '../../discovery/attached-containers';
 import { containerChanged } from '../../discovery/plan';
 import { isAnonymous } from '../../docker/containers';
-import { isUp, priorStateOf, restorePriorStates } from '../../lifecycle/containers';
+import { priorStateOf, restorePriorStates } from '../../lifecycle/containers';
 import { withRollback } from '../../lifecycle/recovery';
+import type { Reload } from '../../lifecycle/reloadable';
+import type { ExchangeContext } from '../../lifecycle/strategy';
 import { Transaction } from '../../store/journal';
 import { manifestFile } from '../../store/manifest';
 import { writeLiveRecords } from '../../store/origins';
@@ -16,55 +17,43 @@ import { recycle, releaseStandby } from '../../store/standby';
 import type { Store } from '../../store/store';
 import { inodeAt, type Swap } from '../../store/swap';
 import { mapSettled } from '../../util/map-settled';
-import { bringUp } from './bring-up';
+import { chooseApproach } from './approach';
+import { BringUp, type BringUpRequest, type BroughtUp } from './bring-up';
 import { convert } from './convert';
-import type { Replacement } from './replacement';
-
-export interface SwapRequest {
-  replacements: Replacement[];
-  attachedContainers: AttachedContainer[];
-  locks: string[];
-  readyLimitMs?: number;
-}
+import { liveRecordsOf, type Replacement } from './replacement';
 
 export async function swapIn(
   context: Context,
   store: Store,
   operation: Operation,
-  { replacements, attachedContainers, locks, readyLimitMs }: SwapRequest,
-): Promise<RestoreResult['readiness']> {
-  const up = attachedContainers.filter(isUp);
-  const swaps = (await mapSettled(replacements, (each) => swapsOf(each, up))).flat();
-
-  await requireRoom(context, store, store.root, 0);
-  await keepReserve(store);
+  request: BringUpRequest & { locks: string[] },
+): Promise<BroughtUp> {
+  const { choices: replacements, locks } = request;
+  const [approach] = await Promise.all([
+    chooseApproach(context, store, request),
+    requireRoom(context, store, store.root, 0).then(() => keepReserve(store)),
+  ]);
+  const { reloads, restarts } = approach;
+  const up = [...reloads, ...restarts].map(({ attached }) => attached);
+  if (up.length > 0) await context.watchdog.ensure();
+  const swaps = (await mapSettled(replacements, (each) => swapsOf(each, up, reloads))).flat();
 
   operation.commitPoint();
   operation.enter('exchanging');
   using transaction = await Transaction.begin(store, {
     locks,
     swaps,
-    containers: up.map((attached) => priorStateOf(attached, true)),
+    containers: [
+      ...reloads.map(({ attached }) => ({ ...priorStateOf(attached, false), signalled: true })),
+      ...restarts.map(({ attached }) => priorStateOf(attached, true)),
+    ],
     bundles: replacements.map(({ standby: { id, mounts } }) => ({ id, mounts })),
     retire: replacements.flatMap(({ expired }) => expired.map(manifestFile)),
   });
   const exchange = { context, store, transaction, operation };
   return await withRollback(context, store, transaction, async () => {
-    await mapSettled(replacements, ({ undoPoint }) => transaction.prepare(undoPoint));
-    await mapSettled(replacements, ({ target, standby }) =>
-      releaseStandby(store, target.owner, standby.id),
-    );
-    await store.journal.sync();
-
-    await mapSettled(replacements, (each) => convert(store, each));
-
-    // Without these, the new data counts as the user's own work, which is the safe side.
-    const recording = Promise.allSettled(
-      replacements.map(({ target, records }) => writeLiveRecords(store, target.owner, records)),
-    );
-    const readiness = await bringUp(exchange, up, replacements, readyLimitMs).finally(
-      () => recording,
-    );
+    const journalled = completeJournal(exchange, replacements);
+    const broughtUp = await new BringUp(exchange, request, approach).run(journalled);
 
     operation.enter('finishing');
     await restorePriorStates(
@@ -72,20 +61,38 @@ export async function swapIn(
       transaction.intent.containers.filter(({ paused }) => paused),
     );
     await transaction.advance('commit');
-    for (const {
-      mounts,
-      expired: [oldest],
-    } of replacements) {
-      if (oldest && mounts.some(({ reflinks }) => !reflinks)) await recycle(store, oldest);
+    for (const [oldest] of replacements.map(({ expired }) => expired)) {
+      if (oldest) await recycle(store, oldest);
     }
     await transaction.end();
-    return readiness;
+    return broughtUp;
   });
+}
+
+/** All that has to be on the disk before an exchange, besides the intent. */
+async function completeJournal(
+  { store, transaction }: ExchangeContext,
+  replacements: Replacement[],
+): Promise<void> {
+  const steps = replacements.flatMap((replacement) => {
+    const { target, standby, undoPoint } = replacement;
+    const { inPlace } = transaction.intent.swaps.find(({ owner }) => owner === target.owner) ?? {};
+    return [
+      transaction.prepare(undoPoint).then(() => store.journal.sync()),
+      releaseStandby(store, target.owner, standby.id).then(() => convert(store, replacement)),
+      // Without these, the new data counts as the user's own work, which is the safe side.
+      liveRecordsOf(store, replacement, inPlace && [...inPlace.path, inPlace.gate].join('/'))
+        .then((records) => writeLiveRecords(store, target.owner, records))
+        .catch(() => undefined),
+    ];
+  });
+  await mapSettled(steps, (step) => step);
 }
 
 function swapsOf(
   { target, mounts, standby }: Replacement,
   up: AttachedContainer[],
+  reloads: Reload[],
 ): Promise<Swap[]> {
   return mapSettled([...mounts.entries()], async ([index, mount]) => {
     const { hostPath, volume, subpath, stagingRoot } = mount;
@@ -108,6 +115,7 @@ function swapsOf(
       index,
       oldInode,
       newInode,
+      inPlace: reloads.find((reload) => reload.hostPath === hostPath)?.inPlace,
     };
   });
 }

@@ -9,7 +9,14 @@ import { Directory, ifPresent } from '../../store/directory';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import { createTree, MAIN_ROOT, openTree } from '../../store/tree-set';
-import { measureTree, slowestMethod, startCopy, type Copy } from '../../store/trees';
+import {
+  changedSince,
+  measureTree,
+  slowestMethod,
+  startCopy,
+  type CloneResult,
+  type Copy,
+} from '../../store/trees';
 import { mapSettled } from '../../util/map-settled';
 import type { ResourceStack } from '../../util/resource-stack';
 import type { Draft } from './drafts';
@@ -18,6 +25,7 @@ export type ReflinkChoice = 'auto' | 'always' | 'never';
 
 export interface Capture {
   manifest: Manifest;
+  source: Directory;
   copy: Copy;
   reflinks: boolean;
   /** Its size on disk. It is not measured, and zero, where files are reflinked. */
@@ -61,6 +69,7 @@ export async function startCaptures(
     });
     captures.push({
       manifest,
+      source,
       copy,
       reflinks,
       bytes,
@@ -110,15 +119,24 @@ export async function capture(
     // The flush has changed files, and without reflinks those are slow to redo.
     await prepare(copied);
   }
-  await quiescer.during(async () => {
-    if (!quiescer.isNeeded) operation.enter('copying');
-    for (const { copy, manifest, bytes } of captures) {
-      const result = await copy.finish(operation.job(bytes));
-      manifest.bytes += result.bytes;
-      manifest.files += result.entries;
-      manifest.method = slowestMethod([manifest.method, result.method]);
-    }
+  const results = new Map<Manifest, CloneResult[]>();
+  await quiescer.during({
+    async copy() {
+      if (!quiescer.isNeeded) operation.enter('copying');
+      results.clear();
+      for (const { copy, manifest, bytes } of captures) {
+        const result = await copy.finish(operation.job(bytes));
+        results.set(manifest, [...(results.get(manifest) ?? []), result]);
+      }
+    },
+    changedSince: async (ms) =>
+      (await mapSettled(captures, ({ source }) => changedSince(source, ms))).includes(true),
   });
+  for (const [manifest, trees] of results) {
+    manifest.bytes = trees.reduce((sum, { bytes }) => sum + bytes, 0);
+    manifest.files = trees.reduce((sum, { entries }) => sum + entries, 0);
+    manifest.method = slowestMethod(trees.map(({ method }) => method));
+  }
 }
 
 export function explainFullDisk(

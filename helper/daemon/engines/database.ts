@@ -1,0 +1,39 @@
+// What an engine is shown of a container, and how it says no.
+import type { Container } from '../docker/containers';
+import type { Inside, Process } from '../processes/inside';
+
+/** Reads what is in a container's mounts, by the paths that the container itself uses. */
+export interface Files {
+  read(path: string): Promise<string | undefined>;
+  readBytes(path: string, maxBytes: number): Promise<Buffer | undefined>;
+  list(path: string): Promise<{ name: string; kind: 'directory' | 'link' | 'other' }[]>;
+  stat(path: string): Promise<{ modifiedAt: number; uid: number; gid: number } | undefined>;
+}
+
+/** One container, as an engine gets to see it. */
+export interface Database {
+  container: Container;
+  /** Its data directory, as a path in the container. */
+  dataPath: string;
+  files: Files;
+  /** A small file of the container, in a mount or not. Slow while the container is stopped. */
+  readFile: (path: string) => Promise<string | undefined>;
+  /** Unset while the container runs none. */
+  server?: Server;
+}
+
+/** The main process of a database server, as it was just seen. */
+export interface Server {
+  inside: Inside;
+  process: Process;
+}
+
+export interface Running extends Database {
+  server: Server;
+}
+
+/**
+ * The reason why a step would lose data, worded to follow "because": "it has unlogged tables".
+ * Undefined means that the step is safe.
+ */
+export type Objection = string | undefined;

@@ -1,0 +1,41 @@
+// global/pg_control. Its numbers are in the processor's order, which is little-endian on all that
+// Rewind runs on.
+import type { Files } from '../engine';
+
+const STATE_OFFSET = 16;
+const STATES: Partial<Record<number, ControlFile['state']>> = {
+  1: 'shutDown',
+  3: 'running',
+  4: 'running',
+  6: 'running',
+};
+
+/** The fields before it differ between versions, so this constant is found by its value. */
+const FLOAT_FORMAT = Buffer.from(new Float64Array([1234567]).buffer);
+/** From there: eight sizes and limits, how floats are passed, and whether pages have checksums. */
+const GEOMETRY_BYTES = 48;
+
+export interface ControlFile {
+  /** `running` is also what a crash image says. `other` is a replica, or a recovery from archives. */
+  state: 'shutDown' | 'running' | 'other';
+  /** All that the server takes from this file only once, as it starts. */
+  geometry: string;
+}
+
+export function parseControlFile(bytes: Buffer): ControlFile | undefined {
+  const at = bytes.indexOf(FLOAT_FORMAT);
+  if (at <= STATE_OFFSET || bytes.length < at + GEOMETRY_BYTES) return undefined;
+  const versions = bytes.toString('hex', 8, STATE_OFFSET);
+  return {
+    state: STATES[bytes.readUInt32LE(STATE_OFFSET)] ?? 'other',
+    geometry: versions + bytes.toString('hex', at, at + GEOMETRY_BYTES),
+  };
+}
+
+export async function readControlFile(
+  files: Files,
+  dataPath: string,
+): Promise<ControlFile | undefined> {
+  const bytes = await files.readBytes(`${dataPath}/global/pg_control`, 512);
+  return bytes && parseControlFile(bytes);
+}

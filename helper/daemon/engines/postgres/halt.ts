@@ -1,0 +1,107 @@
+// Shutting the data down under a postmaster that stays.
+//
+// The postmaster is suspended, and its children are ended as it would end them in a fast shutdown.
+// When it continues it takes that for a crash: it rebuilds its shared memory, reads pg_control
+// afresh, finds nothing to recover, and serves whatever files are then in its directory.
+import type { Control, Inside, Process, Signal } from '../../processes/inside';
+import { ancestorsOf } from '../../processes/roles';
+import { mapSettled } from '../../util/map-settled';
+import type { Running, Server } from '../engine';
+import type { Halted } from '../reloader';
+import { childrenOf } from './children';
+import { readControlFile } from './control-file';
+
+const SUSPEND_LIMIT_MS = 2000;
+const FIRST_PATIENCE_MS = 50;
+const WORKERS_LIMIT_MS = 10_000;
+/** It may have gigabytes to write. */
+const CHECKPOINT_LIMIT_MS = 600_000;
+const KILL_LIMIT_MS = 10_000;
+
+/** Any other status is one that the postmaster would take for a crash. */
+const CLEAN_EXITS = [0, 1 << 8];
+
+/** A replica may have connected since the reload was planned. */
+const workersOf = (server: Server): Process[] => childrenOf(server, 'worker', 'sender');
+
+export const majorOf = async ({ files, dataPath }: Running): Promise<number> =>
+  Number(await files.read(`${dataPath}/PG_VERSION`));
+
+export async function halt(database: Running): Promise<Halted> {
+  const { inside, process } = database.server;
+  const { control } = inside;
+  if (!control) return { objection: 'its processes cannot be controlled' };
+  const major = await majorOf(database);
+  const began = performance.now();
+  for (let patienceMs = FIRST_PATIENCE_MS; ; patienceMs *= 2) {
+    // Anywhere else, it could go on to start a child that has the old memory and the new files.
+    if (!(await control.suspendWhileWaiting(process, SUSPEND_LIMIT_MS)))
+      return { objection: 'its server could not be suspended' };
+    const server = { process, inside: await control.lookAgain() };
+    const statuses = await endWorkers(server, control, patienceMs);
+    if (statuses.some((status) => status !== undefined && !CLEAN_EXITS.includes(status)))
+      return { objection: 'one of its processes has crashed' };
+    // Before 16 it would serve such a request, by starting a child, before it saw the others gone.
+    const isAskedFor = major < 16 && (await control.isPending(process, 'SIGUSR1'));
+    if (!statuses.includes(undefined) && !isAskedFor)
+      return shutDownData({ ...database, server }, control, major);
+    if (performance.now() - began > WORKERS_LIMIT_MS)
+      return { objection: 'one of its processes does not exit' };
+    // The leader of a parallel query exits only once the postmaster has seen its workers go.
+    await inside.signal(process, 'SIGCONT');
+  }
+}
+
+export async function finishHalt(database: Running): Promise<Halted> {
+  const { inside, process } = database.server;
+  // The checkpointer is told only after the last worker has gone.
+  if (!inside.control || !process.isSuspended || workersOf(database.server).length > 0)
+    return { objection: 'its shutdown had not begun' };
+  return shutDownData(database, inside.control, await majorOf(database));
+}
+
+export async function resume({ server: { inside, process } }: Running): Promise<void> {
+  // A restart would read the settings and pg_hba.conf again.
+  await inside.signal(process, 'SIGHUP');
+  await inside.signal(process, 'SIGCONT');
+}
+
+/** Gives the status of each, and undefined for those that have not exited in time. */
+async function endWorkers(
+  server: Server,
+  control: Control,
+  limitMs: number,
+): Promise<(number | undefined)[]> {
+  const { inside } = server;
+  const workers = workersOf(server);
+  // Such as the program of a COPY, which its backend would wait for.
+  const programs = inside.processes.filter((each) =>
+    ancestorsOf(inside, each).some((ancestor) => workers.includes(ancestor)),
+  );
+  await signalAll(inside, [...workers, ...programs], 'SIGTERM');
+  return mapSettled(workers, (worker) => control.awaitExit(worker, limitMs));
+}
+
+async function shutDownData(database: Running, control: Control, major: number): Promise<Halted> {
+  const { server, files, dataPath } = database;
+  const end = async (
+    processes: Process[],
+    limitMs: number,
+    ...signals: Signal[]
+  ): Promise<Process[]> => {
+    for (const signal of signals) await signalAll(server.inside, processes, signal);
+    const statuses = await mapSettled(processes, (each) => control.awaitExit(each, limitMs));
+    return processes.filter((_, index) => statuses[index] === undefined);
+  };
+  // From 18 on, the first signal asks for the checkpoint, and the second only for the exit.
+  const signals: Signal[] = major < 18 ? ['SIGUSR2'] : ['SIGINT', 'SIGUSR2'];
+  const stuck = await end(childrenOf(server, 'checkpointer'), CHECKPOINT_LIMIT_MS, ...signals);
+  // An I/O worker that exited with 0 would be replaced before the postmaster had seen the rest.
+  const last = [...stuck, ...childrenOf(server, 'ioWorker', 'statistics')];
+  const left = await end(await end(last, KILL_LIMIT_MS, 'SIGQUIT'), KILL_LIMIT_MS, 'SIGKILL');
+  if (left.length > 0) return { objection: 'one of its processes does not exit' };
+  return (await readControlFile(files, dataPath))?.state === 'shutDown' ? 'clean' : 'crashed';
+}
+
+const signalAll = (inside: Inside, processes: Process[], signal: Signal): Promise<boolean[]> =>
+  mapSettled(processes, (each) => inside.signal(each, signal));

@@ -1,0 +1,97 @@
+// Every process of a container ends with its first, so a helper in one has its watchdog in another.
+import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
+import { hostname } from 'node:os';
+import type { Duplex } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import type { ContainerCreateOptions } from 'dockerode';
+import { INTERNAL_LABEL } from '../../../protocol';
+import { CONTAINED, helperFiles, type ContainedSettings } from '../../../protocol/launch';
+import type { Watch } from '../../context/watchdog';
+import type { Docker } from '../../docker/client';
+import { ignoringDockerFailure } from '../../docker/control';
+import { watchdogScript } from './script';
+
+const LABEL_VALUE = 'watchdog';
+/** One that has not started by then was left by a helper that died. */
+const ABANDONED_AFTER_MS = 60_000;
+
+/** It has the image, the mounts and the rights of the helper's own container, and no more. */
+export async function startWatchdogContainer(
+  docker: Docker,
+  settings: ContainedSettings,
+): Promise<Watch> {
+  const [own, archive] = await Promise.all([
+    docker.request('find the helper’s container', (abortSignal) =>
+      docker.api.getContainer(hostname()).inspect({ abortSignal }),
+    ),
+    packOwnFiles(),
+    removeAbandoned(docker),
+  ]);
+  const command = [process.execPath, __filename, 'recover-contained', JSON.stringify(settings)];
+  const { args, env } = watchdogScript(command);
+  const options: ContainerCreateOptions = {
+    Image: own.Image,
+    Entrypoint: ['/bin/sh'],
+    Cmd: args,
+    User: own.Config.User,
+    WorkingDir: '/',
+    Env: [...own.Config.Env, ...Object.entries(env).map((pair) => pair.join('='))],
+    Labels: { [INTERNAL_LABEL]: LABEL_VALUE },
+    Healthcheck: { Test: ['NONE'] },
+    // Docker closes its input when the connection that is attached to it ends.
+    OpenStdin: true,
+    StdinOnce: true,
+    StopSignal: 'SIGKILL',
+    HostConfig: own.HostConfig,
+  };
+  const name = `db-rewind-watchdog-${own.Id.slice(0, 12)}`;
+  // Given plain options, dockerode would repeat all of them in the URL.
+  const creation = { _query: { name }, _body: options } as typeof options;
+  const container = await docker.request('create a container', () =>
+    docker.api.createContainer(creation),
+  );
+  const dismiss = (): Promise<void> => remove(docker, container.id);
+  try {
+    await docker.request('copy the helper', () => container.putArchive(archive, { path: '/' }));
+    const attaching = { hijack: true, stream: true, stdin: true, stderr: true };
+    const stream = await docker.request(
+      'attach to a container',
+      () => container.attach(attaching) as Promise<Duplex>,
+    );
+    const ended = once(stream.resume(), 'close').catch(() => undefined);
+    await docker.request('start a container', (abortSignal) => container.start({ abortSignal }));
+    return { ended, dismiss };
+  } catch (error) {
+    await dismiss();
+    throw error;
+  }
+}
+
+async function packOwnFiles(): Promise<Buffer> {
+  const archive = (await import('tar-stream')).pack();
+  for (const file of helperFiles(process.arch)) {
+    const path = `${CONTAINED.home}/${file}`;
+    archive.entry({ name: path.slice(1), mode: 0o400 }, await readFile(path));
+  }
+  archive.finalize();
+  return buffer(archive);
+}
+
+async function removeAbandoned(docker: Docker): Promise<void> {
+  const filters = { label: [`${INTERNAL_LABEL}=${LABEL_VALUE}`], status: ['created'] };
+  const found = await docker.request('list the containers', (abortSignal) =>
+    docker.api.listContainers({ all: true, filters, abortSignal }),
+  );
+  for (const { Id, Created } of found) {
+    if (Date.now() - Created * 1000 > ABANDONED_AFTER_MS) await remove(docker, Id);
+  }
+}
+
+async function remove(docker: Docker, id: string): Promise<void> {
+  await ignoringDockerFailure(
+    docker.request('remove a container', () =>
+      docker.api.getContainer(id).remove({ force: true, v: true }),
+    ),
+  );
+}

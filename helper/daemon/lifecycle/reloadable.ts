@@ -1,0 +1,137 @@
+// Whether a restore can reload a server, as far as its container and the layout of its data decide.
+import { posix } from 'node:path';
+import { mountsUsing, type AttachedContainer } from '../discovery/attached-containers';
+import type { Context } from '../context/context';
+import type { DataMount } from '../discovery/data-mounts';
+import type { MountedFiles } from '../discovery/mounted-files';
+import type { Objection } from '../engines/engine';
+import type { Incoming } from '../engines/reloader';
+import { ancestorsOf, holdsNothing, isStartedByContainer } from '../processes/roles';
+import { Directory, ifPresent } from '../store/directory';
+import { fixedAt, openLevels, type InPlace } from '../store/entry-exchange';
+import { samePermissions } from '../store/trees';
+import { mapSettled } from '../util/map-settled';
+import { isWithin } from '../util/paths';
+import { ResourceStack } from '../util/resource-stack';
+import { asHaltable, viewOf, type Haltable } from './in-place';
+
+/** A server that is to be reloaded, and what on. */
+export interface Reload {
+  attached: AttachedContainer;
+  database: Haltable;
+  hostPath: string;
+  inPlace: InPlace;
+  incoming: Incoming;
+}
+
+export interface Candidate {
+  attached: AttachedContainer;
+  /** Those that the restore replaces. */
+  mounts: DataMount[];
+  /** The container's mounts, with the new trees in the place of those. */
+  files: MountedFiles;
+}
+
+/** Gives the objection, if there is one. `up` are all the running containers of the restore. */
+export async function planReload(
+  { docker }: Context,
+  { attached, mounts, files }: Candidate,
+  up: AttachedContainer[],
+): Promise<Reload | string> {
+  const database = asHaltable(attached);
+  if (typeof database === 'string') return database;
+  const { container, dataPath, reloader, server, live } = database;
+  const [mount, ...more] = mounts;
+  if (!mount || more.length > 0) return 'its data is in several mounts';
+  const { destination, hostPath } = mount;
+  const home = attached.files.mounts.find((each) => each.destination === destination);
+  const tree = files.mounts.find((each) => each.destination === destination)?.hostPath;
+  if (home?.hostPath !== hostPath || tree === undefined || !isWithin(dataPath, destination))
+    return 'the snapshot holds more than the container mounts';
+  // Such a mount would move away with the entry that it is on.
+  const inner = container.mounts.find(
+    (each) => each.destination !== destination && isWithin(each.destination, destination),
+  );
+  if (inner) return `it has a mount inside its data (${inner.destination})`;
+  for (const { container: other } of up.filter((each) => each !== attached)) {
+    if ((await mountsUsing(docker, other, mounts)).length > 0)
+      return `${other.name} is running on the same data`;
+  }
+
+  const path = posix.relative(destination, dataPath).split('/').filter(Boolean);
+  const { gate, staying, lockFile } = reloader;
+  const incoming = { ...viewOf(files, server.inside), destination };
+  const [ofEngine, ofPrograms, inPlace] = await Promise.all([
+    reloader.object(database, live, incoming),
+    objectionOfPrograms(database, destination),
+    compareLayouts(hostPath, tree, { path, gate, staying, lockFile }),
+  ]);
+  if (typeof inPlace === 'string') return ofEngine ?? ofPrograms ?? inPlace;
+  return ofEngine ?? ofPrograms ?? { attached, database, hostPath, inPlace, incoming };
+}
+
+/** A program that outlives the exchange would go on with whatever old files it has open. */
+async function objectionOfPrograms(
+  { server: { inside, process }, dataPath }: Haltable,
+  destination: string,
+): Promise<Objection> {
+  const wrappers = ancestorsOf(inside, process);
+  const outliving = inside.processes.filter(
+    (each) =>
+      ![each, ...ancestorsOf(inside, each)].some(
+        ({ parent, name }) => parent === process.pid && name === process.name,
+      ),
+  );
+  const isExchanged = (path = '/'): boolean =>
+    isWithin(path, destination) && !isWithin(dataPath, path);
+  const objections = await mapSettled(outliving, async (each): Promise<Objection> => {
+    const isProgram = each !== process && !wrappers.includes(each) && !holdsNothing(each);
+    if (isProgram && dataPath !== destination && isStartedByContainer(inside, each))
+      return `${each.name} runs beside its server, and may use the rest of ${destination}`;
+    const [open = [], folder] = await Promise.all([
+      inside.openFiles(each),
+      each === process ? undefined : inside.workingDirectory(each),
+    ]);
+    const held = [folder, ...open.map((file) => file.path)].find(isExchanged);
+    return held && `${each.name} has ${held} open`;
+  });
+  return objections.find(Boolean)?.replace(/\p{C}/gu, '');
+}
+
+/** The folders that stay must be as the snapshot's are, and its entries as a start would make them. */
+async function compareLayouts(
+  livePath: string,
+  treePath: string,
+  layout: Omit<InPlace, 'incoming'>,
+): Promise<InPlace | string> {
+  using resources = new ResourceStack();
+  const [lives, helds] = await mapSettled([livePath, treePath], async (top) =>
+    ifPresent(openLevels(resources, resources.add(await Directory.open(top)), layout.path)),
+  );
+  if (!lives || !helds) return 'the snapshot’s folders are not those of the live data';
+  const levels = await mapSettled([...helds.entries()], async ([depth, held]) => {
+    const live = lives[depth] ?? held;
+    const [isSame, liveNames, names, own] = await Promise.all([
+      samePermissions(live, held),
+      live.list(),
+      held.list(),
+      live.stat(),
+    ]);
+    if (!isSame) return 'the snapshot’s folders have other owners, modes or labels';
+    if ([...liveNames, ...names].some((name) => name.includes('\uFFFD')))
+      return 'the name of one of its files is not UTF-8';
+    const entries = await mapSettled(names, async (name) => ({ name, ...(await held.stat(name)) }));
+    const isData = depth === layout.path.length;
+    // The images give every file in the data directory to the server's user as they start.
+    if (isData && entries.some(({ uid }) => uid !== own.uid))
+      return 'some of the snapshot’s files have another owner';
+    if (isData && !names.includes(layout.gate)) return `the snapshot has no ${layout.gate}`;
+    return entries
+      .filter(
+        ({ name }) => (isData && name === layout.gate) || !fixedAt(layout, depth).includes(name),
+      )
+      .map(({ name, ino }): [string, string] => [name, String(ino)]);
+  });
+  const incoming = levels.filter((level) => typeof level !== 'string');
+  return levels.find((level) => typeof level === 'string') ?? { ...layout, incoming };
+}

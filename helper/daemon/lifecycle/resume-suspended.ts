@@ -1,0 +1,60 @@
+// Recovery for the containers whose processes a transaction has signalled.
+import { examine } from '../discovery/examine';
+import { serversIn } from '../discovery/observe';
+import { inspectContainer, type Container } from '../docker/containers';
+import { resumeAll } from '../processes/freeze';
+import { lookInside } from '../processes/look';
+import { spendReserveIfFull } from '../store/reserve';
+import { asWholeSwap, exchangeInPlace, readSwap } from '../store/swap';
+import { mapSettled } from '../util/map-settled';
+import type { ExchangeContext } from './strategy';
+
+/** Afterwards each tree is all old or all new, and no process is suspended. */
+export async function resumeSuspended(exchange: ExchangeContext): Promise<void> {
+  const { context, store, transaction } = exchange;
+  const { swaps, containers } = transaction.intent;
+  for (const swap of swaps.filter(({ inPlace }) => inPlace)) {
+    if (!(await readSwap(store, swap)).isHalfDone) continue;
+    await spendReserveIfFull(store);
+    await exchangeInPlace(store, swap).catch(async (error: unknown) => {
+      if ((await readSwap(store, swap)).isHalfDone) throw error;
+      context.log(`The exchange of ${swap.hostPath} was taken back`, error);
+    });
+  }
+  const priors = await mapSettled(containers, async (prior) => {
+    const container = prior.signalled
+      ? await inspectContainer(context.docker, prior.id)
+      : undefined;
+    if (!container) return prior;
+    const isSameRun = container.state !== 'stopped' && container.startedAt === prior.startedAt;
+    if (isSameRun) await resumeIn(exchange, container);
+    // It may have ended for want of its gate, and is then started again.
+    const isToStart = !isSameRun && swaps.length > 0 && transaction.stage !== 'commit';
+    return isToStart && !prior.stopping ? { ...prior, stopping: true } : prior;
+  });
+  if (priors.some((prior) => !containers.includes(prior)))
+    await transaction.amend({ containers: priors });
+}
+
+async function resumeIn({ context }: ExchangeContext, container: Container): Promise<void> {
+  const inside = await lookInside(context.docker, container);
+  if (typeof inside === 'string') return;
+  const suspended = inside.processes.filter(({ isSuspended }) => isSuspended);
+  if (suspended.length === 0) return;
+  for (const served of await serversIn(await examine(context, container), inside)) {
+    const { reloader } = served.engine;
+    // Resumed any sooner, it would let clients write behind the shutdown checkpoint.
+    if (typeof (await reloader?.finishHalt(served)) === 'string') await reloader?.resume(served);
+  }
+  await resumeAll(inside, suspended);
+}
+
+/** Rewrites the journal so that what is left to do is done by whole trees, and by restarts. */
+export async function giveUpReloading({ store, transaction }: ExchangeContext): Promise<void> {
+  const { swaps, containers } = transaction.intent;
+  if (!swaps.some(({ inPlace }) => inPlace)) return;
+  await transaction.amend({
+    swaps: await mapSettled(swaps, (swap) => asWholeSwap(store, swap)),
+    containers: containers.map((prior) => ({ ...prior, stopping: true, signalled: undefined })),
+  });
+}

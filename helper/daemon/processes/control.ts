@@ -1,0 +1,40 @@
+import { constants } from 'node:os';
+import * as native from '../../../native';
+import type { Control } from './inside';
+import { isGone, pinned, readNow } from './pinned';
+import { parseExitStatus, parsePending, parseProcess } from './proc-text';
+
+const ifGone =
+  <T>(value: T) =>
+  (error: unknown): T => {
+    if (isGone(error)) return value;
+    throw error;
+  };
+
+export const directControl: Omit<Control, 'seesAll' | 'lookAgain'> = {
+  suspend: (process, limitMs) =>
+    pinned(process, async (fd) => {
+      await native.sendSignal(fd, constants.signals.SIGSTOP);
+      return native.awaitSuspended(fd, limitMs);
+    }).catch(isGone),
+
+  suspendWhileWaiting: (process, limitMs) =>
+    pinned(process, (fd) => native.suspendWhileWaiting(fd, limitMs)).catch(() => false),
+
+  awaitExit: (process, limitMs) =>
+    pinned(process, async (fd) =>
+      (await native.awaitExit(fd, process.pid, limitMs))
+        ? parseExitStatus(readNow(fd, 'stat'))
+        : undefined,
+    ).catch(ifGone(0)),
+
+  isSuspended: (process) =>
+    pinned(process, (fd) =>
+      Promise.resolve(parseProcess(readNow(fd, 'stat'), '')?.isSuspended === true),
+    ).catch(ifGone(false)),
+
+  isPending: (process, signal) =>
+    pinned(process, (fd) =>
+      Promise.resolve(parsePending(readNow(fd, 'status'), constants.signals[signal])),
+    ).catch(ifGone(false)),
+};

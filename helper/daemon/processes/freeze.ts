@@ -1,0 +1,55 @@
+// Freezing a container with signals. Docker's own pause takes tens of milliseconds, and marks a
+// container that has a health check unhealthy until its next probe.
+import { mapSettled } from '../util/map-settled';
+import type { Control, Inside, Process } from './inside';
+import { ancestorsOf } from './roles';
+
+/** A process stops only once its present system call has returned, and that may be a long sync. */
+const SUSPEND_LIMIT_MS = 10_000;
+const MAX_ROUNDS = 20;
+
+/** Parents come before their children, so that none ever sees a child that is stopped. */
+function byGeneration(inside: Inside, processes: Process[]): Process[][] {
+  const generations: (Process[] | undefined)[] = [];
+  for (const process of processes)
+    (generations[ancestorsOf(inside, process).length] ??= []).push(process);
+  return generations.filter((each) => each !== undefined);
+}
+
+/** False if one of them did not stop in time. The others stay suspended. */
+export async function suspendAll(
+  inside: Inside,
+  control: Control,
+  processes: Process[],
+): Promise<boolean> {
+  for (const generation of byGeneration(inside, processes)) {
+    const stopped = await mapSettled(generation, (each) => control.suspend(each, SUSPEND_LIMIT_MS));
+    if (stopped.includes(false)) return false;
+  }
+  return true;
+}
+
+export async function resumeAll(inside: Inside, processes: Process[]): Promise<void> {
+  for (const generation of byGeneration(inside, processes).reverse())
+    await mapSettled(generation, (each) => inside.signal(each, 'SIGCONT'));
+}
+
+/**
+ * Suspends every process, and gives the function that resumes those that were running. Undefined,
+ * with all of them running again, if it could not catch them all.
+ */
+export async function freeze(first: Inside): Promise<(() => Promise<void>) | undefined> {
+  const frozen: Process[] = [];
+  let inside = first;
+  const thaw = (): Promise<void> => resumeAll(inside, frozen);
+  for (let round = 0; round < MAX_ROUNDS && inside.control?.seesAll; round++) {
+    const running = inside.processes.filter(({ isSuspended }) => !isSuspended);
+    if (running.length === 0) return thaw;
+    frozen.push(...running);
+    if (!(await suspendAll(inside, inside.control, running))) break;
+    // Any of them may have started another before it stopped.
+    inside = await inside.control.lookAgain();
+  }
+  await thaw();
+  return undefined;
+}

@@ -1,0 +1,13 @@
+// Waiting for other processes to stop or exit. A `process` is as in process.h. Each function gives
+// false when `limit_ms` have passed.
+#pragma once
+
+// Until every thread is stopped or gone.
+bool AwaitSuspended(int process, int limit_ms);
+
+// Stops a single-threaded process inside select or epoll_wait, and nowhere else. Its signal
+// handlers are then the first thing to run when it continues. After false it is still running.
+bool SuspendWhileWaiting(int process, int limit_ms);
+
+// `pid` is its id in the caller's namespace.
+bool AwaitExit(int process, int pid, int limit_ms);
