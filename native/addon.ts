@@ -28,11 +28,20 @@ export interface TreeSize {
   allocatedBytes: number;
 }
 
+export interface ListedEntry {
+  name: string;
+  inode: string;
+  uid: number;
+}
+
 interface Addon extends StorageAddon {
   newCloneMemory(): object;
   newCopyLog(): object;
   clone(options: RawCloneOptions, memory: object, job: BigInt64Array): Promise<RawCloneResult>;
   open(path: string): Promise<{ fd: number }>;
+  readStart(directory: number, name: string, maxBytes: number): Promise<Buffer | undefined>;
+  listEntries(directory: number): Promise<ListedEntry[]>;
+  trimMemory(): Promise<void>;
   measure(top: number, job: BigInt64Array): Promise<TreeSize>;
   changedSince(top: number, ms: number, job: BigInt64Array): Promise<boolean>;
   samePermissions(first: number, second: number): Promise<boolean>;

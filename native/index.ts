@@ -3,10 +3,10 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, rmdir } from 'node:fs/promises';
 import type { Socket } from 'node:net';
-import { addon, coded, type TreeSize } from './addon';
+import { addon, coded, type ListedEntry, type TreeSize } from './addon';
 import { runJob, type JobOptions } from './job';
 
-export type { TreeSize } from './addon';
+export type { ListedEntry, TreeSize } from './addon';
 export { CopyLog, METHODS, TreeClone, type CloneOptions, type CloneResult } from './clone';
 export type { JobOptions, JobProgress } from './job';
 export { tryLock, tryLockFile } from './lock';
@@ -18,6 +18,19 @@ export { readTree, TreeWriter, type WriterRules } from './transfer';
 /** Fails if any part of the absolute path is a link. The caller closes the descriptor. */
 export const openDirectory = async (path: string): Promise<number> =>
   (await coded(addon().open(path))).fd;
+
+/** The start of a regular file. Anything else gives undefined without being opened. */
+export const readStart = (
+  directory: number,
+  name: string,
+  maxBytes: number,
+): Promise<Buffer | undefined> => coded(addon().readStart(directory, name, maxBytes));
+
+export const listEntries = (directory: number): Promise<ListedEntry[]> =>
+  coded(addon().listEntries(directory));
+
+/** Gives back to the system what the C library has kept of freed memory. */
+export const trimMemory = (): Promise<void> => addon().trimMemory();
 
 export const measureTree = (top: number, job?: JobOptions): Promise<TreeSize> =>
   runJob((slots) => addon().measure(top, slots), job);

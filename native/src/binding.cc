@@ -1,4 +1,5 @@
 // The functions of native/addon.ts. Each copies its arguments and hands over plain data.
+#include <malloc.h>
 #include <sys/socket.h>
 
 #include "bridge.h"
@@ -53,7 +54,37 @@ Napi::Value Clone(Info info) {
 Napi::Value Open(Info info) {
   const std::string path = info[0].As<Napi::String>();
   if (path.find('\0') != std::string::npos) throw Napi::TypeError::New(info.Env(), "Not a path");
-  return Async(info, [path] { return Numbers({{"fd", OpenWithoutLinks(path).release()}}); });
+  return Brief(info, [path] { return Numbers({{"fd", OpenWithoutLinks(path).release()}}); });
+}
+
+Napi::Value ReadStart(Info info) {
+  return Brief(info, [directory = IntOf(info[0]), name = NameOf(info[1]), limit = LongOf(info[2])] {
+    auto bytes = ReadRegularFile(directory, name, limit);
+    if (!bytes) return Nothing();
+    return Result([bytes = std::move(*bytes)](Napi::Env env) {
+      return Napi::Buffer<char>::Copy(env, bytes.data(), bytes.size());
+    });
+  });
+}
+
+Napi::Value ListEntries(Info info) {
+  return Brief(info, [directory = IntOf(info[0])] {
+    std::vector<std::pair<std::string, Stat>> entries;
+    for (std::string& name : ListDirectory(OpenDirectory(directory, ".").get())) {
+      if (Stat stat; StatAt(directory, name, stat)) entries.emplace_back(std::move(name), stat);
+    }
+    return Result([entries = std::move(entries)](Napi::Env env) {
+      Napi::Array array = Napi::Array::New(env, entries.size());
+      for (uint32_t i = 0; i < entries.size(); i++) {
+        Napi::Object entry = Napi::Object::New(env);
+        entry.Set("name", entries[i].first);
+        entry.Set("inode", std::to_string(entries[i].second.stx_ino));
+        entry.Set("uid", entries[i].second.stx_uid);
+        array.Set(i, entry);
+      }
+      return array;
+    });
+  });
 }
 
 Napi::Value Measure(Info info) {
@@ -82,7 +113,7 @@ Napi::Value ChangedSince(Info info) {
 }
 
 Napi::Value SamePermissions(Info info) {
-  return Async(info, [first = IntOf(info[0]), second = IntOf(info[1])] {
+  return Brief(info, [first = IntOf(info[0]), second = IntOf(info[1])] {
     const Stat a = StatOf(first), b = StatOf(second);
     return Boolean(a.stx_mode == b.stx_mode && a.stx_uid == b.stx_uid && a.stx_gid == b.stx_gid &&
                    ReadAttributes(first, a) == ReadAttributes(second, b));
@@ -97,7 +128,7 @@ Napi::Value Remove(Info info) {
 }
 
 Napi::Value Exchange(Info info) {
-  return Async(info, [first = IntOf(info[0]), first_name = NameOf(info[1]), second = IntOf(info[2]),
+  return Brief(info, [first = IntOf(info[0]), first_name = NameOf(info[1]), second = IntOf(info[2]),
                       second_name = NameOf(info[3])] {
     ExchangeEntries(first, first_name, second, second_name);
     return Nothing();
@@ -149,6 +180,13 @@ Napi::Value PeerUid(Info info) {
   return Napi::Number::New(info.Env(), peer.uid);
 }
 
+Napi::Value TrimMemory(Info info) {
+  return Brief(info, [] {
+    malloc_trim(0);
+    return Nothing();
+  });
+}
+
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
   const auto add = [&](const char* name, Napi::Value (*function)(Info)) {
     exports.Set(name, Napi::Function::New(env, function, name));
@@ -157,6 +195,9 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   add("newCopyLog", NewShared<CopyLog>);
   add("clone", Clone);
   add("open", Open);
+  add("readStart", ReadStart);
+  add("listEntries", ListEntries);
+  add("trimMemory", TrimMemory);
   add("measure", Measure);
   add("changedSince", ChangedSince);
   add("samePermissions", SamePermissions);

@@ -5,23 +5,55 @@
 
 namespace {
 
-struct Pending {
+struct Outcome {
   Napi::Promise::Deferred promise;
-  Napi::ObjectReference arguments;
-  std::thread thread{};
   Result result{};
   SysError error{0, ""};
+
+  void Run(const std::function<Result()>& work) {
+    try {
+      result = work();
+    } catch (const SysError& failure) {
+      error = failure;
+    } catch (const std::exception& failure) {
+      error = {ENOMEM, failure.what()};
+    }
+  }
+
+  void Settle(Napi::Env env) const {
+    if (result) {
+      promise.Resolve(result(env));
+    } else {
+      promise.Reject(ToJs(env, error).Value());
+    }
+  }
+};
+
+struct Pending {
+  Outcome outcome;
+  Napi::ObjectReference arguments;
+  std::thread thread{};
 };
 
 void Settle(Napi::Env env, Pending* pending) {
   const std::unique_ptr<Pending> owned(pending);
   pending->thread.join();
-  if (pending->result) {
-    pending->promise.Resolve(pending->result(env));
-  } else {
-    pending->promise.Reject(ToJs(env, pending->error).Value());
-  }
+  pending->outcome.Settle(env);
 }
+
+// It deletes itself once it has settled.
+class BriefWork : public Napi::AsyncWorker {
+ public:
+  BriefWork(Napi::Promise::Deferred promise, std::function<Result()> work)
+      : AsyncWorker(promise.Env()), outcome_{promise}, work_(std::move(work)) {}
+
+ private:
+  void Execute() override { outcome_.Run(work_); }
+  void OnOK() override { outcome_.Settle(Env()); }
+
+  Outcome outcome_;
+  const std::function<Result()> work_;
+};
 
 }  // namespace
 
@@ -45,22 +77,22 @@ Napi::Value Async(const Napi::CallbackInfo& info, std::function<Result()> work) 
   const Napi::Env env = info.Env();
   Napi::Array arguments = Napi::Array::New(env);
   for (uint32_t i = 0; i < info.Length(); i++) arguments.Set(i, info[i]);
-  auto* pending = new Pending{Napi::Promise::Deferred::New(env),
+  auto* pending = new Pending{{Napi::Promise::Deferred::New(env)},
                               Napi::Persistent(arguments.As<Napi::Object>())};
   // Never called: its finalizer is the way back to the JavaScript thread.
   auto done = Napi::ThreadSafeFunction::New(env, Napi::Function(), "rewind", 0, 1,
                                             [pending](Napi::Env env) { Settle(env, pending); });
   pending->thread = std::thread([pending, done, work = std::move(work)] {
-    try {
-      pending->result = work();
-    } catch (const SysError& error) {
-      pending->error = error;
-    } catch (const std::exception& error) {
-      pending->error = {ENOMEM, error.what()};
-    }
+    pending->outcome.Run(work);
     done.Release();
   });
-  return pending->promise.Promise();
+  return pending->outcome.promise.Promise();
+}
+
+Napi::Value Brief(const Napi::CallbackInfo& info, std::function<Result()> work) {
+  const auto promise = Napi::Promise::Deferred::New(info.Env());
+  (new BriefWork(promise, std::move(work)))->Queue();
+  return promise.Promise();
 }
 
 Napi::Error ToJs(Napi::Env env, const SysError& error) {

@@ -19,6 +19,10 @@ Result Numbers(std::map<std::string, int64_t> fields);
 // the call stay alive until it ends, and the caller keeps its descriptors open as long.
 Napi::Value Async(const Napi::CallbackInfo& info, std::function<Result()> work);
 
+// For a few system calls, where starting a thread would cost more than the work. It runs on libuv's
+// pool, so it must not change its thread.
+Napi::Value Brief(const Napi::CallbackInfo& info, std::function<Result()> work);
+
 Napi::Error ToJs(Napi::Env env, const SysError& error);
 
 inline int IntOf(const Napi::Value& value) { return value.As<Napi::Number>().Int32Value(); }

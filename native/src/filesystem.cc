@@ -51,6 +51,17 @@ Fd OpenWithoutLinks(const std::string& path) {
   return fd;
 }
 
+std::optional<std::string> ReadRegularFile(int directory, const std::string& name, size_t limit) {
+  const Fd pinned(openat(directory, name.c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC));
+  if (!pinned && errno == ENOENT) return std::nullopt;
+  const Stat stat = StatOf(Check(pinned.get(), "open"));
+  if (!S_ISREG(stat.stx_mode)) return std::nullopt;
+  const Fd file = Reopen(pinned.get(), O_RDONLY);
+  std::string bytes(std::min<uint64_t>(stat.stx_size, limit), '\0');
+  bytes.resize(Check(read(file.get(), bytes.data(), bytes.size()), "read"));
+  return bytes;
+}
+
 void ExchangeEntries(int first, const std::string& first_name, int second,
                      const std::string& second_name) {
   const Pinned entries[] = {Pin(first, first_name), Pin(second, second_name)};

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 
 #include "sys.h"
@@ -25,3 +26,6 @@ void ExchangeEntries(int first, const std::string& first_name, int second,
 
 // A directory by its absolute path, in which no name may be a link. Mounts are crossed.
 Fd OpenWithoutLinks(const std::string& path);
+
+// The first `limit` bytes. Anything but a regular file gives nothing, without being opened.
+std::optional<std::string> ReadRegularFile(int directory, const std::string& name, size_t limit);

@@ -25,21 +25,21 @@ Result Texts(std::vector<std::string> texts) {
 }
 
 Napi::Value Processes(Info info) {
-  return Async(info, [part = TextOf(info[0])] { return Texts(ListProcesses(part)); });
+  return Brief(info, [part = TextOf(info[0])] { return Texts(ListProcesses(part)); });
 }
 
 Napi::Value OpenFiles(Info info) {
-  return Async(info, [process = IntOf(info[0])] { return Texts(ListOpenFiles(process)); });
+  return Brief(info, [process = IntOf(info[0])] { return Texts(ListOpenFiles(process)); });
 }
 
 Napi::Value PinPath(Info info) {
-  return Async(info, [process = IntOf(info[0]), path = TextOf(info[1])] {
+  return Brief(info, [process = IntOf(info[0]), path = TextOf(info[1])] {
     return Numbers({{"fd", PinInRoot(process, path).release()}});
   });
 }
 
 Napi::Value Signal(Info info) {
-  return Async(info, [process = IntOf(info[0]), signal = IntOf(info[1])] {
+  return Brief(info, [process = IntOf(info[0]), signal = IntOf(info[1])] {
     SendSignal(process, signal);
     return Nothing();
   });

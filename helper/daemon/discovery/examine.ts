@@ -53,7 +53,7 @@ export async function examine(context: Context, container: Container): Promise<E
   const { docker } = context;
   const isUp = container.state === 'running' || container.state === 'paused';
   const [mounts, seen, known] = await Promise.all([
-    Promise.all(container.mounts.map((mount) => place(docker, mount))),
+    Promise.all(container.mounts.map((mount) => place(docker, container.id, mount))),
     isUp ? lookInside(docker, container) : 'stopped',
     recall(context, container),
   ]);

@@ -1,9 +1,10 @@
 import { join } from 'node:path';
 import { statusOf, type Docker } from '../docker/client';
-import { inspectVolume, type Mount } from '../docker/containers';
+import { inspectVolume, type Mount, type Volume } from '../docker/containers';
 import { errnoOf, ifPresent } from '../store/directory';
 import { hostRealpath, isHostDirectory, visibilityOf } from '../store/host-visibility';
 import { isWithin } from '../util/paths';
+import { RecentMap } from '../util/recent-map';
 import type { PlacedMount } from './mounted-files';
 import { PROJECT_LABEL } from './owner';
 
@@ -12,9 +13,12 @@ export const SINGLE_FILE = 'a single file';
 type Source = Pick<PlacedMount, 'madeFor'> &
   ({ path: string; unreachable?: never } | { path?: never; unreachable: string });
 
-/** Finds the directory on the host that a mount shows, or says why there is none. */
-export async function place(docker: Docker, mount: Mount): Promise<PlacedMount> {
-  const { path: top, unreachable, madeFor } = await sourceOf(docker, mount);
+/** By container and name. A volume never changes, and cannot be replaced while a container has it. */
+const volumes = new RecentMap<string, Volume>(100);
+
+/** Finds the directory on the host that a mount of container `id` shows, or says why there is none. */
+export async function place(docker: Docker, id: string, mount: Mount): Promise<PlacedMount> {
+  const { path: top, unreachable, madeFor } = await sourceOf(docker, id, mount);
   const without = (reason: string): PlacedMount => ({ ...mount, madeFor, unreachable: reason });
   if (top === undefined) return without(unreachable);
   const visibility = await visibilityOf(top);
@@ -29,16 +33,19 @@ export async function place(docker: Docker, mount: Mount): Promise<PlacedMount> 
 }
 
 /** The path on Docker's host of a bind mount or a whole volume, whether or not this helper sees it. */
-export async function sourceOf(docker: Docker, mount: Mount): Promise<Source> {
+export async function sourceOf(docker: Docker, id: string, mount: Mount): Promise<Source> {
   if (mount.type === 'tmpfs') return { unreachable: 'on tmpfs, which every restart empties' };
   if (mount.volume === undefined) return directoryAt(mount.source);
   if (mount.driver && mount.driver !== 'local')
     return { unreachable: `on a volume of the plugin "${mount.driver}"` };
-  const volume = await inspectVolume(docker, mount.volume).catch((error: unknown) => {
-    if (statusOf(error) === undefined) throw error;
-  });
+  const key = `${id} ${mount.volume}`;
+  const volume =
+    volumes.get(key) ??
+    (await inspectVolume(docker, mount.volume).catch((error: unknown) => {
+      if (statusOf(error) === undefined) throw error;
+    }));
   if (!volume) return { unreachable: `on the volume ${mount.volume}, which Docker cannot inspect` };
-  const { type, o = '', device } = volume.options;
+  const { type, o = '', device } = volumes.set(key, volume).options;
   const madeFor = volume.labels[PROJECT_LABEL];
   if (device && /(^|,)r?bind(,|$)/.test(o)) return { ...(await directoryAt(device)), madeFor };
   if (type === 'tmpfs') return { unreachable: 'on a tmpfs volume, which every restart empties' };

@@ -1,5 +1,6 @@
 // Reaching a server: each of its sockets, with and without TLS, and each login, until one works.
 import type { Duplex } from 'node:stream';
+import { isDeepStrictEqual } from 'node:util';
 import { RewindError } from '../../protocol';
 import type { Listener } from '../processes/inside';
 import { Channel, TimedOut } from './channel';
@@ -56,15 +57,22 @@ export const readinessAfter = ({ kind, message }: NoAnswer): Readiness =>
     ? { state: 'starting' }
     : { state: 'unchecked', reason: `Rewind cannot log in to it (${message})` };
 
+async function* listenersOf({ inside, process }: Server): AsyncGenerator<Listener> {
+  const quick = (await inside.listeners(process, 'quick')) ?? [];
+  yield* quick;
+  const all = await inside.listeners(process);
+  if (!all && quick.length === 0) throw new NoAnswer('unreachable', 'its sockets cannot be seen');
+  yield* all?.filter((each) => !quick.some((tried) => isDeepStrictEqual(each, tried))) ?? [];
+}
+
 export async function converse<Login, Client, T>(
   server: Server,
   driver: Driver<Login, Client>,
   work: (client: Client) => Promise<T>,
 ): Promise<T> {
-  const listeners = await server.inside.listeners(server.process);
-  if (!listeners) throw new NoAnswer('unreachable', 'its sockets cannot be seen');
   const failures: NoAnswer[] = [];
-  for (const listener of listeners.filter((each) => driver.accepts?.(each) ?? true)) {
+  for await (const listener of listenersOf(server)) {
+    if (driver.accepts?.(listener) === false) continue;
     const ways = 'path' in listener ? [false] : driver.wantsTls ? [true, false] : [false, true];
     for (const tls of ways) {
       for (const login of driver.logins) {

@@ -75,7 +75,7 @@ export class RequiredMounts {
     if (!container) return [];
     const database = await examine(this.context, container);
     const sources = await Promise.all(
-      (await dataMounts(database)).map((mount) => sourceOf(docker, mount)),
+      (await dataMounts(database)).map((mount) => sourceOf(docker, id, mount)),
     );
     const folders = sources.flatMap(({ path }) => (path && !inDataRoot(path) ? dirname(path) : []));
     // A database may yet move some of its data into a folder that it has mounted.

@@ -41,27 +41,38 @@ export const lockOwners = (
   owners: string[],
 ): Promise<Disposable> => lockFor(context, store, operation, owners.map(lockKey.owner));
 
-/** A plan that was made under its own locks, so that no other operation can outdate it. */
-export async function lockedPlan<P extends Plan & { goals?: Map<string, string> }>(
+/** What is needed of a plan to take its locks. */
+export interface Draft extends Pick<Plan, 'locks' | 'mounts'> {
+  goals?: Map<string, string>;
+}
+
+/**
+ * A plan that was made under its own locks, so that no other operation can outdate it. Which locks
+ * those are is learnt from a first plan, unless there is a `guess`.
+ */
+export async function lockedPlan<P extends Plan & Draft>(
   context: Context,
   store: Store,
   operation: Operation,
   makePlan: () => Promise<P>,
+  guess?: Draft,
 ): Promise<P & Disposable> {
-  let draft = await makePlan();
-  await gatherAround(context, store, draft.mounts, (key) =>
-    lockFor(context, store, operation, [key]),
-  );
-  for (;;) {
+  const placesOf = ({ mounts }: Draft): string =>
+    JSON.stringify(mounts.map(({ hostPath, snapshotRoot }) => [hostPath, snapshotRoot]));
+  for (let draft = guess ?? (await makePlan()); ;) {
+    await gatherAround(context, store, draft.mounts, (key) =>
+      lockFor(context, store, operation, [key]),
+    );
     const { locks } = draft;
     const held = await lockFor(context, store, operation, locks, draft.goals);
     const release = (): void => held[Symbol.dispose]();
     try {
-      draft = await makePlan();
-      if (draft.locks.every((key) => locks.includes(key))) {
-        await Promise.all(draft.targets.map(requireInPlace));
-        return { ...draft, [Symbol.dispose]: release };
+      const plan = await makePlan();
+      if (plan.locks.every((key) => locks.includes(key)) && placesOf(plan) === placesOf(draft)) {
+        await Promise.all(plan.targets.map(requireInPlace));
+        return { ...plan, [Symbol.dispose]: release };
       }
+      draft = plan;
     } catch (error) {
       release();
       throw error;

@@ -111,26 +111,26 @@ async function compareLayouts(
   if (!lives || !helds) return 'the snapshot’s folders are not those of the live data';
   const levels = await mapSettled([...helds.entries()], async ([depth, held]) => {
     const live = lives[depth] ?? held;
-    const [isSame, liveNames, names, own] = await Promise.all([
+    const [isSame, liveNames, entries, own] = await Promise.all([
       samePermissions(live, held),
       live.list(),
-      held.list(),
+      held.inodes(),
       live.stat(),
     ]);
+    const names = entries.map(({ name }) => name);
     if (!isSame) return 'the snapshot’s folders have other owners, modes or labels';
     if ([...liveNames, ...names].some((name) => name.includes('\uFFFD')))
       return 'the name of one of its files is not UTF-8';
-    const entries = await mapSettled(names, async (name) => ({ name, ...(await held.stat(name)) }));
     const isData = depth === layout.path.length;
     // The images give every file in the data directory to the server's user as they start.
-    if (isData && entries.some(({ uid }) => uid !== own.uid))
+    if (isData && entries.some(({ uid }) => uid !== Number(own.uid)))
       return 'some of the snapshot’s files have another owner';
     if (isData && !names.includes(layout.gate)) return `the snapshot has no ${layout.gate}`;
     return entries
       .filter(
         ({ name }) => (isData && name === layout.gate) || !fixedAt(layout, depth).includes(name),
       )
-      .map(({ name, ino }): [string, string] => [name, String(ino)]);
+      .map(({ name, inode }): [string, string] => [name, inode]);
   });
   const incoming = levels.filter((level) => typeof level !== 'string');
   return levels.find((level) => typeof level === 'string') ?? { ...layout, incoming };

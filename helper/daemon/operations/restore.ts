@@ -11,14 +11,13 @@ import { refillLater } from '../jobs/standby/refill';
 import { isUp } from '../lifecycle/containers';
 import { planInitialised } from '../lifecycle/initialisation';
 import { lockedPlan } from '../lifecycle/locked-plan';
-import { markRecent } from '../store/catalog';
 import type { Manifest } from '../store/manifest';
 import { slowestMethod } from '../store/trees';
 import { describeApproach } from './restore/approach';
 import { checkRestore, replacedBy } from './restore/check';
 import type { Choice, Wish } from './restore/choose';
 import { requireExchangeable } from './restore/exchangeable';
-import { planRestore } from './restore/plan';
+import { guessPlan, planRestore } from './restore/plan';
 import { preview } from './restore/preview';
 import { relocate } from './restore/relocate';
 import { replacementFor, type Replacement } from './restore/replacement';
@@ -56,7 +55,16 @@ async function carryOut(
   using plan = await planInitialised(
     context,
     operation,
-    () => lockedPlan(context, store, operation, () => planRestore(context, store, params)),
+    async () => {
+      const guess = await guessPlan(context, store, params);
+      return lockedPlan(
+        context,
+        store,
+        operation,
+        () => planRestore(context, store, params),
+        guess,
+      );
+    },
     readyLimitMs,
   );
   const { locks } = plan;
@@ -92,6 +100,7 @@ async function carryOut(
   const attachedContainers = isCurrent
     ? plan.attachedContainers
     : await attachedNow(context, choices, mounts);
+  const isOwn = ({ kind }: Manifest): boolean => kind !== 'undo' && params.from === undefined;
   const { approach, readiness } = await swapIn(context, store, operation, {
     choices: replacements,
     restart: params.restart,
@@ -99,22 +108,22 @@ async function carryOut(
     attachedContainers,
     locks,
     readyLimitMs,
+    recent: choices.map(({ manifest }) => manifest).filter(isOwn),
   });
 
   const undoPoints: Manifest[] = [];
   for (const replacement of replacements) {
     undoPoints.push(await relocate(context, store, operation, { ...replacement, locks }));
     const { target, manifest } = replacement;
-    const isOwnSnapshot = manifest.kind !== 'undo' && params.from === undefined;
-    if (isOwnSnapshot) await markRecent(store, manifest);
-    refillLater(context, target, params.standby, isOwnSnapshot ? manifest.id : undefined);
+    refillLater(context, target, params.standby, isOwn(manifest) ? manifest.id : undefined);
   }
   const restored = choices.map(({ manifest }) => manifest);
+  const described = await describeAll(store, [...restored, ...undoPoints]);
   return {
     id: leader.id,
     name: leader.name,
-    snapshots: await describeAll(store, restored),
-    undoPoints: await describeAll(store, undoPoints),
+    snapshots: described.slice(0, restored.length),
+    undoPoints: described.slice(restored.length),
     method: slowestMethod(replacements.map(({ standby }) => standby.method)),
     fromStandby,
     restarted: attachedContainers.some(isUp),

@@ -5,6 +5,7 @@ import { constants } from 'node:os';
 import type { Duplex } from 'node:stream';
 import * as native from '../../../native';
 import type { Container } from '../docker/containers';
+import { RecentMap } from '../util/recent-map';
 import { directControl } from './control';
 import {
   MAX_FILE_BYTES,
@@ -16,7 +17,13 @@ import {
   type Signal,
 } from './inside';
 import { at, pinned } from './pinned';
-import { parseEnvironment, parseListeners, parseProcess, parseUid } from './proc-text';
+import {
+  onlyListening,
+  parseEnvironment,
+  parseListeners,
+  parseProcess,
+  parseUid,
+} from './proc-text';
 
 /** CAP_KILL, CAP_SETUID, CAP_SYS_PTRACE and CAP_SYS_ADMIN. */
 const CAPABILITIES = (1n << 5n) | (1n << 7n) | (1n << 19n) | (1n << 21n);
@@ -61,6 +68,9 @@ async function listIn(cgroup: string): Promise<Direct> {
   });
 }
 
+/** By process, as last read. A line counts only while the process holds the socket that it names. */
+const listeningLines = new RecentMap<string, string>(16);
+
 const unanswered = (): undefined => undefined;
 
 class Direct implements Inside {
@@ -98,14 +108,17 @@ class Direct implements Inside {
     return pinned(process, native.listOpenFiles).catch(unanswered);
   }
 
-  listeners(process: Process): Promise<Listener[] | undefined> {
+  listeners(process: Process, how?: 'quick'): Promise<Listener[] | undefined> {
     return pinned(process, async (fd) => {
-      const files = await native.listOpenFiles(fd);
+      const [files, cwd] = await Promise.all([native.listOpenFiles(fd), readlink(at(fd, 'cwd'))]);
       if (!files.some(({ path }) => path.startsWith('socket:'))) return [];
+      const key = `${process.pid} ${process.startedAt ?? ''}`;
+      const stillHeld = how ? parseListeners(listeningLines.get(key) ?? '', files, cwd) : [];
+      if (stillHeld.length > 0) return stillHeld;
       const table = (name: string): Promise<string> =>
         readFile(at(fd, `net/${name}`), 'utf8').catch(() => '');
-      const tables = await Promise.all(['unix', 'tcp', 'tcp6'].map(table));
-      return parseListeners(tables.join(''), files, await readlink(at(fd, 'cwd')));
+      const tables = await Promise.all((how ? ['unix'] : ['unix', 'tcp', 'tcp6']).map(table));
+      return parseListeners(listeningLines.set(key, onlyListening(tables.join(''))), files, cwd);
     }).catch(unanswered);
   }
 

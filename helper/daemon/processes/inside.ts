@@ -58,8 +58,11 @@ export interface Inside {
   workingDirectory(process: Process): Promise<string | undefined>;
   environment(process: Process): Promise<Partial<Record<string, string>> | undefined>;
   openFiles(process: Process): Promise<OpenFile[] | undefined>;
-  /** Only sockets that this very process holds, Unix sockets first. */
-  listeners(process: Process): Promise<Listener[] | undefined>;
+  /**
+   * Only sockets that this very process holds, Unix sockets first. A `quick` look may miss some:
+   * to list TCP sockets, the kernel goes through those of the whole machine.
+   */
+  listeners(process: Process, how?: 'quick'): Promise<Listener[] | undefined>;
   /** The start of a regular file. */
   readFile(path: string): Promise<string | undefined>;
   listFolder(path: string): Promise<string[]>;

@@ -64,6 +64,14 @@ export const parseEnvironment = (text: string): Record<string, string> =>
 export const parseUid = (status: string): number =>
   Number(/^Uid:\s+\d+\s+(\d+)/m.exec(status)?.[1]);
 
+const fieldsOf = (line: string): string[] => line.trim().split(/ +/);
+
+export const onlyListening = (tables: string): string =>
+  tables
+    .split('\n')
+    .filter((line) => [TCP_LISTEN, UNIX_ACCEPTS].includes(fieldsOf(line)[3] ?? ''))
+    .join('\n');
+
 /** The listening sockets among `openFiles`. `tables` is net/unix, net/tcp and net/tcp6, joined. */
 export function parseListeners(tables: string, openFiles: OpenFile[], cwd: string): Listener[] {
   const inodes = new Set(
@@ -72,7 +80,7 @@ export function parseListeners(tables: string, openFiles: OpenFile[], cwd: strin
   const paths: { path: string }[] = [];
   const ports: { address: string; port: number }[] = [];
   for (const line of tables.split('\n')) {
-    const fields = line.trim().split(/ +/);
+    const fields = fieldsOf(line);
     const [address = '', port = ''] = fields[1]?.split(':') ?? [];
     if (fields[3] === TCP_LISTEN && inodes.has(fields[9] ?? '')) {
       ports.push({ address: reachableAt(address), port: parseInt(port, 16) });

@@ -1,6 +1,7 @@
 // The helper's life: its clients, its running operations, and when it exits.
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { trimMemory } from '../../../native';
 import { VERSION, type HelperStatus } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
@@ -11,6 +12,8 @@ import { handlers, type Verb } from './handlers';
 import { Watchers, type Watcher } from './watchers';
 
 const IDLE_MS = 60 * 60_000;
+/** By then the garbage of the last request, and of its background work, has been collected. */
+const TRIM_AFTER_MS = 10_000;
 
 export interface HelperSettings {
   uid: number;
@@ -30,6 +33,7 @@ export class Helper implements Dispatcher {
   private operations = 0;
   private stopping = false;
   private idleTimer?: NodeJS.Timeout;
+  private readonly trimTimer = setTimeout(() => void trimMemory(), TRIM_AFTER_MS).unref();
 
   constructor(
     readonly context: Context,
@@ -64,6 +68,7 @@ export class Helper implements Dispatcher {
     } finally {
       this.operations--;
       this.settings.onFinished?.(verb);
+      this.trimTimer.refresh();
     }
   }
 

@@ -1,6 +1,7 @@
 import {
   closeSync,
   constants,
+  fsync as fsyncCallback,
   open as openCallback,
   watch,
   type BigIntStats,
@@ -9,10 +10,11 @@ import {
 import * as fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { openDirectory } from '../../../native';
+import { listEntries, openDirectory, readStart, type ListedEntry } from '../../../native';
 import { requireVisible } from './host-visibility';
 
 const open = promisify(openCallback);
+const fsync = promisify(fsyncCallback);
 const O_PATH = 0o10000000;
 const DIRECTORY = constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOLLOW;
 
@@ -71,6 +73,10 @@ export class Directory implements Disposable {
     return this.on('.', (at) => fs.readdir(at, { withFileTypes: true }));
   }
 
+  inodes(): Promise<ListedEntry[]> {
+    return this.on('.', () => listEntries(this.fd));
+  }
+
   readLink(name: string): Promise<string> {
     return this.on(name, (at) => fs.readlink(at));
   }
@@ -81,21 +87,18 @@ export class Directory implements Disposable {
 
   /** The start of a regular file. Anything else gives undefined without being opened. */
   readBytes(name: string, maxBytes: number): Promise<Buffer | undefined> {
-    return this.on(name, async (at) => {
-      await using pinned = await ifPresent(fs.open(at, O_PATH | constants.O_NOFOLLOW));
-      const stat = await pinned?.stat();
-      if (!pinned || !stat?.isFile()) return undefined;
-      await using file = await fs.open(`/proc/self/fd/${pinned.fd}`);
-      const { buffer, bytesRead } = await file.read(Buffer.alloc(Math.min(stat.size, maxBytes)));
-      return buffer.subarray(0, bytesRead);
-    });
+    if (name === '.' || name === '') return Promise.resolve(undefined);
+    return this.on(name, () => readStart(this.fd, name, maxBytes));
   }
 
   /** Writes and syncs a new file in place of whatever had the name, which is never opened. */
   async write(name: string, data: string | Buffer, mode = 0o600): Promise<void> {
-    if (await ifPresent(this.stat(name))) await this.unlink(name);
     await this.on(name, async (at) => {
-      await using file = await fs.open(at, 'wx', 0o600);
+      await using file = await fs.open(at, 'wx', 0o600).catch(async (error: unknown) => {
+        if (errnoOf(error) !== 'EEXIST') throw error;
+        await this.unlink(name);
+        return fs.open(at, 'wx', 0o600);
+      });
       if (mode !== 0o600) await file.chmod(mode);
       await file.writeFile(data);
       await file.sync();
@@ -153,10 +156,7 @@ export class Directory implements Disposable {
   }
 
   sync(): Promise<void> {
-    return this.on('.', async (at) => {
-      await using self = await fs.open(at, DIRECTORY);
-      await self.sync();
-    });
+    return this.on('.', () => fsync(this.fd));
   }
 
   /** Watches from now on, and may outlast the descriptor. It gives up silently. */

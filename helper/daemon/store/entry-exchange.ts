@@ -119,7 +119,7 @@ async function bring(
   };
   if (side === 'old') await turnGates();
   await mapSettled([...lives.entries()], ([depth, folder]) =>
-    bringLevel(side, folder, helds[depth] ?? heldData, inPlace, depth),
+    bringLevel(side, folder, helds[depth] ?? heldData, inPlace, depth, liveGate !== undefined),
   );
   if (side === 'new') await heldData.unlink(lockFile);
   await turnGates();
@@ -140,6 +140,7 @@ async function bringLevel(
   held: Directory,
   inPlace: InPlace,
   depth: number,
+  isUntouched: boolean,
 ): Promise<void> {
   const incoming = new Map(inPlace.incoming[depth]);
   const [inLive, inHeld] = await Promise.all([live.list(), held.list()]);
@@ -147,10 +148,9 @@ async function bringLevel(
   const names = [...new Set([...inLive, ...inHeld])].filter((name) => !fixed.includes(name));
   await mapSettled(names, async (name) => {
     const [isLive, isHeld] = [inLive.includes(name), inHeld.includes(name)];
-    const isNewLive = incoming.has(name)
-      ? isLive && (await inodeOf(live, name)) === incoming.get(name)
-      : !isLive;
-    if (isNewLive === (side === 'new')) return;
+    const isNewLive = async (): Promise<boolean> =>
+      incoming.has(name) ? (await inodeOf(live, name)) === incoming.get(name) : !isLive;
+    if (!isUntouched && (await isNewLive()) === (side === 'new')) return;
     if (isLive && isHeld) await live.locating(exchange(live.fd, name, held.fd, name));
     else await (isLive ? live.rename(name, held, name) : held.rename(name, live, name));
   });

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Client, ClientConfig } from 'pg';
 import { converse, type Driver } from '../connect';
 import { distinct, secretsOf } from '../credentials';
@@ -50,7 +51,8 @@ export async function query(database: Running, text: string): Promise<unknown> {
       await client.on('error', () => undefined).connect();
       return client;
     },
-    close: (client) => client.end(),
+    // The goodbye is sent at once. Waiting for the backend to exit would only add its time to ours.
+    close: (client) => Promise.race([client.end(), nextTurn()]),
     classify(error) {
       const { severity, code = '' } = error as { severity?: string; code?: string };
       if (severity === undefined) return undefined;

@@ -1,10 +1,13 @@
 // A restore's plan, which follows what its snapshots hold and not only what is covered today.
 import type { Context } from '../../context/context';
-import type { Owner } from '../../discovery/owner';
+import { ownerOf, type Owner } from '../../discovery/owner';
 import { makePlan, type Plan } from '../../discovery/plan';
 import type { Holdings } from '../../discovery/project';
+import type { Draft } from '../../lifecycle/locked-plan';
 import { lockKey } from '../../store/locks';
+import type { CatalogEntry } from '../../store/manifest';
 import type { Store } from '../../store/store';
+import { RecentMap } from '../../util/recent-map';
 import { choose, type Chosen, type Wish } from './choose';
 
 export interface RestorePlan extends Plan {
@@ -13,6 +16,11 @@ export interface RestorePlan extends Plan {
   /** A standby of the right snapshot that is still being made is waited for, not begun again. */
   goals: Map<string, string>;
 }
+
+const lastPlans = new RecentMap<string, Draft & { owners: Owner[] }>(16);
+
+const keyOf = ({ container, project, folder, from }: Wish): string =>
+  JSON.stringify([container, project, folder, from]);
 
 export async function planRestore(
   context: Context,
@@ -31,12 +39,25 @@ export async function planRestore(
   const lenders = entries
     .filter(([owner, { manifest, problem }]) => !problem && manifest.owner !== owner)
     .map(([, { manifest }]) => lockKey.owner(manifest.owner));
-  return {
-    ...plan,
-    chosen,
-    locks: [...new Set([...plan.locks, ...lenders])],
-    goals: new Map(entries.map(([owner, { manifest }]) => [lockKey.owner(owner), manifest.id])),
-  };
+  const locks = [...new Set([...plan.locks, ...lenders])];
+  const owners = plan.targets.map(({ database }) => ownerOf(database.container));
+  lastPlans.set(keyOf(wish), { locks, mounts: plan.mounts, owners });
+  return { ...plan, chosen, locks, goals: goalsOf(entries) };
+}
+
+const goalsOf = (entries: [string, CatalogEntry][]): Map<string, string> =>
+  new Map(entries.map(([owner, { manifest }]) => [lockKey.owner(owner), manifest.id]));
+
+/** Restores come in series, and most need the same locks as the one before. */
+export async function guessPlan(
+  context: Context,
+  store: Store,
+  wish: Wish,
+): Promise<Draft | undefined> {
+  const last = lastPlans.get(keyOf(wish));
+  if (!last || !last.locks.some((key) => context.background.goalOf(key))) return last;
+  const chosen = await choose(store, last.owners, wish).catch(() => undefined);
+  return chosen && { ...last, goals: goalsOf([...chosen.entries]) };
 }
 
 /** A mere namesake never brings in a service that is left out: it may be far older than the leader. */

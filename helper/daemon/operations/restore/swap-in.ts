@@ -9,8 +9,9 @@ import { priorStateOf, restorePriorStates } from '../../lifecycle/containers';
 import { withRollback } from '../../lifecycle/recovery';
 import type { Reload } from '../../lifecycle/reloadable';
 import type { ExchangeContext } from '../../lifecycle/strategy';
+import { markRecent } from '../../store/catalog';
 import { Transaction } from '../../store/journal';
-import { manifestFile } from '../../store/manifest';
+import { manifestFile, type Manifest } from '../../store/manifest';
 import { writeLiveRecords } from '../../store/origins';
 import { keepReserve } from '../../store/reserve';
 import { recycle, releaseStandby } from '../../store/standby';
@@ -22,11 +23,17 @@ import { BringUp, type BringUpRequest, type BroughtUp } from './bring-up';
 import { convert } from './convert';
 import { liveRecordsOf, type Replacement } from './replacement';
 
+export interface SwapRequest extends BringUpRequest {
+  locks: string[];
+  /** The snapshots that count as last used, if this succeeds. */
+  recent: Manifest[];
+}
+
 export async function swapIn(
   context: Context,
   store: Store,
   operation: Operation,
-  request: BringUpRequest & { locks: string[] },
+  request: SwapRequest,
 ): Promise<BroughtUp> {
   const { choices: replacements, locks } = request;
   const [approach] = await Promise.all([
@@ -61,10 +68,14 @@ export async function swapIn(
       transaction.intent.containers.filter(({ paused }) => paused),
     );
     await transaction.advance('commit');
-    for (const [oldest] of replacements.map(({ expired }) => expired)) {
-      if (oldest) await recycle(store, oldest);
-    }
-    await transaction.end();
+    const oldest = replacements.flatMap(({ expired }) => expired.slice(0, 1));
+    await mapSettled(
+      [
+        mapSettled(oldest, (each) => recycle(store, each)).then(() => transaction.end()),
+        ...request.recent.map((manifest) => markRecent(store, manifest)),
+      ],
+      (step) => step,
+    );
     return broughtUp;
   });
 }
