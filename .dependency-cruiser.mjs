@@ -21,7 +21,7 @@ const MAY_IMPORT = {
   'helper/daemon/catalog': [...BASE, ...daemon('store')],
   'helper/daemon/context': [...daemon('engines', 'docker', 'store', 'util'), 'native'],
   'helper/daemon/engines': daemon('processes', 'docker', 'util'),
-  'helper/daemon/processes': [...daemon('docker'), 'native'],
+  'helper/daemon/processes': [...daemon('docker', 'util'), 'native'],
   'helper/daemon/docker': [],
   'helper/daemon/store': [...daemon('util'), 'native'],
   'helper/daemon/util': [],

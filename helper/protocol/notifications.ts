@@ -10,7 +10,6 @@ export type Phase =
   | 'syncing'
   | 'exchanging'
   | 'restarting'
-  | 'reloading'
   | 'answering'
   | 'rollingBack'
   | 'finishing'

@@ -198,6 +198,8 @@ export interface RestoreResult extends Timed {
   strategy: 'reload' | 'restart';
   /** For each container that was restarted for its data, a sentence that says why. */
   restartReason?: string;
+  /** Set if one of those has a kind of server that can usually be reloaded. */
+  fellBack?: true;
   /**
    * Whether each restarted database has answered. It is `unchecked` for plain files without a
    * health check, and otherwise a warning says why. Missing if none was restarted.
@@ -219,6 +221,7 @@ export interface RestorePreview extends Pick<
   | 'warnings'
   | 'strategy'
   | 'restartReason'
+  | 'fellBack'
 > {
   dryRun: true;
 }

@@ -1,11 +1,20 @@
 import { rmSync } from 'node:fs';
 import { afterEach, describe, expect, test } from 'vitest';
 import { startedAt } from '../lab/containers.mjs';
+import { docker } from '../lab/daemon.mjs';
 import { FILESYSTEMS } from '../lab/filesystem.mjs';
-import { rewindError, rewindJson } from '../lab/product.mjs';
+import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { attempt, run, sh } from '../../scripts/shell.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
-import { expectNoLeftovers, holdingAt, runPair, settled, valueOf } from './harness.mjs';
+import {
+  expectNoLeftovers,
+  expectNoneSuspended,
+  holdingAt,
+  runPair,
+  runPostgresPair,
+  settled,
+  valueOf,
+} from './harness.mjs';
 
 const MB = 2 ** 20;
 
@@ -91,6 +100,47 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
       'databaseNotReady',
     );
     expect(await valueOf(sickly)).toBe('live');
+  });
+
+  test('a reload ends all old or all new, wherever the disk fills up under it', async () => {
+    const postgres = await runPostgresPair('pg');
+    await postgres.write('saved');
+    await rewindJson('snapshot', 'pg');
+    const steps = [
+      'rename.*intent',
+      'sendSignal 15',
+      'rename.*global .*gate',
+      'sendSignal 18',
+      'rename.*commit',
+    ];
+    for (const [index, match] of steps.entries()) {
+      const value = `old ${2 * index}`;
+      await postgres.write(value);
+      // On the disk by now: a write that is only in memory needs room for itself.
+      await postgres.db.query('CHECKPOINT');
+      await settled();
+      const { code } = await holdingAt(
+        match,
+        () => rewind(['restore', 'pg', '--timeout', '5']),
+        fill,
+      );
+      await sh('rm -f "$1" "$1.rest"; sync -f "${1%/*}"', ballast());
+      await rewindJson('list');
+      await settled();
+      // Postgres itself exits when it cannot write.
+      await docker('start', 'pg');
+      await postgres.db.ready();
+      await expectNoneSuspended('pg');
+      const now = await valueOf(postgres);
+      expect(code === 0 ? ['saved'] : [value, 'saved'], match).toContain(now);
+      if (now === 'saved') await rewindJson('undo', 'pg');
+      expect(await valueOf(postgres), match).toBe(value);
+    }
+    await docker('rm', '-f', 'pg');
+    await docker('volume', 'rm', 'pg-data');
+    await settled();
+    for (const { id } of await rewindJson('list', 'pg', '--all'))
+      await rewindJson('delete', 'pg', id);
   });
 
   test('on a disk with no byte left, nothing is harmed, and a snapshot can still be deleted', async () => {

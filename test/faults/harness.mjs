@@ -1,14 +1,21 @@
 import * as fs from 'node:fs';
 import { afterEach, expect } from 'vitest';
 import { runFiles, stateOf } from '../lab/containers.mjs';
+import { docker } from '../lab/daemon.mjs';
+import { runPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { ROOT, until } from '../../scripts/shell.mjs';
 
+export const PGDATA = '/var/lib/postgresql/data';
+
 // Every helper that these tests start has the tripwire in it.
 process.env.NODE_OPTIONS = `--require ${JSON.stringify(`${ROOT}/test/faults/tripwire.cjs`)}`;
 
-/** { match, skip, action: 'kill' | 'hold', before: a command to run at that moment } */
+/**
+ * { match, skip, action: 'kill' | 'hold', before: a command to run at that moment, withWatchdog: kill
+ * that too, so that nothing recovers until the next helper starts }
+ */
 export function arm(settings) {
   disarm();
   fs.writeFileSync('/run/tripwire', JSON.stringify(settings));
@@ -58,6 +65,41 @@ export async function runPair(name, args = [], destinations = ['/a', '/b']) {
       Promise.all(destinations.map((destination) => box.write(text, `${destination}/value`))),
     values: () => Promise.all(destinations.map((destination) => box.read(`${destination}/value`))),
   };
+}
+
+/**
+ * The same for Postgres. The value is in a file, in a table that was committed to from memory, and,
+ * if it ends in an odd digit, in an unlogged table. So a mixture, or a lost write, shows.
+ */
+export async function runPostgresPair(name, args = [], options = {}) {
+  const volume = ['-v', `${name}-data:${PGDATA}`];
+  const db = await runPostgres(name, { args: [...volume, ...args], ...options });
+  await db.query('CREATE TABLE logged (value text); INSERT INTO logged VALUES (NULL)');
+  const isOdd = (text) => /[13579]$/.test(text);
+  return {
+    name,
+    db,
+    write: (text) =>
+      db.query(`SET synchronous_commit = off; UPDATE logged SET value = '${text}';
+        DROP TABLE IF EXISTS unlogged;
+        ${isOdd(text) ? 'CREATE UNLOGGED TABLE unlogged AS TABLE logged;' : ''}
+        SELECT lo_export(lo_from_bytea(0, '${text}'), 'value')`),
+    async values() {
+      const [row] = await db.query("SELECT value, pg_read_file('value') AS file FROM logged");
+      const [unlogged] = isOdd(row.value) ? await db.column('TABLE unlogged') : [row.value];
+      return [row.value, row.file, unlogged];
+    },
+  };
+}
+
+/** Waits, without starting a helper, until no transaction is open. */
+export const recovered = ({ store }) =>
+  until('the journal to empty', () =>
+    fs.readdirSync(`${store}/journal`).every((file) => file.endsWith('.intent.partial')),
+  );
+
+export async function expectNoneSuspended(name) {
+  expect(await docker('top', name, '-o', 'pid,stat')).not.toMatch(/\d +T/);
 }
 
 /** The one value that all these containers, running as they were found, have in every volume. */

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
@@ -10,6 +11,7 @@ import {
   arm,
   expectNoLeftovers,
   runPair,
+  runPostgresPair,
   settled,
   storedValues,
   tripped,
@@ -70,6 +72,59 @@ describe.each(['xfs', 'ext4'])('on %s', (type) => {
     expect(await db.column('SELECT count(*)::int FROM t')).toEqual([100_000]);
   });
 
+  test('a reload that is cut off ends all old or all new, and nothing starts on a mixture', async () => {
+    const pair = await runPostgresPair('reloaded');
+    await pair.write('saved');
+    await rewindJson('snapshot', 'reloaded');
+    const steps = [
+      { match: 'rename.*global .*gate' },
+      { match: 'exchange data', skip: 9 },
+      { match: 'rename.*gate .*global' },
+      { match: 'sendSignal 18' },
+      { match: 'rename.*commit' },
+    ];
+    for (const [index, step] of steps.entries()) {
+      // Odd, for an unlogged table, which only the clean shutdown has put on the disk.
+      const value = `old ${2 * index + 1}`;
+      await pair.write(value);
+      await settled();
+      await sync();
+      // A synced journal of the filesystem keeps the renames so far, as it would by chance.
+      const before = ['sh', '-c', 'sync "$0"; exec "$@"', dockerHost.store, ...cutCommand()];
+      arm({ ...step, before, withWatchdog: true });
+      await expect(ask('restore', { container: 'reloaded' })).rejects.toThrow();
+      await tripped();
+      await docker('kill', 'reloaded');
+      await reboot();
+
+      await docker('start', 'reloaded');
+      const seen = await until('Postgres to answer or exit', async () =>
+        (await stateOf('reloaded')) === 'exited' ? [] : pair.values(),
+      );
+      expect([[], Array(3).fill(value), Array(3).fill('saved')]).toContainEqual(seen);
+      await settled();
+      await expectOldOrNew(dockerHost, [pair], value, 'saved', false);
+      if ((await valueOf(pair)) === 'saved') await rewindJson('undo', 'reloaded');
+      expect(await valueOf(pair)).toBe(value);
+      await settled();
+      expectNoLeftovers(dockerHost);
+    }
+  });
+
+  test('a reload that reported success is whole, and so is its undo point', async () => {
+    const pair = await runPostgresPair('whole');
+    await pair.write('saved');
+    await rewindJson('snapshot', 'whole');
+    await settled();
+    await pair.write('old 1');
+    await cutPowerAfter('restore', { container: 'whole' });
+    await docker('start', 'whole');
+    await pair.db.ready();
+    expect(await valueOf(pair)).toBe('saved');
+    await rewindJson('undo', 'whole');
+    expect(await valueOf(pair)).toBe('old 1');
+  });
+
   test('a restore that is cut off ends all old or all new, though Docker starts the container first', async () => {
     const pair = await runPair('cut', ['--restart', 'always']);
     await pair.write('saved');
@@ -78,7 +133,7 @@ describe.each(['xfs', 'ext4'])('on %s', (type) => {
       await pair.write(match);
       await settled();
       await sync();
-      arm({ match, before: cutCommand() });
+      arm({ match, before: cutCommand(), withWatchdog: true });
       await expect(ask('restore', { container: 'cut' })).rejects.toThrow();
       await tripped();
       await reboot();

@@ -10,20 +10,19 @@ const TRIPPED = '/run/tripped';
 
 async function step(label) {
   if (!fs.existsSync(ARMED)) return;
-  const {
-    match = '',
-    skip = 0,
-    action = 'kill',
-    before,
-  } = JSON.parse(fs.readFileSync(ARMED, 'utf8'));
+  const settings = JSON.parse(fs.readFileSync(ARMED, 'utf8'));
+  const { match = '', skip = 0, action = 'kill', before, withWatchdog } = settings;
   // Opening files is too common to be a step unasked.
   if (!new RegExp(match).test(label) || (label.startsWith('open') && !match.startsWith('^open')))
     return;
-  if (skip > 0)
-    return fs.writeFileSync(ARMED, JSON.stringify({ match, skip: skip - 1, action, before }));
+  if (skip > 0) return fs.writeFileSync(ARMED, JSON.stringify({ ...settings, skip: skip - 1 }));
   if (before) execFileSync(before[0], before.slice(1));
   fs.writeFileSync(ARMED, label);
   fs.renameSync(ARMED, TRIPPED);
+  if (withWatchdog) {
+    const children = fs.readFileSync(`/proc/self/task/${process.pid}/children`, 'utf8');
+    for (const pid of children.match(/\d+/g) ?? []) process.kill(Number(pid), 'SIGKILL');
+  }
   if (action === 'kill') process.kill(process.pid, 'SIGKILL');
   while (fs.existsSync(TRIPPED)) await sleep(10);
 }
@@ -38,7 +37,7 @@ function watch(object, name, describe = () => '') {
 }
 
 if (process.argv[2] === 'start') process.execArgv.push('--require', __filename);
-if (process.argv[2] === 'serve') {
+if (['serve', 'recover'].includes(process.argv[2])) {
   for (const name of ['rename', 'unlink', 'mkdir', 'rmdir', 'open'])
     watch(fs.promises, name, (...paths) => paths.join(' '));
 
@@ -47,6 +46,7 @@ if (process.argv[2] === 'serve') {
     dlopen(module, ...rest);
     watch(module.exports, 'clone', ({ live }) => (live ? 'live' : 'last'));
     watch(module.exports, 'sendSignal', (_, signal) => signal);
+    for (const name of ['suspendWhileWaiting', 'awaitExit']) watch(module.exports, name);
     for (const name of ['exchange', 'remove', 'syncFilesystem']) {
       watch(module.exports, name, (_, entry) => (/^probe/.test(entry) ? 'probe' : 'data'));
     }

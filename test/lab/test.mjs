@@ -22,7 +22,7 @@ const { values: options, positionals } = parseArgs({
   allowPositionals: true,
   options: { soak: { type: 'boolean' }, name: { type: 'string', short: 't' } },
 });
-const filters = options.soak ? ['faults/random-kills'] : positionals;
+const filters = options.soak && positionals.length === 0 ? ['faults/random-kills'] : positionals;
 const wanted = ({ label }) => filters.length === 0 || filters.some((part) => label.includes(part));
 const totals = { passed: 0, failed: 0, skipped: 0 };
 const failures = [];

@@ -14,12 +14,15 @@ import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { scratchFolder } from '../lab/namespace.mjs';
 import {
+  awaitExit,
+  awaitSuspended,
   connectTcp,
   connectUnix,
   listOpenFiles,
   listProcesses,
   pinInRoot,
   sendSignal,
+  suspendWhileWaiting,
 } from './load.mjs';
 
 /** Runs a shell command until the test ends. Gives it once it has printed something. */
@@ -49,6 +52,37 @@ test('a process is listed with its open files, and cannot be signalled once it h
   await sendSignal(fd, 15);
   expect(await exited).toEqual([null, 'SIGTERM']);
   await expect(sendSignal(fd, 15)).rejects.toMatchObject({ code: 'ESRCH' });
+});
+
+const stateOf = ({ pid }) => /\) (.)/.exec(readFileSync(`/proc/${pid}/stat`, 'utf8'))[1];
+
+test('a stop and an exit are waited for, within a limit', async () => {
+  const { child, fd } = await start('echo; read _');
+  expect([await awaitSuspended(fd, 20), await awaitExit(fd, child.pid, 20)]).toEqual([
+    false,
+    false,
+  ]);
+  await sendSignal(fd, 19);
+  expect([await awaitSuspended(fd, 60_000), stateOf(child)]).toEqual([true, 'T']);
+  const exited = once(child, 'exit');
+  await sendSignal(fd, 9);
+  expect(await awaitExit(fd, child.pid, 60_000)).toBe(true);
+  await exited;
+  // Its id now stands for a process that is alive.
+  expect([await awaitExit(fd, process.pid, 20), await awaitSuspended(fd, 20)]).toEqual([
+    true,
+    true,
+  ]);
+});
+
+test.each([
+  ['select(undef, undef, undef, 600)', true],
+  ['sleep 600', false],
+  ['1 while 1', false],
+])('a process in "%s" is suspended while waiting: %s', async (code, isSuspended) => {
+  const { child, fd } = await start('exec perl -e "$0"', `$| = 1; print "\\n"; ${code}`);
+  expect(await suspendWhileWaiting(fd, isSuspended ? 60_000 : 100)).toBe(isSuspended);
+  expect(stateOf(child) === 'T').toBe(isSuspended);
 });
 
 test('no link leads out of a process’s root', async () => {

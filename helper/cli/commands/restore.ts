@@ -27,7 +27,8 @@ function showPreview({
   snapshots,
   replaced,
   touched,
-  restartReason,
+  restartReason = '',
+  fellBack,
 }: RestorePreview): string[] {
   const namesOf = (action: string): string =>
     touched
@@ -53,7 +54,7 @@ function showPreview({
     ...[
       reloaded && `Would reload in place, which ends its connections: ${reloaded}.`,
       restarted && `Would stop and restart: ${restarted}.`,
-      restartReason ?? '',
+      fellBack ? restartReason : '',
       touched.length > 0 ? '' : 'Would restart nothing: no running container uses this data.',
     ].filter(Boolean),
     'Nothing was changed.',

@@ -18,7 +18,8 @@ export function describeTouched(
   return [...sentences].map(([opening, names]) => `${opening}: ${names.join(', ')}.`);
 }
 
+/** Why a container was restarted is news only where that is not what always happens. */
 export const describeRestarts = (result: RestoreResult): string[] => [
-  ...(result.restartReason ? [result.restartReason] : []),
+  ...(result.fellBack && result.restartReason ? [result.restartReason] : []),
   ...describeTouched(result, result.undoPoints),
 ];

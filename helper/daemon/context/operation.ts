@@ -11,7 +11,6 @@ const WORDS: Record<Phase, string> = {
   syncing: 'Syncing to disk',
   exchanging: 'Exchanging the data',
   restarting: 'Restarting',
-  reloading: 'Reloading the database',
   answering: 'Waiting for the database',
   rollingBack: 'Rolling back',
   finishing: 'Finishing',

@@ -67,7 +67,7 @@ export class Reloading implements Strategy {
   }
 
   async resume(): Promise<void> {
-    if (this.reloads.length > 0) this.exchangeContext.operation?.enter('reloading');
+    if (this.reloads.length > 0) this.exchangeContext.operation?.enter('restarting');
     await mapSettled(this.reloads, async (reload) => {
       const { hostPath, inPlace, database } = reload;
       using data = await Directory.open(join(hostPath, ...inPlace.path));

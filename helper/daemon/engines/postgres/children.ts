@@ -18,7 +18,7 @@ const TITLES = {
 
 /** A title may begin with the setting `cluster_name`. */
 export function roleOf({ args }: Pick<Process, 'args'>): Role {
-  const title = /^postgres: (?:.*?: )?(.*?)\s*$/.exec(args.join(' '))?.[1] ?? '';
+  const title = /^postgres: (?:.*: )?(.*?)\s*$/.exec(args.join(' '))?.[1] ?? '';
   const roles = Object.keys(TITLES) as (keyof typeof TITLES)[];
   return roles.find((role) => TITLES[role].test(title)) ?? 'worker';
 }

@@ -125,12 +125,14 @@ async function complete(
 export function describeApproach(
   { reloads, restarts }: Approach,
   verb: 'was' | 'would be',
-): Pick<RestoreResult, 'strategy' | 'restartReason'> {
+): Pick<RestoreResult, 'strategy' | 'restartReason' | 'fellBack'> {
   const sentences = restarts.flatMap(({ attached, reason }) =>
     reason ? `${attached.container.name} ${verb} restarted because ${reason}.` : [],
   );
   return {
     strategy: reloads.length > 0 && restarts.length === 0 ? 'reload' : 'restart',
     restartReason: sentences.join(' ') || undefined,
+    fellBack:
+      restarts.some(({ attached, reason }) => reason && attached.engine.reloader) || undefined,
   };
 }

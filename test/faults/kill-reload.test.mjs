@@ -1,0 +1,179 @@
+// The helper dies while a server is suspended, and no client is there to start another.
+import { readdirSync, readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { startedAt, stateOf } from '../lab/containers.mjs';
+import { docker } from '../lab/daemon.mjs';
+import { rewindError, rewindJson } from '../lab/product.mjs';
+import { ask } from '../lab/rpc.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
+import { run, until } from '../../scripts/shell.mjs';
+import { expectOldOrNew } from './every-step.mjs';
+import {
+  arm,
+  disarm,
+  expectNoLeftovers,
+  expectNoneSuspended,
+  holdingAt,
+  recovered,
+  runPair,
+  runPostgresPair,
+  settled,
+  storedValues,
+  valueOf,
+} from './harness.mjs';
+
+const dockerHost = useDockerHost();
+const LIMIT_MS = 840_000;
+const WRAPPED = { command: ['sh', '-c', 'docker-entrypoint.sh postgres; true'] };
+
+/** Up to the end of the transaction. What follows that is the same for every container. */
+async function killAtEveryStepUnattended(pair, verb, params, check) {
+  const started = await startedAt(pair.name);
+  const steps = [];
+  for (let skip = 0; !/unlink.*commit/.test(steps.at(-1)); skip++) {
+    const value = `value ${skip} 1`;
+    await pair.write(value);
+    await settled();
+    arm({ skip });
+    await expect(ask(verb, { container: pair.name, ...params })).rejects.toThrow();
+    steps.push(disarm());
+    try {
+      await recovered(dockerHost);
+      await expectNoneSuspended(pair.name);
+      await check(value);
+      expect(await startedAt(pair.name)).toBe(started);
+    } catch (error) {
+      error.message = `Killed after "${steps.at(-1)}" (${skip}): ${error.message}`;
+      throw error;
+    }
+  }
+  await settled();
+  expectNoLeftovers(dockerHost);
+  return steps.join('\n');
+}
+
+test(
+  'the watchdog ends a reload all old or all new, at any step',
+  { timeout: LIMIT_MS },
+  async () => {
+    const pair = await runPostgresPair('reloaded', ['--rm'], WRAPPED);
+    await pair.write('saved');
+    await rewindJson('snapshot', pair.name);
+    const steps = await killAtEveryStepUnattended(pair, 'restore', {}, async (old) => {
+      await expectOldOrNew(dockerHost, [pair], old, 'saved', false);
+      if ((await valueOf(pair)) === old) return;
+      await settled();
+      await ask('undo', { container: pair.name });
+      expect(await valueOf(pair)).toBe(old);
+    });
+    expect(steps).toMatch(
+      /sendSignal 19[^]*suspendWhileWaiting[^]*sendSignal 12[^]*gate[^]*exchange data[^]*sendSignal 18/,
+    );
+  },
+);
+
+test('and a snapshot that halts the server, at any step', { timeout: LIMIT_MS }, async () => {
+  const pair = await runPostgresPair('halted', ['--rm'], { image: 'postgres:16' });
+  const params = { name: 'base', force: true, standby: false };
+  const steps = await killAtEveryStepUnattended(pair, 'snapshot', params, async (value) => {
+    expect(await valueOf(pair)).toBe(value);
+    expect(storedValues(dockerHost, pair.name).length).toBeLessThan(2);
+  });
+  expect(steps).toMatch(/suspendWhileWaiting[^]*sendSignal 12[^]*clone last[^]*sendSignal 18/);
+  expect(steps).not.toMatch(/pause|stop/);
+});
+
+test('a container that is started on half an exchange exits, and recovery starts it', async () => {
+  const pair = await runPostgresPair('half');
+  await pair.write('saved');
+  await rewindJson('snapshot', 'half');
+  await pair.write('old 1');
+  await settled();
+  arm({ match: 'exchange data', withWatchdog: true });
+  await expect(ask('restore', { container: 'half' })).rejects.toThrow();
+
+  // Releases before 0.5 know only format 1, and refuse to touch a store whose journal has another.
+  const [entry] = readdirSync(`${dockerHost.store}/journal`).filter((file) => /intent$/.test(file));
+  expect(JSON.parse(readFileSync(`${dockerHost.store}/journal/${entry}`, 'utf8')).format).toBe(2);
+
+  await docker('kill', 'half');
+  await docker('start', 'half');
+  await until('the exit', async () => (await stateOf('half')) === 'exited');
+  await settled();
+  expect(await valueOf(pair)).toBe('saved');
+  await rewindJson('undo', 'half');
+  expect(await valueOf(pair)).toBe('old 1');
+});
+
+test.each(['sendSignal 12', 'rename.*global .*gate'])(
+  'a server that is killed and started again after "%s" has nothing exchanged under it',
+  async (match) => {
+    const name = `revived-${match.length}`;
+    const pair = await runPostgresPair(name);
+    await pair.write('saved');
+    await rewindJson('snapshot', name);
+    await pair.write('old');
+    await pair.db.query('CHECKPOINT');
+    await settled();
+    const error = await holdingAt(
+      match,
+      () => rewindError('restore', name),
+      () => docker('restart', '-t', '0', name),
+    );
+    expect(error.code).toBe('containerChanged');
+    await docker('start', name);
+    await pair.db.ready();
+    expect(await valueOf(pair)).toBe('old');
+  },
+);
+
+test('an entry that cannot be exchanged puts the others back', async () => {
+  const pair = await runPostgresPair('stuck');
+  await pair.write('saved');
+  await rewindJson('snapshot', 'stuck');
+  await pair.write('old 1');
+  await settled();
+  const started = await startedAt('stuck');
+  const chattr = (flag) =>
+    run('chattr', [flag, `${dockerHost.dataRoot}/volumes/stuck-data/_data/pg_ident.conf`]);
+  await chattr('+i');
+  const error = await rewindError('restore', 'stuck').finally(() => chattr('-i'));
+  expect(error).toMatchObject({ errno: 'EPERM' });
+  expect([await valueOf(pair), await startedAt('stuck')]).toEqual(['old 1', started]);
+  await settled();
+  expectNoLeftovers(dockerHost);
+});
+
+test('the watchdog starts a container that was left stopped, and gives another its network back', async () => {
+  const pair = await runPostgresPair('owner', [], { bridge: true });
+  await docker(
+    'run',
+    '-d',
+    '--name',
+    'guest',
+    '--network=container:owner',
+    'postgres:15',
+    'sleep',
+    'inf',
+  );
+  await pair.write('live');
+  await settled();
+  arm({ match: 'answered stop' });
+  await expect(ask('snapshot', { container: 'owner', mode: 'stop' })).rejects.toThrow();
+  await recovered(dockerHost);
+  expect(await valueOf(pair)).toBe('live');
+  expect(await docker('exec', 'guest', 'pg_isready', '-h', '127.0.0.1')).toContain('accepting');
+});
+
+test('a write that gets past the signals has Docker pause the container instead', async () => {
+  const pair = await runPair('entered', ['--health-cmd=true', '--health-interval=1s']);
+  await pair.write('before');
+  await settled();
+  const write = 'printf after >/a/value; printf after >/b/value';
+  await holdingAt(
+    'clone last',
+    () => rewindJson('snapshot', 'entered'),
+    () => docker('exec', 'entered', 'sh', '-c', write),
+  );
+  expect(storedValues(dockerHost, 'entered')).toMatchObject([{ value: 'after' }]);
+});

@@ -1,0 +1,132 @@
+// Random sequences of commands and kills, against a model. "npm run soak" makes it 1,000 kills.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { describe, expect, test } from 'vitest';
+import { FILESYSTEMS } from '../lab/filesystem.mjs';
+import { ask } from '../lab/rpc.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
+import { seeded } from '../lab/tree.mjs';
+import { arm, disarm, expectNoLeftovers, settled, storedValues, valueOf } from './harness.mjs';
+
+const KILLS = Number(process.env.REWIND_TEST_KILLS ?? 24);
+const SEED = Number(process.env.REWIND_TEST_SEED ?? 5);
+const ONLY = process.env.REWIND_TEST_FILESYSTEM;
+const NAMES = ['a', 'b', 'c'];
+
+// Each gives the next state, or the code of the error that leaves it as it is. `kept` says which
+// undo points are from before a series of restores.
+const MODEL = {
+  snapshot: (state, { name, force }) =>
+    name in state.saved && !force
+      ? 'nameTaken'
+      : { ...state, saved: { ...state.saved, [name]: state.live } },
+  restore: (state, { name }, kept) =>
+    name in state.saved
+      ? {
+          ...state,
+          live: state.saved[name],
+          undo: [state.live, ...state.undo.filter((_, index) => index < 2 || kept[index])],
+        }
+      : 'snapshotNotFound',
+  undo: (state) =>
+    state.undo.length > 0
+      ? { ...state, live: state.undo[0], undo: [state.live, ...state.undo.slice(1)] }
+      : 'nothingToUndo',
+  delete(state, { name }) {
+    const { [name]: value, ...saved } = state.saved;
+    return value === undefined ? 'snapshotNotFound' : { ...state, saved };
+  },
+  rename(state, { name, newName }) {
+    const { [name]: value, ...saved } = state.saved;
+    if (value === undefined) return 'snapshotNotFound';
+    return newName in saved ? 'nameTaken' : { ...state, saved: { ...saved, [newName]: value } };
+  },
+};
+const VERBS = ['snapshot', 'snapshot', 'restore', 'restore', 'restore', 'undo', 'delete', 'rename'];
+
+/** `run` starts the container `box`. `windowMs` says for each verb how long it may take. */
+export const describeModel = (run, windowMs) =>
+  describe.each(ONLY ? [ONLY] : FILESYSTEMS)('on %s', (type) => {
+    const dockerHost = useDockerHost({ type });
+
+    test(
+      `the product follows the model (seed ${SEED})`,
+      { timeout: 120_000 + KILLS * 10_000 },
+      async () => {
+        const random = seeded(SEED + FILESYSTEMS.indexOf(type));
+        const pick = (items) => items[random(items.length)];
+        const pair = await run('box');
+        const undoPoints = () =>
+          storedValues(dockerHost, 'box').filter(({ kind }) => kind === 'undo');
+        const observe = async () => {
+          const stored = storedValues(dockerHost, 'box');
+          return {
+            live: await valueOf(pair),
+            saved: Object.fromEntries(
+              stored.filter(({ kind }) => kind !== 'undo').map(({ name, value }) => [name, value]),
+            ),
+            undo: undoPoints().map(({ value }) => value),
+          };
+        };
+        let state = { live: 'start', saved: {}, undo: [] };
+        await pair.write(state.live);
+        await settled();
+
+        for (let kills = 0, round = 0; kills < KILLS / FILESYSTEMS.length; round++) {
+          if (random(3) > 0) await pair.write((state.live = `write ${round}`));
+          const verb = pick(VERBS);
+          const params = {
+            container: 'box',
+            name: pick(NAMES),
+            newName: pick(NAMES),
+            force: random(2) === 0,
+          };
+          // Far below the most that are kept, where the model would need to know their ages.
+          for (const { name } of undoPoints().slice(10)) {
+            await ask('delete', { container: 'box', name });
+            state.undo.pop();
+          }
+          const expected = MODEL[verb](
+            state,
+            params,
+            undoPoints().map(({ isKept }) => isKept),
+          );
+          const isRefused = typeof expected === 'string';
+          const killAfterMs =
+            !isRefused && random(3) > 0 ? random(windowMs[verb] ?? 120) : undefined;
+
+          const { pid } = await ask('status');
+          const outcome = ask(verb, params).then(
+            () => 'done',
+            (error) => error.data?.code ?? 'died',
+          );
+          if (killAfterMs !== undefined) {
+            await sleep(killAfterMs);
+            process.kill(pid, 'SIGKILL');
+            kills++;
+            await outcome;
+            // Sometimes the helper that recovers is killed too.
+            if (random(3) === 0) arm({ skip: random(6) });
+            await settled();
+            disarm();
+            await settled();
+            expectNoLeftovers(dockerHost);
+          }
+
+          const result = await outcome;
+          const where = `round ${round}: ${verb} ${JSON.stringify(params)}, killed after ${killAfterMs} ms`;
+          const allowed = isRefused ? [state] : result === 'died' ? [state, expected] : [expected];
+          expect(
+            [isRefused ? expected : 'done', killAfterMs === undefined || 'died'],
+            where,
+          ).toContain(result);
+          const seen = await observe();
+          expect(
+            allowed.some((each) => isDeepStrictEqual(each, seen)) ? seen : allowed,
+            where,
+          ).toEqual(seen);
+          state = seen;
+        }
+      },
+    );
+  });

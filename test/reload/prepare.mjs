@@ -1,0 +1,7 @@
+export const moreRuns = [
+  {
+    file: 'test/reload/majors.test.mjs',
+    label: 'reload/container/majors.test.mjs',
+    env: { REWIND_LAUNCHER: 'container' },
+  },
+];
