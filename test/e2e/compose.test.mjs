@@ -122,7 +122,7 @@ test('a whole project is cut at one moment, and restored as one', async () => {
   expect(await rewindJson('delete', '--project', 'stack', 'every')).toHaveLength(2);
 });
 
-test('of two Postgres servers that acknowledge from memory, one is stopped for the cut', async () => {
+test('of two Postgres servers that acknowledge from memory, one is shut down for the cut', async () => {
   const [a, b] = ['a', 'b'].map((name) => ({
     ...service('postgres', 'postgres:15', `${name}-data:/var/lib/postgresql/data`),
     command: '-c wal_writer_delay=10s',
@@ -141,7 +141,7 @@ test('of two Postgres servers that acknowledge from memory, one is stopped for t
   const { stopReason } = await rewindJson('snapshot', '--project', 'twins');
   await writing.stop();
   expect(stopReason).toMatch(
-    /^\S+ was stopped because it acknowledges commits before writing them.$/,
+    /^The server in \S+ was shut down in place because it acknowledges commits before writing them.$/,
   );
   await rewindJson('restore', '--project', 'twins');
   const [first, second] = await Promise.all(databases.map((each) => each.numbers()));

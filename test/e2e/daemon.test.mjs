@@ -61,18 +61,25 @@ describe('a daemon that cannot pause', () => {
     args: ['--add-runtime', `unpausing=${runtime}`, '--default-runtime', 'unpausing'],
   });
 
+  test('is not asked to for a database', async () => {
+    await runPostgres('observed');
+    await expect(docker('pause', 'observed')).rejects.toThrow();
+    expect((await rewindJson('snapshot', 'observed')).mode).toBe('freeze');
+  });
+
   test('falls back to a clean stop', async () => {
-    const db = await runPostgres('db');
-    await expect(docker('pause', 'db')).rejects.toThrow();
+    const db = await runPostgres('db', { args: ['-l', 'rewind.engine=generic'] });
     await db.query('CREATE TABLE t AS SELECT 1 AS n');
     expect(await rewindJson('snapshot', 'db')).toMatchObject({
       mode: 'stop',
       stopReason: expect.stringContaining('cannot pause'),
     });
+    await db.ready();
     await db.query('DROP TABLE t');
     expect((await rewindError('snapshot', 'db', '--mode', 'freeze')).hint).toContain('--mode auto');
     expect(await stateOf('db')).toBe('running');
     await rewindJson('restore', 'db');
+    await db.ready();
     expect(await db.column('SELECT n FROM t')).toEqual([1]);
   });
 });

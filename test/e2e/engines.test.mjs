@@ -61,6 +61,8 @@ describe('credentials', () => {
     ]);
     for (const { name } of databases)
       expect((await rewindJson('snapshot', name)).mode).toBe('freeze');
+    // A snapshot of a database makes no event. This one shows that any would have been caught.
+    await docker('pause', 'secret-redis');
     const span = ['--since', since, '--until', String(Date.now() / 1000)];
     const events = await docker(
       'events',
@@ -141,11 +143,14 @@ describe('where a crash image would lose data, auto stops the database and says 
   });
 
   test('but refuses where stopping would lose more', async () => {
-    const db = await runDatabase('postgres', 'fleeting', 'postgres:15', { args: ['--rm'] });
+    const db = await runDatabase('postgres', 'fleeting', 'postgres:15', {
+      args: ['--rm'],
+      command: ['-c', 'restart_after_crash=off'],
+    });
     await db.query('ALTER TABLE log SET UNLOGGED; INSERT INTO log VALUES (1)');
     expect(await rewindError('snapshot', 'fleeting')).toMatchObject({
       code: 'wouldLoseData',
-      message: expect.stringMatching(/unlogged.*--rm/),
+      message: expect.stringMatching(/unlogged.*restart_after_crash.*--rm/),
     });
     expect(await db.numbers()).toEqual([1]);
 

@@ -96,7 +96,12 @@ describe('covered', () => {
       '--format',
       '{{.Actor.Attributes.name}}',
     );
-    expect(paused.split('\n').sort()).toEqual(['owner', 'writer']);
+    // The database is suspended by signals, which Docker does not hear of.
+    expect(paused).toBe('writer');
+    expect((await rewindJson('snapshot', 'owner')).touched).toMatchObject([
+      { name: 'owner', action: 'paused' },
+      { name: 'writer', action: 'paused' },
+    ]);
     await docker('exec', 'writer', 'sh', '-c', 'printf later >/data/value');
     expect(await reader.read()).toBe('later');
     await rewindJson('restore', 'owner');

@@ -1,6 +1,6 @@
 // Docker, or someone using it, gets in the way of an operation.
 import { beforeEach, expect, test } from 'vitest';
-import { stateOf } from '../lab/containers.mjs';
+import { inspect, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { until } from '../../scripts/shell.mjs';
@@ -45,9 +45,16 @@ test.each([
 });
 
 test('a writer that starts, or is unpaused, during a snapshot gives no snapshot', async () => {
-  expect(
-    (await holdingAt('clone last', failing('snapshot'), () => docker('unpause', name))).code,
-  ).toBe('containerChanged');
+  const resume = async () => process.kill((await inspect(name)).State.Pid, 'SIGCONT');
+  expect((await holdingAt('clone last', failing('snapshot'), resume)).code).toBe(
+    'containerChanged',
+  );
+  // Without a health check, it is Docker that pauses it.
+  await runPair('unchecked');
+  const taking = () => rewindError('snapshot', 'unchecked');
+  expect((await holdingAt('clone last', taking, () => docker('unpause', 'unchecked'))).code).toBe(
+    'containerChanged',
+  );
   const intruder = () =>
     docker('run', '-d', '--network=none', '-v', `${name}-a:/a`, 'debian:bookworm', 'sleep', 'inf');
   expect((await holdingAt('clone last', failing('snapshot'), intruder)).code).toBe(

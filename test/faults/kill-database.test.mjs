@@ -29,7 +29,7 @@ async function seeded(name, args) {
 }
 
 test.each([
-  ['frozen', 'answered pause', []],
+  ['frozen', 'clone last', []],
   ['stopping', 'sent stop', ['--mode', 'stop']],
   ['stopped', 'clone last', ['--mode', 'stop']],
 ])('the client brings back a database that was left %s', async (name, match, flags) => {
@@ -49,7 +49,7 @@ test.each(['exchange data', 'sent restart'])(
     await db.query('UPDATE t SET n = 2');
     await settled();
     arm({ match });
-    await rewindError('restore', name);
+    await rewindError('restore', name, '--restart');
     expect(await db.column('SELECT n FROM t')).toEqual([1]);
     await rewindJson('undo', name);
     expect(await db.column('SELECT n FROM t')).toEqual([2]);
@@ -145,7 +145,7 @@ test.each([
   await rewindJson('snapshot', name);
   await pair.write('old');
   await settled();
-  arm(trip);
+  arm({ ...trip, withWatchdog: true });
   await expect(ask('restore', { container: name })).rejects.toThrow();
   disarm();
   expect(await stateOf(name)).toBe('exited');

@@ -33,7 +33,13 @@ test.each([
   ],
   [
     'under runuser',
-    () => ({ command: ['runuser', '-u', 'postgres', '--', 'docker-entrypoint.sh', 'postgres'] }),
+    () => ({
+      command: [
+        'sh',
+        '-c',
+        'install -d -o postgres /run/postgresql; exec runuser -u postgres docker-entrypoint.sh postgres',
+      ],
+    }),
   ],
   ['with a cluster name', () => setting('cluster_name=15/main: dev')],
   ['with pg_stat_statements', () => setting('shared_preload_libraries=pg_stat_statements')],
@@ -73,7 +79,7 @@ test.each([
   [
     'output into the data',
     {
-      command: ['sh', '-c', 'exec docker-entrypoint.sh postgres 2>>$PGDATA/../out'],
+      command: ['sh', '-c', `exec docker-entrypoint.sh postgres 2>>${PGDATA}/out`],
       args: ['-e', `PGDATA=${PGDATA}/pg`],
     },
     `has ${PGDATA}/out open`,
@@ -113,14 +119,14 @@ test('settings and logins are the snapshot’s afterwards, by a restart only whe
   };
   const hba = `${dockerHost.dataRoot}/volumes/${db.name}/_data/pg_hba.conf`;
   const meanwhile = async () => {
-    writeFileSync(hba, 'local all all trust\nhost all all all trust\n');
+    writeFileSync(hba, 'local all all trust\nhost postgres all all trust\n');
     await alter("work_mem = '77MB'");
     await expect.poll(() => show(db, 'work_mem')).toBe('77MB');
-    await db.query('SELECT 1', { password: 'wrong' });
+    await expect(db.query('SELECT 1', { database: 'template1' })).rejects.toThrow('pg_hba.conf');
   };
   expect((await roundTrip(db, { meanwhile })).strategy).toBe('reload');
   expect(await show(db, 'work_mem')).toBe('4MB');
-  await expect(db.query('SELECT 1', { password: 'wrong' })).rejects.toThrow('password');
+  expect(await db.query('SELECT 1 AS n', { database: 'template1' })).toEqual([{ n: 1 }]);
   expect((await rewindJson('undo', db.name)).strategy).toBe('reload');
   expect(await show(db, 'work_mem')).toBe('77MB');
 

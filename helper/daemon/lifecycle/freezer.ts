@@ -2,9 +2,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '../context/context';
 import type { AttachedContainer } from '../discovery/attached-containers';
+import { containerChanged } from '../discovery/plan';
 import { pause, unpause } from '../docker/control';
 import { generic } from '../engines/generic';
-import { freeze } from '../processes/freeze';
+import { freeze, type Frozen } from '../processes/freeze';
 import { mapSettled } from '../util/map-settled';
 
 /** The clock that stamps files may be this far behind. */
@@ -25,8 +26,7 @@ export class Freezer {
   /** Those that may get signals. The journal must say so of each. */
   readonly signalled = new Set<AttachedContainer>();
   private readonly paused: Set<AttachedContainer>;
-  /** Each with the function that thaws it. */
-  private readonly suspended = new Map<AttachedContainer, () => Promise<void>>();
+  private readonly suspended = new Map<AttachedContainer, Frozen>();
   private readonly needsDocker = new Set<AttachedContainer>();
 
   constructor(
@@ -47,8 +47,8 @@ export class Freezer {
   async freeze(writer: AttachedContainer): Promise<void> {
     const maySignal = this.signalled.has(writer) && !this.needsDocker.has(writer);
     const inside = maySignal ? await writer.inside?.control?.lookAgain() : undefined;
-    const thaw = inside?.first && (await freeze(inside));
-    if (thaw) this.suspended.set(writer, thaw);
+    const frozen = inside?.first && (await freeze(inside));
+    if (frozen) this.suspended.set(writer, frozen);
     else {
       await pause(this.context.docker, writer.container);
       this.paused.add(writer);
@@ -57,9 +57,9 @@ export class Freezer {
   }
 
   async thaw(writer: AttachedContainer): Promise<void> {
-    const thaw = this.suspended.get(writer);
+    const frozen = this.suspended.get(writer);
     this.suspended.delete(writer);
-    await thaw?.();
+    await frozen?.thaw();
     if (this.paused.delete(writer)) await unpause(this.context.docker, writer.container);
   }
 
@@ -78,6 +78,9 @@ export class Freezer {
       () => undefined,
       (error: unknown) => ({ error }),
     );
+    for (const [{ container }, frozen] of this.suspended) {
+      if (!(await frozen.isIntact())) throw containerChanged(container.name, 'resumed or stopped');
+    }
     if (open.length > 0 && (await changedSince(since))) {
       for (const writer of open) this.needsDocker.add(writer);
       await mapSettled(open, (writer) => this.thaw(writer));

@@ -2,7 +2,7 @@
 // container that has a health check unhealthy until its next probe.
 import { mapSettled } from '../util/map-settled';
 import type { Control, Inside, Process } from './inside';
-import { ancestorsOf } from './roles';
+import { ancestorsOf, isStartedByContainer } from './roles';
 
 /** A process stops only once its present system call has returned, and that may be a long sync. */
 const SUSPEND_LIMIT_MS = 10_000;
@@ -34,17 +34,27 @@ export async function resumeAll(inside: Inside, processes: Process[]): Promise<v
     await mapSettled(generation, (each) => inside.signal(each, 'SIGCONT'));
 }
 
-/**
- * Suspends every process, and gives the function that resumes those that were running. Undefined,
- * with all of them running again, if it could not catch them all.
- */
-export async function freeze(first: Inside): Promise<(() => Promise<void>) | undefined> {
+export interface Frozen {
+  /** False if someone else has resumed or ended a process that the container started. */
+  isIntact(): Promise<boolean>;
+  /** Resumes those that were running. */
+  thaw(): Promise<void>;
+}
+
+/** Suspends every process. Undefined, with all running again, if it could not catch them all. */
+export async function freeze(first: Inside): Promise<Frozen | undefined> {
   const frozen: Process[] = [];
   let inside = first;
   const thaw = (): Promise<void> => resumeAll(inside, frozen);
   for (let round = 0; round < MAX_ROUNDS && inside.control?.seesAll; round++) {
     const running = inside.processes.filter(({ isSuspended }) => !isSuspended);
-    if (running.length === 0) return thaw;
+    if (running.length === 0) {
+      const { control } = inside;
+      const own = inside.processes.filter((each) => isStartedByContainer(inside, each));
+      const isIntact = async (): Promise<boolean> =>
+        (await mapSettled(own, (each) => control.isSuspended(each))).every(Boolean);
+      return { isIntact, thaw };
+    }
     frozen.push(...running);
     if (!(await suspendAll(inside, inside.control, running))) break;
     // Any of them may have started another before it stopped.

@@ -2,12 +2,14 @@
 import type { Process } from '../../processes/inside';
 import type { Server } from '../engine';
 
-/** `worker` is any that SIGTERM ends cleanly: a client's backend, a writer, autovacuum… */
+/** `worker` is any other: a client's backend, the background writer, autovacuum… */
 export type Role = keyof typeof TITLES | 'worker';
 
 // A client's title goes on with its database and address, so no user's name can pass for these.
 const TITLES = {
   checkpointer: /^checkpointer( performing shutdown checkpoint)?$/,
+  startup: /^startup( recovering \S+)?$/,
+  walWriter: /^walwriter$/,
   ioWorker: /^io worker \d+$/,
   statistics: /^stats collector$/,
   logger: /^logger$/,

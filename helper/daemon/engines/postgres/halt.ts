@@ -21,8 +21,9 @@ const KILL_LIMIT_MS = 10_000;
 /** Any other status is one that the postmaster would take for a crash. */
 const CLEAN_EXITS = [0, 1 << 8];
 
-/** A replica may have connected since the reload was planned. */
-const workersOf = (server: Server): Process[] => childrenOf(server, 'worker', 'sender');
+/** All that SIGTERM ends cleanly. A replica may have connected since the reload was planned. */
+const workersOf = (server: Server): Process[] =>
+  childrenOf(server, 'worker', 'walWriter', 'sender');
 
 export const majorOf = async ({ files, dataPath }: Running): Promise<number> =>
   Number(await files.read(`${dataPath}/PG_VERSION`));

@@ -1,7 +1,7 @@
 import { orElse, readinessAfter } from '../connect';
 import type { Database, Engine } from '../engine';
 import { dataLinks, option } from '../settings';
-import { childrenOf } from './children';
+import { childrenOf, type Role } from './children';
 import { query } from './client';
 import { readControlFile } from './control-file';
 import { reloader } from './reload';
@@ -97,6 +97,10 @@ export const postgres: Engine = {
     // It says that during crash recovery too, if hot_standby is off.
     if (status === 'standby' && (await isReplica(database)))
       return { state: 'unchecked', reason: 'it is a standby that takes no connections' };
+    // It goes on saying "ready" through a reload. A primary that is ready has its WAL writer.
+    const has = (...roles: Role[]): boolean => childrenOf(database.server, ...roles).length > 0;
+    if (has('startup', 'checkpointer') && !has('walWriter') && !(await isReplica(database)))
+      return { state: 'starting' };
     return query(database, 'SELECT 1').then(() => ({ state: 'ready' }), orElse(readinessAfter));
   },
 

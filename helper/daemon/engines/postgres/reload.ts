@@ -96,7 +96,8 @@ async function object(database: Running, live: View, incoming?: Incoming): Promi
     incoming && first && examineIncoming(database, incoming, first),
   ]);
   if (typeof own === 'string') return ofVersion(major) ?? own;
-  if (childrenOf(server, 'checkpointer').length !== 1) return 'its checkpointer cannot be found';
+  if (childrenOf(server, 'checkpointer', 'walWriter').length !== 2)
+    return 'its processes are not those of a server that has started';
   if (!incoming) return ofVersion(major);
 
   const facts = early ?? (await examineIncoming(database, incoming, own.survey));
