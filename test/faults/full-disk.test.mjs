@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { afterEach, describe, expect, test } from 'vitest';
-import { startedAt } from '../lab/containers.mjs';
+import { startedAt, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { FILESYSTEMS } from '../lab/filesystem.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
@@ -127,7 +127,9 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
       await sh('rm -f "$1" "$1.rest"; sync -f "${1%/*}"', ballast());
       await rewindJson('list');
       await settled();
-      // Postgres itself exits when it cannot write.
+      // Postgres itself exits when it cannot write, and Docker then cannot record that.
+      if ((await stateOf('pg')) !== 'running')
+        await attempt('docker', ['network', 'disconnect', '--force', 'host', 'pg']);
       await docker('start', 'pg');
       await postgres.db.ready();
       await expectNoneSuspended('pg');

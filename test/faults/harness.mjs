@@ -83,7 +83,7 @@ export async function runPostgresPair(name, args = [], options = {}) {
       db.query(`SET synchronous_commit = off; UPDATE logged SET value = '${text}';
         DROP TABLE IF EXISTS unlogged;
         ${isOdd(text) ? 'CREATE UNLOGGED TABLE unlogged AS TABLE logged;' : ''}
-        SELECT lo_export(lo_from_bytea(0, '${text}'), 'value')`),
+        SELECT lo_from_bytea(1, '${text}'); SELECT lo_export(1, 'value'); SELECT lo_unlink(1)`),
     async values() {
       const [row] = await db.query("SELECT value, pg_read_file('value') AS file FROM logged");
       const [unlogged] = isOdd(row.value) ? await db.column('TABLE unlogged') : [row.value];

@@ -1,8 +1,9 @@
 // The helper dies while a server is suspended, and no client is there to start another.
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, renameSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { startedAt, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
+import { scratchFolder } from '../lab/namespace.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
@@ -14,6 +15,7 @@ import {
   expectNoLeftovers,
   expectNoneSuspended,
   holdingAt,
+  PGDATA,
   recovered,
   runPair,
   runPostgresPair,
@@ -26,15 +28,18 @@ const dockerHost = useDockerHost();
 const LIMIT_MS = 840_000;
 const WRAPPED = { command: ['sh', '-c', 'docker-entrypoint.sh postgres; true'] };
 
-/** Up to the end of the transaction. What follows that is the same for every container. */
-async function killAtEveryStepUnattended(pair, verb, params, check) {
+/**
+ * Up to the end of the transaction: what follows is the same for every container. Some steps run side
+ * by side and change places, so any of `named` that the count has missed is aimed at afterwards.
+ */
+async function killAtEveryStepUnattended(pair, verb, params, named, check) {
   const started = await startedAt(pair.name);
   const steps = [];
-  for (let skip = 0; !/unlink.*commit/.test(steps.at(-1)); skip++) {
-    const value = `value ${skip} 1`;
+  const killAt = async (where) => {
+    const value = `value ${steps.length} 1`;
     await pair.write(value);
     await settled();
-    arm({ skip });
+    arm(where);
     await expect(ask(verb, { container: pair.name, ...params })).rejects.toThrow();
     steps.push(disarm());
     try {
@@ -43,14 +48,21 @@ async function killAtEveryStepUnattended(pair, verb, params, check) {
       await check(value);
       expect(await startedAt(pair.name)).toBe(started);
     } catch (error) {
-      error.message = `Killed after "${steps.at(-1)}" (${skip}): ${error.message}`;
+      error.message = `Killed after "${steps.at(-1)}" (${steps.length}): ${error.message}`;
       throw error;
     }
+  };
+  while (!/(unlink|rename).*commit/.test(steps.at(-1))) await killAt({ skip: steps.length });
+  for (const match of [...named, 'unlink.*commit']) {
+    if (!steps.some((step) => new RegExp(match).test(step))) await killAt({ match });
+    expect(steps.join('\n')).toMatch(new RegExp(match));
   }
   await settled();
   expectNoLeftovers(dockerHost);
   return steps.join('\n');
 }
+
+const HALTING = ['suspendWhileWaiting', 'sendSignal 15', 'sendSignal 12', 'sendSignal 18'];
 
 test(
   'the watchdog ends a reload all old or all new, at any step',
@@ -59,27 +71,30 @@ test(
     const pair = await runPostgresPair('reloaded', ['--rm'], WRAPPED);
     await pair.write('saved');
     await rewindJson('snapshot', pair.name);
-    const steps = await killAtEveryStepUnattended(pair, 'restore', {}, async (old) => {
+    const named = [...HALTING, 'sendSignal 19', 'global .*gate', 'exchange data', 'gate .*global'];
+    await killAtEveryStepUnattended(pair, 'restore', {}, named, async (old) => {
       await expectOldOrNew(dockerHost, [pair], old, 'saved', false);
       if ((await valueOf(pair)) === old) return;
       await settled();
       await ask('undo', { container: pair.name });
       expect(await valueOf(pair)).toBe(old);
     });
-    expect(steps).toMatch(
-      /sendSignal 19[^]*suspendWhileWaiting[^]*sendSignal 12[^]*gate[^]*exchange data[^]*sendSignal 18/,
-    );
   },
 );
 
 test('and a snapshot that halts the server, at any step', { timeout: LIMIT_MS }, async () => {
   const pair = await runPostgresPair('halted', ['--rm'], { image: 'postgres:16' });
   const params = { name: 'base', force: true, standby: false };
-  const steps = await killAtEveryStepUnattended(pair, 'snapshot', params, async (value) => {
-    expect(await valueOf(pair)).toBe(value);
-    expect(storedValues(dockerHost, pair.name).length).toBeLessThan(2);
-  });
-  expect(steps).toMatch(/suspendWhileWaiting[^]*sendSignal 12[^]*clone last[^]*sendSignal 18/);
+  const steps = await killAtEveryStepUnattended(
+    pair,
+    'snapshot',
+    params,
+    [...HALTING, 'clone last'],
+    async (value) => {
+      expect(await valueOf(pair)).toBe(value);
+      expect(storedValues(dockerHost, pair.name).length).toBeLessThan(2);
+    },
+  );
   expect(steps).not.toMatch(/pause|stop/);
 });
 
@@ -103,6 +118,29 @@ test('a container that is started on half an exchange exits, and recovery starts
   expect(await valueOf(pair)).toBe('saved');
   await rewindJson('undo', 'half');
   expect(await valueOf(pair)).toBe('old 1');
+});
+
+test('half an exchange waits for a folder that was moved away meanwhile', async () => {
+  const folder = `${scratchFolder('bound')}/data`;
+  const pair = await runPostgresPair('bound', [], { args: ['-v', `${folder}:${PGDATA}`] });
+  await pair.write('saved');
+  await rewindJson('snapshot', 'bound');
+  await pair.write('old 1');
+  await settled();
+  arm({ match: 'exchange data', withWatchdog: true });
+  await expect(ask('restore', { container: 'bound' })).rejects.toThrow();
+  await docker('kill', 'bound');
+  renameSync(folder, `${folder}.moved`);
+  await rewindJson('list');
+  await expect(ask('recover')).rejects.toThrow('has been moved or replaced');
+
+  renameSync(`${folder}.moved`, folder);
+  await ask('recover');
+  expect(await valueOf(pair)).toBe('saved');
+  await rewindJson('undo', 'bound');
+  expect(await valueOf(pair)).toBe('old 1');
+  for (const { id } of await rewindJson('list', 'bound', '--all'))
+    await rewindJson('delete', 'bound', id);
 });
 
 test.each(['sendSignal 12', 'rename.*global .*gate'])(

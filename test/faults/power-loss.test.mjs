@@ -73,7 +73,7 @@ describe.each(['xfs', 'ext4'])('on %s', (type) => {
   });
 
   test('a reload that is cut off ends all old or all new, and nothing starts on a mixture', async () => {
-    const pair = await runPostgresPair('reloaded');
+    const pair = await runPostgresPair('reloaded', ['--stop-timeout', '0']);
     await pair.write('saved');
     await rewindJson('snapshot', 'reloaded');
     const steps = [
@@ -94,7 +94,6 @@ describe.each(['xfs', 'ext4'])('on %s', (type) => {
       arm({ ...step, before, withWatchdog: true });
       await expect(ask('restore', { container: 'reloaded' })).rejects.toThrow();
       await tripped();
-      await docker('kill', 'reloaded');
       await reboot();
 
       await docker('start', 'reloaded');

@@ -65,7 +65,6 @@ export class Quiescer {
       if (request.mode === 'stop' && (isTarget || writer.engine !== generic)) this.stop(writer);
       else if (writer.container.state === 'restarting') this.stop(writer, 'it keeps restarting');
     }
-    if (this.isNeeded) void context.watchdog.ensure();
   }
 
   get isNeeded(): boolean {

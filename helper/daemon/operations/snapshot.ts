@@ -37,6 +37,8 @@ export async function snapshot(
   using store = await context.openStore();
   using plan = await planStarted(context, store, operation, params);
   if (reflink === 'always') requireReflinks(plan.mounts);
+  // It starts while the first copy is made.
+  if (writersOf(plan).length > 0) void context.watchdog.ensure();
   const notices = await noticesOf(plan);
   const drafts = await draftManifests(
     context,

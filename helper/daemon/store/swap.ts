@@ -1,6 +1,7 @@
 import { basename, dirname } from 'node:path';
 import * as z from 'zod/mini';
 import { exchange } from '../../../native';
+import { RewindError } from '../../protocol';
 import { ResourceStack } from '../util/resource-stack';
 import { Directory, ifPresent } from './directory';
 import {
@@ -59,6 +60,10 @@ export async function inodeAt(hostPath: string): Promise<string | undefined> {
   return live && String((await live.stat()).ino);
 }
 
+/** A volume that is no longer there was deleted, with its data. A folder may be elsewhere. */
+const mayHaveMoved = ({ volume, hostPath }: Swap): boolean =>
+  volume === undefined || !`${hostPath}/`.includes(`/${volume}/_data/`);
+
 /** Compares inode numbers with those in the journal, so it is right after a crash at any moment. */
 export async function readSwap(store: Store, swap: Swap): Promise<SwapState> {
   using holder = await ifPresent(openHolder(store, swap));
@@ -70,12 +75,14 @@ export async function readSwap(store: Store, swap: Swap): Promise<SwapState> {
     const tree = String(swap.index);
     const movable = kept && live === swap.oldInode;
     const liveTree = (await heldSide(holder, tree, swap.inPlace)) === 'old' ? 'new' : 'old';
-    const isHalfDone = movable && (await isHalfExchanged(holder, tree));
+    const isHalfDone = (movable || mayHaveMoved(swap)) && (await isHalfExchanged(holder, tree));
     return { liveTree, movable, kept, changedAt, isHalfDone };
   }
+  // With both out of sight, as on a disk that is not mounted, it could have got anywhere.
+  const isHalfDone = swap.inPlace !== undefined && live === undefined && mayHaveMoved(swap);
   const isNew = held ? String(held.ino) === swap.oldInode : live === swap.newInode;
   const movable = kept && live === (isNew ? swap.newInode : swap.oldInode);
-  return { liveTree: isNew ? 'new' : 'old', movable, kept, changedAt, isHalfDone: false };
+  return { liveTree: isNew ? 'new' : 'old', movable, kept, changedAt, isHalfDone };
 }
 
 /** The same state, as an exchange of the two directories would have left it. */
@@ -92,7 +99,14 @@ export async function exchangeInPlace(
   whenClosed?: () => Promise<void>,
 ): Promise<void> {
   if (!swap.inPlace) throw new Error(`${swap.hostPath} is not to be exchanged in place`);
-  using live = await Directory.open(swap.hostPath);
+  using live = await ifPresent(Directory.open(swap.hostPath));
+  if (!live || String((await live.stat()).ino) !== swap.oldInode) {
+    throw new RewindError(
+      'containerChanged',
+      `A restore of ${swap.owner} was under way in ${swap.hostPath}, and that folder has been moved or replaced.`,
+      `Put it back, and run any Rewind command. Only if it is gone for good, remove its entry from ${store.journal.path}.`,
+    );
+  }
   using holder = await openHolder(store, swap);
   await exchangeEntries({ live, holder, tree: String(swap.index) }, swap.inPlace, whenClosed);
 }

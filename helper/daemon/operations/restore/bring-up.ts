@@ -79,6 +79,8 @@ export class BringUp {
     const reloading = new Reloading(exchange, this.approach.reloads);
     const whole = exchange.transaction.intent.swaps.filter(({ inPlace }) => !inPlace);
     const restarting = new Restarting(exchange, this.restarted, whole, request.readyLimitMs);
+    // A halt that turns out to be needless costs little, and a stop does not.
+    if (this.restarted.length > 0) await journalled;
     try {
       await exchangeBy([reloading, restarting], journalled);
     } catch (error) {
