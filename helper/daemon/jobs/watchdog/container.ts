@@ -2,7 +2,6 @@
 import { once } from 'node:events';
 import { readFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
-import type { Duplex } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import type { ContainerCreateOptions } from 'dockerode';
 import { INTERNAL_LABEL } from '../../../protocol';
@@ -55,10 +54,7 @@ export async function startWatchdogContainer(
   try {
     await docker.request('copy the helper', () => container.putArchive(archive, { path: '/' }));
     const attaching = { hijack: true, stream: true, stdin: true, stderr: true };
-    const stream = await docker.request(
-      'attach to a container',
-      () => container.attach(attaching) as Promise<Duplex>,
-    );
+    const stream = await docker.request('attach to a container', () => container.attach(attaching));
     const ended = once(stream.resume(), 'close').catch(() => undefined);
     await docker.request('start a container', (abortSignal) => container.start({ abortSignal }));
     return { ended, dismiss };
