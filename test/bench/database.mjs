@@ -10,7 +10,7 @@ import * as baselines from './baselines.mjs';
 import { DATASETS, loadVolume, pgbench } from './datasets.mjs';
 import { Samples } from './measure.mjs';
 import { idleMemory } from './memory.mjs';
-import * as peers from './peers.mjs';
+import { benchPeers } from './peers.mjs';
 import { runSubject } from './subject.mjs';
 
 const BACK_TO_BACK = 50;
@@ -19,6 +19,9 @@ export async function benchDatabase(dockerHost, key, { runs, slowRuns, native })
   const { type, path } = dockerHost.filesystem;
   const live = await loadVolume(dockerHost, key, 'data');
   const scratch = `${path}/scratch`;
+  const original = `${path}/original`;
+  const hasPeers = type === 'xfs' && ['25mb', '1gb', '10gb'].includes(key);
+  if (hasPeers) await run('cp', ['-a', '--reflink=always', live, original]);
   await rewindJson('list');
   // One open connection, as the editor has.
   const helper = await connectHelper();
@@ -93,21 +96,19 @@ export async function benchDatabase(dockerHost, key, { runs, slowRuns, native })
     await refillAfterTouching(samples, dockerHost, subject, { call, rest });
     await restoreAnother(samples, subject, runs, { call, rest });
   }
-  if (!isHuge) samples.add('idle memory, MB', await idleMemory());
+  if (hasPeers) {
+    const turns = { runs, slowRuns: { '25mb': runs, '1gb': slowRuns, '10gb': 1 }[key] };
+    await benchPeers(samples, { key, original, ...turns, rest, restore });
+  }
+  if (type === 'xfs' && !isHuge) samples.add('idle memory, MB', await idleMemory());
   await forget();
 
   if (key === '1gb' && type === 'xfs') {
     await baselines.stopAndTar(samples, subject, scratch);
     await baselines.dump(samples, subject);
   }
-  const hasPeers = type === 'xfs' && ['25mb', '1gb', '10gb'].includes(key);
-  const peerRuns = { '25mb': runs, '1gb': slowRuns, '10gb': 1 }[key];
-  if (hasPeers) await peers.template(samples, subject, peerRuns);
-  await subject.container.stop({ t: 300 });
-  await subject.container.remove();
-  if (hasPeers) await peers.testcontainers(samples, live, peerRuns);
+  await subject.container.remove({ force: true });
   await docker('volume', 'rm', 'data');
-  if (hasPeers) await peers.postgres18(samples, key, runs, { call, rest, forget });
   helper.close();
   return [samples];
 }

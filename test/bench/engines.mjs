@@ -20,7 +20,7 @@ const SERVERS = [
 ];
 const ROWS = 1000;
 
-export async function benchEngines(dockerHost, { runs }) {
+export async function benchEngines(dockerHost, { runs, slowRuns }) {
   const { type } = dockerHost.filesystem;
   await rewindJson('list');
   const helper = await connectHelper();
@@ -39,20 +39,29 @@ export async function benchEngines(dockerHost, { runs }) {
     const writer = await database.writer();
     for (let n = 1; n <= ROWS; n++) await writer.write(n);
     await writer.end();
-    await helper.call('snapshot', { container: name });
+    const call = (verb, params) => helper.call(verb, { container: name, ...params });
     const expectRows = async () => assert.equal((await database.numbers()).length, ROWS);
+    const restore = async (label) => {
+      await database.wreck();
+      await helperIdle();
+      await samples.time(label, async () => {
+        const result = await call('restore', { restart: true });
+        return expectRows().then(() => result);
+      });
+    };
+    await call('snapshot');
     for (let round = 0; round < runs; round++) {
+      await restore('restore');
       await helperIdle();
       await samples.time('floor', async () => {
         await containerNamed(name).restart({ t: 60 });
         await until(name, () => expectRows().then(() => true), { everyMs: 4 });
       });
-      await database.wreck();
-      await samples.time('restore', async () => {
-        const result = await helper.call('restore', { container: name, restart: true });
-        return expectRows().then(() => result);
-      });
+      await restore('restore, first of a server');
     }
+    // The difference is what crash recovery costs.
+    await call('snapshot', { mode: 'stop' });
+    for (let round = 0; round < slowRuns; round++) await restore('restore, --mode stop');
     await containerNamed(name).remove({ force: true });
     results.push(samples);
   }

@@ -41,7 +41,7 @@ export class Samples {
         ([phase, ms]) => `${phase} ${round(median(ms))}`,
       );
       console.log(
-        `  ${name.padEnd(30)}${round(median(values)).padStart(7)}  (${spread})  ${phases.join(', ')}`,
+        `  ${name.padEnd(34)}${round(median(values)).padStart(7)}  (${spread})  ${phases.join(', ')}`,
       );
     }
   }

@@ -31,11 +31,12 @@ export function subjectAt(port) {
 
 export async function runSubject(options = {}) {
   const { image = 'postgres:15', volume = 'data:/var/lib/postgresql/data', command = [] } = options;
+  const { name = 'db', port = 5432 } = options;
   await docker(
-    ...['run', '-d', '--name', 'db', '-p', '127.0.0.1:5432:5432', '-v', volume],
+    ...['run', '-d', '--name', name, '-p', `127.0.0.1:${port}:5432`, '-v', volume],
     ...['-e', `POSTGRES_PASSWORD=${PASSWORD}`, '-e', 'POSTGRES_DB=app', image, ...command],
   );
-  const subject = { ...subjectAt(5432), name: 'db', container: containerNamed('db') };
+  const subject = { ...subjectAt(port), name, container: containerNamed(name) };
   await subject.ready();
   return subject;
 }

@@ -22,7 +22,7 @@ const TARGETS = [
   [
     'Restore ÷ fastest peer',
     SIZES,
-    (of) => of('restore') / Math.min(...PEERS.map((peer) => of(peer))),
+    (of) => Math.max(...PEERS.map((peer) => of(`restore, beside ${peer}`) / of(`${peer} restore`))),
     '≤',
     0.75,
   ],

@@ -5,6 +5,7 @@ import { isDiskFull, requireRoom, sumNeeds } from '../catalog/space';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { inProjectWarnings } from '../discovery/dockerignore';
+import { askAhead } from '../jobs/standby/ask-ahead';
 import { refillLater } from '../jobs/standby/refill';
 import { priorStateOf } from '../lifecycle/containers';
 import { Quiescer, writersOf } from '../lifecycle/quiesce';
@@ -97,6 +98,7 @@ export async function snapshot(
     // What a tool saves on its own is seldom what the user restores next.
     if (!automatic) await markRecent(store, manifest);
     refillLater(context, target, params.standby, automatic ? undefined : manifest.id);
+    if (params.standby !== false && !automatic) askAhead(context, target);
   }
   await quiesced.awaitHealthy();
   const { id = '', name = '', createdAt = '' } = manifests[0] ?? {};
