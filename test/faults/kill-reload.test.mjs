@@ -1,13 +1,13 @@
 // The helper dies while a server is suspended, and no client is there to start another.
 import { readdirSync, readFileSync, renameSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { startedAt, stateOf } from '../lab/containers.mjs';
+import { inspect, startedAt, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
-import { run, until } from '../../scripts/shell.mjs';
+import { run, sh, until } from '../../scripts/shell.mjs';
 import { expectOldOrNew } from './every-step.mjs';
 import {
   arm,
@@ -164,6 +164,44 @@ test.each(['sendSignal 12', 'rename.*global .*gate'])(
     expect(await valueOf(pair)).toBe('old');
   },
 );
+
+test('a server that has begun crash recovery by then is restarted instead', async () => {
+  const pair = await runPostgresPair('crashed');
+  await pair.write('saved');
+  await rewindJson('snapshot', 'crashed');
+  await pair.write('old');
+  await pair.db.query('CREATE TABLE wide AS SELECT generate_series(1, 300000)');
+  await settled();
+  const pidOf = async (title) =>
+    Number(
+      new RegExp(`^(\\d+) +postgres: ${title}`, 'm').exec(
+        await docker('top', 'crashed', '-o', 'pid,args'),
+      )?.[1],
+    );
+  const postmaster = (await inspect('crashed')).State.Pid;
+  const startupNow = () =>
+    readFileSync(`/proc/${postmaster}/task/${postmaster}/children`, 'utf8')
+      .match(/\d+/g)
+      ?.find((pid) => readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes('startup'));
+  let startup;
+  const restoring = holdingAt(
+    'rename.*intent',
+    () => rewindJson('restore', 'crashed'),
+    async () => {
+      process.kill(await pidOf('walwriter'), 'SIGKILL');
+      startup = Number(await until('crash recovery', startupNow, { everyMs: 1 }));
+      process.kill(startup, 'SIGSTOP');
+    },
+  );
+  await until('the reload to give up', async () =>
+    (await sh('docker logs crashed 2>&1')).includes('SIGHUP'),
+  );
+  process.kill(startup, 'SIGCONT');
+  expect((await restoring).restartReason).toContain('recovering from a crash');
+  expect(await valueOf(pair)).toBe('saved');
+  await rewindJson('undo', 'crashed');
+  expect(await valueOf(pair)).toBe('old');
+});
 
 test('an entry that cannot be exchanged puts the others back', async () => {
   const pair = await runPostgresPair('stuck');

@@ -5,7 +5,7 @@ import { composeProject } from '../lab/compose.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { runDatabase } from '../lab/databases.mjs';
 import { freshPort, PASSWORD, postgresAt, runPostgres } from '../lab/postgres.mjs';
-import { rewind, rewindJson } from '../lab/product.mjs';
+import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { attempt, ROOT, until } from '../../scripts/shell.mjs';
 import { hostPort, runOnAnyPort } from './support.mjs';
@@ -71,6 +71,36 @@ test('those that share its network are left alone by a reload, and rejoin it aft
   expect(await rewindJson('snapshot', 'owner', '--mode', 'stop')).toMatchObject({ touched });
   for (const name of ['app', 'nested', 'once']) expect(await reachesPostgres(name)).toBe(true);
   expect(await stateOf('resting')).toBe('exited');
+});
+
+test('one that shares its data as well as its network outlives a stop and a rollback', async () => {
+  const db = await runPostgres('hub', { bridge: true });
+  await join('sidecar', 'hub', 'postgres:15', '--rm', '-v', 'hub-data:/shared');
+  const poison = (text) =>
+    docker('exec', 'hub', 'sh', '-c', `echo ${text} >$PGDATA/postgresql.auto.conf`);
+  await rewindJson('snapshot', 'hub', 'stopped', '--mode', 'stop');
+  expect([await stateOf('sidecar'), await reachesPostgres('sidecar')]).toEqual(['running', true]);
+
+  await poison('no_such_setting=1');
+  await rewindJson('snapshot', 'hub', 'poisoned');
+  await poison('');
+  await db.query('CREATE TABLE t AS SELECT 1 AS n');
+  expect((await rewindError('restore', 'hub', 'poisoned')).message).toContain('data is back');
+  expect([await db.column('TABLE t'), await reachesPostgres('sidecar')]).toEqual([[1], true]);
+});
+
+test('a paused one that cannot be stopped safely stays paused, and is named', async () => {
+  await runPostgres('base', { bridge: true });
+  await docker('run', '-d', '--name', 'locked', '--network=container:base', 'redis:7.0');
+  await until('Redis', () =>
+    docker('exec', 'locked', 'redis-cli', 'CONFIG', 'SET', 'requirepass', 'unknown'),
+  );
+  await rewindJson('snapshot', 'base');
+  expect((await rewindError('restore', 'base', '--restart')).message).toContain('Stopping locked');
+  await docker('pause', 'locked');
+  const { warnings } = await rewindJson('restore', 'base', '--restart');
+  expect(warnings).toEqual([expect.stringContaining('locked shares the network of base')]);
+  expect(await stateOf('locked')).toBe('paused');
 });
 
 test('a restart that would end the client’s own container is refused beforehand', async () => {

@@ -23,7 +23,8 @@ import {
   findDependants,
   rejoinNetworks,
   reportPorts,
-  requireHarmless,
+  requireCallerSpared,
+  requireStoppable,
   type Dependant,
 } from './side-effects';
 import { requireUndisturbed } from './undisturbed';
@@ -308,15 +309,18 @@ export class Quiescer {
     const all = [...this.stopped].map(([{ container }, reason]) => ({ container, reason }));
     const ids = all.map(({ container }) => container.id);
     const cutOff = await findDependants(context.docker, ids);
-    this.dependants = cutOff.filter(({ container }) => !ids.includes(container.id));
-    // One that is frozen could not answer. It is asked when its turn to restart has come.
-    const frozen = this.writers.filter((each) => this.freezer.isFrozen(each));
-    const dependants = this.dependants.map((each) =>
-      frozen.some(({ container }) => container.id === each.container.id)
-        ? { ...each, container: { ...each.container, state: 'paused' as const } }
-        : each,
+    const writerOf = ({ container: { id } }: Dependant): AttachedContainer | undefined =>
+      this.writers.find(({ container }) => container.id === id);
+    // A writer is frozen by now, which is not the state to put it back in.
+    this.dependants = cutOff
+      .filter(({ container }) => !ids.includes(container.id))
+      .map((each) => ({ ...each, container: writerOf(each)?.container ?? each.container }));
+    requireCallerSpared(all, this.dependants, this.request.caller);
+    // Nor could it answer. It is asked when its turn to restart has come.
+    await requireStoppable(
+      context,
+      this.dependants.filter((each) => !writerOf(each)),
     );
-    await requireHarmless(context, all, dependants, this.request.caller);
     await mapSettled(toStop, (writer) =>
       this.freezer.thaw(writer).then(() => requireSafeStop(context.docker, writer)),
     );

@@ -1,18 +1,29 @@
 // The strategy that works for any container: whole trees are exchanged, and it is restarted.
 import type { AttachedContainer } from '../discovery/attached-containers';
+import type { Container } from '../docker/containers';
 import { start, unpause } from '../docker/control';
 import { generic } from '../engines/generic';
 import type { Transaction } from '../store/journal';
 import { exchangeAll, type Swap } from '../store/swap';
 import { mapSettled } from '../util/map-settled';
-import { isUp, priorStateOf } from './containers';
-import { inNetworkOrder } from './network-order';
-import { awaitReady } from './readiness';
+import { isUp, priorStateOf, restorePriorStates } from './containers';
+import { inNetworkOrder, networkOwnerOf } from './network-order';
+import { awaitReady, type Outcome } from './readiness';
 import { requireSafeStop } from './safe-stop';
 import { shutDown, stopWrappedServers } from './shut-down';
 import type { ExchangeContext, Strategy } from './strategy';
 
 const isDatabase = ({ engine }: AttachedContainer): boolean => engine !== generic;
+
+/** A database has exited, and those that share its network were left as they are. */
+export class NetworkGone extends Error {
+  constructor(
+    readonly container: Container,
+    readonly outcome: Outcome,
+  ) {
+    super(`${container.name} has exited`);
+  }
+}
 
 /**
  * A running container keeps the directory that it started with, so each shuts down cleanly into the
@@ -70,8 +81,10 @@ export class Restarting implements Strategy {
     if (this.up.length === 0) return;
     operation?.enter('restarting');
     this.since = Date.now();
+    await this.startNetworkOwners();
     const started: AttachedContainer[] = [];
     for (const group of inNetworkOrder(this.up)) {
+      await this.requireNetworks(group, started);
       started.push(...group);
       const restarted = group.filter((attached) => this.restarted.includes(attached));
       const stopped = group.filter((attached) => !restarted.includes(attached));
@@ -85,8 +98,37 @@ export class Restarting implements Strategy {
     }
   }
 
-  private async awaitReady(attached: AttachedContainer): Promise<void> {
-    await awaitReady(this.exchangeContext.context.docker, attached, { limitMs: this.limitMs });
+  /** One may have exited on restored data. Without it the others cannot start, or if --rm are removed. */
+  private async startNetworkOwners(): Promise<void> {
+    const { context, transaction } = this.exchangeContext;
+    const containers = this.up.map(({ container }) => container);
+    const owners = transaction.intent.containers.filter(
+      ({ id }) =>
+        containers.some(({ networkOf }) => networkOf === id) &&
+        !containers.some((each) => each.id === id),
+    );
+    await restorePriorStates(
+      context.docker,
+      owners.map((prior) => ({ ...prior, paused: false })),
+    );
+  }
+
+  private async requireNetworks(
+    group: AttachedContainer[],
+    started: AttachedContainer[],
+  ): Promise<void> {
+    const owners = started.filter((owner) =>
+      group.some(({ container }) => networkOwnerOf(container, [owner.container])),
+    );
+    await mapSettled(owners.filter(isDatabase), async (owner) => {
+      const outcome = await this.awaitReady(owner);
+      if (outcome.state === 'exited' || outcome.state === 'removed')
+        throw new NetworkGone(owner.container, outcome);
+    });
+  }
+
+  private awaitReady(attached: AttachedContainer): Promise<Outcome> {
+    return awaitReady(this.exchangeContext.context.docker, attached, { limitMs: this.limitMs });
   }
 
   private async startAgain(attached: AttachedContainer): Promise<void> {

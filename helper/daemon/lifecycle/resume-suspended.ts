@@ -1,39 +1,47 @@
 // Recovery for the containers whose processes a transaction has signalled.
 import { examine } from '../discovery/examine';
 import { serversIn } from '../discovery/observe';
+import { ownerOf } from '../discovery/owner';
 import { inspectContainer, type Container } from '../docker/containers';
 import { resumeAll } from '../processes/freeze';
 import { lookInside } from '../processes/look';
 import { spendReserveIfFull } from '../store/reserve';
-import { asWholeSwap, exchangeInPlace, readSwap } from '../store/swap';
+import { asWholeSwap, exchangeInPlace, readSwap, type Swap } from '../store/swap';
 import { mapSettled } from '../util/map-settled';
 import type { ExchangeContext } from './strategy';
 
-/** Afterwards each tree is all old or all new, and no process is suspended. */
+/** Unless it throws, afterwards each tree is all old or all new, and no process is suspended. */
 export async function resumeSuspended(exchange: ExchangeContext): Promise<void> {
-  const { context, store, transaction } = exchange;
+  const { context, transaction } = exchange;
   const { swaps, containers } = transaction.intent;
-  for (const swap of swaps.filter(({ inPlace }) => inPlace)) {
-    if (!(await readSwap(store, swap)).isHalfDone) continue;
-    await spendReserveIfFull(store);
-    await exchangeInPlace(store, swap).catch(async (error: unknown) => {
-      if ((await readSwap(store, swap)).isHalfDone) throw error;
-      context.log(`The exchange of ${swap.hostPath} was taken back`, error);
-    });
-  }
+  const inPlace = swaps.filter((swap) => swap.inPlace);
+  const outcomes = await Promise.allSettled(inPlace.map((swap) => finishExchange(exchange, swap)));
+  const stuck = inPlace.filter((_, index) => outcomes[index]?.status === 'rejected');
   const priors = await mapSettled(containers, async (prior) => {
     const container = prior.signalled
       ? await inspectContainer(context.docker, prior.id)
       : undefined;
     if (!container) return prior;
     const isSameRun = container.state !== 'stopped' && container.startedAt === prior.startedAt;
-    if (isSameRun) await resumeIn(exchange, container);
+    // Without its gate it would exit, and take a --rm container with it. The others need not wait.
+    const isStuck = stuck.some(({ owner }) => owner === ownerOf(container).owner);
+    if (isSameRun && !isStuck) await resumeIn(exchange, container);
     // It may have ended for want of its gate, and is then started again.
     const isToStart = !isSameRun && swaps.length > 0 && transaction.stage !== 'commit';
     return isToStart && !prior.stopping ? { ...prior, stopping: true } : prior;
   });
   if (priors.some((prior) => !containers.includes(prior)))
     await transaction.amend({ containers: priors });
+  for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+}
+
+async function finishExchange({ context, store }: ExchangeContext, swap: Swap): Promise<void> {
+  if (!(await readSwap(store, swap)).isHalfDone) return;
+  await spendReserveIfFull(store);
+  await exchangeInPlace(store, swap).catch(async (error: unknown) => {
+    if ((await readSwap(store, swap)).isHalfDone) throw error;
+    context.log(`The exchange of ${swap.hostPath} was taken back`, error);
+  });
 }
 
 async function resumeIn({ context }: ExchangeContext, container: Container): Promise<void> {

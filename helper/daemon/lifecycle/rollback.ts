@@ -12,7 +12,7 @@ import { syncTreeSets } from '../store/tree-set';
 import { mapSettled } from '../util/map-settled';
 import { isUp } from './containers';
 import { awaitReady, isAnswering } from './readiness';
-import { Restarting } from './restart';
+import { NetworkGone, Restarting } from './restart';
 import { giveUpReloading, resumeSuspended } from './resume-suspended';
 import { StopRefused } from './safe-stop';
 import { exchangeBy, type ExchangeContext } from './strategy';
@@ -50,11 +50,10 @@ export async function resumeRestore(
       swaps.map(({ owner }) => owner),
     );
   } else if (placed.some(({ liveTree }) => liveTree === 'new')) {
-    const hasReloaded = placed.some(({ swap, liveTree }) => swap.inPlace && liveTree === 'new');
     try {
       await bringTo(exchange, 'new');
     } catch (error) {
-      if (error instanceof StopRefused && (await backOut(exchange, hasReloaded))) return;
+      if (error instanceof StopRefused && (await backOut(exchange))) return;
       throw error;
     }
     await syncTreeSets(store, transaction.intent.bundles);
@@ -66,7 +65,7 @@ export async function resumeRestore(
  * For a restore that exchanged trees, and whose servers still run on the old ones and may no longer
  * be stopped: puts those back under them. False if anything may have run on the new trees.
  */
-async function backOut(exchange: ExchangeContext, hasReloaded: boolean): Promise<boolean> {
+async function backOut(exchange: ExchangeContext): Promise<boolean> {
   const exchanged = (await readAll(exchange)).filter(({ liveTree }) => liveTree === 'new');
   const firstExchange = Math.min(...exchanged.map(({ changedAt }) => changedAt));
   const isUnused = async (): Promise<boolean> =>
@@ -74,8 +73,8 @@ async function backOut(exchange: ExchangeContext, hasReloaded: boolean): Promise
       ({ container }) => Date.parse(container.startedAt) < firstExchange,
     );
   const { store, transaction } = exchange;
-  if (transaction.stage !== 'intent' || hasReloaded) return false;
-  if (exchanged.some(({ movable }) => !movable)) return false;
+  if (transaction.stage !== 'intent' || exchanged.some(({ movable }) => !movable)) return false;
+  if (exchanged.some(({ swap }) => swap.inPlace ?? swap.reloaded)) return false;
   if (!(await isUnused())) return false;
   const swaps = exchanged.map(({ swap }) => swap);
   await exchangeAll(store, swaps);
@@ -149,7 +148,10 @@ async function bringTo(exchange: ExchangeContext, liveTree: LiveTree): Promise<v
   );
   await exchangeBy([
     new Restarting({ ...exchange, operation: undefined }, attachedContainers, pending),
-  ]);
+  ]).catch((error: unknown) => {
+    // The trees are where they should be. A database that does not start must not hold up the end.
+    if (!(error instanceof NetworkGone)) throw error;
+  });
 }
 
 /**

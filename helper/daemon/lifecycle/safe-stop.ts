@@ -45,6 +45,13 @@ export async function requireSafeStop(
   { dryRun = false } = {},
 ): Promise<void> {
   const { container, engine } = attached;
+  // Podman's removal of the stopped container races with the start that follows.
+  if (container.autoRemove && (await docker.info()).isPodman) {
+    throw new StopRefused(container.name, {
+      reason: 'it was run with --rm, and Podman can delete such a container when it restarts it',
+      hint: 'Run it without --rm, under the same name, and try again: its snapshots stay.',
+    });
+  }
   const inside = await lookInside(docker, container);
   if (inside === 'stopped' || (inside === 'hidden' && engine === generic)) return;
   if (inside === 'hidden') {

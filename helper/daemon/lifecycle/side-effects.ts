@@ -5,7 +5,7 @@ import type { Operation } from '../context/operation';
 import { examineBystander } from '../discovery/attached-containers';
 import type { Docker } from '../docker/client';
 import { inspectContainer, listContainers, type Container } from '../docker/containers';
-import { pause, start, unpause } from '../docker/control';
+import { ignoringDockerFailure, pause, start, unpause } from '../docker/control';
 import { generic } from '../engines/generic';
 import { mapSettled } from '../util/map-settled';
 import { inNetworkOrder, networkOwnerOf, networkOwnersOf } from './network-order';
@@ -33,13 +33,12 @@ export async function findDependants(docker: Docker, ids: string[]): Promise<Dep
   return found.flat();
 }
 
-/** Refuses a restart that would end the client, or stop a dependant that could lose data by it. */
-export async function requireHarmless(
-  context: Context,
+/** Refuses a restart that would end the client. */
+export function requireCallerSpared(
   restarted: { container: Container; reason?: string }[],
   dependants: Dependant[],
   caller?: string,
-): Promise<void> {
+): void {
   const own = [...restarted, ...dependants].find(({ container }) => container.id === caller);
   if (own) {
     const owners = networkOwnersOf(
@@ -58,6 +57,10 @@ export async function requireHarmless(
       'Run it from outside that container, such as in a terminal on the host.',
     );
   }
+}
+
+/** Refuses a restart after which one of these would have to be stopped, and could lose data by it. */
+export async function requireStoppable(context: Context, dependants: Dependant[]): Promise<void> {
   await mapSettled(dependants, async ({ container }) => {
     if (container.state !== 'running') return;
     const examined = await examineBystander(context, container);
@@ -98,15 +101,18 @@ async function rejoin(
   // One that has exited with an error has most likely missed its database.
   if (container.state === 'stopped' && container.exitCode === 0) return;
   const examined = await examineBystander(context, container);
-  if (container.state === 'stopped') await start(docker, container);
-  else {
-    if (container.state === 'paused') await unpause(docker, container);
-    await requireSafeStop(docker, examined);
-    await shutDown(docker, examined, 'restart', operation);
+  if (container.state === 'paused') await unpause(docker, container);
+  try {
+    if (container.state === 'stopped') await start(docker, container);
+    else {
+      await requireSafeStop(docker, examined);
+      await shutDown(docker, examined, 'restart', operation);
+    }
+    operation?.touch(container, 'restarted', { networkOf: owner.name });
+    if (examined.engine !== generic) await awaitReady(docker, examined);
+  } finally {
+    if (before.state === 'paused') await ignoringDockerFailure(pause(docker, container));
   }
-  operation?.touch(container, 'restarted', { networkOf: owner.name });
-  if (examined.engine !== generic) await awaitReady(docker, examined);
-  if (before.state === 'paused') await pause(docker, container);
 }
 
 export const changedPorts = (

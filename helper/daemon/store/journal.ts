@@ -11,7 +11,7 @@ import { retire } from './trash';
 import { removeTreeSet, treeSetSchema } from './tree-set';
 
 /**
- * For an entry with `signalled` or `inPlace`. An earlier release would drop those fields, and then
+ * For an entry with `signalled`, `inPlace` or `reloaded`. An earlier release would drop those fields, and then
  * leave a server suspended or take half an exchange for none. It refuses this format instead.
  */
 const IN_PLACE_FORMAT = 2;
@@ -111,7 +111,7 @@ export class Transaction implements Disposable {
     const intent = { ...this.intent, ...changes };
     const isInPlace =
       intent.containers.some(({ signalled }) => signalled) ||
-      intent.swaps.some(({ inPlace }) => inPlace);
+      intent.swaps.some(({ inPlace, reloaded }) => inPlace ?? reloaded);
     const format = isInPlace ? IN_PLACE_FORMAT : FORMAT;
     await this.store.journal.replace(this.file, toJson({ ...intent, format }));
     await this.store.journal.sync();

@@ -30,6 +30,8 @@ export const swapSchema = z.object({
   newInode: z.string(),
   /** Set where the two directories stay, and their entries are exchanged. */
   inPlace: z.optional(inPlaceSchema),
+  /** Was `inPlace`: a server has run on the new tree without a restart of its container. */
+  reloaded: z.optional(z.boolean()),
 });
 
 /** The exchange of the live directory at `hostPath` with one tree of a tree set. */
@@ -89,7 +91,7 @@ export async function readSwap(store: Store, swap: Swap): Promise<SwapState> {
 export async function asWholeSwap(store: Store, swap: Swap): Promise<Swap> {
   const { inPlace, ...whole } = swap;
   if (!inPlace || (await readSwap(store, swap)).liveTree === 'old') return whole;
-  return { ...whole, oldInode: swap.newInode, newInode: swap.oldInode };
+  return { ...whole, oldInode: swap.newInode, newInode: swap.oldInode, reloaded: true };
 }
 
 /** Makes the new entries of a swap that is `inPlace` live: see `exchangeEntries`. */

@@ -25,6 +25,9 @@ const CLEAN_EXITS = [0, 1 << 8];
 const workersOf = (server: Server): Process[] =>
   childrenOf(server, 'worker', 'walWriter', 'sender');
 
+const isRecovering = (server: Server): boolean =>
+  childrenOf(server, 'startup', 'receiver').length > 0;
+
 export const majorOf = async ({ files, dataPath }: Running): Promise<number> =>
   Number(await files.read(`${dataPath}/PG_VERSION`));
 
@@ -39,6 +42,7 @@ export async function halt(database: Running): Promise<Halted> {
     if (!(await control.suspendWhileWaiting(process, SUSPEND_LIMIT_MS)))
       return { objection: 'its server could not be suspended' };
     const server = { process, inside: await control.lookAgain() };
+    if (isRecovering(server)) return { objection: 'it is recovering from a crash' };
     const statuses = await endWorkers(server, control, patienceMs);
     if (statuses.some((status) => status !== undefined && !CLEAN_EXITS.includes(status)))
       return { objection: 'one of its processes has crashed' };
@@ -56,7 +60,8 @@ export async function halt(database: Running): Promise<Halted> {
 export async function finishHalt(database: Running): Promise<Halted> {
   const { inside, process } = database.server;
   // The checkpointer is told only after the last worker has gone.
-  if (!inside.control || !process.isSuspended || workersOf(database.server).length > 0)
+  const isServing = workersOf(database.server).length > 0 || isRecovering(database.server);
+  if (!inside.control || !process.isSuspended || isServing)
     return { objection: 'its shutdown had not begun' };
   return shutDownData(database, inside.control, await majorOf(database));
 }

@@ -9,7 +9,12 @@ import { isUp } from '../../lifecycle/containers';
 import { withoutWatchdog } from '../../lifecycle/in-place';
 import { networkOwnersOf } from '../../lifecycle/network-order';
 import { planReload, type Reload } from '../../lifecycle/reloadable';
-import { findDependants, requireHarmless, type Dependant } from '../../lifecycle/side-effects';
+import {
+  findDependants,
+  requireCallerSpared,
+  requireStoppable,
+  type Dependant,
+} from '../../lifecycle/side-effects';
 import type { Store } from '../../store/store';
 import type { TreeSet } from '../../store/tree-set';
 import { mapSettled } from '../../util/map-settled';
@@ -107,18 +112,16 @@ async function complete(
   const dependants = cutOff.filter(({ container }) =>
     restarts.every(({ attached }) => attached.container.id !== container.id),
   );
-  await requireRestartable(
-    context,
+  requireRestartable(
     choices.flatMap(({ target, manifest }) => mountsOf(target, manifest)),
-    restarts.map(({ attached }) => attached),
     plans.map(({ attached }) => attached),
   );
-  await requireHarmless(
-    context,
+  requireCallerSpared(
     restarts.map(({ attached: { container }, reason }) => ({ container, reason })),
     dependants,
     caller,
   );
+  await requireStoppable(context, dependants);
   return { reloads, restarts, dependants };
 }
 

@@ -6,7 +6,7 @@ import { generic } from '../../engines/generic';
 import { awaitReady } from '../../lifecycle/readiness';
 import { CannotReload, Reloading } from '../../lifecycle/reload';
 import type { Reload } from '../../lifecycle/reloadable';
-import { Restarting } from '../../lifecycle/restart';
+import { NetworkGone, Restarting } from '../../lifecycle/restart';
 import { giveUpReloading } from '../../lifecycle/resume-suspended';
 import { hasExchanged, rollBack } from '../../lifecycle/rollback';
 import { rejoinNetworks, reportPorts } from '../../lifecycle/side-effects';
@@ -84,6 +84,15 @@ export class BringUp {
     try {
       await exchangeBy([reloading, restarting], journalled);
     } catch (error) {
+      if (error instanceof NetworkGone) {
+        const { container, outcome } = error;
+        throw await notAnswering(
+          exchange.context.docker,
+          container,
+          outcome,
+          restarting.since ?? this.since,
+        );
+      }
       if (!(error instanceof CannotReload)) throw error;
       const failed = { attached: error.reload.attached, reason: error.objection };
       await mapSettled(this.approach.reloads, ({ attached }) =>

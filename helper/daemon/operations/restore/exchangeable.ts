@@ -30,22 +30,8 @@ export async function requireExchangeable(
   }
 }
 
-/** Whether those of `up` that are `restarted` would live through that, and see the new trees. */
-export async function requireRestartable(
-  context: Context,
-  mounts: DataMount[],
-  restarted: AttachedContainer[],
-  up: AttachedContainer[],
-): Promise<void> {
-  const autoRemoved = restarted.find(({ container }) => container.autoRemove);
-  // Podman's removal of the stopped container races with the start that follows.
-  if (autoRemoved && (await context.docker.info()).isPodman) {
-    throw new RewindError(
-      'wouldLoseData',
-      `${autoRemoved.container.name} was run with --rm, and Podman can delete such a container when it restarts it.`,
-      'Run it without --rm, under the same name, and restore then: its snapshots stay.',
-    );
-  }
+/** Whether the data of --rm containers would live through a restart, as a rollback needs one too. */
+export function requireRestartable(mounts: DataMount[], up: AttachedContainer[]): void {
   for (const { stagingRoot, snapshotRoot, bindBacked, volume } of mounts) {
     const unstoppable = up.filter(
       ({ container }) =>
