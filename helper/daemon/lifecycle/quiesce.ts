@@ -7,7 +7,7 @@ import type { AttachedContainer } from '../discovery/attached-containers';
 import { mountedServers, type Served } from '../discovery/observe';
 import { containerChanged, type Plan } from '../discovery/plan';
 import { inspectContainer } from '../docker/containers';
-import { ignoringDockerFailure, start } from '../docker/control';
+import { ignoringDockerFailure } from '../docker/control';
 import { generic } from '../engines/generic';
 import type { Transaction } from '../store/journal';
 import { mapSettled } from '../util/map-settled';
@@ -15,18 +15,8 @@ import { isUp, priorStateOf, restorePriorStates } from './containers';
 import { Freezer, prefersSignals } from './freezer';
 import { awaitHealthy } from './health';
 import { asHaltable, haltServer, resumeServer, withoutWatchdog, type Haltable } from './in-place';
-import { inNetworkOrder } from './network-order';
 import { awaitReady, isAnswering } from './readiness';
-import { requireSafeStop } from './safe-stop';
-import { shutDown } from './shut-down';
-import {
-  findDependants,
-  rejoinNetworks,
-  reportPorts,
-  requireCallerSpared,
-  requireStoppable,
-  type Dependant,
-} from './side-effects';
+import { Stopper } from './stopper';
 import { requireUndisturbed } from './undisturbed';
 
 /** The last pass of a copy. It can be repeated. */
@@ -38,15 +28,13 @@ export interface LastPass {
 
 export class Quiescer {
   quiescedMs = 0;
-  /** The writers to stop, each with the reason if `auto` decided it. */
-  private readonly stopped = new Map<AttachedContainer, string | undefined>();
-  /** The writers whose server is to be halted in place instead. */
+  /** The writers whose server is to be halted in place. */
   private readonly halted = new Map<AttachedContainer, { database: Haltable; reason: string }>();
   private readonly writers: AttachedContainer[];
   private readonly freezer: Freezer;
-  /** Those that have been stopped or halted by now. */
+  private readonly stopper: Stopper;
+  /** Those that have been halted by now. */
   private readonly down = new Set<AttachedContainer>();
-  private dependants: Dependant[] = [];
   /** The servers of each writer that has been flushed. */
   private readonly servers = new Map<AttachedContainer, Served[]>();
 
@@ -59,6 +47,7 @@ export class Quiescer {
   ) {
     this.writers = writersOf(plan);
     this.freezer = new Freezer(context, this.writers);
+    this.stopper = new Stopper(context, operation, this.writers, request.caller);
     for (const writer of this.writers) {
       const isTarget = plan.targets.some(
         ({ database }) => database.container.id === writer.container.id,
@@ -80,7 +69,7 @@ export class Quiescer {
 
   get stopReason(): string | undefined {
     const reasons = [
-      ...[...this.stopped].map(
+      ...[...this.stopper.chosen].map(
         ([{ container }, reason]) => reason && `${container.name} was stopped because ${reason}.`,
       ),
       ...[...this.halted].map(
@@ -122,14 +111,12 @@ export class Quiescer {
     } finally {
       await Promise.allSettled(releases.map((release) => release()));
     }
-    await mapSettled([...this.down], async (writer) => {
+    await mapSettled([...this.down, ...this.stopper.chosen.keys()], async (writer) => {
       this.operation.enter('answering');
       if (!isAnswering(await awaitReady(context.docker, writer)))
         this.operation.warn(`${writer.container.name} is not answering after its restart.`);
     });
-    await rejoinNetworks(context, this.dependants, this.operation);
-    const restarted = [...this.stopped.keys()].map(({ container }) => container);
-    await reportPorts(context.docker, restarted, this.operation);
+    await this.stopper.mendSideEffects();
     await restorePriorStates(
       context.docker,
       this.transaction.intent.containers.filter(({ paused }) => paused),
@@ -138,8 +125,9 @@ export class Quiescer {
 
   /** For those whose health Docker has reset. That can take a while, so it comes after the commit. */
   async awaitHealthy(): Promise<void> {
-    await mapSettled([...new Set([...this.stopped.keys(), ...this.freezer.everPaused])], (writer) =>
-      awaitHealthy(this.context.docker, writer.container, this.operation),
+    await mapSettled(
+      [...new Set([...this.stopper.chosen.keys(), ...this.freezer.everPaused])],
+      (writer) => awaitHealthy(this.context.docker, writer.container, this.operation),
     );
   }
 
@@ -150,7 +138,7 @@ export class Quiescer {
   }
 
   private isShutDown(writer: AttachedContainer): boolean {
-    return this.stopped.has(writer) || this.halted.has(writer);
+    return this.stopper.chosen.has(writer) || this.halted.has(writer);
   }
 
   private databases(): AttachedContainer[] {
@@ -201,16 +189,8 @@ export class Quiescer {
   }
 
   private stop(writer: AttachedContainer, reason?: string): void {
-    const { name, autoRemove } = writer.container;
-    if (autoRemove) {
-      throw new RewindError(
-        'wouldLoseData',
-        `${reason ? `${name} must be stopped for a complete snapshot, because ${reason}. But it` : name} was run with --rm, so stopping it would delete it.`,
-        'Run it without --rm, or accept a crash image with --mode freeze.',
-      );
-    }
+    this.stopper.choose(writer, reason);
     this.halted.delete(writer);
-    this.stopped.set(writer, reason);
   }
 
   private async holdWrites(except?: AttachedContainer): Promise<(() => Promise<unknown>)[]> {
@@ -232,7 +212,7 @@ export class Quiescer {
   private async allowSignals(): Promise<void> {
     if (!this.isNeeded || !(await this.context.watchdog.ensure())) return;
     for (const writer of this.writers.filter(prefersSignals)) {
-      if (!this.stopped.has(writer)) this.freezer.signalled.add(writer);
+      if (!this.stopper.chosen.has(writer)) this.freezer.signalled.add(writer);
     }
     if (this.freezer.signalled.size > 0) await this.journal();
   }
@@ -254,10 +234,11 @@ export class Quiescer {
       this.writers.filter((writer) => writer !== except),
       async (writer) => {
         if (!this.down.has(writer)) await this.halt(writer);
-        if (!this.stopped.has(writer) && !this.freezer.isFrozen(writer)) await this.freeze(writer);
+        if (!this.stopper.chosen.has(writer) && !this.freezer.isFrozen(writer))
+          await this.freeze(writer);
       },
     );
-    await this.stopPending();
+    await this.stopper.stopChosen(this.freezer, (stopping) => this.journal(stopping));
   }
 
   private async halt(writer: AttachedContainer): Promise<void> {
@@ -301,34 +282,6 @@ export class Quiescer {
     }
   }
 
-  private async stopPending(): Promise<void> {
-    const { context, operation } = this;
-    const toStop = [...this.stopped.keys()].filter((writer) => !this.down.has(writer));
-    if (toStop.length === 0) return;
-    operation.enter('stopping');
-    const all = [...this.stopped].map(([{ container }, reason]) => ({ container, reason }));
-    const ids = all.map(({ container }) => container.id);
-    const cutOff = await findDependants(context.docker, ids);
-    const writerOf = ({ container: { id } }: Dependant): AttachedContainer | undefined =>
-      this.writers.find(({ container }) => container.id === id);
-    // A writer is frozen by now, which is not the state to put it back in.
-    this.dependants = cutOff
-      .filter(({ container }) => !ids.includes(container.id))
-      .map((each) => ({ ...each, container: writerOf(each)?.container ?? each.container }));
-    requireCallerSpared(all, this.dependants, this.request.caller);
-    // Nor could it answer. It is asked when its turn to restart has come.
-    await requireStoppable(
-      context,
-      this.dependants.filter((each) => !writerOf(each)),
-    );
-    await mapSettled(toStop, (writer) =>
-      this.freezer.thaw(writer).then(() => requireSafeStop(context.docker, writer)),
-    );
-    await this.journal([...this.stopped.keys()]);
-    await mapSettled(toStop, (writer) => shutDown(context.docker, writer, 'stop', operation));
-    for (const writer of toStop) this.down.add(writer);
-  }
-
   /** Asks the engines again, now that the files cannot change. True if one more must shut down. */
   private async foundNewObjection(): Promise<boolean> {
     const databases = this.databases();
@@ -341,7 +294,8 @@ export class Quiescer {
 
   /** `onRunning` is called when the last of them can write again. */
   private async release(onRunning: () => void): Promise<void> {
-    const { context, freezer, writers, stopped } = this;
+    const { context, freezer, writers } = this;
+    const stopped = this.stopper.chosen;
     const letRun = async (writer: AttachedContainer): Promise<void> => {
       await freezer.thaw(writer);
       const halted = this.halted.get(writer);
@@ -356,8 +310,7 @@ export class Quiescer {
     );
     if (free.length === writers.length) return;
     this.operation.enter(stopped.size > 0 ? 'restarting' : 'freezing');
-    for (const group of inNetworkOrder([...stopped.keys()]))
-      await mapSettled(group, ({ container }) => start(context.docker, container));
+    await this.stopper.startAgain();
     await mapSettled(
       writers.filter((writer) => freezer.isPaused(writer) && writer.container.state !== 'paused'),
       letRun,
