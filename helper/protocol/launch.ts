@@ -1,7 +1,7 @@
 // What a launcher and the helper that it starts agree on, before any JSON-RPC is spoken.
 
-/** Small heap generations keep an idle helper small. */
-export const NODE_FLAGS = ['--max-semi-space-size=1', '--v8-pool-size=1'];
+/** Small heap generations, and a collection once it is left alone, keep an idle helper small. */
+export const NODE_FLAGS = ['--max-semi-space-size=1', '--v8-pool-size=1', '--expose-gc'];
 
 /** Ends the message of a helper that cannot reach Docker's data. Only text gets through sudo. */
 export const NOT_THIS_MACHINE = 'which is not on this machine.';

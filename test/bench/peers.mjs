@@ -34,12 +34,16 @@ const START = {
 
   async Testcontainers(folder) {
     process.env.TESTCONTAINERS_RYUK_DISABLED = 'true';
-    const library = createRequire(`${TESTCONTAINERS}/`)('@testcontainers/postgresql');
+    const load = createRequire(`${TESTCONTAINERS}/`);
+    const library = load('@testcontainers/postgresql');
     const started = await new library.PostgreSqlContainer('postgres:15')
       .withUsername('postgres')
       .withPassword(PASSWORD)
       .withDatabase('app')
       .withBindMounts([{ source: folder, target: PGDATA }])
+      // Its own health check runs four times a second, which would slow both sides.
+      .withHealthCheck({ test: ['CMD', 'true'], interval: 3_600_000 })
+      .withWaitStrategy(load('testcontainers').Wait.forLogMessage('ready to accept connections'))
       .start();
     return {
       subject: subjectAt(started.getPort()),

@@ -12,8 +12,13 @@ import { handlers, type Verb } from './handlers';
 import { Watchers, type Watcher } from './watchers';
 
 const IDLE_MS = 60 * 60_000;
-/** By then the garbage of the last request, and of its background work, has been collected. */
+/** By then the background work of the last request has usually ended. */
 const TRIM_AFTER_MS = 10_000;
+
+function shrink(): void {
+  globalThis.gc?.();
+  void trimMemory();
+}
 
 export interface HelperSettings {
   uid: number;
@@ -33,7 +38,7 @@ export class Helper implements Dispatcher {
   private operations = 0;
   private stopping = false;
   private idleTimer?: NodeJS.Timeout;
-  private readonly trimTimer = setTimeout(() => void trimMemory(), TRIM_AFTER_MS).unref();
+  private readonly trimTimer = setTimeout(shrink, TRIM_AFTER_MS).unref();
 
   constructor(
     readonly context: Context,
