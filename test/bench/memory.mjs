@@ -3,8 +3,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { helperIdle } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 
-/** Longer than the helper waits before its idle scan. */
-const QUIET_MS = 6000;
+/** Longer than the helper waits before its idle scan, and before it gives memory back. */
+const QUIET_MS = 11_000;
 
 export function megabytes(pid, field) {
   const status = readFileSync(`/proc/${pid}/status`, 'utf8');

@@ -12,13 +12,7 @@ import { handlers, type Verb } from './handlers';
 import { Watchers, type Watcher } from './watchers';
 
 const IDLE_MS = 60 * 60_000;
-/** By then the background work of the last request has usually ended. */
 const TRIM_AFTER_MS = 10_000;
-
-function shrink(): void {
-  globalThis.gc?.();
-  void trimMemory();
-}
 
 export interface HelperSettings {
   uid: number;
@@ -38,7 +32,7 @@ export class Helper implements Dispatcher {
   private operations = 0;
   private stopping = false;
   private idleTimer?: NodeJS.Timeout;
-  private readonly trimTimer = setTimeout(shrink, TRIM_AFTER_MS).unref();
+  private readonly trimTimer = setTimeout(() => this.trim(), TRIM_AFTER_MS).unref();
 
   constructor(
     readonly context: Context,
@@ -121,11 +115,25 @@ export class Helper implements Dispatcher {
     await operationsEnded();
   }
 
+  private get isBusy(): boolean {
+    return this.operations + this.context.background.size > 0;
+  }
+
+  /** Gives memory back to the system. Work under way would take it again, so that ends first. */
+  private trim(): void {
+    if (this.isBusy) {
+      this.trimTimer.refresh();
+      return;
+    }
+    globalThis.gc?.();
+    void trimMemory();
+  }
+
   private watchIdleness(): void {
     clearTimeout(this.idleTimer);
     if (this.connections.size > 0) return;
     this.idleTimer = setTimeout(() => {
-      if (this.operations + this.context.background.size > 0) this.watchIdleness();
+      if (this.isBusy) this.watchIdleness();
       else this.stop();
     }, this.settings.idleMs ?? IDLE_MS);
   }
