@@ -187,7 +187,15 @@ Napi::Value TrimMemory(Info info) {
   });
 }
 
+// malloc_trim leaves the free end of a thread's arena alone, and glibc raises its limit for that
+// end to twice the largest block ever freed, unless the limits are set.
+void LimitFreeMemoryKept() {
+  mallopt(M_TRIM_THRESHOLD, 1 << 20);
+  mallopt(M_MMAP_THRESHOLD, 4 << 20);
+}
+
 Napi::Object Init(Napi::Env env, Napi::Object exports) {
+  LimitFreeMemoryKept();
   const auto add = [&](const char* name, Napi::Value (*function)(Info)) {
     exports.Set(name, Napi::Function::New(env, function, name));
   };
