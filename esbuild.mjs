@@ -1,8 +1,11 @@
 import { copyFileSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { build } from 'esbuild';
 import { withoutOptionalModules, withoutUnusedTransports } from './scripts/esbuild-plugins.mjs';
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
+
+const RUNNERS = 'helper/api/runners';
 
 const shared = {
   outdir: 'dist',
@@ -20,9 +23,13 @@ const bundled = {
   bundle: true,
   metafile: true,
   mainFields: ['module', 'main'],
-  external: ['vscode'],
-  // The language client pins a copy of its own, whose errors would fail `instanceof` in ours.
-  alias: { 'vscode-jsonrpc': 'vscode-jsonrpc' },
+  external: ['vscode', 'vitest', '@jest/globals'],
+  alias: {
+    // The language client pins a copy of its own, whose errors would fail `instanceof` in ours.
+    'vscode-jsonrpc': 'vscode-jsonrpc',
+    // Its ES module needs import.meta, which a CommonJS bundle lacks.
+    tinyglobby: createRequire(import.meta.url).resolve('tinyglobby'),
+  },
   define: { REWIND_VERSION: JSON.stringify(version) },
   plugins: [withoutUnusedTransports, withoutOptionalModules],
 };
@@ -34,7 +41,19 @@ const programs = await build({
     askpass: 'helper/client/launch/sudo/askpass-main.ts',
     cli: 'helper/cli/main.ts',
     helper: 'helper/daemon/server/main.ts',
+    thread: 'helper/api/thread.ts',
+    ...Object.fromEntries(
+      ['vitest', 'jest', 'jest-setup', 'jest-hooks'].map((name) => [name, `${RUNNERS}/${name}.ts`]),
+    ),
   },
+});
+
+// Vitest's own functions can only be imported, and this waits at its top level.
+await build({
+  ...bundled,
+  entryPoints: [`${RUNNERS}/vitest-setup.ts`],
+  format: 'esm',
+  outExtension: { '.js': '.mjs' },
 });
 
 // One wide character in a driver's regular expression would double the memory for the whole source.
@@ -81,21 +100,39 @@ writeFileSync('dist/THIRD-PARTY-NOTICES.txt', `${notices.join(`\n\n${'-'.repeat(
 copyFileSync('helper/client/launch/sudo/askpass.sh', 'dist/askpass.sh');
 
 // One bundle behind both `import` and `require`, so that there is one RewindError class.
-writeFileSync('dist/api.mjs', "export * from './api.js';\n");
+const PUBLIC = {
+  api: 'helper/api/index.ts',
+  vitest: `${RUNNERS}/vitest.ts`,
+  jest: `${RUNNERS}/jest.ts`,
+};
+for (const name of Object.keys(PUBLIC))
+  writeFileSync(`dist/${name}.mjs`, `export * from './${name}.js';\n`);
 
 // The API's types take seconds to work out, and come from these files alone.
-const protocol = readdirSync('helper/protocol').map((name) => `helper/protocol/${name}`);
+const filesIn = (folder) => readdirSync(folder).map((name) => `${folder}/${name}`);
 const ENGINES = 'helper/daemon/engines';
-const typeSources = ['helper/api/index.ts', 'esbuild.mjs', ENGINES, ...protocol];
+const typeSources = [
+  'esbuild.mjs',
+  ENGINES,
+  ...['helper/protocol', 'helper/api', RUNNERS, 'helper/client/forks'].flatMap(filesIn),
+];
 const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 if (typeSources.some((path) => modified(path) >= modified('dist/api.d.ts'))) {
   const { generateDtsBundle } = await import('dts-bundle-generator');
   const output = { noBanner: true, exportReferencedTypes: false };
-  const [types] = generateDtsBundle([{ filePath: typeSources[0], output }]);
+  const bundles = generateDtsBundle(
+    Object.values(PUBLIC).map((filePath) => ({ filePath, output })),
+    { preferredConfigPath: 'tsconfig.json' },
+  );
   // Programs may switch over the engines' names, so the published type lists them.
   const names = readdirSync(ENGINES, { withFileTypes: true })
     .filter((entry) => entry.isDirectory())
     .map(({ name }) => JSON.stringify(name));
   const union = `type EngineName = ${names.join(' | ')};`;
-  writeFileSync('dist/api.d.ts', types.replace('type EngineName = string;', union));
+  for (const [index, name] of Object.keys(PUBLIC).entries()) {
+    const types = bundles[index].replace('type EngineName = string;', union);
+    // So that the types also work in a project whose own libraries lack AsyncDisposable.
+    const library = name === 'api' ? '/// <reference lib="esnext.disposable" />\n' : '';
+    writeFileSync(`dist/${name}.d.ts`, library + types);
+  }
 }

@@ -60,7 +60,13 @@ interface Addon extends StorageAddon {
   awaitSuspended(process: number, limitMs: number): Promise<boolean>;
   suspendWhileWaiting(process: number, limitMs: number): Promise<boolean>;
   awaitExit(process: number, pid: number, limitMs: number): Promise<boolean>;
-  connectTcp(process: number, address: string, port: number): Promise<{ fd: number }>;
+  listenTcp(process: number, address: string, port: number): Promise<{ fd: number }>;
+  connectTcp(
+    process: number,
+    address: string,
+    port: number,
+    source: string,
+  ): Promise<{ fd: number }>;
   connectUnix(process: number, path: string, uid: number): Promise<{ fd: number; peer: number }>;
 }
 

@@ -42,9 +42,18 @@ export const suspendWhileWaiting = (process: number, limitMs: number): Promise<b
 export const awaitExit = (process: number, pid: number, limitMs: number): Promise<boolean> =>
   coded(addon().awaitExit(process, pid, limitMs));
 
-/** Connects to a numeric address in that process's network namespace. */
-export const connectTcp = async (process: number, address: string, port: number): Promise<Socket> =>
-  socketOf((await coded(addon().connectTcp(process, address, port))).fd).setNoDelay();
+/** The descriptor of a socket that listens on an IPv4 address in that process's network namespace. */
+export const listenTcp = async (process: number, address: string, port: number): Promise<number> =>
+  (await coded(addon().listenTcp(process, address, port))).fd;
+
+/** Connects to a numeric address in that process's network namespace, for IPv4 from `source`. */
+export const connectTcp = async (
+  process: number,
+  address: string,
+  port: number,
+  source = '',
+): Promise<Socket> =>
+  socketOf((await coded(addon().connectTcp(process, address, port, source))).fd).setNoDelay();
 
 /** Connects, as user `uid`, to a socket in that process's root. `peer` is the process that listens. */
 export async function connectUnix(

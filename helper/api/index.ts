@@ -1,23 +1,27 @@
 // The package's Node API, for test set-up code.
 import { currentBranch } from '../client/git';
-import { openHelper } from '../client/launch/open';
-import { Session } from '../client/session';
+import { wantsStandby } from '../client/standby';
 import { RewindError } from '../protocol';
 import type {
   Method,
   Params,
-  Progress,
   RestorePreview,
   RestoreResult,
   Results,
   SnapshotInfo,
   SnapshotResult,
 } from '../protocol';
+import type { Options } from './options';
+import { newSession } from './session';
 
+export type { PrepareResult } from '../client/forks/prepare';
+export { fork, prepare, type Fork, type ForkOptions, type PrepareOptions } from './fork';
+export type { Options } from './options';
 export { RewindError } from '../protocol';
 export type {
   ErrorCode,
   Progress,
+  ResetResult,
   RestorePreview,
   RestoreResult,
   SnapshotInfo,
@@ -29,14 +33,6 @@ export type {
  * Compose project, where `.` is the project in `cwd`.
  */
 export type Database = string | { project: string };
-
-export interface Options {
-  /** Decides which Compose project a bare service name means. Default: the working directory. */
-  cwd?: string;
-  /** Cancels the operation, unless it has passed its commit point. */
-  signal?: AbortSignal;
-  onProgress?: (progress: Progress) => void;
-}
 
 export interface SnapshotOptions extends Options {
   /** Replace a snapshot of the same name. */
@@ -64,7 +60,14 @@ export async function snapshot(
   options: SnapshotOptions = {},
 ): Promise<SnapshotResult> {
   const { force, mode, reflink, cwd = process.cwd() } = options;
-  const params = { name, force, mode, reflink, branch: currentBranch(cwd), standby: standby() };
+  const params = {
+    name,
+    force,
+    mode,
+    reflink,
+    branch: currentBranch(cwd),
+    standby: wantsStandby(),
+  };
   return request('snapshot', { ...selectorOf(database), ...params }, options);
 }
 
@@ -147,10 +150,8 @@ function restoring(
   database: Database,
   { timeoutSeconds, restart }: RestoreOptions,
 ): Params<'undo'> {
-  return { ...selectorOf(database), timeoutSeconds, restart, standby: standby() };
+  return { ...selectorOf(database), timeoutSeconds, restart, standby: wantsStandby() };
 }
-
-const standby = (): boolean => !/^(off|false|no|0)$/i.test(process.env.REWIND_STANDBY ?? '');
 
 /** A connection for each call: nothing is left open to keep a test process alive. */
 async function request<M extends Method>(
@@ -158,8 +159,7 @@ async function request<M extends Method>(
   params: Params<M>,
   { cwd = process.cwd(), signal, onProgress }: Options,
 ): Promise<Results[M]> {
-  // A password prompt in the middle of a test runner's output would look like a hang.
-  const session = new Session({ openStream: () => openHelper({ elevation: { kind: 'silent' } }) });
+  const session = newSession();
   try {
     return await session.call(method, params, { folder: cwd, signal, onProgress });
   } finally {

@@ -1,6 +1,9 @@
 // Arguments and options that several commands share.
 import { InvalidArgumentError, Option, type Command } from 'commander';
+import { wantsStandby } from '../client/standby';
 import type { Params, Selector } from '../protocol';
+
+const SECONDS: Partial<Record<string, number>> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
 
 export const projectOption = (): Option =>
   new Option(
@@ -30,14 +33,25 @@ export const timeoutOption = (): Option =>
     throw new InvalidArgumentError('Give a number of seconds, up to 86400.');
   });
 
+export const envOption = (): Option =>
+  new Option(
+    '--env <name>',
+    'the variable that gets the fork’s URL (default: DATABASE_URL); can be repeated',
+  ).argParser((name, earlier?: string[]) => [...(earlier ?? []), name]);
+
+/** Gives seconds. */
+export function parseDuration(text: string): number {
+  const [, count, unit = ''] = /^(\d{1,9}(?:\.\d+)?)([a-z])$/.exec(text) ?? [];
+  const seconds = SECONDS[unit];
+  if (seconds) return Number(count) * seconds;
+  throw new InvalidArgumentError('Give a number and one of s, m (minutes), h, d and w, as in 30d.');
+}
+
 export function selectorOf(command: Command, name: string | undefined): Selector {
   if (command.opts<{ project?: boolean }>().project) return { project: name ?? '.' };
   if (!name) command.error("error: missing required argument 'container'");
   return { container: name };
 }
-
-export const wantsStandby = (): boolean =>
-  !/^(off|false|no|0)$/i.test(process.env.REWIND_STANDBY ?? '');
 
 /** For restore, undo and run. Each gives only the options that it has. */
 export function restoreParams(

@@ -12,6 +12,8 @@ export interface Invocation {
   session: Session;
   /** Progress, cancellation and the current folder, for calls made on the session directly. */
   options: CallOptions;
+  /** Before anything else writes to the terminal. */
+  clearProgress: () => void;
   call: <M extends Method>(method: M, params: Params<M>) => Promise<Results[M]>;
 }
 
@@ -19,6 +21,12 @@ export interface Job<T> {
   work: (invocation: Invocation) => Promise<T>;
   /** The result in words. With --json it is printed as it is instead. */
   show: (result: T) => string[];
+  /** Words for standard error, where the result itself is for a script. Left out with --json. */
+  aside?: (result: T) => string[];
+  /** Runs after a success has been shown, while the connection is open. It handles Ctrl-C itself. */
+  afterwards?: (result: T) => Promise<void>;
+  /** Runs last in any case, while the connection is open. */
+  cleanUp?: () => Promise<void> | undefined;
   /** Exit with 1 although there is a result. */
   failed?: (result: T) => boolean;
   /** Use only a helper that is running. */
@@ -54,6 +62,7 @@ export async function invoke<T>(command: Command, job: Job<T>): Promise<boolean>
     const result = await job.work({
       session,
       options,
+      clearProgress: () => bar.clear(),
       call: (method, params) => session.call(method, params, options),
     });
     bar.clear();
@@ -63,10 +72,14 @@ export async function invoke<T>(command: Command, job: Job<T>): Promise<boolean>
         process.stderr,
         warnings.map((text) => `Warning: ${text}`),
       );
+    if (job.aside && !json) writeLines(process.stderr, job.aside(result));
     if (json) writeJson(job.output ?? process.stdout, result);
     else writeLines(job.output ?? process.stdout, job.show(result));
     if (job.failed?.(result)) process.exitCode = EXIT_FAILED;
-    return !process.exitCode && !cancellation.signal.aborted;
+    if (process.exitCode || cancellation.signal.aborted) return false;
+    process.off('SIGINT', interrupt);
+    await job.afterwards?.(result);
+    return true;
   } catch (error) {
     bar.clear();
     if (!(error instanceof RewindError)) throw error;
@@ -74,6 +87,7 @@ export async function invoke<T>(command: Command, job: Job<T>): Promise<boolean>
     return false;
   } finally {
     process.off('SIGINT', interrupt);
+    await job.cleanUp?.();
     await session.close();
   }
 }

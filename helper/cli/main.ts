@@ -7,10 +7,12 @@ import { addCompact } from './commands/compact';
 import { addDelete } from './commands/delete';
 import { addDiff } from './commands/diff';
 import { addDoctor } from './commands/doctor';
+import { addFork } from './commands/fork';
 import { addHelper } from './commands/helper';
 import { addInspect } from './commands/inspect';
 import { addList } from './commands/list';
 import { addPin } from './commands/pin';
+import { addPrepare } from './commands/prepare';
 import { addPrune } from './commands/prune';
 import { addRename } from './commands/rename';
 import { addRestore } from './commands/restore';
@@ -45,6 +47,8 @@ const commands = [
   addDelete,
   addRename,
   addRun,
+  addFork,
+  addPrepare,
   addDiff,
   addVerify,
   addCompact,

@@ -26,8 +26,16 @@ export interface CallOptions {
   signal?: AbortSignal;
 }
 
-/** The helper must know which container these come from, so as not to restart that one. */
-const MAY_RESTART: Method[] = ['snapshot', 'restore', 'previewRestore', 'undo'];
+/** The helper must know which container these come from, so as not to restart that one, and to have a
+ * fork listen there. */
+const NEED_CALLER: Method[] = [
+  'snapshot',
+  'restore',
+  'previewRestore',
+  'undo',
+  'createFork',
+  'prepare',
+];
 
 const progressType = new ProgressType<Progress>();
 let lastToken = 0;
@@ -41,7 +49,7 @@ export async function call<M extends Method>(
 ): Promise<Results[M]> {
   if ('from' in given && given.from !== undefined) await requireFrom(channel);
   const peersOf = (id: string): Promise<Peer[]> => send(channel, 'networkPeers', { id }, {});
-  const caller = MAY_RESTART.includes(method) ? (await findOwnContainer(peersOf))?.id : undefined;
+  const caller = NEED_CALLER.includes(method) ? (await findOwnContainer(peersOf))?.id : undefined;
   const params = caller === undefined ? given : { ...given, caller };
   try {
     return await send(channel, method, params, options);

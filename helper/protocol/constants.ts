@@ -7,6 +7,12 @@ export const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
 export const CHUNK_BYTES = 768 * 1024;
 export const CHUNKS_IN_FLIGHT = 3;
 
+/** How many forks one helper runs at a time, unless a request sets another limit. */
+export const DEFAULT_MAX_FORKS = 32;
+export const HIGHEST_MAX_FORKS = 256;
+/** For a fork that no connection has leased. */
+export const DEFAULT_FORK_TTL_SECONDS = 2 * 3600;
+
 /** The version of Docker's API that requests ask for, where Docker speaks it. */
 export const DOCKER_API_VERSION = '1.47';
 

@@ -10,6 +10,7 @@ export type Phase =
   | 'syncing'
   | 'exchanging'
   | 'restarting'
+  | 'starting'
   | 'answering'
   | 'rollingBack'
   | 'finishing'

@@ -1,6 +1,6 @@
 // The parameters of each request.
 import * as z from 'zod/mini';
-import { CHUNK_BYTES } from './constants';
+import { CHUNK_BYTES, HIGHEST_MAX_FORKS } from './constants';
 import type { Results } from './results';
 
 // A function, so that clients, which need only the types, bundle no validator.
@@ -38,6 +38,18 @@ export function requestSchemas() {
     /** The owner, or for a project the project, whose snapshot it is. Default: the target's own. */
     from: z.optional(text),
   });
+  /** A fork's name or id. */
+  const fork = text;
+  const forking = {
+    container,
+    folder,
+    ...progress,
+    /** The fork listens on the loopback of this container, which the client runs in. */
+    caller,
+    /** Refuse if the helper has this many forks already. */
+    maxForks: z.optional(z.int().check(z.positive(), z.maximum(HIGHEST_MAX_FORKS))),
+    timeoutSeconds: restoring.timeoutSeconds,
+  };
   /** Made up by the client, at random. It ties chunks to their export or import. */
   const transfer = text;
   /** Counted from 0. A request for one waits for its turn, until it is cancelled. */
@@ -61,6 +73,8 @@ export function requestSchemas() {
       branch: z.optional(text),
       /** Taken by a tool: old ones expire, and it never replaces a snapshot that a person took. */
       automatic: flag,
+      /** For a snapshot of a fork: it shows a failed test. Only the latest few of those are kept. */
+      failedTest: flag,
     }),
     restore,
     /** A method of its own, because an older helper would ignore a flag, and restore. */
@@ -104,6 +118,32 @@ export function requestSchemas() {
       trust: flag,
       /** Which data mount a plain tar is of, where the container has several. */
       mount: z.optional(text),
+    }),
+    createFork: z.object({
+      ...forking,
+      snapshot: z.optional(name),
+      name: z.optional(fork),
+      /** On the loopback. Root's own ports are not given out. */
+      port: z.optional(z.int().check(z.minimum(1024), z.maximum(65_535))),
+      ttlSeconds: z.optional(z.number().check(z.positive(), z.maximum(366 * 86_400))),
+      /** It ends with this connection, and has no time limit by default. */
+      leased: flag,
+      /** False: start no spare until the first reset. */
+      spare: flag,
+    }),
+    listForks: z.object({ container: z.optional(container), folder }),
+    /** With `ifUsed`, nothing is done if nothing was sent to its address since the last reset. */
+    resetFork: z.object({ fork, ...progress, ifUsed: flag }),
+    deleteFork: z.object({ fork }),
+    /** Waits for anyone else who is building that snapshot. */
+    prepare: z.object({
+      ...forking,
+      name,
+      /** A digest of all that the snapshot is built from, as far as the client knows that. */
+      inputs: text,
+      fromSnapshot: z.optional(name),
+      /** Build it even if it is up to date, or if it replaces one that was not built this way. */
+      force: flag,
     }),
     readChunk: z.object(chunk),
     writeChunk: z.object({ ...chunk, data: z.string().check(z.maxLength((CHUNK_BYTES / 3) * 4)) }),

@@ -315,6 +315,50 @@ export interface ArchiveResult extends Timed {
   archiveBytes: number;
 }
 
+/** A disposable running copy of a snapshot. */
+export interface ForkInfo {
+  id: string;
+  name: string;
+  /** With credentials and the database's name. */
+  url: string;
+  host: string;
+  port: number;
+  /** Whose snapshot it runs, and whose a snapshot of the fork becomes. */
+  owner: string;
+  /** The container whose image and settings it has. */
+  parent: string;
+  /** The container that serves it now. A reset can change that. */
+  container: string;
+  engine: EngineName;
+  /** What a reset goes back to. Missing for a fork that began empty. */
+  snapshot?: { id: string; name: string };
+  createdAt: string;
+  expiresAt?: string;
+  /** It ends with the connection that made it. */
+  leased: boolean;
+}
+
+export interface ForkResult extends ForkInfo, Timed {}
+
+export interface ResetResult extends ForkResult {
+  /**
+   * `reload`: in place. `spare`: a server that was running already took over. `restart`: there was
+   * no spare. `none`: it had not been used.
+   */
+  strategy: 'reload' | 'spare' | 'restart' | 'none';
+  /** Why a kind of server that can usually be reloaded was not. */
+  reason?: string;
+  /** Its snapshot has been deleted or replaced since. The fork goes on with the old one. */
+  snapshotDeleted?: true;
+}
+
+/**
+ * The snapshot if it is up to date. Otherwise a leased fork to build it in: `snapshot` of that fork
+ * publishes it, and ending the fork in any other way gives up.
+ */
+export type Preparation = Timed &
+  ({ snapshot: SnapshotInfo; fork?: undefined } | { fork: ForkInfo; snapshot?: undefined });
+
 export interface Check {
   name: string;
   status: 'ok' | 'warning' | 'failed';
@@ -338,6 +382,8 @@ export interface HelperStatus {
   clients: number;
   operations: number;
   backgroundJobs: number;
+  /** An older helper leaves it out. */
+  forks?: number;
   memoryBytes: number;
 }
 
@@ -365,6 +411,11 @@ export interface Results {
   export: ArchiveResult;
   /** Pending until `writeChunk` has delivered the whole archive. */
   import: ArchiveResult;
+  createFork: ForkResult;
+  listForks: ForkInfo[];
+  resetFork: ResetResult;
+  deleteFork: ForkInfo;
+  prepare: Preparation;
   /** In base64. Empty at the end. */
   readChunk: { data: string };
   writeChunk: null;

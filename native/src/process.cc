@@ -18,9 +18,28 @@ Fd OpenFolder(int directory, const char* name) {
   return Fd(Check(openat(directory, name, O_RDONLY | O_DIRECTORY | O_CLOEXEC), "open"));
 }
 
+Fd NewSocket(int family) {
+  return Fd(Check(socket(family, SOCK_STREAM | SOCK_CLOEXEC, 0), "socket"));
+}
+
+void EnterNetwork(int process) {
+  const Fd network(Check(openat(process, "ns/net", O_RDONLY | O_CLOEXEC), "open"));
+  Check(setns(network.get(), CLONE_NEWNET), "setns");
+}
+
+Fd Bound(const std::string& address, int port) {
+  sockaddr_in own{AF_INET, htons(port), {}, {}};
+  if (inet_pton(AF_INET, address.c_str(), &own.sin_addr) != 1) throw SysError{EINVAL, "inet_pton"};
+  Fd fd = NewSocket(AF_INET);
+  const int on = 1;
+  // Otherwise a port stays taken for a minute after its last connection.
+  if (port) Check(setsockopt(fd.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on), "setsockopt");
+  Check(bind(fd.get(), reinterpret_cast<const sockaddr*>(&own), sizeof own), "bind");
+  return fd;
+}
+
 template <typename Address>
-Fd Connect(int family, const Address& address) {
-  Fd fd(Check(socket(family, SOCK_STREAM | SOCK_CLOEXEC, 0), "socket"));
+Fd Connect(Fd fd, const Address& address) {
   Check(setsockopt(fd.get(), SOL_SOCKET, SO_SNDTIMEO, &kConnectLimit, sizeof kConnectLimit),
         "setsockopt");
   Check(connect(fd.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address), "connect");
@@ -83,13 +102,22 @@ void SendSignal(int process, int signal) {
   Check(syscall(SYS_pidfd_send_signal, process, signal, nullptr, 0), "pidfd_send_signal");
 }
 
-Fd ConnectTcp(int process, const std::string& address, int port) {
-  const Fd network(Check(openat(process, "ns/net", O_RDONLY | O_CLOEXEC), "open"));
-  Check(setns(network.get(), CLONE_NEWNET), "setns");
+Fd ListenTcp(int process, const std::string& address, int port) {
+  EnterNetwork(process);
+  Fd fd = Bound(address, port);
+  Check(listen(fd.get(), SOMAXCONN), "listen");
+  return fd;
+}
+
+Fd ConnectTcp(int process, const std::string& address, int port, const std::string& source) {
+  EnterNetwork(process);
   sockaddr_in four{AF_INET, htons(port), {}, {}};
-  if (inet_pton(AF_INET, address.c_str(), &four.sin_addr) == 1) return Connect(AF_INET, four);
+  if (inet_pton(AF_INET, address.c_str(), &four.sin_addr) == 1) {
+    return Connect(source.empty() ? NewSocket(AF_INET) : Bound(source, 0), four);
+  }
   sockaddr_in6 six{AF_INET6, htons(port), 0, {}, 0};
-  if (inet_pton(AF_INET6, address.c_str(), &six.sin6_addr) == 1) return Connect(AF_INET6, six);
+  if (inet_pton(AF_INET6, address.c_str(), &six.sin6_addr) == 1)
+    return Connect(NewSocket(AF_INET6), six);
   throw SysError{EINVAL, "inet_pton"};
 }
 
@@ -100,5 +128,5 @@ Fd ConnectUnix(int process, const std::string& path, uid_t uid) {
   // The bare system call changes this thread alone; libc's would change them all. The real and
   // saved ids stay root's, so that user can neither signal nor trace the thread.
   Check(syscall(SYS_setresuid, -1, uid, -1), "setresuid");
-  return Connect(AF_UNIX, address);
+  return Connect(NewSocket(AF_UNIX), address);
 }

@@ -22,8 +22,10 @@ Fd PinInRoot(int process, const std::string& path);
 
 void SendSignal(int process, int signal);
 
-// Both change the calling thread for good, so they need a thread of their own.
-// Connects to a numeric address in that process's network namespace.
-Fd ConnectTcp(int process, const std::string& address, int port);
+// These three change the calling thread for good, so they need a thread of their own.
+// Listens on an IPv4 address in that process's network namespace.
+Fd ListenTcp(int process, const std::string& address, int port);
+// Connects to a numeric address in that namespace: for IPv4, from `source` unless that is empty.
+Fd ConnectTcp(int process, const std::string& address, int port, const std::string& source);
 // Connects to a socket in that process's root. The other side sees a client of user `uid`.
 Fd ConnectUnix(int process, const std::string& path, uid_t uid);

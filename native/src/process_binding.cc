@@ -63,9 +63,16 @@ Napi::Value Exited(Info info) {
   });
 }
 
-Napi::Value Tcp(Info info) {
+Napi::Value Listen(Info info) {
   return Async(info, [process = IntOf(info[0]), address = TextOf(info[1]), port = IntOf(info[2])] {
-    return Numbers({{"fd", ConnectTcp(process, address, port).release()}});
+    return Numbers({{"fd", ListenTcp(process, address, port).release()}});
+  });
+}
+
+Napi::Value Tcp(Info info) {
+  return Async(info, [process = IntOf(info[0]), address = TextOf(info[1]), port = IntOf(info[2]),
+                      source = TextOf(info[3])] {
+    return Numbers({{"fd", ConnectTcp(process, address, port, source).release()}});
   });
 }
 
@@ -92,6 +99,7 @@ void AddProcessFunctions(Napi::Object exports) {
   add("awaitSuspended", Suspended);
   add("suspendWhileWaiting", SuspendWaiting);
   add("awaitExit", Exited);
+  add("listenTcp", Listen);
   add("connectTcp", Tcp);
   add("connectUnix", Unix);
 }

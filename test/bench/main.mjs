@@ -1,4 +1,4 @@
-// npm run bench [-- --fs xfs,ext4 --data 25mb,1gb,files,updated,10gb,engines,overheads --runs 7 --chart file.svg]
+// npm run bench [-- --fs xfs,ext4 --data 25mb,1gb,files,updated,10gb,engines,overheads,fork-25mb,fork-1gb,fork-10gb,spares,vitest --runs 7 --chart file.svg]
 import { statfsSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { parseArgs } from 'node:util';
@@ -11,13 +11,27 @@ import { chart } from './chart.mjs';
 import { benchDatabase } from './database.mjs';
 import { DATASETS } from './datasets.mjs';
 import { benchEngines } from './engines.mjs';
+import { benchForks, benchSpares } from './forks.mjs';
 import { benchOverheads } from './overheads.mjs';
+import { benchRunner } from './runner.mjs';
 import { printTargets } from './targets.mjs';
+
+const FORKS = ['fork-25mb', 'fork-1gb', 'fork-10gb'];
+/** These run on the first filesystem alone. */
+const OTHERS = {
+  engines: benchEngines,
+  overheads: benchOverheads,
+  spares: benchSpares,
+  vitest: benchRunner,
+};
 
 const { values: options } = parseArgs({
   options: {
     fs: { type: 'string', default: FILESYSTEMS.join() },
-    data: { type: 'string', default: [...Object.keys(DATASETS), 'engines', 'overheads'].join() },
+    data: {
+      type: 'string',
+      default: [...Object.keys(DATASETS), ...FORKS, ...Object.keys(OTHERS)].join(),
+    },
     runs: { type: 'string', default: '7' },
     chart: { type: 'string' },
   },
@@ -48,13 +62,13 @@ function hasRoom(type, key) {
 
 const settings = { runs, slowRuns: Math.min(runs, 3), native: await loadNative() };
 const results = [];
-for (const key of keys) {
+for (const part of keys) {
+  const key = part.replace(/^fork-/, '');
   for (const type of key in DATASETS ? types : types.slice(0, 1)) {
     if (!hasRoom(type, key)) continue;
     const dockerHost = await startDockerHost({ type, size: key === '10gb' ? '56G' : '24G' });
-    const other = { overheads: benchOverheads, engines: benchEngines }[key];
-    const measured = await (other?.(dockerHost, settings) ??
-      benchDatabase(dockerHost, key, settings));
+    const measured = await (OTHERS[key]?.(dockerHost, settings) ??
+      (FORKS.includes(part) ? benchForks : benchDatabase)(dockerHost, key, settings));
     for (const samples of measured) samples.print();
     results.push(...measured);
     await dockerHost.stop();

@@ -31,7 +31,7 @@ export function addHelper(program: Command): void {
     });
   helper
     .command('stop')
-    .description('let it finish its operations and exit')
+    .description('let it finish its operations, end its forks and exit')
     .action(async (_: unknown, command: Command) => {
       await invoke(command, {
         passive: true,
@@ -52,7 +52,7 @@ function show(status: Status): string[] {
     status.container ? ['Container', status.container] : ['Docker', status.endpoint],
     [
       'Work',
-      `${plural(status.operations, 'operation')}, ${plural(status.backgroundJobs, 'background job')}`,
+      `${plural(status.operations, 'operation')}, ${plural(status.backgroundJobs, 'background job')}, ${plural(status.forks ?? 0, 'fork')}`,
     ],
     ['Memory', formatBytes(status.memoryBytes)],
     ...(status.log ? [['Log', status.log]] : []),

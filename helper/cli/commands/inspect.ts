@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { formatBytes, formatMethod } from '../../client/format/values';
 import type { InspectResult } from '../../protocol';
-import { wantsStandby } from '../arguments';
+import { wantsStandby } from '../../client/standby';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
 

@@ -1,11 +1,9 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import { formatAge, plural } from '../../client/format/values';
 import type { PruneResult } from '../../protocol';
-import { projectOption, selectorOf } from '../arguments';
+import { parseDuration, projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
-
-const SECONDS: Partial<Record<string, number>> = { s: 1, m: 60, h: 3600, d: 86_400, w: 604_800 };
 
 interface Options {
   keep?: number;
@@ -23,7 +21,7 @@ export function addPrune(program: Command): void {
     .option(
       '--older-than <age>',
       'delete only those older than this, as in 12h, 30d or 2w',
-      parseAge,
+      parseDuration,
     )
     .option('--dry-run', 'only say what would be deleted')
     .addOption(projectOption())
@@ -42,13 +40,6 @@ export function addPrune(program: Command): void {
 function parseCount(text: string): number {
   if (/^\d{1,9}$/.test(text)) return Number(text);
   throw new InvalidArgumentError('Give a whole number.');
-}
-
-function parseAge(text: string): number {
-  const [, count, unit = ''] = /^(\d{1,9}(?:\.\d+)?)([a-z])$/.exec(text) ?? [];
-  const seconds = SECONDS[unit];
-  if (seconds) return Number(count) * seconds;
-  throw new InvalidArgumentError('Give a number and one of s, m (minutes), h, d and w, as in 30d.');
 }
 
 function show({ dryRun, pruned, pinned }: PruneResult): string[] {

@@ -1,32 +1,56 @@
-import { spawn } from 'node:child_process';
-import { constants, userInfo } from 'node:os';
-import { isatty } from 'node:tty';
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import {
+  envOption,
   fromOption,
   projectOption,
   restartOption,
   restoreParams,
   timeoutOption,
 } from '../arguments';
+import { runAsCaller } from '../as-caller';
 import { invoke } from '../invoke';
 import { EXIT_FAILED, writeLines } from '../terminal';
 import { showRestored } from './restore';
+
+/** The worker whose fork the command itself is given. */
+const MAIN_WORKER = 'main';
+
+interface Options {
+  fork?: boolean;
+  env?: string[];
+  timeout?: number;
+}
 
 export function addRun(program: Command): void {
   program
     .command('run')
     .usage('[options] <container> <name> -- <command...>')
-    .description('restore a snapshot, then run a command and exit with its code')
+    .description('restore or fork a snapshot, then run a command and exit with its code')
     .argument('<container>')
     .argument('<name>')
     .argument('<command...>')
+    .addOption(
+      new Option(
+        '--fork',
+        'leave the container’s data alone, and give the command the URL of a fork',
+      ).conflicts(['from', 'project', 'restart']),
+    )
+    .addOption(envOption())
     .addOption(fromOption())
     .addOption(projectOption())
     .addOption(restartOption())
     .addOption(timeoutOption())
     .action(
-      async (container: string, name: string, words: string[], _: unknown, command: Command) => {
+      async (
+        container: string,
+        name: string,
+        words: string[],
+        options: Options,
+        command: Command,
+      ) => {
+        if (options.fork) return runOnFork(command, container, name, words, options);
+        if (options.env)
+          command.error('error: --env names the variable for a fork’s URL, so it needs --fork');
         const params = restoreParams(command, container, name);
         // Standard output belongs to the command.
         const restored = await invoke(command, {
@@ -39,37 +63,49 @@ export function addRun(program: Command): void {
     );
 }
 
-/** Gives the exit code as a shell would. */
-function runAsCaller([program = '', ...args]: string[]): Promise<number> {
-  leaveSudo();
-  return new Promise((resolve) => {
-    const child = spawn(program, args, { stdio: 'inherit' });
-    // A terminal sends Ctrl-C to the command itself, and some take a second one as "now".
-    process.on('SIGINT', () => isatty(0) || child.kill('SIGINT'));
-    for (const signal of ['SIGTERM', 'SIGHUP'] as const)
-      process.on(signal, () => child.kill(signal));
-    child.on('exit', (code, signal) =>
-      resolve(code ?? 128 + (signal ? constants.signals[signal] : 0)),
-    );
-    child.on('error', ({ code }: NodeJS.ErrnoException) => {
-      const missing = code === 'ENOENT';
-      writeLines(process.stderr, [
-        `db-rewind: "${program}" ${missing ? 'was not found' : `cannot be run (${code ?? ''})`}.`,
-      ]);
-      resolve(missing ? 127 : 126);
-    });
+async function runOnFork(
+  command: Command,
+  database: string,
+  snapshot: string,
+  words: string[],
+  { env, timeout }: Options,
+): Promise<void> {
+  const [{ ForkPool }, { addressOf, newSecret, servePool }, { variablesFor, withUrl }] =
+    await Promise.all([
+      import('../../client/forks/pool'),
+      import('../../client/forks/pool-server'),
+      import('../../client/forks/request'),
+    ]);
+  let pool: InstanceType<typeof ForkPool> | undefined;
+  const succeeded = await invoke(command, {
+    async work({ session, options }) {
+      const settings = {
+        database,
+        snapshot,
+        cwd: options.folder ?? '/',
+        spare: false,
+        timeoutSeconds: timeout,
+      };
+      pool = new ForkPool(session, settings, (text) =>
+        writeLines(process.stderr, [`Warning: ${text}`]),
+      );
+      variablesFor(env);
+      return { ...(await pool.acquire(MAIN_WORKER, options)), warnings: [] };
+    },
+    show: ({ name, owner }) => [`Running on ${name}, a fork of "${snapshot}" of ${owner}.`],
+    output: process.stderr,
+    async afterwards({ url }) {
+      if (!pool) return;
+      const secret = newSecret();
+      const server = await servePool(pool, secret);
+      const variables = {
+        ...withUrl(variablesFor(env), url),
+        REWIND_FORKS: addressOf(server.port, secret),
+      };
+      process.exitCode = await runAsCaller(words, variables);
+      server.close();
+    },
+    cleanUp: () => pool?.close(),
   });
-}
-
-/** Under sudo, the calling user is the one who typed it. */
-function leaveSudo(): void {
-  const { SUDO_UID, SUDO_GID, SUDO_USER } = process.env;
-  if (process.getuid?.() !== 0 || !SUDO_UID || !SUDO_GID || !SUDO_USER) return;
-  (process as { initgroups?: (user: string, group: number) => void }).initgroups?.(
-    SUDO_USER,
-    Number(SUDO_GID),
-  );
-  process.setgid?.(Number(SUDO_GID));
-  process.setuid?.(Number(SUDO_UID));
-  Object.assign(process.env, { HOME: userInfo().homedir, USER: SUDO_USER, LOGNAME: SUDO_USER });
+  if (!succeeded) process.exitCode ??= EXIT_FAILED;
 }

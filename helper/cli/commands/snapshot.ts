@@ -2,8 +2,9 @@ import { Option, type Command } from 'commander';
 import { describeTouched } from '../../client/format/touched';
 import { formatDuration, formatMethod } from '../../client/format/values';
 import { currentBranch } from '../../client/git';
+import { wantsStandby } from '../../client/standby';
 import type { Params } from '../../protocol';
-import { ownersOf, projectOption, selectorOf, wantsStandby } from '../arguments';
+import { ownersOf, projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 
 type Options = Pick<Params<'snapshot'>, 'force' | 'mode' | 'reflink'>;
@@ -12,7 +13,7 @@ export function addSnapshot(program: Command): void {
   program
     .command('snapshot')
     .usage('<container> [name] [options]')
-    .description('save a container’s data')
+    .description('save the data of a container, or of a fork')
     .argument('[container]')
     .argument('[name]', 'any text (default: the date and time)')
     .option('--force', 'replace a snapshot of the same name')

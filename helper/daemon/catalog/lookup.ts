@@ -1,6 +1,6 @@
 // Finding snapshots in a catalog. Names are compared after Unicode normalisation.
 import { RewindError, type Selector } from '../../protocol';
-import type { CatalogEntry, Manifest } from '../store/manifest';
+import { isMadeFor, type CatalogEntry, type Manifest } from '../store/manifest';
 import { ownerKey } from '../store/store';
 import { listSome } from '../util/list-some';
 
@@ -19,6 +19,13 @@ export const findNamed = (catalog: CatalogEntry[], name: string): CatalogEntry |
   catalog.find(({ manifest }) => manifest.id === name) ??
   withName(catalog, name)[0] ??
   catalog.find(({ manifest }) => same(manifest.name, name));
+
+/** What a request that names no snapshot means. `catalog` is newest first. */
+export function findLatest(catalog: CatalogEntry[]): CatalogEntry | undefined {
+  const latest = (kind: string): CatalogEntry | undefined =>
+    catalog.find(({ manifest }) => manifest.kind === kind && !isMadeFor(manifest, 'failedTest'));
+  return latest('manual') ?? latest('automatic');
+}
 
 export function usable({ manifest, problem }: CatalogEntry): Manifest {
   if (problem) throw new RewindError(problem.code, problem.message, problem.hint);

@@ -1,8 +1,9 @@
 // Which snapshots expire or are pruned. Every catalog here is newest first.
 import type { Params, SnapshotKind } from '../../protocol';
-import type { CatalogEntry, Manifest } from '../store/manifest';
+import { isMadeFor, type CatalogEntry, type Manifest } from '../store/manifest';
 
 const AUTOMATIC_KEPT = 20;
+const FAILED_TESTS_KEPT = 10;
 /** Of one name: the automatic snapshots that a newer one has replaced. */
 const REPLACED_KEPT = 3;
 const REPLACED_KEPT_MS = 7 * 24 * 3600_000;
@@ -31,6 +32,12 @@ export function dueIn(
   }
   return due;
 }
+
+/** The snapshots of failed tests that go when one more is taken. */
+export const expiredFailures = (catalog: CatalogEntry[]): Manifest[] =>
+  surplus(catalog, 'manual', 0)
+    .filter((manifest) => isMadeFor(manifest, 'failedTest'))
+    .slice(FAILED_TESTS_KEPT - 1);
 
 /** The automatic snapshots that go when one more is taken. Those that it replaces are marked already. */
 export function expiredAutomatic(catalog: CatalogEntry[], now: number): Manifest[] {

@@ -11,16 +11,17 @@ import { Watchdog, type Watch } from './watchdog';
 
 export interface ContextOptions {
   /**
-   * Trust Docker's socket whoever owns it. Set in a container, where root has only the power that
-   * this Docker gave it.
+   * It runs in a container, and has no network. Root has only the power there that this Docker gave
+   * it, so Docker's socket is trusted whoever owns it.
    */
-  anyOwner?: boolean;
+  isContained?: boolean;
   startWatchdog?: (docker: Docker) => Promise<Watch>;
 }
 
 /** What lives as long as the helper, and is shared by its operations. */
 export class Context {
   readonly docker: Docker;
+  readonly isContained: boolean;
   readonly capabilities = new Capabilities();
   readonly background: Background;
   /** Snapshots whose database failed to recover ahead, so that this is not tried again. */
@@ -36,9 +37,10 @@ export class Context {
     dockerSocket: string,
     /** Never given a secret. */
     readonly log: (message: string, error?: unknown) => void,
-    { anyOwner = false, startWatchdog }: ContextOptions = {},
+    { isContained = false, startWatchdog }: ContextOptions = {},
   ) {
-    this.docker = new Docker(dockerSocket, anyOwner ? undefined : (peer) => peerUid(peer) === 0);
+    this.isContained = isContained;
+    this.docker = new Docker(dockerSocket, isContained ? undefined : (peer) => peerUid(peer) === 0);
     this.background = new Background(log);
     this.watchdog = new Watchdog(log, startWatchdog && (() => startWatchdog(this.docker)));
   }

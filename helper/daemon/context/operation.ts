@@ -11,6 +11,7 @@ const WORDS: Record<Phase, string> = {
   syncing: 'Syncing to disk',
   exchanging: 'Exchanging the data',
   restarting: 'Restarting',
+  starting: 'Starting',
   answering: 'Waiting for the database',
   rollingBack: 'Rolling back',
   finishing: 'Finishing',
@@ -38,6 +39,8 @@ export class Operation {
   constructor(
     private readonly cancellation: AbortSignal = new AbortController().signal,
     private readonly onProgress?: (progress: Progress) => void,
+    /** Aborted when the client's connection ends, which may be long after the request. */
+    readonly clientGone?: AbortSignal,
   ) {}
 
   /** Undefined from the commit point on. */

@@ -92,6 +92,24 @@ export async function converse<Login, Client, T>(
   );
 }
 
+/** The first of a driver's logins that works. If none does, its first, with the reason. */
+export async function findLogin<Login, Client>(
+  server: Server,
+  driver: Driver<Login, Client>,
+): Promise<{ login?: Login; tls: boolean; problem?: string }> {
+  let tried: { login?: Login; tls: boolean } = { tls: false };
+  const recording: Driver<Login, Client> = {
+    ...driver,
+    open(channel, login, tls) {
+      tried = { login, tls };
+      return driver.open(channel, login, tls);
+    },
+  };
+  return converse(server, recording, () => Promise.resolve(tried)).catch(
+    orElse(({ message }) => ({ login: driver.logins[0], tls: false, problem: message })),
+  );
+}
+
 interface Attempt<Login, Client> {
   server: Server;
   driver: Driver<Login, Client>;

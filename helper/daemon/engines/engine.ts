@@ -1,5 +1,6 @@
 import type { Container } from '../docker/containers';
 import type { Database, Files, Objection, Running, Server } from './database';
+import type { Forking } from './forking';
 import type { Reloader } from './reloader';
 import type { ReadFile, TableResolver } from './tables';
 
@@ -72,6 +73,7 @@ export type DumpFormat = {
  * 3. In the background afterwards: `recoveryCommand`, on a copy of the snapshot.
  * 4. For a restore: `canOpen`, `reconcile` and `replication`; the `reloader`, or else `prepareStop`;
  *    and `readiness`.
+ * 5. For a fork: `reconcile`, `readiness` and `forking`.
  *
  * To add an engine, give it a folder beside this file and list it in `registry.ts`.
  */
@@ -169,6 +171,9 @@ export interface Engine {
   reloader?: Reloader;
   /** A command that does crash recovery on these files and exits. Undefined if they need none. */
   recoveryCommand?(database: Database): Promise<string[] | undefined>;
+
+  /** Without this, a fork is a bare TCP address, and a reset hands over to a spare. */
+  forking?: Forking;
 
   // Whether restored data will be used
 

@@ -11,6 +11,7 @@ import { sweepObservations } from '../store/observations';
 import { sweepRecords } from '../store/records';
 import { discardHalfRecovered, discardStandby } from '../store/standby';
 import { ownerKey } from '../store/store';
+import { removeAbandonedForks } from './abandoned-forks';
 import { cleanUpLater } from './clean-up';
 
 const STANDBY_KEPT_MS = 14 * 24 * 3600_000;
@@ -34,6 +35,7 @@ export function repairOnce(context: Context): Promise<void> {
 
 /** What a helper does as it starts: recover, and collect what earlier ones left behind. */
 export function startUp(context: Context): void {
+  context.background.start('abandoned forks', () => removeAbandonedForks(context));
   context.background.start('start-up', async () => {
     await recoverAll(context).catch((error: unknown) => {
       recoverLater(context);

@@ -72,7 +72,7 @@ export function viewOf(files: MountedFiles, inside: Inside): View {
 }
 
 /** A shell with job control, su or a supervisor would act on seeing its child stop. */
-const wrappersOf = ({ server: { inside, process } }: Haltable): Process[] =>
+export const wrappersOf = ({ server: { inside, process } }: Haltable): Process[] =>
   ancestorsOf(inside, process).filter(({ isSuspended }) => !isSuspended);
 
 /** The journal must say `signalled` by now. Whatever this gives, `resumeServer` has to follow. */

@@ -10,7 +10,7 @@ import type { Reload } from './reloadable';
 import type { ExchangeContext, Strategy } from './strategy';
 
 /** The server writes its lock file once for its new memory, and once more when it is ready. */
-const WRITES_UNTIL_READY = 2;
+export const WRITES_UNTIL_READY = 2;
 const WRITES_LIMIT_MS = 500;
 
 /** A server could not be halted. Nothing was exchanged, and every server has been resumed. */

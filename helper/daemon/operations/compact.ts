@@ -5,6 +5,7 @@ import { ownersOf, selectOwned } from '../catalog/ownership';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
+import { forksOf } from '../forks/registry';
 import { lockOwners } from '../lifecycle/locked-plan';
 import { readCatalog } from '../store/catalog';
 import { compactTree } from '../store/compaction';
@@ -21,6 +22,7 @@ export async function compact(
 ): Promise<CompactResult> {
   using store = await context.openStore();
   const scopes = await resolveOwners(context, store, params);
+  forksOf(context).requireNone(ownersOf(scopes));
   using locked = await lockUnread(context, store, operation, ownersOf(scopes));
   const owned = await selectOwned(locked.catalog, scopes, params.name);
   const manifests = chooseSnapshots(owned, params, params.name);

@@ -26,6 +26,7 @@ import {
 } from './snapshot/capture';
 import { draftManifests } from './snapshot/drafts';
 import { noticesOf, untold } from './snapshot/left-out';
+import { forkMeantBy, snapshotFork } from './snapshot/of-fork';
 import { planStarted } from './snapshot/preflight';
 
 export async function snapshot(
@@ -36,6 +37,8 @@ export async function snapshot(
   const { reflink = 'auto', automatic = false } = params;
   if (params.name !== undefined) checkName(params.name);
   using store = await context.openStore();
+  const fork = await forkMeantBy(context, params);
+  if (fork) return await snapshotFork(context, store, operation, fork, params);
   using plan = await planStarted(context, store, operation, params);
   if (reflink === 'always') requireReflinks(plan.mounts);
   // It starts while the first copy is made.

@@ -37,4 +37,9 @@ export const directControl: Omit<Control, 'seesAll' | 'lookAgain'> = {
     pinned(process, (fd) =>
       Promise.resolve(parsePending(readNow(fd, 'status'), constants.signals[signal])),
     ).catch(ifGone(false)),
+
+  listen: (process, address, port) => pinned(process, (fd) => native.listenTcp(fd, address, port)),
+
+  connectFrom: (process, source, port) =>
+    pinned(process, (fd) => native.connectTcp(fd, '127.0.0.1', port, source)),
 };

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 
 export interface Process {
@@ -39,6 +40,10 @@ export interface Control {
   /** Asked afresh. False once it has exited. */
   isSuspended(process: Process): Promise<boolean>;
   isPending(process: Process, signal: Signal): Promise<boolean>;
+  /** The descriptor of a socket that listens in that process's network. */
+  listen(process: Process, address: string, port: number): Promise<number>;
+  /** Connects to a port on the loopback of that process's network, from another address of it. */
+  connectFrom(process: Process, source: string, port: number): Promise<Socket>;
 }
 
 /**

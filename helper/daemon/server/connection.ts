@@ -1,4 +1,5 @@
 // One client: its requests, their progress and cancellation, and its notifications.
+import { setMaxListeners } from 'node:events';
 import type { Duplex } from 'node:stream';
 import {
   createMessageConnection,
@@ -51,6 +52,8 @@ export class Connection implements Watcher {
     private readonly helper: Dispatcher,
   ) {
     this.rpc = createMessageConnection(cappedReader(stream), new StreamMessageWriter(stream));
+    // Each fork that it leases listens too.
+    setMaxListeners(0, this.gone.signal);
     stream.on('error', () => stream.destroy());
     stream.on('close', () => {
       this.gone.abort();
@@ -121,7 +124,8 @@ export class Connection implements Watcher {
         this.send(() => this.rpc.sendProgress(progressType, progressToken, progress));
     };
     try {
-      return await this.helper.run(verb, params, new Operation(cancellation.signal, report));
+      const operation = new Operation(cancellation.signal, report, this.gone.signal);
+      return await this.helper.run(verb, params, operation);
     } finally {
       listening.dispose();
       this.gone.signal.removeEventListener('abort', cancel);

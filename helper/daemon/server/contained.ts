@@ -12,6 +12,7 @@ import {
   type Greeting,
 } from '../../protocol/launch';
 import { Context } from '../context/context';
+import { forksOf } from '../forks/registry';
 import { RequiredMounts } from '../jobs/required-mounts';
 import { startWatchdogContainer } from '../jobs/watchdog/container';
 import { Helper } from './helper';
@@ -20,7 +21,7 @@ import { log } from './log';
 export async function serveContained(settings: ContainedSettings): Promise<void> {
   process.umask(0o077);
   const context = new Context(CONTAINED.dockerSocket, log, {
-    anyOwner: true,
+    isContained: true,
     startWatchdog: (docker) => startWatchdogContainer(docker, settings),
   });
   const requiredMounts = new RequiredMounts(context, settings);
@@ -43,6 +44,8 @@ export async function serveContained(settings: ContainedSettings): Promise<void>
   });
 
   async function look(): Promise<string[] | undefined> {
+    // Making way for a successor would end them, in the middle of someone's tests.
+    if (forksOf(context).size > 0) return undefined;
     try {
       return await requiredMounts.foldersForSuccessor();
     } catch (error) {

@@ -4,19 +4,24 @@ import type { Operation } from '../context/operation';
 import { pauseIdleScan, scanIfStale } from '../jobs/idle-scan';
 import { repairOnce } from '../jobs/start-up';
 import { compact } from '../operations/compact';
+import { createFork } from '../operations/create-fork';
 import { deleteSnapshot } from '../operations/delete';
+import { deleteFork } from '../operations/delete-fork';
 import { diff } from '../operations/diff';
 import { doctor } from '../operations/doctor';
 import { exportSnapshot } from '../operations/export';
 import { inspect } from '../operations/inspect';
 import { list } from '../operations/list';
+import { listForks } from '../operations/list-forks';
 import { measure } from '../operations/measure';
 import { networkPeers } from '../operations/network-peers';
 import { overview } from '../operations/overview';
 import { pin } from '../operations/pin';
+import { prepare } from '../operations/prepare';
 import { prune } from '../operations/prune';
 import { recover } from '../operations/recover';
 import { rename } from '../operations/rename';
+import { resetFork } from '../operations/reset-fork';
 import { previewRestore, restore, undo } from '../operations/restore';
 import { setBranch } from '../operations/set-branch';
 import { snapshot } from '../operations/snapshot';
@@ -82,6 +87,11 @@ export const handlers: Handlers = {
     );
     return await importArchive(context, params, operation, upload);
   }),
+  createFork: urgent(createFork),
+  listForks,
+  resetFork,
+  deleteFork,
+  prepare: urgent(prepare),
   readChunk,
   writeChunk,
   doctor,

@@ -5,6 +5,7 @@ import { trimMemory } from '../../../native';
 import { VERSION, type HelperStatus } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
+import { forksOf } from '../forks/registry';
 import { startUp } from '../jobs/start-up';
 import { recover } from '../operations/recover';
 import { Connection, type Dispatcher } from './connection';
@@ -62,7 +63,8 @@ export class Helper implements Dispatcher {
     this.operations++;
     try {
       // What cannot be recovered stops only the operations on the same data, which try it again.
-      await recover(this.context).catch(() => undefined);
+      // A reset touches nothing that a transaction can, and comes before every test.
+      if (verb !== 'resetFork') await recover(this.context).catch(() => undefined);
       return await handlers[verb](this.context, params as never, operation);
     } finally {
       this.operations--;
@@ -87,11 +89,12 @@ export class Helper implements Dispatcher {
       clients: this.connections.size,
       operations: this.operations,
       backgroundJobs: this.context.background.size,
+      forks: forksOf(this.context).size,
       memoryBytes: process.memoryUsage.rss(),
     };
   }
 
-  /** Never cuts an operation short. */
+  /** Never cuts an operation short. Its forks end with it. */
   stop(): void {
     if (this.stopping) return;
     this.stopping = true;
@@ -105,6 +108,7 @@ export class Helper implements Dispatcher {
       while (this.operations > 0);
     };
     await operationsEnded();
+    await forksOf(this.context).close();
     await this.context.background.close();
     await this.context.recovery?.catch(() => undefined);
     await operationsEnded();
@@ -133,7 +137,7 @@ export class Helper implements Dispatcher {
     clearTimeout(this.idleTimer);
     if (this.connections.size > 0) return;
     this.idleTimer = setTimeout(() => {
-      if (this.isBusy) this.watchIdleness();
+      if (this.isBusy || forksOf(this.context).size > 0) this.watchIdleness();
       else this.stop();
     }, this.settings.idleMs ?? IDLE_MS);
   }

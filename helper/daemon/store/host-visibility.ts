@@ -84,7 +84,7 @@ export async function requireVisible(path: string): Promise<void> {
   throw new RewindError(
     'unsupportedSetup',
     `Rewind’s helper container cannot see ${path}.`,
-    'Try again. If that does not help, use REWIND_LAUNCHER=sudo on the engine’s machine.',
+    'Try again once no fork is running. If that does not help, use REWIND_LAUNCHER=sudo on the engine’s machine.',
   );
 }
 

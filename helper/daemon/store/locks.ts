@@ -19,6 +19,8 @@ export const lockKey = {
   transaction: (id: string): string => `transaction:${id}`,
   /** Taken before that by whoever may recover it, so that a second helper waits for the outcome. */
   recovery: (id: string): string => `recovery:${id}`,
+  /** Held by whoever builds that snapshot with `prepare`. */
+  preparation: (owner: string, name: string): string => `prepare:${owner}:${name.normalize()}`,
   /** Shared by those who write a record, so that a sweep never takes one from under them. */
   records: 'records',
 };

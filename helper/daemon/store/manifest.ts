@@ -65,6 +65,16 @@ const manifestSchema = z.object({
       origin: originSchema,
     }),
   ),
+  /** On a snapshot that a tool took of a fork. It counts only while the snapshot has this `name`. */
+  madeFor: z.optional(
+    z.object({
+      /** `prepare` or `failedTest`. A later release may add more. */
+      purpose: z.string(),
+      name: z.string(),
+      /** For `prepare`: a digest of all that it was built from. */
+      inputs: optionalText,
+    }),
+  ),
   /** On an automatic snapshot that has lost its name to a newer one. */
   replaced: z.optional(z.object({ name: z.string(), at: z.iso.datetime() })),
 });
@@ -73,6 +83,12 @@ export type Manifest = z.infer<typeof manifestSchema>;
 
 export const formatFor = (mounts: Manifest['mounts']): Manifest['format'] =>
   mounts.some(({ subpath }) => subpath) ? SUBPATH_FORMAT : FORMAT;
+
+export type Purpose = 'prepare' | 'failedTest';
+
+/** Such a snapshot is the tool's to replace, until someone renames it. */
+export const isMadeFor = ({ madeFor, name }: Manifest, purpose: Purpose): boolean =>
+  madeFor?.purpose === purpose && madeFor.name === name;
 
 /** A manifest as read from disk. With a `problem` it is a guess, to be shown and never acted on. */
 export interface CatalogEntry {

@@ -37,7 +37,7 @@ export async function settingOf(
   return pattern.exec(file?.replace(/(^|\s)#.*/g, '') ?? '')?.[1];
 }
 
-async function loginsOf(database: Running): Promise<Login[]> {
+export async function loginsOf(database: Running): Promise<Login[]> {
   const secrets = await secretsOf(database);
   const [username = 'root'] = await secrets('MONGO_INITDB_ROOT_USERNAME', 'MONGODB_ROOT_USER');
   const passwords = await secrets('MONGO_INITDB_ROOT_PASSWORD', 'MONGODB_ROOT_PASSWORD');
@@ -66,10 +66,13 @@ async function certificateOf(database: Running): Promise<ConnectionOptions> {
   return pem ? { cert: pem, key: pem, passphrase } : {};
 }
 
-export async function withMongo<T>(database: Running, work: (run: Run) => Promise<T>): Promise<T> {
+export async function driverFor(
+  database: Running,
+  logins: Login[],
+): Promise<Driver<Login, MongoClient>> {
   const wantsTls = /^require/.test((await settingOf(database, '--tlsMode', 'mode')) ?? '');
-  const driver: Driver<Login, MongoClient> = {
-    logins: await loginsOf(database),
+  return {
+    logins,
     wantsTls,
     async open(channel, login, tls) {
       const mongodb = await import('mongodb');
@@ -94,6 +97,10 @@ export async function withMongo<T>(database: Running, work: (run: Run) => Promis
       return LOGIN_PROBLEMS.includes(code) ? 'login' : 'failed';
     },
   };
+}
+
+export async function withMongo<T>(database: Running, work: (run: Run) => Promise<T>): Promise<T> {
+  const driver = await driverFor(database, await loginsOf(database));
   return converse(database.server, driver, (client) =>
     work(
       <Reply>(command: object, name = 'admin') =>

@@ -3,6 +3,7 @@ import { orElse } from '../connect';
 import type { Engine } from '../engine';
 import { dataLinks, option, optionIn, series, versionFrom } from '../settings';
 import { settingOf, withMongo } from './client';
+import { forking } from './fork';
 import { readiness, reconcile, repair, replication } from './replica-set';
 
 const images = /^(mongo|mongodb|mongodb-(community|enterprise)-server|percona-server-mongodb)$/;
@@ -55,6 +56,7 @@ export const mongodb: Engine = {
 
   readiness,
   repair,
+  forking,
 
   flush: (database) =>
     withMongo(database, (run) => run({ fsync: 1 })).then(

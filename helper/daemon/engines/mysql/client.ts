@@ -9,14 +9,15 @@ export type Query = (sql: string) => Promise<string[][]>;
 interface Login {
   user: string;
   password: string;
+  database?: string;
 }
 
 const OPTION_FILES = ['/root/.my.cnf', '/etc/mysql/debian.cnf'];
-const X_PROTOCOL_PORT = 33_060;
+export const X_PROTOCOL_PORT = 33_060;
 
-/** Access denied in its several forms, a host or account that is shut out, and TLS wanted. */
+/** Access denied in its several forms, no such database, a host or account shut out, TLS wanted. */
 const LOGIN_PROBLEMS = [
-  1040, 1044, 1045, 1129, 1130, 1142, 1227, 1698, 1820, 1862, 3118, 3159, 4151,
+  1040, 1044, 1045, 1049, 1129, 1130, 1142, 1227, 1698, 1820, 1862, 3118, 3159, 4151,
 ];
 const SHUTTING_DOWN = 1053;
 
@@ -38,7 +39,7 @@ export function loginIn(optionFile: string): Login | undefined {
   return password ? { user: value('user') ?? 'root', password } : undefined;
 }
 
-async function loginsOf(database: Running): Promise<Login[]> {
+export async function loginsOf(database: Running): Promise<Login[]> {
   const secrets = await secretsOf(database);
   const [user = 'root'] = await secrets('MARIADB_ROOT_USER', 'MYSQL_ROOT_USER');
   const given = await secrets('MARIADB_ROOT_PASSWORD', 'MYSQL_ROOT_PASSWORD', 'MYSQL_PWD');
@@ -51,43 +52,44 @@ async function loginsOf(database: Running): Promise<Login[]> {
   ];
 }
 
+export const driverFor = (logins: Login[]): Driver<Login, Connection> => ({
+  logins,
+  accepts: (listener) =>
+    'port' in listener ? listener.port !== X_PROTOCOL_PORT : !/mysqlx[^/]*$/.test(listener.path),
+  negotiatesTls: true,
+  // Debian's root has no password, and is known by its user.
+  asRoot: true,
+  async open(stream, login, tls) {
+    const { createConnection } = await import('mysql2/promise');
+    const connection = await createConnection({
+      ...login,
+      stream,
+      ssl: tls ? { rejectUnauthorized: false } : undefined,
+      connectTimeout: 0,
+      // The server must be able neither to ask for a file nor to shape code that runs here.
+      flags: ['-LOCAL_FILES'],
+      disableEval: true,
+    });
+    return connection.on('error', () => undefined);
+  },
+  close: (connection) => connection.end(),
+  classify(error) {
+    const { errno = 0, sqlMessage } = error as { errno?: number; sqlMessage?: string };
+    if (sqlMessage === undefined) return undefined;
+    return LOGIN_PROBLEMS.includes(errno)
+      ? 'login'
+      : errno === SHUTTING_DOWN
+        ? 'starting'
+        : 'failed';
+  },
+});
+
 /** Runs `work` as the server's administrator. */
 export async function withMysql<T>(
   database: Running,
   work: (query: Query) => Promise<T>,
 ): Promise<T> {
-  const driver: Driver<Login, Connection> = {
-    logins: await loginsOf(database),
-    accepts: (listener) =>
-      'port' in listener ? listener.port !== X_PROTOCOL_PORT : !/mysqlx[^/]*$/.test(listener.path),
-    negotiatesTls: true,
-    // Debian's root has no password, and is known by its user.
-    asRoot: true,
-    async open(stream, login, tls) {
-      const { createConnection } = await import('mysql2/promise');
-      const connection = await createConnection({
-        ...login,
-        stream,
-        ssl: tls ? { rejectUnauthorized: false } : undefined,
-        connectTimeout: 0,
-        // The server must be able neither to ask for a file nor to shape code that runs here.
-        flags: ['-LOCAL_FILES'],
-        disableEval: true,
-      });
-      return connection.on('error', () => undefined);
-    },
-    close: (connection) => connection.end(),
-    classify(error) {
-      const { errno = 0, sqlMessage } = error as { errno?: number; sqlMessage?: string };
-      if (sqlMessage === undefined) return undefined;
-      return LOGIN_PROBLEMS.includes(errno)
-        ? 'login'
-        : errno === SHUTTING_DOWN
-          ? 'starting'
-          : 'failed';
-    },
-  };
-  return converse(database.server, driver, (connection) =>
+  return converse(database.server, driverFor(await loginsOf(database)), (connection) =>
     work(async (sql) => {
       const [rows] = await connection.query<RowDataPacket[][]>({ sql, rowsAsArray: true });
       return Array.isArray(rows) ? rows.map((row) => row.map(String)) : [];

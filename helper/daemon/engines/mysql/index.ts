@@ -3,6 +3,7 @@ import type { Engine } from '../engine';
 import { dataLinks, imageName, option, series, versionFrom } from '../settings';
 import { withMysql } from './client';
 import { flush, holdWrites, memoryOnly } from './durability';
+import { forking } from './fork';
 import { mysqlTables } from './tables';
 
 const images = /^(mysql|mysql-server|mariadb|percona|percona-server)$/;
@@ -91,6 +92,7 @@ export const mysql: Engine = {
   flush,
   holdWrites,
   memoryOnly,
+  forking,
 
   loginVariables: ['MYSQL', 'MARIADB'].flatMap((prefix) =>
     ['ROOT_PASSWORD', 'USER', 'PASSWORD'].map((name) => `${prefix}_${name}`),

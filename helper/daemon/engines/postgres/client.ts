@@ -32,38 +32,35 @@ async function loginsOf(database: Running): Promise<Login[]> {
   );
 }
 
+export const driverFor = (logins: Login[]): Driver<Login, Client> => ({
+  logins,
+  negotiatesTls: true,
+  async open(channel, { password, ...login }, tls) {
+    const pg = await import('pg');
+    if (tls) await channel.startTls({}, SSL_REQUEST);
+    const client = new pg.Client({
+      ...login,
+      // Given as text, an empty one would send the driver to the helper's own .pgpass.
+      password: () => password || ' ',
+      stream: () => channel,
+      ssl: false,
+      application_name: 'rewind',
+    });
+    await client.on('error', () => undefined).connect();
+    return client;
+  },
+  // The goodbye is sent at once. Waiting for the backend to exit would only add its time to ours.
+  close: (client) => Promise.race([client.end(), nextTurn()]),
+  classify(error) {
+    const { severity, code = '' } = error as { severity?: string; code?: string };
+    if (severity === undefined) return undefined;
+    return LOGIN_PROBLEM.test(code) ? 'login' : code === CANNOT_CONNECT_NOW ? 'starting' : 'failed';
+  },
+});
+
 /** Gives the first value of the first row. */
 export async function query(database: Running, text: string): Promise<unknown> {
-  const driver: Driver<Login, Client> = {
-    logins: await loginsOf(database),
-    negotiatesTls: true,
-    async open(channel, { password, ...login }, tls) {
-      const pg = await import('pg');
-      if (tls) await channel.startTls({}, SSL_REQUEST);
-      const client = new pg.Client({
-        ...login,
-        // Given as text, an empty one would send the driver to the helper's own .pgpass.
-        password: () => password || ' ',
-        stream: () => channel,
-        ssl: false,
-        application_name: 'rewind',
-      });
-      await client.on('error', () => undefined).connect();
-      return client;
-    },
-    // The goodbye is sent at once. Waiting for the backend to exit would only add its time to ours.
-    close: (client) => Promise.race([client.end(), nextTurn()]),
-    classify(error) {
-      const { severity, code = '' } = error as { severity?: string; code?: string };
-      if (severity === undefined) return undefined;
-      return LOGIN_PROBLEM.test(code)
-        ? 'login'
-        : code === CANNOT_CONNECT_NOW
-          ? 'starting'
-          : 'failed';
-    },
-  };
-  return converse(database.server, driver, async (client) => {
+  return converse(database.server, driverFor(await loginsOf(database)), async (client) => {
     const { rows } = await client.query<unknown[]>({ text, rowMode: 'array' });
     return rows[0]?.[0];
   });

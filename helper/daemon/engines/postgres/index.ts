@@ -4,6 +4,7 @@ import { dataLinks, option } from '../settings';
 import { childrenOf, type Role } from './children';
 import { query } from './client';
 import { readControlFile } from './control-file';
+import { forking } from './fork';
 import { reloader } from './reload';
 import { postgresTables } from './tables';
 
@@ -135,6 +136,7 @@ export const postgres: Engine = {
   // On SIGTERM Postgres waits for its clients to leave. SIGINT is as clean, and does not wait.
   stopSignal: 'SIGINT',
   reloader,
+  forking,
 
   loginVariables: [
     ...['POSTGRES_USER', 'POSTGRES_PASSWORD', 'POSTGRESQL_USERNAME', 'POSTGRESQL_PASSWORD'],

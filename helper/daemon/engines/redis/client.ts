@@ -3,7 +3,7 @@ import type { ConnectionOptions } from 'node:tls';
 import type { Redis, RedisOptions } from 'ioredis';
 import { converse, NoAnswer, type Driver } from '../connect';
 import type { Running } from '../engine';
-import { likelyDirectives, loginsOf, valueOf } from './configuration';
+import { likelyDirectives, loginsOf, valueOf, type Login } from './configuration';
 
 export type Call = (command: string, ...args: string[]) => Promise<unknown>;
 export type Fields = Partial<Record<string, string>>;
@@ -51,28 +51,33 @@ async function certificateOf(database: Running): Promise<ConnectionOptions> {
 }
 
 /** Tries each login on this one connection, until one has an administrator's rights. */
-async function logIn(database: Running, call: Call): Promise<void> {
+async function logIn(database: Running, call: Call): Promise<Login | undefined> {
   // It does nothing, and needs the same rights as SAVE and CONFIG.
   const probe = async (): Promise<string | undefined> => {
     const refusal = await refusalOf(call('LASTSAVE'));
     return refusal && /^(NOAUTH|NOPERM|DENIED)/.test(refusal) ? refusal : undefined;
   };
   const refusal = await probe();
-  if (refusal === undefined) return;
+  if (refusal === undefined) return undefined;
   if (refusal.startsWith('DENIED')) throw new NoAnswer('login', 'it is in protected mode');
   for (const { user, password } of await loginsOf(database)) {
     const isWrong = await refusalOf(call('AUTH', ...(user ? [user] : []), password));
-    if (!isWrong && (await probe()) === undefined) return;
+    if (!isWrong && (await probe()) === undefined) return { user, password };
   }
   throw new NoAnswer('login', 'none of the container’s settings and secrets has its password');
 }
 
-export function withRedis<T>(database: Running, work: (call: Call) => Promise<T>): Promise<T> {
-  const callOn =
-    (client: Redis): Call =>
-    (command, ...args) =>
-      client.call(command, ...args);
-  const driver: Driver<undefined, Redis> = {
+const callOn =
+  (client: Redis): Call =>
+  (command, ...args) =>
+    client.call(command, ...args);
+
+/** `onLogin` is told which login worked, or that none is needed. */
+export function driverFor(
+  database: Running,
+  onLogin?: (login?: Login) => void,
+): Driver<undefined, Redis> {
+  return {
     logins: [undefined],
     async open(channel, _, tls) {
       const ioredis = await import('ioredis');
@@ -90,7 +95,8 @@ export function withRedis<T>(database: Running, work: (call: Call) => Promise<T>
         retryStrategy: null,
       });
       await client.on('error', () => undefined).connect();
-      await logIn(database, callOn(client));
+      const login = await logIn(database, callOn(client));
+      onLogin?.(login);
       return client;
     },
     close(client) {
@@ -100,5 +106,7 @@ export function withRedis<T>(database: Running, work: (call: Call) => Promise<T>
     classify: (error) =>
       isReply(error) ? (/^LOADING/.test(error.message) ? 'starting' : 'failed') : undefined,
   };
-  return converse(database.server, driver, (client) => work(callOn(client)));
 }
+
+export const withRedis = <T>(database: Running, work: (call: Call) => Promise<T>): Promise<T> =>
+  converse(database.server, driverFor(database), (client) => work(callOn(client)));

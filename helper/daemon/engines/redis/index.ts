@@ -4,6 +4,7 @@ import type { Engine } from '../engine';
 import { dataLinks, imageName, option, series, versionFrom } from '../settings';
 import { infoOf, withRedis } from './client';
 import { configuredFolder } from './configuration';
+import { forking } from './fork';
 import { reconcile, setupOf } from './persistence';
 import { readiness } from './readiness';
 import { flush, foreseeStop, holdWrites, prepareStop } from './saving';
@@ -77,6 +78,7 @@ export const redis: Engine = {
   holdWrites,
   prepareStop,
   foreseeStop,
+  forking,
 
   setupOf,
   reconcile,

@@ -7,13 +7,14 @@ import { checkCompatible, mountsOf } from '../../discovery/compatibility';
 import { findNested, type DataMount } from '../../discovery/data-mounts';
 import { inProjectWarnings } from '../../discovery/dockerignore';
 import type { Conversion } from '../../engines/engine';
+import { reconcile } from '../../lifecycle/reconcile';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import { mapSettled } from '../../util/map-settled';
 import type { Choice, Wish } from './choose';
 import { checkOtherDatabases, warnOfExtraMounts } from './extent';
 import type { RestorePlan } from './plan';
-import { reconcile, warnOfReplication } from './reconcile';
+import { warnOfReplication } from './replication';
 import { requireWholeProject } from './whole-project';
 
 export interface Checked {

@@ -1,6 +1,6 @@
 // Which snapshot each target of a restore gets.
 import type { Selector } from '../../../protocol';
-import { findNamed, ofOwner, usable, withName } from '../../catalog/lookup';
+import { findLatest, findNamed, ofOwner, usable, withName } from '../../catalog/lookup';
 import { inScope, readOwned, requireOneFolder } from '../../catalog/ownership';
 import type { Owner } from '../../discovery/owner';
 import type { Target } from '../../discovery/plan';
@@ -56,11 +56,7 @@ export async function choose(store: Store, targets: Owner[], wish: Wish): Promis
 function pick(catalog: CatalogEntry[], { name, project, isUndo }: Wish): CatalogEntry | undefined {
   if (isUndo) return catalog.find(({ manifest }) => manifest.kind === 'undo');
   if (name !== undefined) return findNamed(catalog, name);
-  const latest = (kind: string): CatalogEntry | undefined =>
-    catalog.find(
-      ({ manifest }) => manifest.kind === kind && (project === undefined || manifest.group),
-    );
-  return latest('manual') ?? latest('automatic');
+  return findLatest(catalog.filter(({ manifest }) => project === undefined || manifest.group));
 }
 
 /** The same service in the project that `from` names, by itself or by one of its services. */

@@ -99,7 +99,7 @@ async function openBase(
  */
 export async function capture(
   operation: Operation,
-  quiescer: Quiescer,
+  quiescer: Pick<Quiescer, 'isNeeded' | 'flush' | 'during'>,
   captures: Capture[],
 ): Promise<void> {
   const prepare = async (which: Capture[]): Promise<void> => {
@@ -141,7 +141,7 @@ export async function capture(
 
 export function explainFullDisk(
   store: Store,
-  { mounts }: Plan,
+  { mounts }: Pick<Plan, 'mounts'>,
   captures: Capture[],
 ): Promise<RewindError> {
   const needed = captures.reduce((sum, { bytes }) => sum + bytes, 0);

@@ -27,9 +27,9 @@ export interface Draft {
 export async function draftManifests(
   context: Context,
   store: Store,
-  { targets }: Plan,
+  { targets }: Pick<Plan, 'targets'>,
   params: Params<'snapshot'>,
-  leftOut: string[],
+  leftOut: string[] | undefined,
 ): Promise<Draft[]> {
   const catalog = await readOwned(store, targets);
   const name = params.name ?? freshName('', catalog);

@@ -1,0 +1,24 @@
+// In the runner's main process. Workers come and go, and their forks stay in a pool here.
+import { addressOf, newSecret } from '../../client/forks/pool-server';
+import { variablesFor } from '../../client/forks/request';
+import { RewindError } from '../../protocol';
+import { ForkThread } from '../thread-client';
+import type { RunnerOptions } from './options';
+import type { Ticket } from './worker';
+
+const START_LIMIT_MS = 60_000;
+
+/** It is synchronous, as Jest's configuration may have to be. No fork is made until a worker asks. */
+export function startPool(
+  options: RunnerOptions,
+  cwd: string,
+): { ticket: Ticket; close(): Promise<void> } {
+  const { reset = 'test', keepFailed = false, env } = options;
+  const variables = variablesFor(env);
+  const [secret, portSlot] = [newSecret(), new Int32Array(new SharedArrayBuffer(4))];
+  const thread = new ForkThread({ settings: { ...options, cwd }, secret, portSlot });
+  if (Atomics.wait(portSlot, 0, 0, START_LIMIT_MS) === 'timed-out')
+    throw new RewindError('internal', 'Rewind’s thread did not start.', 'Install db-rewind again.');
+  const address = addressOf(Atomics.load(portSlot, 0), secret);
+  return { ticket: { address, variables, reset, keepFailed }, close: () => thread.close() };
+}

@@ -1,0 +1,119 @@
+import { InvalidArgumentError, type Command } from 'commander';
+import { maxForks, whyUnreachable } from '../../client/forks/request';
+import { formatDuration } from '../../client/format/values';
+import type { ForkInfo, ResetResult } from '../../protocol';
+import { parseDuration, timeoutOption } from '../arguments';
+import { invoke } from '../invoke';
+import { table } from '../terminal';
+
+interface CreateOptions {
+  name?: string;
+  port?: number;
+  ttl?: number;
+  timeout?: number;
+}
+
+export function addFork(program: Command): void {
+  const fork = program.command('fork').description('run disposable copies of snapshots');
+  fork
+    .command('create')
+    .description('start a fork, and print its URL')
+    .argument('<container>')
+    .argument('[snapshot]', '(default: the latest)')
+    .option('--name <name>', '(default: the container’s, with a number)')
+    .option('--port <port>', 'on 127.0.0.1 (default: a free one)', parsePort)
+    .option('--ttl <time>', 'how long it lives, as in 30m, 8h or 2d (default: 2h)', parseDuration)
+    .addOption(timeoutOption())
+    .action(
+      async (
+        container: string,
+        snapshot: string | undefined,
+        { name, port, ttl, timeout }: CreateOptions,
+        command: Command,
+      ) => {
+        await invoke(command, {
+          async work({ call }) {
+            const params = {
+              container,
+              snapshot,
+              name,
+              port,
+              ttlSeconds: ttl,
+              timeoutSeconds: timeout,
+            };
+            const result = await call('createFork', { ...params, maxForks: maxForks() });
+            const problem = await whyUnreachable(result);
+            if (problem) result.warnings.push(`${problem.message} ${problem.hint}`);
+            return result;
+          },
+          // Alone on standard output, for $(…).
+          show: ({ url }) => [url],
+          aside: (made) => [
+            `Started ${made.name} from "${made.snapshot?.name ?? ''}" in ${formatDuration(made.elapsedMs)}. It ends ${ending(made)}.`,
+          ],
+        });
+      },
+    );
+  fork
+    .command('list')
+    .description('list forks, oldest first')
+    .argument('[container]', '(default: all)')
+    .action(async (container: string | undefined, _: unknown, command: Command) => {
+      await invoke(command, {
+        work: ({ call }) => call('listForks', { container }),
+        show: showAll,
+      });
+    });
+  fork
+    .command('reset')
+    .description('put a fork back to its snapshot')
+    .argument('<fork>')
+    .action(async (name: string, _: unknown, command: Command) => {
+      await invoke(command, {
+        work: ({ call }) => call('resetFork', { fork: name }),
+        show: showReset,
+      });
+    });
+  fork
+    .command('delete')
+    .description('end a fork, and delete its data')
+    .argument('<fork>')
+    .action(async (name: string, _: unknown, command: Command) => {
+      await invoke(command, {
+        work: ({ call }) => call('deleteFork', { fork: name }),
+        show: (deleted) => [`Deleted ${deleted.name}.`],
+      });
+    });
+}
+
+function parsePort(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) >= 1024 && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError('Give a number from 1024 to 65535.');
+}
+
+function ending({ expiresAt }: ForkInfo): string {
+  if (expiresAt === undefined) return 'with its client';
+  const minutes = Math.max((Date.parse(expiresAt) - Date.now()) / 60_000, 0);
+  if (minutes < 1) return `in ${Math.round(minutes * 60)} s`;
+  if (minutes < 90) return `in ${Math.round(minutes)} min`;
+  return minutes < 48 * 60
+    ? `in ${Math.round(minutes / 60)} h`
+    : `in ${Math.round(minutes / (24 * 60))} days`;
+}
+
+function showAll(forks: ForkInfo[]): string[] {
+  if (forks.length === 0) return ['No forks. Start one with "db-rewind fork create <container>".'];
+  const rows = forks.map((each) => [
+    each.name,
+    each.owner,
+    each.snapshot?.name ?? '-',
+    ending(each),
+    each.url,
+  ]);
+  return table([['FORK', 'CONTAINER', 'SNAPSHOT', 'ENDS', 'URL'], ...rows]);
+}
+
+const showReset = ({ name, snapshot, elapsedMs, reason }: ResetResult): string[] => [
+  `Reset ${name} to "${snapshot?.name ?? ''}" in ${formatDuration(elapsedMs)}.`,
+  ...(reason ? [`It was not reloaded in place, because ${reason}.`] : []),
+];

@@ -1,0 +1,202 @@
+// The containers of forks. Docker removes each when it stops, so none survives a restart of Docker.
+import { hostname } from 'node:os';
+import { PassThrough, type Duplex } from 'node:stream';
+import type { ContainerCreateOptions, ContainerInspectInfo, MountSettings } from 'dockerode';
+import { INTERNAL_LABEL } from '../../protocol';
+import type { Docker } from './client';
+import { isNamed } from './containers';
+import { ignoringDockerFailure } from './control';
+
+export type { MountSettings };
+
+const LABEL_VALUE = 'fork';
+/** The id under which its helper holds a lock. */
+const LOCK_LABEL = 'rewind.fork.lock';
+const NAME_LABEL = 'rewind.fork';
+const MAX_LOG_LENGTH = 8000;
+
+/** Docker's own defaults, and those that databases ask for. None reaches beyond the container. */
+const HARMLESS_CAPABILITIES =
+  /^(CAP_)?(CHOWN|DAC_OVERRIDE|FOWNER|FSETID|KILL|SET[GU]ID|SET[FP]CAP|NET_BIND_SERVICE|SYS_CHROOT|IPC_LOCK|SYS_NICE|SYS_RESOURCE)$/i;
+
+export interface Blueprint {
+  /** All that a fork takes over from its parent, but for mounts. */
+  options: ContainerCreateOptions & { Entrypoint: string[]; Cmd: string[] };
+  isOnHostNetwork: boolean;
+  /** The TCP ports that the parent publishes, or else those that it exposes. */
+  ports: number[];
+}
+
+export interface Identity {
+  fork: string;
+  lock: string;
+}
+
+export async function readBlueprint(
+  docker: Docker,
+  id: string,
+  imageId: string,
+): Promise<Blueprint> {
+  const [parent, image] = await docker.request('inspect a container', (abortSignal) =>
+    Promise.all([
+      docker.api.getContainer(id).inspect({ abortSignal }),
+      docker.api.getImage(imageId).inspect(),
+    ]),
+  );
+  return blueprintOf(parent, Object.keys({ ...image.Config.Labels }));
+}
+
+/** It names what is taken over. So no network, port, device, namespace or restart policy ever is. */
+export function blueprintOf(parent: ContainerInspectInfo, imageLabels: string[]): Blueprint {
+  const { Config: config, HostConfig: host } = parent;
+  const { Hostname, User, Env, WorkingDir } = config;
+  const { ShmSize, Ulimits, Tmpfs, ReadonlyRootfs, Init, GroupAdd, UsernsMode, Runtime } = host;
+  const words = (given?: string | string[] | null): string[] => [given ?? []].flat();
+  const aliases = Object.values({ ...parent.NetworkSettings.Networks }).flatMap(({ Aliases }) =>
+    words(Aliases as string[] | null),
+  );
+  const service = config.Labels['com.docker.compose.service'];
+  const ownNames = new Set([Hostname, parent.Name.slice(1), ...words(service), ...aliases]);
+  const tcpPorts = (ports: unknown): number[] =>
+    Object.keys(ports ?? {}).flatMap((key) => (key.endsWith('/tcp') ? parseInt(key) : []));
+  const published = tcpPorts(host.PortBindings);
+  const securityOptions = words(host.SecurityOpt as string[] | null);
+  return {
+    isOnHostNetwork: host.NetworkMode === 'host',
+    ports: published.length > 0 ? published : tcpPorts(config.ExposedPorts),
+    options: {
+      ...{ Image: parent.Image, Hostname, User, Env, WorkingDir },
+      Entrypoint: words(config.Entrypoint),
+      Cmd: words(config.Cmd),
+      OpenStdin: config.OpenStdin,
+      // An image that Compose built would hand down its project and service.
+      Labels: Object.fromEntries(
+        imageLabels.filter((key) => key.startsWith('com.docker.compose.')).map((key) => [key, '']),
+      ),
+      HostConfig: {
+        ...{ ShmSize, Ulimits, Tmpfs, ReadonlyRootfs, Init, GroupAdd, UsernsMode, Runtime },
+        Memory: host.Memory,
+        CapDrop: words(host.CapDrop as string[] | null),
+        CapAdd: words(host.CapAdd as string[] | null).filter((name) =>
+          HARMLESS_CAPABILITIES.test(name),
+        ),
+        // Its files may carry an SELinux label that is private to the parent.
+        SecurityOpt: [
+          ...securityOptions.filter((each) => !each.startsWith('label')),
+          'label=disable',
+        ],
+        NetworkMode: 'none',
+        // A server may look itself up by any of its parent's names, as a replica set's member does.
+        ExtraHosts: [...ownNames]
+          .filter((name) => /^\w[\w.-]*$/.test(name))
+          .map((name) => `${name}:127.0.0.1`),
+      },
+    },
+  };
+}
+
+/** Gives the container's id. `role` makes its name unique. */
+export async function createForkContainer(
+  docker: Docker,
+  { fork, lock }: Identity,
+  role: string,
+  options: ContainerCreateOptions,
+): Promise<string> {
+  const body: ContainerCreateOptions = {
+    ...options,
+    Labels: {
+      ...options.Labels,
+      [INTERNAL_LABEL]: LABEL_VALUE,
+      [LOCK_LABEL]: lock,
+      [NAME_LABEL]: fork,
+    },
+    Healthcheck: { Test: ['NONE'] },
+    // Nothing in it is worth making Docker's own shutdown wait for.
+    StopSignal: 'SIGKILL',
+    HostConfig: {
+      ...options.HostConfig,
+      AutoRemove: true,
+      LogConfig: { Type: 'json-file', Config: { 'max-size': '4m' } },
+    },
+  };
+  // Given plain options, dockerode would repeat all of them in the URL.
+  const creation = { _query: { name: `rewind-fork-${fork}-${role}` }, _body: body } as typeof body;
+  return (await docker.request('create a container', () => docker.api.createContainer(creation)))
+    .id;
+}
+
+export const GATEWAY_PORT = 7000;
+
+/** For a helper in a container: one that only waits, and has Docker publish `GATEWAY_PORT`. */
+export async function createGateway(
+  docker: Docker,
+  identity: Identity,
+  port?: number,
+): Promise<string> {
+  const own = await docker.request('find the helper’s container', (abortSignal) =>
+    docker.api.getContainer(hostname()).inspect({ abortSignal }),
+  );
+  const key = `${GATEWAY_PORT}/tcp`;
+  return createForkContainer(docker, identity, `${identity.lock.slice(0, 6)}-port`, {
+    Image: own.Image,
+    Entrypoint: ['/bin/sh'],
+    Cmd: ['-c', 'read -r _'],
+    User: '0:0',
+    OpenStdin: true,
+    ExposedPorts: { [key]: {} },
+    HostConfig: {
+      CapDrop: ['ALL'],
+      SecurityOpt: ['no-new-privileges'],
+      PortBindings: { [key]: [{ HostIp: '127.0.0.1', HostPort: String(port ?? '') }] },
+    },
+  });
+}
+
+/** Collects the end of a container's output, which Docker would delete along with the container. */
+export async function followOutput(
+  docker: Docker,
+  id: string,
+): Promise<Disposable & { text(): string }> {
+  const stream = (await docker.request('attach to a container', () =>
+    docker.api.getContainer(id).attach({ stream: true, stdout: true, stderr: true }),
+  )) as Duplex;
+  let text = '';
+  const merged = new PassThrough({ encoding: 'utf8' });
+  merged.on('data', (more: string) => (text = (text + more).slice(-MAX_LOG_LENGTH)));
+  docker.api.modem.demuxStream(
+    stream.on('error', () => undefined),
+    merged,
+    merged,
+  );
+  return { text: () => text, [Symbol.dispose]: () => void stream.destroy() };
+}
+
+/** Resolves when a container that was started has stopped, or Docker has gone. It never rejects. */
+export async function awaitEnd(docker: Docker, id: string): Promise<void> {
+  await docker.api
+    .getContainer(id)
+    .wait()
+    .catch(() => undefined);
+}
+
+/** Returns once it has gone, also if Docker was removing it already. */
+export async function removeForkContainer(docker: Docker, id: string): Promise<void> {
+  const container = docker.api.getContainer(id);
+  const remove = async (): Promise<true> =>
+    container.remove({ force: true, v: true }).then(() => true);
+  if (await ignoringDockerFailure(docker.request('remove a container', remove))) return;
+  await ignoringDockerFailure(
+    docker.request('remove a container', (abortSignal) =>
+      container.wait({ condition: 'removed', abortSignal }),
+    ),
+  );
+}
+
+/** Those of every helper. */
+export async function listForkContainers(docker: Docker): Promise<{ id: string; lock: string }[]> {
+  const filters = { label: [`${INTERNAL_LABEL}=${LABEL_VALUE}`] };
+  const all = await docker.request('list the containers', (abortSignal) =>
+    docker.api.listContainers({ all: true, filters, abortSignal }),
+  );
+  return all.filter(isNamed).map(({ Id, Labels }) => ({ id: Id, lock: Labels[LOCK_LABEL] ?? '' }));
+}

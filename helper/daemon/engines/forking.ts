@@ -1,0 +1,39 @@
+import type { Duplex } from 'node:stream';
+import type { Objection, Running } from './database';
+
+/** What goes into a fork's URL, besides its address. */
+export interface Access {
+  scheme: string;
+  user?: string;
+  password?: string;
+  database?: string;
+  /** Without the question mark, and escaped already. */
+  query?: string;
+  /** Why these did not get Rewind in. They are then a best guess. */
+  problem?: string;
+}
+
+/**
+ * What an engine knows about running as a fork. A fork has no network and can write to nothing but
+ * its own files, so nothing here is needed to keep it from doing harm.
+ */
+export interface Forking {
+  /** More arguments for a container that is started with these words. None is ever required. */
+  extraArguments?(entryPoint: string[], command: string[], version?: string): string[];
+  /** False for a port that speaks another protocol. Of the others, the lowest is forwarded. */
+  isClientPort?(port: number): boolean;
+  /** `database` can be reached only in the way that clients reach it. `name` is the user's choice. */
+  findAccess(database: Running, name?: string): Promise<Access>;
+  /** For an engine that has a `Reloader`, whose `resume` follows `abandon`. */
+  inPlace?: ResetInPlace;
+}
+
+/** A reload that keeps nothing of the present files, and so need not shut the server down. */
+export interface ResetInPlace {
+  /** Asked once. `destinations` are the mounts whose files are put back. */
+  object(database: Running, destinations: string[]): Promise<Objection>;
+  /** Ends all that uses the files, and leaves the main process suspended. It may be, on an objection. */
+  abandon(database: Running): Promise<Objection>;
+  /** Whether the server would take a login now. It costs less than one. */
+  isAccepting(connection: Duplex, access: Access): Promise<boolean>;
+}

@@ -1,0 +1,55 @@
+import { posix } from 'node:path';
+import { findLogin } from '../connect';
+import { secretsOf } from '../credentials';
+import type { Forking } from '../forking';
+import { driverFor } from './client';
+import { inPlace } from './reset';
+
+/** On the command line they override every file, and never get into a snapshot of the fork. */
+const OVERRIDES = [
+  // Its data need not outlive the machine.
+  'fsync=off',
+  'full_page_writes=off',
+  // These would try for ever to reach what a fork cannot, or make each commit wait for it.
+  'archive_mode=off',
+  'max_logical_replication_workers=0',
+  'synchronous_standby_names=',
+  // These would rule out a reset in place.
+  'logging_collector=off',
+  'restart_after_crash=on',
+];
+const OLDEST_WITH_THOSE = 10;
+
+/** Whether words that are added at the end reach the server, as they do in the official images. */
+function passesArguments(entryPoint: string[], command: string[]): boolean {
+  const isServer = (word = ''): boolean => posix.basename(word) === 'postgres';
+  const hasShell = entryPoint.some(
+    (word, index) => /sh$/.test(word) && entryPoint[index + 1] === '-c',
+  );
+  if (hasShell) return false;
+  if (isServer(entryPoint[0]) || isServer(command[0])) return true;
+  return /docker-entrypoint\.sh$/.test(entryPoint.at(-1) ?? '') && /^-/.test(command[0] ?? '');
+}
+
+export const forking: Forking = {
+  extraArguments: (entryPoint, command, version) =>
+    passesArguments(entryPoint, command) && Number(version) >= OLDEST_WITH_THOSE
+      ? OVERRIDES.flatMap((setting) => ['-c', setting])
+      : [],
+
+  async findAccess(running, name) {
+    const secrets = await secretsOf(running);
+    const [user = 'postgres'] = await secrets('POSTGRESQL_USERNAME', 'POSTGRES_USER');
+    const [given = user] = await secrets('POSTGRESQL_DATABASE', 'POSTGRES_DB', 'POSTGRES_DATABASE');
+    const passwords = await secrets('POSTGRESQL_PASSWORD', 'POSTGRES_PASSWORD', 'PGPASSWORD');
+    const logins = (passwords.length > 0 ? passwords : ['']).map((password) => ({
+      user,
+      password,
+      database: name ?? given,
+    }));
+    const { login, tls, problem } = await findLogin(running.server, driverFor(logins));
+    return { scheme: 'postgresql', ...login, query: tls ? 'sslmode=require' : undefined, problem };
+  },
+
+  inPlace,
+};

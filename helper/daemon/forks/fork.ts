@@ -1,0 +1,290 @@
+import { RewindError, type ForkInfo, type ResetResult } from '../../protocol';
+import type { Operation } from '../context/operation';
+import type { Objection } from '../engines/engine';
+import type { Access } from '../engines/forking';
+import type { Manifest } from '../store/manifest';
+import { newId } from '../store/store';
+import type { JobOptions } from '../store/trees';
+import { mapSettled } from '../util/map-settled';
+import type { ResourceStack } from '../util/resource-stack';
+import { findAccess, formatUrl } from './access';
+import { listen, LOOPBACK, type Address, type Wish } from './address';
+import { Forwarder } from './forwarder';
+import { objectToReload, reload } from './in-place';
+import { ForkServer } from './server';
+import { openSource } from './source';
+import type { Template } from './template';
+import { ForkTrees, type Source } from './trees';
+
+/** The first queries should not have to share the processor with the start of a spare. */
+const FIRST_QUERIES_MS = 100;
+
+/** Trees, and the server that runs on them if there is one. */
+export interface Instance {
+  trees: ForkTrees;
+  server?: ForkServer;
+}
+
+export interface Terms {
+  leased: boolean;
+  expiresAt?: Date;
+  /** For a fork in which `prepare` builds a snapshot: what that will record. */
+  builds?: { name: string; inputs: string; force: boolean };
+}
+
+export const forkEnded = (name: string): RewindError =>
+  new RewindError(
+    'forkNotFound',
+    `The fork ${name} has ended.`,
+    'A fork ends with its lease, its time limit, its server, the helper or Docker. Make a new one.',
+  );
+
+/**
+ * A disposable running copy of a snapshot.
+ *
+ * Its server has no network. The helper listens at the fork's address, and forwards each connection
+ * into the *active* instance. A reset reloads that in place where the engine allows it. Otherwise
+ * the *spare*, a second instance that runs on the snapshot already, becomes the active one, and the
+ * other is put back in the background to be the next spare.
+ *
+ * Whatever changes a fork runs through `exclusively`. The owner calls `start` once, and `end` in any
+ * case. Nothing is journalled: if the helper dies, all of it is thrown away.
+ */
+export class Fork {
+  readonly id = newId();
+  active: Instance;
+  private spare?: Instance;
+  private source?: Source;
+  private access: Access = { scheme: 'tcp' };
+  private address?: Address;
+  /** Why it cannot be reloaded in place. */
+  private objection: Promise<Objection> = Promise.resolve(undefined);
+  private readonly forwarder = new Forwarder(() => this.server.dial());
+  private readonly createdAt = new Date().toISOString();
+  private queue: Promise<unknown> = Promise.resolve();
+  /** Its server has been started on the snapshot, and has had no client. */
+  private isSpareReady = false;
+  private hasEnded = false;
+  private hasLeftovers = false;
+
+  constructor(
+    readonly template: Template,
+    readonly manifest: Manifest | undefined,
+    readonly terms: Terms,
+    /** What it holds until it ends. */
+    private readonly resources: ResourceStack,
+    /** Called when it can no longer serve. */
+    private readonly onLost: () => void,
+  ) {
+    this.active = { trees: new ForkTrees(template) };
+  }
+
+  get name(): string {
+    return this.template.name;
+  }
+
+  get server(): ForkServer {
+    if (!this.active.server) throw forkEnded(this.name);
+    return this.active.server;
+  }
+
+  /** Whether any client has used it since its start, or its last reset. */
+  get isUsed(): boolean {
+    return this.forwarder.isUsed;
+  }
+
+  get info(): ForkInfo {
+    const { id, name, manifest, createdAt, terms, template } = this;
+    const port = this.address?.port ?? 0;
+    return {
+      ...{ id, name, url: formatUrl(this.access, LOOPBACK, port), host: LOOPBACK, port },
+      owner: template.parent.owner,
+      parent: template.parent.container,
+      container: this.active.server?.database.container.name ?? '',
+      engine: template.parent.database.engine.name,
+      snapshot: manifest && { id: manifest.id, name: manifest.name },
+      createdAt,
+      expiresAt: terms.expiresAt?.toISOString(),
+      leased: terms.leased,
+    };
+  }
+
+  /** Returns when it answers. */
+  async start(operation: Operation, wish: Wish & { spare?: boolean }): Promise<void> {
+    const { template, manifest, resources, active, forwarder } = this;
+    await active.trees.create();
+    const publish = async (): Promise<void> => {
+      // The lock of the first trees is held for as long as the fork lives.
+      const identity = { fork: this.name, lock: active.trees.treeSet.id };
+      this.address = await listen(template.context, forwarder.server, identity, wish);
+      void this.address.lost?.then(this.onLost);
+    };
+    const run = async (): Promise<void> => {
+      this.source =
+        manifest && (await openSource(template, manifest, active.trees, { operation, resources }));
+      operation.enter('copying');
+      const filled = this.source
+        ? active.trees.fill(this.source, operation.job(this.source.bytes))
+        : active.trees.prepareEmpty();
+      await this.launch(
+        active,
+        filled.then(() => operation.enter('starting')),
+        operation.signal,
+      );
+    };
+    await mapSettled([publish, run], (step) => step());
+    this.access = await findAccess(this.server);
+    if (this.access.problem)
+      operation.warn(`The fork’s URL may not work as it stands: ${this.access.problem}.`);
+    forwarder.open();
+    if (!this.source) return;
+    this.objection = objectToReload(this.server, active.trees).catch(String);
+    void this.objection.then(
+      (objection) => objection && wish.spare !== false && this.prepareSpare(),
+    );
+  }
+
+  reset(operation: Operation, ifUsed = false): Promise<Pick<ResetResult, 'strategy' | 'reason'>> {
+    return this.exclusively(async () => {
+      const { source, forwarder, template } = this;
+      if (!source)
+        throw new RewindError(
+          'invalidRequest',
+          `The fork ${this.name} began empty, so it has no snapshot to go back to.`,
+          'Let it finish, or delete it.',
+        );
+      if (ifUsed && !forwarder.isUsed) return { strategy: 'none' };
+      const standing = await this.objection;
+      operation.commitPoint();
+      return this.interrupting(async () => {
+        forwarder.isUsed = false;
+        const objection =
+          standing ??
+          (await reload(this.server, this.active.trees, source, this.access, (phase) =>
+            operation.enter(phase),
+          ).catch(String));
+        if (!objection) return { strategy: 'reload' };
+        const reason = template.parent.database.engine.reloader && objection;
+        operation.enter('starting');
+        const strategy = (await this.takeSpare()) ? 'spare' : 'restart';
+        if (strategy === 'restart') await this.renew(this.active, source);
+        if (standing) this.prepareSpare();
+        return { strategy, reason };
+      });
+    });
+  }
+
+  /** One at a time, and never after the end. */
+  exclusively<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.queue.then(() =>
+      this.hasEnded ? Promise.reject(forkEnded(this.name)) : work(),
+    );
+    this.queue = result.catch(() => undefined);
+    return result;
+  }
+
+  /** Ends all connections, and has new ones wait. If `work` fails, the fork is lost. */
+  async interrupting<T>(work: () => Promise<T>): Promise<T> {
+    this.forwarder.hold();
+    try {
+      const result = await work();
+      if (this.active.server) this.forwarder.open();
+      return result;
+    } catch (error) {
+      this.onLost();
+      throw error;
+    }
+  }
+
+  /** Once this returns, nothing uses the instance's trees. */
+  async retire(instance: Instance): Promise<{ removed: Promise<void> }> {
+    const { server } = instance;
+    instance.server = undefined;
+    await server?.kill();
+    const removed = server?.remove().catch((error: unknown) => this.log(error));
+    return { removed: removed ?? Promise.resolve() };
+  }
+
+  async launch(instance: Instance, filled: Promise<void>, signal?: AbortSignal): Promise<void> {
+    const server = await ForkServer.start(this.template, instance.trees, filled, signal);
+    instance.server = server;
+    // What is under way may be replacing this very server.
+    const check = (): Promise<void> => {
+      if (instance.server !== server) return Promise.resolve();
+      if (instance === this.active) this.onLost();
+      else instance.server = undefined;
+      return Promise.resolve();
+    };
+    void server.ended.then(() => this.exclusively(check)).catch(() => undefined);
+  }
+
+  /** Removes all of it, after what is under way. False if something may be left. */
+  async end(): Promise<boolean> {
+    this.hasEnded = true;
+    this.forwarder.close();
+    await this.queue;
+    await this.objection;
+    await this.template.context.background.giveWay(this.spareKey);
+    using _held = this.resources;
+    const remove = async (instance: Instance): Promise<void> => {
+      const { removed } = await this.retire(instance);
+      await instance.trees.remove().finally(() => removed);
+    };
+    const steps = [
+      this.address?.release?.(),
+      ...[this.active, this.spare].map(async (each) => each && remove(each)),
+    ];
+    for (const outcome of await Promise.allSettled(steps))
+      if (outcome.status === 'rejected') this.log(outcome.reason);
+    return !this.hasLeftovers;
+  }
+
+  private get spareKey(): string {
+    return `spare:${this.id}`;
+  }
+
+  /** Puts an instance back to the snapshot, with a new server. */
+  private async renew(instance: Instance, source: Source, job?: JobOptions): Promise<void> {
+    const { removed } = await this.retire(instance);
+    await this.launch(instance, instance.trees.fill(source, job), job?.signal).finally(
+      () => removed,
+    );
+  }
+
+  private prepareSpare(): void {
+    const { source, template } = this;
+    if (!source || this.hasEnded) return;
+    const prepare = async (job: JobOptions): Promise<void> => {
+      try {
+        if (!this.spare) await (this.spare = { trees: new ForkTrees(template) }).trees.create();
+        await this.renew(this.spare, source, job);
+        this.isSpareReady = true;
+      } catch (error) {
+        // Half-made trees are of no use, and may be what filled the disk.
+        if (this.spare && !this.spare.trees.isFilled) {
+          await this.spare.trees.remove();
+          this.spare = undefined;
+        }
+        throw error;
+      }
+    };
+    template.context.background.start(this.spareKey, prepare, {
+      goal: 'spare',
+      delayMs: FIRST_QUERIES_MS,
+    });
+  }
+
+  /** Waits for one that is on its way. `prepareSpare` has to follow, since the two have changed places. */
+  private async takeSpare(): Promise<boolean> {
+    await this.template.context.background.giveWay(this.spareKey, 'spare');
+    if (!this.spare?.server || !this.isSpareReady) return false;
+    this.isSpareReady = false;
+    [this.active, this.spare] = [this.spare, this.active];
+    return true;
+  }
+
+  private log(error: unknown): void {
+    this.hasLeftovers = true;
+    this.template.context.log(`Part of the fork ${this.id} could not be removed`, error);
+  }
+}

@@ -1,0 +1,75 @@
+// What a fork is made from: a container's image and settings, and one of its snapshots.
+import { RewindError } from '../../protocol';
+import { findLatest, findNamed, noSuchSnapshot, usable } from '../catalog/lookup';
+import { readOwned } from '../catalog/ownership';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { checkCompatible } from '../discovery/compatibility';
+import type { Owner } from '../discovery/owner';
+import { makePlan, type Plan, type Target } from '../discovery/plan';
+import { resolveOwners } from '../discovery/resolve';
+import { planInitialised } from '../lifecycle/initialisation';
+import type { Manifest } from '../store/manifest';
+import type { Store } from '../store/store';
+
+export interface Parent {
+  target: Target;
+  /** Missing for a fork that begins empty. */
+  manifest?: Manifest;
+}
+
+/** `snapshot` is undefined for none, and without a name means the latest. Nothing is locked. */
+export async function findParent(
+  context: Context,
+  store: Store,
+  operation: Operation,
+  { container, folder }: { container: string; folder?: string },
+  snapshot?: { name?: string },
+): Promise<Parent> {
+  let manifest: Manifest | undefined;
+  const choose = async (owners: Owner[], name?: string): Promise<Manifest> => {
+    const catalog = await readOwned(store, owners, name);
+    const entry = name === undefined ? findLatest(catalog) : findNamed(catalog, name);
+    if (!entry) throw noSuchSnapshot(container, name, catalog);
+    return usable(entry);
+  };
+  const plan = async (): Promise<Plan & Disposable> => ({
+    ...(await makePlan(context, store, { container, folder }, async (owners) => {
+      const held = (manifest = snapshot && (await choose(owners, snapshot.name)));
+      return held && { held: new Map(owners.map(({ owner }) => [owner, held])), insisted: [] };
+    })),
+    [Symbol.dispose]: () => undefined,
+  });
+  // A container that has only just been created shows where its data goes once it has started.
+  const { targets } = await planInitialised(context, operation, plan).catch(
+    async (error: unknown) => {
+      throw await explainRemoved(context, store, container, error);
+    },
+  );
+  const [target] = targets;
+  if (!target) throw new Error(`${container} has no target`);
+  const warnings =
+    manifest && (await checkCompatible(store, target, manifest, { mayHaveMoved: true }));
+  for (const warning of warnings ?? []) operation.warn(warning);
+  return { target, manifest };
+}
+
+async function explainRemoved(
+  context: Context,
+  store: Store,
+  container: string,
+  error: unknown,
+): Promise<unknown> {
+  if (!(error instanceof RewindError) || error.code !== 'containerNotFound') return error;
+  if (error.details.candidates?.length) return error;
+  const hasSnapshots = await resolveOwners(context, store, { container }).then(
+    () => true,
+    (other: unknown) => other instanceof RewindError && Boolean(other.details.candidates?.length),
+  );
+  if (!hasSnapshots) return error;
+  return new RewindError(
+    error.code,
+    `${container} has snapshots, but a fork takes its image and settings from its container, which is gone.`,
+    'Create it again, as with "docker compose up -d". It need not keep running.',
+  );
+}

@@ -1,0 +1,90 @@
+// Holding a fork still for a snapshot. Nothing else uses its files, and a crash needs no recovery.
+import { RewindError, type Params } from '../../protocol';
+import type { Operation } from '../context/operation';
+import { mountedServers } from '../discovery/observe';
+import { pause, unpause } from '../docker/control';
+import { generic } from '../engines/generic';
+import type { LastPass } from '../lifecycle/quiesce';
+import { requireSafeStop } from '../lifecycle/safe-stop';
+import { stopWrappedServers } from '../lifecycle/shut-down';
+import type { Fork } from './fork';
+
+/** A server may have gigabytes to write as it exits. */
+const STOP_LIMIT_MS = 600_000;
+
+export class ForkQuiescer {
+  readonly isNeeded = true;
+  mode: 'freeze' | 'stop';
+  stopReason?: string;
+  quiescedMs = 0;
+
+  constructor(
+    private readonly fork: Fork,
+    private readonly operation: Operation,
+    private readonly wanted: Params<'snapshot'>['mode'] = 'auto',
+  ) {
+    this.mode = wanted === 'stop' && fork.server.database.engine !== generic ? 'stop' : 'freeze';
+  }
+
+  async flush(): Promise<void> {
+    const { fork, operation } = this;
+    if (this.mode === 'stop') return;
+    for (const served of await mountedServers(fork.template.context.docker, fork.server.database)) {
+      const { engine } = served;
+      const inMemory = await engine.memoryOnly?.(served);
+      if (inMemory)
+        operation.warn(`This snapshot of ${fork.name} lacks data, because ${inMemory.reason}.`);
+      const objection = (await engine.flush(served)) ?? (await engine.checkFiles?.(served));
+      if (!objection) continue;
+      if (this.wanted === 'freeze')
+        operation.warn(`This snapshot of ${fork.name} may lack data, because ${objection}.`);
+      else
+        [this.mode, this.stopReason] = ['stop', `${fork.name} was stopped because ${objection}.`];
+    }
+  }
+
+  async during({ copy }: LastPass): Promise<void> {
+    const began = performance.now();
+    await (this.mode === 'freeze' ? this.frozen(copy) : this.stopped(copy));
+    this.quiescedMs = performance.now() - began;
+  }
+
+  private async frozen(copy: () => Promise<void>): Promise<void> {
+    const { docker } = this.fork.template.context;
+    const { container } = this.fork.server.database;
+    this.operation.enter('freezing');
+    await pause(docker, container);
+    await copy().finally(() => unpause(docker, container));
+  }
+
+  private async stopped(copy: () => Promise<void>): Promise<void> {
+    const { fork, operation } = this;
+    const { docker } = fork.template.context;
+    const { database } = fork.server;
+    await requireSafeStop(docker, database);
+    operation.enter('stopping');
+    // A copy that fails costs the snapshot, and must not cost the fork too.
+    const [copied] = await fork.interrupting(async () => {
+      const { inside, first } = await stopWrappedServers(docker, database);
+      if (first) {
+        const { process } = first.server;
+        await inside?.signal(process, first.engine.stopSignal ?? 'SIGTERM');
+        if ((await inside?.control?.awaitExit(process, STOP_LIMIT_MS)) === undefined)
+          throw new RewindError(
+            'databaseNotReady',
+            `The fork ${fork.name} does not shut down.`,
+            'Make a new one.',
+          );
+      }
+      const { removed } = await fork.retire(fork.active);
+      const outcome = await Promise.allSettled([copy(), removed]);
+      // One that was only there to build this snapshot has done its work.
+      if (!fork.terms.builds) {
+        operation.enter('starting');
+        await fork.launch(fork.active, Promise.resolve());
+      }
+      return outcome;
+    });
+    if (copied.status === 'rejected') throw copied.reason;
+  }
+}

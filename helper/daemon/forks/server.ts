@@ -1,0 +1,222 @@
+// One run of a fork's container, from its creation to its removal.
+import type { Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { RewindError } from '../../protocol';
+import type { Examined } from '../discovery/examine';
+import { serversIn } from '../discovery/observe';
+import { inspectContainer, type Container } from '../docker/containers';
+import { start } from '../docker/control';
+import { writeMembers } from '../docker/files';
+import {
+  awaitEnd,
+  createForkContainer,
+  followOutput,
+  removeForkContainer,
+} from '../docker/fork-containers';
+import { generic } from '../engines/generic';
+import { withoutSecrets } from '../engines/redact';
+import { awaitReady, isAnswering, READY_LIMIT_MS, type Outcome } from '../lifecycle/readiness';
+import type { Control, Inside, Process } from '../processes/inside';
+import { lookInside } from '../processes/look';
+import { newId } from '../store/store';
+import type { Template } from './template';
+import type { ForkTrees } from './trees';
+
+const KILL_LIMIT_MS = 10_000;
+const LOG_LINES = 20;
+/** Images let in 127.0.0.1 without a password, and any user of the machine can reach a fork. */
+const AS_A_STRANGER = '127.0.0.2';
+
+export class ForkServer {
+  /** Resolves when its container has stopped, for whatever reason. */
+  readonly ended: Promise<void>;
+
+  private constructor(
+    private readonly template: Template,
+    /** As it was when it first answered. */
+    readonly database: Examined,
+    private readonly first: Process,
+    private readonly control: Control,
+    readonly port: number,
+  ) {
+    this.ended = awaitEnd(template.context.docker, database.container.id);
+  }
+
+  /** Returns when it answers. `filled` resolves when the trees are ready, and never after this fails. */
+  static async start(
+    template: Template,
+    trees: ForkTrees,
+    filled: Promise<void>,
+    signal?: AbortSignal,
+  ): Promise<ForkServer> {
+    const { docker } = template.context;
+    const isPartial = template.parent.database.container.mounts.some(({ subpath }) => subpath);
+    // Docker wants what it mounts to exist by then.
+    const creating = (isPartial ? filled : Promise.resolve()).then(() => create(template, trees));
+    await Promise.allSettled([filled, creating]);
+    const id = await creating.catch((error: unknown) =>
+      filled.then(() => Promise.reject(error as Error)),
+    );
+    try {
+      await filled;
+      await writeMembers(docker, id, template.otherFiles.copies);
+      using output = await followOutput(docker, id);
+      signal?.throwIfAborted();
+      await start(docker, { id, name: `the fork ${template.name}` });
+      const found = await ForkServer.awaitAnswer(template, trees, id, signal);
+      if (found instanceof ForkServer) return found;
+      throw notAnswering(template, found, output.text());
+    } catch (error) {
+      await removeForkContainer(docker, id).catch(() => undefined);
+      throw error;
+    }
+  }
+
+  private static async awaitAnswer(
+    template: Template,
+    trees: ForkTrees,
+    id: string,
+    signal?: AbortSignal,
+  ): Promise<ForkServer | Outcome> {
+    const { context, parent, readyLimitMs: limitMs = READY_LIMIT_MS } = template;
+    const { docker } = context;
+    const container = await inspectContainer(docker, id);
+    if (!container) return { state: 'exited' };
+    const database = likeParent(parent.database, container, trees);
+    const end = performance.now() + limitMs;
+    let outcome = await awaitReady(docker, database, { limitMs, signal });
+    if (outcome.state === 'broken') {
+      const { server } = await observe(template, database);
+      if (server && (await database.engine.repair?.({ ...database, server })))
+        outcome = await awaitReady(docker, database, { limitMs, signal });
+    }
+    if (!isAnswering(outcome)) return outcome;
+    // What Rewind has no driver for has started once it listens.
+    for (; performance.now() < end; await sleep(20, undefined, { signal })) {
+      const observed = await observe(template, database);
+      const { first, control } = observed.inside ?? {};
+      if (!first) return { state: 'exited' };
+      if (!control) throw outOfReach();
+      const port = await clientPort(template, observed);
+      if (port !== undefined) return new ForkServer(template, observed, first, control, port);
+      if (database.engine !== generic)
+        return { state: 'broken', reason: 'it listens on no TCP port' };
+    }
+    return { state: 'silent' };
+  }
+
+  /** As a client of the parent would come. */
+  dial(): Promise<Socket> {
+    const source = this.template.blueprint.isOnHostNetwork ? '' : AS_A_STRANGER;
+    return this.control.connectFrom(this.first, source, this.port);
+  }
+
+  /** Once this returns, nothing uses its files. It needs no answer from Docker. */
+  async kill(): Promise<void> {
+    await this.database.inside?.signal(this.first, 'SIGKILL');
+    // The first process is the last to go.
+    if ((await this.control.awaitExit(this.first, KILL_LIMIT_MS)) === undefined)
+      await this.remove();
+  }
+
+  async remove(): Promise<void> {
+    await removeForkContainer(this.template.context.docker, this.database.container.id);
+  }
+}
+
+function create(
+  { context, name, blueprint: { options }, otherFiles }: Template,
+  trees: ForkTrees,
+): Promise<string> {
+  const data = trees.files.mounts.flatMap(({ hostPath: Source, destination: Target }) =>
+    Source ? [{ Type: 'bind' as const, Source, Target }] : [],
+  );
+  const tmpfs = Object.keys(options.HostConfig?.Tmpfs ?? {}).map((path) =>
+    path.replace(/\/+$/, ''),
+  );
+  const Mounts = [...data, ...otherFiles.mounts.filter(({ Target }) => !tmpfs.includes(Target))];
+  return createForkContainer(
+    context.docker,
+    { fork: name, lock: trees.treeSet.id },
+    newId().slice(0, 6),
+    {
+      ...options,
+      HostConfig: { ...options.HostConfig, Mounts },
+    },
+  );
+}
+
+/** What is known of the parent holds for the fork, whose own labels and settings say less. */
+function likeParent(parent: Examined, own: Container, trees: ForkTrees): Examined {
+  const { id, name, pid, state, startedAt } = own;
+  return {
+    ...parent,
+    container: {
+      ...parent.container,
+      id,
+      name,
+      pid,
+      state,
+      startedAt,
+      autoRemove: false,
+      stopSignal: 'SIGTERM',
+    },
+    files: trees.files,
+    inside: undefined,
+    server: undefined,
+    observation: undefined,
+  };
+}
+
+async function observe({ context }: Template, database: Examined): Promise<Examined> {
+  const inside = await lookInside(context.docker, database.container);
+  if (inside === 'hidden') throw outOfReach();
+  if (inside === 'stopped') return database;
+  const own = (await serversIn(database, inside)).find(({ engine }) => engine === database.engine);
+  return { ...database, inside, server: own?.server, readFile: (path) => inside.readFile(path) };
+}
+
+async function clientPort(
+  { blueprint }: Template,
+  { engine, server, inside }: Examined,
+): Promise<number | undefined> {
+  const portsOf = async (within: Inside, process: Process): Promise<number[]> =>
+    ((await within.listeners(process)) ?? []).flatMap((each) => ('port' in each ? each.port : []));
+  const processes = server ? [server.process] : (inside?.processes ?? []);
+  const open = inside
+    ? (await Promise.all(processes.map((each) => portsOf(inside, each)))).flat()
+    : [];
+  const isWanted = (port: number): boolean =>
+    engine === generic
+      ? port === Math.min(...blueprint.ports)
+      : (engine.forking?.isClientPort?.(port) ?? true);
+  return open.filter(isWanted).sort((a, b) => a - b)[0];
+}
+
+export const outOfReach = (): RewindError =>
+  new RewindError(
+    'unsupportedSetup',
+    'A fork has no network, and is reached through its processes, which Rewind’s helper may not enter here.',
+    'Use REWIND_LAUNCHER=sudo on Docker’s machine, and a runtime such as runc. Or restore, instead of forking.',
+  );
+
+function notAnswering({ parent }: Template, outcome: Outcome, output: string): RewindError {
+  const { container } = parent.database;
+  const log = withoutSecrets(output, container).trimEnd().split('\n').slice(-LOG_LINES).join('\n');
+  const what = `A fork of ${container.name}`;
+  const limits = 'A fork has no network, and can write only to files of its own.';
+  if (outcome.state === 'silent')
+    return new RewindError(
+      'databaseNotReady',
+      `${what} did not answer in time.`,
+      `If it only needs longer, raise --timeout. ${limits}`,
+      { log },
+    );
+  const message =
+    outcome.state === 'broken'
+      ? `${what} cannot be used: ${outcome.reason}.`
+      : outcome.state === 'absent'
+        ? `${what} runs, but has not started its server.`
+        : `${what} exited as it started.`;
+  return new RewindError('databaseFailed', message, `Its log may say why. ${limits}`, { log });
+}

@@ -1,0 +1,133 @@
+// The data of one of a fork's servers.
+import { chmod, chown } from 'node:fs/promises';
+import { join } from 'node:path';
+import { isDiskFull, ranOutOfSpace, requireRoom, RESERVE_BYTES, sumNeeds } from '../catalog/space';
+import { MountedFiles } from '../discovery/mounted-files';
+import type { Conversion } from '../engines/engine';
+import { applyConversions } from '../lifecycle/reconcile';
+import { Directory, errnoOf } from '../store/directory';
+import { referenceForkTrees, removeForkTrees } from '../store/fork-trees';
+import { acquireLocks, lockKey } from '../store/locks';
+import { newId } from '../store/store';
+import { createTree, MAIN_ROOT, openHolder, type TreeSet } from '../store/tree-set';
+import { CopyLog, measureTree, startCopy, type JobOptions } from '../store/trees';
+import { mapSettled } from '../util/map-settled';
+import { ResourceStack } from '../util/resource-stack';
+import type { Template } from './template';
+
+/** A server writes as soon as it starts, and that must not take the last of the user's disk. */
+const WORKING_ROOM_BYTES = 96 * 2 ** 20;
+
+export interface Source {
+  /** One for each of the template's mounts. They never change. */
+  trees: Directory[];
+  conversions: Conversion[];
+  bytes: number;
+}
+
+/** They are never synced, and nothing in them outlives the helper. */
+export class ForkTrees {
+  readonly treeSet: TreeSet;
+  private readonly trees: { tree: Directory; log: CopyLog }[] = [];
+  private readonly resources = new ResourceStack();
+  private hasRoom = false;
+  /** Whether they have ever been a whole copy. */
+  isFilled = false;
+
+  constructor(private readonly template: Template) {
+    const mounts = template.mounts.map(({ snapshotRoot }) => ({ depot: snapshotRoot }));
+    this.treeSet = { id: newId(), mounts };
+  }
+
+  /** Makes them, empty. Whatever comes of that, `remove` has to follow. */
+  async create(): Promise<void> {
+    const { template, treeSet, resources } = this;
+    resources.add(await acquireLocks(template.store, [lockKey.treeSet(treeSet.id)]));
+    await referenceForkTrees(template.store, treeSet);
+    for (const index of treeSet.mounts.keys()) {
+      const tree = resources.add(await createTree(template.store, treeSet, index));
+      this.trees.push({ tree, log: new CopyLog() });
+    }
+  }
+
+  get paths(): string[] {
+    return this.trees.map(({ tree }) => tree.path);
+  }
+
+  /** As the fork's container sees them. Only these have a `hostPath`. */
+  get files(): MountedFiles {
+    const { parent, mounts } = this.template;
+    return new MountedFiles(
+      parent.database.container.mounts.map((mount) => {
+        const index = mounts.findIndex(({ destination }) => destination === mount.destination);
+        // An old snapshot holds the whole of a volume of which the container mounts a part.
+        const inside = mounts[index]?.subpath ? '' : (mount.subpath ?? '');
+        const tree = this.paths[index];
+        return { ...mount, hostPath: tree && join(tree, inside) };
+      }),
+    );
+  }
+
+  /** For a database that is yet to be made: each has the owner and mode of the parent's folder. */
+  async prepareEmpty(): Promise<void> {
+    await this.requireRoom();
+    for (const [index, { tree }] of this.trees.entries()) {
+      using live = await Directory.open(this.template.mounts[index]?.hostPath ?? '');
+      const { uid, gid, mode } = await live.stat();
+      await chown(tree.at('.'), Number(uid), Number(gid));
+      await chmod(tree.at('.'), Number(mode) & 0o7777);
+    }
+  }
+
+  /** Makes them equal to the source. Files that are as the last call left them are not even read. */
+  async fill(source: Source, job?: JobOptions): Promise<void> {
+    const { store, mounts, parent } = this.template;
+    await this.requireRoom(source);
+    try {
+      await mapSettled([...this.trees.entries()], async ([index, { tree, log }]) => {
+        const from = source.trees[index];
+        if (!from) throw new Error(`The source has no tree ${index}`);
+        const method = mounts[index]?.reflinks ? 'reflink' : 'copy_file_range';
+        await startCopy(from, tree, { method, log, reserveBytes: RESERVE_BYTES }).finish(job);
+      });
+    } catch (error) {
+      if (!isDiskFull(error)) throw error;
+      throw await ranOutOfSpace(store, mounts[0]?.snapshotRoot ?? MAIN_ROOT, source.bytes);
+    }
+    await applyConversions(this.files, parent.database.dataPath, source.conversions);
+    this.isFilled = true;
+  }
+
+  /** As `fill`, but an entry of the data directory stays as it is. Nothing may be using it. */
+  async fillKeeping(source: Source, data: Directory, name: string): Promise<void> {
+    const { store, parent, mounts } = this.template;
+    const home = (await this.files.locate(parent.database.dataPath)).mount?.destination;
+    const index = mounts.findIndex(({ destination }) => destination === home);
+    using holder = await openHolder(store, this.treeSet, index);
+    await data.rename(name, holder, name);
+    await this.fill(source);
+    await holder.rename(name, data, name);
+  }
+
+  async remove(): Promise<void> {
+    using _open = this.resources;
+    const remove = (): Promise<void> => removeForkTrees(this.template.store, this.treeSet);
+    // A server that Docker could not be asked to kill may have been writing to the last.
+    await remove().catch((error: unknown) => {
+      if (errnoOf(error) !== 'ENOTEMPTY') throw error;
+      return remove();
+    });
+  }
+
+  private async requireRoom(source?: Source): Promise<void> {
+    if (this.hasRoom) return;
+    const { context, store, mounts } = this.template;
+    const needs = await mapSettled([...this.trees.entries()], async ([index, { tree }]) => {
+      const copied = mounts[index]?.reflinks ? undefined : source?.trees[index];
+      return { where: tree, bytes: copied ? (await measureTree(copied)).allocatedBytes : 0 };
+    });
+    for (const { where, bytes } of await sumNeeds(needs))
+      await requireRoom(context, store, where, bytes + WORKING_ROOM_BYTES);
+    this.hasRoom = true;
+  }
+}

@@ -1,0 +1,21 @@
+import type { ForkInfo, Params } from '../../protocol';
+import { isSameFolder } from '../catalog/ownership';
+import type { Context } from '../context/context';
+import { ownersNamed } from '../discovery/resolve';
+import { forksOf } from '../forks/registry';
+
+/** Oldest first. */
+export async function listForks(
+  context: Context,
+  params: Params<'listForks'>,
+): Promise<ForkInfo[]> {
+  using store = await context.openStore();
+  const [scope] = (await ownersNamed(context, store, params)) ?? [];
+  const found: ForkInfo[] = [];
+  for (const { template, info } of forksOf(context).all) {
+    const { owner, folder } = template.parent;
+    if (!scope || (scope.owner === owner && (await isSameFolder(scope.folder, folder))))
+      found.push(info);
+  }
+  return found;
+}

@@ -1,0 +1,32 @@
+// References to the tree sets of forks, in forks/. Whoever runs a fork holds its tree set's lock, so
+// a reference whose lock is free was left by a helper that has died.
+import { ifPresent } from './directory';
+import { lockKey, tryLocks } from './locks';
+import { parseJson, toJson, type Store } from './store';
+import { removeTreeSet, treeSetSchema, type TreeSet } from './tree-set';
+
+const FOLDER = 'forks';
+
+/** The caller holds the tree set's lock. */
+export async function referenceForkTrees(store: Store, treeSet: TreeSet): Promise<void> {
+  using folder = await store.root.ensureChild(FOLDER);
+  await folder.write(treeSet.id, toJson(treeSet));
+  await folder.sync();
+}
+
+export async function removeForkTrees(store: Store, treeSet: TreeSet): Promise<void> {
+  await removeTreeSet(store, treeSet);
+  using folder = await ifPresent(store.root.child(FOLDER));
+  await folder?.unlink(treeSet.id);
+}
+
+export async function removeAbandonedForkTrees(store: Store): Promise<void> {
+  using folder = await ifPresent(store.root.child(FOLDER));
+  for (const id of (await folder?.list()) ?? []) {
+    using abandoned = tryLocks(store, [lockKey.treeSet(id)]);
+    if (!abandoned) continue;
+    const treeSet = treeSetSchema.safeParse(parseJson(await folder?.read(id))).data;
+    // One that is only half written has no trees yet.
+    await removeForkTrees(store, treeSet?.id === id ? treeSet : { id, mounts: [] });
+  }
+}
