@@ -1,8 +1,10 @@
 // Runs the recipes of docs/testing.md, as they stand there.
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { SEEDED, withOrders } from '../editor/support/shop.mjs';
+import { MIGRATE } from '../forks/support.mjs';
+import { docker } from '../lab/daemon.mjs';
 import { startDockerHost } from '../lab/docker-host.mjs';
 import { PASSWORD, runPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
@@ -10,8 +12,13 @@ import { ROOT } from '../../scripts/shell.mjs';
 import { makeProject } from './project.mjs';
 
 const page = readFileSync(join(ROOT, 'docs/testing.md'), 'utf8');
-const blocks = [...page.matchAll(/^`([\w.-]+)`:\n\n```\w+\n(.*?)^```$/gms)];
-const recipes = Object.fromEntries(blocks.map(([, name, text]) => [name, text]));
+
+/** The files under a heading, by name. */
+function recipesIn(heading) {
+  const section = page.split(/^#+ /m).find((each) => each.startsWith(`${heading}\n`));
+  const blocks = [...section.matchAll(/^`([\w.-]+)`:\n\n```\w+\n(.*?)^```$/gms)];
+  return Object.fromEntries(blocks.map(([, name, text]) => [name, text]));
+}
 
 const QUERY = `
   import pg from 'pg';
@@ -34,16 +41,103 @@ beforeAll(async () => {
 });
 afterAll(() => dockerHost?.stop());
 
-test('pretest', async () => {
-  const inProject = makeProject({ ...recipes, 'test.mjs': PRINT_AND_SPOIL });
-  await database.set('spoiled');
-  expect(seen(await inProject(['npm', 'test'], env))).toEqual([`saw ${SEEDED}`]);
+describe('on forks', () => {
+  const TAKE_ALL = (expected) => `
+    const pool = new (require('pg').Pool)({ connectionString: process.env.DATABASE_URL });
+    afterAll(() => pool.end());
+    test.each([1, 2])('%i', async () => {
+      const { rows } = await pool.query('DELETE FROM orders RETURNING item');
+      expect(rows.map(({ item }) => item).sort()).toEqual(${JSON.stringify(expected)});
+    });`;
+  const summary = ({ code, stdout, stderr }) =>
+    code === 0 ? /\d+ passed(?!.*\d+ passed)/s.exec(stdout + stderr)?.[0] : stdout + stderr;
+
+  beforeAll(() => database.set('my own'));
+  afterEach(async () => expect(await database.items()).toEqual(['my own']));
+
+  test.each([
+    ['Fresh data for every test', ['vitest', 'run', '--globals', '--no-color']],
+    ['Jest', ['jest']],
+  ])('%s', async (heading, command) => {
+    const files = { 'package.json': '{}', 'orders.test.js': TAKE_ALL(SEEDED) };
+    const inProject = makeProject({ ...recipesIn(heading), ...files });
+    expect(summary(await inProject(['npx', ...command]))).toBe('2 passed');
+  });
+
+  test('a new clone needs only Compose and npm', async () => {
+    const db = { image: 'postgres:15', environment: { POSTGRES_PASSWORD: PASSWORD } };
+    const scripts = { seed: 'node migrate.mjs', test: 'vitest run --globals --no-color' };
+    const inProject = makeProject({
+      ...recipesIn('A seed that is never stale'),
+      'compose.yaml': JSON.stringify({ name: 'clone', services: { db } }),
+      'package.json': JSON.stringify({ scripts }),
+      'migrate.mjs': MIGRATE,
+      'migrations/1.sql': "CREATE TABLE orders AS SELECT 'plum' AS item",
+      'orders.test.js': TAKE_ALL(['plum']),
+    });
+    // A container's exact name would come before the service.
+    await docker('rename', 'db', 'aside');
+    onTestFinished(() => docker('rename', 'aside', 'db'));
+    expect(summary(await inProject(['sh', 'ci.sh']))).toBe('2 passed');
+    expect((await inProject(['sh', 'prepare.sh'])).stdout).toBe(
+      '"seeded" of clone-db-1 is up to date.\n',
+    );
+    await inProject(['docker', 'compose', 'down']);
+  });
+
+  test('pytest, with xdist', async () => {
+    const inProject = makeProject({
+      ...recipesIn('Any language'),
+      'test_orders.py': `
+import os, psycopg, pytest
+connection = psycopg.connect(os.environ["DATABASE_URL"], autocommit=True)
+
+@pytest.mark.parametrize("n", range(8))
+def test_takes_all(n):
+    rows = connection.execute("DELETE FROM orders RETURNING item").fetchall()
+    assert sorted(item for (item,) in rows) == ${JSON.stringify(SEEDED)}
+    open(f"port-{connection.info.port}", "w").close()`,
+    });
+    const PATH = `${inProject.folder}/bin:${process.env.PATH}`;
+    inProject.write('bin/.keep', '');
+    symlinkSync('/usr/bin/python3', `${inProject.folder}/bin/python3`);
+    expect(summary(await inProject(['sh', 'test.sh'], { PATH }))).toBe('8 passed');
+    expect(readdirSync(inProject.folder).filter((name) => /^port-/.test(name))).toHaveLength(2);
+    expect(await rewindJson('fork', 'list')).toEqual([]);
+  });
+
+  test('the Node API, on a Node that has "await using"', async () => {
+    const { folder } = makeProject(recipesIn('Node API'));
+    const mounts = [
+      '/run/docker.sock:/var/run/docker.sock',
+      `${ROOT}:${ROOT}:ro`,
+      `${folder}:/app`,
+    ];
+    const printed = await docker(
+      ...['run', '--rm', ...mounts.flatMap((each) => ['-v', each])],
+      ...['node:24-bookworm-slim', 'node', '/app/script.mjs'],
+    );
+    await docker('rm', '--force', 'db-rewind-helper');
+    expect(printed).toBe(String(SEEDED.length));
+  });
 });
 
-describe('Vitest', () => {
+test('before a command', async () => {
+  const recipes = recipesIn('Before a command');
+  const files = { ...recipes, 'test.mjs': PRINT_AND_SPOIL };
+  const browser = {
+    'package.json': JSON.stringify({ scripts: { 'test:browser': 'node test.mjs' } }),
+  };
+  await database.set('spoiled');
+  expect(seen(await makeProject(files)(['npm', 'test'], env))).toEqual([`saw ${SEEDED}`]);
+  const inProject = makeProject({ ...files, ...browser });
+  expect(seen(await inProject(['sh', 'restored.sh'], env))).toEqual([`saw ${SEEDED}`]);
+});
+
+describe('before each test', () => {
   // The pool has no error listener, and an idle connection at each restore.
   const files = {
-    ...recipes,
+    ...recipesIn('Before each test'),
     'orders.test.mjs': `
       import pg from 'pg';
       import { expect, test } from 'vitest';
@@ -80,18 +174,4 @@ describe('Vitest', () => {
     expect(await database.items()).toEqual(['newer work']);
     expect((await rewindJson('list', 'db'))[0].name).toMatch(/^before the tests, \d/);
   });
-});
-
-test('a CI job', async () => {
-  const suite = 'node suite.mjs';
-  const scripts = { seed: 'node seed.mjs', 'test:api': suite, 'test:browser': suite };
-  const inProject = makeProject({
-    ...recipes,
-    'package.json': JSON.stringify({ scripts }),
-    'seed.mjs': `${QUERY} await query("CREATE TABLE orders AS SELECT 'plum' AS item");`,
-    'suite.mjs': PRINT_AND_SPOIL,
-  });
-  const result = await inProject(['sh', 'ci.sh'], { PGPASSWORD: PASSWORD });
-  expect(result).toMatchObject({ code: 0 });
-  expect(seen(result)).toEqual(['saw plum', 'saw plum']);
 });

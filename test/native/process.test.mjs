@@ -9,7 +9,7 @@ import {
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
-import { createServer } from 'node:net';
+import { connect, createServer } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { expect, onTestFinished, test } from 'vitest';
 import { scratchFolder } from '../lab/namespace.mjs';
@@ -18,6 +18,7 @@ import {
   awaitSuspended,
   connectTcp,
   connectUnix,
+  listenTcp,
   listOpenFiles,
   listProcesses,
   pinInRoot,
@@ -128,4 +129,16 @@ test('a connection is made in that process’s network, as the given user, and c
 
   expect(process.geteuid()).toBe(0);
   expect(statSync('/proc/self/ns/net').ino).not.toBe(statSync(`/proc/${child.pid}/ns/net`).ino);
+});
+
+test('a port is opened in another network namespace, and reached there from a chosen address', async () => {
+  const { fd } = await start("exec unshare --net sh -c 'ip link set lo up; echo; read _'");
+  const server = createServer((client) => client.end(client.remoteAddress));
+  await once(server.listen({ fd: await listenTcp(fd, '127.0.0.1', 0) }), 'listening');
+  onTestFinished(() => server.close());
+  const { port } = server.address();
+
+  expect(await text(await connectTcp(fd, '127.0.0.1', port, '127.0.0.2'))).toBe('127.0.0.2');
+  await expect(listenTcp(fd, '127.0.0.1', port)).rejects.toMatchObject({ code: 'EADDRINUSE' });
+  await expect(once(connect(port, '127.0.0.1'), 'connect')).rejects.toThrow('ECONNREFUSED');
 });

@@ -45,7 +45,10 @@ describe.each(Object.entries(PROJECTS))('installed from a %s', (source, project)
     );
     expect(withoutOtherAddons(files).sort()).toEqual([
       ...['LICENSE', 'README.md', NOTICES, 'dist/api.d.ts', 'dist/api.js', 'dist/api.mjs'],
-      ...['dist/cli.js', 'dist/helper.js', ADDON, 'package.json'],
+      ...['dist/cli.js', 'dist/helper.js', 'dist/jest-hooks.js', 'dist/jest-setup.js'],
+      ...['dist/jest.d.ts', 'dist/jest.js', 'dist/jest.mjs', ADDON, 'dist/thread.js'],
+      ...['dist/vitest-setup.mjs', 'dist/vitest.d.ts', 'dist/vitest.js', 'dist/vitest.mjs'],
+      'package.json',
     ]);
     const packages = readdirSync(join(project, 'node_modules')).filter((name) => name[0] !== '.');
     expect(packages).toEqual(['db-rewind']);
@@ -71,6 +74,17 @@ describe.each(Object.entries(PROJECTS))('installed from a %s', (source, project)
     expect(await database.items()).toEqual(SEEDED);
   });
 
+  test('a fork runs, with its relay, and lets the script exit', async () => {
+    const script = `import { fork } from 'db-rewind';
+      import { rewind as forJest } from 'db-rewind/jest';
+      import { rewind as forVitest } from 'db-rewind/vitest';
+      const db = await fork('db', '${source}');
+      console.log((await db.reset()).strategy, typeof forJest, typeof forVitest);`;
+    expect(await inProject('node', '--input-type=module', '-e', script)).toBe(
+      'reload function function',
+    );
+  });
+
   test('the types stand alone, and catch a mistake', async () => {
     const use = `import { restore, type SnapshotInfo } from 'db-rewind';
       export const known: SnapshotInfo['engine'][] = ['postgres', 'mysql', 'mongodb', 'redis', 'generic'];
@@ -78,7 +92,17 @@ describe.each(Object.entries(PROJECTS))('installed from a %s', (source, project)
       export const unknown: SnapshotInfo['engine'] = 'dbase';
       export const ms: Promise<number> = restore('db').then((result) => result.elapsedMs);
       // @ts-expect-error A database is no number.
-      restore(7);`;
+      restore(7);
+      import { fork } from 'db-rewind';
+      import { rewind as forJest } from 'db-rewind/jest';
+      import { rewind as forVitest } from 'db-rewind/vitest';
+      export async function url(): Promise<string> {
+        await using db = await fork('db', 'seeded');
+        return db.url;
+      }
+      export const bail: number = forJest({ database: 'db', snapshot: 'seeded' }, { bail: 1 }).bail;
+      // @ts-expect-error It resets before each test or each file.
+      forVitest({ database: 'db', snapshot: 'seeded', reset: 'never' });`;
     const files = ['use.mts', 'use.cts'];
     for (const file of files) writeFileSync(join(project, file), use);
     const tsc = [

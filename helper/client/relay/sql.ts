@@ -1,23 +1,45 @@
 // The little that the relay reads of SQL. What a session's state is, it asks the server.
 
-/** Strings, quoted names and comments, in which a semicolon ends nothing; or a semicolon. */
-const TOKEN =
-  /(?<![\w$])e'(?:[^'\\]|\\.|'')*'|'[^']*'|"[^"]*"|(?<![\w$])(\$(?:[a-z_]\w*)?\$).*?\1|--[^\n]*|\/\*.*?\*\/|;/gis;
+/** What begins a string, a quoted name or a comment, in which a semicolon ends nothing; or a semicolon. */
+const OPENING = /(?<![\w$])(?:e'|\$(?:[a-z_]\w*)?\$)|--|\/\*|['";]/gi;
 const NAME = String.raw`(?:"((?:[^"]|"")+)"|([\w$\u0080-\uffff]+))`;
 const PREPARE = new RegExp(String.raw`^prepare\s+${NAME}`, 'i');
 const DEALLOCATE = new RegExp(String.raw`^deallocate\s+(?:prepare\s+)?${NAME}`, 'i');
 /** As an extension or an application names its own: with a dot. */
 const CUSTOM_SETTING = /(?<![\w$.])[a-z_][\w$]{0,62}(?:\.[a-z_][\w$]{0,62}){1,4}/gi;
 
+/** Where what was opened just before `from` ends. If it never does, it takes the rest. */
+function endOf(sql: string, opening: string, from: number): number {
+  if (opening === '/*') {
+    let depth = 1;
+    for (const { 0: mark, index } of sql.slice(from).matchAll(/\/\*|\*\//g))
+      if ((depth += mark === '/*' ? 1 : -1) === 0) return from + index + 2;
+  } else if (opening.toLowerCase() === "e'") {
+    for (const { 0: mark, index } of sql.slice(from).matchAll(/\\.|''?/gs))
+      if (mark === "'") return from + index + 1;
+  } else {
+    const closing = opening === '--' ? '\n' : opening;
+    const index = sql.indexOf(closing, from);
+    if (index >= 0) return index + closing.length;
+  }
+  return sql.length;
+}
+
 /** Without comments, and trimmed. */
 export function splitStatements(sql: string): string[] {
-  const marked = sql.replace(TOKEN, (token) =>
-    token === ';' ? '\0' : /^(--|\/\*)/.test(token) ? ' ' : token,
-  );
-  return marked
-    .split('\0')
-    .map((each) => each.trim())
-    .filter(Boolean);
+  const statements: string[] = [];
+  const openings = new RegExp(OPENING);
+  let [statement, from] = ['', 0];
+  for (let found; (found = openings.exec(sql)); openings.lastIndex = from) {
+    const { 0: opening, index } = found;
+    statement += sql.slice(from, index);
+    from = opening === ';' ? index + 1 : endOf(sql, opening, index + opening.length);
+    if (opening === ';') {
+      statements.push(statement);
+      statement = '';
+    } else statement += ['--', '/*'].includes(opening) ? ' ' : sql.slice(index, from);
+  }
+  return [...statements, statement + sql.slice(from)].map((each) => each.trim()).filter(Boolean);
 }
 
 function nameIn(statement: string, pattern: RegExp): string | undefined {

@@ -1,0 +1,4 @@
+export const tools = {
+  '/usr/lib/python3/dist-packages/psycopg': 'python3-psycopg',
+  '/usr/lib/python3/dist-packages/xdist': 'python3-pytest-xdist',
+};

@@ -1,0 +1,189 @@
+// The plugins, under the real Vitest and Jest.
+import { readFileSync } from 'node:fs';
+import { afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { makeProject } from '../api/project.mjs';
+import { CLI, rewindJson } from '../lab/product.mjs';
+import { useDockerHost } from '../lab/suite.mjs';
+import { run } from '../../scripts/shell.mjs';
+import { column, MIGRATE, remains, seededPostgres } from './support.mjs';
+
+const dockerHost = useDockerHost({}, { keepContainers: true });
+let parent;
+
+beforeAll(async () => {
+  parent = await seededPostgres('db');
+});
+afterEach(async () => {
+  await expect.poll(() => remains(dockerHost)).toEqual([]);
+  expect(await parent.column('TABLE t')).toEqual([0]);
+});
+
+const RUNNERS = {
+  Vitest: {
+    config: (options, more) => ({
+      'vitest.config.mjs': `import { rewind } from 'db-rewind/vitest';
+        export default { plugins: [rewind(${options})], test: { globals: true, ...${more} } };`,
+    }),
+    once: ['vitest', 'run', '--no-color', '--maxWorkers=2'],
+    watch: ['vitest', '--watch', '--no-color'],
+  },
+  Jest: {
+    config: (options, more) => ({
+      'jest.config.js': `module.exports = require('db-rewind/jest').rewind(${options}, ${more});`,
+    }),
+    once: ['jest', '--no-cache', '--maxWorkers=2'],
+    watch: ['jest', '--watchAll', '--watchman=false'],
+  },
+};
+
+// The pool is made as the module loads, and has no error listener.
+const APP = `
+  const pool = new (require('pg').Pool)({ connectionString: process.env.DATABASE_URL, allowExitOnIdle: true });
+  exports.add = async () => (await pool.query('UPDATE t SET n = n + 1 RETURNING n')).rows[0].n;
+  exports.note = (text) => require('fs').appendFileSync('notes', text + '\\n');`;
+const testsThatSee = (...numbers) => `
+  const { add, note } = require('./app.js');
+  ${JSON.stringify(numbers)}.forEach((n, index) => test('sees ' + index, async () => {
+    expect(await add()).toBe(n);
+    note(process.env.DATABASE_URL);
+  }));`;
+
+function projectFor(runner, options, files, more = {}) {
+  const settings = { database: 'db', snapshot: 'seeded', ...options };
+  const inProject = makeProject({
+    ...runner.config(JSON.stringify(settings), JSON.stringify(more)),
+    ...{ 'package.json': '{}', 'app.js': APP, notes: '', ...files },
+  });
+  const start = async ([name, ...args], spawning) => {
+    // As a developer has it, so that a test which misses its fork shows in the parent.
+    const env = { DATABASE_URL: `postgresql://postgres@127.0.0.1:${parent.port}`, CI: '' };
+    const program = ['node', `node_modules/.bin/${name}`, ...args];
+    const { code, stdout, stderr } = await inProject(program, env, spawning);
+    return { code, output: stdout + stderr };
+  };
+  return Object.assign(inProject, {
+    once: (spawning) => start(runner.once, spawning),
+    /** Gives a function that gives all that it has printed. */
+    watch() {
+      let [child, output] = [undefined, ''];
+      const onSpawn = (spawned) => {
+        child = spawned;
+        for (const stream of [child.stdout, child.stderr])
+          stream.on('data', (text) => (output += text));
+      };
+      const ended = start(runner.watch, { onSpawn, stdio: 'pipe' });
+      const stop = async () => {
+        child.kill('SIGKILL');
+        await ended;
+      };
+      onTestFinished(stop);
+      return { stop, output: () => output };
+    },
+    notes: () => readFileSync(`${inProject.folder}/notes`, 'utf8').split('\n').filter(Boolean),
+  });
+}
+
+const passed = (count) => ({ code: 0, output: expect.stringMatching(`Tests:? +${count} passed`) });
+
+describe.each(Object.entries(RUNNERS))('%s', (name, runner) => {
+  test('each worker has a fork, which is reset before each test', async () => {
+    // Neither of these ends before the other has begun.
+    const meet = (own, other) => `${testsThatSee(2, 2)}
+      test('meets', async () => {
+        require('fs').writeFileSync('${own}', '');
+        while (!require('fs').existsSync('${other}')) await add();
+      }, 60000);`;
+    const inChild = `test('a child process that is waited for', async () => {
+      await require('./app.js').add();
+      const args = ['-e', "require('./app.js').add().then((n) => console.log(String(n)))"];
+      expect(String(require('child_process').execFileSync('node', args))).toBe('3\\n');
+    }, 60000);`;
+    const project = projectFor(
+      runner,
+      {},
+      { 'a.test.js': meet('a', 'b'), 'b.test.js': meet('b', 'a'), 'c.test.js': inChild },
+    );
+    expect(await project.once()).toMatchObject(passed(7));
+    expect(new Set(project.notes()).size).toBe(2);
+  });
+
+  test('or before each file', async () => {
+    const files = Object.fromEntries(
+      ['a', 'b', 'c'].map((each) => [`${each}.test.js`, testsThatSee(2, 3)]),
+    );
+    expect(await projectFor(runner, { reset: 'file' }, files).once()).toMatchObject(passed(6));
+  });
+
+  test('a failed test’s data is kept, and the command that is printed opens it', async () => {
+    const project = projectFor(
+      runner,
+      { keepFailed: true },
+      { [`${name}.test.js`]: testsThatSee(2, 99, 2) },
+    );
+    const { code, output } = await project.once();
+    const commands = [...output.matchAll(/To open it: npx db-rewind (.*)/g)];
+    expect([code, commands.length], output).toEqual([1, 1]);
+    const url = await run('node', [CLI, ...commands[0][1].split(' ')]);
+    expect(await column(url, 'TABLE t')).toEqual([2]);
+    const [fork] = await rewindJson('fork', 'list');
+    expect(fork.snapshot.name).toBe(`failed: ${name}.test.js > sees 1`);
+    await rewindJson('fork', 'delete', fork.id);
+    expect((await rewindJson('fork', 'create', 'db')).snapshot.name).not.toMatch(/^failed/);
+    await rewindJson('fork', 'delete', 'db-fork-1');
+  });
+
+  test('watch mode keeps its fork, follows the migrations, and leaves nothing when killed', async () => {
+    const recipe = { snapshot: name, inputs: 'migrations', command: 'node migrate.mjs' };
+    const project = projectFor(
+      runner,
+      recipe,
+      {
+        'migrate.mjs': MIGRATE,
+        'migrations/1.sql': 'CREATE TABLE t AS SELECT 10 AS n',
+        'a.test.js': `test('notes', async () => console.log('saw', await require('./app.js').add(), process.env.DATABASE_URL));`,
+      },
+      name === 'Jest' ? { watchPathIgnorePatterns: ['/runs$'] } : {},
+    );
+    const { output, stop } = project.watch();
+    const sightings = () => output().match(/saw \S+ postgres\S+/g) ?? [];
+    const ran = (count) =>
+      expect.poll(() => output().match(/Tests:? +1 passed/g)?.length ?? output()).toBe(count);
+    await ran(1);
+    project.write('a.test.js', readFileSync(`${project.folder}/a.test.js`) + '\n');
+    await ran(2);
+    expect(sightings()).toEqual([expect.stringMatching(/^saw 11 /), sightings()[0]]);
+    project.write('migrations/1.sql', 'CREATE TABLE t AS SELECT 20 AS n');
+    await ran(3);
+    expect(sightings()[2]).toMatch(/^saw 21 /);
+    await stop();
+  });
+
+  test('no test runs if there is no fork, and the cause is named', async () => {
+    const project = projectFor(runner, { snapshot: 'absent' }, { 'a.test.js': testsThatSee(1) });
+    expect(await project.once()).toMatchObject({
+      code: 1,
+      output: expect.stringMatching(/Rewind: .*"absent"/),
+    });
+  });
+});
+
+describe('Vitest', () => {
+  test.each([{ isolate: false }, { pool: 'threads' }])('with %j', async (more) => {
+    const files = Object.fromEntries(
+      ['a', 'b', 'c'].map((each) => [`${each}.test.js`, testsThatSee(2, 2)]),
+    );
+    expect(await projectFor(RUNNERS.Vitest, {}, files, more).once()).toMatchObject(passed(6));
+  });
+
+  test('concurrent tests are refused', async () => {
+    const project = projectFor(
+      RUNNERS.Vitest,
+      {},
+      { 'a.test.js': "test.concurrent('one', () => {});" },
+    );
+    expect(await project.once()).toMatchObject({
+      code: 1,
+      output: expect.stringContaining('Run them in turn'),
+    });
+  });
+});
