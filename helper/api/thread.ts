@@ -26,12 +26,18 @@ const calls: Calls = {
     });
     return lease.fork;
   },
-  cancel: () => Promise.resolve(cancellation.abort()),
+  cancel() {
+    cancellation.abort();
+    return Promise.resolve();
+  },
   reset: () => (lease as Lease).reset(),
   snapshot: (params) => (lease as Lease).snapshot(params),
   async close() {
-    await (closePool?.() ?? lease?.close())?.finally(() => session.close());
-    await session.close();
+    try {
+      await (closePool?.() ?? lease?.close());
+    } finally {
+      await session.close();
+    }
     // The thread ends once the relay's last client has gone.
     port.unref();
   },

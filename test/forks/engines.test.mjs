@@ -39,7 +39,9 @@ async function poolOf(kind, url) {
 describe.each([...ONE_OF_EACH, ...(type ? [] : OTHER_VERSIONS)])('%s, from %s', (kind, image) => {
   test.skipIf(lacksImage(image))('is forked, reset, saved, and leaves nothing', async () => {
     const name = image.replace(/\W/g, '');
-    const parent = await runDatabase(kind, name, image);
+    const parent = await runDatabase(kind, name, image, {
+      login: image.startsWith('valkey') ? { flavour: 'valkey' } : undefined,
+    });
     await write(parent, 1);
     await rewindJson('snapshot', name, 'seeded');
     await write(parent, 2);

@@ -8,6 +8,7 @@ import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { freshPort, PASSWORD, postgresAt, runPostgres } from '../lab/postgres.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
+import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { sh } from '../../scripts/shell.mjs';
 import { column, createFork, leaseFork, remains, seededPostgres } from './support.mjs';
@@ -47,7 +48,7 @@ test('it has no Compose identity, restart policy, network or writable mount', as
   await column(fork.url, "COPY (SELECT 1) TO '/shared/written'");
   expect(readdirSync(shared)).toEqual(['given']);
   await expect(docker('exec', fork.container, 'touch', '/settings/x')).rejects.toThrow('Read-only');
-  expect((await rewindJson('containers')).map(({ name }) => name)).toEqual(['shop-db-1']);
+  expect((await ask('overview')).containers.map(({ name }) => name)).toEqual(['shop-db-1']);
 
   await shop.compose('down', '--volumes', '--remove-orphans');
   await rewindJson('fork', 'reset', fork.name);
@@ -139,7 +140,8 @@ test('a parent with its data in a folder of the host, and its password in a file
 
 test('a parent that takes only TLS', async () => {
   const { folder } = await makeCertificates();
-  await sh('chmod 755 "$1"; chown 999 "$1"/server*; chmod 600 "$1"/server*', folder);
+  const uid = await docker('run', '--rm', 'postgres:15', 'id', '-u', 'postgres');
+  await sh('chmod 755 "$1"; chown "$2" "$1"/server*; chmod 600 "$1"/server*', folder, uid);
   const rules = 'local all all trust\nhostssl all all all scram-sha-256\n';
   const settings = [
     'ssl=on',

@@ -21,7 +21,10 @@ const LOST = { code: '25000', message: expect.stringContaining('reset while this
 let db;
 
 beforeAll(async () => {
-  const parent = await seededPostgres('db', { bridge: true });
+  const parent = await seededPostgres('db', {
+    bridge: true,
+    args: ['-e', 'POSTGRES_HOST_AUTH_METHOD=md5'],
+  });
   await parent.query(`UPDATE t SET n = 1; CREATE SCHEMA other; CREATE ROLE reader;
     SET password_encryption = md5; CREATE ROLE old LOGIN PASSWORD 'old'`);
   await rewindJson('snapshot', 'db', 'seeded', '--force');

@@ -149,10 +149,14 @@ describe.each(Object.entries(RUNNERS))('%s', (name, runner) => {
     const ran = (count) =>
       expect.poll(() => output().match(/Tests:? +1 passed/g)?.length ?? output()).toBe(count);
     await ran(1);
-    project.write('a.test.js', readFileSync(`${project.folder}/a.test.js`) + '\n');
+    const edit = () =>
+      project.write('a.test.js', readFileSync(`${project.folder}/a.test.js`) + '\n');
+    edit();
     await ran(2);
     expect(sightings()).toEqual([expect.stringMatching(/^saw 11 /), sightings()[0]]);
     project.write('migrations/1.sql', 'CREATE TABLE t AS SELECT 20 AS n');
+    // Jest watches only modules.
+    if (name === 'Jest') edit();
     await ran(3);
     expect(sightings()[2]).toMatch(/^saw 21 /);
     await stop();

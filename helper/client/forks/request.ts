@@ -60,11 +60,7 @@ export async function whyUnreachable({ host, port }: ForkInfo): Promise<RewindEr
   // Whatever answered at that port here would be something else.
   if (remote)
     return unreachable(`The fork listens on the loopback of ${remote}, which is not this machine.`);
-  for (
-    const end = performance.now() + FORWARDING_LIMIT_MS;
-    performance.now() < end;
-    await sleep(RETRY_MS)
-  ) {
+  for (const end = performance.now() + FORWARDING_LIMIT_MS; performance.now() < end;) {
     const socket = connect(port, host);
     const isOpen = await once(socket, 'connect').then(
       () => true,
@@ -72,6 +68,7 @@ export async function whyUnreachable({ host, port }: ForkInfo): Promise<RewindEr
     );
     socket.destroy();
     if (isOpen) return undefined;
+    await sleep(RETRY_MS);
   }
   return unreachable(
     `Docker has published the fork at ${host}:${port} of its own machine, and nothing answers there from here.`,

@@ -42,7 +42,7 @@ export function parametersOf(startup: Buffer): Partial<Record<string, string>> {
   const words = startup.toString('utf8', 8).split('\0');
   return Object.fromEntries(
     words.flatMap((word, index) => (index % 2 === 0 && word ? [[word, words[index + 1]]] : [])),
-  ) as Record<string, string>;
+  );
 }
 
 /** Gives what the server says to a client that it has let in, up to its first ReadyForQuery. */

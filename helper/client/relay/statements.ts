@@ -68,8 +68,10 @@ export class Statements {
   }
 
   private replace(name: string, next: Statement | undefined): Change {
-    const put = (statement?: Statement): void =>
-      void (statement ? this.known.set(name, statement) : this.known.delete(name));
+    const put = (statement?: Statement): void => {
+      if (statement) this.known.set(name, statement);
+      else this.known.delete(name);
+    };
     const previous = this.known.get(name);
     put(next);
     return { isOwn: false, undo: () => put(previous) };

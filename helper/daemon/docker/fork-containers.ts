@@ -1,6 +1,6 @@
 // The containers of forks. Docker removes each when it stops, so none survives a restart of Docker.
 import { hostname } from 'node:os';
-import { PassThrough, type Duplex } from 'node:stream';
+import { finished, PassThrough, Readable } from 'node:stream';
 import type { ContainerCreateOptions, ContainerInspectInfo, MountSettings } from 'dockerode';
 import { INTERNAL_LABEL } from '../../protocol';
 import type { Docker } from './client';
@@ -157,9 +157,10 @@ export async function followOutput(
   docker: Docker,
   id: string,
 ): Promise<Disposable & { text(): string }> {
-  const stream = (await docker.request('attach to a container', () =>
+  const stream: unknown = await docker.request('attach to a container', () =>
     docker.api.getContainer(id).attach({ stream: true, stdout: true, stderr: true }),
-  )) as Duplex;
+  );
+  if (!(stream instanceof Readable)) throw new Error('Docker gave no stream');
   let text = '';
   const merged = new PassThrough({ encoding: 'utf8' });
   merged.on('data', (more: string) => (text = (text + more).slice(-MAX_LOG_LENGTH)));
@@ -172,11 +173,14 @@ export async function followOutput(
 }
 
 /** Resolves when a container that was started has stopped, or Docker has gone. It never rejects. */
-export async function awaitEnd(docker: Docker, id: string): Promise<void> {
-  await docker.api
-    .getContainer(id)
-    .wait()
-    .catch(() => undefined);
+export function awaitEnd(docker: Docker, id: string): Promise<void> {
+  // As a stream, because dockerode's own `wait` never returns if Docker dies in mid-answer.
+  const request = { path: `/containers/${id}/wait`, method: 'POST', statusCodes: { 200: true } };
+  return new Promise((resolve) =>
+    docker.api.modem.dial({ ...request, isStream: true }, (error, answer) =>
+      error ? resolve() : finished((answer as Readable).resume(), () => resolve()),
+    ),
+  );
 }
 
 /** Returns once it has gone, also if Docker was removing it already. */

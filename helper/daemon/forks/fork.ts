@@ -231,7 +231,7 @@ export class Fork {
       await instance.trees.remove().finally(() => removed);
     };
     const steps = [
-      this.address?.release?.(),
+      Promise.resolve(this.address?.release?.()),
       ...[this.active, this.spare].map(async (each) => each && remove(each)),
     ];
     for (const outcome of await Promise.allSettled(steps))

@@ -5,6 +5,7 @@ import type { Access } from '../engines/forking';
 import { asHaltable, resumeServer, wrappersOf } from '../lifecycle/in-place';
 import { WRITES_UNTIL_READY } from '../lifecycle/reload';
 import { suspendAll } from '../processes/freeze';
+import type { Process } from '../processes/inside';
 import { ancestorsOf, holdsNothing } from '../processes/roles';
 import { isWithin } from '../util/paths';
 import type { ForkServer } from './server';
@@ -32,11 +33,13 @@ export async function objectToReload(
   if (inner) return `it has a mount inside its data (${inner.destination})`;
   const { inside, process } = database.server;
   const around = ancestorsOf(inside, process);
+  // After "something & exec server", that something is the server's child too.
+  const isServers = (each: Process): boolean =>
+    [each, ...ancestorsOf(inside, each)].some(
+      ({ parent, name }) => parent === process.pid && name === process.name,
+    );
   const other = inside.processes.find(
-    (each) =>
-      !around.includes(each) &&
-      !holdsNothing(each) &&
-      ![each, ...ancestorsOf(inside, each)].includes(process),
+    (each) => ![process, ...around].includes(each) && !holdsNothing(each) && !isServers(each),
   );
   if (other) return `${other.name.replace(/\p{C}/gu, '')} runs beside its server`;
   return inPlace.object(database, destinations);
@@ -69,10 +72,11 @@ export async function reload(
   const likelyStarted = data.awaitWrites(lockFile, WRITES_UNTIL_READY, ASK_EVERY_MS);
   await resumeServer(database);
   await likelyStarted;
-  for (const end = performance.now() + START_LIMIT_MS; performance.now() < end; await sleep(5)) {
+  for (const end = performance.now() + START_LIMIT_MS; performance.now() < end;) {
     const connection = await server.dial().catch(() => undefined);
     if (!connection) break;
     if (await inPlace.isAccepting(connection, access)) return undefined;
+    await sleep(5);
   }
   return 'it did not come back from a reload';
 }

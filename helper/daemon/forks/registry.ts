@@ -90,10 +90,11 @@ class Forks {
     resources.add(held);
     let fork: Fork | undefined;
     let ending: Promise<void> | undefined;
-    const end = (): Promise<void> =>
-      (ending ??= this.track(
-        fork ? this.dispose(fork) : Promise.resolve(resources[Symbol.dispose]()),
-      ));
+    const dispose = async (): Promise<void> => {
+      if (fork) await this.dispose(fork);
+      else resources[Symbol.dispose]();
+    };
+    const end = (): Promise<void> => (ending ??= this.track(dispose()));
     try {
       const name = await this.reserveName(parent, request);
       resources.add({ [Symbol.dispose]: () => void this.names.delete(name) });

@@ -92,7 +92,7 @@ export class ForkServer {
     }
     if (!isAnswering(outcome)) return outcome;
     // What Rewind has no driver for has started once it listens.
-    for (; performance.now() < end; await sleep(20, undefined, { signal })) {
+    while (performance.now() < end) {
       const observed = await observe(template, database);
       const { first, control } = observed.inside ?? {};
       if (!first) return { state: 'exited' };
@@ -101,6 +101,7 @@ export class ForkServer {
       if (port !== undefined) return new ForkServer(template, observed, first, control, port);
       if (database.engine !== generic)
         return { state: 'broken', reason: 'it listens on no TCP port' };
+      await sleep(20, undefined, { signal });
     }
     return { state: 'silent' };
   }
