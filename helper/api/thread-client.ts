@@ -1,6 +1,6 @@
 // The near side of thread.ts.
 import { join } from 'node:path';
-import { Worker } from 'node:worker_threads';
+import { SHARE_ENV, Worker } from 'node:worker_threads';
 import type { Lease, LeaseRequest } from '../client/forks/lease';
 import type { PoolSettings } from '../client/forks/pool';
 import {
@@ -57,7 +57,8 @@ export class ForkThread {
     this.worker = new Worker(join(__dirname, 'thread.js'), {
       workerData: pool,
       execArgv: [],
-      env: { ...process.env },
+      // The command of one pool must not see the developer's own URL in the variable of a later one.
+      env: pool ? SHARE_ENV : { ...process.env },
     });
     this.worker.on('message', (message: FromThread) => this.receive(message));
     this.worker

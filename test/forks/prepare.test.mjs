@@ -64,6 +64,7 @@ test('it builds from an empty database, and again only when an input has changed
   expect(await inSnapshot('built', TABLES)).toEqual(['made', 'more']);
   rmSync(`${folder}/migrations/2.sql`);
   expect([(await prepare()).built, runs()]).toEqual([true, 3]);
+  expect((await prepare('--env', 'DATABASE_URL', '--env', 'DIRECT_URL')).built).toBe(true);
   expect(await remains(dockerHost)).toEqual([]);
 });
 
@@ -119,14 +120,15 @@ test('a snapshot that was taken by hand is replaced only with --force', async ()
   expect((await prepare('--force')).built).toBe(true);
 });
 
-test('a pattern that matches nothing, and a command that ignores the fork, are pointed out', async () => {
+test('a pattern that matches nothing, and a command that ignores the fork, are refused', async () => {
   const options = { cwd: project().folder, command: 'true' };
   await expect(api.prepare('db', 'odd', { ...options, inputs: 'migration/*' })).rejects.toThrow(
     'matches "migration/*"',
   );
-  expect((await api.prepare('db', 'odd', { ...options, inputs: 'migrations' })).warnings).toEqual([
-    expect.stringContaining('never connected'),
-  ]);
+  await expect(api.prepare('db', 'odd', { ...options, inputs: 'migrations' })).rejects.toThrow(
+    'never connected',
+  );
+  expect([await idsOf('odd'), await remains(dockerHost)]).toEqual([[], []]);
 });
 
 test.for([

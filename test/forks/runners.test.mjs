@@ -2,9 +2,10 @@
 import { readFileSync } from 'node:fs';
 import { afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { makeProject } from '../api/project.mjs';
+import { PASSWORD } from '../lab/postgres.mjs';
 import { CLI, rewindJson } from '../lab/product.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
-import { run } from '../../scripts/shell.mjs';
+import { ROOT, run } from '../../scripts/shell.mjs';
 import { column, MIGRATE, remains, seededPostgres } from './support.mjs';
 
 const dockerHost = useDockerHost({}, { keepContainers: true });
@@ -162,6 +163,18 @@ describe.each(Object.entries(RUNNERS))('%s', (name, runner) => {
     await stop();
   });
 
+  test('nothing gets the developer’s own URL: not a global set-up, nor a test after a .env', async () => {
+    const files = {
+      'global.mjs': "export default () => console.log('global has', process.env.DATABASE_URL);",
+      'dotenv.js': `process.env.DATABASE_URL = 'postgresql://postgres:${PASSWORD}@127.0.0.1:${parent.port}';`,
+      'a.test.js': testsThatSee(1),
+    };
+    const more = { globalSetup: './global.mjs', setupFiles: ['./dotenv.js'] };
+    const { code, output } = await projectFor(runner, {}, files, more).once();
+    expect(output).toMatch(/global has postgresql:..rewind-[\w-]+\.invalid/);
+    expect([code, output]).toEqual([1, expect.stringContaining('no longer leads to this worker')]);
+  });
+
   test('no test runs if there is no fork, and the cause is named', async () => {
     const project = projectFor(runner, { snapshot: 'absent' }, { 'a.test.js': testsThatSee(1) });
     expect(await project.once()).toMatchObject({
@@ -179,6 +192,75 @@ describe('Vitest', () => {
     expect(await projectFor(RUNNERS.Vitest, {}, files, more).once()).toMatchObject(passed(6));
   });
 
+  test('automatic fixtures and aroundEach come after the reset', async () => {
+    const files = {
+      'a.test.js': `const { add } = require('./app.js');
+        const withRow = test.extend({ row: [async ({}, use) => use(await add()), { auto: true }] });
+        aroundEach((runTest) => add().then(runTest));
+        withRow.for([1, 2])('%i', async () => expect(await add()).toBe(4));`,
+    };
+    expect(await projectFor(RUNNERS.Vitest, {}, files).once()).toMatchObject(passed(2));
+  });
+
+  test('projects share forks, and one that lacks the plugin gets no database', async () => {
+    const project = (name, more) => ({
+      ...more,
+      test: { name, globals: true, include: [`${name}.test.js`] },
+    });
+    const projects = [
+      project('a', { extends: true }),
+      project('b', { extends: true }),
+      project('c'),
+    ];
+    const { once, notes } = projectFor(
+      { ...RUNNERS.Vitest, once: ['vitest', 'run', '--no-color', '--maxWorkers=1'] },
+      {},
+      Object.fromEntries(['a', 'b', 'c'].map((name) => [`${name}.test.js`, testsThatSee(2)])),
+      { projects },
+    );
+    expect((await once()).output).toMatch(
+      /1 failed \| 2 passed.*getaddrinfo \w+ rewind-sets-this/s,
+    );
+    expect(notes()).toEqual([expect.any(String), notes()[0]]);
+  });
+
+  test('an editor’s way to start it gets forks, and Vite alone is left as it is', async () => {
+    const inProject = projectFor(
+      RUNNERS.Vitest,
+      {},
+      {
+        'a.test.js': testsThatSee(2, 2),
+        'editor.mjs': `await (await import('${ROOT}/node_modules/vite/dist/node/index.js')).resolveConfig({ configFile: 'vitest.config.mjs' }, 'serve');
+        console.log('Vite has', process.env.DATABASE_URL);
+        const vitest = await (await import('vitest/node')).createVitest('test', { watch: false });
+        await vitest.start();
+        await vitest.close();`,
+      },
+    );
+    const { stdout } = await inProject(['node', 'editor.mjs'], {
+      DATABASE_URL: 'mine',
+      NO_COLOR: '1',
+    });
+    expect(stdout).toMatch(/Vite has mine.*Tests +2 passed/s);
+  });
+
+  test('two worktrees that build one snapshot differently each get their own data', async () => {
+    const recipe = { snapshot: 'contested', inputs: 'migrations', command: 'node migrate.mjs' };
+    const worktrees = [10, 20].map((n) =>
+      projectFor(RUNNERS.Vitest, recipe, {
+        'migrate.mjs': MIGRATE,
+        'migrations/1.sql': `CREATE TABLE t AS SELECT ${n} AS n`,
+        ...Object.fromEntries(
+          ['a', 'b', 'c'].map((each) => [`${each}.test.js`, testsThatSee(n + 1)]),
+        ),
+      }),
+    );
+    expect(await Promise.all(worktrees.map(({ once }) => once()))).toMatchObject([
+      passed(3),
+      passed(3),
+    ]);
+  });
+
   test('concurrent tests are refused', async () => {
     const project = projectFor(
       RUNNERS.Vitest,
@@ -190,4 +272,13 @@ describe('Vitest', () => {
       output: expect.stringContaining('Run them in turn'),
     });
   });
+});
+
+test('Jest’s projects each take the plugin, and the configuration around them does not', async () => {
+  const files = { 'a.test.js': testsThatSee(2, 2) };
+  const inProject = projectFor(RUNNERS.Jest, {}, files, { projects: [{}] });
+  expect((await inProject.once()).output).toContain('Call rewind() on each project');
+  const project = "require('db-rewind/jest').rewind({ database: 'db', snapshot: 'seeded' })";
+  inProject.write('jest.config.js', `module.exports = { projects: [${project}] };`);
+  expect(await inProject.once()).toMatchObject(passed(2));
 });

@@ -5,7 +5,8 @@ import { describe, expect, test } from 'vitest';
 import { checkOptions } from '../../helper/api/runners/options';
 import { digestInputs, findInputs } from '../../helper/client/forks/inputs';
 import { remoteHost, variablesFor } from '../../helper/client/forks/request';
-import { expiredFailures } from '../../helper/daemon/catalog/retention';
+import { findLatest } from '../../helper/daemon/catalog/lookup';
+import { dueIn, expiredFailures } from '../../helper/daemon/catalog/retention';
 import { blueprintOf } from '../../helper/daemon/docker/fork-containers';
 import { forking } from '../../helper/daemon/engines/postgres/fork';
 import { formatUrl } from '../../helper/daemon/forks/access';
@@ -88,6 +89,15 @@ test('of failed tests, only the oldest that nobody has pinned or renamed expire'
     { name: 'failed: by hand' },
   );
   expect(names(expiredFailures(all))).toEqual(['f9']);
+});
+
+test('what tests make is not the latest snapshot, and pushes none out of a prune', () => {
+  const made = (purpose, name) => ({ name, madeFor: { purpose, name } });
+  const [failed, built] = [made('failedTest', 'failed'), made('prepare', 'built')];
+  const all = catalog(failed, built, { name: 'mine' }, { name: 'older' });
+  expect(findLatest(all).manifest.name).toBe('mine');
+  expect(findLatest(catalog(failed, built)).manifest.name).toBe('built');
+  expect(names(dueIn(all, { keep: 1 }))).toEqual(['older']);
 });
 
 describe('inputs', () => {

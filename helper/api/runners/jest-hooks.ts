@@ -1,11 +1,12 @@
 // Jest runs this before each test file, once its hooks exist.
 import { relative } from 'node:path';
 import { jestForks } from './jest-forks';
-import { HOOK_LIMIT_MS } from './worker';
+import { HOOK_LIMIT_MS, requireUnchanged } from './worker';
 
 type Hook = (work: () => Promise<void>, limitMs: number) => void;
 
 interface JestGlobals {
+  beforeAll: (work: () => void) => void;
   beforeEach: Hook;
   afterEach: Hook;
   expect: { getState(): { testPath?: string; currentTestName?: string } };
@@ -13,7 +14,7 @@ interface JestGlobals {
 
 // Jest provides this module itself, even where it injects no globals.
 // eslint-disable-next-line @typescript-eslint/no-require-imports
-const { beforeEach, afterEach, expect } = require('@jest/globals') as JestGlobals;
+const { beforeAll, beforeEach, afterEach, expect } = require('@jest/globals') as JestGlobals;
 const forks = jestForks();
 
 /** Jest tells a hook nothing of its test's outcome, but keeps that under a symbol. */
@@ -25,6 +26,9 @@ function hasFailed(): boolean {
     { currentlyRunningTest?: { errors: unknown[] } } | undefined;
   return Boolean(state?.currentlyRunningTest?.errors.length);
 }
+
+const { rewindVariables = {} } = globalThis as { rewindVariables?: Record<string, string> };
+beforeAll(() => requireUnchanged(rewindVariables));
 
 if (forks.resetsEachTest) beforeEach(() => forks.beforeTest(), HOOK_LIMIT_MS);
 

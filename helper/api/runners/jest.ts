@@ -23,6 +23,10 @@ export function rewind<Config extends object>(
   config?: Config,
 ): Config & RewindConfig {
   checkOptions(options);
+  if (config && 'projects' in config)
+    throw new Error(
+      'Rewind: Jest’s projects take nothing from the configuration around them. Call rewind() on each project that needs a database.',
+    );
   const {
     rootDir = '.',
     globals = {},

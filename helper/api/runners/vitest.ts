@@ -9,7 +9,9 @@ export type { RunnerOptions } from './options';
 /** What is used here of Vitest's configuration, so that the package depends on no version of it. */
 interface Config {
   root?: string;
+  plugins?: unknown[];
   test?: {
+    pool?: unknown;
     root?: string;
     env?: Partial<Record<string, unknown>>;
     setupFiles?: string | string[];
@@ -24,22 +26,33 @@ export interface RewindPlugin {
   closeBundle(): Promise<void>;
 }
 
+/** Projects that extend one configuration each load it. They take turns on the workers, and so share forks. */
+const pools = new Map<string, ReturnType<typeof startPool> & { users: number }>();
+
+/** Vite itself may share the file. */
+const isForVitest = ({ plugins = [] }: Config): boolean =>
+  plugins
+    .flat(Infinity)
+    .some((each) => /^vitest(:project)?$/.test((each as RewindPlugin | null)?.name ?? ''));
+
 /** Gives each worker a fork of its own, with its URL in `DATABASE_URL`, and resets it before each test. */
 export function rewind(options: RunnerOptions): RewindPlugin {
   checkOptions(options);
-  let pool: ReturnType<typeof startPool> | undefined;
+  let key: string | undefined;
   let cwd = process.cwd();
   return {
     name: 'db-rewind',
 
     config(config: Config) {
-      // Vite itself may share the file.
-      if (!process.env.VITEST) return;
+      if (!isForVitest(config)) return;
       const test = (config.test ??= {});
       cwd = resolve(test.root ?? config.root ?? '.', options.cwd ?? '.');
-      const { ticket } = (pool = startPool(options, cwd));
+      key = JSON.stringify([options, cwd, test.pool]);
+      const pool = pools.get(key) ?? { ...startPool(options, cwd), users: 0 };
+      pools.set(key, pool);
+      pool.users++;
       const others = JSON.parse((test.env?.REWIND_POOLS as string | undefined) ?? '[]') as Ticket[];
-      test.env = { ...test.env, REWIND_POOLS: JSON.stringify([...others, ticket]) };
+      test.env = { ...test.env, REWIND_POOLS: JSON.stringify([...others, pool.ticket]) };
       // First, and not side by side with the user's own, which may load the code that connects.
       test.setupFiles = [
         ...new Set([join(__dirname, 'vitest-setup.mjs'), test.setupFiles ?? []].flat()),
@@ -49,6 +62,7 @@ export function rewind(options: RunnerOptions): RewindPlugin {
 
     // No test imports a migration, so watch mode would not notice that one has changed.
     configureVitest({ vitest }: { vitest: { config: { forceRerunTriggers: string[] } } }) {
+      if (key === undefined) throw new Error('Rewind: this version of Vitest is not supported.');
       const folder = cwd.replaceAll('\\', '/').replace(/[()[\]{}*?!]/g, '\\$&');
       const patterns = [options.inputs ?? []].flat().filter((each) => !each.startsWith('!'));
       const paths = patterns.map((each) =>
@@ -60,7 +74,12 @@ export function rewind(options: RunnerOptions): RewindPlugin {
     },
 
     async closeBundle() {
-      await pool?.close();
+      const [own = '', pool] = [key, pools.get(key ?? '')];
+      // Vite calls this once for each of its environments.
+      key = undefined;
+      if (!pool || --pool.users > 0) return;
+      pools.delete(own);
+      await pool.close();
     },
   };
 }

@@ -13,6 +13,16 @@ export interface Ticket {
   keepFailed: boolean;
 }
 
+/** A set-up file that runs after Rewind's may have loaded a .env over them. Options may be added. */
+export function requireUnchanged(variables: Record<string, string>): void {
+  for (const [name, url] of Object.entries(variables)) {
+    if (process.env[name]?.includes(`:${new URL(url).port}`)) continue;
+    throw new Error(
+      `Rewind: ${name} no longer leads to this worker’s fork, so no test was run. Remove what sets it, such as dotenv’s "override".`,
+    );
+  }
+}
+
 export class WorkerForks {
   constructor(
     private readonly tickets: Ticket[],

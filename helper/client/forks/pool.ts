@@ -8,6 +8,8 @@ import { digestRecipe, prepareSnapshot, type Recipe } from './prepare';
 
 /** Every test file asks, and they should not each run a command that has just failed. */
 const FAILURE_KEPT_MS = 5000;
+/** Another recipe may replace a snapshot between its build and its fork. */
+const BUILD_TRIES = 3;
 
 export interface PoolSettings extends Partial<Recipe> {
   database: string;
@@ -26,7 +28,7 @@ interface Slot {
 
 export class ForkPool {
   private readonly slots = new Map<string, Slot>();
-  private building?: { digest: string; done: Promise<unknown>; failedAt?: number };
+  private building?: { digest: string; done: Promise<string>; failedAt?: number };
   private readonly warned = new Set<string>();
   private readonly closing = new AbortController();
 
@@ -39,20 +41,14 @@ export class ForkPool {
   /** The worker's fork, with the data of the snapshot as that is now. It may have a new address. */
   acquire(worker: string, options: CallOptions = {}): Promise<ForkResult> {
     return this.inTurn(worker, async (slot) => {
-      const { database: container, snapshot, spare, timeoutSeconds, cwd } = this.settings;
       const recipe = this.recipe;
       const digest = recipe && (await digestRecipe(recipe));
-      if (slot.lease && slot.digest === digest && (await isCurrent(slot.lease)))
-        return slot.lease.fork;
+      const reset = slot.digest === digest ? await resetIfAlive(slot.lease) : undefined;
+      // What a recipe built stays right, even if another worktree has since built over its name.
+      if (slot.lease && reset && (recipe || !reset.snapshotDeleted)) return slot.lease.fork;
       await slot.lease?.close();
       slot.lease = undefined;
-      if (digest !== undefined) await this.build(digest);
-      const request = { container, snapshot, spare, timeoutSeconds };
-      slot.lease = await Lease.take(this.session, request, {
-        signal: this.closing.signal,
-        ...options,
-        folder: cwd,
-      });
+      slot.lease = await this.lease(digest, options);
       slot.digest = digest;
       this.warnOnce(slot.lease.fork.warnings);
       return slot.lease.fork;
@@ -108,22 +104,41 @@ export class ForkPool {
     return result;
   }
 
-  /** Workers that ask at the same time share one request. */
-  private async build(digest: string): Promise<void> {
+  private async lease(digest: string | undefined, options: CallOptions): Promise<Lease> {
+    const { database: container, snapshot: name, spare, timeoutSeconds, cwd } = this.settings;
+    for (let tries = 1; ; tries++) {
+      const built = await this.build(digest);
+      const request = { container, snapshot: built ?? name, spare, timeoutSeconds };
+      const how = { signal: this.closing.signal, ...options, folder: cwd };
+      try {
+        return await Lease.take(this.session, request, how);
+      } catch (error) {
+        const isReplaced = built && (error as RewindError).code === 'snapshotNotFound';
+        if (!isReplaced || tries === BUILD_TRIES) throw error;
+      }
+    }
+  }
+
+  /** Gives the snapshot's id, if there is a recipe. Workers that ask at the same time share one request. */
+  private async build(digest?: string): Promise<string | undefined> {
     const { recipe, session, building: last } = this;
-    if (!recipe) return;
+    if (!recipe || digest === undefined) return undefined;
     const isFresh =
       last?.digest === digest && performance.now() - (last.failedAt ?? Infinity) < FAILURE_KEPT_MS;
-    const start = (): Promise<unknown> =>
+    const start = (): Promise<string> =>
       prepareSnapshot(
         session,
         { ...recipe, container: recipe.database, name: recipe.snapshot },
         { folder: recipe.cwd, signal: this.closing.signal },
-      ).then(({ warnings }) => this.warnOnce(warnings));
+      ).then(({ id, warnings }) => {
+        this.warnOnce(warnings);
+        return id;
+      });
     const building = (this.building = isFresh ? last : { digest, done: start() });
     try {
-      await building.done;
+      const id = await building.done;
       if (this.building === building) this.building = undefined;
+      return id;
     } catch (error) {
       building.failedAt = performance.now();
       throw error;
@@ -138,12 +153,11 @@ export class ForkPool {
   }
 }
 
-/** Resets it. False if it has ended, or its snapshot has been replaced. */
-async function isCurrent(lease: Lease): Promise<boolean> {
+async function resetIfAlive(lease?: Lease): Promise<ResetResult | undefined> {
   try {
-    return !(await lease.reset(true)).snapshotDeleted;
+    return await lease?.reset(true);
   } catch (error) {
-    if (hasEnded(error)) return false;
+    if (hasEnded(error)) return undefined;
     throw error;
   }
 }

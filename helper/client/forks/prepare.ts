@@ -48,8 +48,9 @@ export interface Build extends Recipe {
 export async function digestRecipe({
   inputs,
   command,
+  env,
   cwd,
-}: Pick<Build, 'inputs' | 'command' | 'cwd'>): Promise<string> {
+}: Pick<Build, 'inputs' | 'command' | 'env' | 'cwd'>): Promise<string> {
   const isText = (given: unknown): boolean =>
     [given].flat().every((each) => typeof each === 'string');
   if (!isText(inputs) || !isText(command) || ![command].flat()[0]?.trim())
@@ -60,7 +61,7 @@ export async function digestRecipe({
     );
   const files = await digestInputs([inputs].flat(), cwd);
   return createHash('sha256')
-    .update(`${files} ${[command].flat().join(' ')}`)
+    .update(`${files} ${variablesFor(env).join()} ${[command].flat().join(' ')}`)
     .digest('hex');
 }
 

@@ -1,6 +1,6 @@
 // Finding snapshots in a catalog. Names are compared after Unicode normalisation.
 import { RewindError, type Selector } from '../../protocol';
-import { isMadeFor, type CatalogEntry, type Manifest } from '../store/manifest';
+import { isMadeByTests, isMadeFor, type CatalogEntry, type Manifest } from '../store/manifest';
 import { ownerKey } from '../store/store';
 import { listSome } from '../util/list-some';
 
@@ -23,8 +23,10 @@ export const findNamed = (catalog: CatalogEntry[], name: string): CatalogEntry |
 /** What a request that names no snapshot means. `catalog` is newest first. */
 export function findLatest(catalog: CatalogEntry[]): CatalogEntry | undefined {
   const latest = (kind: string): CatalogEntry | undefined =>
-    catalog.find(({ manifest }) => manifest.kind === kind && !isMadeFor(manifest, 'failedTest'));
-  return latest('manual') ?? latest('automatic');
+    catalog.find(({ manifest }) => manifest.kind === kind && !isMadeByTests(manifest));
+  // A test run must not change what a person gets back.
+  const built = catalog.find(({ manifest }) => isMadeFor(manifest, 'prepare'));
+  return latest('manual') ?? latest('automatic') ?? built;
 }
 
 export function usable({ manifest, problem }: CatalogEntry): Manifest {

@@ -1,6 +1,6 @@
 // Which snapshots expire or are pruned. Every catalog here is newest first.
 import type { Params, SnapshotKind } from '../../protocol';
-import { isMadeFor, type CatalogEntry, type Manifest } from '../store/manifest';
+import { isMadeByTests, isMadeFor, type CatalogEntry, type Manifest } from '../store/manifest';
 
 const AUTOMATIC_KEPT = 20;
 const FAILED_TESTS_KEPT = 10;
@@ -15,7 +15,7 @@ export const surplus = (catalog: CatalogEntry[], kind: SnapshotKind, keep: numbe
     .map(({ manifest }) => manifest)
     .slice(keep);
 
-/** Pinned snapshots do not use up an owner's `keep`. Undo points expire by themselves. */
+/** Pinned snapshots, and those that tests make, do not use up an owner's `keep`. Undo points expire by themselves. */
 export function dueIn(
   catalog: CatalogEntry[],
   { keep = 0, olderThanSeconds }: Params<'prune'>,
@@ -27,7 +27,7 @@ export function dueIn(
     if (problem || manifest.kind === 'undo') continue;
     const whose = JSON.stringify([manifest.owner, manifest.folder]);
     const count = newer.get(whose) ?? 0;
-    if (!manifest.pinned) newer.set(whose, count + 1);
+    if (!manifest.pinned && !isMadeByTests(manifest)) newer.set(whose, count + 1);
     if (count >= keep && Date.parse(manifest.createdAt) < limit) due.push(manifest);
   }
   return due;

@@ -4,7 +4,7 @@ import type { Inside } from '../processes/inside';
 import type { ForkServer } from './server';
 
 /** Names the database for a fork's URL, where that is not the one that the image was told to make. */
-const DATABASE_LABEL = 'rewind.database';
+export const DATABASE_LABEL = 'rewind.database';
 
 /** Logs in the way that a client will, so that the URL is known to work. */
 export async function findAccess(forkServer: ForkServer): Promise<Access> {

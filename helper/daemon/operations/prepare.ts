@@ -8,6 +8,7 @@ import { readOwned } from '../catalog/ownership';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { hasSameLogins } from '../discovery/setup';
+import { DATABASE_LABEL } from '../forks/access';
 import { findParent, type Parent } from '../forks/parent';
 import { forksOf } from '../forks/registry';
 import { acquireLocks, lockKey } from '../store/locks';
@@ -63,12 +64,12 @@ export async function prepare(
 
 /** With what only the helper knows: another image or base, or another first database, is a change too. */
 function digestOf({ target, manifest }: Parent, inputs: string): string {
-  const { imageId, env } = target.database.container;
+  const { imageId, env, labels } = target.database.container;
   const naming = Object.entries(env).filter(([variable]) =>
     /_(DB|DATABASE|INITDB_ARGS)$/.test(variable),
   );
   return createHash('sha256')
-    .update(JSON.stringify([inputs, imageId, manifest?.id, naming.sort()]))
+    .update(JSON.stringify([inputs, imageId, manifest?.id, naming.sort(), labels[DATABASE_LABEL]]))
     .digest('hex');
 }
 

@@ -90,6 +90,9 @@ export type Purpose = 'prepare' | 'failedTest';
 export const isMadeFor = ({ madeFor, name }: Manifest, purpose: Purpose): boolean =>
   madeFor?.purpose === purpose && madeFor.name === name;
 
+export const isMadeByTests = (manifest: Manifest): boolean =>
+  isMadeFor(manifest, 'prepare') || isMadeFor(manifest, 'failedTest');
+
 /** A manifest as read from disk. With a `problem` it is a guess, to be shown and never acted on. */
 export interface CatalogEntry {
   manifest: Manifest;
