@@ -60,6 +60,20 @@ test('a user with sudo runs a command on a fork, as that user', async () => {
   await user.rewind(['helper', 'stop']);
 });
 
+test('a helper that cannot enter containers says so, and leaves nothing', async () => {
+  const rewind = blindTo(dockerHost.filesystem.path, outsider, {
+    ...tls.env,
+    REWIND_HELPER_PID: 'private',
+  });
+  await rewind('helper', 'stop');
+  const { error } = await output(rewind('fork', 'create', 'db'), 1);
+  expect([error.message, await remains(dockerHost)]).toEqual([
+    expect.stringContaining('may not enter'),
+    [],
+  ]);
+  await rewind('helper', 'stop');
+});
+
 test('an engine at a port of this machine has its forks here', async () => {
   const rewind = blindTo(dockerHost.filesystem.path, outsider, tls.env);
   const fork = await output(rewind('fork', 'create', 'db'));
