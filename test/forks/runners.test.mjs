@@ -282,3 +282,31 @@ test('Jest’s projects each take the plugin, and the configuration around them 
   inProject.write('jest.config.js', `module.exports = { projects: [${project}] };`);
   expect(await inProject.once()).toMatchObject(passed(2));
 });
+
+test.each([
+  [
+    'Vitest',
+    'vitest.config.mjs',
+    (one, other) => `import { rewind } from 'db-rewind/vitest';
+    export default { plugins: [rewind(${one}), rewind(${other})], test: { globals: true } };`,
+  ],
+  [
+    'Jest',
+    'jest.config.js',
+    (one, other) => `const { rewind } = require('db-rewind/jest');
+    module.exports = rewind(${one}, rewind(${other}));`,
+  ],
+])('%s takes the plugin twice, for two databases', async (name, file, configOf) => {
+  const inProject = projectFor(
+    RUNNERS[name],
+    {},
+    {
+      'a.test.js': `const other = new (require('pg').Pool)({ connectionString: process.env.OTHER_URL, allowExitOnIdle: true });
+      beforeEach(async () => expect((await other.query('DELETE FROM t')).rowCount).toBe(1));
+      ${testsThatSee(2, 2)}`,
+    },
+  );
+  const options = (env) => JSON.stringify({ database: 'db', snapshot: 'seeded', env });
+  inProject.write(file, configOf(options('DATABASE_URL'), options('OTHER_URL')));
+  expect(await inProject.once()).toMatchObject(passed(2));
+});
