@@ -5,7 +5,6 @@ import { rmSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { transform } from 'esbuild';
 import { afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { inspect } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { freshPort } from '../lab/postgres.mjs';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
@@ -92,8 +91,7 @@ describe('a fork ends', () => {
   test('when the helper is killed, with no further use of Rewind', async () => {
     await Promise.all([createFork('db'), leaseFork('db')]);
     const { pid } = await rewindJson('helper', 'status');
-    const outer = IS_CONTAINED ? await containedPid(pid) : pid;
-    process.kill(outer, 'SIGKILL');
+    process.kill(pid, 'SIGKILL');
     await allGone();
     expect(await rewindJson('fork', 'list')).toEqual([]);
   });
@@ -111,16 +109,6 @@ describe('a fork ends', () => {
     expect(await column((await createFork('db')).url, 'TABLE t')).toEqual([1]);
   });
 });
-
-/** The id out here of a process of the helper's container. */
-async function containedPid(inner) {
-  const { State } = await inspect('db-rewind-helper');
-  const namespace = await run('readlink', [`/proc/${State.Pid}/ns/pid`]);
-  const script = `for each in /proc/[0-9]*; do
-    [ "$(readlink $each/ns/pid)" = "$0" ] && grep -qP "^NSpid:.*\\t$1$" $each/status && basename $each
-  done; true`;
-  return Number(await run('bash', ['-c', script, namespace, String(inner)]));
-}
 
 test('a fork outlasts the deletion of its snapshot', async () => {
   await rewindJson('snapshot', 'db', 'brief');

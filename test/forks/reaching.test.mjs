@@ -23,9 +23,9 @@ beforeAll(async () => {
   await seededPostgres('db', { bridge: true });
 });
 
-const RESET_AND_ASK = (api, pg) => `
-  const db = await (await import('${api}')).fork('db', 'seeded');
-  const pool = new (await import('${pg}')).default.Pool({ connectionString: db.url });
+const RESET_AND_ASK = `
+  const db = await (await import('/rewind/dist/api.mjs')).fork('db', 'seeded');
+  const pool = new (await import('/rewind/node_modules/pg/lib/index.js')).default.Pool({ connectionString: db.url });
   await pool.query('DELETE FROM t');
   await db.reset();
   console.log(JSON.stringify((await pool.query('TABLE t')).rows));
@@ -33,10 +33,9 @@ const RESET_AND_ASK = (api, pg) => `
 
 test('a Dev Container has its forks on its own loopback', async () => {
   const mounts = ['/run/docker.sock:/var/run/docker.sock', `${ROOT}:/rewind:ro`];
-  const script = RESET_AND_ASK('/rewind/dist/api.mjs', '/rewind/node_modules/pg/lib/index.js');
   const printed = await docker(
     ...['run', '--rm', ...mounts.flatMap((each) => ['-v', each]), 'node:24-bookworm-slim'],
-    ...['node', '--input-type=module', '-e', script],
+    ...['node', '--input-type=module', '-e', RESET_AND_ASK],
   );
   expect(printed).toBe('[{"n":1}]');
   await expect.poll(() => remains(dockerHost)).toEqual([]);

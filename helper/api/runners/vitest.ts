@@ -26,8 +26,26 @@ export interface RewindPlugin {
   closeBundle(): Promise<void>;
 }
 
+type Pool = ReturnType<typeof startPool>;
+
+const shared = new Map<string, { pool: Pool; users: Set<object> }>();
+
 /** Projects that extend one configuration each load it. They take turns on the workers, and so share forks. */
-const pools = new Map<string, ReturnType<typeof startPool> & { users: number }>();
+function sharePool(key: string, start: () => Pool): Pool {
+  const { pool, users } = shared.get(key) ?? { pool: start(), users: new Set<object>() };
+  shared.set(key, { pool, users });
+  const share: Pool = {
+    ticket: pool.ticket,
+    // Vite closes a plugin once for each of its environments.
+    async close() {
+      if (!users.delete(share) || users.size > 0) return;
+      shared.delete(key);
+      await pool.close();
+    },
+  };
+  users.add(share);
+  return share;
+}
 
 /** Vite itself may share the file. */
 const isForVitest = ({ plugins = [] }: Config): boolean =>
@@ -38,7 +56,7 @@ const isForVitest = ({ plugins = [] }: Config): boolean =>
 /** Gives each worker a fork of its own, with its URL in `DATABASE_URL`, and resets it before each test. */
 export function rewind(options: RunnerOptions): RewindPlugin {
   checkOptions(options);
-  let key: string | undefined;
+  let pool: Pool | undefined;
   let cwd = process.cwd();
   return {
     name: 'db-rewind',
@@ -47,10 +65,7 @@ export function rewind(options: RunnerOptions): RewindPlugin {
       if (!isForVitest(config)) return;
       const test = (config.test ??= {});
       cwd = resolve(test.root ?? config.root ?? '.', options.cwd ?? '.');
-      key = JSON.stringify([options, cwd, test.pool]);
-      const pool = pools.get(key) ?? { ...startPool(options, cwd), users: 0 };
-      pools.set(key, pool);
-      pool.users++;
+      pool = sharePool(JSON.stringify([options, cwd, test.pool]), () => startPool(options, cwd));
       const others = JSON.parse((test.env?.REWIND_POOLS as string | undefined) ?? '[]') as Ticket[];
       test.env = { ...test.env, REWIND_POOLS: JSON.stringify([...others, pool.ticket]) };
       // First, and not side by side with the user's own, which may load the code that connects.
@@ -62,7 +77,7 @@ export function rewind(options: RunnerOptions): RewindPlugin {
 
     // No test imports a migration, so watch mode would not notice that one has changed.
     configureVitest({ vitest }: { vitest: { config: { forceRerunTriggers: string[] } } }) {
-      if (key === undefined) throw new Error('Rewind: this version of Vitest is not supported.');
+      if (!pool) throw new Error('Rewind: this version of Vitest is not supported.');
       const folder = cwd.replaceAll('\\', '/').replace(/[()[\]{}*?!]/g, '\\$&');
       const patterns = [options.inputs ?? []].flat().filter((each) => !each.startsWith('!'));
       const paths = patterns.map((each) =>
@@ -74,12 +89,7 @@ export function rewind(options: RunnerOptions): RewindPlugin {
     },
 
     async closeBundle() {
-      const [own = '', pool] = [key, pools.get(key ?? '')];
-      // Vite calls this once for each of its environments.
-      key = undefined;
-      if (!pool || --pool.users > 0) return;
-      pools.delete(own);
-      await pool.close();
+      await pool?.close();
     },
   };
 }
