@@ -195,3 +195,32 @@ test('a reset undoes roles, databases and settings of the server too', async () 
   expect(await column(fork.url, extras)).toEqual([]);
   expect(await column(fork.url, 'SHOW work_mem')).toEqual(['4MB']);
 });
+
+test('a daemon that its server has adopted rules out a reload too, and an idle child does not', async () => {
+  const strategyBeside = async (name, program) => {
+    await seededPostgres(name, {
+      command: ['sh', '-c', `${program} exec docker-entrypoint.sh postgres`],
+    });
+    return (await (await leaseFork(name)).reset()).strategy;
+  };
+  expect(await strategyBeside('adopting', "setsid -f perl -e 'sleep';")).toBe('spare');
+  expect(await strategyBeside('idling', 'sleep inf &')).toBe('reload');
+});
+
+test('it gets no socket of its parent’s, and an empty folder for a large one that it may write to', async () => {
+  const backups = openFolder();
+  writeFileSync(`${backups}/dump`, Buffer.alloc(5 << 20));
+  await seededPostgres('mounted', {
+    args: ['-v', `${backups}:/backups`, '-v', '/run/docker.sock:/run/docker.sock'],
+  });
+  const { url, container } = await createFork('mounted');
+  await column(url, "COPY (SELECT 1) TO '/backups/new'");
+  expect([await column(url, "SELECT pg_ls_dir('/backups')"), readdirSync(backups)]).toEqual([
+    ['new'],
+    ['dump'],
+  ]);
+  expect((await inspect(container)).Mounts.map(({ Destination }) => Destination).sort()).toEqual([
+    '/backups',
+    PGDATA,
+  ]);
+});

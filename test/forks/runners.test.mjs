@@ -310,3 +310,19 @@ test.each([
   inProject.write(file, configOf(options('DATABASE_URL'), options('OTHER_URL')));
   expect(await inProject.once()).toMatchObject(passed(2));
 });
+
+test('one database’s command does not get the developer’s own URL for the other', async () => {
+  const recipe = {
+    snapshot: 'first',
+    env: 'FIRST_URL',
+    inputs: 'app.js',
+    command: 'echo "got $DATABASE_URL"',
+  };
+  const inProject = projectFor(RUNNERS.Vitest, {}, { 'a.test.js': testsThatSee(2) });
+  inProject.write(
+    'vitest.config.mjs',
+    `import { rewind } from 'db-rewind/vitest';
+    export default { plugins: [rewind(${JSON.stringify({ database: 'db', ...recipe })}), rewind({ database: 'db', snapshot: 'seeded' })] };`,
+  );
+  expect((await inProject.once()).output).toMatch(/got postgresql:..rewind-[\w-]+\.invalid/);
+});
