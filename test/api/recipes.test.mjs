@@ -56,7 +56,7 @@ describe('on forks', () => {
   afterEach(async () => expect(await database.items()).toEqual(['my own']));
 
   test.each([
-    ['Fresh data for every test', ['vitest', 'run', '--globals', '--no-color']],
+    ['Fresh data for every test', ['vitest', 'run', '--globals']],
     ['Jest', ['jest']],
   ])('%s', async (heading, command) => {
     const files = { 'package.json': '{}', 'orders.test.js': TAKE_ALL(SEEDED) };
@@ -66,7 +66,7 @@ describe('on forks', () => {
 
   test('a new clone needs only Compose and npm', async () => {
     const db = { image: 'postgres:15', environment: { POSTGRES_PASSWORD: PASSWORD } };
-    const scripts = { seed: 'node migrate.mjs', test: 'vitest run --globals --no-color' };
+    const scripts = { seed: 'node migrate.mjs', test: 'vitest run --globals' };
     const inProject = makeProject({
       ...recipesIn('A seed that is never stale'),
       'compose.yaml': JSON.stringify({ name: 'clone', services: { db } }),
@@ -151,7 +151,7 @@ describe('before each test', () => {
       });`,
   };
   const vitest = (more) =>
-    makeProject(files)(['node', 'node_modules/vitest/vitest.mjs', 'run', '--no-color'], {
+    makeProject(files)(['node', 'node_modules/vitest/vitest.mjs', 'run'], {
       ...env,
       ...more,
     });

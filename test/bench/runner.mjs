@@ -79,7 +79,7 @@ export async function benchRunner(dockerHost, { slowRuns }) {
     for (const [name, inProject] of Object.entries(projects)) {
       await helperIdle().then(() => run('sync', ['--file-system', path]));
       const { stdout, stderr } = await samples.time(name, () =>
-        inProject(['node', 'node_modules/vitest/vitest.mjs', 'run', '--no-color'], {
+        inProject(['node', 'node_modules/vitest/vitest.mjs', 'run'], {
           TESTCONTAINERS_RYUK_DISABLED: 'true',
         }),
       );

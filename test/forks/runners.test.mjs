@@ -25,8 +25,8 @@ const RUNNERS = {
       'vitest.config.mjs': `import { rewind } from 'db-rewind/vitest';
         export default { plugins: [rewind(${options})], test: { globals: true, ...${more} } };`,
     }),
-    once: ['vitest', 'run', '--no-color', '--maxWorkers=2'],
-    watch: ['vitest', '--watch', '--no-color'],
+    once: ['vitest', 'run', '--maxWorkers=2'],
+    watch: ['vitest', '--watch'],
   },
   Jest: {
     config: (options, more) => ({
@@ -141,7 +141,7 @@ describe.each(Object.entries(RUNNERS))('%s', (name, runner) => {
       {
         'migrate.mjs': MIGRATE,
         'migrations/1.sql': 'CREATE TABLE t AS SELECT 10 AS n',
-        'a.test.js': `test('notes', async () => console.log('saw', await require('./app.js').add(), process.env.DATABASE_URL));`,
+        'a.test.js': `test('notes', async () => console.log('saw', String(await require('./app.js').add()), process.env.DATABASE_URL));`,
       },
       name === 'Jest' ? { watchPathIgnorePatterns: ['/runs$'] } : {},
     );
@@ -213,7 +213,7 @@ describe('Vitest', () => {
       project('c'),
     ];
     const { once, notes } = projectFor(
-      { ...RUNNERS.Vitest, once: ['vitest', 'run', '--no-color', '--maxWorkers=1'] },
+      { ...RUNNERS.Vitest, once: ['vitest', 'run', '--maxWorkers=1'] },
       {},
       Object.fromEntries(['a', 'b', 'c'].map((name) => [`${name}.test.js`, testsThatSee(2)])),
       { projects },
@@ -237,10 +237,7 @@ describe('Vitest', () => {
         await vitest.close();`,
       },
     );
-    const { stdout } = await inProject(['node', 'editor.mjs'], {
-      DATABASE_URL: 'mine',
-      NO_COLOR: '1',
-    });
+    const { stdout } = await inProject(['node', 'editor.mjs'], { DATABASE_URL: 'mine' });
     expect(stdout).toMatch(/Vite has mine.*Tests +2 passed/s);
   });
 

@@ -12,7 +12,7 @@ const INIT = `
   exit $?`;
 
 // Extra certificates are of no use in here, and nearly double the time that Node takes to start.
-const OUTSIDE_SETTINGS = /^(DOCKER_|COMPOSE_|SUDO_|NODE_EXTRA_CA_CERTS)|_proxy$/i;
+const OUTSIDE_SETTINGS = /^(DOCKER_|COMPOSE_|SUDO_|NODE_EXTRA_CA_CERTS|FORCE_COLOR)|_proxy$/i;
 
 /**
  * Runs a command with a network, mounts, processes and /run of its own. So it cannot reach the
@@ -26,6 +26,8 @@ export async function inNamespaces(command, { env = {}, ...options } = {}) {
   const lab = {
     PATH: `${CURRENT_DOCKER.bin}:${SEARCH_PATH}`,
     REWIND_LAB: scratch,
+    // Tests read what programs print, which must not depend on the terminal that started them.
+    NO_COLOR: '1',
     DOCKER_CONFIG: `${scratch}/docker-config`,
   };
   let child;

@@ -102,7 +102,7 @@ async function runCheck(script) {
 
 async function runFile({ file, label, env }, report) {
   const started = Date.now();
-  const vitest = ['node_modules/vitest/vitest.mjs', 'run', file, '--no-cache', '--no-color'];
+  const vitest = ['node_modules/vitest/vitest.mjs', 'run', file, '--no-cache'];
   const reporters = ['--reporter=verbose', '--reporter=json', `--outputFile.json=${report}`];
   const only = options.name ? ['-t', options.name] : [];
   const result = await inNamespaces([process.execPath, ...vitest, ...reporters, ...only], {
