@@ -1,16 +1,14 @@
 // A fork takes over its parent's settings, and can affect nothing that the parent can.
 import { chmodSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { makeCertificates } from '../lab/certificates.mjs';
 import { composeProject } from '../lab/compose.mjs';
 import { hostFile, inspect, withFiles } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
-import { freshPort, PASSWORD, postgresAt, runPostgres } from '../lab/postgres.mjs';
+import { freshPort, PASSWORD, postgresAt, runPostgres, tlsForPostgres } from '../lab/postgres.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
-import { sh } from '../../scripts/shell.mjs';
 import { column, createFork, leaseFork, remains, seededPostgres } from './support.mjs';
 
 const dockerHost = useDockerHost();
@@ -139,19 +137,11 @@ test('a parent with its data in a folder of the host, and its password in a file
 });
 
 test('a parent that takes only TLS', async () => {
-  const { folder } = await makeCertificates();
-  const uid = await docker('run', '--rm', 'postgres:15', 'id', '-u', 'postgres');
-  await sh('chmod 755 "$1"; chown "$2" "$1"/server*; chmod 600 "$1"/server*', folder, uid);
+  const { args, command } = await tlsForPostgres();
   const rules = 'local all all trust\nhostssl all all all scram-sha-256\n';
-  const settings = [
-    'ssl=on',
-    'hba_file=/hba',
-    'ssl_cert_file=/tls/server.pem',
-    'ssl_key_file=/tls/server-key.pem',
-  ];
   const parent = await runPostgres('secure', {
-    args: ['-v', `${folder}:/tls:ro`, ...withFiles({ '/hba': rules })],
-    command: settings.flatMap((each) => ['-c', each]),
+    args: [...args, ...withFiles({ '/hba': rules })],
+    command: [...command, '-c', 'hba_file=/hba'],
     wait: false,
   });
   const overTls = () => parent.query('SELECT 1 AS n', { ssl: { rejectUnauthorized: false } });

@@ -1,6 +1,7 @@
 import pg from 'pg';
+import { makeCertificates } from './certificates.mjs';
 import { docker, NO_SECCOMP } from './daemon.mjs';
-import { until } from '../../scripts/shell.mjs';
+import { sh, until } from '../../scripts/shell.mjs';
 
 export const PASSWORD = 'lab-s3cret';
 let lastPort = 20_000;
@@ -39,6 +40,15 @@ export function postgresAt(port, { user = 'postgres', database = user } = {}) {
     column: async (sql) => (await query(sql)).map((row) => Object.values(row)[0]),
     ready: () => until(`Postgres on port ${port}`, () => query('SELECT 1')),
   };
+}
+
+/** The options of `runPostgres` for a server that offers TLS. */
+export async function tlsForPostgres() {
+  const { folder } = await makeCertificates();
+  const uid = await docker('run', '--rm', 'postgres:15', 'id', '-u', 'postgres');
+  await sh('chmod 755 "$1"; chown "$2" "$1"/server*; chmod 600 "$1"/server*', folder, uid);
+  const settings = ['ssl=on', 'ssl_cert_file=/tls/server.pem', 'ssl_key_file=/tls/server-key.pem'];
+  return { args: ['-v', `${folder}:/tls:ro`], command: settings.flatMap((each) => ['-c', each]) };
 }
 
 /** Starts Postgres. `args` are docker run's, `command` the server's. */

@@ -64,8 +64,9 @@ export class Lease {
 
   async reset(ifUsed?: boolean): Promise<ResetResult> {
     const { id, url, port } = this.fork;
+    const settle = this.relay?.expectReset();
     const result = await this.session.call('resetFork', { fork: id, ifUsed });
-    await this.relay?.settled();
+    if (result.strategy !== 'none') await settle?.();
     return { ...result, url, port };
   }
 

@@ -57,6 +57,8 @@ export class Connection {
   private pending: (Barrier | Change)[] = [];
   /** Parts of an extended query have been sent, and no Sync yet. */
   private isMidQuery = false;
+  /** The server has sent an error, and not yet the ReadyForQuery that follows it. */
+  private hasFailed = false;
   /** An extended query has been given an error, so the rest of it is dropped. */
   private isSkipping = false;
   /** As the last ReadyForQuery said: idle, in a transaction, or in a failed one. */
@@ -79,6 +81,16 @@ export class Connection {
   /** Resolves when it is not logging in. */
   async settled(): Promise<void> {
     await this.interlude;
+  }
+
+  /** Gives what to call after the reset, which has ended the server's present connection for sure. */
+  expectReset(): () => Promise<void> {
+    const { server } = this;
+    return async () => {
+      if (!server) return;
+      server.socket.destroy();
+      await this.serverEnded(server);
+    };
   }
 
   start(startup: Buffer): void {
@@ -168,6 +180,7 @@ export class Connection {
     } else if (type === 'E') {
       const { V: severity, C: code = '' } = fieldsOf(message);
       this.isFinal ||= severity === 'FATAL' || severity === 'PANIC';
+      this.hasFailed = true;
       isLost = AFTER_A_FAILURE.includes(code);
     } else if (type === 'Z') {
       this.noteReady(message);
@@ -183,8 +196,12 @@ export class Connection {
     this.status = message.toString('latin1', HEADER_BYTES);
     if (this.status !== 'E') this.lostTransaction = undefined;
     const isAtRest = this.status === 'I' && pending.length === 0 && !this.isMidQuery;
-    if (!server || !isAtRest || !state.isStale || this.isFinal) {
+    const finish = (): void => {
+      this.hasFailed = false;
       this.client.send(message);
+    };
+    if (!server || !isAtRest || !state.isStale || this.isFinal) {
+      finish();
       return;
     }
     // The client hears that its query is done only when a reset can no longer lose what that set.
@@ -192,8 +209,14 @@ export class Connection {
       const reply = await state.survey(server).catch((error: unknown) => {
         if (!(error instanceof Closed)) throw error;
       });
-      if (reply?.statements) this.statements.keepOnly(reply.statements);
-      this.client.send(...(reply?.notifications ?? []), message);
+      if (!reply) {
+        // What it set is lost, so it is answered as one that was still running.
+        pending.push('query');
+        return;
+      }
+      if (reply.statements) this.statements.keepOnly(reply.statements);
+      this.client.send(...reply.notifications);
+      finish();
     });
   }
 
@@ -201,9 +224,11 @@ export class Connection {
     for (const each of unanswered.toReversed()) if (typeof each === 'object') each.undo();
   }
 
-  private serverEnded(server: Peer): void {
+  private async serverEnded(server: Peer): Promise<void> {
+    await this.settled();
     if (this.server !== server) return;
     const { client, pending } = this;
+    server.listen();
     this.server = undefined;
     if (this.isFinal) {
       client.flush();
@@ -211,7 +236,9 @@ export class Connection {
       return;
     }
     const barriers = pending.filter((each) => typeof each === 'string');
-    const isBusy = barriers.length > 0 || this.isMidQuery;
+    // A request gets one error at most. Drivers take a second for a fault of the connection.
+    const firstUntold = this.hasFailed ? 1 : 0;
+    const requests = barriers.length + (this.isMidQuery ? 1 : 0);
     const problem = errorResponse('ERROR', this.status === 'I' ? QUERY_LOST : TRANSACTION_LOST);
     // A client that was told at the last reset, and never rolled back, would fail every later test.
     const isOver =
@@ -219,11 +246,13 @@ export class Connection {
       (barriers.length > 0 && endingOf(this.lastSql) !== undefined);
     if (isOver) this.status = 'I';
     if (this.status !== 'I') this.status = 'E';
-    this.lostTransaction = this.status === 'E' ? { isReported: isBusy } : undefined;
-    client.send(...barriers.flatMap(() => [problem, readyForQuery(this.status)]));
-    if (this.isMidQuery) client.send(problem);
+    this.lostTransaction = this.status === 'E' ? { isReported: requests > firstUntold } : undefined;
+    for (let index = 0; index < requests; index++) {
+      if (index >= firstUntold) client.send(problem);
+      if (index < barriers.length) client.send(readyForQuery(this.status));
+    }
     this.isSkipping ||= this.isMidQuery;
-    this.isMidQuery = false;
+    this.isMidQuery = this.hasFailed = false;
     this.giveUp(pending);
     this.pending = [];
     this.statements.noteReset();
@@ -235,8 +264,9 @@ export class Connection {
   /** Logs in. Gives the server's greeting. `then` runs on the new connection, and again if that is lost. */
   private async connect(then?: (server: Peer) => Promise<void>): Promise<Buffer[]> {
     for (let tries = 1; ; tries++) {
-      const server = new Peer(await dial(this.address), this.flush);
+      let server: Peer | undefined;
       try {
+        server = new Peer(await dial(this.address), this.flush);
         const greeting = await logIn(
           server,
           this.startup,
@@ -248,17 +278,21 @@ export class Connection {
           greeting.find((each) => typeOf(each) === 'K')?.subarray(HEADER_BYTES) ?? [],
         );
         this.keys = { given: this.keys?.given ?? current, current };
-        this.server = server;
-        const ended = (): void => void this.settled().then(() => this.serverEnded(server));
-        if (server.socket.closed) ended();
-        else server.socket.on('close', ended);
+        this.adopt(server);
         return greeting;
       } catch (error) {
-        server.socket.destroy();
+        server?.socket.destroy();
         if (!(error instanceof Closed) || this.client.socket.destroyed || tries === LOGIN_TRIES)
           throw error;
       }
     }
+  }
+
+  private adopt(server: Peer): void {
+    this.server = server;
+    const ended = (): void => void this.serverEnded(server);
+    if (server.socket.closed) ended();
+    else server.socket.on('close', ended);
   }
 
   /** In the clear, on the loopback, because only the password itself allows a later login. */

@@ -7,7 +7,7 @@ import { connect as startTls } from 'node:tls';
 import { serialize } from 'pg-protocol/dist/serializer';
 import * as sasl from 'pg/lib/crypto/sasl';
 import { postgresMd5PasswordHash } from 'pg/lib/crypto/utils';
-import type { Peer } from './peer';
+import { Closed, type Peer } from './peer';
 import { HEADER_BYTES, ProtocolError, typeOf } from './wire';
 
 export interface Server {
@@ -30,11 +30,22 @@ export async function dial({ host, port, tls }: Server): Promise<Socket> {
   await once(socket, 'connect');
   if (!tls) return socket;
   socket.write(serialize.requestSsl());
-  await Promise.race([once(socket, 'data'), once(socket, 'close')]);
+  await unlessCut(socket, 'data');
   // The certificate is the parent's, and says nothing about this address.
   const secure = startTls({ socket, rejectUnauthorized: false });
-  await once(secure, 'secureConnect');
+  await unlessCut(secure, 'secureConnect');
   return secure;
+}
+
+/** Waits for an event. Throws `Closed` if the connection ends first, as it does at a reset. */
+function unlessCut(socket: Socket, event: string): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const cut = (): void => reject(new Closed('the connection has ended'));
+    socket.once(event, () => resolve()).once('close', cut);
+    socket.once('error', (error: NodeJS.ErrnoException) =>
+      error.code === 'ECONNRESET' || error.code === 'EPIPE' ? cut() : reject(error),
+    );
+  });
 }
 
 /** The pairs of strings after its length and version. */

@@ -19,9 +19,17 @@ export class Relay {
     return (this.listener.address() as AddressInfo).port;
   }
 
-  /** After a reset: resolves when the clients that wait for notifications would get them again. */
-  async settled(): Promise<void> {
-    await Promise.all([...this.connections].map((connection) => connection.settled()));
+  /**
+   * Call it before a reset, and what it gives after one. The helper's answer can arrive ahead of the
+   * end of a connection. Once that resolves, no query goes to a connection that has ended, and the
+   * clients that wait for notifications would get them again.
+   */
+  expectReset(): () => Promise<void> {
+    const endings = [...this.connections].map((connection) => connection.expectReset());
+    return async () => {
+      await Promise.all(endings.map((end) => end()));
+      await Promise.all([...this.connections].map((connection) => connection.settled()));
+    };
   }
 
   /** Open connections stay, and fail when they are used: a pool may throw if an idle one ends. */
