@@ -28,9 +28,9 @@ async function startRelay({ tls = false } = {}) {
     cutter.close();
   });
   const reset = async (cut = cutter.cut) => {
-    const settle = relay.expectReset();
     cut();
-    await settle();
+    await relay.dropServers();
+    await relay.settled();
   };
   return { cutter, url, reset };
 }
@@ -132,15 +132,17 @@ describe.each(Object.keys(DRIVERS))('%s', (driver) => {
   });
 
   test.each([
-    ['without', false],
-    ['with', true],
-  ])('a second reset, while a lost transaction is put back %s TLS', async (_, tls) => {
+    ['SELECT 1', { tls: false }],
+    ['SELECT 1', { tls: true }],
+    ['COMMIT', { tls: false }],
+    ['COMMIT; BEGIN', { tls: false }],
+  ])('a second reset, while %s meets a lost transaction, with %j', async (next, { tls }) => {
     const before = async ({ query }, reset) => {
       await query('SET search_path = other');
       await query('BEGIN');
       await reset();
     };
-    const work = ({ query }) => query('SELECT 1');
+    const work = ({ query }) => query(next);
     const after = async ({ query }, _, point) =>
       expect(await query('SHOW search_path'), point).toEqual([{ search_path: 'other' }]);
     expect(await atEveryPoint(driver, { tls, before, work, after })).toEqual(

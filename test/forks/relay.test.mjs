@@ -124,6 +124,14 @@ describe('node-postgres', () => {
     },
   );
 
+  test('a query that begins by rolling a lost transaction back may commit another', async () => {
+    const client = await connect();
+    await client.query('BEGIN');
+    await db.reset();
+    await client.query('ROLLBACK; BEGIN; UPDATE t SET n = 5; COMMIT');
+    expect(await client.value('TABLE t')).toBe(5);
+  });
+
   test('a transaction that is never rolled back fails only one test', async () => {
     const client = await connect();
     await client.query('BEGIN');
@@ -270,6 +278,15 @@ describe('postgres.js', () => {
     });
     await expect(transaction).rejects.toMatchObject(LOST);
     expect([...(await sql`TABLE t`)]).toEqual([{ n: 1 }]);
+  });
+
+  test('a lost transaction fails at its COMMIT, whatever is pipelined around that', async () => {
+    const sql = open();
+    await sql`BEGIN`;
+    await db.reset();
+    const requests = ['SELECT 1', 'COMMIT', 'SELECT 2'].map((each) => sql.unsafe(each));
+    const codes = (await Promise.allSettled(requests)).map(({ reason }) => reason?.code);
+    expect(codes).toEqual([LOST.code, LOST.code, undefined]);
   });
 
   test('copies in and out, and cancels a query, after a reset', async () => {

@@ -64,9 +64,9 @@ export class Lease {
 
   async reset(ifUsed?: boolean): Promise<ResetResult> {
     const { id, url, port } = this.fork;
-    const settle = this.relay?.expectReset();
     const result = await this.session.call('resetFork', { fork: id, ifUsed });
-    if (result.strategy !== 'none') await settle?.();
+    if (result.strategy !== 'none') await this.relay?.dropServers();
+    await this.relay?.settled();
     return { ...result, url, port };
   }
 
@@ -85,5 +85,6 @@ export class Lease {
     this.relay?.close();
     if (dropClients) this.relay?.dropClients();
     await release(this.session, this.fork);
+    await this.relay?.dropServers();
   }
 }

@@ -20,6 +20,8 @@ import {
 const LOGIN_TRIES = 5;
 /** "In a failed transaction", and "no such savepoint". */
 const AFTER_A_FAILURE = ['25P02', '3B001'];
+/** What a server may send at any time: a notification, a notice, and a parameter's new value. */
+const UNASKED = 'ANS';
 
 // Neither code makes a driver drop the connection, or try again and so write into the next test's data.
 const TRANSACTION_LOST: Problem = {
@@ -57,13 +59,14 @@ export class Connection {
   private pending: (Barrier | Change)[] = [];
   /** Parts of an extended query have been sent, and no Sync yet. */
   private isMidQuery = false;
-  /** The server has sent an error, and not yet the ReadyForQuery that follows it. */
+  /** The client has been sent an error, and not yet the ReadyForQuery that follows it. */
   private hasFailed = false;
   /** An extended query has been given an error, so the rest of it is dropped. */
   private isSkipping = false;
   /** As the last ReadyForQuery said: idle, in a transaction, or in a failed one. */
   private status = 'I';
-  private lostTransaction?: { isReported: boolean; isCommitting?: boolean };
+  /** `commits` says of each request under way, in order, whether it begins with a COMMIT. */
+  private lostTransaction?: { isReported: boolean; commits: (boolean | undefined)[] };
   private lastSql = '';
   /** The server is ending this connection on purpose, or it is one that cannot be made again. */
   private isFinal = false;
@@ -83,14 +86,11 @@ export class Connection {
     await this.interlude;
   }
 
-  /** Gives what to call after the reset, which has ended the server's present connection for sure. */
-  expectReset(): () => Promise<void> {
+  async dropServer(): Promise<void> {
     const { server } = this;
-    return async () => {
-      if (!server) return;
-      server.socket.destroy();
-      await this.serverEnded(server);
-    };
+    if (!server) return;
+    server.socket.destroy();
+    await this.serverEnded(server);
   }
 
   start(startup: Buffer): void {
@@ -157,7 +157,12 @@ export class Connection {
   private noteQuery(sql: string, bind?: Buffer): void {
     this.lastSql = sql;
     this.state.noteQuery(sql, bind);
-    if (this.lostTransaction) this.lostTransaction.isCommitting = endingOf(sql) === 'commit';
+    if (this.lostTransaction)
+      this.lostTransaction.commits[this.barriers.length] ??= endingOf(sql, 0) === 'commit';
+  }
+
+  private get barriers(): Barrier[] {
+    return this.pending.filter((each) => typeof each === 'string');
   }
 
   private readonly fromServer = (message: Buffer): void => {
@@ -175,17 +180,22 @@ export class Connection {
       const [tag = ''] = stringsOf(message, 1);
       this.state.noteCommand(tag);
       this.statements.noteCommand(tag);
-      // The server would turn that COMMIT into a rollback, and call it no error.
-      isLost = tag === 'ROLLBACK' && lostTransaction?.isCommitting === true;
+      if (tag === 'ROLLBACK' && lostTransaction) {
+        // The server turns a COMMIT into a rollback, and calls that no error.
+        isLost = lostTransaction.commits[0] === true;
+        this.lostTransaction = undefined;
+      }
     } else if (type === 'E') {
       const { V: severity, C: code = '' } = fieldsOf(message);
       this.isFinal ||= severity === 'FATAL' || severity === 'PANIC';
-      this.hasFailed = true;
       isLost = AFTER_A_FAILURE.includes(code);
     } else if (type === 'Z') {
       this.noteReady(message);
       return;
     }
+    // After an error of the relay's own, the server still answers the rest of the request.
+    if (this.hasFailed && !this.isFinal && !UNASKED.includes(type)) return;
+    this.hasFailed ||= isLost || type === 'E';
     if (isLost && lostTransaction) lostTransaction.isReported = true;
     client.send(isLost && lostTransaction ? errorResponse('ERROR', TRANSACTION_LOST) : message);
   };
@@ -194,7 +204,7 @@ export class Connection {
     const { pending, server, state } = this;
     this.giveUp(pending.splice(0, pending.findIndex((each) => typeof each === 'string') + 1));
     this.status = message.toString('latin1', HEADER_BYTES);
-    if (this.status !== 'E') this.lostTransaction = undefined;
+    this.lostTransaction?.commits.shift();
     const isAtRest = this.status === 'I' && pending.length === 0 && !this.isMidQuery;
     const finish = (): void => {
       this.hasFailed = false;
@@ -227,7 +237,7 @@ export class Connection {
   private async serverEnded(server: Peer): Promise<void> {
     await this.settled();
     if (this.server !== server) return;
-    const { client, pending } = this;
+    const { client, pending, barriers } = this;
     server.listen();
     this.server = undefined;
     if (this.isFinal) {
@@ -235,7 +245,6 @@ export class Connection {
       client.socket.destroySoon();
       return;
     }
-    const barriers = pending.filter((each) => typeof each === 'string');
     // A request gets one error at most. Drivers take a second for a fault of the connection.
     const firstUntold = this.hasFailed ? 1 : 0;
     const requests = barriers.length + (this.isMidQuery ? 1 : 0);
@@ -246,7 +255,8 @@ export class Connection {
       (barriers.length > 0 && endingOf(this.lastSql) !== undefined);
     if (isOver) this.status = 'I';
     if (this.status !== 'I') this.status = 'E';
-    this.lostTransaction = this.status === 'E' ? { isReported: requests > firstUntold } : undefined;
+    this.lostTransaction =
+      this.status === 'E' ? { isReported: requests > firstUntold, commits: [] } : undefined;
     for (let index = 0; index < requests; index++) {
       if (index >= firstUntold) client.send(problem);
       if (index < barriers.length) client.send(readyForQuery(this.status));

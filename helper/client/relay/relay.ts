@@ -20,16 +20,16 @@ export class Relay {
   }
 
   /**
-   * Call it before a reset, and what it gives after one. The helper's answer can arrive ahead of the
-   * end of a connection. Once that resolves, no query goes to a connection that has ended, and the
-   * clients that wait for notifications would get them again.
+   * For when the helper says that it has ended the server's connections. That can arrive before
+   * their ends do, and the next query must not go to one of them.
    */
-  expectReset(): () => Promise<void> {
-    const endings = [...this.connections].map((connection) => connection.expectReset());
-    return async () => {
-      await Promise.all(endings.map((end) => end()));
-      await Promise.all([...this.connections].map((connection) => connection.settled()));
-    };
+  async dropServers(): Promise<void> {
+    await Promise.all([...this.connections].map((connection) => connection.dropServer()));
+  }
+
+  /** After a reset: resolves when the clients that wait for notifications would get them again. */
+  async settled(): Promise<void> {
+    await Promise.all([...this.connections].map((connection) => connection.settled()));
   }
 
   /** Open connections stay, and fail when they are used: a pool may throw if an idle one ends. */

@@ -58,11 +58,11 @@ export const deallocatedBy = (sql: string): string[] =>
     ? splitStatements(sql).flatMap((each) => nameIn(each, DEALLOCATE) ?? [])
     : [];
 
-/** Whether its last statement ends a transaction, and how. */
-export function endingOf(sql: string): 'commit' | 'rollback' | undefined {
-  const last = splitStatements(sql).at(-1) ?? '';
-  if (/^(commit|end|prepare\s+transaction)\b/i.test(last)) return 'commit';
-  return /^(rollback|abort)\b(?!(\s+(work|transaction))?\s+to\b)/i.test(last)
+/** Whether its first or its last statement ends a transaction, and how. */
+export function endingOf(sql: string, index: 0 | -1 = -1): 'commit' | 'rollback' | undefined {
+  const statement = splitStatements(sql).at(index) ?? '';
+  if (/^(commit|end|prepare\s+transaction)\b/i.test(statement)) return 'commit';
+  return /^(rollback|abort)\b(?!(\s+(work|transaction))?\s+to\b)/i.test(statement)
     ? 'rollback'
     : undefined;
 }
