@@ -1,6 +1,7 @@
 // Runs suite/ in desktop VS Code where that could be downloaded, and otherwise in code-server.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { parse } from 'jsonc-parser';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { startDockerHost } from '../lab/docker-host.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
@@ -12,6 +13,9 @@ import { makeShop, recordOrders } from './support/shop.mjs';
 const SUITE = join(ROOT, 'test/editor/suite/index.cjs');
 const source = readFileSync(join(ROOT, 'test/editor/suite/extension.cjs'), 'utf8');
 const titles = [...source.matchAll(/^it\('(.+?)',/gm)].map(([, title]) => title);
+const manual = readFileSync(join(ROOT, 'docs/testing.md'), 'utf8');
+/** The manual's tasks.json, whose task "test" restores and then runs `npm test`. */
+const recipe = parse(/^```jsonc\n(.*?)^```$/ms.exec(manual)[1]);
 let dockerHost, outcomes;
 
 function furnish(shop) {
@@ -22,18 +26,23 @@ function furnish(shop) {
   const tasks = [
     rewind('save', 'snapshot', seeded),
     rewind('save again', 'snapshot', { ...seeded, force: true }),
-    rewind('reset', 'restore', seeded),
     rewind('reset to nothing', 'restore', { ...seeded, snapshot: 'nothing' }),
     rewind('no target', 'restore'),
     rewind('save all', 'snapshot', all),
     rewind('reset all', 'restore', all),
-    { label: 'test', type: 'shell', command, dependsOn: 'reset' },
+    ...recipe.tasks,
     { label: 'doomed test', type: 'shell', command, dependsOn: 'reset to nothing' },
   ];
-  const launch = { name: 'debug tests', type: 'node', request: 'launch', preLaunchTask: 'reset' };
+  const launch = {
+    name: 'debug tests',
+    type: 'node',
+    request: 'launch',
+    preLaunchTask: 'restore db to seeded',
+  };
   const configurations = [{ ...launch, program: '${workspaceFolder}/test.js' }];
   shop.write('test.js', `require('child_process').execSync(${JSON.stringify(command)});`);
-  shop.write('.vscode/tasks.json', JSON.stringify({ version: '2.0.0', tasks }));
+  shop.write('package.json', JSON.stringify({ scripts: { test: command } }));
+  shop.write('.vscode/tasks.json', JSON.stringify({ ...recipe, tasks }));
   shop.write('.vscode/launch.json', JSON.stringify({ version: '0.2.0', configurations }));
   const settings = { ...QUIET_SETTINGS, 'rewind.confirmRestore': false };
   shop.write('.vscode/settings.json', JSON.stringify(settings));

@@ -85,7 +85,7 @@ it('a failed restore stops the tests', async () => {
   // The editor starts a task as soon as its dependency ends, so before these have both run.
   await runTask('test');
   listener.dispose();
-  assert.deepEqual(started, ['reset to nothing', 'reset', 'test']);
+  assert.deepEqual(started, ['reset to nothing', 'restore db to seeded', 'test']);
   assert.equal(exitCode, 1);
 });
 
