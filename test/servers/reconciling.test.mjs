@@ -1,5 +1,6 @@
 // Restores into a container that is set up differently from the one that took the snapshot.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { withFiles } from '../lab/containers.mjs';
 import { docker, NO_SECCOMP } from '../lab/daemon.mjs';
@@ -99,6 +100,42 @@ test.for(['mongo:5.0', 'mongo:8.0'])(
 
     db = await member('other');
     expect((await refused('restore', name)).message).toMatch(/replica set "rs0".*"other"/);
+  },
+);
+
+test.for(['mongo:5.0', 'mongo:8.0'])(
+  'a member of %s that has been elected is not ready until it takes writes',
+  async (image, { skip }) => {
+    skip(lacksImage(image));
+    const name = `elected-${image.replace(':', '-')}`;
+    // It holds every start of the server between those two moments.
+    const failPoint = 'hangBeforeRSTLOnDrainComplete';
+    const parameters = ['enableTestCommands=1', `failpoint.${failPoint}={mode:"alwaysOn"}`];
+    const db = await runDatabase('mongodb', name, image, {
+      env: [],
+      command: ['--replSet', 'rs', ...parameters.flatMap((each) => ['--setParameter', each])],
+      login: { auth: false },
+    });
+    const admin = (command) => db.query((app) => app.admin().command(command));
+    const elected = () =>
+      until('an election', async () => {
+        const { primary, isWritablePrimary } = await admin({ hello: 1 });
+        return primary && !isWritablePrimary;
+      });
+    const letGo = () => admin({ configureFailPoint: failPoint, mode: 'off' });
+    await admin({ replSetInitiate: {} });
+    await elected().then(letGo);
+    await until('a primary', async () => (await admin({ hello: 1 })).isWritablePrimary);
+    await write(db, 1);
+    await rewindJson('snapshot', name);
+
+    const restoring = rewindJson('restore', name);
+    await elected();
+    expect(await Promise.race([restoring, sleep(2000, 'waiting')])).toBe('waiting');
+    await letGo();
+    expect((await restoring).readiness).toBe('answered');
+    await write(db, 2);
+    expect(await db.numbers()).toEqual([1, 2]);
   },
 );
 

@@ -8,6 +8,7 @@ interface Hello {
   secondary?: boolean;
   arbiterOnly?: boolean;
   primary?: string;
+  me?: string;
   setName?: string;
   hosts?: string[];
   passives?: string[];
@@ -32,9 +33,10 @@ async function storedConfiguration(run: Run): Promise<Configuration | undefined>
 
 export const readiness = (database: Running): Promise<Readiness> =>
   withMongo(database, async (run): Promise<Readiness> => {
-    const { ismaster, secondary, primary, arbiterOnly, setName } = await hello(run);
-    if (ismaster === true || arbiterOnly === true || (secondary && primary))
-      return { state: 'ready' };
+    const { ismaster, secondary, primary, me, arbiterOnly, setName } = await hello(run);
+    // One that has been elected, and takes no writes yet, calls itself both secondary and primary.
+    const isFollowing = secondary === true && primary !== undefined && primary !== me;
+    if (ismaster === true || arbiterOnly === true || isFollowing) return { state: 'ready' };
     if (setName !== undefined) return { state: 'starting' };
     // Without a name it is still loading its configuration, has none, or is not in it.
     const configuration = await storedConfiguration(run);
