@@ -1,6 +1,6 @@
 // Finding a server, talking to it and signalling it. This also runs with the helper in a container.
 import { readFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { makeCertificates } from '../lab/certificates.mjs';
 import { withFiles } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
@@ -123,6 +123,52 @@ test('two servers under a supervisor that starts them again, and has work of its
   await rewindJson('undo', 'supervised');
   expect([await db.numbers(), await cache('GET', 'key')]).toEqual([[1], 'later']);
   expect(await docker('exec', 'supervised', 'cat', '/stops')).toBe('clean\nclean');
+});
+
+describe('a supervisor gets one stop signal, and the time to act on it', () => {
+  const supervisor = (onSignal) => `#!/usr/bin/perl
+    sub note { open my $log, '>>', '/stops'; print $log "$_[0]\\n" }
+    $SIG{TERM} = $SIG{INT} = sub { ${onSignal} };
+    until ($stopping) { exec '/serve' unless $pid ||= fork; $pid = 0 if waitpid($pid, 1) > 0; select undef, undef, undef, 0.02 }
+    select undef, undef, undef, 0.3 for 1, 2;
+    note 'finished';`;
+  const run = (name, onSignal, args, command) =>
+    runDatabase('postgres', name, 'postgres:15', {
+      args: [
+        ...args,
+        ...withFiles({
+          '/supervise': supervisor(onSignal),
+          '/serve': '#!/bin/sh\ndocker-entrypoint.sh postgres; true',
+        }),
+      ],
+      command,
+    });
+  const forwarding = 'trap "kill \\$!" TERM INT; /supervise & wait; wait';
+
+  test.each([
+    ['init', ['--init'], ['/supervise']],
+    ['forwarding-shell', [], ['bash', '-c', forwarding]],
+    ['deaf-shell', ['--stop-signal', 'TERM'], ['sh', '-c', '/supervise; true']],
+  ])('under its %s', async (name, args, command) => {
+    const db = await run(name, "note 'told'; $stopping = 1", args, command);
+    await db.query('ALTER TABLE log SET UNLOGGED; INSERT INTO log VALUES (1)');
+    await rewindJson('snapshot', name, '--mode', 'stop');
+    expect(await docker('exec', name, 'cat', '/stops')).toBe('told\nfinished');
+    expect(await db.numbers()).toEqual([1]);
+  });
+
+  test.each([
+    ['init', ['--init'], ['/supervise']],
+    ['deaf-shell', ['--stop-signal', 'TERM'], ['sh', '-c', '/supervise; true']],
+  ])(
+    'and one under its %s that starts the server again costs no data',
+    async (name, args, command) => {
+      const db = await run(`stubborn-${name}`, '', ['--stop-timeout', '3', ...args], command);
+      await db.query('ALTER TABLE log SET UNLOGGED; INSERT INTO log VALUES (1)');
+      await rewindJson('snapshot', `stubborn-${name}`, '--mode', 'stop');
+      expect(await db.numbers()).toEqual([1]);
+    },
+  );
 });
 
 test('MariaDB on a socket of its own, with a stale .my.cnf, and no client', async () => {

@@ -6,7 +6,7 @@ import { pause, unpause } from '../docker/control';
 import { generic } from '../engines/generic';
 import type { LastPass } from '../lifecycle/quiesce';
 import { requireSafeStop } from '../lifecycle/safe-stop';
-import { stopWrappedServers } from '../lifecycle/shut-down';
+import { stopWrappedServers } from '../lifecycle/wrappers';
 import type { Fork } from './fork';
 
 /** A server may have gigabytes to write as it exits. */

@@ -14,7 +14,8 @@ import { awaitReady } from './readiness';
 import { resumeSuspended } from './resume-suspended';
 import { resumeRestore } from './rollback';
 import { requireSafeStop, StopRefused } from './safe-stop';
-import { isHalfStopped, resumeWrappers, shutDown } from './shut-down';
+import { shutDown } from './shut-down';
+import { isHalfStopped, resumeWrappers } from './wrappers';
 import { findDependants, rejoinNetworks } from './side-effects';
 
 const RETRY_EVERY_MS = 1000;

@@ -10,8 +10,9 @@ import { isUp, priorStateOf, restorePriorStates } from './containers';
 import { inNetworkOrder, networkOwnerOf } from './network-order';
 import { awaitReady, type Outcome } from './readiness';
 import { requireSafeStop } from './safe-stop';
-import { shutDown, stopWrappedServers } from './shut-down';
+import { shutDown } from './shut-down';
 import type { ExchangeContext, Strategy } from './strategy';
+import { stopWrappedServers } from './wrappers';
 
 const isDatabase = ({ engine }: AttachedContainer): boolean => engine !== generic;
 

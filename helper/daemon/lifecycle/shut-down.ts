@@ -1,8 +1,5 @@
 // Stopping a container so that every server in it shuts down cleanly.
-//
-// Docker signals only a container's first process, and kills the rest when that exits. Where that
-// is a shell, an init or a supervisor, the server might be killed or started again. So those
-// *wrappers* are suspended, the server is signalled itself, and Docker is asked once it has exited.
+// Docker is asked once those that run under a wrapper have exited.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Operation } from '../context/operation';
 import type { Examined } from '../discovery/examine';
@@ -14,13 +11,19 @@ import { eventsSince } from '../docker/events';
 import type { Inside, Process } from '../processes/inside';
 import { lookInside } from '../processes/look';
 import { ancestorsOf, holdsNothing, isStartedByContainer } from '../processes/roles';
-import { stopByHand, StopRefused } from './safe-stop';
+import {
+  askToExit,
+  endWrappers,
+  REPEAT_EVERY_MS,
+  SERVER_STOP_SECONDS,
+  signalOf,
+  stopWrappedServers,
+  wrappersOf,
+} from './wrappers';
 
-/** A server may have gigabytes to write as it exits. */
-const SERVER_STOP_SECONDS = 600;
 const DOCKERS_STOP_SECONDS = 10;
-/** A server that is still starting may miss a signal. */
-const REPEAT_EVERY_MS = 700;
+/** Of the time that Docker allows, since the first process needs some too. */
+const INNER_WRAPPERS_SHARE = 0.8;
 const SIGNAL_SEEN_LIMIT_MS = 1000;
 
 /** The caller has made sure that this is safe, with `requireSafeStop`. */
@@ -38,9 +41,10 @@ export async function shutDown(
         seconds: Math.max(container.stopSeconds ?? 0, SERVER_STOP_SECONDS),
         signal: signalOf(first),
       }
-    : { seconds: await prepareRest(docker, container, inside) };
+    : { seconds: await prepareRest(docker, attached, inside) };
 
   const since = Date.now();
+  const deadline = performance.now() + options.seconds * 1000 * INNER_WRAPPERS_SHARE;
   const done = new AbortController();
   const request = (how === 'stop' ? stop : restart)(docker, container, options).finally(() =>
     done.abort(),
@@ -50,12 +54,9 @@ export async function shutDown(
     if (inside?.first?.isSuspended) {
       // Resumed any sooner, it might exit, and Docker would delete a --rm container.
       await awaitDockersSignal(docker, container, since, done.signal);
-      // The others are told too, or a supervisor among them would start the server again.
-      for (const process of inside.processes) {
-        if (process.isSuspended && process !== inside.first)
-          await inside.signal(process, 'SIGTERM');
-      }
-      await resume(inside);
+      const inner = inside.processes.filter((each) => each.isSuspended && each !== inside.first);
+      await endWrappers(docker, attached, inside, inner, deadline, done.signal);
+      await inside.signal(inside.first, 'SIGCONT');
     }
     await keepSignalling(docker, attached, first, done.signal);
   };
@@ -67,94 +68,26 @@ export async function shutDown(
     );
 }
 
-const signalOf = ({ engine }: Served): 'SIGINT' | 'SIGTERM' => engine.stopSignal ?? 'SIGTERM';
-
-const askToExit = (served: Served): Promise<boolean> =>
-  served.server.inside.signal(served.server.process, signalOf(served));
-
-/**
- * Ends every server but the container's first process, and leaves their wrappers suspended. Gives
- * what is left in the container, and the first process if that is a server.
- */
-export async function stopWrappedServers(
-  docker: Docker,
-  attached: Examined,
-): Promise<{ inside?: Inside; first?: Served }> {
-  const { container } = attached;
-  const began = performance.now();
-  const signalledAt = new Map<number, number>();
-  const missed = new Set<number>();
-  for (;;) {
-    const inside = await lookInside(docker, container);
-    if (typeof inside === 'string') return {};
-    const servers = await serversIn(attached, inside);
-    const first = servers.find(({ server }) => server.process === inside.first);
-    const wrapped = servers.filter((served) => served !== first);
-    if (wrapped.length === 0) return { inside, first };
-
-    const refuse = async (reason: string): Promise<StopRefused> => {
-      await resumeWrappers(docker, container);
-      return new StopRefused(container.name, { reason, hint: stopByHand(container) });
-    };
-    const now = performance.now();
-    if (now - began > SERVER_STOP_SECONDS * 1000)
-      throw await refuse('its server does not shut down');
-    for (const served of wrapped) {
-      const { process } = served.server;
-      const last = signalledAt.get(process.pid);
-      if (last !== undefined && now - last < REPEAT_EVERY_MS) continue;
-      for (const wrapper of wrappersOf(inside, process)) {
-        if (!wrapper.isSuspended && wrapper !== first?.server.process)
-          await inside.signal(wrapper, 'SIGSTOP');
-      }
-      // One that cannot be signalled may only just have exited, so it gets a second try.
-      if (await askToExit(served)) signalledAt.set(process.pid, now);
-      else if (missed.has(process.pid)) throw await refuse('its server cannot be signalled');
-      else missed.add(process.pid);
-    }
-    await sleep(Math.min(5 + (now - began) / 20, 200));
-  }
-}
-
-/** Outermost first, so that none sees its child stop. */
-const wrappersOf = (inside: Inside, server: Process): Process[] => [
-  ...new Set([...(inside.first ? [inside.first] : []), ...ancestorsOf(inside, server).reverse()]),
-];
-
-async function resume(inside: Inside): Promise<void> {
-  for (const process of inside.processes.toReversed()) {
-    if (process.isSuspended) await inside.signal(process, 'SIGCONT');
-  }
-}
-
-export async function resumeWrappers(docker: Docker, container: Container): Promise<void> {
-  const inside = await lookInside(docker, container);
-  if (typeof inside !== 'string') await resume(inside);
-}
-
-/** Whether a stop was begun here, and never handed to Docker. */
-export async function isHalfStopped(docker: Docker, container: Container): Promise<boolean> {
-  const inside = await lookInside(docker, container);
-  return typeof inside !== 'string' && inside.first?.isSuspended === true;
-}
-
 /** Readies what is left once the servers have gone, and gives the time that Docker should allow it. */
-async function prepareRest(docker: Docker, container: Container, inside?: Inside): Promise<number> {
+async function prepareRest(docker: Docker, attached: Examined, inside?: Inside): Promise<number> {
+  const { container } = attached;
   if (inside?.first?.isSuspended && inside.processes.every(holdsNothing)) return 0;
   const own = container.stopSeconds ?? -1;
   const seconds = own >= 0 ? own : DOCKERS_STOP_SECONDS;
   if (!(await ignoresStopSignal(docker, container))) return seconds;
-  if (inside) await stopShellsPrograms(docker, container, inside, seconds);
+  if (inside) await stopShellsPrograms(docker, attached, inside, seconds);
   return 0;
 }
 
 /** A shell that ignores the stop signal passes it on to nothing, so its programs get one here. */
 async function stopShellsPrograms(
   docker: Docker,
-  container: Container,
+  attached: Examined,
   inside: Inside,
   seconds: number,
 ): Promise<void> {
+  const { container } = attached;
+  const deadline = performance.now() + seconds * 1000;
   const programs = inside.processes.filter(
     (process) =>
       !holdsNothing(process) &&
@@ -162,19 +95,23 @@ async function stopShellsPrograms(
       process !== inside.first &&
       ancestorsOf(inside, process).every(holdsNothing),
   );
-  for (const program of programs) {
+  for (const program of programs.filter(({ isSuspended }) => !isSuspended)) {
     for (const wrapper of wrappersOf(inside, program)) await inside.signal(wrapper, 'SIGSTOP');
     await inside.signal(program, 'SIGTERM');
   }
-  const deadline = performance.now() + seconds * 1000;
+  // One that is suspended is a supervisor. The shells above it stay as they are.
+  const supervising = inside.processes.filter(
+    (process) =>
+      process.isSuspended &&
+      [process, ...ancestorsOf(inside, process)].some((each) => programs.includes(each)),
+  );
+  await endWrappers(docker, attached, inside, supervising, deadline);
   while (programs.length > 0 && performance.now() < deadline) {
-    await sleep(20);
     const now = await lookInside(docker, container);
-    if (
-      typeof now === 'string' ||
-      !now.processes.some(({ pid }) => programs.some((each) => each.pid === pid))
-    )
-      return;
+    const isExiting = ({ pid, isSuspended }: Process): boolean =>
+      !isSuspended && programs.some((each) => each.pid === pid);
+    if (typeof now === 'string' || !now.processes.some(isExiting)) return;
+    await sleep(20);
   }
 }
 

@@ -1,0 +1,122 @@
+// Shutting down the servers that are not their container's first process.
+//
+// Docker signals only that process, and kills the rest when it exits. Where it is a shell, an init
+// or a supervisor, the server might be killed or started again. So those *wrappers* are suspended,
+// and the server is signalled itself.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Examined } from '../discovery/examine';
+import { serversIn, type Served } from '../discovery/observe';
+import type { Docker } from '../docker/client';
+import type { Container } from '../docker/containers';
+import type { Inside, Process } from '../processes/inside';
+import { lookInside } from '../processes/look';
+import { ancestorsOf } from '../processes/roles';
+import { stopByHand, StopRefused } from './safe-stop';
+
+/** A server may have gigabytes to write as it exits. */
+export const SERVER_STOP_SECONDS = 600;
+/** A server that is still starting may miss a signal. */
+export const REPEAT_EVERY_MS = 700;
+
+export const signalOf = ({ engine }: Served): 'SIGINT' | 'SIGTERM' =>
+  engine.stopSignal ?? 'SIGTERM';
+
+export const askToExit = (served: Served): Promise<boolean> =>
+  served.server.inside.signal(served.server.process, signalOf(served));
+
+/**
+ * Ends every server but the container's first process, and leaves their wrappers suspended. Gives
+ * what is left in the container, and the first process if that is a server.
+ */
+export async function stopWrappedServers(
+  docker: Docker,
+  attached: Examined,
+): Promise<{ inside?: Inside; first?: Served }> {
+  const { container } = attached;
+  const began = performance.now();
+  const signalledAt = new Map<number, number>();
+  const missed = new Set<number>();
+  for (;;) {
+    const inside = await lookInside(docker, container);
+    if (typeof inside === 'string') return {};
+    const servers = await serversIn(attached, inside);
+    const first = servers.find(({ server }) => server.process === inside.first);
+    const wrapped = servers.filter((served) => served !== first);
+    if (wrapped.length === 0) return { inside, first };
+
+    const refuse = async (reason: string): Promise<StopRefused> => {
+      await resumeWrappers(docker, container);
+      return new StopRefused(container.name, { reason, hint: stopByHand(container) });
+    };
+    const now = performance.now();
+    if (now - began > SERVER_STOP_SECONDS * 1000)
+      throw await refuse('its server does not shut down');
+    for (const served of wrapped) {
+      const { process } = served.server;
+      const last = signalledAt.get(process.pid);
+      if (last !== undefined && now - last < REPEAT_EVERY_MS) continue;
+      for (const wrapper of wrappersOf(inside, process)) {
+        if (!wrapper.isSuspended && wrapper !== first?.server.process)
+          await inside.signal(wrapper, 'SIGSTOP');
+      }
+      // One that cannot be signalled may only just have exited, so it gets a second try.
+      if (await askToExit(served)) signalledAt.set(process.pid, now);
+      else if (missed.has(process.pid)) throw await refuse('its server cannot be signalled');
+      else missed.add(process.pid);
+    }
+    await sleep(Math.min(5 + (now - began) / 20, 200));
+  }
+}
+
+/** Outermost first, so that none sees its child stop. */
+export const wrappersOf = (inside: Inside, server: Process): Process[] => [
+  ...new Set([...(inside.first ? [inside.first] : []), ...ancestorsOf(inside, server).reverse()]),
+];
+
+/**
+ * Asks wrappers whose servers have gone to exit, innermost first. A parent stays suspended until its
+ * child has exited, or it would pass on a second signal, which many programs take for "quit at once".
+ */
+export async function endWrappers(
+  docker: Docker,
+  attached: Examined,
+  inside: Inside,
+  wrappers: Process[],
+  deadline: number,
+  signal?: AbortSignal,
+): Promise<void> {
+  const depthOf = (process: Process): number => ancestorsOf(inside, process).length;
+  for (const wrapper of wrappers.toSorted((a, b) => depthOf(b) - depthOf(a))) {
+    signal?.throwIfAborted();
+    await inside.signal(wrapper, 'SIGTERM');
+    await inside.signal(wrapper, 'SIGCONT');
+    while (performance.now() < deadline) {
+      const now = await lookInside(docker, attached.container);
+      signal?.throwIfAborted();
+      if (typeof now === 'string') return;
+      const servers = await serversIn(attached, now);
+      if (servers.length > 0) {
+        // It has started one again. That is shut down too, and the wrapper stays suspended.
+        for (const served of servers) await served.engine.prepareStop?.(served);
+        await stopWrappedServers(docker, attached);
+        break;
+      }
+      if (!now.processes.some(({ pid }) => pid === wrapper.pid)) break;
+      await sleep(10);
+    }
+  }
+}
+
+export async function resumeWrappers(docker: Docker, container: Container): Promise<void> {
+  const inside = await lookInside(docker, container);
+  if (typeof inside === 'string') return;
+  for (const process of inside.processes.toReversed()) {
+    if (process.isSuspended) await inside.signal(process, 'SIGCONT');
+  }
+}
+
+/** Whether a stop was begun here, and never handed to Docker. */
+export async function isHalfStopped(docker: Docker, container: Container): Promise<boolean> {
+  const inside = await lookInside(docker, container);
+  return typeof inside !== 'string' && inside.first?.isSuspended === true;
+}
