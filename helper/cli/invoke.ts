@@ -24,7 +24,7 @@ export interface Job<T> {
   /** Words for standard error, where the result itself is for a script. Left out with --json. */
   aside?: (result: T) => string[];
   /** Runs after a success has been shown, while the connection is open. It handles Ctrl-C itself. */
-  afterwards?: (result: T) => Promise<void>;
+  afterwards?: (result: T, session: Session) => Promise<void>;
   /** Runs last in any case, while the connection is open. */
   cleanUp?: () => Promise<void> | undefined;
   /** Exit with 1 although there is a result. */
@@ -78,7 +78,7 @@ export async function invoke<T>(command: Command, job: Job<T>): Promise<boolean>
     if (job.failed?.(result)) process.exitCode = EXIT_FAILED;
     if (process.exitCode || cancellation.signal.aborted) return false;
     process.off('SIGINT', interrupt);
-    await job.afterwards?.(result);
+    await job.afterwards?.(result, session);
     return true;
   } catch (error) {
     bar.clear();

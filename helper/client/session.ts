@@ -32,6 +32,8 @@ export type SessionEvent =
   /** The helper has gone, or was let go of. The next call connects again. */
   | 'disconnected';
 
+export type Caller = Pick<Session, 'call'>;
+
 const hasDied = (error: unknown): error is RewindError =>
   error instanceof RewindError && error.code === 'helperDied';
 
@@ -57,23 +59,24 @@ export class Session {
     return { dispose: () => void this.listeners.delete(entry) };
   }
 
-  async call<M extends Method>(
+  call<M extends Method>(
     method: M,
     params: Params<M>,
     options: RequestOptions = {},
   ): Promise<Results[M]> {
-    try {
-      return await this.send(method, params, options);
-    } catch (error) {
-      // A helper that dies mid-operation may leave a database frozen until the next one starts.
-      if (!hasDied(error) || !(await this.recover(options.startMode))) throw error;
-      throw new RewindError(
-        error.code,
-        `${error.message} A new one has finished or taken back the interrupted operation.`,
-        this.options.recoveryHint ??
-          'See where things stand with "db-rewind list --all", then try again.',
-      );
-    }
+    return this.withRecovery(this.send(method, params, options), options.startMode);
+  }
+
+  /**
+   * For a series of calls that rest on one connection, as those about a leased fork do. Once that is
+   * lost they fail with `helperDied`, instead of going to a new helper that knows nothing of them.
+   */
+  async pin(): Promise<Caller> {
+    const link = await this.connect('prompt');
+    return {
+      call: (method, params, options) =>
+        this.withRecovery(this.sendOn(link, method, params, options), options?.startMode),
+    };
   }
 
   /** Returns once the helper has finished its operations and gone. */
@@ -102,12 +105,35 @@ export class Session {
     params: Params<M>,
     { startMode = 'prompt', ...options }: RequestOptions,
   ): Promise<Results[M]> {
-    const link = await this.connect(startMode);
+    return this.sendOn(await this.connect(startMode), method, params, options);
+  }
+
+  private async sendOn<M extends Method>(
+    link: Link,
+    method: M,
+    params: Params<M>,
+    options?: CallOptions,
+  ): Promise<Results[M]> {
     try {
       return await link.call(method, params, options);
     } catch (error) {
       if (hasDied(error)) this.drop(link);
       throw error;
+    }
+  }
+
+  private async withRecovery<T>(answer: Promise<T>, startMode?: StartMode): Promise<T> {
+    try {
+      return await answer;
+    } catch (error) {
+      // A helper that dies mid-operation may leave a database frozen until the next one starts.
+      if (!hasDied(error) || !(await this.recover(startMode))) throw error;
+      throw new RewindError(
+        error.code,
+        `${error.message} A new one has finished or taken back the interrupted operation.`,
+        this.options.recoveryHint ??
+          'See where things stand with "db-rewind list --all", then try again.',
+      );
     }
   }
 

@@ -1,13 +1,13 @@
 // Building a snapshot from migrations.
-import { readFileSync, rmSync, utimesSync } from 'node:fs';
-import { afterEach, beforeAll, expect, test } from 'vitest';
+import { existsSync, readFileSync, rmSync, utimesSync } from 'node:fs';
+import { afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { makeProject } from '../api/project.mjs';
 import { startedAt } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { runDatabase } from '../lab/databases.mjs';
 import { lacksImage } from '../lab/images/catalog.mjs';
 import { POOLS } from '../lab/pools.mjs';
-import { CLI, rewindJson } from '../lab/product.mjs';
+import { CLI, rewind, rewindJson } from '../lab/product.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { write } from '../servers/support.mjs';
 import { ROOT } from '../../scripts/shell.mjs';
@@ -110,6 +110,50 @@ test('one that is killed leaves nothing, and does not hold up the next', async (
   expect(await idsOf('killed')).toEqual([]);
   write('migrations/1.sql', 'SELECT 1');
   expect((await prepare()).built).toBe(true);
+});
+
+describe('a command is not blamed for the end of its fork', () => {
+  const deleteFork = async () =>
+    rewindJson('fork', 'delete', (await rewindJson('fork', 'list'))[0].id);
+  const killHelper = async () =>
+    process.kill((await rewindJson('helper', 'status')).pid, 'SIGKILL');
+
+  /** Runs a command that exits with `code` once `end` has taken its fork away. */
+  async function cutShort(words, end, code) {
+    const script = `: > began; until [ -e ended ]; do sleep 0.1; done; exit ${code}`;
+    const inProject = makeProject({ input: '' });
+    const outcome = inProject(['node', CLI, ...words, '--', 'sh', '-c', script]);
+    await expect.poll(() => existsSync(`${inProject.folder}/began`)).toBe(true);
+    await end();
+    await expect.poll(() => remains(dockerHost)).toEqual([]);
+    inProject.write('ended', '');
+    return outcome;
+  }
+
+  test.each([
+    ['is deleted', 3, deleteFork, 'forkNotFound', 'its fork ended while the command ran'],
+    ['is deleted', 0, deleteFork, 'forkNotFound', 'its fork ended while the command ran'],
+    ['loses its helper', 3, killHelper, 'helperDied', 'A new one has finished or taken back'],
+    ['loses its helper', 0, killHelper, 'helperDied', 'A new one has finished or taken back'],
+  ])('by prepare, when that %s and the command exits with %i', async (_, exit, end, code, text) => {
+    const words = ['prepare', 'db', 'cut short', '--json', '--inputs', 'input'];
+    const { error } = JSON.parse((await cutShort(words, end, exit)).stdout);
+    expect(error).toMatchObject({ code, message: expect.stringContaining(text) });
+    expect(await idsOf('cut short')).toEqual([]);
+  });
+
+  test('by run, which keeps its exit code', async () => {
+    const words = ['run', 'db', 'seeded', '--fork'];
+    for (const end of [deleteFork, killHelper])
+      expect(await cutShort(words, end, 3)).toMatchObject({
+        code: 3,
+        stderr: expect.stringContaining('ended while the command ran'),
+      });
+    expect(await rewind([...words, '--', 'false'])).toMatchObject({
+      code: 1,
+      stderr: expect.not.stringContaining('Warning'),
+    });
+  });
 });
 
 test('a snapshot that was taken by hand is replaced only with --force', async () => {

@@ -1,4 +1,6 @@
 import { Option, type Command } from 'commander';
+import type { Session } from '../../client/session';
+import type { ForkInfo } from '../../protocol';
 import {
   envOption,
   fromOption,
@@ -94,18 +96,28 @@ async function runOnFork(
     },
     show: ({ name, owner }) => [`Running on ${name}, a fork of "${snapshot}" of ${owner}.`],
     output: process.stderr,
-    async afterwards({ url }) {
+    async afterwards(fork, session) {
       if (!pool) return;
       const secret = newSecret();
       const server = await servePool(pool, secret);
       const variables = {
-        ...withUrl(variablesFor(env), url),
+        ...withUrl(variablesFor(env), fork.url),
         REWIND_FORKS: addressOf(server.port, secret),
       };
       process.exitCode = await runAsCaller(words, variables);
       server.close();
+      if (process.exitCode !== 0) await warnIfEnded(session, fork);
     },
     cleanUp: () => pool?.close(),
   });
   if (!succeeded) process.exitCode ??= EXIT_FAILED;
+}
+
+/** The command's own errors would say only that it could not connect. */
+async function warnIfEnded(session: Session, fork: ForkInfo): Promise<void> {
+  const { hasEnded, isRunning } = await import('../../client/forks/lease');
+  if (await isRunning(session, fork, 'never').catch((error: unknown) => !hasEnded(error))) return;
+  writeLines(process.stderr, [
+    `Warning: The fork ${fork.name} ended while the command ran. A fork ends if it is deleted, or if its server, the helper or Docker stops.`,
+  ]);
 }

@@ -8,7 +8,7 @@ import {
 } from '../../protocol';
 import type { CallOptions } from '../call';
 import type { Relay } from '../relay/relay';
-import type { Session } from '../session';
+import type { Caller, Session, StartMode } from '../session';
 import { wantsStandby } from '../standby';
 import { maxForks, whyUnreachable } from './request';
 
@@ -28,6 +28,15 @@ export async function release(session: Session, { id }: ForkInfo): Promise<void>
   await session.call('deleteFork', { fork: id }, { startMode: 'never' }).catch((error: unknown) => {
     if (!hasEnded(error)) throw error;
   });
+}
+
+export async function isRunning(
+  helper: Caller,
+  { id }: ForkInfo,
+  startMode: StartMode,
+): Promise<boolean> {
+  const forks = await helper.call('listForks', {}, { startMode });
+  return forks.some((each) => each.id === id);
 }
 
 export async function requireReachable(session: Session, fork: ForkInfo): Promise<void> {

@@ -9,7 +9,7 @@ import { currentBranch } from '../git';
 import type { Session } from '../session';
 import { wantsStandby } from '../standby';
 import { digestInputs } from './inputs';
-import { release, requireReachable } from './lease';
+import { isRunning, release, requireReachable } from './lease';
 import { maxForks, variablesFor, withUrl } from './request';
 
 export interface Recipe {
@@ -76,7 +76,8 @@ export async function prepareSnapshot(
   const request = { container, name, fromSnapshot, force, timeoutSeconds, maxForks: maxForks() };
   // Taken beforehand, so that a file which changes during the build makes the next one run.
   const inputs = await digestRecipe(build);
-  const { fork, snapshot, warnings } = await session.call(
+  const helper = await session.pin();
+  const { fork, snapshot, warnings } = await helper.call(
     'prepare',
     { ...request, inputs },
     options,
@@ -93,8 +94,17 @@ export async function prepareSnapshot(
     build.onCommand?.();
     await run(build, withUrl(variables, fork.url), options.signal);
     const params = { mode: 'stop', branch: currentBranch(cwd), standby: wantsStandby() } as const;
-    const taken = await session.call('snapshot', { container: fork.id, ...params }, options);
+    const taken = await helper.call('snapshot', { container: fork.id, ...params }, options);
     return result(taken.snapshots[0] as SnapshotInfo, taken.warnings);
+  } catch (error) {
+    // A command whose database was taken away fails through no fault of its own.
+    const isSymptom = ['commandFailed', 'containerNotFound'].includes((error as RewindError).code);
+    if (!isSymptom || (await isRunning(helper, fork, 'silent'))) throw error;
+    throw new RewindError(
+      'forkNotFound',
+      `"${name}" was not built, because its fork ended while the command ran.`,
+      'A fork ends if it is deleted, or if its server or Docker stops. No snapshot was changed.',
+    );
   } finally {
     await release(session, fork);
   }
