@@ -96,8 +96,7 @@ test('the first action asks once, and the password is kept nowhere', async () =>
   await editor.answer('Snapshot db', 'seeded');
   await editor.toast('Saved “seeded” of db');
   await database.set('spoiled');
-  await editor.clickInline('seeded', 'Restore');
-  await editor.toast('Restored db');
+  await editor.clickInline('seeded', 'Restore', editor.toastWith('Restored db'));
   expect(await database.items()).toEqual(SEEDED);
 
   // The helper that the editor started serves the user's terminal too.

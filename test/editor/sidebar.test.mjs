@@ -159,8 +159,11 @@ test('the project’s row snapshots and restores all its databases', async () =>
   await Promise.all([shop.db.set('x'), shop.ledger.set('y')]);
   const both = () => Promise.all([shop.db.items(), shop.ledger.items()]);
 
-  await editor.clickInline('shop', 'Restore');
-  await editor.toast('Restored project shop to “checkout done”');
+  await editor.clickInline(
+    'shop',
+    'Restore',
+    editor.toastWith('Restored project shop to “checkout done”'),
+  );
   expect(await both()).toEqual([['order'], ['payment']]);
   await editor.row('seeded').hover();
   await editor.capture('sidebar');
@@ -178,7 +181,7 @@ test('names are shown as typed, never as an icon, a link or Markdown', async () 
   expect(await (await editor.tooltip(name)).innerText()).toContain(name);
   await expect.poll(() => editor.statusItem.innerText()).toContain(name);
 
-  await editor.clickInline('db', 'Restore');
+  await editor.clickInline('db', 'Restore', editor.page.getByPlaceholder('Choose a snapshot'));
   expect((await editor.choices('Choose a snapshot'))[0]).toBe(name);
   await editor.choose(name);
   const toast = await editor.toast('Restored shop/db');
@@ -261,8 +264,7 @@ test('the machine’s settings can move the helper into a container, and the wor
   await expect.poll(helperImages).toBe('my-node');
   await shop.db.ready();
   await shop.db.set('spoiled');
-  await editor.clickInline('seeded', 'Restore');
-  await editor.toast('Restored shop/db to “seeded”');
+  await editor.clickInline('seeded', 'Restore', editor.toastWith('Restored shop/db to “seeded”'));
   expect(await shop.db.items()).toEqual(SEEDED);
   await editor.command('Rewind: Doctor');
   await expect.poll(() => editor.documentText()).toContain('Launcher: container');

@@ -50,7 +50,7 @@ test('a comparison names the table, in a read-only document', async () => {
 });
 
 test('compacting reports what it freed', async () => {
-  await editor.clickMenu('../seeded', 'Compact Snapshot');
+  await editor.clickMenu('../seeded', 'Compact Snapshot', editor.toastWith('Freed'));
   expect(await (await editor.toast('Freed')).innerText()).toMatch(/MB of zeros became/);
 });
 
@@ -74,14 +74,12 @@ test('an exported snapshot imports under a new name, and restores', async () => 
 
 test('verifying tells an intact snapshot from a damaged one', async () => {
   await rewindJson('verify', 'db', '--record');
-  await editor.clickMenu('grown', 'Verify Snapshot');
-  await editor.toast('is intact');
+  await editor.clickMenu('grown', 'Verify Snapshot', editor.toastWith('is intact'));
 
   const { id } = (await rewindJson('list', 'db')).find(({ name }) => name === 'grown');
   const path = await run('find', [dockerHost.store, '-path', `*${id}*`, '-name', 'pg_ident.conf']);
   for (const each of path.split('\n')) writeFileSync(each, 'damaged');
-  await editor.clickMenu('grown', 'Verify Snapshot');
-  await editor.toast('“grown” is damaged');
+  await editor.clickMenu('grown', 'Verify Snapshot', editor.toastWith('“grown” is damaged'));
   await expect.poll(() => editor.documentText()).toContain('pg_ident.conf');
 });
 
@@ -93,8 +91,9 @@ test('pruning passes a pinned snapshot by, until it is unpinned', async () => {
     await editor.confirm('Delete');
   };
   await rewindJson('snapshot', 'db', 'newest');
-  await editor.clickMenu('../seeded', 'Pin Snapshot');
-  await expect.poll(() => editor.description('../seeded')).toContain('pinned');
+  await editor.row('newest').waitFor();
+  const pinned = editor.row('../seeded').locator('.label-description', { hasText: 'pinned' });
+  await editor.clickMenu('../seeded', 'Pin Snapshot', pinned);
   await keepNewest();
   await editor.toast(/Deleted \d snapshots?\. Kept 1 pinned snapshot/);
   expect(await names()).toEqual(['newest', '../seeded']);

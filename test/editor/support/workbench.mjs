@@ -67,39 +67,46 @@ class Workbench {
     return this.row(label).locator('.label-description').textContent();
   }
 
-  async clickInline(label, title) {
-    await this.untilItHasItsRow(
-      `the ${title} button of ${label}`,
-      /^Choose a database/,
-      async () => {
-        await this.row(label).hover({ timeout: 5000 });
-        await this.row(label)
-          .getByRole('button', { name: title, exact: true })
-          .click({ timeout: 2000 });
-      },
-    );
+  /** Returns once `outcome` shows. By default that is any dialog, or a question not about the row. */
+  async clickInline(label, title, outcome) {
+    await this.untilItHasItsRow(`the ${title} button of ${label}`, outcome, async () => {
+      await this.row(label).hover({ timeout: 5000 });
+      await this.row(label)
+        .getByRole('button', { name: title, exact: true })
+        .click({ timeout: 2000 });
+    });
   }
 
-  /** For a snapshot's row. Where only one database has any, Rewind's first question is skipped. */
-  async clickMenu(label, title) {
-    const question = /^Choose (a database|a snapshot of|snapshots of)/;
-    await this.untilItHasItsRow(`${title} in the menu of ${label}`, question, async () => {
+  async clickMenu(label, title, outcome) {
+    await this.untilItHasItsRow(`${title} in the menu of ${label}`, outcome, async () => {
       await this.row(label).click({ button: 'right' });
-      await this.page.getByRole('menuitem', { name: title }).hover({ timeout: 10_000 });
+      try {
+        await this.page.getByRole('menuitem', { name: title }).hover({ timeout: 10_000 });
+        // Rows move when one is added, so the menu may be that of a neighbour.
+        await this.row(label).and(this.page.locator('.focused')).waitFor({ timeout: 2000 });
+      } catch (error) {
+        await this.page.keyboard.press('Escape');
+        throw error;
+      }
       await this.page.keyboard.press('Enter');
     });
   }
 
   /**
    * Repeats a click on a row that a refresh has spoiled. The row may be replaced mid-click. Or the
-   * editor sends the command without its row, and Rewind asks the `question` that the row answers.
+   * editor sends the command without its row, and Rewind asks the question that the row answers.
    */
-  async untilItHasItsRow(what, question, click) {
+  async untilItHasItsRow(what, outcome, click) {
+    const question = this.page.getByPlaceholder(/^Choose (a database|a snapshot of|snapshots of)/);
+    const shown = (locator) => locator.filter({ visible: true }).first();
+    const wanted = outcome ?? this.dialog.or(this.quickInput.filter({ hasNot: question }));
+    let hasClicked = false;
     await until(what, async () => {
+      if (hasClicked && (await shown(wanted).isVisible())) return true;
+      if (await shown(question).isVisible()) await this.page.keyboard.press('Escape');
       await click();
-      await sleep(500);
-      if (!(await this.quickInput.getByPlaceholder(question).isVisible())) return true;
-      await this.page.keyboard.press('Escape');
+      hasClicked = true;
+      await shown(wanted.or(question)).waitFor({ timeout: 30_000 });
     });
   }
 
@@ -160,8 +167,12 @@ class Workbench {
     await this.dialog.getByRole('button', { name: button, exact: true }).click();
   }
 
+  toastWith(text) {
+    return this.toasts.filter({ hasText: text });
+  }
+
   async toast(text) {
-    const toast = this.toasts.filter({ hasText: text }).first();
+    const toast = this.toastWith(text).first();
     await toast.waitFor();
     return toast;
   }
