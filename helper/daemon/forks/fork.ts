@@ -18,6 +18,8 @@ import { ForkTrees, type Source } from './trees';
 
 /** The first queries should not have to share the processor with the start of a spare. */
 const FIRST_QUERIES_MS = 100;
+/** A client that does not watch its idle connections never closes them. */
+const DRAIN_LIMIT_MS = 200;
 
 /** Trees, and the server that runs on them if there is one. */
 export interface Instance {
@@ -156,6 +158,8 @@ export class Fork {
       if (ifUsed && !forwarder.isUsed) return { strategy: 'none' };
       const standing = await this.objection;
       operation.commitPoint();
+      // A reload takes long enough for clients to notice, and a handover does not.
+      if (standing) await forwarder.drain(DRAIN_LIMIT_MS);
       return this.interrupting(async () => {
         forwarder.isUsed = false;
         const objection =

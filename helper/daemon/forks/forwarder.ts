@@ -9,7 +9,8 @@ export class Forwarder {
   );
   /** Whether a client has sent anything since this was last set to false. */
   isUsed = false;
-  private readonly joined = new Set<Socket>();
+  /** Each client, with its connection to the server once that is made. */
+  private readonly joined = new Map<Socket, Socket | undefined>();
   private readonly waiting = new Set<Socket>();
   private isOpen = false;
 
@@ -22,7 +23,29 @@ export class Forwarder {
   /** Ends every connection without a word from the server, and has new ones wait. */
   hold(): void {
     this.isOpen = false;
-    for (const socket of this.joined) socket.destroy();
+    for (const [client, upstream] of this.joined) {
+      client.destroy();
+      upstream?.destroy();
+    }
+    this.joined.clear();
+  }
+
+  /**
+   * As `hold`, but resolves once the clients have closed their own ends, or at the limit. Until a
+   * pool has noticed the end of a connection, it may give that to the next query.
+   */
+  async drain(limitMs: number): Promise<void> {
+    this.isOpen = false;
+    const pairs = [...this.joined];
+    this.joined.clear();
+    const closing = pairs.map(async ([client, upstream]) => {
+      upstream?.destroy();
+      if (client.closed) return;
+      const timer = setTimeout(() => client.destroy(), limitMs);
+      await new Promise((resolve) => client.once('close', resolve).unpipe().resume().end());
+      clearTimeout(timer);
+    });
+    await Promise.all(closing);
   }
 
   open(): void {
@@ -42,22 +65,26 @@ export class Forwarder {
       this.waiting.add(client.on('error', () => this.waiting.delete(client)));
       return;
     }
-    this.track(client);
-    const upstream = await this.dial().catch(() => undefined);
-    if (!upstream || client.destroyed) {
-      client.destroy();
+    const isJoined = (): boolean => this.joined.has(client);
+    this.joined.set(
+      client.on('error', () => undefined),
+      undefined,
+    );
+    const upstream = (await this.dial().catch(() => undefined))?.on('error', () => undefined);
+    if (!upstream || client.destroyed || !isJoined()) {
+      if (this.joined.delete(client)) client.destroy();
       upstream?.destroy();
       return;
     }
-    this.track(upstream);
-    client.on('close', () => upstream.destroySoon());
-    upstream.on('close', () => client.destroySoon());
-    client.once('data', () => (this.isUsed = true));
+    this.joined.set(client, upstream);
+    const onClose = (other: Socket) => (): void => {
+      if (!isJoined()) return;
+      if (other.closed) this.joined.delete(client);
+      else other.destroySoon();
+    };
+    client.on('close', onClose(upstream));
+    upstream.on('close', onClose(client));
+    client.once('data', () => (this.isUsed ||= isJoined()));
     client.pipe(upstream).pipe(client);
-  }
-
-  private track(socket: Socket): void {
-    this.joined.add(socket);
-    socket.on('error', () => undefined).on('close', () => this.joined.delete(socket));
   }
 }
