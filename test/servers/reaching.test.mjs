@@ -132,13 +132,13 @@ describe('a supervisor gets one stop signal, and the time to act on it', () => {
     until ($stopping) { exec '/serve' unless $pid ||= fork; $pid = 0 if waitpid($pid, 1) > 0; select undef, undef, undef, 0.02 }
     select undef, undef, undef, 0.3 for 1, 2;
     note 'finished';`;
-  const run = (name, onSignal, args, command) =>
+  const run = (name, onSignal, args, command, delay = 0) =>
     runDatabase('postgres', name, 'postgres:15', {
       args: [
         ...args,
         ...withFiles({
           '/supervise': supervisor(onSignal),
-          '/serve': '#!/bin/sh\ndocker-entrypoint.sh postgres; true',
+          '/serve': `#!/bin/sh\nsleep ${delay}; docker-entrypoint.sh postgres; true`,
         }),
       ],
       command,
@@ -157,15 +157,17 @@ describe('a supervisor gets one stop signal, and the time to act on it', () => {
     expect(await db.numbers()).toEqual([1]);
   });
 
+  // With the delay, the new server is still on its way when the supervisor's time is up.
   test.each([
-    ['init', ['--init'], ['/supervise']],
-    ['deaf-shell', ['--stop-signal', 'TERM'], ['sh', '-c', '/supervise; true']],
+    ['init', 0, ['--init'], ['/supervise']],
+    ['init', 2.2, ['--init'], ['/supervise']],
+    ['deaf-shell', 0, ['--stop-signal', 'TERM'], ['sh', '-c', '/supervise; true']],
   ])(
-    'and one under its %s that starts the server again costs no data',
-    async (name, args, command) => {
-      const db = await run(`stubborn-${name}`, '', ['--stop-timeout', '3', ...args], command);
+    'and one under its %s that starts the server again after %s s costs no data',
+    async (_, delay, args, command) => {
+      const db = await run('stubborn', '', ['--stop-timeout', '2', ...args], command, delay);
       await db.query('ALTER TABLE log SET UNLOGGED; INSERT INTO log VALUES (1)');
-      await rewindJson('snapshot', `stubborn-${name}`, '--mode', 'stop');
+      await rewindJson('snapshot', 'stubborn', '--mode', 'stop');
       expect(await db.numbers()).toEqual([1]);
     },
   );

@@ -8,13 +8,14 @@ import type { Docker } from '../docker/client';
 import { inspectContainer, type Container } from '../docker/containers';
 import { ignoresStopSignal, restart, stop, type StopOptions } from '../docker/control';
 import { eventsSince } from '../docker/events';
-import type { Inside, Process } from '../processes/inside';
+import type { Inside } from '../processes/inside';
 import { lookInside } from '../processes/look';
 import { ancestorsOf, holdsNothing, isStartedByContainer } from '../processes/roles';
+import { endSupervisors } from './supervisors';
 import {
   askToExit,
-  endWrappers,
   REPEAT_EVERY_MS,
+  resume,
   SERVER_STOP_SECONDS,
   signalOf,
   stopWrappedServers,
@@ -22,9 +23,12 @@ import {
 } from './wrappers';
 
 const DOCKERS_STOP_SECONDS = 10;
-/** Of the time that Docker allows, since the first process needs some too. */
-const INNER_WRAPPERS_SHARE = 0.8;
 const SIGNAL_SEEN_LIMIT_MS = 1000;
+
+/** What Docker is asked to stop, and how. */
+interface Rest extends StopOptions {
+  inside?: Inside;
+}
 
 /** The caller has made sure that this is safe, with `requireSafeStop`. */
 export async function shutDown(
@@ -35,16 +39,16 @@ export async function shutDown(
 ): Promise<void> {
   const { container } = attached;
   operation?.touch(container, 'restarted');
-  const { inside, first } = await stopWrappedServers(docker, attached);
-  const options: StopOptions = first
+  const { first, inside: withoutServers } = await stopWrappedServers(docker, attached);
+  const { inside, ...options }: Rest = first
     ? {
+        inside: withoutServers,
         seconds: Math.max(container.stopSeconds ?? 0, SERVER_STOP_SECONDS),
         signal: signalOf(first),
       }
-    : { seconds: await prepareRest(docker, attached, inside) };
+    : await prepareRest(docker, attached, withoutServers);
 
   const since = Date.now();
-  const deadline = performance.now() + options.seconds * 1000 * INNER_WRAPPERS_SHARE;
   const done = new AbortController();
   const request = (how === 'stop' ? stop : restart)(docker, container, options).finally(() =>
     done.abort(),
@@ -54,9 +58,12 @@ export async function shutDown(
     if (inside?.first?.isSuspended) {
       // Resumed any sooner, it might exit, and Docker would delete a --rm container.
       await awaitDockersSignal(docker, container, since, done.signal);
-      const inner = inside.processes.filter((each) => each.isSuspended && each !== inside.first);
-      await endWrappers(docker, attached, inside, inner, deadline, done.signal);
-      await inside.signal(inside.first, 'SIGCONT');
+      // The other shells are told too, or one that loops would start the server again.
+      for (const process of inside.processes) {
+        if (process.isSuspended && process !== inside.first)
+          await inside.signal(process, 'SIGTERM');
+      }
+      await resume(inside);
     }
     await keepSignalling(docker, attached, first, done.signal);
   };
@@ -68,50 +75,49 @@ export async function shutDown(
     );
 }
 
-/** Readies what is left once the servers have gone, and gives the time that Docker should allow it. */
-async function prepareRest(docker: Docker, attached: Examined, inside?: Inside): Promise<number> {
+/** Readies what is left once the servers have gone. */
+async function prepareRest(docker: Docker, attached: Examined, found?: Inside): Promise<Rest> {
   const { container } = attached;
-  if (inside?.first?.isSuspended && inside.processes.every(holdsNothing)) return 0;
+  if (found?.first?.isSuspended && found.processes.every(holdsNothing)) return { seconds: 0 };
   const own = container.stopSeconds ?? -1;
   const seconds = own >= 0 ? own : DOCKERS_STOP_SECONDS;
-  if (!(await ignoresStopSignal(docker, container))) return seconds;
-  if (inside) await stopShellsPrograms(docker, attached, inside, seconds);
-  return 0;
+  const { inside, hasSurvivors } = found
+    ? await endSupervisors(docker, attached, found, seconds)
+    : {};
+  // An init passes SIGCONT on as well, so it cannot be resumed without them.
+  if (!hasSurvivors && !(await ignoresStopSignal(docker, container))) return { inside, seconds };
+  if (inside) await stopShellsPrograms(docker, container, inside, seconds);
+  return { seconds: 0 };
 }
 
-/** A shell that ignores the stop signal passes it on to nothing, so its programs get one here. */
+/** Where the first process will not pass the stop signal on, the programs below it get one here. */
 async function stopShellsPrograms(
   docker: Docker,
-  attached: Examined,
+  container: Container,
   inside: Inside,
   seconds: number,
 ): Promise<void> {
-  const { container } = attached;
-  const deadline = performance.now() + seconds * 1000;
   const programs = inside.processes.filter(
     (process) =>
       !holdsNothing(process) &&
+      !process.isSuspended &&
       isStartedByContainer(inside, process) &&
       process !== inside.first &&
       ancestorsOf(inside, process).every(holdsNothing),
   );
-  for (const program of programs.filter(({ isSuspended }) => !isSuspended)) {
+  for (const program of programs) {
     for (const wrapper of wrappersOf(inside, program)) await inside.signal(wrapper, 'SIGSTOP');
     await inside.signal(program, 'SIGTERM');
   }
-  // One that is suspended is a supervisor. The shells above it stay as they are.
-  const supervising = inside.processes.filter(
-    (process) =>
-      process.isSuspended &&
-      [process, ...ancestorsOf(inside, process)].some((each) => programs.includes(each)),
-  );
-  await endWrappers(docker, attached, inside, supervising, deadline);
+  const deadline = performance.now() + seconds * 1000;
   while (programs.length > 0 && performance.now() < deadline) {
-    const now = await lookInside(docker, container);
-    const isExiting = ({ pid, isSuspended }: Process): boolean =>
-      !isSuspended && programs.some((each) => each.pid === pid);
-    if (typeof now === 'string' || !now.processes.some(isExiting)) return;
     await sleep(20);
+    const now = await lookInside(docker, container);
+    if (
+      typeof now === 'string' ||
+      !now.processes.some(({ pid }) => programs.some((each) => each.pid === pid))
+    )
+      return;
   }
 }
 

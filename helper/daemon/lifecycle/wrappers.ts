@@ -73,46 +73,15 @@ export const wrappersOf = (inside: Inside, server: Process): Process[] => [
   ...new Set([...(inside.first ? [inside.first] : []), ...ancestorsOf(inside, server).reverse()]),
 ];
 
-/**
- * Asks wrappers whose servers have gone to exit, innermost first. A parent stays suspended until its
- * child has exited, or it would pass on a second signal, which many programs take for "quit at once".
- */
-export async function endWrappers(
-  docker: Docker,
-  attached: Examined,
-  inside: Inside,
-  wrappers: Process[],
-  deadline: number,
-  signal?: AbortSignal,
-): Promise<void> {
-  const depthOf = (process: Process): number => ancestorsOf(inside, process).length;
-  for (const wrapper of wrappers.toSorted((a, b) => depthOf(b) - depthOf(a))) {
-    signal?.throwIfAborted();
-    await inside.signal(wrapper, 'SIGTERM');
-    await inside.signal(wrapper, 'SIGCONT');
-    while (performance.now() < deadline) {
-      const now = await lookInside(docker, attached.container);
-      signal?.throwIfAborted();
-      if (typeof now === 'string') return;
-      const servers = await serversIn(attached, now);
-      if (servers.length > 0) {
-        // It has started one again. That is shut down too, and the wrapper stays suspended.
-        for (const served of servers) await served.engine.prepareStop?.(served);
-        await stopWrappedServers(docker, attached);
-        break;
-      }
-      if (!now.processes.some(({ pid }) => pid === wrapper.pid)) break;
-      await sleep(10);
-    }
+export async function resume(inside: Inside): Promise<void> {
+  for (const process of inside.processes.toReversed()) {
+    if (process.isSuspended) await inside.signal(process, 'SIGCONT');
   }
 }
 
 export async function resumeWrappers(docker: Docker, container: Container): Promise<void> {
   const inside = await lookInside(docker, container);
-  if (typeof inside === 'string') return;
-  for (const process of inside.processes.toReversed()) {
-    if (process.isSuspended) await inside.signal(process, 'SIGCONT');
-  }
+  if (typeof inside !== 'string') await resume(inside);
 }
 
 /** Whether a stop was begun here, and never handed to Docker. */

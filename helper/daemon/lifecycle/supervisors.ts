@@ -1,0 +1,97 @@
+// Ending the supervisors below a container's first process, once their servers have exited.
+//
+// Each gets one signal, while its parent is still suspended. The parent would pass on a second,
+// which many programs take for "quit at once". Docker has not been asked for anything yet, so a
+// server that one of them starts again has all the time that it needs to shut down.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Examined } from '../discovery/examine';
+import { serversIn } from '../discovery/observe';
+import type { Docker } from '../docker/client';
+import type { Inside, Process } from '../processes/inside';
+import { lookInside } from '../processes/look';
+import { ancestorsOf, holdsNothing, isStartedByContainer } from '../processes/roles';
+import { stopWrappedServers } from './wrappers';
+
+const POLL_MS = 20;
+/** For a script that a supervisor has just begun to reach its server. */
+const SCRIPT_LIMIT_MS = 10_000;
+
+const isSupervisor = (inside: Inside, process: Process): boolean =>
+  process.isSuspended && process !== inside.first && !holdsNothing(process);
+
+const isAmong = (processes: Process[], { pid }: Process): boolean =>
+  processes.some((each) => each.pid === pid);
+
+/** No server runs afterwards. With `hasSurvivors`, a supervisor has not exited, and is suspended. */
+export async function endSupervisors(
+  docker: Docker,
+  attached: Examined,
+  inside: Inside,
+  seconds: number,
+): Promise<{ inside?: Inside; hasSurvivors?: boolean }> {
+  const depthOf = (process: Process): number => ancestorsOf(inside, process).length;
+  const innermostFirst = inside.processes.toSorted((a, b) => depthOf(b) - depthOf(a));
+  const supervisors = innermostFirst.filter((process) => isSupervisor(inside, process));
+  // A first process that runs might exit with its child, and Docker would delete a --rm container.
+  if (supervisors.length === 0 || seconds === 0 || !inside.first?.isSuspended) return { inside };
+
+  const deadline = performance.now() + seconds * 1000;
+  for (const supervisor of supervisors) {
+    // It would wait for the shells that it ran the servers through.
+    const shells = innermostFirst.filter(
+      (process) =>
+        process.isSuspended &&
+        ancestorsOf(inside, process).find((each) => supervisors.includes(each)) === supervisor &&
+        !supervisors.includes(process),
+    );
+    for (const process of [...shells, supervisor]) {
+      await inside.signal(process, 'SIGTERM');
+      await inside.signal(process, 'SIGCONT');
+    }
+    if (await awaitExit(docker, attached, supervisor, deadline)) continue;
+    await inside.signal(supervisor, 'SIGSTOP');
+    return { inside: await stopNewServers(docker, attached, inside), hasSurvivors: true };
+  }
+  return { inside: await stopNewServers(docker, attached, inside) };
+}
+
+/** False at the deadline, and as soon as a server runs again. */
+async function awaitExit(
+  docker: Docker,
+  attached: Examined,
+  supervisor: Process,
+  deadline: number,
+): Promise<boolean> {
+  for (;;) {
+    const inside = await lookInside(docker, attached.container);
+    if (typeof inside === 'string' || !isAmong(inside.processes, supervisor)) return true;
+    if (performance.now() > deadline || (await serversIn(attached, inside)).length > 0)
+      return false;
+    await sleep(POLL_MS);
+  }
+}
+
+/** Whatever has been started since `before` may yet turn out to be a server. */
+async function stopNewServers(
+  docker: Docker,
+  attached: Examined,
+  before: Inside,
+): Promise<Inside | undefined> {
+  const deadline = performance.now() + SCRIPT_LIMIT_MS;
+  for (;;) {
+    const inside = await lookInside(docker, attached.container);
+    if (typeof inside === 'string') return undefined;
+    const servers = await serversIn(attached, inside);
+    if (servers.length > 0) {
+      for (const served of servers) await served.engine.prepareStop?.(served);
+      await stopWrappedServers(docker, attached);
+      if (performance.now() < deadline) continue;
+    }
+    const isStarting = (process: Process): boolean =>
+      !process.isSuspended &&
+      !isAmong(before.processes, process) &&
+      isStartedByContainer(inside, process);
+    if (!inside.processes.some(isStarting) || performance.now() > deadline) return inside;
+    await sleep(POLL_MS);
+  }
+}
