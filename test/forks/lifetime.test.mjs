@@ -1,10 +1,11 @@
 // When forks end, and when they are refused. This file runs through both launchers.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { rmSync } from 'node:fs';
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { transform } from 'esbuild';
 import { afterEach, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { inspect } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { freshPort } from '../lab/postgres.mjs';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
@@ -94,6 +95,22 @@ describe('a fork ends', () => {
     process.kill(pid, 'SIGKILL');
     await allGone();
     expect(await rewindJson('fork', 'list')).toEqual([]);
+  });
+
+  test('also if Docker creates its container only after the next helper has looked', async () => {
+    const fork = await createFork('db');
+    const { Labels } = (await inspect(fork.container)).Config;
+    const [reference] = readdirSync(`${dockerHost.store}/forks`);
+    await rewindJson('helper', 'stop');
+    await allGone();
+    // As a helper leaves it that dies between asking for the container and getting it.
+    writeFileSync(`${dockerHost.store}/forks/${reference}`, '');
+    const started = rewindJson('list');
+    await allGone();
+    const labels = Object.entries(Labels).flatMap((pair) => ['-l', pair.join('=')]);
+    await docker('create', ...labels, 'debian:bookworm', 'true');
+    await allGone();
+    await started;
   });
 
   test.each(['SIGTERM', 'SIGKILL'])('when Docker is restarted after %s', async (signal) => {

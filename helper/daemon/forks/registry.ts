@@ -5,6 +5,7 @@ import {
   RewindError,
   type Params,
 } from '../../protocol';
+import type { JobControl } from '../context/background';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { ownerOf } from '../discovery/owner';
@@ -163,10 +164,10 @@ class Forks {
   /** For what could not be removed, as while Docker is down. */
   private sweepLater(): void {
     const { context } = this;
-    const sweep = (): Promise<void> =>
-      removeAbandonedForks(context).catch(
-        () => void setTimeout(() => this.sweepLater(), 2000).unref(),
-      );
+    const sweep = ({ signal }: JobControl): Promise<void> =>
+      removeAbandonedForks(context, signal).catch(() => {
+        if (!signal.aborted) setTimeout(() => this.sweepLater(), 2000).unref();
+      });
     context.background.start('abandoned forks', sweep);
   }
 

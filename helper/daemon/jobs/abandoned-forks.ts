@@ -1,16 +1,33 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '../context/context';
 import { listForkContainers, removeForkContainer } from '../docker/fork-containers';
 import { removeAbandonedForkTrees } from '../store/fork-trees';
 import { lockKey, tryLocks } from '../store/locks';
+import type { Store } from '../store/store';
 import { mapSettled } from '../util/map-settled';
 
+/** Docker goes on creating a container when its client dies, and lists it only once that is done. */
+const CREATION_LIMIT_MS = 10_000;
+const POLL_MS = 500;
+
 /** Removes what is left of forks whose helper has died: the servers first, and then their files. */
-export async function removeAbandonedForks(context: Context): Promise<void> {
+export async function removeAbandonedForks(context: Context, signal?: AbortSignal): Promise<void> {
   using store = await context.openStore();
-  await mapSettled(await listForkContainers(context.docker), async ({ id, lock }) => {
+  const seen = await removeContainers(context, store);
+  const treeSets = await removeAbandonedForkTrees(store);
+  const deadline = performance.now() + CREATION_LIMIT_MS;
+  while (treeSets.some((id) => !seen.includes(id)) && performance.now() < deadline) {
+    await sleep(POLL_MS, undefined, { signal });
+    seen.push(...(await removeContainers(context, store)));
+  }
+}
+
+/** Gives the tree sets of all that it saw. */
+async function removeContainers({ docker }: Context, store: Store): Promise<string[]> {
+  return mapSettled(await listForkContainers(docker), async ({ id, lock }) => {
     // Shared, because two containers can name one lock. Whoever runs the fork has it exclusively.
     using abandoned = tryLocks(store, [lockKey.treeSet(lock)], true);
-    if (abandoned) await removeForkContainer(context.docker, id);
+    if (abandoned) await removeForkContainer(docker, id);
+    return lock;
   });
-  await removeAbandonedForkTrees(store);
 }

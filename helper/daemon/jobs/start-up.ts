@@ -35,7 +35,9 @@ export function repairOnce(context: Context): Promise<void> {
 
 /** What a helper does as it starts: recover, and collect what earlier ones left behind. */
 export function startUp(context: Context): void {
-  context.background.start('abandoned forks', () => removeAbandonedForks(context));
+  context.background.start('abandoned forks', ({ signal }) =>
+    removeAbandonedForks(context, signal),
+  );
   context.background.start('start-up', async () => {
     await recoverAll(context).catch((error: unknown) => {
       recoverLater(context);

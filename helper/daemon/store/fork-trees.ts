@@ -20,7 +20,9 @@ export async function removeForkTrees(store: Store, treeSet: TreeSet): Promise<v
   await folder?.unlink(treeSet.id);
 }
 
-export async function removeAbandonedForkTrees(store: Store): Promise<void> {
+/** Gives their ids. */
+export async function removeAbandonedForkTrees(store: Store): Promise<string[]> {
+  const removed: string[] = [];
   using folder = await ifPresent(store.root.child(FOLDER));
   for (const id of (await folder?.list()) ?? []) {
     using abandoned = tryLocks(store, [lockKey.treeSet(id)]);
@@ -28,5 +30,7 @@ export async function removeAbandonedForkTrees(store: Store): Promise<void> {
     const treeSet = treeSetSchema.safeParse(parseJson(await folder?.read(id))).data;
     // One that is only half written has no trees yet.
     await removeForkTrees(store, treeSet?.id === id ? treeSet : { id, mounts: [] });
+    removed.push(id);
   }
+  return removed;
 }
