@@ -1,6 +1,7 @@
 // Each engine's forks. This file runs on each filesystem, and through both launchers.
 import { once } from 'node:events';
 import { get } from 'node:http';
+import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { inspect, startedAt } from '../lab/containers.mjs';
@@ -115,6 +116,21 @@ if (!type)
       await fork.reset();
       await pool.write(3);
       expect([await pool.numbers(), await parent.numbers()]).toEqual([[1, 3], [1]]);
+    });
+
+    test('a handover to a spare gives a client time to close its end', async () => {
+      await runDatabase('redis', 'patient', 'redis:7.0');
+      await rewindJson('snapshot', 'patient');
+      const fork = await leaseFork('patient');
+      const client = connect({ host: fork.host, port: fork.port, allowHalfOpen: true });
+      onTestFinished(() => client.destroy());
+      client.on('error', () => {}).write('PING\r\n');
+      await once(client, 'data');
+      await helperIdle();
+      // This one never does. Without the wait, a handover takes a few milliseconds.
+      const began = performance.now();
+      expect((await fork.reset()).strategy).toBe('spare');
+      expect(performance.now() - began).toBeGreaterThan(190);
     });
 
     test('one that Rewind has no driver for is reached at its port', async () => {

@@ -63,10 +63,14 @@ test('draining gives up on a client that never closes', async () => {
 
 test('a client that comes meanwhile waits, and is served afterwards', async () => {
   const { forwarder, received, join } = await start();
-  await forwarder.drain(NO_LIMIT_MS);
+  const earlier = await join('before');
+  await once(earlier, 'data');
+  const drained = forwarder.drain(NO_LIMIT_MS);
   const client = await join('after');
   await sleep(50);
-  expect(received).toEqual([]);
+  earlier.end();
+  await drained;
+  expect(received).toEqual(['before']);
   forwarder.hold();
   forwarder.open();
   expect(String(await once(client, 'data'))).toBe('after');
