@@ -130,6 +130,7 @@ describe('a supervisor gets one stop signal, and the time to act on it', () => {
     sub note { open my $log, '>>', '/stops'; print $log "$_[0]\\n" }
     $SIG{TERM} = $SIG{INT} = sub { ${onSignal} };
     until ($stopping) { exec '/serve' unless $pid ||= fork; $pid = 0 if waitpid($pid, 1) > 0; select undef, undef, undef, 0.02 }
+    if ($onceMore) { exec '/serve' unless $pid = fork; waitpid($pid, 0) }
     select undef, undef, undef, 0.3 for 1, 2;
     note 'finished';`;
   const run = (name, onSignal, args, command, delay = 0) =>
@@ -149,8 +150,9 @@ describe('a supervisor gets one stop signal, and the time to act on it', () => {
     ['init', ['--init'], ['/supervise']],
     ['forwarding-shell', [], ['bash', '-c', forwarding]],
     ['deaf-shell', ['--stop-signal', 'TERM'], ['sh', '-c', '/supervise; true']],
-  ])('under its %s', async (name, args, command) => {
-    const db = await run(name, "note 'told'; $stopping = 1", args, command);
+    ['init-after-one-more-start', ['--init'], ['/supervise'], '$onceMore = 1'],
+  ])('under its %s', async (name, args, command, more = '') => {
+    const db = await run(name, `note 'told'; $stopping = 1; ${more}`, args, command);
     await db.query('ALTER TABLE log SET UNLOGGED; INSERT INTO log VALUES (1)');
     await rewindJson('snapshot', name, '--mode', 'stop');
     expect(await docker('exec', name, 'cat', '/stops')).toBe('told\nfinished');

@@ -13,6 +13,8 @@ import { ancestorsOf, holdsNothing, isStartedByContainer } from '../processes/ro
 import { stopWrappedServers } from './wrappers';
 
 const POLL_MS = 20;
+/** supervisord may start a server once more before it gets to the signal. */
+const RESTARTS_ALLOWED = 1;
 /** For a script that a supervisor has just begun to reach its server. */
 const SCRIPT_LIMIT_MS = 10_000;
 
@@ -29,44 +31,53 @@ export async function endSupervisors(
   inside: Inside,
   seconds: number,
 ): Promise<{ inside?: Inside; hasSurvivors?: boolean }> {
-  const depthOf = (process: Process): number => ancestorsOf(inside, process).length;
-  const innermostFirst = inside.processes.toSorted((a, b) => depthOf(b) - depthOf(a));
-  const supervisors = innermostFirst.filter((process) => isSupervisor(inside, process));
+  const supervisors = innermostFirst(inside).filter((process) => isSupervisor(inside, process));
   // A first process that runs might exit with its child, and Docker would delete a --rm container.
-  if (supervisors.length === 0 || seconds === 0 || !inside.first?.isSuspended) return { inside };
+  if (seconds === 0 || !inside.first?.isSuspended) return { inside };
 
-  const deadline = performance.now() + seconds * 1000;
+  let now: Inside | undefined = inside;
   for (const supervisor of supervisors) {
-    // It would wait for the shells that it ran the servers through.
-    const shells = innermostFirst.filter(
-      (process) =>
-        process.isSuspended &&
-        ancestorsOf(inside, process).find((each) => supervisors.includes(each)) === supervisor &&
-        !supervisors.includes(process),
-    );
-    for (const process of [...shells, supervisor]) {
-      await inside.signal(process, 'SIGTERM');
-      await inside.signal(process, 'SIGCONT');
+    await inside.signal(supervisor, 'SIGTERM');
+    for (let restarts = 0; now; restarts++) {
+      // It would wait for the shells that it ran the servers through.
+      for (const shell of suspendedBelow(now, supervisor)) {
+        await now.signal(shell, 'SIGTERM');
+        await now.signal(shell, 'SIGCONT');
+      }
+      await inside.signal(supervisor, 'SIGCONT');
+      const outcome = await watch(docker, attached, supervisor, seconds);
+      if (outcome !== 'exited') await inside.signal(supervisor, 'SIGSTOP');
+      now = await stopNewServers(docker, attached, inside);
+      if (outcome === 'exited') break;
+      if (outcome === 'timedOut' || restarts === RESTARTS_ALLOWED)
+        return { inside: now, hasSurvivors: true };
     }
-    if (await awaitExit(docker, attached, supervisor, deadline)) continue;
-    await inside.signal(supervisor, 'SIGSTOP');
-    return { inside: await stopNewServers(docker, attached, inside), hasSurvivors: true };
   }
-  return { inside: await stopNewServers(docker, attached, inside) };
+  return { inside: now };
 }
 
-/** False at the deadline, and as soon as a server runs again. */
-async function awaitExit(
+function innermostFirst(inside: Inside): Process[] {
+  const depthOf = (process: Process): number => ancestorsOf(inside, process).length;
+  return inside.processes.toSorted((a, b) => depthOf(b) - depthOf(a));
+}
+
+const suspendedBelow = (inside: Inside, supervisor: Process): Process[] =>
+  innermostFirst(inside).filter(
+    (process) => process.isSuspended && isAmong(ancestorsOf(inside, process), supervisor),
+  );
+
+async function watch(
   docker: Docker,
   attached: Examined,
   supervisor: Process,
-  deadline: number,
-): Promise<boolean> {
+  seconds: number,
+): Promise<'exited' | 'startedServer' | 'timedOut'> {
+  const deadline = performance.now() + seconds * 1000;
   for (;;) {
     const inside = await lookInside(docker, attached.container);
-    if (typeof inside === 'string' || !isAmong(inside.processes, supervisor)) return true;
-    if (performance.now() > deadline || (await serversIn(attached, inside)).length > 0)
-      return false;
+    if (typeof inside === 'string' || !isAmong(inside.processes, supervisor)) return 'exited';
+    if ((await serversIn(attached, inside)).length > 0) return 'startedServer';
+    if (performance.now() > deadline) return 'timedOut';
     await sleep(POLL_MS);
   }
 }
