@@ -6,11 +6,8 @@ import { pause, unpause } from '../docker/control';
 import { generic } from '../engines/generic';
 import type { LastPass } from '../lifecycle/quiesce';
 import { requireSafeStop } from '../lifecycle/safe-stop';
-import { stopWrappedServers } from '../lifecycle/wrappers';
+import { askToExit, SERVER_STOP_SECONDS, stopWrappedServers } from '../lifecycle/wrappers';
 import type { Fork } from './fork';
-
-/** A server may have gigabytes to write as it exits. */
-const STOP_LIMIT_MS = 600_000;
 
 export class ForkQuiescer {
   readonly isNeeded = true;
@@ -68,8 +65,8 @@ export class ForkQuiescer {
       const { inside, first } = await stopWrappedServers(docker, database);
       if (first) {
         const { process } = first.server;
-        await inside?.signal(process, first.engine.stopSignal ?? 'SIGTERM');
-        if ((await inside?.control?.awaitExit(process, STOP_LIMIT_MS)) === undefined)
+        await askToExit(first);
+        if ((await inside?.control?.awaitExit(process, SERVER_STOP_SECONDS * 1000)) === undefined)
           throw new RewindError(
             'databaseNotReady',
             `The fork ${fork.name} does not shut down.`,
