@@ -49,7 +49,12 @@ export class Docker {
         else done(untrusted(socketPath), socket.destroy());
       });
     };
-    const agent = Object.assign(new Agent({ keepAlive: false }), { createConnection });
+    // Each connection serves one request, and this side closes it. If Docker did, it could do so
+    // before the empty write with which Node ends an upload, and a success would give EPIPE.
+    const agent = Object.assign(new Agent({ keepAlive: true }), {
+      createConnection,
+      keepSocketAlive: () => false,
+    });
     this.api = new Dockerode({ socketPath, agent } as Dockerode.DockerOptions);
   }
 
