@@ -13,8 +13,9 @@ export const PGDATA = '/var/lib/postgresql/data';
 process.env.NODE_OPTIONS = `--require ${JSON.stringify(`${ROOT}/test/faults/tripwire.cjs`)}`;
 
 /**
- * { match, skip, action: 'kill' | 'hold', before: a command to run at that moment, withWatchdog: kill
- * that too, so that nothing recovers until the next helper starts }
+ * { match, skip, action: 'kill' | 'hold' | 'die slowly' (it keeps its locks for a while after its
+ * watchdog's input has ended), before: a command to run at that moment, withWatchdog: kill that too,
+ * so that nothing recovers until the next helper starts }
  */
 export function arm(settings) {
   disarm();

@@ -98,6 +98,19 @@ test('and a snapshot that halts the server, at any step', { timeout: LIMIT_MS },
   expect(steps).not.toMatch(/pause|stop/);
 });
 
+test('the watchdog waits for a helper that is slow to let go of its locks', async () => {
+  const pair = await runPostgresPair('waiting');
+  await pair.write('saved');
+  await rewindJson('snapshot', pair.name);
+  await pair.write('old 1');
+  await settled();
+  arm({ match: 'suspendWhileWaiting', action: 'die slowly' });
+  await expect(ask('restore', { container: pair.name })).rejects.toThrow();
+  await recovered(dockerHost);
+  await expectNoneSuspended(pair.name);
+  expect(await valueOf(pair)).toBe('old 1');
+});
+
 test('a container that is started on half an exchange exits, and recovery starts it', async () => {
   const pair = await runPostgresPair('half');
   await pair.write('saved');

@@ -1,12 +1,14 @@
 // Loaded into the real helper before its own code. Every call that changes a file or a container
 // is a step, so the product needs no hooks and a new step cannot be missed.
-const { execFileSync } = require('node:child_process');
+const childProcess = require('node:child_process');
 const fs = require('node:fs');
 const http = require('node:http');
 const { setTimeout: sleep } = require('node:timers/promises');
 
+const { execFileSync, spawn } = childProcess;
 const ARMED = '/run/tripwire';
 const TRIPPED = '/run/tripped';
+let watchdog;
 
 async function step(label) {
   if (!fs.existsSync(ARMED)) return;
@@ -23,7 +25,11 @@ async function step(label) {
     const children = fs.readFileSync(`/proc/self/task/${process.pid}/children`, 'utf8');
     for (const pid of children.match(/\d+/g) ?? []) process.kill(Number(pid), 'SIGKILL');
   }
-  if (action === 'kill') process.kill(process.pid, 'SIGKILL');
+  if (action === 'die slowly') {
+    watchdog.stdin.destroy();
+    execFileSync('sleep', ['4']);
+  }
+  if (action !== 'hold') process.kill(process.pid, 'SIGKILL');
   while (fs.existsSync(TRIPPED)) await sleep(10);
 }
 
@@ -40,6 +46,8 @@ if (process.argv[2] === 'start') process.execArgv.push('--require', __filename);
 if (['serve', 'recover'].includes(process.argv[2])) {
   for (const name of ['rename', 'unlink', 'mkdir', 'rmdir', 'open'])
     watch(fs.promises, name, (...paths) => paths.join(' '));
+
+  childProcess.spawn = (...args) => (watchdog = spawn(...args));
 
   const { dlopen } = process;
   process.dlopen = (module, ...rest) => {

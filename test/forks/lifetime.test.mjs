@@ -90,7 +90,8 @@ describe('a fork ends', () => {
   });
 
   test('when the helper is killed, with no further use of Rewind', async () => {
-    await Promise.all([createFork('db'), leaseFork('db')]);
+    const [{ warnings }] = await Promise.all([createFork('db'), leaseFork('db')]);
+    expect(warnings).toEqual([]);
     const { pid } = await rewindJson('helper', 'status');
     process.kill(pid, 'SIGKILL');
     await allGone();

@@ -1,6 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import Dockerode from 'dockerode';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { createFork, remains, seededPostgres } from '../forks/support.mjs';
 import { inspect, runFiles, startedAt, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
@@ -89,6 +91,19 @@ test('a helper that is killed is started again, and brings back what it was stop
   expect((await output(taking, 1)).error.message).toContain('A new one has finished or taken back');
   expect(await stateOf('halted')).toBe('running');
   expect(Date.parse(await startedAt('halted'))).toBeGreaterThan(killedAt);
+});
+
+test('the watchdog waits for a helper that is slow to let go of its locks', async () => {
+  await seededPostgres('forked');
+  await createFork('forked');
+  const { pid } = await rewindJson('helper', 'status');
+  const watchdog = await docker('ps', '-q', '-f', 'label=rewind.internal=watchdog');
+  // Docker closes the watchdog's input when that of anyone who is attached ends.
+  const ended = sh('docker attach "$1" </dev/null', watchdog);
+  await sleep(4000);
+  process.kill(pid, 'SIGKILL');
+  await ended;
+  expect(await remains(dockerHost)).toEqual([]);
 });
 
 test('a newer client replaces it without cutting an operation short; an older one does not', async () => {

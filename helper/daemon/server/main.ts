@@ -1,6 +1,7 @@
 // helper.js start|serve <uid> <Docker's socket>
-// helper.js recover <Docker's socket>
-// helper.js contained|recover-contained <settings as JSON>
+// helper.js recover <Docker's socket> [<the dying helper's pid>]
+// helper.js contained <settings as JSON>
+// helper.js recover-contained <settings as JSON> <the dying helper's container>
 import { isAbsolute } from 'node:path';
 import { CONTAINED, type ContainedSettings } from '../../protocol/launch';
 
@@ -13,12 +14,12 @@ async function main([mode, ...args]: string[]): Promise<void> {
   }
   if (mode === 'recover-contained' && __dirname === CONTAINED.home) {
     const { recoverOnceContained } = await import('./recover-once');
-    await recoverOnceContained(JSON.parse(args[0] ?? '') as ContainedSettings);
+    await recoverOnceContained(JSON.parse(args[0] ?? '') as ContainedSettings, args[1] ?? '');
     process.exit(0);
   }
   if (mode === 'recover' && isAbsolute(args[0] ?? '')) {
     const { recoverOnce } = await import('./recover-once');
-    await recoverOnce(args[0] ?? '');
+    await recoverOnce(args[0] ?? '', Number(args[1]));
     process.exit(0);
   }
   const [uidText = '', dockerSocket = ''] = args;

@@ -3,18 +3,26 @@ import { CONTAINED, type ContainedSettings } from '../../protocol/launch';
 import { Context } from '../context/context';
 import { removeAbandonedForks } from '../jobs/abandoned-forks';
 import { confineTo } from '../jobs/required-mounts';
+import { awaitHelperContainer, awaitHelperProcess } from '../jobs/watchdog/helper-exit';
 import { recover } from '../operations/recover';
 import { log } from './log';
 
-export async function recoverOnce(dockerSocket: string): Promise<void> {
+export async function recoverOnce(dockerSocket: string, helperPid: number): Promise<void> {
   process.umask(0o077);
+  // The watchdog of an earlier release names none, and runs this script after an upgrade.
+  if (helperPid) await awaitHelperProcess(helperPid);
   await cleanUp(new Context(dockerSocket, log));
 }
 
-export async function recoverOnceContained(settings: ContainedSettings): Promise<void> {
+export async function recoverOnceContained(
+  settings: ContainedSettings,
+  helperId: string,
+): Promise<void> {
   process.umask(0o077);
   confineTo(settings);
-  await cleanUp(new Context(CONTAINED.dockerSocket, log, { isContained: true }));
+  const context = new Context(CONTAINED.dockerSocket, log, { isContained: true });
+  await awaitHelperContainer(context.docker, helperId);
+  await cleanUp(context);
 }
 
 async function cleanUp(context: Context): Promise<void> {

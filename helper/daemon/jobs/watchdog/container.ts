@@ -28,7 +28,7 @@ export async function startWatchdogContainer(
     removeAbandoned(docker),
   ]);
   const command = [process.execPath, __filename, 'recover-contained', JSON.stringify(settings)];
-  const { args, env } = watchdogScript(command);
+  const { args, env } = watchdogScript([...command, own.Id]);
   const options: ContainerCreateOptions = {
     Image: own.Image,
     Entrypoint: ['/bin/sh'],

@@ -5,8 +5,8 @@ import { watchdogScript } from './script';
 
 /** For a helper that runs on Docker's own machine. */
 export async function startWatchdogProcess(dockerSocket: string): Promise<Watch> {
-  const command = [process.execPath, ...process.execArgv, __filename, 'recover', dockerSocket];
-  const { args, env } = watchdogScript(command);
+  const script = [process.execPath, ...process.execArgv, __filename];
+  const { args, env } = watchdogScript([...script, 'recover', dockerSocket, String(process.pid)]);
   // A session of its own keeps it out of reach of a signal to the helper's group.
   const child = spawn('/bin/sh', args, {
     detached: true,
