@@ -18,13 +18,17 @@ const clientWith = (onSocket) =>
 /** As on a busy machine: the empty write that ends a request comes after Docker has answered. */
 function delayLastWrite(socket, onDelayed) {
   const writeAll = socket._writev.bind(socket);
-  socket._writev = (chunks, done) =>
-    writeAll(chunks, () => {
+  socket._writev = (chunks, done) => {
+    // Left with the rest, it would take another turn of the event loop, which may read the answer.
+    const filled = chunks.filter(({ chunk }) => chunk.length > 0);
+    if (filled.length === chunks.length) return writeAll(chunks, done);
+    writeAll(filled, () => {
       // No event may be handled meanwhile, or the answer would be read first.
       execFileSync('sleep', ['2']);
       onDelayed();
       socket._write(Buffer.alloc(0), 'buffer', done);
     });
+  };
 }
 
 test('an upload succeeds though Docker answers before the request’s last write', async () => {
