@@ -39,7 +39,12 @@ interface Addon extends StorageAddon {
   newCopyLog(): object;
   clone(options: RawCloneOptions, memory: object, job: BigInt64Array): Promise<RawCloneResult>;
   open(path: string): Promise<{ fd: number }>;
-  readStart(directory: number, name: string, maxBytes: number): Promise<Buffer | undefined>;
+  readPart(
+    directory: number,
+    name: string,
+    maxBytes: number,
+    offset: number,
+  ): Promise<Buffer | undefined>;
   listEntries(directory: number): Promise<ListedEntry[]>;
   trimMemory(): Promise<void>;
   measure(top: number, job: BigInt64Array): Promise<TreeSize>;

@@ -19,12 +19,13 @@ export { readTree, TreeWriter, type WriterRules } from './transfer';
 export const openDirectory = async (path: string): Promise<number> =>
   (await coded(addon().open(path))).fd;
 
-/** The start of a regular file. Anything else gives undefined without being opened. */
-export const readStart = (
+/** Part of a regular file. Anything else gives undefined without being opened. */
+export const readPart = (
   directory: number,
   name: string,
   maxBytes: number,
-): Promise<Buffer | undefined> => coded(addon().readStart(directory, name, maxBytes));
+  offset = 0,
+): Promise<Buffer | undefined> => coded(addon().readPart(directory, name, maxBytes, offset));
 
 export const listEntries = (directory: number): Promise<ListedEntry[]> =>
   coded(addon().listEntries(directory));

@@ -31,5 +31,5 @@ export interface Progress {
   cancellable: boolean;
 }
 
-/** Containers or snapshots have changed, or Docker came or went. It has no parameters. */
+/** Containers, snapshots, forks or the state of live data have changed, or Docker came or went. It has no parameters. */
 export const CHANGED = 'rewind/changed';

@@ -87,7 +87,17 @@ export function requestSchemas() {
     setBranch: z.object({ ...selector, branch: text }),
     measure: z.object({ ...selector, ...progress }),
     /** Without `other`, against the live data. */
-    diff: z.object({ container, folder, ...progress, name, other: z.optional(name) }),
+    diff: z.object({
+      container,
+      folder,
+      ...progress,
+      name,
+      other: z.optional(name),
+      /** Compare rows and schema too. That starts two servers, and pauses the live one briefly. */
+      contents: flag,
+      /** How long the comparing of rows may take. */
+      timeoutSeconds: restoring.timeoutSeconds,
+    }),
     /** Without a name, all of them. `record` first records the checksums that are missing. */
     verify: z.object({ ...selector, ...progress, name: z.optional(name), record: flag }),
     compact: z.object({ ...selector, ...progress, name: z.optional(name) }),
@@ -145,6 +155,8 @@ export function requestSchemas() {
       /** Build it even if it is up to date, or if it replaces one that was not built this way. */
       force: flag,
     }),
+    /** `container` may also be a fork's id. */
+    shell: z.object({ container, folder }),
     readChunk: z.object(chunk),
     writeChunk: z.object({ ...chunk, data: z.string().check(z.maxLength((CHUNK_BYTES / 3) * 4)) }),
     doctor: nothing,

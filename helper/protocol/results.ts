@@ -57,6 +57,8 @@ export interface SnapshotInfo {
   pinned: boolean;
   /** For an undo point, what made it: "before restoring seeded". */
   description?: string;
+  /** For an undo point, what its data had been restored from or saved as. */
+  heldSnapshot?: string;
   /** Set on an undo point from before a series of restores, which later restores do not push out. */
   kept?: true;
   /** Set on the one snapshot of its owner that was last taken or restored. */
@@ -125,9 +127,20 @@ export interface InspectResult extends ContainerInfo {
 /** `engineTitle` is the engine's name as people write it. An older helper leaves it out. */
 export type WithEngineTitle<T> = T & { engineTitle?: string };
 
+/** How live data stands to the snapshot that it was last restored from, or saved as. */
+export interface LiveState {
+  snapshot: { id: string; name: string };
+  how: 'restored' | 'saved';
+  at: string;
+  /** Whether it has been written to since. Missing where that cannot be told. */
+  changed?: boolean;
+}
+
 export interface Overview {
   /** Containers that have data, or that are databases whose data is out of reach. */
-  containers: WithEngineTitle<ContainerInfo>[];
+  containers: WithEngineTitle<ContainerInfo & { live?: LiveState }>[];
+  /** Oldest first. An older helper leaves it out. */
+  forks?: Omit<ForkInfo, 'url'>[];
   /** All snapshots and undo points, newest first, those of removed containers too. */
   snapshots: WithEngineTitle<SnapshotInfo>[];
 }
@@ -256,11 +269,42 @@ export interface TableChange {
   bytesChanged: number;
 }
 
+/** A table whose definition or rows differ, or whose rows could not be compared. */
+export interface TableDifference {
+  database: string;
+  table: string;
+  change: Change | 'unknown';
+  /** Its columns, constraints, indexes or triggers differ. */
+  schemaChanged: boolean;
+  columnsAdded: string[];
+  columnsRemoved: string[];
+  rowsBefore?: number;
+  rowsAfter?: number;
+  /** Those numbers are the server's estimates. */
+  estimated?: true;
+  /** Whether any row differs, in the columns that both sides have. Missing if that is not known. */
+  rowsChanged?: boolean;
+  /** Missing where too many differ. Without a primary key, an update is a delete and an insert. */
+  rows?: { inserted: number; deleted: number; updated: number };
+}
+
+/** What servers that were started on copies of both sides say. */
+export interface ContentsDiff {
+  databases: { name: string; change: 'added' | 'removed' }[];
+  tables: TableDifference[];
+  unchangedTables: number;
+  /** As SQL: the definitions of the tables, views, functions and types that differ, on each side. */
+  schema: { before: string; after: string };
+}
+
 /** What happened on the way from `from` to `to`. */
 export interface DiffResult extends Timed {
   from: SnapshotInfo;
   /** Missing for the live data. */
   to?: SnapshotInfo;
+  /** If it was asked for, and the engine is one that can tell. A warning says why it could not. */
+  contents?: ContentsDiff;
+  /** As far as their files tell. */
   tables: TableChange[];
   /** Those with the most bytes changed, in order of path. The counts cover all. */
   files: FileChange[];
@@ -359,6 +403,16 @@ export interface ResetResult extends ForkResult {
 export type Preparation = Timed &
   ({ snapshot: SnapshotInfo; fork?: undefined } | { fork: ForkInfo; snapshot?: undefined });
 
+/** How to run a database's own client in its container, logged in. */
+export interface Shell {
+  containerId: string;
+  /** As `docker exec --user` takes it. Missing for the container's own. */
+  user?: string;
+  command: string[];
+  /** Passwords go here, so that no list of processes shows them. */
+  env: Record<string, string>;
+}
+
 export interface Check {
   name: string;
   status: 'ok' | 'warning' | 'failed';
@@ -416,6 +470,7 @@ export interface Results {
   resetFork: ResetResult;
   deleteFork: ForkInfo;
   prepare: Preparation;
+  shell: Shell;
   /** In base64. Empty at the end. */
   readChunk: { data: string };
   writeChunk: null;

@@ -57,9 +57,10 @@ Napi::Value Open(Info info) {
   return Brief(info, [path] { return Numbers({{"fd", OpenWithoutLinks(path).release()}}); });
 }
 
-Napi::Value ReadStart(Info info) {
-  return Brief(info, [directory = IntOf(info[0]), name = NameOf(info[1]), limit = LongOf(info[2])] {
-    auto bytes = ReadRegularFile(directory, name, limit);
+Napi::Value ReadPart(Info info) {
+  return Brief(info, [directory = IntOf(info[0]), name = NameOf(info[1]), limit = LongOf(info[2]),
+                      offset = LongOf(info[3])] {
+    auto bytes = ReadRegularFile(directory, name, limit, offset);
     if (!bytes) return Nothing();
     return Result([bytes = std::move(*bytes)](Napi::Env env) {
       return Napi::Buffer<char>::Copy(env, bytes.data(), bytes.size());
@@ -203,7 +204,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   add("newCopyLog", NewShared<CopyLog>);
   add("clone", Clone);
   add("open", Open);
-  add("readStart", ReadStart);
+  add("readPart", ReadPart);
   add("listEntries", ListEntries);
   add("trimMemory", TrimMemory);
   add("measure", Measure);

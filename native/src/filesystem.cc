@@ -51,14 +51,16 @@ Fd OpenWithoutLinks(const std::string& path) {
   return fd;
 }
 
-std::optional<std::string> ReadRegularFile(int directory, const std::string& name, size_t limit) {
+std::optional<std::string> ReadRegularFile(int directory, const std::string& name, size_t limit,
+                                           uint64_t offset) {
   const Fd pinned(openat(directory, name.c_str(), O_PATH | O_NOFOLLOW | O_CLOEXEC));
   if (!pinned && errno == ENOENT) return std::nullopt;
   const Stat stat = StatOf(Check(pinned.get(), "open"));
   if (!S_ISREG(stat.stx_mode)) return std::nullopt;
   const Fd file = Reopen(pinned.get(), O_RDONLY);
-  std::string bytes(std::min<uint64_t>(stat.stx_size, limit), '\0');
-  bytes.resize(Check(read(file.get(), bytes.data(), bytes.size()), "read"));
+  const uint64_t size = stat.stx_size;
+  std::string bytes(std::min<uint64_t>(size - std::min(size, offset), limit), '\0');
+  bytes.resize(Check(pread(file.get(), bytes.data(), bytes.size(), offset), "read"));
   return bytes;
 }
 

@@ -27,5 +27,6 @@ void ExchangeEntries(int first, const std::string& first_name, int second,
 // A directory by its absolute path, in which no name may be a link. Mounts are crossed.
 Fd OpenWithoutLinks(const std::string& path);
 
-// The first `limit` bytes. Anything but a regular file gives nothing, without being opened.
-std::optional<std::string> ReadRegularFile(int directory, const std::string& name, size_t limit);
+// Up to `limit` bytes. Anything but a regular file gives nothing, without being opened.
+std::optional<std::string> ReadRegularFile(int directory, const std::string& name, size_t limit,
+                                           uint64_t offset);

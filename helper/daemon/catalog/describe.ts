@@ -3,6 +3,7 @@ import type { SnapshotInfo } from '../../protocol';
 import { readRecent } from '../store/catalog';
 import { diskUseOf, readValidMeasurements } from '../store/disk-use';
 import type { CatalogEntry, Manifest } from '../store/manifest';
+import { basisOf } from '../store/origins';
 import { ownerKey, type Store } from '../store/store';
 import { isSameFolder, type Scope } from './ownership';
 import { isKept } from './undo-retention';
@@ -50,6 +51,8 @@ export async function describeEntries(
       problem,
       mounts: manifest.mounts.map(({ destination }) => destination),
       description: undoDescription(manifest),
+      heldSnapshot:
+        kind === 'undo' ? basisOf(manifest.undo?.origin ?? {})?.snapshot.name : undefined,
       kept: isKept(manifest) || undefined,
       lastUsedAt: lastUsed.get(id),
       disk: diskUseOf(measurements.get(key), id),

@@ -55,8 +55,8 @@ export class MountedFiles implements Files {
     return this.at(path, (parent, name) => parent.read(name, 65_536));
   }
 
-  readBytes(path: string, maxBytes: number): Promise<Buffer | undefined> {
-    return this.at(path, (parent, name) => parent.readBytes(name, maxBytes));
+  readBytes(path: string, maxBytes: number, offset = 0): Promise<Buffer | undefined> {
+    return this.at(path, (parent, name) => parent.readBytes(name, maxBytes, offset));
   }
 
   async list(path: string): ReturnType<Files['list']> {

@@ -5,7 +5,7 @@ import type { Inside, Process } from '../processes/inside';
 /** Reads what is in a container's mounts, by the paths that the container itself uses. */
 export interface Files {
   read(path: string): Promise<string | undefined>;
-  readBytes(path: string, maxBytes: number): Promise<Buffer | undefined>;
+  readBytes(path: string, maxBytes: number, offset?: number): Promise<Buffer | undefined>;
   list(path: string): Promise<{ name: string; kind: 'directory' | 'link' | 'other' }[]>;
   stat(path: string): Promise<{ modifiedAt: number; uid: number; gid: number } | undefined>;
 }

@@ -1,8 +1,10 @@
 import type { Container } from '../docker/containers';
+import type { Contents } from './contents';
 import type { Database, Files, Objection, Running, Server } from './database';
 import type { Forking } from './forking';
 import type { Reloader } from './reloader';
 import type { ReadFile, TableResolver } from './tables';
+import type { WriteCounter, WriteFollower } from './writes';
 
 export type * from './database';
 
@@ -187,6 +189,10 @@ export interface Engine {
 
   // Comparing, importing and showing logs
 
+  /** How to tell whether the data has been written to since a snapshot. */
+  writes: WriteFollower | WriteCounter;
+  /** For an engine whose tables can be compared row by row, on forks. */
+  contents?: Contents;
   /** Makes the function that tells which table a file belongs to. */
   tableResolver?(read: ReadFile): TableResolver;
   /** A warning for every comparison in which a side is not a cleanly stopped snapshot. */

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import type { Listener } from '../processes/inside';
 import type { Objection, Running } from './database';
 
 /** What goes into a fork's URL, besides its address. */
@@ -13,6 +14,16 @@ export interface Access {
   problem?: string;
 }
 
+/** The engine's own client, as it is run inside the container. */
+export interface ClientCommand {
+  /** The first of these that the image has is run. */
+  programs: string[];
+  args: string[];
+  env: Record<string, string | undefined>;
+  /** Default: as the owner of the data. */
+  asRoot?: boolean;
+}
+
 /**
  * What an engine knows about running as a fork. A fork has no network and can write to nothing but
  * its own files, so nothing here is needed to keep it from doing harm.
@@ -24,6 +35,8 @@ export interface Forking {
   isClientPort?(port: number): boolean;
   /** `database` can be reached only in the way that clients reach it. `name` is the user's choice. */
   findAccess(database: Running, name?: string): Promise<Access>;
+  /** How its client gets in at `listener`, with what `findAccess` found there. */
+  client(access: Access, listener: Listener): ClientCommand;
   /** For an engine that has a `Reloader`, whose `resume` follows `abandon`. */
   inPlace?: ResetInPlace;
 }

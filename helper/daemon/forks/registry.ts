@@ -41,6 +41,8 @@ class Forks {
   private readonly names = new Set<string>();
   private readonly endings = new Set<Promise<void>>();
   private isClosed = false;
+  /** Called when a fork has come or gone. */
+  onChange?: () => void;
 
   constructor(private readonly context: Context) {}
 
@@ -135,6 +137,7 @@ class Forks {
       if (ttlSeconds)
         resources.add(callAt((terms.expiresAt = new Date(Date.now() + ttlSeconds * 1000)), end));
       if (leased && operation.clientGone) resources.add(callOnAbort(operation.clientGone, end));
+      this.onChange?.();
       return starting;
     } catch (error) {
       await end();
@@ -153,6 +156,7 @@ class Forks {
 
   private async dispose(fork: Fork): Promise<void> {
     this.running.delete(fork);
+    this.onChange?.();
     if (!(await fork.end())) this.sweepLater();
   }
 

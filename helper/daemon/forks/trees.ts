@@ -10,7 +10,7 @@ import { referenceForkTrees, removeForkTrees } from '../store/fork-trees';
 import { acquireLocks, lockKey } from '../store/locks';
 import { newId } from '../store/store';
 import { createTree, MAIN_ROOT, openHolder, type TreeSet } from '../store/tree-set';
-import { CopyLog, measureTree, startCopy, type JobOptions } from '../store/trees';
+import { CopyLog, measureTree, startCopy, type Copy, type JobOptions } from '../store/trees';
 import { mapSettled } from '../util/map-settled';
 import { ResourceStack } from '../util/resource-stack';
 import type { Template } from './template';
@@ -84,18 +84,21 @@ export class ForkTrees {
     const { store, mounts, parent } = this.template;
     await this.requireRoom(source);
     try {
-      await mapSettled([...this.trees.entries()], async ([index, { tree, log }]) => {
-        const from = source.trees[index];
-        if (!from) throw new Error(`The source has no tree ${index}`);
-        const method = mounts[index]?.reflinks ? 'reflink' : 'copy_file_range';
-        await startCopy(from, tree, { method, log, reserveBytes: RESERVE_BYTES }).finish(job);
-      });
+      await mapSettled([...this.trees.entries()], ([index, { tree, log }]) =>
+        this.startCopy(source.trees, index, tree, log).finish(job),
+      );
     } catch (error) {
       if (!isDiskFull(error)) throw error;
       throw await ranOutOfSpace(store, mounts[0]?.snapshotRoot ?? MAIN_ROOT, source.bytes);
     }
     await applyConversions(this.files, parent.database.dataPath, source.conversions);
     this.isFilled = true;
+  }
+
+  /** For trees that are still being written to, one for each of the template's mounts. */
+  async startCopies(trees: Directory[]): Promise<Copy[]> {
+    await this.requireRoom({ trees });
+    return this.trees.map(({ tree }, index) => this.startCopy(trees, index, tree));
   }
 
   /** As `fill`, but an entry of the data directory stays as it is. Nothing may be using it. */
@@ -119,7 +122,14 @@ export class ForkTrees {
     });
   }
 
-  private async requireRoom(source?: Source): Promise<void> {
+  private startCopy(sources: Directory[], index: number, tree: Directory, log?: CopyLog): Copy {
+    const from = sources[index];
+    if (!from) throw new Error(`The source has no tree ${index}`);
+    const method = this.template.mounts[index]?.reflinks ? 'reflink' : 'copy_file_range';
+    return startCopy(from, tree, { method, log, reserveBytes: RESERVE_BYTES });
+  }
+
+  private async requireRoom(source?: Pick<Source, 'trees'>): Promise<void> {
     if (this.hasRoom) return;
     const { context, store, mounts } = this.template;
     const needs = await mapSettled([...this.trees.entries()], async ([index, { tree }]) => {

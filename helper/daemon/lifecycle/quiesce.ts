@@ -44,6 +44,8 @@ export class Quiescer {
     private readonly transaction: Transaction,
     private readonly plan: Plan,
     private readonly request: Pick<Params<'snapshot'>, 'mode' | 'caller'>,
+    /** What the copy is for, as warnings call it. */
+    private readonly purpose = 'snapshot',
   ) {
     this.writers = writersOf(plan);
     this.freezer = new Freezer(context, this.writers);
@@ -160,7 +162,7 @@ export class Quiescer {
       ]);
       if (inMemory)
         this.operation.warn(
-          `This snapshot of ${writer.container.name} lacks data, because ${inMemory.reason}.`,
+          `This ${this.purpose} of ${writer.container.name} lacks data, because ${inMemory.reason}.`,
         );
       await this.object(writer, ofFiles ?? objection);
     });
@@ -170,7 +172,7 @@ export class Quiescer {
     if (!reason) return;
     if (this.request.mode === 'freeze') {
       this.operation.warn(
-        `This snapshot of ${writer.container.name} may lack data, because ${reason}.`,
+        `This ${this.purpose} of ${writer.container.name} may lack data, because ${reason}.`,
       );
       return;
     }

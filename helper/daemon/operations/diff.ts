@@ -1,5 +1,5 @@
 import { constants } from 'node:fs';
-import type { Change, DiffResult, FileChange, Params } from '../../protocol';
+import type { Change, DiffResult, FileChange, Params, Timed } from '../../protocol';
 import { describeOne } from '../catalog/describe';
 import { openSnapshot, type OpenSnapshot } from '../catalog/reading';
 import type { Context } from '../context/context';
@@ -14,6 +14,7 @@ import { Directory } from '../store/directory';
 import type { Store } from '../store/store';
 import { compareTrees, pathInContainer } from '../store/trees';
 import { ResourceStack } from '../util/resource-stack';
+import { diffOnForks } from './diff/on-forks';
 import { nameTables, type DiffInput } from './diff/tables';
 
 const MOST_LISTED = 5000;
@@ -26,10 +27,27 @@ const TYPES: Partial<Record<number, FileChange['type']>> = {
 
 export async function diff(
   context: Context,
-  { container, folder, name, other }: Params<'diff'>,
+  params: Params<'diff'>,
   operation: Operation,
 ): Promise<DiffResult> {
   using store = await context.openStore();
+  const { caveats, ...files } = await diffFiles(context, store, params, operation);
+  const areFilesWhole = caveats.length === 0 && files.tables.length < MOST_LISTED;
+  const contents = params.contents
+    ? await diffOnForks(context, store, operation, params, { ...files, areFilesWhole })
+    : undefined;
+  if (!contents) for (const caveat of caveats) operation.warn(caveat);
+  return { ...files, contents, ...operation.timing() };
+}
+
+/** `caveats` say what the files may not show. */
+async function diffFiles(
+  context: Context,
+  store: Store,
+  { container, folder, name, other }: Params<'diff'>,
+  operation: Operation,
+): Promise<Omit<DiffResult, keyof Timed> & { caveats: string[] }> {
+  const caveats: string[] = [];
   using resources = new ResourceStack();
   const scopes = await resolveOwners(context, store, { container, folder });
   const open = (which: string): Promise<OpenSnapshot> =>
@@ -39,7 +57,13 @@ export async function diff(
   const before = inputOf(first);
   const after = second
     ? inputOf(second)
-    : await liveInput(context, store, resources, { container, held: first.manifest }, operation);
+    : await liveInput(
+        context,
+        store,
+        resources,
+        { container, held: first.manifest, caveats },
+        operation,
+      );
 
   operation.enter('comparing');
   const files: FileChange[] = [];
@@ -59,7 +83,7 @@ export async function diff(
   }
   const tables = await nameTables(files, before, after);
   const isAtRest = first.manifest.mode === 'stop' && second?.manifest.mode === 'stop';
-  if (before.engine.diffCaveat && !isAtRest) operation.warn(before.engine.diffCaveat);
+  if (before.engine.diffCaveat && !isAtRest) caveats.push(before.engine.diffCaveat);
 
   const count = (change: Change): number => files.filter((each) => each.change === change).length;
   return {
@@ -72,7 +96,7 @@ export async function diff(
     changed: count('changed'),
     bytesChanged: files.reduce((sum, { bytesChanged }) => sum + bytesChanged, 0),
     bytesCompared,
-    ...operation.timing(),
+    caveats,
   };
 }
 
@@ -89,7 +113,7 @@ async function liveInput(
   context: Context,
   store: Store,
   resources: ResourceStack,
-  { container, held }: { container: string; held: Holding },
+  { container, held, caveats }: { container: string; held: Holding; caveats: string[] },
   operation: Operation,
 ): Promise<DiffInput> {
   const input: DiffInput = { trees: new Map(), engine: generic };
@@ -101,7 +125,7 @@ async function liveInput(
       operation.enter('flushing');
       for (const served of await mountedServers(context.docker, database)) {
         const objection = await served.engine.flush(served);
-        if (objection) operation.warn(`Recent changes may not show, because ${objection}.`);
+        if (objection) caveats.push(`Recent changes may not show, because ${objection}.`);
       }
     }
     Object.assign(input, { engine: database.engine, dataPath: database.dataPath });

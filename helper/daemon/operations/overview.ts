@@ -4,6 +4,8 @@ import type { Context } from '../context/context';
 import { withOrigin } from '../discovery/describe';
 import { describeContainers, type Seen } from '../discovery/describe-all';
 import { engineNamed } from '../engines/registry';
+import { forksOf } from '../forks/registry';
+import { trackerOf } from '../jobs/writes/tracker';
 import { readCatalog, type CatalogMemory } from '../store/catalog';
 
 /** Every change brings a request from each open view, so most of an answer is kept for the next. */
@@ -18,12 +20,16 @@ export async function overview(context: Context): Promise<Overview> {
   using store = await context.openStore();
   const containers = await describeContainers(context, store, memory.seen);
   const catalog = await readCatalog(store, undefined, memory.manifests);
+  const states = await trackerOf(context).statesOf(store, containers, catalog);
   return {
     containers: await Promise.all(
-      containers.map(async (each) =>
-        withEngineTitle(await withOrigin(store, each).catch(() => each)),
-      ),
+      containers.map(async (each) => ({
+        ...withEngineTitle(await withOrigin(store, each).catch(() => each)),
+        live: states.get(each.id),
+      })),
     ),
+    // A view needs no passwords.
+    forks: forksOf(context).all.map(({ info }) => ({ ...info, url: undefined })),
     snapshots: (await markForeign(await describeEntries(store, catalog), containers)).map(
       withEngineTitle,
     ),

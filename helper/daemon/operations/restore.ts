@@ -8,6 +8,7 @@ import { containerChanged, groupOf } from '../discovery/plan';
 import { inspectContainer, listContainers } from '../docker/containers';
 import { ensureStandby } from '../jobs/standby/fill';
 import { refillLater } from '../jobs/standby/refill';
+import { markRestored } from '../jobs/writes/marks';
 import { isUp } from '../lifecycle/containers';
 import { planInitialised } from '../lifecycle/initialisation';
 import { lockedPlan } from '../lifecycle/locked-plan';
@@ -115,6 +116,7 @@ async function carryOut(
   for (const replacement of replacements) {
     undoPoints.push(await relocate(context, store, operation, { ...replacement, locks }));
     const { target, manifest } = replacement;
+    if (manifest.kind !== 'undo') await markRestored(context, store, target);
     refillLater(context, target, params.standby, isOwn(manifest) ? manifest.id : undefined);
   }
   const restored = choices.map(({ manifest }) => manifest);

@@ -7,6 +7,7 @@ import type { Operation } from '../context/operation';
 import { inProjectWarnings } from '../discovery/dockerignore';
 import { askAhead } from '../jobs/standby/ask-ahead';
 import { refillLater } from '../jobs/standby/refill';
+import { countWrites, markSaved } from '../jobs/writes/marks';
 import { priorStateOf } from '../lifecycle/containers';
 import { Quiescer, writersOf } from '../lifecycle/quiesce';
 import { withRollback } from '../lifecycle/recovery';
@@ -43,6 +44,7 @@ export async function snapshot(
   if (reflink === 'always') requireReflinks(plan.mounts);
   // It starts while the first copy is made.
   if (writersOf(plan).length > 0) void context.watchdog.ensure();
+  const counting = automatic || params.mode === 'stop' ? undefined : countWrites(plan.targets);
   const notices = await noticesOf(plan);
   const drafts = await draftManifests(
     context,
@@ -58,6 +60,7 @@ export async function snapshot(
     operation.warn(message);
   for (const warning of await inProjectWarnings(plan.mounts)) operation.warn(warning);
   const manifests = drafts.map(({ manifest }) => manifest);
+  const counts = await counting;
 
   using transaction = await Transaction.begin(store, {
     locks: plan.locks,
@@ -99,7 +102,13 @@ export async function snapshot(
       );
     }
     // What a tool saves on its own is seldom what the user restores next.
-    if (!automatic) await markRecent(store, manifest);
+    if (!automatic) {
+      const wasFrozen = quiesced.isFrozen(target.database.container.id);
+      await Promise.all([
+        markRecent(store, manifest),
+        markSaved(context, store, target, manifest, wasFrozen ? counts?.get(target) : 'fresh'),
+      ]);
+    }
     refillLater(context, target, params.standby, automatic ? undefined : manifest.id);
     if (params.standby !== false && !automatic) askAhead(context, target);
   }

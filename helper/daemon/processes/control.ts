@@ -1,7 +1,8 @@
+import { readFile } from 'node:fs/promises';
 import { constants } from 'node:os';
 import * as native from '../../../native';
 import type { Control } from './inside';
-import { isGone, pinned, readNow } from './pinned';
+import { at, isGone, pinned, readNow } from './pinned';
 import { parseExitStatus, parsePending, parseProcess } from './proc-text';
 
 const ifGone =
@@ -32,6 +33,12 @@ export const directControl: Omit<Control, 'seesAll' | 'lookAgain'> = {
     pinned(process, (fd) =>
       Promise.resolve(parseProcess(readNow(fd, 'stat'), '')?.isSuspended === true),
     ).catch(ifGone(false)),
+
+  writeCalls: (process) =>
+    pinned(process, (fd) => readFile(at(fd, 'io'), 'utf8')).then(
+      (text) => Number(/^syscw: (\d+)/m.exec(text)?.[1]) || undefined,
+      () => undefined,
+    ),
 
   isPending: (process, signal) =>
     pinned(process, (fd) =>

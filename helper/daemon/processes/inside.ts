@@ -39,6 +39,8 @@ export interface Control {
   awaitExit(process: Process, limitMs: number): Promise<number | undefined>;
   /** Asked afresh. False once it has exited. */
   isSuspended(process: Process): Promise<boolean>;
+  /** How often it has called write(2) and its kin. Undefined if that cannot be seen. */
+  writeCalls(process: Process): Promise<number | undefined>;
   isPending(process: Process, signal: Signal): Promise<boolean>;
   /** The descriptor of a socket that listens in that process's network. */
   listen(process: Process, address: string, port: number): Promise<number>;

@@ -24,6 +24,7 @@ import { rename } from '../operations/rename';
 import { resetFork } from '../operations/reset-fork';
 import { previewRestore, restore, undo } from '../operations/restore';
 import { setBranch } from '../operations/set-branch';
+import { shell } from '../operations/shell';
 import { snapshot } from '../operations/snapshot';
 import { verify } from '../operations/verify';
 import { readChunk, send, Upload, writeChunk } from './transfers';
@@ -92,6 +93,7 @@ export const handlers: Handlers = {
   resetFork,
   deleteFork,
   prepare: urgent(prepare),
+  shell,
   readChunk,
   writeChunk,
   doctor,

@@ -1,5 +1,7 @@
 import type { Context } from '../context/context';
+import { forksOf } from '../forks/registry';
 import { followChanges } from '../jobs/changes';
+import { trackerOf } from '../jobs/writes/tracker';
 
 const GATHER_MS = 40;
 
@@ -13,7 +15,9 @@ export class Watchers {
   private following?: AbortController;
   private timer?: NodeJS.Timeout;
 
-  constructor(private readonly context: Context) {}
+  constructor(private readonly context: Context) {
+    forksOf(context).onChange = () => this.changed();
+  }
 
   set(watcher: Watcher, enabled: boolean): void {
     if (enabled) this.watchers.add(watcher);
@@ -24,6 +28,7 @@ export class Watchers {
     } else if (!this.following) {
       this.following = new AbortController();
       void followChanges(this.context, this.following.signal, () => this.changed());
+      void trackerOf(this.context).follow(this.following.signal, () => this.changed());
     }
   }
 

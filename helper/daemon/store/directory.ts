@@ -10,7 +10,7 @@ import {
 import * as fs from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { promisify } from 'node:util';
-import { listEntries, openDirectory, readStart, type ListedEntry } from '../../../native';
+import { listEntries, openDirectory, readPart, type ListedEntry } from '../../../native';
 import { requireVisible } from './host-visibility';
 
 const open = promisify(openCallback);
@@ -85,10 +85,10 @@ export class Directory implements Disposable {
     return (await this.readBytes(name, maxBytes))?.toString();
   }
 
-  /** The start of a regular file. Anything else gives undefined without being opened. */
-  readBytes(name: string, maxBytes: number): Promise<Buffer | undefined> {
+  /** Part of a regular file. Anything else gives undefined without being opened. */
+  readBytes(name: string, maxBytes: number, offset = 0): Promise<Buffer | undefined> {
     if (name === '.' || name === '') return Promise.resolve(undefined);
-    return this.on(name, () => readStart(this.fd, name, maxBytes));
+    return this.on(name, () => readPart(this.fd, name, maxBytes, offset));
   }
 
   /** Writes and syncs a new file in place of whatever had the name, which is never opened. */

@@ -4,6 +4,7 @@
 // them. So it is right whichever way that restore ends, and does not outlive a deleted volume.
 import { join } from 'node:path';
 import * as z from 'zod/mini';
+import type { LiveState } from '../../protocol';
 import { Directory, ifPresent } from './directory';
 import { writeRecord } from './records';
 import { ownerKey, parseJson, type Store } from './store';
@@ -11,10 +12,20 @@ import { ownerKey, parseJson, type Store } from './store';
 export const originSchema = z.object({
   /** The snapshot that it was restored from, and when. */
   snapshot: z.optional(z.object({ id: z.string(), name: z.string(), restoredAt: z.string() })),
+  /** The last snapshot that a person took of it since. */
+  saved: z.optional(z.object({ id: z.string(), name: z.string(), at: z.string() })),
   /** The git branch that it belongs to. */
   branch: z.optional(z.string()),
 });
 export type Origin = z.infer<typeof originSchema>;
+
+/** The snapshot that the data was last known to equal. */
+export function basisOf({ snapshot, saved }: Origin): Omit<LiveState, 'changed'> | undefined {
+  if (saved) return { snapshot: { id: saved.id, name: saved.name }, how: 'saved', at: saved.at };
+  if (!snapshot) return undefined;
+  const { id, name, restoredAt: at } = snapshot;
+  return { snapshot: { id, name }, how: 'restored', at };
+}
 
 const entrySchema = z.extend(originSchema, {
   trees: z.array(z.string()),

@@ -1,5 +1,6 @@
 import type { Engine } from '../engine';
 import { dataLinks } from '../settings';
+import { writes } from './writes';
 
 const NOTHING = /$^/;
 
@@ -25,6 +26,7 @@ export const generic: Engine = {
     },
   ],
   dataPaths: () => [],
+  writes,
 
   // Other links, to programs and libraries, are normal in a volume.
   async otherDataPaths(database) {

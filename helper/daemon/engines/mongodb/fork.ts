@@ -3,6 +3,13 @@ import { secret } from '../credentials';
 import type { Forking } from '../forking';
 import { driverFor, loginsOf } from './client';
 
+/** Neither shell takes a password from its environment by itself. `_getEnv` is the older one's. */
+const LOG_IN = `void db.getSiblingDB('admin').auth(...['REWIND_DB_USER', 'REWIND_DB_PASSWORD'].map(
+  (name) => (typeof process === 'undefined' ? _getEnv(name) : process.env[name])))`;
+
+const hostAndPort = ({ address, port }: { address: string; port: number }): string =>
+  `${address.includes(':') ? `[${address}]` : address}:${port}`;
+
 export const forking: Forking = {
   async findAccess(running, name) {
     // The members' own login is not one for applications.
@@ -27,6 +34,17 @@ export const forking: Forking = {
         (await secret(running, 'MONGODB_DATABASE')),
       query: options.join('&'),
       problem,
+    };
+  },
+
+  client({ user, password = '', database = 'test', query = '' }, listener) {
+    const host = 'path' in listener ? encodeURIComponent(listener.path) : hostAndPort(listener);
+    const url = `mongodb://${host}/${encodeURIComponent(database)}?${query}`;
+    if (!user) return { programs: ['mongosh', 'mongo'], args: [url], env: {} };
+    return {
+      programs: ['mongosh', 'mongo'],
+      args: [url, '--shell', '--eval', LOG_IN],
+      env: { REWIND_DB_USER: user, REWIND_DB_PASSWORD: password },
     };
   },
 };

@@ -5,6 +5,7 @@ import { dataLinks, option, optionIn, series, versionFrom } from '../settings';
 import { settingOf, withMongo } from './client';
 import { forking } from './fork';
 import { readiness, reconcile, repair, replication } from './replica-set';
+import { writes } from './writes';
 
 const images = /^(mongo|mongodb|mongodb-(community|enterprise)-server|percona-server-mongodb)$/;
 
@@ -57,6 +58,7 @@ export const mongodb: Engine = {
   readiness,
   repair,
   forking,
+  writes,
 
   flush: (database) =>
     withMongo(database, (run) => run({ fsync: 1 })).then(

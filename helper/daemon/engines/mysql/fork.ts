@@ -22,4 +22,17 @@ export const forking: Forking = {
       problem: tls ? 'it takes only clients that use TLS' : problem,
     };
   },
+
+  client: ({ user = 'root', password, database }, listener) => ({
+    programs: ['mariadb', 'mysql'],
+    args: [
+      ...('path' in listener
+        ? ['--protocol=socket', `--socket=${listener.path}`]
+        : ['--protocol=tcp', `--host=${listener.address}`, `--port=${listener.port}`]),
+      `--user=${user}`,
+      ...(database ? [`--database=${database}`] : []),
+    ],
+    env: { MYSQL_PWD: password },
+    asRoot: true,
+  }),
 };

@@ -2,9 +2,11 @@ import { orElse, readinessAfter } from '../connect';
 import type { Engine } from '../engine';
 import { dataLinks, imageName, option, series, versionFrom } from '../settings';
 import { withMysql } from './client';
+import { contents } from './contents';
 import { flush, holdWrites, memoryOnly } from './durability';
 import { forking } from './fork';
 import { mysqlTables } from './tables';
+import { writes } from './writes';
 
 const images = /^(mysql|mysql-server|mariadb|percona|percona-server)$/;
 
@@ -29,6 +31,8 @@ export const mysql: Engine = {
   variables: ['MYSQL_MAJOR', 'MYSQL_VERSION', 'MARIADB_VERSION'],
   markers: [['ibdata1', 'mysql'], ['mysql.ibd'], ['aria_log_control', 'mysql']],
 
+  writes,
+  contents,
   tableResolver: mysqlTables,
   diffCaveat: 'InnoDB writes tables late: a recent change may so far be only in its log.',
   sqlClient: 'mysql',

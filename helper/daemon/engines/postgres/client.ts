@@ -13,7 +13,7 @@ const CANNOT_CONNECT_NOW = '57P03';
 type Login = Pick<ClientConfig, 'user' | 'database'> & { password: string };
 
 /** The container's own user, then `postgres`. Connecting as the server's user passes peer authentication. */
-async function loginsOf(database: Running): Promise<Login[]> {
+export async function loginsOf(database: Running, only?: string): Promise<Login[]> {
   const secrets = await secretsOf(database);
   const users = await secrets('POSTGRESQL_USERNAME', 'POSTGRES_USER', 'PGUSER');
   const passwords = await secrets(
@@ -21,7 +21,7 @@ async function loginsOf(database: Running): Promise<Login[]> {
     ...['POSTGRESQL_POSTGRES_PASSWORD', 'POSTGRES_POSTGRES_PASSWORD'],
   );
   // A connection to template1 gets in the way of CREATE DATABASE, so it is the last resort.
-  return ['postgres', 'template1'].flatMap((name) =>
+  return (only === undefined ? ['postgres', 'template1'] : [only]).flatMap((name) =>
     distinct([...users, 'postgres']).flatMap((user) =>
       (passwords.length > 0 ? passwords : ['']).map((password) => ({
         user,

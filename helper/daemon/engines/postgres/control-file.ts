@@ -20,6 +20,32 @@ export interface ControlFile {
   state: 'shutDown' | 'running' | 'other';
   /** All that the server takes from this file only once, as it starts. */
   geometry: string;
+  /** Missing before PostgreSQL 11, which has these elsewhere. */
+  wal?: WalState;
+}
+
+/** As of the last checkpoint. */
+export interface WalState {
+  checkpoint: number;
+  timeline: number;
+  nextXid: number;
+  pageBytes: number;
+  segmentBytes: number;
+}
+
+function walStateIn(bytes: Buffer, floatFormat: number): WalState | undefined {
+  const pageBytes = bytes.readUInt32LE(floatFormat + 16);
+  const segmentBytes = bytes.readUInt32LE(floatFormat + 20);
+  const isSane = pageBytes >= 1024 && pageBytes <= 65_536 && segmentBytes % pageBytes === 0;
+  if (bytes.readUInt32LE(8) < 1100 || floatFormat < 72 || !isSane || segmentBytes === 0)
+    return undefined;
+  return {
+    checkpoint: Number(bytes.readBigUInt64LE(32)),
+    timeline: bytes.readUInt32LE(48),
+    nextXid: Number(bytes.readBigUInt64LE(64)),
+    pageBytes,
+    segmentBytes,
+  };
 }
 
 export function parseControlFile(bytes: Buffer): ControlFile | undefined {
@@ -29,6 +55,7 @@ export function parseControlFile(bytes: Buffer): ControlFile | undefined {
   return {
     state: STATES[bytes.readUInt32LE(STATE_OFFSET)] ?? 'other',
     geometry: versions + bytes.toString('hex', at, at + GEOMETRY_BYTES),
+    wal: walStateIn(bytes, at),
   };
 }
 

@@ -51,5 +51,15 @@ export const forking: Forking = {
     return { scheme: 'postgresql', ...login, query: tls ? 'sslmode=require' : undefined, problem };
   },
 
+  client: ({ user, password, database }, listener) => ({
+    programs: ['psql'],
+    args: [],
+    env: {
+      PGHOST: 'path' in listener ? posix.dirname(listener.path) : listener.address,
+      PGPORT: 'path' in listener ? /\d+$/.exec(listener.path)?.[0] : String(listener.port),
+      ...{ PGUSER: user, PGPASSWORD: password, PGDATABASE: database },
+    },
+  }),
+
   inPlace,
 };

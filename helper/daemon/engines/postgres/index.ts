@@ -3,10 +3,12 @@ import type { Database, Engine } from '../engine';
 import { dataLinks, option } from '../settings';
 import { childrenOf, type Role } from './children';
 import { query } from './client';
+import { contents } from './contents';
 import { readControlFile } from './control-file';
 import { forking } from './fork';
 import { reloader } from './reload';
 import { postgresTables } from './tables';
+import { writes } from './writes';
 
 const SCRATCH_FOLDERS = ['pg_log', 'pg_stat_tmp'];
 
@@ -58,6 +60,8 @@ export const postgres: Engine = {
   // The server refuses a data directory that others can enter, as an empty volume may be.
   dataDirectoryMode: 0o700,
 
+  writes,
+  contents,
   tableResolver: postgresTables,
   sqlClient: 'psql',
   dumpFormats: [

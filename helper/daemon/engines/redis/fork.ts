@@ -12,4 +12,17 @@ export const forking: Forking = {
     const user = login && (login.user ?? 'default');
     return { scheme: tls ? 'rediss' : 'redis', ...login, user, database: name, problem };
   },
+
+  client: ({ scheme, user = 'default', password, database }, listener) => ({
+    programs: ['valkey-cli', 'redis-cli', 'keydb-cli'],
+    args: [
+      ...('path' in listener
+        ? ['-s', listener.path]
+        : ['-h', listener.address, '-p', String(listener.port)]),
+      ...(scheme === 'rediss' ? ['--tls', '--insecure'] : []),
+      ...(user === 'default' ? [] : ['--user', user]),
+      ...(database ? ['-n', database] : []),
+    ],
+    env: { REDISCLI_AUTH: password },
+  }),
 };

@@ -8,6 +8,7 @@ import { forking } from './fork';
 import { reconcile, setupOf } from './persistence';
 import { readiness } from './readiness';
 import { flush, foreseeStop, holdWrites, prepareStop } from './saving';
+import { writes } from './writes';
 
 const images = /^(redis|valkey)$/;
 
@@ -79,6 +80,7 @@ export const redis: Engine = {
   prepareStop,
   foreseeStop,
   forking,
+  writes,
 
   setupOf,
   reconcile,

@@ -100,7 +100,7 @@ export async function draftUndoPoint(
       isUndo,
       isKept: startsSeries(own, live, requestedAt),
       liveMs: live.earlierMs + Math.max(requestedAt - live.since, 0),
-      origin: { snapshot: live.snapshot, branch: live.branch },
+      origin: { snapshot: live.snapshot, saved: live.saved, branch: live.branch },
     },
   });
 

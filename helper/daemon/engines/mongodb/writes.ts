@@ -1,0 +1,40 @@
+import type { WriteCounter } from '../writes';
+import { withMongo } from './client';
+
+type Totals<Field extends string> = Partial<Record<string, Partial<Record<Field, unknown>>>>;
+
+/** The server writes to collections of its own all the time. */
+const OWN = /^(admin|config|local)\./;
+/** These leave no count on a collection, or take its counts with them. */
+const COMMANDS = ['drop', 'dropDatabase', 'dropIndexes', 'renameCollection', 'collMod'];
+
+export const writes: WriteCounter = {
+  count: (database) =>
+    withMongo(database, async (run) => {
+      const { totals } = await run<{ totals: Totals<'writeLock'> }>({ top: 1 });
+      const { metrics } = await run<{ metrics: { commands: Totals<'total'> } }>({
+        serverStatus: 1,
+      });
+      const byCollection = Object.entries(totals)
+        .filter(([name]) => !OWN.test(name))
+        .map(([, each]) => (each?.writeLock as { count?: unknown } | undefined)?.count ?? 0);
+      // A drop must not cancel out the counts that it removes.
+      const byCommand = COMMANDS.map(
+        (name) => Number(metrics.commands[name]?.total ?? 0) * 2 ** 32,
+      );
+      return {
+        writes: [...byCollection, ...byCommand].reduce<number>(
+          (sum, each) => sum + Number(each),
+          0,
+        ),
+      };
+    }),
+
+  // It writes diagnostics every second, so its system calls say nothing.
+  async activity({ files, dataPath }) {
+    const folder = `${dataPath}/journal`;
+    const logs = (await files.list(folder)).filter(({ name }) => name.startsWith('WiredTigerLog.'));
+    const stats = await Promise.all(logs.map(({ name }) => files.stat(`${folder}/${name}`)));
+    return logs.length > 0 ? Math.max(...stats.map((each) => each?.modifiedAt ?? 0)) : undefined;
+  },
+};

@@ -1,0 +1,20 @@
+import type { WriteCounter } from '../writes';
+import { withMysql } from './client';
+
+/** The statements that change data, schema or accounts. Those in stored programs count too. */
+const WRITING =
+  /^Com_(insert|update|delete|replace|load$|truncate|rename_|import|grant|revoke|set_password|(create|alter|drop)_(?!temporary))/;
+/** MySQL 8 sets up its data dictionary with these. */
+const AT_START = ['Com_create_db', 'Com_create_table', 'Com_alter_db'];
+
+export const writes: WriteCounter = {
+  countsOwnStart: true,
+  count: (database) =>
+    withMysql(database, async (query) => {
+      const counts = { writes: 0, mixed: 0 };
+      for (const [name = '', value] of await query("SHOW GLOBAL STATUS LIKE 'Com%'"))
+        if (WRITING.test(name))
+          counts[AT_START.includes(name) ? 'mixed' : 'writes'] += Number(value);
+      return counts;
+    }),
+};

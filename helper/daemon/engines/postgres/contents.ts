@@ -1,0 +1,44 @@
+import type { Client } from 'pg';
+import { converse } from '../connect';
+import type { Contents } from '../contents';
+import { driverFor, loginsOf } from './client';
+import { describe } from './schema';
+
+/** Equal values must read alike on both sides, and no policy or default limit may hide any. */
+const SETTINGS = `SET search_path = public; SET row_security = off; SET statement_timeout = '30s';
+  SET timezone = 'UTC'; SET datestyle = ISO; SET intervalstyle = postgres;
+  SET extra_float_digits = 3; SET bytea_output = hex; SET jit = off`;
+
+async function textOf(client: Client, text: string): Promise<string[][]> {
+  const types = { getTypeParser: () => String };
+  return (await client.query<string[]>({ text, rowMode: 'array', types })).rows;
+}
+
+export const contents: Contents = {
+  databases: async (running) =>
+    converse(running.server, driverFor(await loginsOf(running)), async (client) =>
+      (
+        await textOf(
+          client,
+          'SELECT datname FROM pg_database WHERE datallowconn AND NOT datistemplate',
+        )
+      ).flat(),
+    ),
+
+  read: async (running, database, work) =>
+    converse(running.server, driverFor(await loginsOf(running, database)), async (client) => {
+      await client.query(SETTINGS);
+      return work({
+        describe: () => describe((sql) => textOf(client, sql)),
+        async select(rest, limitMs) {
+          await client.query(`SET statement_timeout = ${Math.ceil(limitMs)}`);
+          return textOf(client, `SELECT ${rest}`).catch((error: unknown) => {
+            if ((error as { severity?: string }).severity === undefined) throw error;
+            return undefined;
+          });
+        },
+      });
+    }),
+
+  hashOf: (columns) => `(hashtextextended(ROW(${columns.join()})::text, 0) & ${2 ** 52 - 1})`,
+};

@@ -1,0 +1,131 @@
+// A fork that only the helper talks to, and that lasts for one operation. It has no address.
+import { RewindError } from '../../protocol';
+import type { Context } from '../context/context';
+import type { Operation } from '../context/operation';
+import { makePlan } from '../discovery/plan';
+import type { Running } from '../engines/engine';
+import { priorStateOf } from '../lifecycle/containers';
+import { lockedPlan } from '../lifecycle/locked-plan';
+import { Quiescer, writersOf } from '../lifecycle/quiesce';
+import { withRollback } from '../lifecycle/recovery';
+import { Directory } from '../store/directory';
+import { Transaction } from '../store/journal';
+import { lockKey } from '../store/locks';
+import type { Store } from '../store/store';
+import { changedSince } from '../store/trees';
+import { mapSettled } from '../util/map-settled';
+import { ResourceStack } from '../util/resource-stack';
+import type { Parent } from './parent';
+import { ForkServer, outOfReach } from './server';
+import { openSource } from './source';
+import { makeTemplate, type Template } from './template';
+import { ForkTrees } from './trees';
+
+/** One `copy…` comes first, then `start`. */
+export class ScratchFork implements AsyncDisposable {
+  private readonly resources = new ResourceStack();
+  private copy?: { template: Template; trees: ForkTrees };
+  private server?: ForkServer;
+
+  constructor(
+    private readonly context: Context,
+    private readonly store: Store,
+    private readonly operation: Operation,
+  ) {}
+
+  async copySnapshot(parent: Required<Parent>): Promise<void> {
+    const { operation, resources } = this;
+    const { template, trees } = await this.makeTrees(parent);
+    const source = await openSource(template, parent.manifest, trees, { operation, resources });
+    operation.enter('copying');
+    await trees.fill(source, operation.job(source.bytes));
+  }
+
+  /** As a snapshot is taken, but nothing is ever stopped for it. True if that gave a crash image. */
+  async copyLive(selector: { container: string; folder?: string }): Promise<boolean> {
+    const { context, store, operation } = this;
+    using plan = await lockedPlan(context, store, operation, async () => {
+      const made = await makePlan(context, store, selector);
+      // Taking an owner's lock would cancel the making of its standby.
+      const owners = made.targets.map(({ owner }) => lockKey.owner(owner));
+      return { ...made, locks: made.locks.filter((key) => !owners.includes(key)) };
+    });
+    const [target] = plan.targets;
+    const writers = writersOf(plan);
+    if (!target || writers.some(({ container }) => container.state === 'restarting'))
+      throw new RewindError(
+        'databaseNotReady',
+        `${selector.container} keeps restarting.`,
+        'See its log.',
+      );
+    const { trees } = await this.makeTrees({ target });
+    using opened = new ResourceStack();
+    const sources: Directory[] = [];
+    for (const { hostPath } of target.mounts)
+      sources.push(opened.add(await Directory.open(hostPath)));
+    const copies = await trees.startCopies(sources);
+
+    using transaction = await Transaction.begin(store, {
+      locks: plan.locks,
+      containers: writers.map((writer) => priorStateOf(writer, false)),
+    });
+    const quiescer = new Quiescer(
+      context,
+      operation,
+      transaction,
+      plan,
+      { mode: 'freeze' },
+      'comparison',
+    );
+    await withRollback(context, store, transaction, async () => {
+      await quiescer.flush();
+      operation.enter('copying');
+      for (const copy of copies) await copy.prepare(operation.job());
+      await quiescer.during({
+        async copy() {
+          await mapSettled(copies, (copy) => copy.finish(operation.job()));
+        },
+        changedSince: async (ms) =>
+          (await mapSettled(sources, (each) => changedSince(each, ms))).includes(true),
+      });
+      await transaction.commit();
+    });
+    await quiescer.awaitHealthy();
+    return quiescer.isNeeded;
+  }
+
+  async start(): Promise<Running> {
+    if (!this.copy) throw new Error('A scratch fork has no data to start on');
+    const { template, trees } = this.copy;
+    this.server = await ForkServer.start(template, trees, Promise.resolve(), this.operation.signal);
+    const { database } = this.server;
+    if (!database.server) throw outOfReach();
+    return { ...database, server: database.server };
+  }
+
+  /** Ends whatever it is being asked. */
+  async kill(): Promise<void> {
+    await this.server?.kill();
+  }
+
+  /** What cannot be removed now counts as abandoned once its lock is free. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    using _held = this.resources;
+    const log = (error: unknown): void =>
+      this.context.log('Part of a scratch fork could not be removed', error);
+    await this.kill().catch(log);
+    await Promise.all([this.server?.remove().catch(log), this.copy?.trees.remove().catch(log)]);
+  }
+
+  private async makeTrees(parent: Parent): Promise<{ template: Template; trees: ForkTrees }> {
+    const { context, store } = this;
+    const name = `${parent.target.container.slice(0, 50)}-compare`;
+    const [template] = await Promise.all([
+      makeTemplate({ context, store, name }, parent),
+      context.watchdog.ensure(),
+    ]);
+    this.copy = { template, trees: new ForkTrees(template) };
+    await this.copy.trees.create();
+    return this.copy;
+  }
+}

@@ -1,0 +1,32 @@
+// Asking a server how many writes it has taken.
+import type { Examined } from '../../discovery/examine';
+import type { Verdict } from '../../engines/writes';
+import type { WriteCount } from '../../store/write-marks';
+
+const STOPPED = 'stopped';
+
+export const runOf = ({ container, server }: Pick<Examined, 'container' | 'server'>): string =>
+  `${container.startedAt} ${server ? (server.process.startedAt ?? '') : STOPPED}`;
+
+/** Undefined if it does not say. A stopped server has taken none since it stopped. */
+export async function countOf(database: Examined): Promise<WriteCount | undefined> {
+  const { engine, server, container } = database;
+  if (!('count' in engine.writes)) return undefined;
+  if (container.state === STOPPED) return { run: runOf(database), writes: 0 };
+  if (!server || container.state !== 'running') return undefined;
+  const counted = await engine.writes.count({ ...database, server }).catch(() => undefined);
+  return counted && { run: runOf(database), ...counted };
+}
+
+/** `then` is the count when the data equalled the snapshot. `isLaterRun`: the server has started since. */
+export function judgeCount(
+  now: WriteCount | undefined,
+  then: WriteCount | undefined,
+  isLaterRun: boolean,
+): Verdict {
+  if (!now) return undefined;
+  if (now.run !== then?.run) return isLaterRun && now.writes > 0 ? true : undefined;
+  const growth = [now.writes - then.writes, (now.mixed ?? 0) - (then.mixed ?? 0)];
+  // A lower count means that someone has reset the server's statistics.
+  return growth.some((each) => each < 0) ? undefined : growth.some((each) => each > 0);
+}

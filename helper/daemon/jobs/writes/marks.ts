@@ -1,0 +1,61 @@
+// Noting that live data equals a snapshot. These are hints, and never fail an operation.
+import type { Context } from '../../context/context';
+import { examine } from '../../discovery/examine';
+import type { Target } from '../../discovery/plan';
+import { inspectContainer } from '../../docker/containers';
+import type { Manifest } from '../../store/manifest';
+import { basisOf, readLiveRecord, writeLiveRecords, type LiveRecord } from '../../store/origins';
+import type { Store } from '../../store/store';
+import { writeMark, type WriteCount } from '../../store/write-marks';
+import { countOf, runOf } from './counts';
+
+/** To be awaited before anything is flushed, so that no write falls between count and copy. */
+export async function countWrites(targets: Target[]): Promise<Map<Target, WriteCount | undefined>> {
+  const counts = await Promise.all(targets.map(({ database }) => countOf(database)));
+  return new Map(targets.map((target, index) => [target, counts[index]]));
+}
+
+/** `fresh`: the server was shut down for the snapshot, so all that it counts came later. */
+export async function markSaved(
+  context: Context,
+  store: Store,
+  target: Target,
+  { id, name, createdAt: at }: Manifest,
+  count: WriteCount | 'fresh' | undefined,
+): Promise<void> {
+  try {
+    const known = count === 'fresh' ? await freshCount(context, target) : count;
+    if (known) await writeMark(store, target.owner, { at, count: known });
+    const live = await liveRecordOf(store, target);
+    await writeLiveRecords(store, target.owner, [{ ...live, saved: { id, name, at } }]);
+  } catch (error) {
+    context.log(`The origin of ${target.owner} was not recorded`, error);
+  }
+}
+
+export async function markRestored(context: Context, store: Store, target: Target): Promise<void> {
+  try {
+    const count = await freshCount(context, target);
+    const basis = count && basisOf(await liveRecordOf(store, target));
+    if (basis) await writeMark(store, target.owner, { at: basis.at, count });
+  } catch (error) {
+    context.log(`The writes to ${target.owner} cannot be counted`, error);
+  }
+}
+
+const liveRecordOf = (store: Store, { owner, mounts }: Target): Promise<LiveRecord> =>
+  readLiveRecord(
+    store,
+    owner,
+    mounts.map(({ hostPath }) => hostPath),
+  );
+
+async function freshCount(context: Context, { database }: Target): Promise<WriteCount | undefined> {
+  const counter = database.engine.writes;
+  if (!('count' in counter)) return undefined;
+  const container = await inspectContainer(context.docker, database.container.id);
+  if (!container) return undefined;
+  const now = await examine(context, container);
+  const count = counter.countsOwnStart ? await countOf(now) : { run: runOf(now) };
+  return count && { ...count, writes: 0 };
+}

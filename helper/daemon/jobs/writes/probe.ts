@@ -1,0 +1,87 @@
+// Looks for writes to one container's data, in the way that its engine offers.
+import type { Context } from '../../context/context';
+import { examine, type Examined } from '../../discovery/examine';
+import { savedFiles } from '../../discovery/saved-files';
+import type { Files } from '../../engines/engine';
+import type { Verdict, WriteCounter } from '../../engines/writes';
+import { ifPresent } from '../../store/directory';
+import { manifestFile, type Manifest } from '../../store/manifest';
+import type { Store } from '../../store/store';
+import type { WriteCount, WriteMark } from '../../store/write-marks';
+import { countOf, judgeCount } from './counts';
+
+/** For a server whose activity cannot be seen from outside. */
+const ASK_BLINDLY_MS = 60_000;
+/** For one that did not answer, and so may still be starting. */
+const ASK_AGAIN_MS = 10_000;
+
+/** Of one container, against one snapshot. */
+export class Probe {
+  private look?: (live: Files) => Promise<Verdict>;
+  private count?: WriteCount;
+  private askedAt = -Infinity;
+  /** The server's activity after it was last asked. Unset if it has to be asked again. */
+  private activity?: number;
+  /** What being asked added to its activity last time. */
+  private ownActivity?: number;
+
+  constructor(
+    private readonly context: Context,
+    private database: Examined,
+    /** Missing if it has been deleted. */
+    private readonly manifest: Manifest | undefined,
+  ) {}
+
+  /** Counts begin again with a server. What has been read of its files still holds. */
+  restarted(database: Examined): this {
+    this.database = database;
+    this.askedAt = -Infinity;
+    this.count = this.activity = undefined;
+    return this;
+  }
+
+  async judge(store: Store, mark: WriteMark): Promise<Verdict> {
+    const { manifest, database } = this;
+    const { writes } = database.engine;
+    if ('count' in writes) {
+      await this.refreshCount(writes);
+      const isLaterRun = Date.parse(database.container.startedAt) > Date.parse(mark.at);
+      return judgeCount(this.count, mark.count, isLaterRun);
+    }
+    if (!manifest) return undefined;
+    this.look ??= await writes.follow(await savedFiles(store, database.container, manifest), {
+      dataPath: database.dataPath,
+      mounts: manifest.mounts.map(({ destination }) => destination),
+    });
+    const verdict = await this.look?.(database.files);
+    // What it was compared with may have been deleted meanwhile.
+    return (await ifPresent(store.manifests.stat(manifestFile(manifest)))) ? verdict : undefined;
+  }
+
+  private async refreshCount(counter: WriteCounter): Promise<void> {
+    const before = await this.activityNow(counter);
+    const limitMs = this.count ? ASK_BLINDLY_MS : ASK_AGAIN_MS;
+    const isDue =
+      before === undefined
+        ? performance.now() - this.askedAt > limitMs
+        : before !== this.activity || (!this.count && performance.now() - this.askedAt > limitMs);
+    if (!isDue) return;
+    if (this.askedAt > 0 && before === undefined)
+      this.database = await examine(this.context, this.database.container);
+    this.askedAt = performance.now();
+    this.count = await countOf(this.database);
+    const after = await this.activityNow(counter);
+    const added = (after ?? 0) - (before ?? 0);
+    // If it did more than answer, a write may have come just after the count.
+    this.activity = added === 0 || added === this.ownActivity ? after : undefined;
+    this.ownActivity = added;
+  }
+
+  private async activityNow(counter: WriteCounter): Promise<number | undefined> {
+    const { database } = this;
+    const { server } = database;
+    if (!server) return undefined;
+    if (counter.activity) return counter.activity({ ...database, server });
+    return server.inside.control?.writeCalls(server.process);
+  }
+}

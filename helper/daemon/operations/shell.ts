@@ -1,0 +1,72 @@
+import { RewindError, type Params, type Shell } from '../../protocol';
+import type { Context } from '../context/context';
+import type { Examined } from '../discovery/examine';
+import { makePlan } from '../discovery/plan';
+import { DATABASE_LABEL } from '../forks/access';
+import { forksOf } from '../forks/registry';
+import type { Inside, Listener } from '../processes/inside';
+
+/** Its first argument lists programs, and the rest are theirs. */
+const RUN_FIRST_FOUND = `programs=$1; shift
+for program in $programs; do command -v "$program" >/dev/null && exec "$program" "$@"; done
+echo "This image has no client to run. Rewind looked for: $programs" >&2; exit 127`;
+
+/** Logs in first, so that what it gives is known to work. */
+export async function shell(context: Context, params: Params<'shell'>): Promise<Shell> {
+  const database = await findDatabase(context, params);
+  const { container, engine, server } = database;
+  if (!engine.forking)
+    throw new RewindError(
+      'unsupportedSetup',
+      `${container.name} runs no database that Rewind knows.`,
+      'Use "docker exec".',
+    );
+  if (!server || container.state !== 'running')
+    throw new RewindError(
+      'databaseNotReady',
+      `${container.name} is not running its server.`,
+      'Start it, and try again.',
+    );
+
+  let problem = 'it does not listen';
+  for (const listener of (await server.inside.listeners(server.process)) ?? []) {
+    const only: Pick<Inside, 'listeners'> = {
+      listeners: () => Promise.resolve<Listener[]>([listener]),
+    };
+    const inside = Object.assign(Object.create(server.inside) as Inside, only);
+    const access = await engine.forking.findAccess(
+      { ...database, server: { ...server, inside } },
+      container.labels[DATABASE_LABEL],
+    );
+    if (access.problem) {
+      problem = access.problem;
+      continue;
+    }
+    const { programs, args, env, asRoot } = engine.forking.client(access, listener);
+    const owner = await database.files.stat(database.dataPath);
+    return {
+      containerId: container.id,
+      // Over a Unix socket, a server may know its client by its user alone.
+      user: asRoot ? '0' : 'path' in listener && owner ? `${owner.uid}:${owner.gid}` : undefined,
+      command: ['sh', '-c', RUN_FIRST_FOUND, 'sh', programs.join(' '), ...args],
+      env: Object.fromEntries(
+        Object.entries(env).flatMap(([name, value]) => (value ? [[name, value]] : [])),
+      ),
+    };
+  }
+  throw new RewindError(
+    'databaseNotReady',
+    `Rewind cannot log in to ${container.name}: ${problem}.`,
+    'Check that its settings or secrets have its present password.',
+  );
+}
+
+async function findDatabase(context: Context, params: Params<'shell'>): Promise<Examined> {
+  const fork = forksOf(context).all.find(({ id }) => id === params.container);
+  // A reset may be replacing its server.
+  if (fork) return fork.exclusively(() => Promise.resolve(fork.server.database));
+  using store = await context.openStore();
+  const [target] = (await makePlan(context, store, params)).targets;
+  if (!target) throw new Error(`${params.container} has no target`);
+  return target.database;
+}

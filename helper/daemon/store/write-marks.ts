@@ -1,0 +1,36 @@
+// What is known of the writes to each owner's data since it last equalled a snapshot.
+import * as z from 'zod/mini';
+import { writeRecord } from './records';
+import { ownerKey, parseJson, type Store } from './store';
+
+/** An undo brings back data whose mark is not the latest. */
+const MARKS_KEPT = 16;
+
+const countSchema = z.object({
+  /** Names one run of the server, since its count begins again with each. */
+  run: z.string(),
+  writes: z.number(),
+  mixed: z.optional(z.number()),
+});
+export type WriteCount = z.infer<typeof countSchema>;
+
+const markSchema = z.object({
+  /** When the data equalled the snapshot, as its origin has it. */
+  at: z.string(),
+  count: z.optional(countSchema),
+  /** A write has been seen, which settles it. */
+  changed: z.optional(z.boolean()),
+});
+export type WriteMark = z.infer<typeof markSchema>;
+
+const fileOf = (owner: string): string => `${ownerKey(owner)}.writes`;
+
+export async function readMarks(store: Store, owner: string): Promise<WriteMark[]> {
+  const text = await store.recent.read(fileOf(owner));
+  return z.array(markSchema).safeParse(parseJson(text)).data ?? [];
+}
+
+export async function writeMark(store: Store, owner: string, mark: WriteMark): Promise<void> {
+  const others = (await readMarks(store, owner)).filter(({ at }) => at !== mark.at);
+  await writeRecord(store, store.recent, fileOf(owner), [mark, ...others].slice(0, MARKS_KEPT));
+}
