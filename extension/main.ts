@@ -2,6 +2,8 @@ import { window, type ExtensionContext } from 'vscode';
 import { BranchFollower } from './branches/follower';
 import { registerCommands } from './commands';
 import { createSession } from './connection/session';
+import { Memory } from './memory';
+import { Activity } from './model/activity';
 import { Model } from './model/model';
 import type { Services } from './services';
 import { registerTaskProvider } from './tasks/provider';
@@ -9,21 +11,25 @@ import { createView } from './tree/view';
 import { Reports } from './ui/reports';
 import { createStatusBarItem } from './ui/status-bar';
 
-/** Only registers things. Docker and the helper are first touched when something needs them. */
+/** Only registers things. No helper is started until something needs one. */
 export function activate(context: ExtensionContext): void {
   const log = window.createOutputChannel('Rewind', { log: true });
   const { session, ending } = createSession(log);
   const model = new Model(session, log);
   const reports = new Reports();
-  const services: Services = { log, session, model, reports };
+  const activity = new Activity();
+  const memory = new Memory(context);
+  const services: Services = { log, session, model, activity, memory, reports };
   context.subscriptions.push(
     ...registerCommands(services),
-    ...createView(model),
-    createStatusBarItem(model),
+    ...createView(services),
+    createStatusBarItem(services),
     registerTaskProvider(services),
     new BranchFollower(services),
     reports,
     model,
+    activity,
+    memory,
     ending,
     log,
   );

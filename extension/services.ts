@@ -1,5 +1,7 @@
 import type { LogOutputChannel } from 'vscode';
 import type { Session } from '../helper/client/session';
+import type { Memory } from './memory';
+import type { Activity } from './model/activity';
 import type { Model } from './model/model';
 import type { Reports } from './ui/reports';
 
@@ -8,5 +10,7 @@ export interface Services {
   log: LogOutputChannel;
   session: Session;
   model: Model;
+  activity: Activity;
+  memory: Memory;
   reports: Reports;
 }

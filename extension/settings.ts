@@ -15,6 +15,18 @@ export function setting<K extends keyof Settings>(key: K, scope?: ConfigurationS
   return workspace.getConfiguration('rewind', scope).get(key) as Settings[K];
 }
 
+/** For this workspace. */
+export async function setFollowingBranches(isOn: boolean): Promise<void> {
+  await workspace
+    .getConfiguration('rewind')
+    .update('followBranches', isOn, ConfigurationTarget.Workspace);
+}
+
+export function hasChosenOnBranches(scope: ConfigurationScope): boolean {
+  const found = workspace.getConfiguration('rewind', scope).inspect('followBranches');
+  return (found?.workspaceFolderValue ?? found?.workspaceValue ?? found?.globalValue) !== undefined;
+}
+
 export async function stopConfirmingRestores(): Promise<void> {
   const settings = workspace.getConfiguration('rewind');
   await settings.update('confirmRestore', false, ConfigurationTarget.Global);

@@ -16,7 +16,7 @@ if (!process.env.REWIND_LAB_BUILT) {
   installAndBuild();
 }
 
-const { name, version, repository } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+const { name, version } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
 const packagePath = resolve(process.argv[2] ?? join(ROOT, `${name}-${version}.vsix`));
 const { createVSIX } = await import('@vscode/vsce');
 await createVSIX({
@@ -24,8 +24,8 @@ await createVSIX({
   packagePath,
   // Everything is bundled.
   dependencies: false,
-  // The README's relative links can only be made absolute once the manifest names a repository.
+  // The editor shows only images and links that are on the web, so this page has none.
+  readmePath: 'extension/README.md',
   allowMissingRepository: true,
-  rewriteRelativeLinks: repository !== undefined,
 });
 console.log(`Install it with: code --install-extension ${packagePath}`);

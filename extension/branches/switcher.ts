@@ -57,7 +57,7 @@ export class BranchSwitcher {
         const title = `Saving ${titleOf(target)} for branch ${quoted(left)}`;
         const params = { name, branch: left, automatic: true, force: true };
         const request = { ...target.selector, ...params, standby: setting('standby') };
-        await runOperation(this.services, title, 'snapshot', request, { startMode });
+        await runOperation(this.services, title, 'snapshot', request, { startMode, on: [target] });
       }
       if (belongsTo !== undefined) await this.record(target, belongsTo, startMode);
       if (offered) offers.push(offered);

@@ -9,6 +9,8 @@ import { quoted } from '../ui/text';
 export async function compact(services: Services, node?: Node): Promise<void> {
   const chosen = await pickSnapshot(services, node, 'compact');
   const title = `Compacting ${quoted(chosen.snapshot.name)}`;
-  const result = await runOperation(services, title, 'compact', referenceTo(chosen));
+  const result = await runOperation(services, title, 'compact', referenceTo(chosen), {
+    on: [chosen],
+  });
   announce(services, renderCompaction(result).join(' '), result);
 }

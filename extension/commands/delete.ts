@@ -2,6 +2,7 @@ import { plural } from '../../helper/client/format/values';
 import { referenceTo, titleOf, type Node, type SnapshotNode } from '../model/nodes';
 import type { Services } from '../services';
 import { confirmDeletion } from '../ui/deletion';
+import { labelOf } from '../ui/descriptions';
 import { withOperation } from '../ui/operation';
 import { pickMany, pickTarget, snapshotChoices, withSnapshots } from '../ui/pickers';
 
@@ -13,9 +14,9 @@ export async function deleteSnapshots(
   const doomed = await choose(services, node, selection);
   const count = plural(doomed.length, 'snapshot');
   await confirmDeletion(
-    doomed.map(({ target, snapshot }) => ({ name: snapshot.name, owner: titleOf(target) })),
+    doomed.map(({ target, snapshot }) => ({ name: labelOf(snapshot), owner: titleOf(target) })),
   );
-  await withOperation(services, `Deleting ${count}`, async (controls) => {
+  await withOperation(services, `Deleting ${count}`, doomed, async (controls) => {
     for (const [index, each] of doomed.entries()) {
       // The first deletion is the commit point.
       const options = index === 0 ? controls : {};
@@ -30,7 +31,16 @@ async function choose(
   selection: Node[],
 ): Promise<SnapshotNode[]> {
   if (node?.kind === 'snapshot') {
-    return selection.includes(node) ? selection.filter((each) => each.kind === 'snapshot') : [node];
+    const chosen = selection.includes(node)
+      ? selection.filter((each) => each.kind === 'snapshot')
+      : [node];
+    // A project's snapshot takes its parts with it.
+    const wholes = chosen.filter(({ target }) => target.kind === 'project');
+    return chosen.filter(
+      (each) =>
+        wholes.includes(each) ||
+        !wholes.some(({ snapshot }) => snapshot.group === each.snapshot.group),
+    );
   }
   const target = await pickTarget(services, node, withSnapshots('delete snapshots of'));
   return pickMany(`Choose snapshots of ${titleOf(target)} to delete`, snapshotChoices(target));

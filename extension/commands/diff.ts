@@ -1,24 +1,85 @@
-import { renderDiff } from '../../helper/client/format/reports';
-import { isDatabase, isUsable, type Node } from '../model/nodes';
+import { hasDifferences, renderFiles, titleOfDiff } from '../../helper/client/format/diff';
+import { printable } from '../../helper/client/format/values';
+import type { DiffResult } from '../../helper/protocol';
+import { isUsable, keyOf, partsOf, titleOf, type Node, type SnapshotNode } from '../model/nodes';
 import type { Services } from '../services';
-import { runOperation } from '../ui/operation';
-import { noSnapshots, pickOne, pickSnapshot, snapshotChoices } from '../ui/pickers';
+import { comparisonText } from '../ui/comparison';
+import { labelOf } from '../ui/descriptions';
+import { withOperation } from '../ui/operation';
+import { announce } from '../ui/outcomes';
+import { pickOne, pickSnapshot, snapshotChoices } from '../ui/pickers';
 import { lines, quoted } from '../ui/text';
+import { withContainers } from './bring-up';
 
 export async function diff(services: Services, node?: Node): Promise<void> {
-  const { target, snapshot } = await pickSnapshot(services, node, 'compare', isDatabase);
-  const others = [
-    ...(isUsable(target) ? [{ label: 'The live data', value: undefined }] : []),
-    ...snapshotChoices(target)
-      .map((choice) => ({ ...choice, value: choice.value.snapshot.id }))
-      .filter(({ value }) => value !== snapshot.id),
-  ];
-  if (others.length === 0) throw noSnapshots();
-  const other = await pickOne<string | undefined>('Choose what to compare it with', others);
-  const params = { container: snapshot.owner, name: snapshot.id, other };
-  const result = await runOperation(services, `Comparing ${quoted(snapshot.name)}`, 'diff', params);
-  await services.reports.show(
-    'Rewind Comparison',
-    lines(...result.warnings, ...renderDiff(result)),
+  const chosen = await pickSnapshot(services, node, 'compare');
+  const others = snapshotChoices(chosen.target).filter(
+    ({ value }) => keyOf(value) !== keyOf(chosen),
   );
+  const hasLive = isUsable(chosen.target) || others.length === 0;
+  const other = await pickOne<SnapshotNode | undefined>('Choose what to compare it with', [
+    ...(hasLive ? [{ label: 'The live data', value: undefined }] : []),
+    ...others,
+  ]);
+  await compare(
+    services,
+    other ? chosen : await withContainers(services, chosen, 'Compare'),
+    other,
+  );
+}
+
+/** Without `other`, with the live data. */
+export async function compare(
+  services: Services,
+  node: SnapshotNode,
+  other?: SnapshotNode,
+): Promise<void> {
+  const name = labelOf(node.snapshot);
+  const otherName = other ? labelOf(other.snapshot) : 'live data';
+  const diffs = await withOperation(
+    services,
+    `Comparing ${quoted(name)}`,
+    [node],
+    async (controls) => {
+      const results: DiffResult[] = [];
+      for (const { target, snapshot } of partsOf(node)) {
+        const second = other && partsOf(other).find((part) => part.target.owner === target.owner);
+        if (other && !second) continue;
+        const params = {
+          ...target.selector,
+          container: snapshot.owner,
+          name: snapshot.id,
+          other: second?.snapshot.id,
+        };
+        results.push(await services.session.call('diff', { ...params, contents: true }, controls));
+      }
+      return results;
+    },
+  );
+  const differs = ({ contents, files }: DiffResult): boolean =>
+    contents ? hasDifferences(contents) : files.length > 0;
+  if (!diffs.some(differs)) {
+    const outcome = `${quoted(name)} of ${titleOf(node.target)} does not differ from ${other ? quoted(otherName) : 'the live data'}.`;
+    announce(services, outcome, { warnings: diffs.flatMap(({ warnings }) => warnings) });
+  } else if (diffs.some(({ contents }) => contents)) {
+    // Where there are tables to show, they come first.
+    const ordered = diffs.toSorted(
+      (a, b) =>
+        Number(!a.contents) - Number(!b.contents) || Number(differs(b)) - Number(differs(a)),
+    );
+    const title = printable(`${node.target.label}: ${name} ↔ ${otherName}`);
+    await services.reports.showDifference(
+      title,
+      comparisonText(ordered, 'before'),
+      comparisonText(ordered, 'after'),
+    );
+  } else {
+    const report = diffs.flatMap((each) => [
+      titleOfDiff(each),
+      ...each.warnings,
+      ...renderFiles(each, false),
+      '',
+    ]);
+    await services.reports.show('Rewind Comparison', lines(...report).trimEnd());
+  }
 }

@@ -1,27 +1,37 @@
-import { homedir } from 'node:os';
-import { Uri, window, workspace } from 'vscode';
+import { existsSync } from 'node:fs';
+import { homedir, tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import { Uri, window } from 'vscode';
 import { exportToFile } from '../../helper/client/archive';
 import { formatBytes } from '../../helper/client/format/values';
-import { isDatabase, type Node } from '../model/nodes';
+import { checkoutOf } from '../../helper/client/git';
+import type { Node } from '../model/nodes';
 import type { Services } from '../services';
 import { withOperation } from '../ui/operation';
 import { announce } from '../ui/outcomes';
-import { answered, pathOf, pickSnapshot } from '../ui/pickers';
+import { answered, pathOf, pickPart, pickSnapshot } from '../ui/pickers';
 import { quoted } from '../ui/text';
 
 export async function exportSnapshot(services: Services, node?: Node): Promise<void> {
-  const { snapshot } = await pickSnapshot(services, node, 'export', isDatabase);
+  const chosen = await pickPart(await pickSnapshot(services, node, 'export'), 'export');
+  const { snapshot } = chosen;
   const name = quoted(snapshot.name);
   // A name such as ../up must not become a path.
   const stem = `${snapshot.owner}-${snapshot.name}`.replace(/[^\p{L}\p{N}]+/gu, '-').slice(0, 60);
-  const folder = workspace.workspaceFolders?.[0]?.uri ?? Uri.file(homedir());
-  const defaultUri = Uri.joinPath(folder, `${stem}.tar.gz`);
+  // An archive holds a whole database, which must not end up in a commit.
+  const folder = [
+    services.memory.get('exportFolder'),
+    join(homedir(), 'Downloads'),
+    homedir(),
+  ].find((each) => each !== undefined && existsSync(each) && !checkoutOf(each));
+  const defaultUri = Uri.file(join(folder ?? tmpdir(), `${stem}.tar.gz`));
   const file = pathOf(
     answered(await window.showSaveDialog({ title: 'Export Snapshot', defaultUri })),
   );
+  services.memory.set('exportFolder', dirname(file));
   // The dialog has asked about replacing a file.
   const request = { container: snapshot.owner, name: snapshot.id, file, force: true };
-  const result = await withOperation(services, `Exporting ${name}`, (controls) =>
+  const result = await withOperation(services, `Exporting ${name}`, [chosen], (controls) =>
     exportToFile(services.session, request, controls),
   );
   announce(services, `Exported ${name} to ${file} (${formatBytes(result.archiveBytes)}).`, result);

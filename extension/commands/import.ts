@@ -1,4 +1,5 @@
-import { window } from 'vscode';
+import { join } from 'node:path';
+import { Uri, window } from 'vscode';
 import { importFromFile } from '../../helper/client/archive';
 import type { ArchiveResult } from '../../helper/protocol';
 import { isDatabase, isUsable, snapshotNode, titleOf, type Node } from '../model/nodes';
@@ -16,13 +17,19 @@ export async function importSnapshot(services: Services, node?: Node): Promise<v
     accepts: (each) => isDatabase(each) && isUsable(each),
     otherwise: noDatabases,
   });
-  const chosen = await window.showOpenDialog({ title: 'Import Snapshot', openLabel: 'Import' });
+  const folder = services.memory.get('exportFolder');
+  const defaultUri = folder === undefined ? undefined : Uri.file(join(folder, '/'));
+  const chosen = await window.showOpenDialog({
+    title: 'Import Snapshot',
+    openLabel: 'Import',
+    defaultUri,
+  });
   const file = pathOf(answered(chosen?.[0]));
   const container = answered(target.selector.container);
   const subject = titleOf(target);
 
   const importAs = (name?: string): Promise<ArchiveResult> =>
-    withOperation(services, `Importing into ${subject}`, (controls) =>
+    withOperation(services, `Importing into ${subject}`, [target], (controls) =>
       importFromFile(services.session, { container, file, name }, controls),
     ).catch(async (error: unknown) => {
       if (!hasCode(error, 'nameTaken')) throw error;

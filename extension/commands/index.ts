@@ -1,6 +1,7 @@
 import { commands, type Disposable } from 'vscode';
 import type { Node } from '../model/nodes';
 import type { Services } from '../services';
+import { setFollowingBranches } from '../settings';
 import { reportingErrors } from '../ui/errors';
 import { compact } from './compact';
 import { deleteSnapshots } from './delete';
@@ -8,7 +9,11 @@ import { diff } from './diff';
 import { diskUsage } from './disk-usage';
 import { doctor } from './doctor';
 import { exportSnapshot } from './export';
+import { followBranches } from './follow-branches';
+import { copyForkUrl, createFork, deleteFork, resetFork } from './forks';
 import { importSnapshot } from './import';
+import { keep } from './keep';
+import { openShell } from './open-shell';
 import { pin, unpin } from './pin';
 import { prune } from './prune';
 import { rename } from './rename';
@@ -28,6 +33,8 @@ const load: Command = async ({ model }) => {
 
 const COMMANDS: Record<string, Command> = {
   'rewind.snapshot': snapshot,
+  // From the view's title, the editor passes whichever row has the focus.
+  'rewind.snapshotAny': (services) => snapshot(services),
   'rewind.restore': restore,
   'rewind.restoreLast': restoreLast,
   'rewind.undo': undo,
@@ -37,6 +44,12 @@ const COMMANDS: Record<string, Command> = {
   'rewind.pin': pin,
   'rewind.unpin': unpin,
   'rewind.diff': diff,
+  'rewind.keep': keep,
+  'rewind.fork': createFork,
+  'rewind.copyForkUrl': copyForkUrl,
+  'rewind.resetFork': resetFork,
+  'rewind.deleteFork': deleteFork,
+  'rewind.openShell': openShell,
   'rewind.verify': verify,
   'rewind.compact': compact,
   'rewind.prune': prune,
@@ -46,6 +59,10 @@ const COMMANDS: Record<string, Command> = {
   'rewind.doctor': doctor,
   'rewind.refresh': load,
   'rewind.startHelper': load,
+  'rewind.showWorkspace': ({ memory }) => memory.set('onlyWorkspace', true),
+  'rewind.showAll': ({ memory }) => memory.set('onlyWorkspace', false),
+  'rewind.followBranches': followBranches,
+  'rewind.unfollowBranches': () => setFollowingBranches(false),
   'rewind.showLog': ({ log }) => log.show(),
 };
 

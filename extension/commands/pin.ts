@@ -24,7 +24,7 @@ async function setPinned(
 ): Promise<void> {
   const chosen = node?.kind === 'snapshot' ? node : await pick(services, pinned);
   const title = `${pinned ? 'Pinning' : 'Unpinning'} ${quoted(chosen.snapshot.name)}`;
-  await runOperation(services, title, 'pin', { ...referenceTo(chosen), pinned });
+  await runOperation(services, title, 'pin', { ...referenceTo(chosen), pinned }, { on: [chosen] });
 }
 
 async function pick(services: Services, pinned: boolean): Promise<SnapshotNode> {

@@ -24,7 +24,13 @@ export async function prune(services: Services, node?: Node): Promise<void> {
   await confirmDeletion(plan.pruned);
   // Only what was shown. A snapshot taken meanwhile must not cause one more to be deleted.
   const only = plan.pruned.map(({ id }) => id);
-  const { pruned } = await runOperation(services, title, 'prune', { ...params, only });
+  const { pruned } = await runOperation(
+    services,
+    title,
+    'prune',
+    { ...params, only },
+    { on: [target] },
+  );
   notify('information', `Deleted ${plural(pruned.length, 'snapshot')}.${spared}`);
 }
 

@@ -10,5 +10,5 @@ export async function rename(services: Services, node?: Node): Promise<void> {
   const newName = await askName({ title: inert(`Rename ${quoted(name)}`), value: name });
   if (newName === undefined || newName === name) return;
   const params = { ...referenceTo(chosen), newName };
-  await runOperation(services, `Renaming ${quoted(name)}`, 'rename', params);
+  await runOperation(services, `Renaming ${quoted(name)}`, 'rename', params, { on: [chosen] });
 }

@@ -1,22 +1,58 @@
-import { window, workspace, type WorkspaceFolder } from 'vscode';
+import { TaskGroup, tasks, window, workspace, type WorkspaceFolder } from 'vscode';
 import { RewindError } from '../../helper/protocol';
-import type { Node } from '../model/nodes';
+import { partsOf, type Node } from '../model/nodes';
 import type { Services } from '../services';
-import { restoreTask } from '../tasks/definition';
+import { forkTask, restoreTask, TASK_TYPE } from '../tasks/definition';
+import { labelsOf } from '../tasks/on-fork';
 import { editTasksFile, readTasksFile } from '../tasks/tasks-file';
-import { listTasks, wireRestore, type TestTask } from '../tasks/wiring';
+import { defaultTestTask, listTasks, wireFork, wireRestore, type TestTask } from '../tasks/wiring';
 import { notify } from '../ui/notify';
-import { answered, pickOne, pickSnapshot } from '../ui/pickers';
+import { answered, pickOne, pickPart, pickSnapshot } from '../ui/pickers';
 import { quoted } from '../ui/text';
 
 export async function restoreBeforeTests(services: Services, node?: Node): Promise<void> {
   const folder = await pickFolder();
-  const chosen = await pickSnapshot(services, node, 'restore before tests');
-  const test = await pickTestTask(await readTasksFile(folder));
-  const restore = restoreTask(chosen, folder.uri.fsPath);
-  await editTasksFile(folder, (text) => wireRestore(text, restore, test));
-  const { name } = chosen.snapshot;
-  notify('information', `The task ${quoted(test.label)} now restores ${quoted(name)} first.`);
+  const path = folder.uri.fsPath;
+  const detected = detectTestTasks(folder);
+  const chosen = await pickSnapshot(services, node, 'run the tests on');
+  const name = quoted(chosen.snapshot.name);
+  const canFork = partsOf(chosen).some(({ target }) => !target.isVolume);
+  const onFork = await pickOne('Choose how the tests get their data', [
+    ...(canFork
+      ? [
+          {
+            label: 'Run them on a fork',
+            description: 'a throwaway copy, which leaves your data alone',
+            value: true,
+          },
+        ]
+      : []),
+    {
+      label: 'Restore first',
+      description: 'replaces your data before each run, and keeps an undo point',
+      value: false,
+    },
+  ]);
+  const part = onFork ? await pickPart(chosen, 'fork') : undefined;
+  const test = await pickTestTask(await readTasksFile(folder), await detected);
+
+  let [label, outcome] = [test.label, `The task ${quoted(test.label)} now restores ${name} first.`];
+  if (part) {
+    const variable = await askVariable();
+    const task = forkTask(part, path, test.label, variable);
+    await editTasksFile(folder, (text) => wireFork(text, task, test));
+    label = task.label;
+    outcome = `The task ${quoted(label)} runs on a fork of ${name}, whose URL is in ${variable}.`;
+  } else {
+    await editTasksFile(folder, (text) => wireRestore(text, restoreTask(chosen, path), test));
+  }
+  const usual = defaultTestTask(await readTasksFile(folder));
+  notify(
+    'information',
+    usual === undefined
+      ? outcome
+      : `${outcome} Run Test Task ${usual === label ? 'starts it' : `still starts ${quoted(usual)}`}.`,
+  );
 }
 
 async function pickFolder(): Promise<WorkspaceFolder> {
@@ -28,17 +64,40 @@ async function pickFolder(): Promise<WorkspaceFolder> {
   return pickOne('Choose the folder whose tests need the restore', choices);
 }
 
-async function pickTestTask(text: string): Promise<TestTask> {
-  const existing = listTasks(text);
-  const label = await pickOne<string | undefined>('Choose the task that runs the tests', [
-    ...existing.map((value) => ({ label: value, value })),
+/** Those that other extensions offer to Run Test Task, and that tasks.json does not mention yet. */
+async function detectTestTasks(folder: WorkspaceFolder): Promise<TestTask[]> {
+  const all = await tasks.fetchTasks().then(undefined, () => []);
+  return all
+    .filter(({ scope }) => typeof scope === 'object' && scope.index === folder.index)
+    .filter(({ group, source }) => group?.id === TaskGroup.Test.id && source !== 'Workspace')
+    .filter(({ definition }) => ![TASK_TYPE, 'shell', 'process'].includes(definition.type))
+    .map((task) => ({ label: labelsOf(task)[0], detected: { ...task.definition } }));
+}
+
+async function pickTestTask(text: string, detected: TestTask[]): Promise<TestTask> {
+  const usual = defaultTestTask(text, { lookThroughForks: true });
+  const chosen = await pickOne<TestTask | undefined>('Choose the task that runs the tests', [
+    ...listTasks(text, detected).map((value) => ({
+      label: value.label,
+      description: value.label === usual ? 'what Run Test Task runs' : undefined,
+      value,
+    })),
     { label: 'New test task…', value: undefined },
   ]);
-  if (label !== undefined) return { label };
+  if (chosen) return chosen;
   const command = await window.showInputBox({
     prompt: 'Enter the command that runs the tests.',
-    value: 'npm test',
     validateInput: (value) => (value.trim() ? undefined : 'Enter a command.'),
   });
   return { label: answered(command), command };
+}
+
+async function askVariable(): Promise<string> {
+  const name = await window.showInputBox({
+    prompt:
+      'Which environment variable do the tests take their database’s URL from? If they read another, they will use your own data.',
+    value: 'DATABASE_URL',
+    validateInput: (text) => (/^[a-z_]\w*$/i.test(text) ? undefined : 'Enter a variable’s name.'),
+  });
+  return answered(name);
 }

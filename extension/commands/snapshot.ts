@@ -1,7 +1,14 @@
 import { workspace } from 'vscode';
 import { currentBranch } from '../../helper/client/git';
-import type { SnapshotResult } from '../../helper/protocol';
-import { isUsable, titleOf, type Node, type TargetNode } from '../model/nodes';
+import { MAX_NAME_LENGTH, type SnapshotResult } from '../../helper/protocol';
+import {
+  databasesOf,
+  isUsable,
+  titleOf,
+  type ForkNode,
+  type Node,
+  type TargetNode,
+} from '../model/nodes';
 import type { Services } from '../services';
 import { setting } from '../settings';
 import { hasCode } from '../ui/errors';
@@ -13,29 +20,51 @@ import { inert } from '../ui/text';
 
 export async function snapshot(services: Services, node?: Node): Promise<void> {
   const question = { purpose: 'snapshot', accepts: isUsable, otherwise: noDatabases };
-  const target = await pickTarget(services, node, question);
-  const subject = titleOf(target);
+  await takeSnapshot(services, await pickTarget(services, node, question));
+}
+
+/** That of a fork becomes one of its database's. */
+export async function takeSnapshot(services: Services, node: TargetNode | ForkNode): Promise<void> {
+  const target = node.kind === 'fork' ? node.target : node;
+  const subject = node.kind === 'fork' ? node.fork.name : titleOf(node);
+  const branch = branchOf(target);
   const name = await askName({
     title: inert(`Snapshot ${subject}`),
-    prompt: 'Name the snapshot, or leave this empty for an automatic name.',
+    prompt: 'Name the snapshot, or leave this empty to name it by the time.',
+    value: branch && unusedName(branch, target),
   });
-  const params = {
-    ...target.selector,
-    name,
-    branch: branchOf(target),
-    standby: setting('standby'),
-  };
+  const selector = node.kind === 'fork' ? { container: node.fork.id } : node.selector;
+  const params = { ...selector, name, branch, standby: setting('standby') };
   const take = (force: boolean): Promise<SnapshotResult> =>
-    runOperation(services, `Snapshotting ${subject}`, 'snapshot', { ...params, force });
+    runOperation(
+      services,
+      `Snapshotting ${subject}`,
+      'snapshot',
+      { ...params, force },
+      { on: [node] },
+    );
   const result = await take(false).catch(async (error: unknown) => {
     if (!hasCode(error, 'nameTaken')) throw error;
     answered(await confirm(error.message, 'Replacing it cannot be undone.', 'Replace'));
     return take(true);
   });
-  announce(services, describeSnapshot(subject, result), result);
+  announce(services, describeSnapshot(titleOf(target), result), result);
 }
 
-function branchOf(target: TargetNode): string | undefined {
+/** So that pressing Enter never leads to replacing a snapshot. */
+export function unusedName(wanted: string, target: TargetNode): string {
+  const taken = new Set(
+    databasesOf(target).flatMap(({ snapshots }) => snapshots.map(({ name }) => name)),
+  );
+  const stem = Array.from(wanted)
+    .slice(0, MAX_NAME_LENGTH / 2 - 8)
+    .join('');
+  let name = stem;
+  for (let count = 2; taken.has(name); count++) name = `${stem} ${count}`;
+  return name;
+}
+
+export function branchOf(target: TargetNode): string | undefined {
   const own = target.kind === 'project' ? target.folder : target.container?.folder;
   const folder = target.meantIn[0] ?? own ?? workspace.workspaceFolders?.[0]?.uri.fsPath;
   return folder && currentBranch(folder);

@@ -1,7 +1,16 @@
 // Arranges the helper's flat overview by project and database.
 import type { Workplace } from '../../helper/client/compose/workplace';
 import type { ContainerInfo, Overview, SnapshotInfo } from '../../helper/protocol';
-import { isInWorkspace, type DatabaseNode, type ProjectNode, type TargetNode } from './nodes';
+import {
+  databasesOf,
+  entriesOf,
+  isInWorkspace,
+  type Container,
+  type DatabaseNode,
+  type Fork,
+  type ProjectNode,
+  type TargetNode,
+} from './nodes';
 
 export interface Catalog {
   /** Projects, and containers outside any. This workspace's come first. */
@@ -10,7 +19,7 @@ export interface Catalog {
 }
 
 export function buildCatalog(
-  { containers, snapshots }: Overview,
+  { containers, snapshots, forks = [] }: Overview,
   workplaces: Workplace[],
 ): Catalog {
   const own = groupBy(
@@ -23,9 +32,20 @@ export function buildCatalog(
     ({ owner, folder }) => JSON.stringify([owner, folder]),
   );
   const ties = tiesOf(containers, workplaces);
+  // A project that is down is still this workspace's.
+  const gone = [...orphans.values()].map(([first]) => first).filter(({ foreign }) => !foreign);
+  const tiesOfGone = tiesOf([...containers, ...gone], workplaces);
+  const forksOf = ({ owner }: { owner: string }): Fork[] =>
+    forks.filter((fork) => fork.owner === owner);
   const databases = [
-    ...containers.map((each) => databaseNode(each, own.get(each.owner) ?? [], each, ties(each))),
-    ...[...orphans.values()].map((all) => databaseNode(all[0], all, undefined, NO_TIES)),
+    ...containers.map((each) =>
+      databaseNode(each, own.get(each.owner) ?? [], each, ties(each), forksOf(each)),
+    ),
+    ...[...orphans.values()].map((all) =>
+      all[0].foreign
+        ? databaseNode(all[0], all, undefined, NO_TIES, [])
+        : databaseNode(all[0], all, undefined, tiesOfGone(all[0]), forksOf(all[0])),
+    ),
   ].sort(inOrder);
   // The snapshots of a namesake in another folder are no part of the project that is running.
   const keyOf = ({ project, container, selector }: DatabaseNode): string | undefined =>
@@ -46,7 +66,9 @@ const runsIn = (containers: ContainerInfo[], project: string, folder?: string): 
 type Ties = Pick<TargetNode, 'belongsTo' | 'meantIn'>;
 const NO_TIES: Ties = { belongsTo: [], meantIn: [] };
 
-function tiesOf(containers: ContainerInfo[], workplaces: Workplace[]): (of: ContainerInfo) => Ties {
+type Placed = Pick<ContainerInfo, 'project' | 'folder'>;
+
+function tiesOf(containers: Placed[], workplaces: Workplace[]): (of: Placed) => Ties {
   const candidates = containers.flatMap(({ project, folder }) =>
     project === undefined ? [] : [{ ref: project, project, folder }],
   );
@@ -67,10 +89,11 @@ function tiesOf(containers: ContainerInfo[], workplaces: Workplace[]): (of: Cont
 }
 
 function databaseNode(
-  { owner, project, service, folder }: ContainerInfo | SnapshotInfo,
+  { owner, project, service, folder, engine }: ContainerInfo | SnapshotInfo,
   all: SnapshotInfo[],
-  container: ContainerInfo | undefined,
+  container: Container | undefined,
   ties: Ties,
+  forks: Fork[],
 ): DatabaseNode {
   return {
     kind: 'database',
@@ -81,17 +104,27 @@ function databaseNode(
     project,
     service,
     container,
+    isVolume: engine === 'generic',
+    forks,
     ...byKind(all),
   };
 }
 
 function projectNode(name: string, databases: DatabaseNode[]): ProjectNode {
-  const members = databases.flatMap((each) => [...each.snapshots, ...each.undoPoints]);
+  const members = databases.flatMap(entriesOf);
   const groups = [...groupBy(members, ({ group }) => group)]
     .filter(([group]) => group !== undefined)
     .map(([, each]) => ({
       ...each[0],
       disk: undefined,
+      problem: each.find(({ problem }) => problem)?.problem,
+      lastUsedAt: each.every(({ lastUsedAt }) => lastUsedAt)
+        ? each
+            .map(({ lastUsedAt }) => lastUsedAt)
+            .sort()
+            .at(-1)
+        : undefined,
+      files: each.reduce((sum, { files }) => sum + files, 0),
       bytes: each.reduce((sum, { bytes }) => sum + bytes, 0),
     }))
     .sort((a, b) => b.createdAt.localeCompare(a.createdAt));
@@ -118,12 +151,16 @@ function byKind(all: SnapshotInfo[]): Pick<TargetNode, 'snapshots' | 'undoPoints
   };
 }
 
+export const holdsOnlyVolumes = (target: TargetNode): boolean =>
+  databasesOf(target).every(({ isVolume }) => isVolume);
+
 const isGone = (target: TargetNode): boolean =>
   target.kind === 'project' ? target.databases.every(isGone) : target.container === undefined;
 
 function inOrder(a: TargetNode, b: TargetNode): number {
   return (
     Number(isInWorkspace(b)) - Number(isInWorkspace(a)) ||
+    Number(holdsOnlyVolumes(a)) - Number(holdsOnlyVolumes(b)) ||
     Number(isGone(a)) - Number(isGone(b)) ||
     a.label.localeCompare(b.label)
   );

@@ -14,6 +14,7 @@ export type State =
 /** Docker's events come in bursts. */
 const DEBOUNCE_MS = 50;
 const RETRY_MS = 2000;
+const RETRY_UNSEEN_MS = 15_000;
 /** Keeps "5 min ago" true. */
 const AGE_MS = 60_000;
 
@@ -23,13 +24,16 @@ const looksOf = (overview: Overview, folders: Workplace[]): string =>
     key === 'freeBytes' ? undefined : value,
   );
 
+/** The status bar alone is no reason to start a helper. */
+export type Watcher = 'view' | 'statusBar';
+
 /** The containers and snapshots as last seen. It keeps itself current only while it is watched. */
 export class Model implements Disposable {
   private readonly changed = new EventEmitter<void>();
   readonly onDidChange = this.changed.event;
   state: State = { kind: 'unknown' };
 
-  private watched = false;
+  private readonly watchers = new Set<Watcher>();
   private lastStarted = 0;
   private lastShown = 0;
   private ownContainer?: Peer;
@@ -53,7 +57,8 @@ export class Model implements Disposable {
     const turn = ++this.lastStarted;
     try {
       // First, so that no change falls between the overview and the notifications.
-      if (this.watched) await this.session.call('watch', { enabled: true }, { startMode });
+      if (this.watchers.size > 0)
+        await this.session.call('watch', { enabled: true }, { startMode });
       const overview = await this.session.call('overview', {}, { startMode });
       const folders = (workspace.workspaceFolders ?? []).map(({ uri }) => uri.fsPath);
       const workplaces = await this.workplacesOf(folders);
@@ -77,19 +82,26 @@ export class Model implements Disposable {
     this.load(startMode).catch(() => undefined);
   }
 
-  setWatched(watched: boolean): void {
-    this.watched = watched;
+  get catalog(): Catalog | undefined {
+    return this.state.kind === 'ready' ? this.state.catalog : undefined;
+  }
+
+  setWatched(watcher: Watcher, watched: boolean): void {
+    if (watched === this.watchers.has(watcher)) return;
     if (watched) {
-      this.refresh();
+      this.watchers.add(watcher);
+      this.refresh(watcher === 'view' ? 'silent' : 'never');
       return;
     }
+    this.watchers.delete(watcher);
+    if (this.watchers.size > 0) return;
     this.cancelTimer();
     if (!this.session.isOpen) return;
     this.session.call('watch', { enabled: false }, { startMode: 'never' }).catch(() => undefined);
   }
 
   dispose(): void {
-    this.watched = false;
+    this.watchers.clear();
     this.cancelTimer();
     for (const each of [...this.listeners, this.changed]) each.dispose();
   }
@@ -128,6 +140,7 @@ export class Model implements Disposable {
 
   private scheduleNextLook(): void {
     if (this.state.kind !== 'failed') this.schedule(AGE_MS, 'silent');
+    else if (!this.watchers.has('view')) this.schedule(RETRY_UNSEEN_MS, 'never');
     else if (this.state.error.code === 'dockerUnavailable') this.schedule(RETRY_MS, 'silent');
     // sudo logs every refusal, so after one, only look for a helper that someone else started.
     else this.schedule(RETRY_MS, 'never');
@@ -136,11 +149,11 @@ export class Model implements Disposable {
   /** An earlier refresh is kept, so that a stream of events cannot put it off for ever. */
   private schedule(delayMs: number, startMode: StartMode): void {
     const due = Date.now() + delayMs;
-    if (!this.watched || (this.next && this.next.due <= due)) return;
+    if (this.watchers.size === 0 || (this.next && this.next.due <= due)) return;
     this.cancelTimer();
     const timer = setTimeout(() => {
       this.next = undefined;
-      this.refresh(startMode);
+      this.refresh(this.watchers.has('view') ? startMode : 'never');
     }, delayMs);
     this.next = { timer, due };
   }

@@ -1,5 +1,8 @@
 // What the tree shows and what commands act on.
-import type { ContainerInfo, Selector, SnapshotInfo } from '../../helper/protocol';
+import type { Overview, Selector, SnapshotInfo } from '../../helper/protocol';
+
+export type Container = Overview['containers'][number];
+export type Fork = NonNullable<Overview['forks']>[number];
 
 interface TargetFields {
   label: string;
@@ -20,7 +23,10 @@ export interface DatabaseNode extends TargetFields {
   project?: string;
   service?: string;
   /** Missing when only its snapshots are left. */
-  container?: ContainerInfo;
+  container?: Container;
+  /** It runs no database that Rewind knows. */
+  isVolume: boolean;
+  forks: Fork[];
 }
 
 export interface ProjectNode extends TargetFields {
@@ -36,14 +42,30 @@ export interface SnapshotNode {
   kind: 'snapshot';
   target: TargetNode;
   snapshot: SnapshotInfo;
+  /** It is one database's part of a project's snapshot, and stands below that. */
+  isPart?: boolean;
 }
 
-export interface UndoFolderNode {
-  kind: 'undoFolder';
+export interface ForkNode {
+  kind: 'fork';
   target: DatabaseNode;
+  fork: Fork;
 }
 
-export type Node = TargetNode | SnapshotNode | UndoFolderNode;
+/** What a command can be given. */
+export type Node = TargetNode | SnapshotNode | ForkNode;
+
+export interface FolderNode {
+  kind: 'folder';
+  holds: 'undoPoints' | 'volumes';
+  /** Missing at the top of the tree. */
+  parent?: TargetNode;
+  rows: Row[];
+  /** There is nothing else to see beside it. */
+  isAlone?: boolean;
+}
+
+export type Row = Node | FolderNode;
 
 export const snapshotNode = (target: TargetNode, snapshot: SnapshotInfo): SnapshotNode => ({
   kind: 'snapshot',
@@ -63,6 +85,36 @@ export const isInWorkspace = ({ belongsTo }: TargetNode): boolean => belongsTo.l
 export function isUsable(target: TargetNode): boolean {
   if (target.kind === 'project') return target.databases.some(isUsable);
   return target.container !== undefined && !target.container.problem;
+}
+
+export const databasesOf = (target: TargetNode): DatabaseNode[] =>
+  target.kind === 'project' ? target.databases : [target];
+
+export const entriesOf = ({ snapshots, undoPoints }: TargetNode): SnapshotInfo[] => [
+  ...snapshots,
+  ...undoPoints,
+];
+
+/** What each database has of a project's snapshot. That of one database is its own only part. */
+export function partsOf({
+  target,
+  snapshot,
+}: SnapshotNode): (SnapshotNode & { target: DatabaseNode })[] {
+  return databasesOf(target).flatMap((database) =>
+    entriesOf(database)
+      .filter(({ id, group }) =>
+        target.kind === 'project' ? group === snapshot.group : id === snapshot.id,
+      )
+      .map((part) => ({ kind: 'snapshot' as const, target: database, snapshot: part })),
+  );
+}
+
+/** The same for a row from one refresh to the next. */
+export function keyOf(node: Node): string {
+  if (node.kind === 'fork') return node.fork.id;
+  if (node.kind !== 'snapshot') return JSON.stringify(node.selector);
+  const { id, group } = node.snapshot;
+  return node.target.kind === 'project' ? `group ${group ?? id}` : id;
 }
 
 /** Names one snapshot in a request. In a project, one database's id stands for its whole group. */

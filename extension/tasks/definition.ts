@@ -7,25 +7,32 @@ export const TASK_TYPE = 'rewind';
 /** Mirrors `contributes.taskDefinitions`. */
 export interface RewindTask extends Selector {
   type: typeof TASK_TYPE;
-  action: 'snapshot' | 'restore';
+  action: 'snapshot' | 'restore' | 'fork';
   snapshot?: string;
   force?: boolean;
+  /** For a fork: the label of the task to run on it, and the variables that get its URL. */
+  task?: string;
+  env?: string | string[];
 }
 
 export type LabelledTask = RewindTask & { label: string };
 
 /** The editor only underlines a task that breaks the schema, and still runs it. */
 export function parseTask(definition: TaskDefinition): RewindTask {
-  const { action, container, project, snapshot, force } = definition as Partial<RewindTask>;
+  const { action, container, project, snapshot, force, task, env } =
+    definition as Partial<RewindTask>;
   const refuse = (cause: string): RewindError =>
     new RewindError('invalidRequest', cause, 'Correct the task in tasks.json.');
-  if (action !== 'snapshot' && action !== 'restore') {
-    throw refuse('The task’s "action" must be "snapshot" or "restore".');
+  if (action !== 'snapshot' && action !== 'restore' && action !== 'fork') {
+    throw refuse('The task’s "action" must be "snapshot", "restore" or "fork".');
+  }
+  if (action === 'fork' && ![container, snapshot, task].every((each) => typeof each === 'string')) {
+    throw refuse('A fork task needs "container", "snapshot", and the label of a "task" to run.');
   }
   if ((container === undefined) === (project === undefined)) {
     throw refuse('The task needs either "container" or "project".');
   }
-  return { type: TASK_TYPE, action, container, project, snapshot, force };
+  return { type: TASK_TYPE, action, container, project, snapshot, force, task, env };
 }
 
 export function snapshotTask(target: TargetNode, folder: string): LabelledTask {
@@ -40,12 +47,32 @@ export function snapshotTask(target: TargetNode, folder: string): LabelledTask {
 
 export function restoreTask(node: SnapshotNode, folder: string): LabelledTask {
   const selector = portableSelector(node.target, folder);
-  const { name, id } = node.snapshot;
-  // The editor expands ${…} in a task, and nothing escapes it.
-  const snapshot = name.includes('${') ? id : name;
+  const snapshot = nameInTask(node);
   const label = `restore ${subjectOf(selector)} to ${snapshot}`;
   return { label, type: TASK_TYPE, action: 'restore', ...selector, snapshot };
 }
+
+export function forkTask(
+  node: SnapshotNode,
+  folder: string,
+  task: string,
+  env: string,
+): LabelledTask {
+  const selector = portableSelector(node.target, folder);
+  return {
+    label: `${task} on a fork`,
+    type: TASK_TYPE,
+    action: 'fork',
+    ...selector,
+    snapshot: nameInTask(node),
+    task,
+    env,
+  };
+}
+
+/** The editor expands ${…} in a task, and nothing escapes it. */
+const nameInTask = ({ snapshot: { name, id } }: SnapshotNode): string =>
+  name.includes('${') ? id : name;
 
 export function subjectOf({ container, project }: Selector): string {
   return container ?? (project === '.' ? 'this project' : `project ${project ?? ''}`);

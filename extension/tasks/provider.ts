@@ -60,7 +60,7 @@ function createTask(
 ): Task {
   const folder = typeof scope === 'object' ? scope : workspace.workspaceFolders?.[0];
   const execution = new CustomExecution((resolved) =>
-    Promise.resolve(new TaskTerminal(services, resolved, folder?.uri.fsPath)),
+    Promise.resolve(new TaskTerminal(services, resolved, folder)),
   );
   const task = new Task(definition, scope, name, TASK_TYPE, execution, []);
   task.presentationOptions = { reveal: TaskRevealKind.Always, showReuseMessage: false };

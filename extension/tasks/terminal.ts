@@ -1,12 +1,19 @@
-import { EventEmitter, type Pseudoterminal, type TaskDefinition } from 'vscode';
+import {
+  EventEmitter,
+  type Pseudoterminal,
+  type TaskDefinition,
+  type WorkspaceFolder,
+} from 'vscode';
 import { currentBranch } from '../../helper/client/git';
 import type { Progress } from '../../helper/protocol';
+import type { TargetNode } from '../model/nodes';
 import type { Services } from '../services';
 import { setting } from '../settings';
 import { asRewindError, describeError } from '../ui/errors';
 import { describeRestore, describeSnapshot } from '../ui/outcomes';
 import { lines } from '../ui/text';
-import { parseTask, subjectOf } from './definition';
+import { parseTask, subjectOf, type RewindTask } from './definition';
+import { runOnFork } from './on-fork';
 
 const CONTROL_C = '\x03';
 
@@ -23,12 +30,12 @@ export class TaskTerminal implements Pseudoterminal {
   constructor(
     private readonly services: Services,
     private readonly definition: TaskDefinition,
-    private readonly folder: string | undefined,
+    private readonly folder: WorkspaceFolder | undefined,
   ) {}
 
   open(): void {
     void this.run().then(
-      (outcome) => this.finish(lines(...outcome), 0),
+      ({ outcome, exitCode = 0 }) => this.finish(lines(...outcome), exitCode),
       (error: unknown) => this.finish(describeError(asRewindError(error)), 1),
     );
   }
@@ -41,22 +48,56 @@ export class TaskTerminal implements Pseudoterminal {
     if (data === CONTROL_C) this.cancellation.abort();
   }
 
-  private async run(): Promise<string[]> {
-    const { action, container, project, snapshot: name, force } = parseTask(this.definition);
+  private async run(): Promise<{ outcome: string[]; exitCode?: number }> {
+    const task = parseTask(this.definition);
+    const { action, container, project, snapshot: name, force } = task;
     const { session } = this.services;
+    const folder = this.folder?.uri.fsPath;
     const params = { container, project, name, standby: setting('standby') };
     const options = {
-      folder: this.folder,
+      folder,
       signal: this.cancellation.signal,
       onProgress: (progress: Progress) => this.showProgress(progress),
     };
-    if (action === 'restore') {
-      const result = await session.call('restore', params, options);
-      return [...result.warnings, describeRestore(subjectOf(params), result)];
+    if (action === 'fork') {
+      const exitCode = await runOnFork(this.services, task, this.folder, options, (line) =>
+        this.print(lines(line)),
+      );
+      return {
+        outcome: [`The task ${exitCode === 0 ? 'succeeded' : 'failed'}, and its fork is gone.`],
+        exitCode,
+      };
     }
-    const branch = this.folder && currentBranch(this.folder);
-    const result = await session.call('snapshot', { ...params, force, branch }, options);
-    return [...result.warnings, describeSnapshot(subjectOf(params), result)];
+    if (action === 'restore') {
+      const result = await session
+        .call('restore', params, options)
+        .finally(this.showInView('Restoring', task));
+      return { outcome: [...result.warnings, describeRestore(subjectOf(params), result)] };
+    }
+    const request = { ...params, force, branch: folder && currentBranch(folder) };
+    const result = await session
+      .call('snapshot', request, options)
+      .finally(this.showInView('Snapshotting', task));
+    return { outcome: [...result.warnings, describeSnapshot(subjectOf(params), result)] };
+  }
+
+  private showInView(verb: string, { container, project }: RewindTask): () => void {
+    const { model, activity } = this.services;
+    const { roots = [], databases = [] } = model.catalog ?? {};
+    const isMeant = ({ meantIn }: TargetNode): boolean =>
+      meantIn.includes(this.folder?.uri.fsPath ?? '');
+    const targets =
+      container === undefined
+        ? roots.filter(
+            (each) =>
+              each.kind === 'project' && (project === '.' ? isMeant(each) : each.label === project),
+          )
+        : databases.filter(
+            (each) =>
+              [each.owner, each.container?.name].includes(container) ||
+              (each.service === container && isMeant(each)),
+          );
+    return activity.begin(verb, targets);
   }
 
   private showProgress({ message }: Progress): void {

@@ -1,4 +1,4 @@
-// Makes a test task depend on a restore, as changes to the text of tasks.json.
+// Gives a test task its data, by a restore or a fork, as changes to the text of tasks.json.
 import {
   applyEdits,
   findNodeAtLocation,
@@ -12,37 +12,116 @@ import {
 import { RewindError } from '../../helper/protocol';
 import { TASK_TYPE, type LabelledTask } from './definition';
 import { append } from './jsonc-append';
+import { asEntry, labelOf, type Entry } from './steps';
 
-/** An existing task, or with `command`, one to add. */
+/** A task of tasks.json, or else one to add to it. */
 export interface TestTask {
   label: string;
   command?: string;
+  /** The definition of a task that an extension has detected. An entry with it customises that task. */
+  detected?: Entry;
 }
-
-type Entry = Partial<Record<string, unknown>>;
 
 const EMPTY_FILE = '{\n  "version": "2.0.0",\n  "tasks": []\n}\n';
+const DEFAULT_GROUP = { kind: 'test', isDefault: true };
 
-/** The labels of the tasks that could run tests, likeliest first. */
-export function listTasks(text: string): string[] {
-  const soundsLikeTests = (task: Entry): number =>
-    Number(/test/i.test(JSON.stringify([task.group, labelOf(task)])));
-  return entriesOf(withTasksArray(text))
-    .filter((task) => task.type !== TASK_TYPE)
-    .sort((a, b) => soundsLikeTests(b) - soundsLikeTests(a))
-    .flatMap((task) => labelOf(task) ?? []);
+const isDefault = ({ group }: Entry): boolean =>
+  asEntry(group).kind === 'test' && asEntry(group).isDefault === true;
+const isFork = ({ type, action }: Entry): boolean => type === TASK_TYPE && action === 'fork';
+
+/** The label of the task that Run Test Task starts without asking. */
+export function defaultTestTask(
+  text: string,
+  { lookThroughForks = false } = {},
+): string | undefined {
+  const entry = entriesOf(withTasksArray(text)).find(isDefault) ?? {};
+  return lookThroughForks && isFork(entry) ? String(entry.task) : labelOf(entry);
 }
 
-export function wireRestore(original: string, restore: LabelledTask, test: TestTask): string {
-  let text = withTask(withTasksArray(original), { ...restore, problemMatcher: [] });
-  if (test.command !== undefined) {
-    text = withTask(text, { ...test, type: 'shell', group: 'test', problemMatcher: [] });
-  }
-  const task = ['tasks', entriesOf(text).findIndex((each) => labelOf(each) === test.label)];
+/** The tasks that could run tests, likeliest first. */
+export function listTasks(text: string, detected: TestTask[] = []): TestTask[] {
+  const entries = entriesOf(withTasksArray(text)).filter((task) => task.type !== TASK_TYPE);
+  const usual = defaultTestTask(text, { lookThroughForks: true });
+  const all = [
+    ...entries.flatMap((entry) => {
+      const label = labelOf(entry);
+      return label === undefined
+        ? []
+        : { task: { label }, isTest: /test/i.test(JSON.stringify([entry.group, label])) };
+    }),
+    ...detected
+      .filter(({ label }) => !entries.some((entry) => labelOf(entry) === label))
+      .map((task) => ({ task, isTest: true })),
+  ];
+  const rankOf = ({ task, isTest }: (typeof all)[number]): number =>
+    task.label === usual ? 2 : Number(isTest);
+  return all.sort((a, b) => rankOf(b) - rankOf(a)).map(({ task }) => task);
+}
+
+export function wireRestore(original: string, wanted: LabelledTask, test: TestTask): string {
+  let text = withTasksArray(original);
+  // The editor takes two entries with one definition for one task, under either label.
+  const twin = entriesOf(text).find((each) =>
+    (['type', 'action', 'container', 'project', 'snapshot'] as const).every(
+      (key) => each[key] === wanted[key],
+    ),
+  );
+  const restore = { ...wanted, label: labelOf(twin ?? {}) ?? wanted.label };
+  text = withTestTask(withTask(text, { ...restore, problemMatcher: [] }), test);
+  const task = pathTo(text, test.label);
   text = withDependency(text, task, restore);
   // Dependencies run side by side unless told otherwise, and the others may need the data.
   const count = nodeAt(text, [...task, 'dependsOn']).children?.length ?? 1;
-  return count > 1 ? withValue(text, task, 'dependsOrder', 'sequence') : text;
+  if (count > 1) text = withValue(text, task, 'dependsOrder', 'sequence');
+  return withDefault(text, test.label, test);
+}
+
+export function wireFork(original: string, fork: LabelledTask, test: TestTask): string {
+  let text = withTasksArray(original);
+  // A detected task needs no entry to be run by its label.
+  if (!test.detected) text = withTestTask(text, test);
+  const earlier = entriesOf(text).find((each) => labelOf(each) === fork.label);
+  if (earlier && !isFork(earlier))
+    throw new RewindError(
+      'nameTaken',
+      `Another task is labelled “${fork.label}”.`,
+      'Rename it, and try again.',
+    );
+  text = withTask(text, { ...fork, group: 'test', problemMatcher: [] });
+  for (const key of ['container', 'snapshot', 'env'] as const)
+    text = withValue(text, pathTo(text, fork.label), key, fork[key]);
+  return withDefault(text, fork.label, test);
+}
+
+const pathTo = (text: string, label: string | undefined): JSONPath => [
+  'tasks',
+  entriesOf(text).findIndex((each) => labelOf(each) === label),
+];
+
+function withTestTask(text: string, { label, command, detected }: TestTask): string {
+  if (command === undefined && !detected) return text;
+  return withTask(text, {
+    label,
+    ...(detected ?? { type: 'shell', command }),
+    group: 'test',
+    problemMatcher: [],
+  });
+}
+
+/** Has Run Test Task start `label`, unless the user has chosen other tests for that, or another group. */
+function withDefault(original: string, label: string, test: TestTask): string {
+  const entries = entriesOf(original);
+  const rivals = entries.filter((each) => isDefault(each) && labelOf(each) !== label);
+  const runsTheSame = (each: Entry): boolean =>
+    (isFork(each) ? each.task : labelOf(each)) === test.label;
+  const own = entries.find((each) => labelOf(each) === label) ?? {};
+  const group = asEntry(own.group).kind ?? own.group ?? 'test';
+  if (!rivals.every(runsTheSame) || group !== 'test') return original;
+  const text = rivals.reduce(
+    (edited, each) => withValue(edited, pathTo(edited, labelOf(each)), 'group', 'test'),
+    original,
+  );
+  return isDefault(own) ? text : withValue(text, pathTo(text, label), 'group', DEFAULT_GROUP);
 }
 
 function withTasksArray(text: string): string {
@@ -74,20 +153,14 @@ function withDependency(text: string, task: JSONPath, restore: LabelledTask): st
   return replace(text, first, first === present ? `[${both}]` : both);
 }
 
-function withValue(text: string, object: JSONPath, key: string, value: string): string {
+function withValue(text: string, object: JSONPath, key: string, value: unknown): string {
   const present = find(text, [...object, key]);
-  if (present) return replace(text, present, JSON.stringify(value));
+  if (present) return replace(text, present, JSON.stringify(value, null, 1).replace(/\n\s*/g, ' '));
   return append(text, nodeAt(text, object), value, key);
 }
 
 const replace = (text: string, { offset, length }: Node, content: string): string =>
   applyEdits(text, [{ offset, length, content }]);
-
-/** An npm task without a label goes by the name that the editor gives it. */
-function labelOf({ label, type, script }: Entry): string | undefined {
-  if (typeof label === 'string') return label;
-  return type === 'npm' && typeof script === 'string' ? `npm: ${script}` : undefined;
-}
 
 function entriesOf(text: string): Entry[] {
   const { type, children = [] } = nodeAt(text, ['tasks']);

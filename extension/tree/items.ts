@@ -1,44 +1,56 @@
 import { ThemeColor, ThemeIcon, TreeItem, TreeItemCollapsibleState } from 'vscode';
 import { printable } from '../../helper/client/format/values';
-import type { SnapshotInfo } from '../../helper/protocol';
+import type { Activity } from '../model/activity';
 import {
+  entriesOf,
   isInWorkspace,
   isUsable,
+  keyOf,
+  partsOf,
   type DatabaseNode,
+  type FolderNode,
+  type ForkNode,
   type Node,
+  type Row,
   type SnapshotNode,
   type TargetNode,
 } from '../model/nodes';
-import { summariseSnapshot, summariseTarget } from '../ui/descriptions';
-import { snapshotTooltip, targetTooltip } from './tooltips';
+import type { Timeline } from '../model/timeline';
+import { engineOf, labelOf, shortAge, summariseTarget } from '../ui/descriptions';
+import { dotted, shortened } from '../ui/text';
+import { forkTooltip, snapshotTooltip, targetTooltip } from './tooltips';
 
 const { None, Collapsed, Expanded } = TreeItemCollapsibleState;
 
-/** No item has a command, so that a click on a row never restores. */
-export function toTreeItem(node: Node, unfoldAll: boolean): TreeItem {
-  switch (node.kind) {
-    case 'project':
-    case 'database':
-      return targetItem(node, unfoldAll);
-    case 'snapshot':
-      return snapshotItem(node);
-    case 'undoFolder':
-      return item({
-        id: `undo ${idOf(node.target)}`,
-        label: 'Undo points',
-        description: String(node.target.undoPoints.length),
-        tooltip:
-          'What the latest restores replaced, and your data from before each series of restores',
-        iconPath: new ThemeIcon('discard'),
-        collapsibleState: Collapsed,
-        contextValue: 'undoFolder',
-      });
-  }
+/** The editor cuts a description off before it cuts a label, and an age has to stay in sight. */
+const LONGEST_LABEL = 30;
+
+export interface Surroundings {
+  timeline: Timeline;
+  activity: Activity;
+  unfoldAll: boolean;
 }
 
-const item = (fields: Partial<TreeItem>): TreeItem => Object.assign(new TreeItem(''), fields);
+/** No item has a command, so that a click on a row never restores. */
+export function toTreeItem(row: Row, surroundings: Surroundings): TreeItem {
+  if (row.kind === 'folder') return folderItem(row);
+  const plain = nodeItem(row, surroundings);
+  const verb = surroundings.activity.verbFor(row);
+  return verb
+    ? Object.assign(plain, { description: `${verb}…`, iconPath: new ThemeIcon('loading~spin') })
+    : plain;
+}
 
-const idOf = ({ selector }: TargetNode): string => JSON.stringify(selector);
+function nodeItem(node: Node, surroundings: Surroundings): TreeItem {
+  if (node.kind === 'fork') return forkItem(node);
+  return node.kind === 'snapshot' ? snapshotItem(node) : targetItem(node, surroundings);
+}
+
+const item = (label: string, fields: Partial<TreeItem> & { description: string }): TreeItem =>
+  Object.assign(new TreeItem(printable(shortened(label, LONGEST_LABEL))), fields, {
+    description: printable(fields.description),
+    accessibilityInformation: { label: printable(`${label}, ${fields.description}`) },
+  });
 
 /** Words for the `when` clauses of the menus. */
 const flags = (all: Record<string, boolean>): string =>
@@ -46,55 +58,116 @@ const flags = (all: Record<string, boolean>): string =>
     .filter((name) => all[name])
     .join(' ');
 
-function targetItem(target: TargetNode, unfoldAll: boolean): TreeItem {
-  const isLeaf =
-    target.kind === 'database' && target.snapshots.length + target.undoPoints.length === 0;
+const icon = (name: string, colour: string): ThemeIcon =>
+  new ThemeIcon(name, new ThemeColor(colour));
+
+function folderItem({ holds, parent, rows, isAlone }: FolderNode): TreeItem {
+  const isUndo = holds === 'undoPoints';
+  return item(isUndo ? 'Earlier undo points' : 'Other volumes', {
+    id: `${holds} ${String(isAlone)} ${parent ? keyOf(parent) : ''}`,
+    description: String(rows.length),
+    tooltip: isUndo
+      ? 'What earlier restores replaced, and your data from before each series of restores'
+      : 'Containers that have data, and run no database that Rewind knows. They can be snapshotted too.',
+    iconPath: new ThemeIcon(isUndo ? 'history' : 'files'),
+    collapsibleState: isAlone ? Expanded : Collapsed,
+    contextValue: 'folder',
+  });
+}
+
+function targetItem(target: TargetNode, { timeline, unfoldAll }: Surroundings): TreeItem {
+  const isLeaf = timeline.below(target).length === 0;
   const folding = unfoldAll || isInWorkspace(target) ? Expanded : Collapsed;
-  return item({
+  const isDatabase = target.kind === 'database';
+  return item(target.label, {
     // A new id with the first snapshot, or the editor would keep the row folded.
-    id: `${isLeaf ? 'leaf' : 'branch'} ${idOf(target)}`,
-    label: printable(target.label),
-    description: printable(summariseTarget(target)),
+    id: `${isLeaf ? 'leaf' : 'branch'} ${keyOf(target)}`,
+    description: summariseTarget(target),
     tooltip: targetTooltip(target),
-    iconPath: target.kind === 'project' ? new ThemeIcon('layers') : databaseIcon(target),
+    iconPath: isDatabase ? databaseIcon(target) : new ThemeIcon('layers'),
     collapsibleState: isLeaf ? None : folding,
     contextValue: flags({
       [target.kind]: true,
       usable: isUsable(target),
       hasSnapshots: target.snapshots.length > 0,
+      restorable: !isDatabase
+        ? target.databases.some(({ snapshots }) => snapshots.length > 0)
+        : target.snapshots.length > 0 && !target.container?.problem,
       hasUndo: target.undoPoints.length > 0,
+      hasShell: isDatabase && !target.isVolume && target.container?.state === 'running',
     }),
   });
 }
 
-function snapshotItem({ target, snapshot }: SnapshotNode): TreeItem {
-  return item({
-    id: `${snapshot.id} ${idOf(target)}`,
-    label: printable(snapshot.description ?? snapshot.name),
-    description: summariseSnapshot(snapshot),
-    tooltip: snapshotTooltip(snapshot),
-    iconPath: snapshotIcon(snapshot),
+function databaseIcon({ container, isVolume }: DatabaseNode): ThemeIcon {
+  if (!container) return icon('archive', 'disabledForeground');
+  if (container.problem) return icon('warning', 'list.warningForeground');
+  const name = isVolume ? 'package' : 'database';
+  if (container.state !== 'running') return icon(name, 'disabledForeground');
+  return icon(
+    name,
+    container.live?.changed ? 'gitDecoration.modifiedResourceForeground' : 'charts.green',
+  );
+}
+
+function snapshotItem(node: SnapshotNode): TreeItem {
+  const { target, snapshot, isPart = false } = node;
+  const parts = partsOf(node);
+  const isUndo = snapshot.kind === 'undo';
+  const canBeUsed =
+    !snapshot.problem && !snapshot.foreign && !parts.some((part) => part.target.container?.problem);
+  return item(isPart ? target.label : labelOf(snapshot), {
+    id: keyOf(node),
+    description: isPart ? engineOf(snapshot) : timeOf(node),
+    tooltip: snapshotTooltip(node),
+    iconPath: isPart
+      ? new ThemeIcon(parts[0]?.target.isVolume ? 'package' : 'database')
+      : snapshotIcon(node),
+    collapsibleState: target.kind === 'project' ? Collapsed : None,
     contextValue: flags({
-      [snapshot.kind === 'undo' ? 'undoPoint' : 'snapshot']: true,
-      restorable: isUsable(target) && !snapshot.problem,
+      [isUndo ? 'undoPoint' : 'snapshot']: true,
+      restorable: canBeUsed,
+      present: canBeUsed && isUsable(target),
       pinned: snapshot.pinned,
     }),
   });
 }
 
-const icon = (name: string, colour: string): ThemeIcon =>
-  new ThemeIcon(name, new ThemeColor(colour));
-
-function databaseIcon({ container }: DatabaseNode): ThemeIcon {
-  if (!container) return icon('archive', 'disabledForeground');
-  if (container.problem) return icon('warning', 'list.warningForeground');
-  return icon('database', container.state === 'running' ? 'charts.green' : 'disabledForeground');
+/** Rows that would read alike show the time of day. */
+function timeOf({ target, snapshot }: SnapshotNode): string {
+  const age = shortAge(snapshot.createdAt);
+  const hasTwin = entriesOf(target).some(
+    (other) =>
+      other.id !== snapshot.id &&
+      labelOf(other) === labelOf(snapshot) &&
+      shortAge(other.createdAt) === age,
+  );
+  return hasTwin ? new Date(snapshot.createdAt).toLocaleTimeString('en-GB') : age;
 }
 
-function snapshotIcon({ problem, lastUsedAt, pinned, kept, kind }: SnapshotInfo): ThemeIcon {
+function snapshotIcon(node: SnapshotNode): ThemeIcon {
+  const { problem, pinned, kept, kind } = node.snapshot;
   if (problem) return icon('warning', 'list.warningForeground');
-  if (lastUsedAt) return icon(pinned ? 'pinned' : 'circle-large-filled', 'charts.blue');
+  if (kind === 'undo') return new ThemeIcon(kept ? 'bookmark' : 'discard');
+  // As the current commit is marked in a graph.
+  const isOrigin = partsOf(node).some(
+    ({ target, snapshot }) => target.container?.live?.snapshot.id === snapshot.id,
+  );
+  if (isOrigin) return icon(pinned ? 'pinned' : 'target', 'charts.blue');
   if (pinned) return new ThemeIcon('pinned');
-  if (kept) return new ThemeIcon('bookmark');
-  return new ThemeIcon(kind === 'automatic' ? 'git-branch' : 'circle-large-outline');
+  return new ThemeIcon(kind === 'automatic' ? 'git-branch' : 'git-commit');
+}
+
+function forkItem(node: ForkNode): TreeItem {
+  const { id, name, snapshot, port, leased } = node.fork;
+  return item(name, {
+    id,
+    description: dotted(
+      snapshot && `of ${shortened(snapshot.name, 14)}`,
+      leased ? 'in use' : `port ${port}`,
+    ),
+    tooltip: forkTooltip(node),
+    iconPath: icon('repo-forked', 'charts.purple'),
+    contextValue: flags({ fork: true, hasShell: !node.target.isVolume }),
+  });
 }

@@ -1,10 +1,10 @@
 // Plain strings, never Markdown: names, images and branches are the user's text.
 import { formatMeasured } from '../../helper/client/format/reports';
-import { formatBytes, formatMethod, plural } from '../../helper/client/format/values';
-import type { Problem, SnapshotInfo } from '../../helper/protocol';
-import type { TargetNode } from '../model/nodes';
-import { engineOf } from '../ui/descriptions';
-import { lines } from '../ui/text';
+import { formatAge, formatBytes, formatMethod, plural } from '../../helper/client/format/values';
+import type { LiveState, Problem } from '../../helper/protocol';
+import { partsOf, type ForkNode, type SnapshotNode, type TargetNode } from '../model/nodes';
+import { engineOf, labelOf } from '../ui/descriptions';
+import { lines, quoted } from '../ui/text';
 
 const explain = (problem?: Problem): string | undefined =>
   problem && `${problem.message} ${problem.hint}`;
@@ -24,14 +24,14 @@ export function targetTooltip(target: TargetNode): string {
       target.selector.folder,
       [...target.snapshots, ...target.undoPoints].some(({ foreign }) => foreign)
         ? `A project in another folder has this name now. To restore these there, run "db-rewind restore" with --from ${target.owner}.`
-        : 'Its container is gone. Create it again to restore these snapshots.',
+        : 'Its container is gone, and has to be created again for a restore.',
     );
   }
   const disk = [...target.snapshots, ...target.undoPoints].find((each) => each.disk)?.disk;
   return lines(
     container.name,
-    `Image: ${container.image}`,
-    container.origin?.snapshot && `Restored from: ${container.origin.snapshot.name}`,
+    container.live && explainLive(container.live),
+    `Image: ${container.image}${target.isVolume ? '' : ` (${engineOf(container)})`}`,
     container.origin?.branch && `Data of git branch: ${container.origin.branch}`,
     ...container.mounts.flatMap((mount) => [
       `Mount: ${mount.volume ?? mount.hostPath} → ${mount.destination}`,
@@ -44,20 +44,44 @@ export function targetTooltip(target: TargetNode): string {
   );
 }
 
-export function snapshotTooltip(snapshot: SnapshotInfo): string {
+function explainLive({ snapshot, how, at, changed }: LiveState): string {
+  const origin = `${how === 'saved' ? 'Saved as' : 'Restored from'} ${quoted(snapshot.name)} ${formatAge(at)}`;
+  if (changed === undefined)
+    return `${origin}. Rewind cannot tell whether it has been written to since.`;
+  return `${origin}, and ${changed ? '' : 'not '}written to since.`;
+}
+
+export function snapshotTooltip(node: SnapshotNode): string {
+  const { snapshot, target } = node;
+  const isWhole = target.kind === 'project';
+  const parts = partsOf(node);
+  const methods = new Set(parts.map((part) => formatMethod(part.snapshot.method)));
   return lines(
-    snapshot.name,
+    labelOf(snapshot),
     `Taken: ${new Date(snapshot.createdAt).toLocaleString()}`,
+    snapshot.branch && `Git branch: ${snapshot.branch}`,
+    snapshot.heldSnapshot &&
+      `Holds: ${quoted(snapshot.heldSnapshot)}, and what was written after it`,
+    isWhole && `Of: ${parts.map((part) => part.target.label).join(', ')}`,
     `Size: ${formatBytes(snapshot.bytes)} in ${plural(snapshot.files, 'file')}`,
     snapshot.disk &&
       `Deleting it frees: ${formatMeasured(snapshot.disk.freesBytes, snapshot.disk)}`,
+    `Method: ${[...methods].join('; ')}`,
+    !isWhole && `Image: ${snapshot.image} (${engineOf(snapshot)})`,
+    !isWhole && `Mounts: ${snapshot.mounts.join(', ')}`,
     snapshot.kept && 'Your data from before a series of restores: later ones leave it for 7 days',
+    snapshot.kind === 'undo' && 'It expires, unless you keep it as a snapshot',
     snapshot.pinned && 'Pinned: pruning passes it by',
-    `Image: ${snapshot.image} (${engineOf(snapshot)})`,
-    `Mounts: ${snapshot.mounts.join(', ')}`,
-    `Method: ${formatMethod(snapshot.method)}`,
-    snapshot.branch && `Git branch: ${snapshot.branch}`,
-    snapshot.group && 'Taken together with the rest of its project',
     explain(snapshot.problem),
   );
 }
+
+export const forkTooltip = ({ fork }: ForkNode): string =>
+  lines(
+    fork.name,
+    fork.snapshot && `A running copy of ${quoted(fork.snapshot.name)} of ${fork.owner}`,
+    `Address: ${fork.host}:${fork.port}`,
+    `Started: ${formatAge(fork.createdAt)}`,
+    fork.expiresAt && `Ends: ${new Date(fork.expiresAt).toLocaleString()}`,
+    fork.leased && 'It ends with the tests or the command that made it',
+  );

@@ -1,8 +1,9 @@
-import { commands, window, type Disposable } from 'vscode';
+import { commands, Disposable, EventEmitter, window } from 'vscode';
 import type { ErrorCode } from '../../helper/protocol';
-import type { Catalog } from '../model/catalog';
-import type { Model, State } from '../model/model';
-import { snapshotNode, type Node } from '../model/nodes';
+import type { State } from '../model/model';
+import type { Row } from '../model/nodes';
+import { shownRoots, Timeline } from '../model/timeline';
+import type { Services } from '../services';
 import { toTreeItem } from './items';
 
 /** With more databases than this, only the workspace's own start unfolded. */
@@ -17,48 +18,50 @@ const NOT_STARTED: ErrorCode[] = [
   'wrongPassword',
 ];
 
-export function createView(model: Model): Disposable[] {
-  const catalog = (): Catalog | undefined =>
-    model.state.kind === 'ready' ? model.state.catalog : undefined;
-  const view = window.createTreeView<Node>('rewind.databases', {
+export function createView({ model, memory, activity }: Services): Disposable[] {
+  const changed = new EventEmitter<void>();
+  let timeline = new Timeline([]);
+  const view = window.createTreeView<Row>('rewind.databases', {
     canSelectMany: true,
     showCollapseAll: true,
     treeDataProvider: {
-      onDidChangeTreeData: model.onDidChange,
-      getChildren: (node) => (node ? childrenOf(node) : catalog()?.roots),
-      getTreeItem: (node) => toTreeItem(node, (catalog()?.databases.length ?? 0) <= FEW_DATABASES),
+      onDidChangeTreeData: changed.event,
+      getChildren: (row) => (row ? timeline.below(row) : timeline.top),
+      getTreeItem: (row) =>
+        toTreeItem(row, {
+          timeline,
+          activity,
+          unfoldAll: (model.catalog?.databases.length ?? 0) <= FEW_DATABASES,
+        }),
     },
   });
-  if (view.visible) model.setWatched(true);
+  const update = (): void => {
+    const onlyWorkspace = memory.get('onlyWorkspace') ?? false;
+    timeline = new Timeline(model.catalog ? shownRoots(model.catalog, onlyWorkspace) : []);
+    void commands.executeCommand('setContext', 'rewind.onlyWorkspace', onlyWorkspace);
+    void commands.executeCommand('setContext', 'rewind.state', welcomeFor(model.state, timeline));
+    changed.fire();
+  };
+  if (view.visible) model.setWatched('view', true);
   return [
     view,
-    view.onDidChangeVisibility(({ visible }) => model.setWatched(visible)),
-    model.onDidChange(() =>
-      commands.executeCommand('setContext', 'rewind.state', welcomeFor(model.state)),
-    ),
+    Disposable.from(changed),
+    view.onDidChangeVisibility(({ visible }) => model.setWatched('view', visible)),
+    model.onDidChange(update),
+    memory.onDidChange((key) => key === 'onlyWorkspace' && update()),
+    activity.onDidChange(() => changed.fire()),
   ];
 }
 
-function childrenOf(node: Node): Node[] {
-  switch (node.kind) {
-    case 'project':
-      return node.databases;
-    case 'database':
-      return [
-        ...node.snapshots.map((snapshot) => snapshotNode(node, snapshot)),
-        ...(node.undoPoints.length > 0 ? [{ kind: 'undoFolder', target: node } as const] : []),
-      ];
-    case 'undoFolder':
-      return node.target.undoPoints.map((point) => snapshotNode(node.target, point));
-    case 'snapshot':
-      return [];
-  }
-}
-
 /** Chooses among `contributes.viewsWelcome`. */
-function welcomeFor(state: State): string | undefined {
+function welcomeFor(state: State, timeline: Timeline): string | undefined {
   if (state.kind === 'unknown') return undefined;
-  if (state.kind === 'ready') return state.catalog.roots.length > 0 ? 'ready' : 'empty';
+  if (state.kind === 'ready')
+    return timeline.top.length > 0
+      ? 'ready'
+      : state.catalog.roots.length > 0
+        ? 'noneHere'
+        : 'empty';
   if (state.error.code === 'dockerUnavailable') return 'dockerNotRunning';
   return NOT_STARTED.includes(state.error.code) ? 'helperNotStarted' : 'unsupported';
 }

@@ -2,6 +2,7 @@ import { ProgressLocation, window, workspace } from 'vscode';
 import { printable } from '../../helper/client/format/values';
 import type { RequestOptions } from '../../helper/client/session';
 import type { Method, Params, Results } from '../../helper/protocol';
+import type { Node } from '../model/nodes';
 import type { Services } from '../services';
 import { notify } from './notify';
 import { inert } from './text';
@@ -12,17 +13,18 @@ export function runOperation<M extends Method>(
   title: string,
   method: M,
   params: Params<M>,
-  options: RequestOptions = {},
+  { on, ...options }: RequestOptions & { on?: Node[] } = {},
 ): Promise<Results[M]> {
-  return withOperation(services, title, (controls) =>
+  return withOperation(services, title, on ?? [], (controls) =>
     services.session.call(method, params, { ...controls, ...options }),
   );
 }
 
-/** For work that takes more than one request. */
+/** For work that takes more than one request. The rows of `on` show the title's first word meanwhile. */
 export async function withOperation<T>(
-  { log, model, session }: Services,
+  { log, model, session, activity }: Services,
   title: string,
+  on: Node[],
   work: (controls: RequestOptions) => Promise<T>,
 ): Promise<T> {
   log.info(printable(title));
@@ -30,6 +32,7 @@ export async function withOperation<T>(
   return window.withProgress({ ...options, title: inert(title) }, async (progress, token) => {
     const cancellation = new AbortController();
     token.onCancellationRequested(() => cancellation.abort());
+    const end = activity.begin(title.replace(/ .*/s, ''), on);
     try {
       const result = await work({
         folder: workspace.workspaceFolders?.[0]?.uri.fsPath,
@@ -43,7 +46,9 @@ export async function withOperation<T>(
       if (cancellation.signal.aborted) notify('warning', `${title}: it was too late to cancel.`);
       return result;
     } finally {
-      if (session.isOpen) model.refresh('never');
+      // The rows stay busy until they can show the outcome.
+      if (session.isOpen) void model.load('never').then(end, end);
+      else end();
     }
   });
 }

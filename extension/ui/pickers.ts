@@ -8,16 +8,18 @@ import {
 } from 'vscode';
 import { MAX_NAME_LENGTH, RewindError } from '../../helper/protocol';
 import {
+  partsOf,
   snapshotNode,
   titleOf,
   type Node,
   type SnapshotNode,
   type TargetNode,
 } from '../model/nodes';
-import { likeliestSnapshots, likeliestTargets } from '../model/recency';
+import { absentFrom, shownRoots, snapshotsIn } from '../model/timeline';
+import { byRecentUse, likeliestSnapshots, likeliestTargets } from '../model/recency';
 import type { Services } from '../services';
-import { summariseSnapshot, summariseTarget } from './descriptions';
-import { withoutIcons } from './text';
+import { engineOf, labelOf, summariseSnapshot, summariseTarget } from './descriptions';
+import { dotted, withoutIcons } from './text';
 
 export interface Choice<T> {
   label: string;
@@ -88,27 +90,56 @@ export async function pickTarget(
 }
 
 export function snapshotChoices(target: TargetNode): Choice<SnapshotNode>[] {
-  return likeliestSnapshots(target).map((snapshot) => ({
-    label: snapshot.name,
-    description: summariseSnapshot(snapshot),
-    value: snapshotNode(target, snapshot),
-  }));
+  return likeliestSnapshots(target).map((snapshot) =>
+    snapshotChoice(snapshotNode(target, snapshot)),
+  );
 }
 
+function snapshotChoice(node: SnapshotNode, where?: string): Choice<SnapshotNode> {
+  return {
+    label: labelOf(node.snapshot),
+    description: dotted(where, summariseSnapshot(node.snapshot)),
+    value: node,
+  };
+}
+
+/** One list, of the node's snapshots or else of all, with the most recently used first. */
 export async function pickSnapshot(
-  services: Services,
+  { model, memory }: Services,
   node: Node | undefined,
   purpose: string,
-  accepts: (target: TargetNode) => boolean = () => true,
+  accepts: (node: SnapshotNode) => boolean = () => true,
 ): Promise<SnapshotNode> {
   if (node?.kind === 'snapshot') return node;
-  const target = await pickTarget(services, node, {
-    purpose,
-    accepts: (each) => each.snapshots.length > 0 && accepts(each),
-    otherwise: noSnapshots,
-  });
-  if (target.snapshots.length === 0) throw noSnapshots();
-  return pickOne(`Choose a snapshot of ${titleOf(target)} to ${purpose}`, snapshotChoices(target));
+  const target = node?.kind === 'fork' ? node.target : node;
+  const all =
+    target?.kind === 'database'
+      ? target.snapshots.map((snapshot) => snapshotNode(target, snapshot))
+      : (target ? [target] : shownRoots(await model.load(), memory.get('onlyWorkspace'))).flatMap(
+          snapshotsIn,
+        );
+  const offered = byRecentUse(all.filter(accepts), memory.get('restored') ?? {});
+  if (offered.length === 0) throw noSnapshots();
+  const whereOf = (each: SnapshotNode): string | undefined =>
+    each.target === target
+      ? undefined
+      : dotted(titleOf(each.target), absentFrom(each).length > 0 && 'down');
+  return pickOne(
+    `Choose a snapshot ${target ? `of ${titleOf(target)} ` : ''}to ${purpose}`,
+    offered.map((each) => snapshotChoice(each, whereOf(each))),
+  );
+}
+
+/** For what is done to one database at a time. Plain volumes come last. */
+export function pickPart(node: SnapshotNode, purpose: string): Promise<SnapshotNode> {
+  return pickOne(
+    `Choose the database to ${purpose}`,
+    partsOf(node).map((value) => ({
+      label: titleOf(value.target),
+      description: engineOf(value.snapshot),
+      value,
+    })),
+  );
 }
 
 /** Names are free text, and are passed on as typed. Resolves to undefined for an empty one. */

@@ -13,6 +13,16 @@ export const inert = (text: string): string => printable(text).replace(/([\]$])\
 
 export const quoted = (name: string): string => `“${name}”`;
 
+/** The end is kept too, since names that begin alike differ there. */
+export function shortened(text: string, longest: number): string {
+  const characters = Array.from(text);
+  if (characters.length <= longest) return text;
+  const kept = Math.floor(longest / 3);
+  return `${characters.slice(0, longest - kept - 1).join('')}…${characters.slice(-kept).join('')}`;
+}
+
+export const listed = (names: string[]): string => new Intl.ListFormat('en-GB').format(names);
+
 export const dotted = (...parts: (string | false | undefined)[]): string =>
   parts.filter(Boolean).join(' · ');
 

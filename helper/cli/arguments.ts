@@ -23,11 +23,10 @@ export const restartOption = (): Option =>
     'restart the container, even where its server could be reloaded in place',
   );
 
-export const timeoutOption = (): Option =>
-  new Option(
-    '--timeout <seconds>',
-    'how long the database may take to answer (default: 120)',
-  ).argParser((text) => {
+export const timeoutOption = (
+  description = 'how long the database may take to answer (default: 120)',
+): Option =>
+  new Option('--timeout <seconds>', description).argParser((text) => {
     const seconds = Number(text);
     if (seconds > 0 && seconds <= 86_400) return seconds;
     throw new InvalidArgumentError('Give a number of seconds, up to 86400.');

@@ -73,7 +73,7 @@ async function openWindow(run) {
   await page.keyboard.press('F1');
   await page.keyboard.insertText('Rewind: Rename');
   await editor.choice('Rewind: Rename Snapshot…').waitFor();
-  await time('picker', () => page.keyboard.press('Enter'), '.quick-input-widget', nameOf(0));
+  await time('picker', () => page.keyboard.press('Enter'), '.quick-input-widget', `new ${run}`);
   await editor.stop();
 }
 

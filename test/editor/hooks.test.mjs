@@ -44,6 +44,7 @@ afterAll(async () => {
 
 test('Restore Before Tests wires tasks.json, and the test task then sees the snapshot', async () => {
   await editor.command('Rewind: Restore Before Tests…');
+  await editor.choose('Restore first');
   expect(await editor.choices('Choose the task')).toEqual(['unit', 'lint', 'New test task…']);
   await editor.choose('unit');
   await editor.toast('now restores “seeded” first');
@@ -57,7 +58,6 @@ test('Restore Before Tests wires tasks.json, and the test task then sees the sna
   await expect.poll(() => read('seen')).toBe(`${SEEDED.join('\n')}\n`);
   await editor.showView();
   await editor.row('seeded').waitFor();
-  await editor.capture('tasks');
 });
 
 test('a failed task says why in its terminal', async () => {
@@ -67,13 +67,16 @@ test('a failed task says why in its terminal', async () => {
   await editor.capture('task-failed');
 });
 
-test('branches are not followed until the workspace asks for it', async () => {
+test('branches are not followed until the offer at a switch is taken up', async () => {
   // The line about following would have been written at activation, before this one.
   await expect.poll(() => editor.log()).toContain('Connected to the helper');
   expect(await editor.log()).not.toContain('Following the branches');
   await shop.git('switch', '-qc', 'unfollowed');
 
-  shop.write('.vscode/settings.json', '{ "rewind.followBranches": true }');
+  await editor.toast('keep each branch’s data apart');
+  await editor.capture('branch-offer');
+  await editor.clickToast('keep each branch’s data apart', 'Follow Branches');
+  await expect.poll(() => read('.vscode/settings.json')).toContain('"rewind.followBranches": true');
   await expect
     .poll(async () => {
       await editor.command('Rewind: Show Log');
@@ -129,8 +132,11 @@ test('a reload forgets neither whose data is live nor the offer', async () => {
   expect(await shop.db.items()).toEqual(['on feature']);
 
   await editor.command('Rewind: Focus on Databases View');
-  await editor.row('Undo points').click();
-  await editor.row('before restoring branch: feature/login').first().waitFor();
+  await editor.row('Earlier undo points').click();
+  await editor.sidebar
+    .getByRole('treeitem', { name: 'Before restoring branch: main' })
+    .first()
+    .waitFor();
   await editor.capture('undo-points');
 });
 

@@ -34,17 +34,15 @@ test('says that Docker is down, then that nothing has data, then shows what appe
   await editor.capture('welcome-empty');
   await docker('run', '-d', '--name', 'archive', '-v', 'archive:/data', ...SLEEPER);
   await shop.up();
-  await expect.poll(() => editor.rows()).toEqual(['shop', ' db', ' ledger', 'archive']);
-  await expect.poll(() => editor.description('db')).toMatch(/^Postgres.* · running · instant$/);
+  await expect.poll(() => editor.rows()).toEqual(['shop', ' db', ' ledger', 'Other volumes']);
+  await expect.poll(() => editor.description('db')).toBe('Postgres 15');
 });
 
 test('the inline buttons snapshot and restore, and the result offers Undo', async () => {
   await editor.clickInline('db', 'Snapshot');
   await editor.answer('Snapshot shop/db', 'seeded');
   await editor.toast('Saved “seeded” of shop/db');
-  await expect
-    .poll(() => editor.description('seeded'))
-    .toMatch(/^just now · \d+ MB · (frees .* · )?last used$/);
+  await expect.poll(() => editor.description('seeded')).toBe('now');
 
   await shop.db.set('spoiled');
   await editor.row('seeded').click();
@@ -58,8 +56,7 @@ test('the inline buttons snapshot and restore, and the result offers Undo', asyn
   await editor.confirm('Restore');
   await editor.toast('Restored shop/db to “seeded”');
   expect(await shop.db.items()).toEqual(SEEDED);
-  await editor.row('Undo points').waitFor();
-  expect(await editor.row('Undo points').getAttribute('aria-expanded')).toBe('false');
+  await editor.row('Before restoring seeded').waitFor();
 
   await editor.clickToast('Restored shop/db', 'Undo');
   await editor.toast('Undid the restore of shop/db');
@@ -68,7 +65,7 @@ test('the inline buttons snapshot and restore, and the result offers Undo', asyn
 
 test('tooltips give the image, mounts, method and branch', async () => {
   expect(await (await editor.tooltip('db')).innerText()).toMatch(
-    /Image: postgres:15\s+Mount: shop_db → \/var\/lib\/postgresql\/data\s+Method: reflink, on xfs/,
+    /Image: postgres:15 \(Postgres 15\)\s+Mount: shop_db → \/var\/lib\/postgresql\/data\s+Method: reflink, on xfs/,
   );
   expect(await (await editor.tooltip('seeded')).innerText()).toContain('Git branch: main');
   await editor.capture('tooltip', () => editor.tooltip('seeded'));
@@ -77,7 +74,7 @@ test('tooltips give the image, mounts, method and branch', async () => {
 test('the palette puts the likeliest choice first, and skips a step with one answer', async () => {
   await editor.command('Rewind: Snapshot');
   const databases = await editor.choices('Choose a database');
-  expect(databases).toEqual(['shop/db', 'shop/ledger', 'project shop', 'archive']);
+  expect(databases).toEqual(['shop/db', 'project shop', 'shop/ledger', 'archive']);
   await editor.choose('shop/db');
   await editor.answer('Snapshot shop/db', 'before migration');
   await editor.toast('Saved “before migration”');
@@ -135,6 +132,8 @@ async function whileFlushing(work) {
 
 test('progress shows the phase, and can be cancelled', async () => {
   await whileFlushing(async () => {
+    expect(await editor.description('db')).toBe('Snapshotting…');
+    await editor.row('db').locator('.codicon-loading').waitFor();
     await editor.capture('progress');
     await editor.clickToast('Snapshotting shop/db', 'Cancel');
   });
@@ -159,14 +158,10 @@ test('the project’s row snapshots and restores all its databases', async () =>
   await Promise.all([shop.db.set('x'), shop.ledger.set('y')]);
   const both = () => Promise.all([shop.db.items(), shop.ledger.items()]);
 
-  await editor.clickInline(
-    'shop',
-    'Restore',
-    editor.toastWith('Restored project shop to “checkout done”'),
-  );
+  await editor.clickInline('shop', 'Restore', editor.page.getByPlaceholder('Choose a snapshot'));
+  await editor.choose('checkout done');
+  await editor.toast('Restored project shop to “checkout done”');
   expect(await both()).toEqual([['order'], ['payment']]);
-  await editor.row('seeded').hover();
-  await editor.capture('sidebar');
 
   await editor.clickToast('Restored project shop', 'Undo');
   await editor.toast('Undid the restore of project shop');
@@ -215,11 +210,12 @@ test('deletes several at once, from the tree and from the palette', async () => 
 
 test('snapshots stay reachable when their container is gone', async () => {
   await docker('rm', '-f', 'archive');
+  await editor.row('Other volumes').click();
   await expect.poll(() => editor.description('archive')).toBe('container removed');
   await editor.capture('removed');
   await editor.clickInline('two', 'Delete Snapshots…');
   await editor.confirm('Delete');
-  await expect.poll(() => editor.rows()).not.toContain('archive');
+  await expect.poll(() => editor.rows()).not.toContain('Other volumes');
 });
 
 test('Doctor opens its findings, and Show Log the log', async () => {
@@ -232,10 +228,10 @@ test('Doctor opens its findings, and Show Log the log', async () => {
   await editor.capture('doctor');
 });
 
-test('catches up after being hidden, and after the helper or Docker restarts', async () => {
+test('keeps up while hidden, and after the helper or Docker restarts', async () => {
   await editor.activityIcon('Explorer').click();
   await rewindJson('snapshot', 'shop/db', 'while hidden');
-  expect(await editor.statusItem.innerText()).not.toContain('while hidden');
+  await expect.poll(() => editor.statusItem.innerText()).toContain('db: while hidden');
   await editor.showView();
   await editor.row('while hidden').waitFor();
 
@@ -251,7 +247,7 @@ test('catches up after being hidden, and after the helper or Docker restarts', a
   await dockerHost.startDaemon();
   await expect.poll(() => editor.description('db')).toContain('stopped');
   await docker('start', 'shop-db-1');
-  await expect.poll(() => editor.description('db')).toContain('running');
+  await expect.poll(() => editor.description('db')).toMatch(/^new helper/);
 });
 
 test('the machine’s settings can move the helper into a container, and the workspace’s cannot', async () => {

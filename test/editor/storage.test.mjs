@@ -1,5 +1,6 @@
 // Sizes, comparing, verifying, compacting, pruning and sharing, clicked through in a browser.
-import { readdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
 import { startDockerHost } from '../lab/docker-host.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
@@ -33,7 +34,9 @@ afterAll(async () => {
 test('the tree and the report say what deleting a snapshot would free', async () => {
   await editor.command('Rewind: Show Disk Usage');
   await expect.poll(() => editor.documentText()).toMatch(/^ +\d+ MB +[\d.]+ [kM]?B {2}grown$/m);
-  await expect.poll(() => editor.description('grown')).toMatch(/MB · frees [\d.]+ [kM]?B/);
+  await expect
+    .poll(async () => (await editor.tooltip('grown')).innerText())
+    .toMatch(/frees: [\d.]+ [kM]?B/);
   expect(await (await editor.tooltip('db')).innerText()).toMatch(/Snapshots on disk: [\d.]+ [kM]B/);
   await editor.capture('disk-usage');
 });
@@ -42,9 +45,11 @@ test('a comparison names the table, in a read-only document', async () => {
   await editor.clickMenu('../seeded', 'Compare Snapshot…');
   expect(await editor.choices('compare it with')).toEqual(['The live data', 'grown']);
   await editor.choose('grown');
-  await expect.poll(() => editor.documentText()).toMatch(/changed .* postgres: (public\.)?orders/);
+  await expect
+    .poll(() => editor.documentText())
+    .toMatch(/orders +1,000 rows inserted \(2 → 1,002\)/);
   await editor.capture('compare');
-  await editor.page.locator('.editor-instance .view-line').first().click();
+  await editor.page.locator('.editor-instance .modified .view-line').last().click();
   await editor.page.keyboard.type('x');
   await editor.page.getByText('Cannot edit in read-only editor').first().waitFor();
 });
@@ -55,14 +60,15 @@ test('compacting reports what it freed', async () => {
 });
 
 test('an exported snapshot imports under a new name, and restores', async () => {
-  const file = `${folder}/db-seeded.tar.gz`;
+  const file = `${editor.home}/Downloads/db-seeded.tar.gz`;
+  mkdirSync(dirname(file));
   await editor.clickMenu('../seeded', 'Export Snapshot…');
   await expect
     .poll(() => editor.quickInput.locator('.quick-input-box input').inputValue())
     .toBe(file);
   await editor.quickInput.getByRole('button', { name: 'OK' }).click();
   await editor.toast('Exported “../seeded”');
-  expect(readdirSync(folder)).toEqual(['db-seeded.tar.gz']);
+  expect(readdirSync(dirname(file))).toEqual(['db-seeded.tar.gz']);
 
   await editor.command('Rewind: Import Snapshot…');
   await editor.chooseFile(file);
@@ -92,14 +98,14 @@ test('pruning passes a pinned snapshot by, until it is unpinned', async () => {
   };
   await rewindJson('snapshot', 'db', 'newest');
   await editor.row('newest').waitFor();
-  const pinned = editor.row('../seeded').locator('.label-description', { hasText: 'pinned' });
+  const pinned = editor.row('../seeded').locator('.codicon-pinned');
   await editor.clickMenu('../seeded', 'Pin Snapshot', pinned);
   await keepNewest();
   await editor.toast(/Deleted \d snapshots?\. Kept 1 pinned snapshot/);
   expect(await names()).toEqual(['newest', '../seeded']);
 
   await editor.command('Rewind: Unpin Snapshot');
-  await expect.poll(() => editor.description('../seeded')).not.toContain('pinned');
+  await pinned.waitFor({ state: 'detached' });
   await keepNewest();
   await expect.poll(names).toEqual(['newest']);
 });

@@ -1,26 +1,73 @@
 import type { Command } from 'commander';
-import { renderDiff } from '../../client/format/reports';
+import { hasDifferences, renderFiles, renderTables, titleOfDiff } from '../../client/format/diff';
+import { plural } from '../../client/format/values';
+import type { ContentsDiff, DiffResult } from '../../protocol';
+import { timeoutOption } from '../arguments';
 import { invoke } from '../invoke';
+
+interface Options {
+  files?: boolean;
+  rows: boolean;
+  timeout?: number;
+}
 
 export function addDiff(program: Command): void {
   program
     .command('diff')
-    .description('show which tables and files have changed since a snapshot')
+    .description('show how tables, rows and schema have changed since a snapshot')
     .argument('<container>')
     .argument('<name>')
     .argument('[other name]', 'a snapshot to compare with (default: the live data)')
+    .option('--files', 'list every file that differs')
+    .option('--no-rows', 'compare only files, which starts no fork and pauses nothing')
+    .addOption(timeoutOption('how long the comparing of rows may take (default: 20)'))
     .action(
       async (
         container: string,
         name: string,
         other: string | undefined,
-        _: unknown,
+        options: Options,
         command: Command,
       ) => {
+        const { structuredPatch } = await import('diff');
+        const schemaLines = ({ schema: { before, after } }: ContentsDiff): string[] =>
+          // Each side holds only what differs, so all of it is context.
+          (
+            structuredPatch('', '', before, after, '', '', { context: Infinity }).hunks[0]?.lines ??
+            []
+          ).map((line) => `${line.slice(0, 1)} ${line.slice(1).replaceAll('\t', '  ')}`.trimEnd());
         await invoke(command, {
-          work: ({ call }) => call('diff', { container, name, other }),
-          show: renderDiff,
+          work: ({ call }) =>
+            call('diff', {
+              container,
+              name,
+              other,
+              contents: options.rows,
+              timeoutSeconds: options.timeout,
+            }),
+          show: (diff) => [titleOfDiff(diff), ...render(diff, options.files ?? false, schemaLines)],
         });
       },
     );
+}
+
+function render(
+  diff: DiffResult,
+  allFiles: boolean,
+  schemaLines: (contents: ContentsDiff) => string[],
+): string[] {
+  const { contents, added, removed, changed } = diff;
+  if (!contents) return renderFiles(diff, allFiles);
+  const [schema, files] = [schemaLines(contents), added + removed + changed];
+  return [
+    ...(hasDifferences(contents)
+      ? ['', 'Tables', ...renderTables(contents).map((line) => `  ${line}`), '']
+      : ['No differences in tables or schema.']),
+    ...(schema.length > 0 ? ['Schema', ...schema] : []),
+    ...(allFiles
+      ? renderFiles(diff, true)
+      : files > 0
+        ? [`On disk, ${plural(files, 'file')} changed. --files lists them.`]
+        : []),
+  ];
 }

@@ -1,46 +1,9 @@
-// The results of diff, verify and compact in words, for the command line and the editor alike.
-import type {
-  CompactResult,
-  Damage,
-  DiffResult,
-  DiskUse,
-  FileChange,
-  TableChange,
-  Verification,
-} from '../../protocol';
+// The results of verify and compact in words, for the command line and the editor alike.
+import type { CompactResult, Damage, DiskUse, Verification } from '../../protocol';
 import { formatBytes, plural, printable } from './values';
 
 export const formatMeasured = (bytes: number, { estimated }: Pick<DiskUse, 'estimated'>): string =>
   `${estimated ? 'about ' : ''}${formatBytes(bytes)}`;
-
-export function renderDiff(diff: DiffResult): string[] {
-  const { from, to, tables, files, added, removed, changed } = diff;
-  const title = `${from.owner}: from "${from.name}" to ${to ? `"${to.name}"` : 'the live data'}`;
-  const count = added + removed + changed;
-  if (count === 0) return [printable(title), 'No differences.'];
-  return [
-    title,
-    `${added} added, ${removed} removed, ${changed} changed: ${formatBytes(diff.bytesChanged)} in all.`,
-    ...(tables.length > 0 ? ['', 'Tables', ...tables.map(tableLine)] : []),
-    '',
-    'Files',
-    ...files.map(fileLine),
-    ...(count > files.length ? [`  and ${count - files.length} more, with smaller changes`] : []),
-  ].map(printable);
-}
-
-const line = ({ change, bytesChanged }: TableChange | FileChange, what: string): string =>
-  `  ${change.padEnd(7)}  ${(bytesChanged ? formatBytes(bytesChanged) : '').padStart(7)}  ${what}`;
-
-function tableLine(each: TableChange): string {
-  const whole = each.change === 'changed' ? '(catalogs)' : '(database)';
-  return line(each, `${each.database}: ${each.table ?? whole}`);
-}
-
-function fileLine(each: FileChange): string {
-  const path = each.type === 'directory' ? `${each.path}/` : each.path;
-  return line(each, each.table === undefined ? path : `${path} (${each.table})`);
-}
 
 const PROBLEMS: Record<Damage['problem'], string> = {
   contents: 'its contents have changed',

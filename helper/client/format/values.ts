@@ -23,6 +23,8 @@ export function formatAge(time: string, now: number = Date.now()): string {
 export const formatMethod = (method: CopyMethod): string =>
   method === 'reflink' ? 'reflink' : `copy, by ${method.replace('read_write', 'read and write')}`;
 
+export const formatCount = (count: number): string => count.toLocaleString('en-US');
+
 export const plural = (count: number, noun: string): string =>
   `${count} ${noun}${count === 1 ? '' : 's'}`;
 

@@ -63,6 +63,17 @@ class Workbench {
       );
   }
 
+  /** The rows whose text does not fit the sidebar's width. */
+  clippedRows() {
+    return this.sidebar
+      .locator('.monaco-list-row .monaco-icon-label-container')
+      .evaluateAll((labels) =>
+        labels
+          .filter((each) => each.scrollWidth > each.clientWidth)
+          .map((each) => each.textContent),
+      );
+  }
+
   description(label) {
     return this.row(label).locator('.label-description').textContent();
   }
@@ -97,7 +108,9 @@ class Workbench {
    * editor sends the command without its row, and Rewind asks the question that the row answers.
    */
   async untilItHasItsRow(what, outcome, click) {
-    const question = this.page.getByPlaceholder(/^Choose (a database|a snapshot of|snapshots of)/);
+    const question = this.page.getByPlaceholder(
+      /^Choose (a database|a snapshot|a fork|snapshots of|what to keep)/,
+    );
     const shown = (locator) => locator.filter({ visible: true }).first();
     const wanted = outcome ?? this.dialog.or(this.quickInput.filter({ hasNot: question }));
     let hasClicked = false;

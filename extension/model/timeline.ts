@@ -1,0 +1,107 @@
+// Which rows stand below which. Each snapshot has one place: with its project, if it was taken of
+// several databases, and otherwise with its database.
+import type { SnapshotInfo } from '../../helper/protocol';
+import { holdsOnlyVolumes, type Catalog } from './catalog';
+import {
+  entriesOf,
+  isInWorkspace,
+  partsOf,
+  snapshotNode,
+  type DatabaseNode,
+  type ProjectNode,
+  type Row,
+  type SnapshotNode,
+  type TargetNode,
+} from './nodes';
+
+export const shownRoots = ({ roots }: Catalog, onlyWorkspace = false): TargetNode[] =>
+  onlyWorkspace ? roots.filter(isInWorkspace) : roots;
+
+/** Finds its way about one catalog. */
+export class Timeline {
+  private readonly shared: Set<string | undefined>;
+
+  constructor(private readonly roots: TargetNode[]) {
+    this.shared = new Set(
+      roots.flatMap((root) => (root.kind === 'project' ? sharedGroupsOf(root) : [])),
+    );
+  }
+
+  get top(): Row[] {
+    // A workspace's own project stays in sight, whatever it runs.
+    const isFolded = (root: TargetNode): boolean => holdsOnlyVolumes(root) && !isInWorkspace(root);
+    return withVolumes(
+      this.roots.filter((root) => !isFolded(root)),
+      this.roots.filter(isFolded),
+    );
+  }
+
+  below(row: Row): Row[] {
+    switch (row.kind) {
+      case 'project': {
+        const databases = row.databases.filter(({ isVolume }) => !isVolume);
+        const volumes = row.databases.filter(({ isVolume }) => isVolume);
+        return withVolumes([...databases, ...this.historyOf(row)], volumes, row);
+      }
+      case 'database':
+        return [
+          ...row.forks.map((fork) => ({ kind: 'fork' as const, target: row, fork })),
+          ...this.historyOf(row),
+        ];
+      case 'snapshot':
+        return row.target.kind === 'project'
+          ? partsOf(row).map((part) => ({ ...part, isPart: true }))
+          : [];
+      case 'folder':
+        return row.rows;
+      case 'fork':
+        return [];
+    }
+  }
+
+  /** Its snapshots and undo points, newest first. */
+  entriesAt(target: TargetNode): SnapshotInfo[] {
+    return entriesOf(target)
+      .filter(({ group }) => this.shared.has(group) === (target.kind === 'project'))
+      .sort((a, b) => b.createdAt.localeCompare(a.createdAt));
+  }
+
+  /** Every restore leaves an undo point, so all but the latest are folded away. */
+  private historyOf(target: TargetNode): Row[] {
+    const all = this.entriesAt(target).map((snapshot) => snapshotNode(target, snapshot));
+    const rows = all.filter(({ snapshot }) => snapshot.kind === 'undo').slice(1);
+    const shown = all.filter((node) => !rows.includes(node));
+    return rows.length > 0
+      ? [...shown, { kind: 'folder', holds: 'undoPoints', parent: target, rows }]
+      : shown;
+  }
+}
+
+function sharedGroupsOf({ databases }: ProjectNode): string[] {
+  const seen = new Set<string>();
+  const groups = databases.flatMap(entriesOf).flatMap(({ group }) => group ?? []);
+  return groups.filter((group) => seen.has(group) || !seen.add(group));
+}
+
+function withVolumes(rows: Row[], volumes: TargetNode[], parent?: TargetNode): Row[] {
+  if (volumes.length === 0) return rows;
+  const isAlone = !rows.some(({ kind }) => kind === 'database' || kind === 'project');
+  return [...rows, { kind: 'folder', holds: 'volumes', parent, rows: volumes, isAlone }];
+}
+
+/** Each snapshot of a project or a database once. */
+export function snapshotsIn(root: TargetNode): SnapshotNode[] {
+  const timeline = new Timeline([root]);
+  return [root, ...(root.kind === 'project' ? root.databases : [])].flatMap((target) =>
+    timeline
+      .entriesAt(target)
+      .filter(({ kind }) => kind !== 'undo')
+      .map((snapshot) => snapshotNode(target, snapshot)),
+  );
+}
+
+/** The databases that a snapshot is of, and whose containers are gone. */
+export const absentFrom = (node: SnapshotNode): DatabaseNode[] =>
+  partsOf(node)
+    .map(({ target }) => target)
+    .filter(({ container }) => !container);

@@ -1,0 +1,303 @@
+// The view on a project with three databases and an application. Each test goes on from the one before.
+import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { parse } from 'jsonc-parser';
+import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
+import { column, forkContainers } from '../forks/support.mjs';
+import { startedAt } from '../lab/containers.mjs';
+import { startDockerHost } from '../lab/docker-host.mjs';
+import { runPostgres } from '../lab/postgres.mjs';
+import { rewind, rewindJson } from '../lab/product.mjs';
+import { backdate, makeStorefront } from './support/storefront.mjs';
+import { openWorkbench } from './support/workbench.mjs';
+
+let dockerHost, shop, editor;
+const ORDERS = 'SELECT count(*)::int FROM orders';
+const orders = async () => (await shop.db.column(ORDERS))[0];
+const says = (label, text) => expect.poll(() => editor.description(label)).toBe(text);
+const read = (path) => readFileSync(`${shop.folder}/${path}`, 'utf8');
+const closeAll = async () => {
+  await editor.command('View: Close All Editors');
+  if (await editor.page.locator('.part.panel').isVisible())
+    await editor.command('View: Toggle Panel Visibility');
+};
+async function typeInTerminal(prompt, text) {
+  await expect.poll(() => editor.terminalText()).toMatch(prompt);
+  await editor.page.locator('.xterm:visible').click();
+  await editor.page.keyboard.type(`${text}\n`);
+}
+
+beforeAll(async () => {
+  dockerHost = await startDockerHost();
+  shop = await makeStorefront();
+  const script =
+    'psql "$DATABASE_URL" -Atqc "SELECT count(*) FROM orders" -c "DELETE FROM orders" > seen && test ! -e fail';
+  shop.write('package.json', JSON.stringify({ name: 'shop', scripts: { test: script } }));
+  await runPostgres('blog');
+  await rewind(['snapshot', '--project', 'shop', 'seeded'], { cwd: shop.folder });
+  backdate(dockerHost, 'seeded', 3 * 24 * 60);
+  editor = await openWorkbench(shop.folder);
+});
+afterEach((context) => editor.tidy(context));
+afterAll(async () => {
+  await editor?.stop();
+  await dockerHost?.stop();
+});
+
+test('the extension’s page and the walkthrough suit someone who has just installed it', async () => {
+  await editor.command('Welcome: Open Walkthrough...');
+  await editor.choose('Get Started with Rewind');
+  const step = editor.page.locator('.getting-started-step', { hasText: 'Find your databases' });
+  const sample = editor.page.frameLocator('iframe.webview').frameLocator('iframe').locator('pre');
+  await sample.waitFor();
+  expect(await sample.evaluate((each) => each.scrollWidth - each.clientWidth)).toBe(0);
+  expect(await step.locator('.codicon.complete').count()).toBe(0);
+  await editor.showView();
+  await step.locator('.codicon.complete').waitFor();
+  await editor.capture('walkthrough');
+  await closeAll();
+
+  await editor.activityIcon('Extensions').click();
+  await editor.sidebar.locator('.extension-list-item', { hasText: 'Rewind' }).first().click();
+  const page = editor.page.frameLocator('iframe.webview').frameLocator('iframe').locator('body');
+  await page.getByText('Click the Rewind icon').waitFor();
+  expect(await page.locator('img, a[href]:not([href="#"])').count()).toBe(0);
+  await editor.capture('details');
+  await closeAll();
+  await editor.showView();
+});
+
+test('databases come first, a project’s snapshot is one row, and the workspace can be shown alone', async () => {
+  const own = ['shop', ' billing', ' cache', ' db', ' seeded', ' Other volumes'];
+  await expect.poll(() => editor.rows()).toEqual([...own, 'blog']);
+  await says('billing', 'seeded · MariaDB 10.11');
+  await says('cache', 'seeded · Redis 7.0');
+  await says('seeded', '3 days');
+  await editor.row('seeded').click();
+  await editor.row('Other volumes').click();
+  await expect
+    .poll(async () => (await editor.rows()).slice(4, -1))
+    .toEqual([
+      ...[' seeded', '  billing', '  cache', '  db', '  app'],
+      ...[' Other volumes', '  app'],
+    ]);
+  await editor.capture('unfolded');
+  await editor.row('seeded').click();
+  await editor.row('Other volumes').click();
+
+  await editor.sidebar.getByRole('button', { name: 'Show Only This Workspace' }).click();
+  await expect.poll(() => editor.rows()).toEqual(own);
+  await editor.sidebar.getByRole('button', { name: 'Show All Databases' }).click();
+  await editor.row('blog').waitFor();
+});
+
+test('a write shows in the row and the status bar, and the title’s button names a snapshot after the branch', async () => {
+  await shop.git('switch', '-qc', 'loyalty-points');
+  await editor.clickToast('keep each branch’s data apart', 'No, Thanks');
+  await shop.db.query(`
+    ALTER TABLE customers ADD points int NOT NULL DEFAULT 0; DROP TABLE coupons;
+    CREATE TABLE rewards (id serial PRIMARY KEY, title text); INSERT INTO rewards (title) VALUES ('Mug')`);
+  await says('db', 'seeded, changed · Postgres 15');
+  expect(await editor.description('billing')).toBe('seeded · MariaDB 10.11');
+  expect((await editor.statusItem.innerText()).trim()).toBe('db: seeded, changed');
+
+  await editor.row('cache').click();
+  await editor.sidebar.getByRole('button', { name: 'Snapshot…', exact: true }).click();
+  expect(await editor.choices('Choose a database')).toEqual([
+    'project shop',
+    'shop/billing',
+    'shop/cache',
+    'shop/db',
+    'shop/app',
+    'blog',
+  ]);
+  await editor.choose('shop/db');
+  await editor.quickInput.filter({ hasText: 'Snapshot shop/db' }).waitFor();
+  await editor.page.keyboard.press('Enter');
+  await editor.toast('Saved “loyalty-points” of shop/db');
+  await says('db', 'loyalty-points · Postgres 15');
+  backdate(dockerHost, 'loyalty-points', 125);
+});
+
+test('Restore is one picker, and its confirmation says what will happen and can compare', async () => {
+  await shop.db.query('DELETE FROM orders WHERE id > 10');
+  await shop.billing.query('INSERT INTO log VALUES (1), (2)');
+  await says('db', 'loyalty-points, changed · Postgres 15');
+  await says('billing', 'seeded, changed · MariaDB 10.11');
+  await editor.command('Rewind: Restore');
+  expect(await editor.choices('Choose a snapshot')).toEqual(['loyalty-points', 'seeded']);
+  await editor.capture('restore-picker');
+  await editor.choose('seeded');
+  const question = await editor.dialog.innerText();
+  expect(question).toContain('Taken 3 days ago, on branch “main”. You are on “loyalty-points”.');
+  expect(question).toContain('shop-db-1 keeps running, but its connections end.');
+  expect(question).toMatch(/shop-app-1, shop-billing-1 and shop-cache-1 restart\./);
+  expect(question).toContain('with your changes in billing and db');
+  await editor.capture('restore-question');
+
+  await editor.confirm('Compare');
+  await editor.page.locator('.monaco-diff-editor').waitFor({ timeout: 120_000 });
+  await expect.poll(() => editor.documentText()).toMatch(/orders +990 rows deleted \(1,000 → 10\)/);
+  const text = await editor.documentText();
+  expect(text).toMatch(/customers +column points added/);
+  expect(text).toMatch(/coupons +dropped, 2 rows/);
+  expect(text).toMatch(/log +2 rows inserted/);
+  expect(text).not.toContain('/var/lib');
+  await editor.capture('comparison');
+  expect(await orders()).toBe(10);
+
+  await editor.clickToast('Restore project shop', 'Restore…');
+  await editor.confirm('Restore');
+  await editor.toast('Restored project shop');
+  expect(await orders()).toBe(1000);
+  await says('billing', 'seeded · MariaDB 10.11');
+  await editor.command('Rewind: Restore');
+  expect(await editor.choices('Choose a snapshot')).toEqual(['seeded', 'loyalty-points']);
+});
+
+test('a fork is a row with a shell and a URL, and can be reset, kept and deleted', async () => {
+  await closeAll();
+  const name = 'shop-db-1-fork-1';
+  await editor.clickInline(
+    'loyalty-points',
+    'Fork Snapshot',
+    editor.toastWith('Your data is untouched'),
+  );
+  await editor.row(name).waitFor();
+  await editor.page.context().grantPermissions(['clipboard-read', 'clipboard-write']);
+  await editor.clickInline(name, 'Copy Fork URL', editor.page.getByText('copied the URL'));
+  const url = await editor.page.evaluate(() => globalThis.navigator.clipboard.readText());
+  expect(await column(url, 'SELECT title FROM rewards')).toEqual(['Mug']);
+
+  await editor.clickInline(name, 'Open Shell', editor.page.locator('.xterm'));
+  await typeInTerminal(/postgres=#/, 'DELETE FROM orders WHERE id > 7;');
+  await expect.poll(() => column(url, ORDERS)).toEqual([7]);
+  expect(await orders()).toBe(1000);
+  await editor.capture('fork-shell');
+
+  await editor.clickMenu(name, 'Keep as Snapshot…');
+  await editor.answer(`Snapshot ${name}`, 'seven orders');
+  await editor.row('seven orders').waitFor();
+  await editor.clickMenu(name, 'Reset Fork');
+  await editor.confirm('Reset');
+  await editor.toast(`Reset ${name}`);
+  expect(await column(url, ORDERS)).toEqual([1000]);
+  backdate(dockerHost, 'seven orders', 25);
+
+  await editor.clearToasts();
+  await closeAll();
+  await shop.db.query('DELETE FROM orders WHERE id > 10');
+  await says('db', 'seeded, changed · Postgres 15');
+  expect(await editor.clippedRows()).toEqual([]);
+  await editor.clickMenu('seeded', 'Compare Snapshot…', editor.page.locator('.monaco-diff-editor'));
+  await editor.capture('sidebar', () => editor.row('loyalty-points').hover());
+
+  await editor.clickInline(name, 'Delete Fork');
+  await editor.confirm('Delete');
+  await editor.row(name).waitFor({ state: 'detached' });
+  await expect.poll(forkContainers).toEqual([]);
+});
+
+test('a shell on the database itself does not turn a reload into a restart', async () => {
+  await editor.clickMenu('db', 'Open Shell', editor.page.locator('.xterm'));
+  await typeInTerminal(/postgres=#/, "SELECT 'orders: ' || count(*) FROM orders;");
+  await expect.poll(() => editor.terminalText()).toContain('orders: 10');
+  const started = await startedAt('shop-db-1');
+  await editor.clickInline('seven orders', 'Restore');
+  await editor.confirm('Restore');
+  await editor.toast('Restored shop/db to “seven orders”');
+  expect([await orders(), await startedAt('shop-db-1')]).toEqual([7, started]);
+});
+
+test('an undo point is kept by naming it', async () => {
+  await editor.clickInline('Before restoring seeded', 'Keep as Snapshot…');
+  await editor.answer('Keep “Before restoring seeded”', 'half migrated');
+  await editor.row('half migrated').waitFor();
+  const kept = (await rewindJson('list', '--project', 'shop')).filter(
+    ({ name }) => name === 'half migrated',
+  );
+  expect(kept.map(({ kind }) => kind)).toEqual(Array(4).fill('manual'));
+});
+
+test('Run Test Task runs npm’s own test task on a fork, and leaves the data alone', async () => {
+  await closeAll();
+  await editor.clickMenu('loyalty-points', 'Restore Before Tests…');
+  await editor.choices('Choose how');
+  await editor.capture('tests-how');
+  await editor.choose('Run them on a fork');
+  expect(await editor.choices('Choose the task')).toEqual(['npm: test', 'New test task…']);
+  await editor.choose('npm: test');
+  await editor.answer('Which environment variable', 'DATABASE_URL');
+  await editor.toast('Run Test Task starts it');
+  await editor.clearToasts();
+  expect(parse(read('.vscode/tasks.json')).tasks).toMatchObject([
+    { action: 'fork', container: 'db', task: 'npm: test' },
+  ]);
+
+  await editor.command('Tasks: Run Test Task');
+  await expect.poll(() => editor.log()).toContain('The task succeeded, and its fork is gone');
+  expect([read('seen'), await orders(), await forkContainers()]).toEqual(['1000\n', 7, []]);
+  await editor.capture('tasks');
+  shop.write('fail', '');
+  await editor.command('Tasks: Run Test Task');
+  await expect.poll(() => editor.log()).toContain('The task failed, and its fork is gone');
+});
+
+test('restoring first customises npm’s task, and adds no twin of it', async () => {
+  shop.write('package.json', JSON.stringify({ name: 'shop', scripts: { test: 'touch ran' } }));
+  await editor.clickMenu('loyalty-points', 'Restore Before Tests…');
+  await editor.choose('Restore first');
+  await editor.choose('npm: test');
+  await editor.toast('now restores “loyalty-points” first. Run Test Task starts it');
+  expect(parse(read('.vscode/tasks.json')).tasks.map(({ type }) => type)).toEqual([
+    'rewind',
+    'rewind',
+    'npm',
+  ]);
+  await editor.command('Tasks: Run Test Task');
+  await expect.poll(() => existsSync(`${shop.folder}/ran`)).toBe(true);
+  expect(await orders()).toBe(1000);
+  rmSync(`${shop.folder}/ran`);
+});
+
+test('Export does not suggest a folder that git tracks', async () => {
+  await editor.clickMenu('loyalty-points', 'Export Snapshot…');
+  await expect
+    .poll(() => editor.quickInput.locator('.quick-input-box input').inputValue())
+    .toBe(`${editor.home}/shop-db-loyalty-points.tar.gz`);
+});
+
+test('after "compose down", Restore says that the containers are gone, and brings them up', async () => {
+  await closeAll();
+  await shop.db.query('DELETE FROM orders');
+  await shop.compose('down', '--volumes');
+  await says('shop', 'down · this workspace');
+  await editor.command('Rewind: Restore');
+  await editor.choose('seeded');
+  await editor.dialog.getByText('The containers of project shop are gone.').waitFor();
+  await editor.capture('down');
+  await editor.confirm('Bring Up and Restore');
+  await editor.dialog.getByText('Restore project shop to “seeded”?').waitFor({ timeout: 120_000 });
+  await editor.confirm('Restore');
+  await editor.toast('Restored project shop');
+  expect(await orders()).toBe(1000);
+});
+
+test('one missing container is brought up alone', async () => {
+  await shop.compose('rm', '--force', '--stop', 'db');
+  await says('db', 'container removed');
+  const started = await startedAt('shop-cache-1');
+  await editor.clickInline('seven orders', 'Restore');
+  await editor.dialog.getByText('The container of shop/db is gone.').waitFor();
+  await editor.confirm('Bring Up and Restore');
+  await editor.dialog.getByText('Restore shop/db').waitFor();
+  await editor.confirm('Restore');
+  await editor.toast('Restored shop/db');
+  expect([await orders(), await startedAt('shop-cache-1')]).toEqual([7, started]);
+});
+
+test('the status bar is back after a reload, with the view closed', async () => {
+  await editor.activityIcon('Explorer').click();
+  await editor.reload();
+  await shop.db.query('DELETE FROM orders');
+  await expect.poll(() => editor.statusItem.innerText()).toContain('db: seven orders, changed');
+});
