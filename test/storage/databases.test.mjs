@@ -48,7 +48,7 @@ describe('Postgres', () => {
     await query('ALTER TABLE typo RENAME TO fresh');
     await query('VACUUM FULL pg_class');
     await query('CREATE DATABASE extra');
-    const diff = await rewindJson('diff', name, 'base');
+    const diff = await rewindJson('diff', name, 'base', '--no-rows');
     expect(tablesIn(diff, 'postgres')).toEqual({
       orders: 'changed',
       doomed: 'removed',
@@ -59,7 +59,7 @@ describe('Postgres', () => {
     });
     // The long value is in the table's TOAST file.
     expect(diff.tables.find(({ table }) => table === 'orders').bytesChanged).toBeGreaterThan(3e5);
-    const { stdout } = await rewind(['diff', name, 'base']);
+    const { stdout } = await rewind(['diff', name, 'base', '--no-rows']);
     expect(stdout).toMatch(/changed .* postgres: orders\n/);
     expect(stdout).toMatch(/added .* extra: \(database\)\n/);
   });

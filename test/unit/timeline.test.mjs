@@ -1,0 +1,145 @@
+// Which row stands where, what it says, and what a picker offers first.
+import { realpathSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { buildCatalog } from '../../extension/model/catalog';
+import { byRecentUse, likeliestLive } from '../../extension/model/recency';
+import { shownRoots, snapshotsIn, Timeline } from '../../extension/model/timeline';
+import { describeLive, engineOf, labelOf } from '../../extension/ui/descriptions';
+import { describePreview } from '../../extension/ui/restore-question';
+import { Workplace } from '../../helper/client/compose/workplace';
+import { dbOf, manifest, tempFolder } from './support.mjs';
+
+const service = (name, engine = 'postgres', more) => ({
+  ...{ name: `shop-${name}-1`, owner: `shop/${name}`, project: 'shop', service: name, engine },
+  ...more,
+});
+const [app, db, cache] = [service('app', 'generic'), service('db'), service('cache', 'redis')];
+const day = (number) => `2026-01-0${number}T00:00:00.000Z`;
+const taken = (of, name, number, more) =>
+  manifest({ ...of, name, createdAt: day(number), ...more });
+const undoPoint = (of, restored, number) =>
+  taken(of, 'undo-1', number, { kind: 'undo', description: `before restoring ${restored}` });
+
+function outline(overview) {
+  const timeline = new Timeline(buildCatalog(overview, []).roots);
+  const textOf = (row) =>
+    row.holds ??
+    row.fork?.name ??
+    (row.isPart ? row.target.label : (row.label ?? labelOf(row.snapshot)));
+  const lines = (row) => [
+    textOf(row),
+    ...timeline
+      .below(row)
+      .flatMap(lines)
+      .map((line) => ` ${line}`),
+  ];
+  return timeline.top.flatMap(lines);
+}
+
+test('each snapshot has one place, and what is no database is folded away', () => {
+  expect(
+    outline({
+      containers: [app, cache, db, { name: 'archive', owner: 'archive', engine: 'generic' }],
+      forks: [{ name: 'trial', owner: 'shop/db' }],
+      snapshots: [
+        undoPoint(db, 'own', 5),
+        taken(db, 'the rest deleted', 4, { group: 'b' }),
+        undoPoint(db, 'seeded', 3),
+        taken(db, 'own', 2),
+        ...[app, cache, db].map((each) => taken(each, 'seeded', 1, { group: 'a' })),
+      ],
+    }),
+  ).toEqual([
+    ...[
+      'shop',
+      ' cache',
+      ' db',
+      '  trial',
+      '  Before restoring own',
+      '  the rest deleted',
+      '  own',
+    ],
+    ...['  undoPoints', '   Before restoring seeded'],
+    ...[' seeded', '  cache', '  db', '  app', ' volumes', '  app', 'volumes', ' archive'],
+  ]);
+});
+
+test('a project that is down is still this workspace’s', () => {
+  const folder = realpathSync(tempFolder());
+  writeFileSync(`${folder}/compose.yml`, 'name: shop');
+  const overview = {
+    containers: [dbOf('blog', '/blog')],
+    snapshots: [manifest(dbOf('shop', folder))],
+  };
+  const catalog = buildCatalog(overview, [new Workplace(folder, undefined, {})]);
+  expect(shownRoots(catalog, true).map(({ label }) => label)).toEqual(['shop']);
+});
+
+test('the most recently used come first, and what a tool saved last', () => {
+  const snapshots = [
+    taken(db, 'branch: main', 9, { kind: 'automatic' }),
+    undoPoint(db, 'from a terminal', 6),
+    taken(db, 'never restored', 4),
+    taken(db, 'from a terminal', 3),
+    taken(db, 'from here', 2),
+    taken(db, 'last', 1, { lastUsedAt: day(8) }),
+  ];
+  const nodes = buildCatalog({ containers: [db], snapshots }, []).roots.flatMap(snapshotsIn);
+  expect(
+    byRecentUse(nodes, { [snapshots[4].id]: day(7) }).map(({ snapshot }) => snapshot.name),
+  ).toEqual([...['last', 'from here', 'from a terminal', 'never restored', 'branch: main']]);
+});
+
+test('of what was restored together, the status bar names a database that has changed', () => {
+  const live = (number, changed, name = 'seeded') => ({
+    live: { snapshot: { name }, at: day(number), changed },
+  });
+  const first = (...containers) =>
+    likeliestLive(buildCatalog({ containers, snapshots: [] }, []))[0].label;
+  expect(
+    first(
+      { ...app, ...live(3, true) },
+      { ...cache, ...live(2, false) },
+      { ...db, ...live(1, true) },
+    ),
+  ).toBe('db');
+  expect(first({ ...cache, ...live(2, false, 'newer') }, { ...db, ...live(1, true) })).toBe(
+    'cache',
+  );
+});
+
+test.each([
+  ['MySQL', 'MariaDB 10.11.14', 'MariaDB 10.11'],
+  ['MySQL', 'MySQL 8.4.0-1.el9', 'MySQL 8.4'],
+  ['Redis', 'Valkey 9.1.0', 'Valkey 9.1'],
+  ['Postgres', '15', 'Postgres 15'],
+  ['MongoDB', '8.0.4', 'MongoDB 8.0'],
+  ['Redis', undefined, 'Redis'],
+])('%s at %s is named once', (engineTitle, engineVersion, shown) => {
+  expect(engineOf({ engineTitle, engineVersion })).toBe(shown);
+});
+
+test('a long name does not push "changed" out of sight, and a doubt is said', () => {
+  expect(describeLive({ snapshot: { name: 'feature/a-very-long-branch-2' }, changed: true })).toBe(
+    'feature/a-v…anch-2, changed',
+  );
+  expect(describeLive({ snapshot: { name: 'seeded' } })).toBe('seeded, maybe changed');
+});
+
+test('the confirmation gives each warning, and why a server is not reloaded', () => {
+  const [node] = buildCatalog(
+    { containers: [db], snapshots: [taken(db, 'seeded', 1)] },
+    [],
+  ).roots.flatMap(snapshotsIn);
+  const touched = ['db', 'vpn'].map((name) => ({ name, action: 'restarted' }));
+  const preview = {
+    touched,
+    warnings: ['Another image.'],
+    fellBack: true,
+    restartReason: 'It has a replica.',
+  };
+  expect(describePreview(node, preview)).toMatch(
+    /db and vpn restart\.\nIt has a replica\.\n\nWarning: Another image\./,
+  );
+  expect(describePreview(node, { touched: [], warnings: [] })).toContain('nothing is started');
+});
