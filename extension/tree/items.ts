@@ -133,16 +133,18 @@ function snapshotItem(node: SnapshotNode): TreeItem {
   });
 }
 
-/** Rows that would read alike show the time of day. */
+/** A row that would read like a newer one shows the time of day. */
 function timeOf({ target, snapshot }: SnapshotNode): string {
   const age = shortAge(snapshot.createdAt);
   const hasTwin = entriesOf(target).some(
     (other) =>
-      other.id !== snapshot.id &&
+      other.createdAt > snapshot.createdAt &&
       labelOf(other) === labelOf(snapshot) &&
       shortAge(other.createdAt) === age,
   );
-  return hasTwin ? new Date(snapshot.createdAt).toLocaleTimeString('en-GB') : age;
+  return hasTwin
+    ? new Date(snapshot.createdAt).toLocaleTimeString('en-GB', { timeStyle: 'short' })
+    : age;
 }
 
 function snapshotIcon(node: SnapshotNode): ThemeIcon {
@@ -159,13 +161,12 @@ function snapshotIcon(node: SnapshotNode): ThemeIcon {
 }
 
 function forkItem(node: ForkNode): TreeItem {
-  const { id, name, snapshot, port, leased } = node.fork;
-  return item(name, {
+  const { id, name, snapshot, leased } = node.fork;
+  // The row above names the container already.
+  const prefix = `${node.target.container?.name}-`;
+  return item((name.startsWith(prefix) && name.slice(prefix.length)) || name, {
     id,
-    description: dotted(
-      snapshot && `of ${shortened(snapshot.name, 14)}`,
-      leased ? 'in use' : `port ${port}`,
-    ),
+    description: dotted(leased && 'in use', snapshot && `of ${snapshot.name}`),
     tooltip: forkTooltip(node),
     iconPath: icon('repo-forked', 'charts.purple'),
     contextValue: flags({ fork: true, hasShell: !node.target.isVolume }),

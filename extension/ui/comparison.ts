@@ -37,7 +37,7 @@ function sectionOf(diff: DiffResult, side: Side): string[] {
     ...tables
       .filter(({ change }) => change !== absent)
       .map((each) => comment(`${nameOf(each).padEnd(width)}  ${stateOf(each, side)}`)),
-    comment(`${plural(unchangedTables, 'table')} unchanged`),
+    ...(unchangedTables > 0 ? [comment(`${plural(unchangedTables, 'table')} unchanged`)] : []),
     '',
     ...schema[side].split(/\r?\n/).map((line) => printable(line.replaceAll('\t', '  '))),
   ];

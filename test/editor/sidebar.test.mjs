@@ -210,7 +210,7 @@ test('deletes several at once, from the tree and from the palette', async () => 
 
 test('snapshots stay reachable when their container is gone', async () => {
   await docker('rm', '-f', 'archive');
-  await editor.row('Other volumes').click();
+  await editor.fold('Other volumes', { open: true });
   await expect.poll(() => editor.description('archive')).toBe('container removed');
   await editor.capture('removed');
   await editor.clickInline('two', 'Delete Snapshots…');

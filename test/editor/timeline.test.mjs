@@ -46,13 +46,14 @@ afterAll(async () => {
 test('the extension’s page and the walkthrough suit someone who has just installed it', async () => {
   await editor.command('Welcome: Open Walkthrough...');
   await editor.choose('Get Started with Rewind');
+  // Beside the sidebar, the editor has no room for a step's page.
+  await editor.command('View: Toggle Primary Side Bar Visibility');
   const step = editor.page.locator('.getting-started-step', { hasText: 'Find your databases' });
   const sample = editor.page.frameLocator('iframe.webview').frameLocator('iframe').locator('pre');
   await sample.waitFor();
   expect(await sample.evaluate((each) => each.scrollWidth - each.clientWidth)).toBe(0);
-  expect(await step.locator('.codicon.complete').count()).toBe(0);
-  await editor.showView();
   await step.locator('.codicon.complete').waitFor();
+  expect(await editor.page.locator('.getting-started-step .codicon.complete').count()).toBe(1);
   await editor.capture('walkthrough');
   await closeAll();
 
@@ -72,8 +73,8 @@ test('databases come first, a project’s snapshot is one row, and the workspace
   await says('billing', 'seeded · MariaDB 10.11');
   await says('cache', 'seeded · Redis 7.0');
   await says('seeded', '3 days');
-  await editor.row('seeded').click();
-  await editor.row('Other volumes').click();
+  await editor.fold('seeded', { open: true });
+  await editor.fold('Other volumes', { open: true });
   await expect
     .poll(async () => (await editor.rows()).slice(4, -1))
     .toEqual([
@@ -81,8 +82,8 @@ test('databases come first, a project’s snapshot is one row, and the workspace
       ...[' Other volumes', '  app'],
     ]);
   await editor.capture('unfolded');
-  await editor.row('seeded').click();
-  await editor.row('Other volumes').click();
+  await editor.fold('seeded', { open: false });
+  await editor.fold('Other volumes', { open: false });
 
   await editor.sidebar.getByRole('button', { name: 'Show Only This Workspace' }).click();
   await expect.poll(() => editor.rows()).toEqual(own);
@@ -156,28 +157,28 @@ test('Restore is one picker, and its confirmation says what will happen and can 
 
 test('a fork is a row with a shell and a URL, and can be reset, kept and deleted', async () => {
   await closeAll();
-  const name = 'shop-db-1-fork-1';
+  const [row, name] = ['fork-1', 'shop-db-1-fork-1'];
   await editor.clickInline(
     'loyalty-points',
     'Fork Snapshot',
     editor.toastWith('Your data is untouched'),
   );
-  await editor.row(name).waitFor();
+  await editor.row(row).waitFor();
   await editor.page.context().grantPermissions(['clipboard-read', 'clipboard-write']);
-  await editor.clickInline(name, 'Copy Fork URL', editor.page.getByText('copied the URL'));
+  await editor.clickInline(row, 'Copy Fork URL', editor.page.getByText('copied the URL'));
   const url = await editor.page.evaluate(() => globalThis.navigator.clipboard.readText());
   expect(await column(url, 'SELECT title FROM rewards')).toEqual(['Mug']);
 
-  await editor.clickInline(name, 'Open Shell', editor.page.locator('.xterm'));
+  await editor.clickInline(row, 'Open Shell', editor.page.locator('.xterm'));
   await typeInTerminal(/postgres=#/, 'DELETE FROM orders WHERE id > 7;');
   await expect.poll(() => column(url, ORDERS)).toEqual([7]);
   expect(await orders()).toBe(1000);
   await editor.capture('fork-shell');
 
-  await editor.clickMenu(name, 'Keep as Snapshot…');
+  await editor.clickMenu(row, 'Keep as Snapshot…');
   await editor.answer(`Snapshot ${name}`, 'seven orders');
   await editor.row('seven orders').waitFor();
-  await editor.clickMenu(name, 'Reset Fork');
+  await editor.clickMenu(row, 'Reset Fork');
   await editor.confirm('Reset');
   await editor.toast(`Reset ${name}`);
   expect(await column(url, ORDERS)).toEqual([1000]);
@@ -191,9 +192,9 @@ test('a fork is a row with a shell and a URL, and can be reset, kept and deleted
   await editor.clickMenu('seeded', 'Compare Snapshot…', editor.page.locator('.monaco-diff-editor'));
   await editor.capture('sidebar', () => editor.row('loyalty-points').hover());
 
-  await editor.clickInline(name, 'Delete Fork');
+  await editor.clickInline(row, 'Delete Fork');
   await editor.confirm('Delete');
-  await editor.row(name).waitFor({ state: 'detached' });
+  await editor.row(row).waitFor({ state: 'detached' });
   await expect.poll(forkContainers).toEqual([]);
 });
 

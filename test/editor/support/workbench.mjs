@@ -18,7 +18,7 @@ export async function openWorkbench(folder, options) {
 /** What a person sees of the editor, and does to it. */
 class Workbench {
   constructor({ page, home, stop }) {
-    Object.assign(this, { page, home, stop });
+    Object.assign(this, { page, home, stop, lastToastAt: 0 });
     this.sidebar = page.locator('.part.sidebar');
     this.quickInput = page.locator('.quick-input-widget');
     this.dialog = page.locator('.monaco-dialog-box');
@@ -74,6 +74,16 @@ class Workbench {
       );
   }
 
+  /** A refresh may spoil the click, so it is repeated. */
+  async fold(label, { open }) {
+    await until(`${label} to ${open ? 'unfold' : 'fold'}`, async () => {
+      const wanted = this.row(label).and(this.page.locator(`[aria-expanded="${open}"]`));
+      if (!(await wanted.isVisible())) await this.row(label).click();
+      await wanted.waitFor({ timeout: 2000 });
+      return true;
+    });
+  }
+
   description(label) {
     return this.row(label).locator('.label-description').textContent();
   }
@@ -114,6 +124,7 @@ class Workbench {
     const shown = (locator) => locator.filter({ visible: true }).first();
     const wanted = outcome ?? this.dialog.or(this.quickInput.filter({ hasNot: question }));
     let hasClicked = false;
+    await this.pause();
     await until(what, async () => {
       if (hasClicked && (await shown(wanted).isVisible())) return true;
       if (await shown(question).isVisible()) await this.page.keyboard.press('Escape');
@@ -134,7 +145,13 @@ class Workbench {
     });
   }
 
+  /** As a person would. VS Code shows no more than three toasts in 800 ms, progress included. */
+  async pause() {
+    await sleep(Math.max(0, this.lastToastAt + 850 - Date.now()));
+  }
+
   async command(title) {
+    await this.pause();
     // The palette closes when something else, such as a task's terminal, takes the focus.
     await until(`the command ${title}`, async () => {
       await this.page.keyboard.press('F1');
@@ -174,9 +191,10 @@ class Workbench {
   }
 
   async confirm(button) {
-    // As a person would. VS Code shows no more than three toasts in 800 ms, progress included.
     await this.dialog.waitFor();
-    await sleep(850);
+    // A progress toast may have come and gone.
+    this.lastToastAt = Date.now();
+    await this.pause();
     await this.dialog.getByRole('button', { name: button, exact: true }).click();
   }
 
@@ -187,11 +205,14 @@ class Workbench {
   async toast(text) {
     const toast = this.toastWith(text).first();
     await toast.waitFor();
+    this.lastToastAt = Date.now();
     return toast;
   }
 
   async clickToast(text, button) {
-    await (await this.toast(text)).getByRole('button', { name: button, exact: true }).click();
+    const toast = await this.toast(text);
+    await this.pause();
+    await toast.getByRole('button', { name: button, exact: true }).click();
   }
 
   async clearToasts() {
