@@ -45,6 +45,7 @@ function mariadb(port, _name, { user = 'root' } = {}) {
     return (await connection.query(sql).finally(() => connection.end()))[0];
   };
   return {
+    connect,
     query,
     prepare: () => query('CREATE TABLE IF NOT EXISTS log (n int PRIMARY KEY)'),
     async writer() {
@@ -79,6 +80,7 @@ function redis(port, name, { flavour = 'redis', ...login } = {}) {
     return client.call(...command).finally(() => client.disconnect());
   };
   return {
+    connect,
     query,
     prepare: () => query('PING'),
     async writer() {

@@ -50,6 +50,8 @@ describe.each([
         'CREATE TABLE rewritten (id serial PRIMARY KEY)',
         'INSERT INTO rewritten VALUES (1)',
         'CREATE TABLE indexed (id int)',
+        `CREATE TABLE places (lat float4, notes ${kind === 'mysql' ? 'longtext' : 'text'})`,
+        "INSERT INTO places VALUES (51.50736, 'a'), (0, 'b')",
         `CREATE TABLE ${odd} (${odd} int)`,
         `INSERT INTO ${odd} VALUES (1), (1), (2)`,
       );
@@ -69,6 +71,11 @@ describe.each([
         `INSERT INTO ${odd} VALUES (1)`,
         'CREATE VIEW recent AS SELECT id FROM orders',
         'CREATE DATABASE extra',
+        'UPDATE places SET lat = 51.50739 WHERE lat > 0',
+        "UPDATE places SET notes = 'B' WHERE lat = 0",
+        kind === 'mysql'
+          ? 'CREATE EVENT nightly ON SCHEDULE EVERY 1 DAY DISABLE DO SELECT 1'
+          : 'CREATE TYPE nightly AS (hour int)',
       );
       const started = await startedAt(name);
       const client = await db.writer();
@@ -83,6 +90,7 @@ describe.each([
         }),
         users: expect.objectContaining({ change: 'changed', rows: rows(1, 1, 1) }),
         widened: expect.objectContaining({ columnsAdded: ['email'], rowsChanged: false }),
+        places: expect.objectContaining({ rows: rows(2, 2, 0) }),
         doomed: expect.objectContaining({ change: 'removed', rowsBefore: 2 }),
         fresh: expect.objectContaining({ change: 'added', rowsAfter: 1 }),
         indexed: expect.objectContaining({ schemaChanged: true, rowsChanged: false }),
@@ -94,6 +102,8 @@ describe.each([
       });
       expect(diff.contents.schema.before).not.toMatch(/email|by_id|recent|orders/);
       expect(diff.contents.schema.after).toMatch(/by_id[^]*VIEW .?recent[^]*email/);
+
+      expect(diff.contents.schema.after).toMatch(/(EVENT|TYPE) .?nightly/);
 
       // The live server kept its clients, and nothing is left of the forks.
       await client.write(1);
@@ -110,6 +120,16 @@ describe.each([
     },
   );
 });
+
+if (type)
+  test('without reflinks, live data that has grown large is not copied', async () => {
+    await runPostgres('grown');
+    await rewindJson('snapshot', 'grown', 'small');
+    await docker('exec', 'grown', 'fallocate', '-l', '2G', '/var/lib/postgresql/data/ballast');
+    const diff = await rewindJson('diff', 'grown', 'small');
+    expect(diff.contents).toBeUndefined();
+    expect(diff.warnings).toEqual([expect.stringMatching(/^Only files.*too large to copy/)]);
+  });
 
 // These do not depend on the filesystem, and run once.
 if (!type)
@@ -138,9 +158,10 @@ if (!type)
       await db.query(`
       ALTER TYPE mood ADD VALUE 'sad'; INSERT INTO shop.events VALUES (1);
       CREATE FUNCTION one() RETURNS int LANGUAGE sql AS 'SELECT 1';
-      CREATE POLICY mine ON shop.events USING (n > 0)`);
+      CREATE POLICY mine ON shop.events USING (n > 0); CREATE TABLE words (word text COLLATE "C")`);
       const diff = await rewindJson('diff', 'objects', 'seeded');
       expect(diff.contents.schema.after).toMatch(/FUNCTION public.one[^]*POLICY mine[^]*'sad'/);
+      expect(diff.contents.schema.after).toContain('word text COLLATE "C"');
       expect(byTable(diff)).toMatchObject({
         'shop.early': { rows: rows(1, 0, 0) },
         cache: { change: 'unknown' },
@@ -176,6 +197,38 @@ if (!type)
       cancellation.cancel();
       expect(await answer.finally(helper.close)).toBe('cancelled');
       expect(await remains(dockerHost)).toEqual([]);
+    });
+
+    test('reads a large table whose rows have changed though its files seem not to have', async () => {
+      const db = await runPostgres('moved', { command: ['-c', 'autovacuum=off'] });
+      await docker('exec', '-u', 'postgres', 'moved', 'mkdir', '/var/lib/postgresql/data/space');
+      await db.query("CREATE TABLESPACE space LOCATION '/var/lib/postgresql/data/space'");
+      // A row to a page makes them large and quick to write.
+      const large = (
+        name,
+        value,
+        place = '',
+      ) => `CREATE TABLE ${name} WITH (fillfactor = 10) ${place}
+        AS SELECT n, repeat('${value}', 500) note FROM generate_series(1, 8500) n;`;
+      await db.query(
+        large('blue', 'b') +
+          large('green', 'g') +
+          large('redone', 'r') +
+          large('afar', 'a', 'TABLESPACE space'),
+      );
+      await db.query('VACUUM FREEZE');
+      expect(await db.column("SELECT pg_table_size('blue') > 64 << 20")).toEqual([true]);
+      await rewindJson('snapshot', 'moved', 'seeded');
+      await db.query(`
+        ALTER TABLE blue RENAME TO old; ALTER TABLE green RENAME TO blue; ALTER TABLE old RENAME TO green;
+        ALTER TABLE redone DROP note, ADD note text; DELETE FROM afar WHERE n = 1`);
+      const replaced = { rows: rows(8500, 8500, 0) };
+      expect(
+        byTable(await rewindJson('diff', 'moved', 'seeded', '--timeout', '600')),
+      ).toMatchObject({
+        ...{ blue: replaced, green: replaced, redone: replaced },
+        afar: { rows: rows(0, 1, 0) },
+      });
     });
 
     test('compares a stopped database, and falls back to files once its container is gone', async () => {

@@ -110,6 +110,20 @@ describe('Postgres', () => {
     }
   });
 
+  test('sees the commit of a transaction that was open at the snapshot', async () => {
+    const db = await runPostgres('open');
+    await db.query(`
+      CREATE TABLE parent (id int PRIMARY KEY); INSERT INTO parent VALUES (1);
+      CREATE TABLE child (id int REFERENCES parent DEFERRABLE INITIALLY DEFERRED)`);
+    const client = await db.connect();
+    onTestFinished(() => client.end());
+    await client.query('BEGIN; INSERT INTO child VALUES (1)');
+    await rewindJson('snapshot', 'open', 'seeded');
+    await becomes('open', 'seeded same');
+    await client.query('COMMIT');
+    await becomes('open', 'seeded changed');
+  });
+
   test('never says "unchanged" when the log of a write has been recycled', async () => {
     const db = await seeded('recycled');
     await rewindJson('helper', 'stop');
@@ -171,6 +185,36 @@ test.each([
     await sleep(50);
   }
   expect(Number(await contacts(db)) - before).toBeLessThan(looks / 3);
+});
+
+test('MariaDB is not called unchanged when a transaction was open at the snapshot', async () => {
+  const db = await runDatabase('mysql', 'spanning', 'mariadb:10.11');
+  const client = await db.connect();
+  onTestFinished(() => client.end());
+  await client.query('BEGIN');
+  await client.query('INSERT INTO log VALUES (1)');
+  await rewindJson('snapshot', 'spanning', 'seeded');
+  await client.query('COMMIT');
+  await stateOf('spanning');
+  expect(await stateOf('spanning')).toBe('seeded unknown');
+  await rewindJson('snapshot', 'spanning', 'settled');
+  await becomes('spanning', 'settled same');
+});
+
+test('a busy server that refuses the login is not tried at every look', async () => {
+  const db = await runDatabase('redis', 'locked', 'redis:7.0');
+  await rewindJson('snapshot', 'locked', 'seeded');
+  const client = await db.connect();
+  onTestFinished(() => client.disconnect());
+  await client.config('SET', 'requirepass', 'unknown to Rewind');
+  await becomes('locked', 'seeded unknown');
+  const contacts = async () => Number(/connections_received:(\d+)/.exec(await client.info())[1]);
+  const [before, looks] = [await contacts(), 30];
+  for (let look = 0; look < looks; look++) {
+    await client.ping();
+    await stateOf('locked');
+  }
+  expect((await contacts()) - before).toBeLessThan(looks / 3);
 });
 
 test('a server that has restarted unseen is "unknown" until it is written to', async () => {

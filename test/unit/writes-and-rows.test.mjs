@@ -19,6 +19,12 @@ test.each([
   expect(judgeCount(now, then, isLaterRun)).toBe(verdict);
 });
 
+test('a transaction that was open leaves a doubt, until the next write', () => {
+  const open = { ...then, isOpen: true };
+  expect(judgeCount(then, open, false)).toBeUndefined();
+  expect(judgeCount({ ...then, writes: 6 }, open, false)).toBe(true);
+});
+
 test('the tally is that of the edits which were made', () => {
   const edits = fc.array(fc.constantFrom('inserted', 'deleted', 'updated', 'kept'));
   fc.assert(

@@ -5,6 +5,11 @@ import type { ContentsDiff, DiffResult } from '../../protocol';
 import { timeoutOption } from '../arguments';
 import { invoke } from '../invoke';
 
+/** Matching lines takes quadratic time. After this, one side is printed after the other. */
+const MATCHING_LIMIT_MS = 2000;
+
+const all = (sign: string, text: string): string[] => text.split('\n').map((line) => sign + line);
+
 interface Options {
   files?: boolean;
   rows: boolean;
@@ -30,12 +35,17 @@ export function addDiff(program: Command): void {
         command: Command,
       ) => {
         const { structuredPatch } = await import('diff');
-        const schemaLines = ({ schema: { before, after } }: ContentsDiff): string[] =>
+        const schemaLines = ({ schema: { before, after } }: ContentsDiff): string[] => {
           // Each side holds only what differs, so all of it is context.
-          (
-            structuredPatch('', '', before, after, '', '', { context: Infinity }).hunks[0]?.lines ??
-            []
-          ).map((line) => `${line.slice(0, 1)} ${line.slice(1).replaceAll('\t', '  ')}`.trimEnd());
+          const limits = { context: Infinity, timeout: MATCHING_LIMIT_MS };
+          const patch = structuredPatch('', '', before, after, '', '', limits);
+          const lines = patch
+            ? (patch.hunks[0]?.lines ?? [])
+            : [...all('-', before), ...all('+', after)];
+          return lines.map((line) =>
+            `${line.slice(0, 1)} ${line.slice(1).replaceAll('\t', '  ')}`.trimEnd(),
+          );
+        };
         await invoke(command, {
           work: ({ call }) =>
             call('diff', {

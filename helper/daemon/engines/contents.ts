@@ -2,16 +2,18 @@
 import type { Running } from './database';
 
 export interface Table {
-  /** As people write it, and as `tableResolver` gives it. */
+  /** As people write it. */
   name: string;
   /** What follows FROM. */
   source: string;
-  /** Quoted for SQL, by name. */
+  /** By name: an expression whose text differs whenever the value does. */
   columns: Map<string, string>;
   /** The names of its primary key's columns. */
   key: string[];
   estimatedRows?: number;
   bytes: number;
+  /** Set if its rows are in these files alone, which are below the data directory. */
+  storage?: { files: string[]; droppedColumns: number };
   /** A crash image of it is empty. */
   isVolatile: boolean;
 }
@@ -33,7 +35,7 @@ export interface Contents {
   /** Without the server's own. */
   databases(server: Running): Promise<string[]>;
   read<T>(server: Running, database: string, work: (reader: Reader) => Promise<T>): Promise<T>;
-  /** An expression for a hash of these quoted columns' text: a whole number below 2^52. */
+  /** An expression for a hash of these columns' text: a whole number below 2^52. */
   hashOf(columns: string[]): string;
 }
 

@@ -18,9 +18,9 @@ export interface WriteFollower {
 export interface WriteCounter {
   /**
    * How many writes clients have made since the server started. `mixed` counts those of a kind that
-   * the server makes too, as it starts.
+   * the server makes too, as it starts. `isOpen`: some that it has counted may yet be committed.
    */
-  count(database: Running): Promise<{ writes: number; mixed?: number }>;
+  count(database: Running): Promise<{ writes: number; mixed?: number; isOpen?: boolean }>;
   /** Set if `count` gives `mixed`. */
   countsOwnStart?: true;
   /** A number that moves with every write, and costs the server nothing. Default: its system calls. */

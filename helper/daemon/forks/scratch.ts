@@ -2,7 +2,7 @@
 import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import { makePlan } from '../discovery/plan';
+import { makePlan, type Target } from '../discovery/plan';
 import type { Running } from '../engines/engine';
 import { priorStateOf } from '../lifecycle/containers';
 import { lockedPlan } from '../lifecycle/locked-plan';
@@ -12,7 +12,7 @@ import { Directory } from '../store/directory';
 import { Transaction } from '../store/journal';
 import { lockKey } from '../store/locks';
 import type { Store } from '../store/store';
-import { changedSince } from '../store/trees';
+import { changedSince, measureTree } from '../store/trees';
 import { mapSettled } from '../util/map-settled';
 import { ResourceStack } from '../util/resource-stack';
 import type { Parent } from './parent';
@@ -20,6 +20,20 @@ import { ForkServer, outOfReach } from './server';
 import { openSource } from './source';
 import { makeTemplate, type Template } from './template';
 import { ForkTrees } from './trees';
+
+/** Without reflinks, a copy takes as long as its data is large. */
+const MOST_COPIED_BYTES = 2e9;
+
+const lacksReflinks = ({ mounts }: Target): boolean => mounts.some(({ reflinks }) => !reflinks);
+
+export function requireCopyable(target: Target, bytes: number): void {
+  if (bytes > MOST_COPIED_BYTES && lacksReflinks(target))
+    throw new RewindError(
+      'noReflink',
+      'Its filesystem has no reflinks, and the data is too large to copy.',
+      '"db-rewind doctor" says how to get reflinks.',
+    );
+}
 
 /** One `copy…` comes first, then `start`. */
 export class ScratchFork implements AsyncDisposable {
@@ -58,11 +72,18 @@ export class ScratchFork implements AsyncDisposable {
         `${selector.container} keeps restarting.`,
         'See its log.',
       );
-    const { trees } = await this.makeTrees({ target });
     using opened = new ResourceStack();
     const sources: Directory[] = [];
     for (const { hostPath } of target.mounts)
       sources.push(opened.add(await Directory.open(hostPath)));
+    const sizes = await mapSettled(lacksReflinks(target) ? sources : [], (each) =>
+      measureTree(each),
+    );
+    requireCopyable(
+      target,
+      sizes.reduce((sum, { allocatedBytes }) => sum + allocatedBytes, 0),
+    );
+    const { trees } = await this.makeTrees({ target });
     const copies = await trees.startCopies(sources);
 
     using transaction = await Transaction.begin(store, {

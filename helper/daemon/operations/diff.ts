@@ -32,7 +32,7 @@ export async function diff(
 ): Promise<DiffResult> {
   using store = await context.openStore();
   const { caveats, ...files } = await diffFiles(context, store, params, operation);
-  const areFilesWhole = caveats.length === 0 && files.tables.length < MOST_LISTED;
+  const areFilesWhole = caveats.length === 0 && files.files.length < MOST_LISTED;
   const contents = params.contents
     ? await diffOnForks(context, store, operation, params, { ...files, areFilesWhole })
     : undefined;

@@ -11,6 +11,7 @@ const countSchema = z.object({
   run: z.string(),
   writes: z.number(),
   mixed: z.optional(z.number()),
+  isOpen: z.optional(z.boolean()),
 });
 export type WriteCount = z.infer<typeof countSchema>;
 

@@ -3,6 +3,11 @@ import { withMongo } from './client';
 
 type Totals<Field extends string> = Partial<Record<string, Partial<Record<Field, unknown>>>>;
 
+interface ServerStatus {
+  metrics: { commands: Totals<'total'> };
+  transactions?: { currentOpen?: unknown };
+}
+
 /** The server writes to collections of its own all the time. */
 const OWN = /^(admin|config|local)\./;
 /** These leave no count on a collection, or take its counts with them. */
@@ -12,7 +17,7 @@ export const writes: WriteCounter = {
   count: (database) =>
     withMongo(database, async (run) => {
       const { totals } = await run<{ totals: Totals<'writeLock'> }>({ top: 1 });
-      const { metrics } = await run<{ metrics: { commands: Totals<'total'> } }>({
+      const { metrics, transactions } = await run<ServerStatus>({
         serverStatus: 1,
       });
       const byCollection = Object.entries(totals)
@@ -27,6 +32,7 @@ export const writes: WriteCounter = {
           (sum, each) => sum + Number(each),
           0,
         ),
+        isOpen: Number(transactions?.currentOpen) > 0,
       };
     }),
 

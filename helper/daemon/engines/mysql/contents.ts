@@ -9,7 +9,7 @@ const TABLES = `
   SELECT table_name, table_rows, data_length, engine FROM information_schema.tables
   WHERE table_schema = DATABASE() AND table_type IN ('BASE TABLE', 'SYSTEM VERSIONED')`;
 const COLUMNS = `
-  SELECT table_name, column_name, column_key FROM information_schema.columns
+  SELECT table_name, column_name, column_key, data_type FROM information_schema.columns
   WHERE table_schema = DATABASE() ORDER BY ordinal_position`;
 const TRIGGERS = `
   SELECT event_object_table, trigger_name, action_timing, event_manipulation, action_statement
@@ -19,6 +19,15 @@ const VIEWS = `
 const ROUTINES = `
   SELECT routine_name, routine_type FROM information_schema.routines
   WHERE routine_schema = DATABASE() AND routine_type IN ('FUNCTION', 'PROCEDURE')`;
+const EVENTS = `
+  SELECT event_name FROM information_schema.events WHERE event_schema = DATABASE()`;
+
+function valueOf(column: string, type: string): string {
+  // A float's own text has six digits.
+  if (type === 'float') return `${quoted(column)} + 0e0`;
+  // A text longer than max_allowed_packet would become NULL.
+  return /^(medium|long)(blob|text)$/.test(type) ? `SHA2(${quoted(column)}, 256)` : quoted(column);
+}
 
 async function describe(query: Query): Promise<Schema> {
   const columnsOf = byFirst(await query(COLUMNS));
@@ -38,7 +47,9 @@ async function describe(query: Query): Promise<Schema> {
     tables.push({
       name,
       source: quoted(name),
-      columns: new Map(columns.map(([column = '']) => [column, quoted(column)])),
+      columns: new Map(
+        columns.map(([column = '', , type = '']) => [column, valueOf(column, type)]),
+      ),
       key: columns.filter(([, key]) => key === 'PRI').map(([column = '']) => column),
       estimatedRows: Number(rows) || undefined,
       bytes: Number(bytes) || 0,
@@ -51,6 +62,10 @@ async function describe(query: Query): Promise<Schema> {
     const kind = type === 'FUNCTION' ? 'FUNCTION' : 'PROCEDURE';
     const [[, , create = ''] = []] = await query(`SHOW CREATE ${kind} ${quoted(name)}`);
     definitions.set(`${kind.toLowerCase()} ${name}`, `${create};`);
+  }
+  for (const [name = ''] of await query(EVENTS)) {
+    const [[, , , create = ''] = []] = await query(`SHOW CREATE EVENT ${quoted(name)}`);
+    definitions.set(`event ${name}`, `${create};`);
   }
   return { tables, definitions };
 }

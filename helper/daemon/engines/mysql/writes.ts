@@ -6,6 +6,9 @@ const WRITING =
   /^Com_(insert|update|delete|replace|load$|truncate|rename_|import|grant|revoke|set_password|(create|alter|drop)_(?!temporary))/;
 /** MySQL 8 sets up its data dictionary with these. */
 const AT_START = ['Com_create_db', 'Com_create_table', 'Com_alter_db'];
+/** A statement that waits for a lock has been counted, and has modified nothing yet. */
+const OPEN_TRANSACTIONS = `SELECT 1 FROM information_schema.innodb_trx
+  WHERE trx_mysql_thread_id <> 0 AND (trx_rows_modified > 0 OR trx_lock_structs > 0) LIMIT 1`;
 
 export const writes: WriteCounter = {
   countsOwnStart: true,
@@ -15,6 +18,7 @@ export const writes: WriteCounter = {
       for (const [name = '', value] of await query("SHOW GLOBAL STATUS LIKE 'Com%'"))
         if (WRITING.test(name))
           counts[AT_START.includes(name) ? 'mixed' : 'writes'] += Number(value);
-      return counts;
+      const open = await query(OPEN_TRANSACTIONS).catch(() => []);
+      return { ...counts, isOpen: open.length > 0 };
     }),
 };

@@ -20,7 +20,7 @@ export const contents: Contents = {
       (
         await textOf(
           client,
-          'SELECT datname FROM pg_database WHERE datallowconn AND NOT datistemplate',
+          "SELECT datname FROM pg_database WHERE datallowconn AND datname <> 'template1'",
         )
       ).flat(),
     ),

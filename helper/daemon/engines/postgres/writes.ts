@@ -8,17 +8,25 @@ const MANAGER = { transaction: 1, heap2: 9, heap: 10, sequence: 15 };
 /** Insert, delete, update, truncate and heap-only update. */
 const HEAP_WRITES = [0x00, 0x10, 0x20, 0x30, 0x40];
 const MULTI_INSERT = 0x50;
-const COMMIT = 0x00;
+const [COMMIT, COMMIT_PREPARED] = [0x00, 0x30];
 /** What ANALYZE fills: pg_statistic and pg_statistic_ext_data, each with its TOAST table. */
 const STATISTICS = [2619, 2840, 3429, 3430];
 /** The rest waits for the next look. */
 const BYTES_PER_LOOK = 64 << 20;
 
-/** `open` holds the transactions that have logged something, and nothing that counts. */
-function isWrite({ xid, manager, operation, relation = 0 }: WalRecord, open: Set<number>): boolean {
+/**
+ * `open` holds the transactions that have logged something, and nothing that counts. Those before
+ * `firstXid` began before the snapshot, which lacks what they wrote.
+ */
+function isWrite(
+  { xid, manager, operation, relation = 0 }: WalRecord,
+  open: Set<number>,
+  firstXid: number,
+): boolean {
+  if (manager === MANAGER.transaction && operation === COMMIT_PREPARED) return true;
   // Of a write to an unlogged table, only the commit is logged.
   if (manager === MANAGER.transaction && operation === COMMIT) return !open.delete(xid);
-  if (xid !== 0) open.add(xid);
+  if (xid !== 0 && xid >= firstXid) open.add(xid);
   const changesRows =
     (manager === MANAGER.heap && HEAP_WRITES.includes(operation)) ||
     (manager === MANAGER.heap2 && operation === MULTI_INSERT);
@@ -35,6 +43,7 @@ class Follower {
     private position: number,
     /** The first transaction that has not been seen. */
     private nextXid: number,
+    private readonly firstXid: number,
   ) {}
 
   async look(live: Files): Promise<Verdict> {
@@ -53,7 +62,7 @@ class Follower {
         this.nextXid = Math.max(this.nextXid, state.nextXid);
         return false;
       }
-      if (isWrite(record, this.open)) return true;
+      if (isWrite(record, this.open, this.firstXid)) return true;
       this.position = record.end;
     }
     return undefined;
@@ -66,9 +75,12 @@ export const writes: WriteFollower = {
     if (!state) return undefined;
     const reader = new WalReader(saved, dataPath, state);
     let end = state.checkpoint;
-    for (let record; (record = await reader.next(end));) end = record.end;
+    // A record has only the lower half of an id.
+    let firstXid = state.nextXid % 2 ** 32;
+    for (let record; (record = await reader.next(end));)
+      [end, firstXid] = [record.end, Math.max(firstXid, record.xid + 1)];
     if (end === state.checkpoint) return undefined;
-    const follower = new Follower(dataPath, end, state.nextXid);
+    const follower = new Follower(dataPath, end, state.nextXid, firstXid);
     return (live) => follower.look(live);
   },
 };

@@ -28,5 +28,7 @@ export function judgeCount(
   if (now.run !== then?.run) return isLaterRun && now.writes > 0 ? true : undefined;
   const growth = [now.writes - then.writes, (now.mixed ?? 0) - (then.mixed ?? 0)];
   // A lower count means that someone has reset the server's statistics.
-  return growth.some((each) => each < 0) ? undefined : growth.some((each) => each > 0);
+  if (growth.some((each) => each < 0)) return undefined;
+  // A snapshot lacks what an open transaction had written, and a commit is not counted.
+  return growth.some((each) => each > 0) || (then.isOpen ? undefined : false);
 }

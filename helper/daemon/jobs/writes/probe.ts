@@ -12,14 +12,15 @@ import { countOf, judgeCount } from './counts';
 
 /** For a server whose activity cannot be seen from outside. */
 const ASK_BLINDLY_MS = 60_000;
-/** For one that did not answer, and so may still be starting. */
-const ASK_AGAIN_MS = 10_000;
+/** One that does not answer may be starting. If it refuses the login, more tries only fill its log. */
+const RETRY_AFTER_MS = [2000, 5000, 15_000, 60_000, 300_000];
 
 /** Of one container, against one snapshot. */
 export class Probe {
   private look?: (live: Files) => Promise<Verdict>;
   private count?: WriteCount;
   private askedAt = -Infinity;
+  private failures = 0;
   /** The server's activity after it was last asked. Unset if it has to be asked again. */
   private activity?: number;
   /** What being asked added to its activity last time. */
@@ -36,6 +37,7 @@ export class Probe {
   restarted(database: Examined): this {
     this.database = database;
     this.askedAt = -Infinity;
+    this.failures = 0;
     this.count = this.activity = undefined;
     return this;
   }
@@ -60,16 +62,19 @@ export class Probe {
 
   private async refreshCount(counter: WriteCounter): Promise<void> {
     const before = await this.activityNow(counter);
-    const limitMs = this.count ? ASK_BLINDLY_MS : ASK_AGAIN_MS;
+    const sinceMs = performance.now() - this.askedAt;
     const isDue =
-      before === undefined
-        ? performance.now() - this.askedAt > limitMs
-        : before !== this.activity || (!this.count && performance.now() - this.askedAt > limitMs);
+      this.failures > 0
+        ? sinceMs > (RETRY_AFTER_MS[this.failures - 1] ?? Infinity)
+        : before === undefined
+          ? sinceMs > ASK_BLINDLY_MS
+          : before !== this.activity;
     if (!isDue) return;
     if (this.askedAt > 0 && before === undefined)
       this.database = await examine(this.context, this.database.container);
     this.askedAt = performance.now();
     this.count = await countOf(this.database);
+    this.failures = this.count ? 0 : this.failures + 1;
     const after = await this.activityNow(counter);
     const added = (after ?? 0) - (before ?? 0);
     // If it did more than answer, a write may have come just after the count.

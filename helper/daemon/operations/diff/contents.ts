@@ -1,4 +1,5 @@
 // How the databases of two servers differ: their schemas, and their tables.
+import { isDeepStrictEqual } from 'node:util';
 import type { ContentsDiff, TableDifference } from '../../../protocol';
 import type { Contents, Schema, Table } from '../../engines/contents';
 import type { Running } from '../../engines/engine';
@@ -14,7 +15,8 @@ export interface Terms {
   limitMs: number;
   /** The second server runs on a crash image of a server that still has all its data. */
   isCrashImage: boolean;
-  isUntouched(database: string, table: string): boolean;
+  /** Whether a file of the data directory, with its further segments, is the same on both sides. */
+  isUntouched(file: string): boolean;
   warn(message: string): void;
 }
 
@@ -33,9 +35,8 @@ export async function compareContents(
     unchangedTables: 0,
     schema: { before: '', after: '' },
   };
-  const endsAt = performance.now() + terms.limitMs;
-  const names = union(had, has);
-  for (const [index, database] of names.entries()) {
+  const described: { database: string; pairs: Pair[]; altered: Set<Pair> }[] = [];
+  for (const database of union(had, has)) {
     const isIn = [had.includes(database), has.includes(database)];
     if (isIn.includes(false))
       result.databases.push({ name: database, change: isIn[1] ? 'added' : 'removed' });
@@ -43,28 +44,41 @@ export async function compareContents(
       isIn[side] ? contents.read(server, database, (reader) => reader.describe()) : undefined,
     );
     addDefinitions(result.schema, database, before, after);
-
     const pairs = pairsOf(before, after);
-    const isSettled = ({ name, sides }: Pair): boolean =>
-      sides.every((table) => table && table.bytes > LARGE_BYTES) &&
-      terms.isUntouched(database, name);
-    const isLost = ({ sides }: Pair): boolean =>
-      terms.isCrashImage && sides[1]?.isVolatile === true;
+    const altered = pairs.filter(
+      ({ name }) => before?.definitions.get(name) !== after?.definitions.get(name),
+    );
+    if (pairs.length > 0) described.push({ database, pairs, altered: new Set(altered) });
+  }
+
+  const isLost = ({ sides }: Pair): boolean => terms.isCrashImage && sides[1]?.isVolatile === true;
+  const endsAt = performance.now() + terms.limitMs;
+  for (const [index, { database, pairs, altered }] of described.entries()) {
     // One large database must leave the others some time.
-    const limitMs = (endsAt - performance.now()) / Math.min(names.length - index, 2);
-    const comparer = new RowComparer(contents, servers, database, limitMs);
-    const found = await comparer.compare(pairs.filter((pair) => !isSettled(pair) && !isLost(pair)));
+    const limitMs = (endsAt - performance.now()) / Math.min(described.length - index, 2);
+    const settled = new Set(pairs.filter((pair) => isSettled(pair, terms)));
+    const found = await new RowComparer(contents, servers, database, limitMs).compare(
+      pairs.filter((pair) => !settled.has(pair) && !isLost(pair)),
+    );
     for (const pair of pairs) {
-      const rows = isSettled(pair) ? { rowsChanged: false } : (found.get(pair) ?? {});
-      const schemaChanged =
-        before?.definitions.get(pair.name) !== after?.definitions.get(pair.name);
-      if (!schemaChanged && rows.rowsChanged === false) result.unchangedTables++;
-      else result.tables.push(differenceOf(database, pair, schemaChanged, rows));
+      const rows = settled.has(pair) ? { rowsChanged: false } : (found.get(pair) ?? {});
+      if (!altered.has(pair) && rows.rowsChanged === false) result.unchangedTables++;
+      else result.tables.push(differenceOf(database, pair, altered.has(pair), rows));
     }
   }
   if (Object.values(result.schema).some(({ length }) => length > MAX_SCHEMA_LENGTH))
     terms.warn('The schemas differ in more than is shown.');
   return result;
+}
+
+/** Renaming tables, or dropping a column and adding it again, changes rows and touches no file. */
+function isSettled({ sides: [old, now] }: Pair, terms: Terms): boolean {
+  return (
+    old?.storage !== undefined &&
+    old.bytes > LARGE_BYTES &&
+    isDeepStrictEqual(old.storage, now?.storage) &&
+    old.storage.files.every((file) => terms.isUntouched(file))
+  );
 }
 
 function pairsOf(before?: Schema, after?: Schema): Pair[] {
