@@ -13,8 +13,8 @@ function mayUse(socketPath: string): boolean {
   }
 }
 
-/** Through sudo, for someone outside the docker group. `variables` are those that docker must see. */
-export function dockerCommand(args: string[], variables: string[] = []): [string, ...string[]] {
+/** Through sudo, for someone outside the docker group. */
+export function findDocker(): { docker: [string, ...string[]]; isThroughSudo: boolean } {
   const program = (process.env.PATH ?? '')
     .split(delimiter)
     .map((folder) => join(folder, process.platform === 'win32' ? 'docker.exe' : 'docker'))
@@ -26,7 +26,7 @@ export function dockerCommand(args: string[], variables: string[] = []): [string
       'Install Docker’s command line.',
     );
   const { host, socketPath } = findEndpoint(process.env);
-  if (!socketPath || mayUse(socketPath)) return [program, ...args];
-  const preserved = variables.length > 0 ? [`--preserve-env=${variables.join()}`] : [];
-  return ['sudo', ...preserved, program, '--host', host, ...args];
+  return !socketPath || mayUse(socketPath)
+    ? { docker: [program], isThroughSudo: false }
+    : { docker: ['sudo', program, '--host', host], isThroughSudo: true };
 }

@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { ProcessExecution, Task, TaskScope } from 'vscode';
 import { RewindError } from '../../helper/protocol';
+import { composeFileArguments, START_IT_YOURSELF } from '../compose-up';
 import {
   databasesOf,
   entriesOf,
@@ -51,18 +52,24 @@ export async function withContainers(
     );
 
   const names = isDown ? [] : absent.flatMap(({ service }) => service ?? []);
-  const args = ['compose', '--project-name', project, 'up', '--detach', '--no-recreate', ...names];
+  const [latest] = absent
+    .flatMap(entriesOf)
+    .filter(({ compose }) => compose)
+    .sort((a, b) => b.createdAt.localeCompare(a.createdAt));
+  const files = composeFileArguments(latest ?? {}, folder);
+  const args = ['compose', '-p', project, ...files, 'up', '-d', '--no-recreate', ...names];
   const detail = lines(
     'The snapshots are safe. Rewind can run',
     '',
     `docker ${args.join(' ')}`,
     '',
     `in ${folder}.`,
+    !latest && 'If you start this project with -f or --env-file, cancel, and start it yourself.',
   );
   answered(await confirm(gone, detail, `Bring Up and ${verb}`));
-  const { dockerCommand } = await import('../docker-command');
-  const [program, ...rest] = dockerCommand(args);
-  const execution = new ProcessExecution(program, rest, { cwd: folder });
+  const { findDocker } = await import('../docker-command');
+  const [program, ...rest] = findDocker().docker;
+  const execution = new ProcessExecution(program, [...rest, ...args], { cwd: folder });
   const end = services.activity.begin('Starting', [root ?? node.target]);
   const exitCode = await execute(
     new Task({ type: 'process' }, TaskScope.Workspace, 'compose up', 'Rewind', execution, []),
@@ -78,6 +85,6 @@ export async function withContainers(
     exitCode === 0
       ? `Compose did not create ${listed((found ? absentFrom(found) : absent).map(titleOf))}.`
       : 'Compose could not bring the project up. Its terminal says why.',
-    'Start it as you usually do, with its profiles and files, and try again.',
+    START_IT_YOURSELF,
   );
 }

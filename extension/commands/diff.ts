@@ -5,10 +5,11 @@ import { isUsable, keyOf, partsOf, titleOf, type Node, type SnapshotNode } from 
 import type { Services } from '../services';
 import { comparisonText } from '../ui/comparison';
 import { labelOf } from '../ui/descriptions';
+import { notify } from '../ui/notify';
 import { withOperation } from '../ui/operation';
 import { announce } from '../ui/outcomes';
 import { pickOne, pickSnapshot, snapshotChoices } from '../ui/pickers';
-import { lines, quoted } from '../ui/text';
+import { lines, listed, quoted } from '../ui/text';
 import { withContainers } from './bring-up';
 
 export async function diff(services: Services, node?: Node): Promise<void> {
@@ -36,6 +37,15 @@ export async function compare(
 ): Promise<void> {
   const name = labelOf(node.snapshot);
   const otherName = other ? labelOf(other.snapshot) : 'live data';
+  const owners = [node, other ?? node].map((each) =>
+    partsOf(each).map(({ target }) => target.owner),
+  );
+  const lone = owners.flat().filter((owner) => !owners.every((side) => side.includes(owner)));
+  if (lone.length > 0)
+    notify(
+      'warning',
+      `Only one of the two snapshots holds ${listed(lone)}, which is not compared.`,
+    );
   const diffs = await withOperation(
     services,
     `Comparing ${quoted(name)}`,
@@ -59,7 +69,7 @@ export async function compare(
   const differs = ({ contents, files }: DiffResult): boolean =>
     contents ? hasDifferences(contents) : files.length > 0;
   if (!diffs.some(differs)) {
-    const outcome = `${quoted(name)} of ${titleOf(node.target)} does not differ from ${other ? quoted(otherName) : 'the live data'}.`;
+    const outcome = `${quoted(name)} of ${titleOf(node.target)} does not differ from ${other ? quoted(otherName) : 'the live data'}${diffs.some(({ contents }) => contents) ? ' in tables or schema' : ''}.`;
     announce(services, outcome, { warnings: diffs.flatMap(({ warnings }) => warnings) });
   } else if (diffs.some(({ contents }) => contents)) {
     // Where there are tables to show, they come first.

@@ -82,11 +82,11 @@ export function likeliestLive({ databases }: Catalog): DatabaseNode[] {
 export const likeliestSnapshots = (target: TargetNode): SnapshotInfo[] =>
   target.snapshots.toSorted((a, b) => usedAt(b).localeCompare(usedAt(a)));
 
-/** The snapshot last taken or restored. A workspace that has databases looks only at its own. */
+/** The snapshot last taken or restored. A workspace looks only at its own databases, even if they are down. */
 export function lastUsed(catalog: Catalog): SnapshotNode | undefined {
-  const usable = likeliestTargets(catalog).filter(isUsable);
-  const own = usable.filter(isInWorkspace);
-  const target = (own.length > 0 ? own : usable).find((each) => each.kind === 'database');
+  const all = likeliestTargets(catalog).filter((each) => each.kind === 'database');
+  const own = all.filter(isInWorkspace);
+  const target = own.length > 0 ? (own.find(isUsable) ?? own[0]) : all.find(isUsable);
   const snapshot = target && lastUsedOf(target);
   if (!snapshot) return undefined;
   // What was last used as one unit is restored as one.

@@ -23,7 +23,7 @@ import { forkTooltip, snapshotTooltip, targetTooltip } from './tooltips';
 const { None, Collapsed, Expanded } = TreeItemCollapsibleState;
 
 /** The editor cuts a description off before it cuts a label, and an age has to stay in sight. */
-const LONGEST_LABEL = 30;
+const LONGEST_LABEL = 24;
 
 export interface Surroundings {
   timeline: Timeline;
@@ -46,8 +46,12 @@ function nodeItem(node: Node, surroundings: Surroundings): TreeItem {
   return node.kind === 'snapshot' ? snapshotItem(node) : targetItem(node, surroundings);
 }
 
-const item = (label: string, fields: Partial<TreeItem> & { description: string }): TreeItem =>
-  Object.assign(new TreeItem(printable(shortened(label, LONGEST_LABEL))), fields, {
+const item = (
+  label: string,
+  fields: Partial<TreeItem> & { description: string },
+  longest = LONGEST_LABEL,
+): TreeItem =>
+  Object.assign(new TreeItem(printable(shortened(label, longest))), fields, {
     description: printable(fields.description),
     accessibilityInformation: { label: printable(`${label}, ${fields.description}`) },
   });
@@ -116,7 +120,7 @@ function snapshotItem(node: SnapshotNode): TreeItem {
   const isUndo = snapshot.kind === 'undo';
   const canBeUsed =
     !snapshot.problem && !snapshot.foreign && !parts.some((part) => part.target.container?.problem);
-  return item(isPart ? target.label : labelOf(snapshot), {
+  const fields = {
     id: keyOf(node),
     description: isPart ? engineOf(snapshot) : timeOf(node),
     tooltip: snapshotTooltip(node),
@@ -130,7 +134,10 @@ function snapshotItem(node: SnapshotNode): TreeItem {
       present: canBeUsed && isUsable(target),
       pinned: snapshot.pinned,
     }),
-  });
+  };
+  if (isPart) return item(target.label, fields);
+  // "Before restoring" would leave too little of the name, which says more than the age here.
+  return item(labelOf(snapshot), fields, isUndo ? Infinity : undefined);
 }
 
 /** A row that would read like a newer one shows the time of day. */

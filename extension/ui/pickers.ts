@@ -8,6 +8,7 @@ import {
 } from 'vscode';
 import { MAX_NAME_LENGTH, RewindError } from '../../helper/protocol';
 import {
+  isInWorkspace,
   partsOf,
   snapshotNode,
   titleOf,
@@ -37,9 +38,14 @@ function toItem<T>({ label, description = '', value }: Choice<T>): QuickPickItem
   return { label: withoutIcons(label), description: withoutIcons(description), value };
 }
 
-/** Skips the question when it has one answer. */
-export async function pickOne<T>(placeHolder: string, choices: Choice<T>[]): Promise<T> {
-  if (choices.length === 1) return answered(choices[0]).value;
+/** Skips the question when it has one answer, if that `isObvious`. */
+export async function pickOne<T>(
+  placeHolder: string,
+  choices: Choice<T>[],
+  isObvious: (value: T) => boolean = () => true,
+): Promise<T> {
+  if (choices.length === 1 && choices.every(({ value }) => isObvious(value)))
+    return answered(choices[0]).value;
   const options = { placeHolder, matchOnDescription: true };
   return answered(await window.showQuickPick(choices.map(toItem), options)).value;
 }
@@ -50,6 +56,10 @@ export async function pickMany<T>(placeHolder: string, choices: Choice<T>[]): Pr
     choices.length === 1 ? choices : await window.showQuickPick(choices.map(toItem), options);
   return answered(picked?.length ? picked : undefined).map(({ value }) => value);
 }
+
+/** A workspace that has databases never acts on another's without showing which. */
+const isExpected = ({ catalog }: Services['model'], target: TargetNode): boolean =>
+  isInWorkspace(target) || !catalog?.databases.some(isInWorkspace);
 
 export interface TargetQuestion {
   /** Completes "Choose a database to …". */
@@ -86,6 +96,7 @@ export async function pickTarget(
   return pickOne(
     `Choose a database to ${purpose}`,
     targets.map((value) => ({ label: titleOf(value), description: summariseTarget(value), value })),
+    (target) => isExpected(model, target),
   );
 }
 
@@ -127,6 +138,7 @@ export async function pickSnapshot(
   return pickOne(
     `Choose a snapshot ${target ? `of ${titleOf(target)} ` : ''}to ${purpose}`,
     offered.map((each) => snapshotChoice(each, whereOf(each))),
+    (each) => target !== undefined || isExpected(model, each.target),
   );
 }
 

@@ -40,6 +40,8 @@ export interface SnapshotInfo {
   service?: string;
   /** The folder that its Compose project was in. */
   folder?: string;
+  /** What Compose made its container from. Releases before 0.7 did not record it. */
+  compose?: ComposeFiles;
   /** Its owner's container is now from another folder, and takes it only with `from`. */
   foreign?: true;
   /** Shared by the snapshots that were taken of a whole project at one moment. */
@@ -67,6 +69,11 @@ export interface SnapshotInfo {
   disk?: DiskUse;
   /** Why it cannot be restored. The other fields are then a best guess. */
   problem?: Problem;
+}
+
+export interface ComposeFiles {
+  files: string[];
+  envFiles: string[];
 }
 
 export interface MountInfo {

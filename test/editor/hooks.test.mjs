@@ -132,7 +132,7 @@ test('a reload forgets neither whose data is live nor the offer', async () => {
   expect(await shop.db.items()).toEqual(['on feature']);
 
   await editor.command('Rewind: Focus on Databases View');
-  await editor.row('Earlier undo points').click();
+  await editor.fold('Earlier undo points', { open: true });
   await editor.sidebar
     .getByRole('treeitem', { name: 'Before restoring branch: main' })
     .first()

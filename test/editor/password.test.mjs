@@ -1,8 +1,9 @@
 // Real sudo with a real password, for an unprivileged editor that has no terminal.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
+import { runDatabase } from '../lab/databases.mjs';
 import { startDockerHost } from '../lab/docker-host.mjs';
-import { runPostgres } from '../lab/postgres.mjs';
+import { PASSWORD as DATABASE_PASSWORD, runPostgres } from '../lab/postgres.mjs';
 import { attempt } from '../../scripts/shell.mjs';
 import { addUser } from '../lab/users.mjs';
 import { SEEDED, withOrders } from './support/shop.mjs';
@@ -109,6 +110,22 @@ test('the first action asks once, and the password is kept nowhere', async () =>
   };
   expect(await search('rewind/restore')).toContain('Rewind.log');
   expect(await search(PASSWORD.slice(-15, -1))).toBe('');
+});
+
+test('Open Shell goes through sudo, whose log does not get the database’s password', () => {
+  const log = `${ada.home}/sudo.log`;
+  return withSudoers(
+    (text) => `Defaults logfile=${log}, loglinelen=0\n${text}`,
+    async () => {
+      await runDatabase('mysql', 'billing', 'mariadb:10.11');
+      await editor.clickMenu('billing', 'Open Shell', editor.page.locator('.xterm'));
+      await editor.typeInTerminal(/password for ada/, PASSWORD);
+      await editor.typeInTerminal(/MariaDB \[/, "SELECT CONCAT('rows: ', count(*)) FROM app.log;");
+      await expect.poll(() => editor.terminalText()).toContain('rows: 0');
+      expect(readFileSync(log, 'utf8')).toMatch(/COMMAND=.*docker .* exec/);
+      expect(readFileSync(log, 'utf8')).not.toContain(DATABASE_PASSWORD);
+    },
+  );
 });
 
 test('NoNewPrivs has its own message', async () => {

@@ -1,5 +1,6 @@
 // The view and the palette, clicked through in a browser. Each test goes on from the one before.
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
+import { shortened } from '../../extension/ui/text';
 import { docker } from '../lab/daemon.mjs';
 import { startDockerHost } from '../lab/docker-host.mjs';
 import { rewindJson } from '../lab/product.mjs';
@@ -61,6 +62,7 @@ test('the inline buttons snapshot and restore, and the result offers Undo', asyn
   await editor.clickToast('Restored shop/db', 'Undo');
   await editor.toast('Undid the restore of shop/db');
   expect(await shop.db.items()).toEqual(['spoiled']);
+  await editor.row('Before an undo').waitFor();
 });
 
 test('tooltips give the image, mounts, method and branch', async () => {
@@ -172,8 +174,9 @@ test('names are shown as typed, never as an icon, a link or Markdown', async () 
   const name = '$(bug) 名前 [a](command:x) **b**';
   const shown = (text) => text.replaceAll('\u2060', '');
   await rewindJson('snapshot', 'shop/db', name);
-  await editor.row(name).waitFor();
-  expect(await (await editor.tooltip(name)).innerText()).toContain(name);
+  const row = shortened(name, 24);
+  await editor.row(row).waitFor();
+  expect(await (await editor.tooltip(row)).innerText()).toContain(name);
   await expect.poll(() => editor.statusItem.innerText()).toContain(name);
 
   await editor.clickInline('db', 'Restore', editor.page.getByPlaceholder('Choose a snapshot'));
@@ -184,7 +187,7 @@ test('names are shown as typed, never as an icon, a link or Markdown', async () 
   expect(await editor.page.locator('.codicon-bug, a[href="command:x"]').count()).toBe(0);
   await editor.capture('names');
 
-  await editor.clickMenu(name, 'Rename Snapshot…');
+  await editor.clickMenu(row, 'Rename Snapshot…');
   await editor.answer('Rename', '../up');
   await expect.poll(names).toContain('../up');
 });

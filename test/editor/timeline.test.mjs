@@ -2,6 +2,7 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { parse } from 'jsonc-parser';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
+import { until } from '../../scripts/shell.mjs';
 import { column, forkContainers } from '../forks/support.mjs';
 import { startedAt } from '../lab/containers.mjs';
 import { startDockerHost } from '../lab/docker-host.mjs';
@@ -12,6 +13,16 @@ import { openWorkbench } from './support/workbench.mjs';
 
 let dockerHost, shop, editor;
 const ORDERS = 'SELECT count(*)::int FROM orders';
+const ORDERS_TEST = `
+  import { execFileSync } from 'node:child_process';
+  import { existsSync, writeFileSync } from 'node:fs';
+  import { test } from 'node:test';
+  const psql = (sql) => execFileSync('psql', [process.env.DATABASE_URL, '-Atqc', sql]);
+  test('lists the orders', () => writeFileSync('seen', psql('${ORDERS}')));
+  test('deletes every order', () => {
+    psql('DELETE FROM orders');
+    if (existsSync('fail')) throw new Error('Told to fail');
+  });`;
 const orders = async () => (await shop.db.column(ORDERS))[0];
 const says = (label, text) => expect.poll(() => editor.description(label)).toBe(text);
 const read = (path) => readFileSync(`${shop.folder}/${path}`, 'utf8');
@@ -20,18 +31,12 @@ const closeAll = async () => {
   if (await editor.page.locator('.part.panel').isVisible())
     await editor.command('View: Toggle Panel Visibility');
 };
-async function typeInTerminal(prompt, text) {
-  await expect.poll(() => editor.terminalText()).toMatch(prompt);
-  await editor.page.locator('.xterm:visible').click();
-  await editor.page.keyboard.type(`${text}\n`);
-}
 
 beforeAll(async () => {
   dockerHost = await startDockerHost();
   shop = await makeStorefront();
-  const script =
-    'psql "$DATABASE_URL" -Atqc "SELECT count(*) FROM orders" -c "DELETE FROM orders" > seen && test ! -e fail';
-  shop.write('package.json', JSON.stringify({ name: 'shop', scripts: { test: script } }));
+  shop.write('package.json', JSON.stringify({ name: 'shop', scripts: { test: 'node --test' } }));
+  shop.write('orders.test.mjs', ORDERS_TEST);
   await runPostgres('blog');
   await rewind(['snapshot', '--project', 'shop', 'seeded'], { cwd: shop.folder });
   backdate(dockerHost, 'seeded', 3 * 24 * 60);
@@ -170,7 +175,7 @@ test('a fork is a row with a shell and a URL, and can be reset, kept and deleted
   expect(await column(url, 'SELECT title FROM rewards')).toEqual(['Mug']);
 
   await editor.clickInline(row, 'Open Shell', editor.page.locator('.xterm'));
-  await typeInTerminal(/postgres=#/, 'DELETE FROM orders WHERE id > 7;');
+  await editor.typeInTerminal(/postgres=#/, 'DELETE FROM orders WHERE id > 7;');
   await expect.poll(() => column(url, ORDERS)).toEqual([7]);
   expect(await orders()).toBe(1000);
   await editor.capture('fork-shell');
@@ -186,7 +191,9 @@ test('a fork is a row with a shell and a URL, and can be reset, kept and deleted
 
   await editor.clearToasts();
   await closeAll();
-  await shop.db.query('DELETE FROM orders WHERE id > 10');
+  await shop.db.query(`
+    DELETE FROM orders WHERE id > 10; ALTER TABLE customers ADD points int NOT NULL DEFAULT 0;
+    UPDATE coupons SET code = 'SUMMER' WHERE code = 'SPRING'`);
   await says('db', 'seeded, changed · Postgres 15');
   expect(await editor.clippedRows()).toEqual([]);
   await editor.clickMenu('seeded', 'Compare Snapshot…', editor.page.locator('.monaco-diff-editor'));
@@ -200,7 +207,7 @@ test('a fork is a row with a shell and a URL, and can be reset, kept and deleted
 
 test('a shell on the database itself does not turn a reload into a restart', async () => {
   await editor.clickMenu('db', 'Open Shell', editor.page.locator('.xterm'));
-  await typeInTerminal(/postgres=#/, "SELECT 'orders: ' || count(*) FROM orders;");
+  await editor.typeInTerminal(/postgres=#/, "SELECT 'orders: ' || count(*) FROM orders;");
   await expect.poll(() => editor.terminalText()).toContain('orders: 10');
   const started = await startedAt('shop-db-1');
   await editor.clickInline('seven orders', 'Restore');
@@ -209,7 +216,18 @@ test('a shell on the database itself does not turn a reload into a restart', asy
   expect([await orders(), await startedAt('shop-db-1')]).toEqual([7, started]);
 });
 
-test('an undo point is kept by naming it', async () => {
+test('an undo point can be forked, and is kept by naming it', async () => {
+  await editor.clickMenu(
+    'Before restoring seven orders',
+    'Fork Snapshot',
+    editor.toastWith('Your data is untouched'),
+  );
+  const [fork] = await rewindJson('fork', 'list');
+  expect(await column(fork.url, ORDERS)).toEqual([10]);
+  await editor.clickInline('fork-1', 'Delete Fork');
+  await editor.confirm('Delete');
+  await editor.row('fork-1').waitFor({ state: 'detached' });
+
   await editor.clickInline('Before restoring seeded', 'Keep as Snapshot…');
   await editor.answer('Keep “Before restoring seeded”', 'half migrated');
   await editor.row('half migrated').waitFor();
@@ -220,6 +238,7 @@ test('an undo point is kept by naming it', async () => {
 });
 
 test('Run Test Task runs npm’s own test task on a fork, and leaves the data alone', async () => {
+  await editor.command('Terminal: Kill All Terminals');
   await closeAll();
   await editor.clickMenu('loyalty-points', 'Restore Before Tests…');
   await editor.choices('Choose how');
@@ -241,6 +260,36 @@ test('Run Test Task runs npm’s own test task on a fork, and leaves the data al
   shop.write('fail', '');
   await editor.command('Tasks: Run Test Task');
   await expect.poll(() => editor.log()).toContain('The task failed, and its fork is gone');
+});
+
+test('what the tests depend on runs on the fork too', async () => {
+  const original = read('.vscode/tasks.json');
+  const [fork] = parse(original).tasks;
+  const shell = (label, sql, more) => ({
+    label,
+    type: 'shell',
+    command: `psql "$DATABASE_URL" -Atqc '${sql}' > seen`,
+    problemMatcher: [],
+    ...more,
+  });
+  const tasks = [
+    { ...fork, task: 'count' },
+    shell('trim', 'DELETE FROM orders WHERE id > 3'),
+    shell('count', ORDERS, { dependsOn: 'trim' }),
+  ];
+  shop.write('.vscode/tasks.json', JSON.stringify({ version: '2.0.0', tasks }));
+  await expect.poll(() => editor.documentText()).toContain('"task":"count"');
+  const runs = async () => (await editor.log()).split('its fork is gone').length;
+  // The editor may show the file before its tasks have been read again.
+  await until('the new task to run', async () => {
+    const before = await runs();
+    await editor.command('Tasks: Run Test Task');
+    await expect.poll(runs).toBeGreaterThan(before);
+    return read('seen') !== '1000\n';
+  });
+  expect([read('seen'), await orders(), await forkContainers()]).toEqual(['3\n', 7, []]);
+  shop.write('.vscode/tasks.json', original);
+  await expect.poll(() => editor.documentText()).toContain('"task": "npm: test"');
 });
 
 test('restoring first customises npm’s task, and adds no twin of it', async () => {
@@ -272,6 +321,13 @@ test('after "compose down", Restore says that the containers are gone, and bring
   await shop.db.query('DELETE FROM orders');
   await shop.compose('down', '--volumes');
   await says('shop', 'down · this workspace');
+  // Another database was used since, and is no business of this workspace's.
+  await rewind(['snapshot', 'blog', 'posts']);
+  await editor.page.keyboard.press('Control+Alt+Shift+Z');
+  await editor.dialog.getByText('The containers of project shop are gone.').waitFor();
+  await editor.confirm('Cancel');
+  // Compose would choose this one by itself.
+  shop.write('compose.yaml', 'services: { db: { image: no-such-image } }');
   await editor.command('Rewind: Restore');
   await editor.choose('seeded');
   await editor.dialog.getByText('The containers of project shop are gone.').waitFor();
@@ -281,6 +337,7 @@ test('after "compose down", Restore says that the containers are gone, and bring
   await editor.confirm('Restore');
   await editor.toast('Restored project shop');
   expect(await orders()).toBe(1000);
+  rmSync(`${shop.folder}/compose.yaml`);
 });
 
 test('one missing container is brought up alone', async () => {

@@ -28,12 +28,11 @@ test('the VSIX is under 3 MB, with the addon and nothing stray', async () => {
   expect(withoutOtherAddons(named).sort()).toEqual([
     ...['LICENSE.txt', NOTICES],
     ...['dist/askpass.js', 'dist/askpass.sh', 'dist/extension.js', 'dist/helper.js', ADDON],
-    'extension/readme.md',
     ...['media/icon.png', 'media/rewind.svg'],
     ...['branches', 'find', 'restore', 'snapshot', 'tests'].map(
       (step) => `media/walkthrough/${step}.md`,
     ),
-    'package.json',
+    ...['package.json', 'readme.md'],
   ]);
 });
 

@@ -1,8 +1,9 @@
 // Which row stands where, what it says, and what a picker offers first.
-import { realpathSync, writeFileSync } from 'node:fs';
+import { mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { composeFileArguments } from '../../extension/compose-up';
 import { buildCatalog } from '../../extension/model/catalog';
-import { byRecentUse, likeliestLive } from '../../extension/model/recency';
+import { byRecentUse, lastUsed, likeliestLive } from '../../extension/model/recency';
 import { shownRoots, snapshotsIn, Timeline } from '../../extension/model/timeline';
 import { describeLive, engineOf, labelOf } from '../../extension/ui/descriptions';
 import { describePreview } from '../../extension/ui/restore-question';
@@ -142,4 +143,31 @@ test('the confirmation gives each warning, and why a server is not reloaded', ()
     /db and vpn restart\.\nIt has a replica\.\n\nWarning: Another image\./,
   );
   expect(describePreview(node, { touched: [], warnings: [] })).toContain('nothing is started');
+});
+
+test('a workspace that is down does not take another’s snapshot for its last used', () => {
+  const folder = realpathSync(tempFolder());
+  writeFileSync(`${folder}/compose.yaml`, 'name: shop');
+  const blog = { name: 'blog', owner: 'blog', engine: 'postgres' };
+  const snapshots = [
+    taken(blog, 'theirs', 2, { lastUsedAt: day(2) }),
+    taken(db, 'ours', 1, { folder, lastUsedAt: day(1) }),
+  ];
+  const nameIn = (workplaces) =>
+    lastUsed(buildCatalog({ containers: [blog], snapshots }, workplaces)).snapshot.name;
+  expect([nameIn([new Workplace(folder)]), nameIn([])]).toEqual(['ours', 'theirs']);
+});
+
+test('a project is brought up from the files that it was made from, or not at all', () => {
+  const here = tempFolder();
+  mkdirSync(`${here}/docker`);
+  for (const file of ['docker/dev.yml', 'more.yml', '.env.dev'])
+    writeFileSync(`${here}/${file}`, '');
+  const given = (files, envFiles = []) =>
+    composeFileArguments({ folder: '/host/shop', compose: { files, envFiles } }, here).join(' ');
+  expect(given(['/host/shop/docker/dev.yml', 'more.yml'], ['/host/shop/.env.dev'])).toBe(
+    '--project-directory . -f docker/dev.yml -f more.yml --env-file .env.dev',
+  );
+  for (const file of ['/host/shop/deleted.yml', '-']) expect(() => given([file])).toThrow(file);
+  expect(composeFileArguments({}, here)).toEqual([]);
 });

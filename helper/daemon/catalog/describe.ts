@@ -11,7 +11,7 @@ import { isKept } from './undo-retention';
 export const undoDescription = ({ kind, undo }: Manifest): string | undefined =>
   kind !== 'undo' || !undo
     ? undefined
-    : undo.isUndo
+    : undo.isUndo || undo.wasUndoPoint
       ? 'before an undo'
       : `before restoring ${undo.restored}`;
 
@@ -38,6 +38,7 @@ export async function describeEntries(
       project,
       service,
       folder: manifest.folder,
+      compose: manifest.compose,
       group,
       engine,
       engineVersion,

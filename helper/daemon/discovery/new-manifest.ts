@@ -1,6 +1,7 @@
 import { generic } from '../engines/generic';
 import { formatFor, timeAfter, type CatalogEntry, type Manifest } from '../store/manifest';
 import { versionOf } from './examine';
+import { composeFilesOf } from './owner';
 import type { Target } from './plan';
 
 type Given = 'id' | 'name' | 'kind' | 'mode' | 'method' | 'mounts';
@@ -18,6 +19,7 @@ export async function newManifest(
     project,
     service,
     folder,
+    compose: service === undefined ? undefined : composeFilesOf(database.container),
     createdAt: timeAfter(earlier),
     engine: database.engine.name,
     engineVersion: await versionOf(database),

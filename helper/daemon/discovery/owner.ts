@@ -1,3 +1,4 @@
+import type { ComposeFiles } from '../../protocol';
 import type { ContainerSummary } from '../docker/containers';
 
 /** Whom snapshots belong to. It is made of names, which outlive containers and volumes. */
@@ -23,6 +24,14 @@ export function ownerOf(container: ContainerSummary): Owner {
   const number = compose('container-number') ?? '1';
   const owner = `${project}/${service}${number === '1' ? '' : `/${number}`}`;
   return { owner, container: name, project, service, folder };
+}
+
+/** What "compose up" was given with -f and --env-file, or found by itself. */
+export function composeFilesOf({ labels }: ContainerSummary): ComposeFiles | undefined {
+  const [files, envFiles = []] = ['config_files', 'environment_file'].map((key) =>
+    labels[`com.docker.compose.project.${key}`]?.split(',').filter(Boolean),
+  );
+  return files?.length ? { files, envFiles } : undefined;
 }
 
 /** For a container of "compose run" too, which is none of the project's owners. */

@@ -22,6 +22,8 @@ const manifestSchema = z.object({
   project: optionalText,
   service: optionalText,
   folder: optionalText,
+  /** The files that Compose made its container from. */
+  compose: z.optional(z.object({ files: z.array(z.string()), envFiles: z.array(z.string()) })),
   group: optionalText,
   groupSize: z.optional(z.number()),
   branch: optionalText,
@@ -59,6 +61,8 @@ const manifestSchema = z.object({
       /** The name of what was restored over this data. */
       restored: z.string(),
       isUndo: z.boolean(),
+      /** What was restored was an undo point, whose name says nothing. */
+      wasUndoPoint: z.optional(z.boolean()),
       isKept: z.boolean(),
       /** How long this data had been live. */
       liveMs: z.number(),

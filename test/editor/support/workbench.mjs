@@ -230,6 +230,12 @@ class Workbench {
     return rows.join('\n').replaceAll('\u00a0', ' ');
   }
 
+  async typeInTerminal(prompt, text) {
+    await until(`the prompt ${prompt}`, async () => prompt.test(await this.terminalText()));
+    await this.page.locator('.xterm:visible').click();
+    await this.page.keyboard.type(`${text}\n`);
+  }
+
   /** All of Rewind's log, of which the panel shows only the end. */
   log() {
     return run('find', [this.home, '-name', 'Rewind.log', '-exec', 'cat', '{}', '+']);

@@ -98,6 +98,7 @@ export async function draftUndoPoint(
     undo: {
       restored: manifest.name,
       isUndo,
+      wasUndoPoint: manifest.kind === 'undo' || undefined,
       isKept: startsSeries(own, live, requestedAt),
       liveMs: live.earlierMs + Math.max(requestedAt - live.since, 0),
       origin: { snapshot: live.snapshot, saved: live.saved, branch: live.branch },
