@@ -122,7 +122,9 @@ function snapshotItem(node: SnapshotNode): TreeItem {
     !snapshot.problem && !snapshot.foreign && !parts.some((part) => part.target.container?.problem);
   const fields = {
     id: keyOf(node),
-    description: isPart ? engineOf(snapshot) : timeOf(node),
+    description: isPart
+      ? engineOf(snapshot)
+      : dotted(timeOf(node), snapshot.formerName && 'replaced'),
     tooltip: snapshotTooltip(node),
     iconPath: isPart
       ? new ThemeIcon(parts[0]?.target.isVolume ? 'package' : 'database')
@@ -137,7 +139,7 @@ function snapshotItem(node: SnapshotNode): TreeItem {
   };
   if (isPart) return item(target.label, fields);
   // "Before restoring" would leave too little of the name, which says more than the age here.
-  return item(labelOf(snapshot), fields, isUndo ? Infinity : undefined);
+  return item(snapshot.formerName ?? labelOf(snapshot), fields, isUndo ? Infinity : undefined);
 }
 
 /** A row that would read like a newer one shows the time of day. */

@@ -59,6 +59,8 @@ export interface SnapshotInfo {
   pinned: boolean;
   /** For an undo point, what made it: "before restoring seeded". */
   description?: string;
+  /** For an automatic snapshot that has lost its name to a newer one. */
+  formerName?: string;
   /** For an undo point, what its data had been restored from or saved as. */
   heldSnapshot?: string;
   /** Set on an undo point from before a series of restores, which later restores do not push out. */

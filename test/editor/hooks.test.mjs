@@ -137,6 +137,7 @@ test('a reload forgets neither whose data is live nor the offer', async () => {
     .getByRole('treeitem', { name: 'Before restoring branch: main' })
     .first()
     .waitFor();
+  expect(await editor.row('branch: main').last().innerText()).toMatch(/ · replaced$/);
   await editor.capture('undo-points');
 });
 

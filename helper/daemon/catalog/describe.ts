@@ -52,6 +52,7 @@ export async function describeEntries(
       problem,
       mounts: manifest.mounts.map(({ destination }) => destination),
       description: undoDescription(manifest),
+      formerName: kind === 'automatic' ? manifest.replaced?.name : undefined,
       heldSnapshot:
         kind === 'undo' ? basisOf(manifest.undo?.origin ?? {})?.snapshot.name : undefined,
       kept: isKept(manifest) || undefined,
