@@ -25,6 +25,8 @@ interface Subject {
   basis: LiveState;
   manifest?: Manifest;
   verdict: Verdict;
+  /** The `info` of the last verdict. A container that is examined again gets a new one. */
+  judged?: ContainerInfo;
   probe?: { run: string; probe: Probe };
   looking?: Promise<void>;
   restsUntil: number;
@@ -74,7 +76,9 @@ class WriteTracker {
     for (const id of subjects.keys())
       if (!containers.some((each) => each.id === id)) subjects.delete(id);
     await Promise.all(containers.map((info) => this.enrol(store, info, catalog)));
-    const looks = [...subjects.values()].map((subject) => this.look(subject, true));
+    const looks = [...subjects.values()]
+      .filter(({ info, judged }) => info.state === 'running' || info !== judged)
+      .map((subject) => this.look(subject, true));
     await Promise.race([Promise.all(looks), sleep(PATIENCE_MS, undefined, { ref: false })]);
     return new Map(
       [...subjects].map(([id, { basis, verdict }]) => [id, { ...basis, changed: verdict }]),
@@ -138,7 +142,7 @@ class WriteTracker {
       subject.probe = undefined;
       return;
     }
-    subject.verdict = verdict;
+    Object.assign(subject, { verdict, judged: info });
     if (verdict)
       await writeMark(store, info.owner, { ...mark, changed: true }).catch(() => undefined);
   }
