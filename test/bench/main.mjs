@@ -1,4 +1,4 @@
-// npm run bench [-- --fs xfs,ext4 --data 25mb,1gb,files,updated,10gb,engines,overheads,fork-25mb,fork-1gb,fork-10gb,spares,vitest --runs 7 --chart file.svg]
+// npm run bench [-- --fs xfs,ext4 --data 25mb,1gb,files,updated,10gb,engines,overheads,fork-25mb,fork-1gb,fork-10gb,compare-1gb,spares,vitest --runs 7 --chart file.svg]
 import { statfsSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { parseArgs } from 'node:util';
@@ -8,6 +8,7 @@ import { FILESYSTEMS } from '../lab/filesystem.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { ROOT, run } from '../../scripts/shell.mjs';
 import { chart } from './chart.mjs';
+import { benchCompare } from './compare.mjs';
 import { benchDatabase } from './database.mjs';
 import { DATASETS } from './datasets.mjs';
 import { benchEngines } from './engines.mjs';
@@ -16,7 +17,11 @@ import { benchOverheads } from './overheads.mjs';
 import { benchRunner } from './runner.mjs';
 import { printTargets } from './targets.mjs';
 
-const FORKS = ['fork-25mb', 'fork-1gb', 'fork-10gb'];
+/** These take a data set, as in "fork-1gb". */
+const ON_DATA = { fork: benchForks, compare: benchCompare };
+const ON_SIZES = Object.keys(ON_DATA).flatMap((name) =>
+  ['25mb', '1gb', '10gb'].map((key) => `${name}-${key}`),
+);
 /** These run on the first filesystem alone. */
 const OTHERS = {
   engines: benchEngines,
@@ -30,7 +35,7 @@ const { values: options } = parseArgs({
     fs: { type: 'string', default: FILESYSTEMS.join() },
     data: {
       type: 'string',
-      default: [...Object.keys(DATASETS), ...FORKS, ...Object.keys(OTHERS)].join(),
+      default: [...Object.keys(DATASETS), ...ON_SIZES, ...Object.keys(OTHERS)].join(),
     },
     runs: { type: 'string', default: '7' },
     chart: { type: 'string' },
@@ -63,12 +68,12 @@ function hasRoom(type, key) {
 const settings = { runs, slowRuns: Math.min(runs, 3), native: await loadNative() };
 const results = [];
 for (const part of keys) {
-  const key = part.replace(/^fork-/, '');
+  const [key, prefix] = part.split('-').reverse();
   for (const type of key in DATASETS ? types : types.slice(0, 1)) {
     if (!hasRoom(type, key)) continue;
     const dockerHost = await startDockerHost({ type, size: key === '10gb' ? '56G' : '24G' });
     const measured = await (OTHERS[key]?.(dockerHost, settings) ??
-      (FORKS.includes(part) ? benchForks : benchDatabase)(dockerHost, key, settings));
+      (ON_DATA[prefix] ?? benchDatabase)(dockerHost, key, settings));
     for (const samples of measured) samples.print();
     results.push(...measured);
     await dockerHost.stop();
