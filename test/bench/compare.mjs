@@ -6,25 +6,27 @@ import { Samples } from './measure.mjs';
 import { runSubject } from './subject.mjs';
 
 export async function benchCompare(dockerHost, key, { slowRuns }) {
-  const data = `comparing ${DATASETS[key].title}`;
-  const samples = new Samples({ type: dockerHost.filesystem.type, data });
+  const { type } = dockerHost.filesystem;
+  const samples = new Samples({ type, data: `comparing ${DATASETS[key].title}` });
+  // Without reflinks, this much data is not forked.
+  const filesOnly = type === 'ext4' && key === '10gb';
   await loadVolume(dockerHost, key, 'data');
   const db = await runSubject();
   await rewindJson('snapshot', 'db', 'seeded');
   const [large, id] = key === '25mb' ? ['t0', 'id'] : ['pgbench_accounts', 'aid'];
-  for (const [label, table, sql] of [
-    ['a small table changed', 'marker', "UPDATE marker SET state = 'wrecked'"],
-    ['the largest changed', large, `DELETE FROM ${large} WHERE ${id} <= 990`],
+  for (const [label, table, write] of [
+    ['a small table changed', 'marker', db.wreck],
+    ['the largest changed', large, () => db.query(`DELETE FROM ${large} WHERE ${id} <= 990`)],
   ]) {
-    await db.query(sql);
+    await write();
     for (let round = 0; round < slowRuns; round++) {
       await helperIdle();
       const { contents, warnings } = await samples.time(label, () =>
         rewindJson('diff', 'db', 'seeded'),
       );
       const found = contents?.tables.find((each) => each.table === table);
-      assert(found ?? warnings.length > 0, `The change to ${table} went unnoticed`);
-      if (round === 0) console.log(`${data}, ${label}: ${JSON.stringify(found ?? warnings)}`);
+      if (filesOnly) assert.match(warnings.join(), /Only files were compared/);
+      else assert(found?.rowsChanged, `${table}: ${JSON.stringify(found ?? warnings)}`);
     }
   }
   return [samples];

@@ -1,4 +1,5 @@
-// npm run bench [-- --fs xfs,ext4 --data 25mb,1gb,files,updated,10gb,engines,overheads,fork-25mb,fork-1gb,fork-10gb,compare-1gb,spares,vitest --runs 7 --chart file.svg]
+// npm run bench [-- --fs xfs,ext4 --data 1gb,fork-1gb,engines --runs 7 --chart file.svg]
+// docs/performance.md lists all that --data takes.
 import { statfsSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { parseArgs } from 'node:util';
