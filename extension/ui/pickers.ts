@@ -158,7 +158,7 @@ export function pickPart(node: SnapshotNode, purpose: string): Promise<SnapshotN
 export async function askName(options: InputBoxOptions): Promise<string | undefined> {
   const name = await window.showInputBox({
     ...options,
-    // A tree that had the focus can take it back as it refreshes.
+    // The prompt may open after a wait, and what is typed must survive a change of focus.
     ignoreFocusOut: true,
     validateInput: (text) =>
       text.length > MAX_NAME_LENGTH ? `Use at most ${MAX_NAME_LENGTH} characters.` : undefined,
