@@ -63,6 +63,7 @@ export async function startCodeServer({ user, setpriv = [], settings, developmen
 
   const browser = await chromium.launch({
     executablePath: findProgram('chromium'),
+    slowMo: Number(process.env.REWIND_TEST_SLOW_MO ?? 0),
     args: [
       '--disable-background-networking',
       '--disable-component-update',

@@ -9,10 +9,23 @@ const exactly = (text) => new RegExp(`^${text.replace(/[\\^$.*+?()[\]{}|]/g, '\\
 export async function openWorkbench(folder, options) {
   const server = await startCodeServer(options);
   options?.beforeOpening?.(server.home);
+  await server.page.addInitScript(letClicksThroughTooltips);
   await server.page.goto(`http://${server.address}/?folder=${encodeURIComponent(folder)}`);
   const workbench = new Workbench(server);
   await workbench.activityIcon('Rewind').waitFor();
   return workbench;
+}
+
+/**
+ * Runs in the page. A tooltip opens wherever the pointer was left, and may cover the next target.
+ * A person moves off it, but Playwright moves only once the target is free, and so waits for ever.
+ */
+function letClicksThroughTooltips() {
+  const sheet = new globalThis.CSSStyleSheet();
+  sheet.replaceSync(
+    '.context-view:has(.monaco-hover) { &, * { pointer-events: none !important } }',
+  );
+  globalThis.document.adoptedStyleSheets.push(sheet);
 }
 
 /** What a person sees of the editor, and does to it. */
@@ -134,12 +147,14 @@ class Workbench {
     });
   }
 
-  async tooltip(label) {
+  /** Of the tree's row, unless `target` is given. It stays open, and may cover the next row. */
+  async tooltip(label, target = this.row(label).locator('.label-name')) {
     return until(`the tooltip of ${label}`, async () => {
       // Away, to a place with no tooltip of its own.
       await this.page.mouse.move(24, 400);
-      await this.row(label).locator('.label-name').hover();
       const hover = this.page.locator('.monaco-hover:visible');
+      await hover.waitFor({ state: 'detached', timeout: 3000 });
+      await target.hover({ position: { x: 4, y: 8 } });
       await hover.waitFor({ timeout: 3000 });
       return hover;
     });
