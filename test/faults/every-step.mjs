@@ -1,30 +1,39 @@
 import { expect } from 'vitest';
 import { rewind } from '../lab/product.mjs';
-import { arm, disarm, expectNoLeftovers, settled, storedValues, valueOf } from './harness.mjs';
+import {
+  arm,
+  disarm,
+  expectNoLeftovers,
+  passed,
+  settled,
+  storedValues,
+  valueOf,
+} from './harness.mjs';
 
 /**
  * Kills the helper after the command's first step, then after its second, and so on through its
- * background work, until a run has no step left to die at. Gives the steps.
+ * background work, until it has died at every step of one run. Gives that run's steps.
  */
 export async function killAtEveryStep(dockerHost, { prepare, command, check }) {
-  const steps = [];
-  for (let skip = 0; ; skip++) {
-    const before = await prepare(`value ${skip}`);
+  const killedAt = [];
+  for (;;) {
+    const before = await prepare(`value ${killedAt.length}`);
     await settled();
-    arm({ skip });
+    arm({ except: killedAt });
     const { code, stderr } = await rewind(command);
     await settled();
+    const steps = passed();
     const step = disarm();
     try {
       if (code !== 0) expect(stderr).toContain('A new one has finished or taken back');
       await check(before, code === 0);
       expectNoLeftovers(dockerHost);
     } catch (error) {
-      error.message = `Killed after "${step}" (${skip}): ${error.message}`;
+      error.message = `Killed after "${step}" (${killedAt.length}): ${error.message}`;
       throw error;
     }
     if (step === undefined) return steps.join('\n');
-    steps.push(step);
+    killedAt.push(step);
   }
 }
 

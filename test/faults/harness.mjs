@@ -15,7 +15,11 @@ process.env.NODE_OPTIONS = `--require ${JSON.stringify(`${ROOT}/test/faults/trip
 /**
  * { match, skip, action: 'kill' | 'hold' | 'die slowly' (it keeps its locks for a while after its
  * watchdog's input has ended), before: a command to run at that moment, withWatchdog: kill that too,
- * so that nothing recovers until the next helper starts }
+ * so that nothing recovers until the next helper starts, except: steps to pass, each as often as it
+ * is listed }
+ *
+ * To reach every step, use `except`. A rising `skip` misses some, since steps run side by side and
+ * their number differs between runs.
  */
 export function arm(settings) {
   disarm();
@@ -30,6 +34,12 @@ export function disarm() {
   return label;
 }
 afterEach(() => void disarm());
+
+/** The steps since `arm`, in order. Empty once it has tripped. */
+export const passed = () =>
+  fs.existsSync('/run/tripwire')
+    ? (JSON.parse(fs.readFileSync('/run/tripwire', 'utf8')).passed ?? [])
+    : [];
 
 export const tripped = () =>
   until('the tripwire', () => fs.existsSync('/run/tripped'), { everyMs: 5 });

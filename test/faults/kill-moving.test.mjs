@@ -28,7 +28,7 @@ test(
       await settled();
       await rewind(['helper', 'stop']);
       keepBeside(dockerHost, 'moved');
-      arm({ skip: steps.length });
+      arm({ except: steps });
       await rewind(['list']);
       await settled();
       steps.push(disarm());

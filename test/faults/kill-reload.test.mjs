@@ -29,17 +29,17 @@ const LIMIT_MS = 840_000;
 const WRAPPED = { command: ['sh', '-c', 'docker-entrypoint.sh postgres; true'] };
 
 /**
- * Up to the end of the transaction: what follows is the same for every container. Some steps run side
- * by side and change places, so any of `named` that the count has missed is aimed at afterwards.
+ * Up to the end of the transaction: what follows is the same for every container. It must have been
+ * killed at each of `named`.
  */
 async function killAtEveryStepUnattended(pair, verb, params, named, check) {
   const started = await startedAt(pair.name);
   const steps = [];
-  const killAt = async (where) => {
+  while (!/unlink.*commit/.test(steps.at(-1))) {
     const value = `value ${steps.length} 1`;
     await pair.write(value);
     await settled();
-    arm(where);
+    arm({ except: steps });
     await expect(ask(verb, { container: pair.name, ...params })).rejects.toThrow();
     steps.push(disarm());
     try {
@@ -51,12 +51,8 @@ async function killAtEveryStepUnattended(pair, verb, params, named, check) {
       error.message = `Killed after "${steps.at(-1)}" (${steps.length}): ${error.message}`;
       throw error;
     }
-  };
-  while (!/(unlink|rename).*commit/.test(steps.at(-1))) await killAt({ skip: steps.length });
-  for (const match of [...named, 'unlink.*commit']) {
-    if (!steps.some((step) => new RegExp(match).test(step))) await killAt({ match });
-    expect(steps.join('\n')).toMatch(new RegExp(match));
   }
+  for (const match of named) expect(steps.join('\n')).toMatch(new RegExp(match));
   await settled();
   expectNoLeftovers(dockerHost);
   return steps.join('\n');

@@ -10,14 +10,25 @@ const ARMED = '/run/tripwire';
 const TRIPPED = '/run/tripped';
 let watchdog;
 
-async function step(label) {
+/** So that a step has the same label in every run. */
+const withoutIds = (text) => text.replace(/(?<=\/fd\/)\d+|[0-9a-f]{16,}/g, 'ID');
+
+async function step(call) {
   if (!fs.existsSync(ARMED)) return;
+  const label = withoutIds(call);
   const settings = JSON.parse(fs.readFileSync(ARMED, 'utf8'));
-  const { match = '', skip = 0, action = 'kill', before, withWatchdog } = settings;
+  const { match = '', skip = 0, except = [], passed = [] } = settings;
+  const { action = 'kill', before, withWatchdog } = settings;
+  const pass = (changes) =>
+    fs.writeFileSync(
+      ARMED,
+      JSON.stringify({ ...settings, ...changes, passed: [...passed, label] }),
+    );
   // Opening files is too common to be a step unasked.
   if (!new RegExp(match).test(label) || (label.startsWith('open') && !match.startsWith('^open')))
     return;
-  if (skip > 0) return fs.writeFileSync(ARMED, JSON.stringify({ ...settings, skip: skip - 1 }));
+  if (skip > 0) return pass({ skip: skip - 1 });
+  if (except.includes(label)) return pass({ except: except.toSpliced(except.indexOf(label), 1) });
   if (before) execFileSync(before[0], before.slice(1));
   fs.writeFileSync(ARMED, label);
   fs.renameSync(ARMED, TRIPPED);
