@@ -1,10 +1,14 @@
 import { expect } from 'vitest';
+import { startedAt } from '../lab/containers.mjs';
 import { rewind } from '../lab/product.mjs';
+import { ask } from '../lab/rpc.mjs';
 import {
   arm,
   disarm,
   expectNoLeftovers,
+  expectNoneSuspended,
   passed,
+  recovered,
   settled,
   storedValues,
   valueOf,
@@ -36,6 +40,40 @@ export async function killAtEveryStep(dockerHost, { prepare, command, check }) {
     killedAt.push(step);
   }
 }
+
+/**
+ * The same with no client to start another helper, so that the watchdog recovers. It goes up to the
+ * end of the transaction: what follows is the same for every container. It must have been killed at
+ * each of `named`.
+ */
+export async function killAtEveryStepUnattended(dockerHost, pair, verb, params, named, check) {
+  const started = await startedAt(pair.name);
+  const steps = [];
+  while (!/unlink.*commit/.test(steps.at(-1))) {
+    const value = `value ${steps.length} 1`;
+    await pair.write(value);
+    await settled();
+    arm({ except: steps });
+    await expect(ask(verb, { container: pair.name, ...params })).rejects.toThrow();
+    steps.push(disarm());
+    try {
+      await recovered(dockerHost);
+      await expectNoneSuspended(pair.name);
+      await check(value);
+      expect(await startedAt(pair.name)).toBe(started);
+    } catch (error) {
+      error.message = `Killed after "${steps.at(-1)}" (${steps.length}): ${error.message}`;
+      throw error;
+    }
+  }
+  for (const match of named) expect(steps.join('\n')).toMatch(new RegExp(match));
+  await settled();
+  expectNoLeftovers(dockerHost);
+  return steps.join('\n');
+}
+
+/** The steps by which Postgres is halted and resumed. */
+export const HALTING = ['suspendWhileWaiting', 'sendSignal 15', 'sendSignal 12', 'sendSignal 18'];
 
 /** All old, or all `wanted` with the old state as the newest undo point. Gives which. */
 export async function expectOldOrNew(dockerHost, pairs, old, wanted, succeeded) {

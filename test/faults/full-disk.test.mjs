@@ -10,6 +10,7 @@ import {
   expectNoLeftovers,
   expectNoneSuspended,
   holdingAt,
+  RESUMED,
   runPair,
   runPostgresPair,
   settled,
@@ -110,17 +111,17 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
       'rename.*intent',
       'sendSignal 15',
       'rename.*global .*gate',
-      'sendSignal 18',
+      RESUMED,
       'rename.*commit',
     ];
-    for (const [index, match] of steps.entries()) {
+    for (const [index, step] of steps.entries()) {
       const value = `old ${2 * index}`;
       await postgres.write(value);
       // On the disk by now: a write that is only in memory needs room for itself.
       await postgres.db.query('CHECKPOINT');
       await settled();
       const { code } = await holdingAt(
-        match,
+        step,
         () => rewind(['restore', 'pg', '--timeout', '5']),
         fill,
       );
@@ -134,9 +135,10 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
       await postgres.db.ready();
       await expectNoneSuspended('pg');
       const now = await valueOf(postgres);
-      expect(code === 0 ? ['saved'] : [value, 'saved'], match).toContain(now);
+      const where = step.match ?? step;
+      expect(code === 0 ? ['saved'] : [value, 'saved'], where).toContain(now);
       if (now === 'saved') await rewindJson('undo', 'pg');
-      expect(await valueOf(postgres), match).toBe(value);
+      expect(await valueOf(postgres), where).toBe(value);
     }
     await docker('rm', '-f', 'pg');
     await docker('volume', 'rm', 'pg-data');

@@ -16,7 +16,7 @@ process.env.NODE_OPTIONS = `--require ${JSON.stringify(`${ROOT}/test/faults/trip
  * { match, skip, action: 'kill' | 'hold' | 'die slowly' (it keeps its locks for a while after its
  * watchdog's input has ended), before: a command to run at that moment, withWatchdog: kill that too,
  * so that nothing recovers until the next helper starts, except: steps to pass, each as often as it
- * is listed }
+ * is listed, after: a step that must come first }
  *
  * To reach every step, use `except`. A rising `skip` misses some, since steps run side by side and
  * their number differs between runs.
@@ -25,6 +25,9 @@ export function arm(settings) {
   disarm();
   fs.writeFileSync('/run/tripwire', JSON.stringify(settings));
 }
+
+/** The SIGCONT that starts Postgres on the new data. A halt that is slow sends others before it. */
+export const RESUMED = { after: 'rename.*gate .*global', match: 'sendSignal 18' };
 
 /** Lets a held helper go on. Gives the step at which it tripped, if it did. */
 export function disarm() {
@@ -100,6 +103,28 @@ export async function runPostgresPair(name, args = [], options = {}) {
       const [unlogged] = isOdd(row.value) ? await db.column('TABLE unlogged') : [row.value];
       return [row.value, row.file, unlogged];
     },
+  };
+}
+
+/** The host's id of a child of Postgres, such as its "walwriter". */
+export async function pidOfChild(name, title) {
+  const processes = await docker('top', name, '-o', 'pid,args');
+  return Number(new RegExp(`^(\\d+) +postgres: ${title}`, 'm').exec(processes)[1]);
+}
+
+/**
+ * Suspends a child of Postgres, so that the next halt has to try again, as it does on a busy machine.
+ * Gives a function that waits for the second try, and then lets the child exit.
+ */
+export async function delayHalt(name) {
+  // The launcher sleeps for minutes, so it holds no lock that the others need.
+  const [slow, quick] = await Promise.all(
+    ['logical replication launcher', 'background writer'].map((title) => pidOfChild(name, title)),
+  );
+  process.kill(slow, 'SIGSTOP');
+  return async () => {
+    await until('the halt to try again', () => !fs.existsSync(`/proc/${quick}`), { everyMs: 5 });
+    process.kill(slow, 'SIGCONT');
   };
 }
 

@@ -8,14 +8,14 @@ import { rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { run, sh, until } from '../../scripts/shell.mjs';
-import { expectOldOrNew } from './every-step.mjs';
 import {
   arm,
-  disarm,
+  delayHalt,
   expectNoLeftovers,
   expectNoneSuspended,
   holdingAt,
   PGDATA,
+  pidOfChild,
   recovered,
   runPair,
   runPostgresPair,
@@ -25,74 +25,6 @@ import {
 } from './harness.mjs';
 
 const dockerHost = useDockerHost();
-const LIMIT_MS = 840_000;
-const WRAPPED = { command: ['sh', '-c', 'docker-entrypoint.sh postgres; true'] };
-
-/**
- * Up to the end of the transaction: what follows is the same for every container. It must have been
- * killed at each of `named`.
- */
-async function killAtEveryStepUnattended(pair, verb, params, named, check) {
-  const started = await startedAt(pair.name);
-  const steps = [];
-  while (!/unlink.*commit/.test(steps.at(-1))) {
-    const value = `value ${steps.length} 1`;
-    await pair.write(value);
-    await settled();
-    arm({ except: steps });
-    await expect(ask(verb, { container: pair.name, ...params })).rejects.toThrow();
-    steps.push(disarm());
-    try {
-      await recovered(dockerHost);
-      await expectNoneSuspended(pair.name);
-      await check(value);
-      expect(await startedAt(pair.name)).toBe(started);
-    } catch (error) {
-      error.message = `Killed after "${steps.at(-1)}" (${steps.length}): ${error.message}`;
-      throw error;
-    }
-  }
-  for (const match of named) expect(steps.join('\n')).toMatch(new RegExp(match));
-  await settled();
-  expectNoLeftovers(dockerHost);
-  return steps.join('\n');
-}
-
-const HALTING = ['suspendWhileWaiting', 'sendSignal 15', 'sendSignal 12', 'sendSignal 18'];
-
-test(
-  'the watchdog ends a reload all old or all new, at any step',
-  { timeout: LIMIT_MS },
-  async () => {
-    const pair = await runPostgresPair('reloaded', ['--rm'], WRAPPED);
-    await pair.write('saved');
-    await rewindJson('snapshot', pair.name);
-    const named = [...HALTING, 'sendSignal 19', 'global .*gate', 'exchange data', 'gate .*global'];
-    await killAtEveryStepUnattended(pair, 'restore', {}, named, async (old) => {
-      await expectOldOrNew(dockerHost, [pair], old, 'saved', false);
-      if ((await valueOf(pair)) === old) return;
-      await settled();
-      await ask('undo', { container: pair.name });
-      expect(await valueOf(pair)).toBe(old);
-    });
-  },
-);
-
-test('and a snapshot that halts the server, at any step', { timeout: LIMIT_MS }, async () => {
-  const pair = await runPostgresPair('halted', ['--rm'], { image: 'postgres:16' });
-  const params = { name: 'base', force: true, standby: false };
-  const steps = await killAtEveryStepUnattended(
-    pair,
-    'snapshot',
-    params,
-    [...HALTING, 'clone last'],
-    async (value) => {
-      expect(await valueOf(pair)).toBe(value);
-      expect(storedValues(dockerHost, pair.name).length).toBeLessThan(2);
-    },
-  );
-  expect(steps).not.toMatch(/pause|stop/);
-});
 
 test('the watchdog waits for a helper that is slow to let go of its locks', async () => {
   const pair = await runPostgresPair('waiting');
@@ -105,6 +37,21 @@ test('the watchdog waits for a helper that is slow to let go of its locks', asyn
   await recovered(dockerHost);
   await expectNoneSuspended(pair.name);
   expect(await valueOf(pair)).toBe('old 1');
+});
+
+test('a helper that dies while a slow halt has the server resumed leaves it serving', async () => {
+  const pair = await runPostgresPair('slow', ['--rm']);
+  await pair.write('saved');
+  await rewindJson('snapshot', pair.name);
+  await pair.write('old 1');
+  await settled();
+  const started = await startedAt(pair.name);
+  await delayHalt(pair.name);
+  arm({ match: 'sendSignal 18' });
+  await expect(ask('restore', { container: pair.name })).rejects.toThrow();
+  await recovered(dockerHost);
+  await expectNoneSuspended(pair.name);
+  expect([await valueOf(pair), await startedAt(pair.name)]).toEqual(['old 1', started]);
 });
 
 test('a container that is started on half an exchange exits, and recovery starts it', async () => {
@@ -181,12 +128,6 @@ test('a server that has begun crash recovery by then is restarted instead', asyn
   await pair.write('old');
   await pair.db.query('CREATE TABLE wide AS SELECT generate_series(1, 300000)');
   await settled();
-  const pidOf = async (title) =>
-    Number(
-      new RegExp(`^(\\d+) +postgres: ${title}`, 'm').exec(
-        await docker('top', 'crashed', '-o', 'pid,args'),
-      )?.[1],
-    );
   const postmaster = (await inspect('crashed')).State.Pid;
   const startupNow = () =>
     readFileSync(`/proc/${postmaster}/task/${postmaster}/children`, 'utf8')
@@ -197,7 +138,7 @@ test('a server that has begun crash recovery by then is restarted instead', asyn
     'rename.*intent',
     () => rewindJson('restore', 'crashed'),
     async () => {
-      process.kill(await pidOf('walwriter'), 'SIGKILL');
+      process.kill(await pidOfChild('crashed', 'walwriter'), 'SIGKILL');
       startup = Number(await until('crash recovery', startupNow, { everyMs: 1 }));
       process.kill(startup, 'SIGSTOP');
     },

@@ -9,7 +9,9 @@ import { useDockerHost } from '../lab/suite.mjs';
 import { expectOldOrNew } from './every-step.mjs';
 import {
   arm,
+  delayHalt,
   expectNoLeftovers,
+  RESUMED,
   runPair,
   runPostgresPair,
   settled,
@@ -72,42 +74,78 @@ describe.each(['xfs', 'ext4'])('on %s', (type) => {
     expect(await db.column('SELECT count(*)::int FROM t')).toEqual([100_000]);
   });
 
-  test('a reload that is cut off ends all old or all new, and nothing starts on a mixture', async () => {
-    const pair = await runPostgresPair('reloaded', ['--stop-timeout', '0']);
+  /** Gives what Postgres serves when Docker then starts it before any helper has run: [] if it exits. */
+  async function cutReloadAt(step, pair, meanwhile) {
+    await settled();
+    await sync();
+    // A synced journal of the filesystem keeps the renames so far, as it would by chance.
+    const before = ['sh', '-c', 'sync "$0"; exec "$@"', dockerHost.store, ...cutCommand()];
+    arm({ ...step, before, withWatchdog: true });
+    await Promise.all([
+      expect(ask('restore', { container: pair.name })).rejects.toThrow(),
+      meanwhile?.(),
+    ]);
+    await tripped();
+    await reboot();
+    await docker('start', pair.name);
+    return until('Postgres to answer or exit', async () =>
+      (await stateOf(pair.name)) === 'exited' ? [] : pair.values(),
+    );
+  }
+
+  async function savedPostgres(name) {
+    const pair = await runPostgresPair(name, ['--stop-timeout', '0']);
     await pair.write('saved');
-    await rewindJson('snapshot', 'reloaded');
+    await rewindJson('snapshot', name);
+    return pair;
+  }
+
+  async function expectRecoverable(pair, old) {
+    await settled();
+    await expectOldOrNew(dockerHost, [pair], old, 'saved', false);
+    if ((await valueOf(pair)) === 'saved') await rewindJson('undo', pair.name);
+    expect(await valueOf(pair)).toBe(old);
+    await settled();
+    expectNoLeftovers(dockerHost);
+  }
+
+  test('a reload that is cut off ends all old or all new, and nothing starts on a mixture', async () => {
+    const pair = await savedPostgres('reloaded');
     const steps = [
       { match: 'rename.*global .*gate' },
       { match: 'exchange data', skip: 9 },
       { match: 'rename.*gate .*global' },
-      { match: 'sendSignal 18' },
       { match: 'rename.*commit' },
     ];
     for (const [index, step] of steps.entries()) {
       // Odd, for an unlogged table, which only the clean shutdown has put on the disk.
       const value = `old ${2 * index + 1}`;
       await pair.write(value);
-      await settled();
-      await sync();
-      // A synced journal of the filesystem keeps the renames so far, as it would by chance.
-      const before = ['sh', '-c', 'sync "$0"; exec "$@"', dockerHost.store, ...cutCommand()];
-      arm({ ...step, before, withWatchdog: true });
-      await expect(ask('restore', { container: 'reloaded' })).rejects.toThrow();
-      await tripped();
-      await reboot();
-
-      await docker('start', 'reloaded');
-      const seen = await until('Postgres to answer or exit', async () =>
-        (await stateOf('reloaded')) === 'exited' ? [] : pair.values(),
-      );
-      expect([[], Array(3).fill(value), Array(3).fill('saved')]).toContainEqual(seen);
-      await settled();
-      await expectOldOrNew(dockerHost, [pair], value, 'saved', false);
-      if ((await valueOf(pair)) === 'saved') await rewindJson('undo', 'reloaded');
-      expect(await valueOf(pair)).toBe(value);
-      await settled();
-      expectNoLeftovers(dockerHost);
+      const seen = await cutReloadAt(step, pair);
+      expect([[], Array(3).fill(value), Array(3).fill('saved')], step.match).toContainEqual(seen);
+      await expectRecoverable(pair, value);
     }
+  });
+
+  test('a reload that is cut off as the server resumes is all new, however slow its halt was', async () => {
+    const pair = await savedPostgres('resumed');
+    await pair.write('old 1');
+    await settled();
+    const seen = await cutReloadAt(RESUMED, pair, await delayHalt(pair.name));
+    expect(seen).toEqual(Array(3).fill('saved'));
+    await expectRecoverable(pair, 'old 1');
+  });
+
+  test('a reload that is cut off before its shutdown checkpoint is all old', async () => {
+    const pair = await savedPostgres('halting');
+    // Even, since Postgres itself empties unlogged tables after a crash. Nor does it keep a commit
+    // that is only in memory.
+    await pair.write('old 2');
+    await pair.db.query('CHECKPOINT');
+    await settled();
+    await delayHalt(pair.name);
+    expect(await cutReloadAt({ match: 'sendSignal 18' }, pair)).toEqual(Array(3).fill('old 2'));
+    await expectRecoverable(pair, 'old 2');
   });
 
   test('a reload that reported success is whole, and so is its undo point', async () => {

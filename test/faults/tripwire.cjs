@@ -17,13 +17,14 @@ async function step(call) {
   if (!fs.existsSync(ARMED)) return;
   const label = withoutIds(call);
   const settings = JSON.parse(fs.readFileSync(ARMED, 'utf8'));
-  const { match = '', skip = 0, except = [], passed = [] } = settings;
+  const { after, match = '', skip = 0, except = [], passed = [] } = settings;
   const { action = 'kill', before, withWatchdog } = settings;
   const pass = (changes) =>
     fs.writeFileSync(
       ARMED,
       JSON.stringify({ ...settings, ...changes, passed: [...passed, label] }),
     );
+  if (after) return new RegExp(after).test(label) ? pass({ after: undefined }) : undefined;
   // Opening files is too common to be a step unasked.
   if (!new RegExp(match).test(label) || (label.startsWith('open') && !match.startsWith('^open')))
     return;
