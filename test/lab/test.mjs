@@ -49,7 +49,7 @@ const reports = mkdtempSync(join(tmpdir(), 'db-rewind-reports-'));
 const labRuns = suites
   .flatMap((suite) => suite.runs)
   .flatMap((run) => (options.soak ? soakRuns(run) : run));
-await runLongestFirst([
+const isComplete = await runLongestFirst([
   ...['lint', 'typecheck'].map((label) => ({ label, run: () => runCheck(label) })).filter(wanted),
   ...[...unitRuns(), ...labRuns].map((each, index) => ({
     label: each.label,
@@ -57,6 +57,7 @@ await runLongestFirst([
   })),
 ]);
 rmSync(reports, { recursive: true });
+if (!isComplete) fail('The tests were interrupted.');
 // Again at the end, which is the part of a long log that gets kept and read.
 for (const failure of failures) console.log(failure);
 console.log(`${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`);
