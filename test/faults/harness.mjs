@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { afterEach, expect } from 'vitest';
 import { runFiles, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
-import { runPostgres } from '../lab/postgres.mjs';
+import { pidOfChild, runPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { ROOT, until } from '../../scripts/shell.mjs';
@@ -104,12 +104,6 @@ export async function runPostgresPair(name, args = [], options = {}) {
       return [row.value, row.file, unlogged];
     },
   };
-}
-
-/** The host's id of a child of Postgres, such as its "walwriter". */
-export async function pidOfChild(name, title) {
-  const processes = await docker('top', name, '-o', 'pid,args');
-  return Number(new RegExp(`^(\\d+) +postgres: ${title}`, 'm').exec(processes)[1]);
 }
 
 /**

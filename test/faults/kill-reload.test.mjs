@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { inspect, startedAt, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
+import { pidOfChild } from '../lab/postgres.mjs';
 import { rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
@@ -15,7 +16,6 @@ import {
   expectNoneSuspended,
   holdingAt,
   PGDATA,
-  pidOfChild,
   recovered,
   runPair,
   runPostgresPair,

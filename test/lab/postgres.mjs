@@ -42,6 +42,12 @@ export function postgresAt(port, { user = 'postgres', database = user } = {}) {
   };
 }
 
+/** The host's id of the child of Postgres whose title starts with a pattern, such as "walwriter". */
+export async function pidOfChild(name, title) {
+  const processes = await docker('top', name, '-o', 'pid,args');
+  return Number(new RegExp(`^(\\d+) +postgres: ${title}`, 'm').exec(processes)[1]);
+}
+
 /** The options of `runPostgres` for a server that offers TLS. */
 export async function tlsForPostgres() {
   const { folder } = await makeCertificates();

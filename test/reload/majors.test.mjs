@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { docker } from '../lab/daemon.mjs';
 import { openDatabase, startWriting, upTo } from '../lab/databases.mjs';
 import { lacksImage } from '../lab/images/catalog.mjs';
+import { pidOfChild } from '../lab/postgres.mjs';
 import { helperIdle, rewindJson } from '../lab/product.mjs';
 import { connectHelper, containedSocket } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
@@ -96,7 +97,7 @@ test('a helper that is killed with the server suspended leaves it serving', asyn
 
   // With its checkpointer held, the reload gets as far as the shutdown checkpoint and no further.
   const table = () => docker('top', 'orphan', '-o', 'pid,stat,args');
-  const checkpointer = Number(/^(\d+) .*checkpointer/m.exec(await table())[1]);
+  const checkpointer = await pidOfChild('orphan', 'checkpointer');
   process.kill(checkpointer, 'SIGSTOP');
   const helper = await connectHelper(IS_CONTAINED ? await containedSocket() : undefined);
   const { pid } = await helper.call('status');

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { hostFile } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
-import { runPostgres } from '../lab/postgres.mjs';
+import { pidOfChild, runPostgres } from '../lab/postgres.mjs';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { run, sh, until } from '../../scripts/shell.mjs';
@@ -236,8 +236,7 @@ test('a backend that will not exit turns the reload into a restart', async () =>
   const db = await start();
   const session = await db.connect();
   const meanwhile = async () => {
-    const table = await docker('top', db.name, '-o', 'pid,args');
-    const pid = Number(/^(\d+) +postgres: postgres .* idle$/m.exec(table)[1]);
+    const pid = await pidOfChild(db.name, 'postgres .* idle$');
     process.kill(pid, 'SIGSTOP');
     // It is let go once the restart has begun, which would wait for it too.
     void until(
