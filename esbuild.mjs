@@ -1,4 +1,13 @@
-import { copyFileSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  copyFileSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { createRequire } from 'node:module';
 import { build } from 'esbuild';
 import { withoutOptionalModules, withoutUnusedTransports } from './scripts/esbuild-plugins.mjs';
@@ -6,6 +15,15 @@ import { withoutOptionalModules, withoutUnusedTransports } from './scripts/esbui
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 const RUNNERS = 'helper/api/runners';
+const PUBLIC = {
+  api: 'helper/api/index.ts',
+  ...Object.fromEntries(
+    ['vitest', 'jest', 'node-test', 'playwright'].map((name) => [
+      name,
+      `${RUNNERS}/${name}/index.ts`,
+    ]),
+  ),
+};
 
 const shared = {
   outdir: 'dist',
@@ -14,6 +32,8 @@ const shared = {
   format: 'cjs',
   minifyWhitespace: true,
   minifySyntax: true,
+  // Node prints the whole line from which an uncaught error was thrown.
+  lineLimit: 120,
   sourcemap: process.argv.includes('--sourcemap') && 'inline',
   logLevel: 'warning',
 };
@@ -23,7 +43,7 @@ const bundled = {
   bundle: true,
   metafile: true,
   mainFields: ['module', 'main'],
-  external: ['vscode', 'vitest', '@jest/globals'],
+  external: ['vscode', 'vitest'],
   alias: {
     // The language client pins a copy of its own, whose errors would fail `instanceof` in ours.
     'vscode-jsonrpc': 'vscode-jsonrpc',
@@ -37,21 +57,29 @@ const bundled = {
 const programs = await build({
   ...bundled,
   entryPoints: {
-    api: 'helper/api/index.ts',
+    ...PUBLIC,
     askpass: 'helper/client/launch/sudo/askpass-main.ts',
     cli: 'helper/cli/main.ts',
     helper: 'helper/daemon/server/main.ts',
     thread: 'helper/api/thread.ts',
-    ...Object.fromEntries(
-      ['vitest', 'jest', 'jest-setup', 'jest-hooks'].map((name) => [name, `${RUNNERS}/${name}.ts`]),
-    ),
+    guardian: 'helper/cli/run/guardian.ts',
+    redirect: 'helper/client/redirect/preload.ts',
+    'jest-setup': `${RUNNERS}/jest/setup.ts`,
+    'jest-runner': `${RUNNERS}/jest/runner.ts`,
   },
 });
 
-// Vitest's own functions can only be imported, and this waits at its top level.
+// Vitest's own functions can only be imported, and its runner waits at its top level.
 await build({
   ...bundled,
-  entryPoints: [`${RUNNERS}/vitest-setup.ts`],
+  entryPoints: {
+    'vitest-global-setup': `${RUNNERS}/vitest/global-setup.ts`,
+    'vitest-runner': `${RUNNERS}/vitest/runner.ts`,
+  },
+  banner: {
+    js: `import { createRequire as requireFrom } from 'node:module';
+const require = requireFrom(import.meta.url), __dirname = require('node:path').dirname(require('node:url').fileURLToPath(import.meta.url));`,
+  },
   format: 'esm',
   outExtension: { '.js': '.mjs' },
 });
@@ -98,13 +126,13 @@ const notices = [...new Set([...packages, 'node_modules/node-addon-api'])].sort(
 writeFileSync('dist/THIRD-PARTY-NOTICES.txt', `${notices.join(`\n\n${'-'.repeat(80)}\n\n`)}\n`);
 
 copyFileSync('helper/client/launch/sudo/askpass.sh', 'dist/askpass.sh');
+for (const name of ['node', 'docker', 'docker-compose']) {
+  mkdirSync(`dist/shims/${name}`, { recursive: true });
+  copyFileSync('helper/client/redirect/shim.sh', `dist/shims/${name}/${name}`);
+  chmodSync(`dist/shims/${name}/${name}`, 0o755);
+}
 
 // One bundle behind both `import` and `require`, so that there is one RewindError class.
-const PUBLIC = {
-  api: 'helper/api/index.ts',
-  vitest: `${RUNNERS}/vitest.ts`,
-  jest: `${RUNNERS}/jest.ts`,
-};
 for (const name of Object.keys(PUBLIC))
   writeFileSync(`dist/${name}.mjs`, `export * from './${name}.js';\n`);
 
@@ -114,6 +142,7 @@ const ENGINES = 'helper/daemon/engines';
 const typeSources = [
   'esbuild.mjs',
   ENGINES,
+  ...Object.values(PUBLIC),
   ...['helper/protocol', 'helper/api', RUNNERS, 'helper/client/forks'].flatMap(filesIn),
 ];
 const modified = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;

@@ -1,5 +1,6 @@
 import { RewindError } from '../../helper/protocol';
 import {
+  expires,
   referenceTo,
   snapshotNode,
   titleOf,
@@ -42,7 +43,7 @@ async function pick({ model }: Services): Promise<SnapshotNode | ForkNode> {
   const undoPoints = [...new Set([...catalog.roots, ...catalog.databases])].flatMap((target) =>
     timeline
       .entriesAt(target)
-      .filter(({ kind }) => kind === 'undo')
+      .filter(expires)
       .map((point) => ({
         label: labelOf(point),
         description: dotted(titleOf(target), summariseSnapshot(point)),

@@ -38,11 +38,10 @@ export async function restoreBeforeTests(services: Services, node?: Node): Promi
 
   let [label, outcome] = [test.label, `The task ${quoted(test.label)} now restores ${name} first.`];
   if (part) {
-    const variable = await askVariable();
-    const task = forkTask(part, path, test.label, variable);
+    const task = forkTask(part, path, test.label);
     await editTasksFile(folder, (text) => wireFork(text, task, test));
     label = task.label;
-    outcome = `The task ${quoted(label)} runs on a fork of ${name}, whose URL is in ${variable}.`;
+    outcome = `The task ${quoted(label)} runs on a fork of ${name}.`;
   } else {
     await editTasksFile(folder, (text) => wireRestore(text, restoreTask(chosen, path), test));
   }
@@ -90,14 +89,4 @@ async function pickTestTask(text: string, detected: TestTask[]): Promise<TestTas
     validateInput: (value) => (value.trim() ? undefined : 'Enter a command.'),
   });
   return { label: answered(command), command };
-}
-
-async function askVariable(): Promise<string> {
-  const name = await window.showInputBox({
-    prompt:
-      'Which environment variable do the tests take their database’s URL from? If they read another, they will use your own data.',
-    value: 'DATABASE_URL',
-    validateInput: (text) => (/^[a-z_]\w*$/i.test(text) ? undefined : 'Enter a variable’s name.'),
-  });
-  return answered(name);
 }

@@ -148,10 +148,11 @@ function projectNode(name: string, databases: DatabaseNode[]): ProjectNode {
   };
 }
 
-function byKind(all: SnapshotInfo[]): Pick<TargetNode, 'snapshots' | 'undoPoints'> {
+function byKind(all: SnapshotInfo[]): Pick<TargetNode, 'snapshots' | 'undoPoints' | 'checkpoints'> {
   return {
-    snapshots: all.filter(({ kind }) => kind !== 'undo'),
+    snapshots: all.filter(({ kind }) => kind === 'manual' || kind === 'automatic'),
     undoPoints: all.filter(({ kind }) => kind === 'undo'),
+    checkpoints: all.filter(({ kind }) => kind === 'checkpoint'),
   };
 }
 

@@ -15,6 +15,7 @@ interface TargetFields {
   /** Newest first. A project has one entry for each snapshot that was taken of all of it. */
   snapshots: SnapshotInfo[];
   undoPoints: SnapshotInfo[];
+  checkpoints: SnapshotInfo[];
 }
 
 export interface DatabaseNode extends TargetFields {
@@ -57,7 +58,7 @@ export type Node = TargetNode | SnapshotNode | ForkNode;
 
 export interface FolderNode {
   kind: 'folder';
-  holds: 'undoPoints' | 'volumes';
+  holds: 'undoPoints' | 'checkpoints' | 'volumes';
   /** Missing at the top of the tree. */
   parent?: TargetNode;
   rows: Row[];
@@ -90,9 +91,14 @@ export function isUsable(target: TargetNode): boolean {
 export const databasesOf = (target: TargetNode): DatabaseNode[] =>
   target.kind === 'project' ? target.databases : [target];
 
-export const entriesOf = ({ snapshots, undoPoints }: TargetNode): SnapshotInfo[] => [
+/** Rewind made it by itself, and it expires unless it is kept as a snapshot. */
+export const expires = ({ kind }: SnapshotInfo): boolean =>
+  kind === 'undo' || kind === 'checkpoint';
+
+export const entriesOf = ({ snapshots, undoPoints, checkpoints }: TargetNode): SnapshotInfo[] => [
   ...snapshots,
   ...undoPoints,
+  ...checkpoints,
 ];
 
 /** What each database has of a project's snapshot. That of one database is its own only part. */

@@ -4,6 +4,7 @@ import type { SnapshotInfo } from '../../helper/protocol';
 import { holdsOnlyVolumes, type Catalog } from './catalog';
 import {
   entriesOf,
+  expires,
   isInWorkspace,
   partsOf,
   snapshotNode,
@@ -66,14 +67,25 @@ export class Timeline {
       .sort((a, b) => b.createdAt.localeCompare(a.createdAt));
   }
 
-  /** Every restore leaves an undo point, so all but the latest are folded away. */
+  /**
+   * Every restore leaves an undo point, so all but the latest are folded away. So are checkpoints,
+   * but for the latest from before a run that wrote to the database.
+   */
   private historyOf(target: TargetNode): Row[] {
     const all = this.entriesAt(target).map((snapshot) => snapshotNode(target, snapshot));
-    const rows = all.filter(({ snapshot }) => snapshot.kind === 'undo').slice(1);
-    const shown = all.filter((node) => !rows.includes(node));
-    return rows.length > 0
-      ? [...shown, { kind: 'folder', holds: 'undoPoints', parent: target, rows }]
-      : shown;
+    const checkpoints = all.filter(({ snapshot }) => snapshot.kind === 'checkpoint');
+    const needed = checkpoints.find(({ snapshot }) => snapshot.kept);
+    const folders = [
+      {
+        holds: 'undoPoints' as const,
+        rows: all.filter(({ snapshot }) => snapshot.kind === 'undo').slice(1),
+      },
+      { holds: 'checkpoints' as const, rows: checkpoints.filter((node) => node !== needed) },
+    ].filter(({ rows }) => rows.length > 0);
+    return [
+      ...all.filter((node) => !folders.some(({ rows }) => rows.includes(node))),
+      ...folders.map((folder) => ({ kind: 'folder' as const, parent: target, ...folder })),
+    ];
   }
 }
 
@@ -95,7 +107,7 @@ export function snapshotsIn(root: TargetNode): SnapshotNode[] {
   return [root, ...(root.kind === 'project' ? root.databases : [])].flatMap((target) =>
     timeline
       .entriesAt(target)
-      .filter(({ kind }) => kind !== 'undo')
+      .filter((snapshot) => !expires(snapshot))
       .map((snapshot) => snapshotNode(target, snapshot)),
   );
 }

@@ -10,7 +10,7 @@ export interface RewindTask extends Selector {
   action: 'snapshot' | 'restore' | 'fork';
   snapshot?: string;
   force?: boolean;
-  /** For a fork: the label of the task to run on it, and the variables that get its URL. */
+  /** For a fork: the label of the task to run on it, and variables that must hold its URL. */
   task?: string;
   env?: string | string[];
 }
@@ -26,8 +26,13 @@ export function parseTask(definition: TaskDefinition): RewindTask {
   if (action !== 'snapshot' && action !== 'restore' && action !== 'fork') {
     throw refuse('The task’s "action" must be "snapshot", "restore" or "fork".');
   }
-  if (action === 'fork' && ![container, snapshot, task].every((each) => typeof each === 'string')) {
-    throw refuse('A fork task needs "container", "snapshot", and the label of a "task" to run.');
+  if (
+    action === 'fork' &&
+    ![container ?? project, snapshot, task].every((each) => typeof each === 'string')
+  ) {
+    throw refuse(
+      'A fork task needs "container" or "project", "snapshot", and the label of a "task" to run.',
+    );
   }
   if ((container === undefined) === (project === undefined)) {
     throw refuse('The task needs either "container" or "project".');
@@ -52,12 +57,7 @@ export function restoreTask(node: SnapshotNode, folder: string): LabelledTask {
   return { label, type: TASK_TYPE, action: 'restore', ...selector, snapshot };
 }
 
-export function forkTask(
-  node: SnapshotNode,
-  folder: string,
-  task: string,
-  env: string,
-): LabelledTask {
+export function forkTask(node: SnapshotNode, folder: string, task: string): LabelledTask {
   const selector = portableSelector(node.target, folder);
   return {
     label: `${task} on a fork`,
@@ -66,7 +66,6 @@ export function forkTask(
     ...selector,
     snapshot: nameInTask(node),
     task,
-    env,
   };
 }
 

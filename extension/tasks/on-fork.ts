@@ -1,4 +1,5 @@
-// Runs a task of the workspace with a fork's URL in its environment.
+// Runs a task of the workspace, redirected to a fork.
+import { isAbsolute } from 'node:path';
 import {
   ProcessExecution,
   ShellExecution,
@@ -9,11 +10,14 @@ import {
   type WorkspaceFolder,
 } from 'vscode';
 import type { CallOptions } from '../../helper/client/call';
+import type { ForkRun } from '../../helper/client/forks/run';
 import { RewindError } from '../../helper/protocol';
 import type { Services } from '../services';
+import { notify } from '../ui/notify';
 import { quoted } from '../ui/text';
 import { TASK_TYPE, type RewindTask } from './definition';
 import { execute } from './execute';
+import { RerunGate } from './rerun';
 import { stepsOf } from './steps';
 
 /** As tasks.json refers to it, the fuller form first. */
@@ -26,49 +30,37 @@ const refusal = (cause: string): RewindError =>
 /** Gives the exit code. */
 export async function runOnFork(
   { session }: Services,
-  { container = '', snapshot, task: label = '', env }: RewindTask,
-  folder: WorkspaceFolder | undefined,
+  { container = '', project, snapshot = '', task: label = '', env }: RewindTask,
+  { owner, folder }: { owner: Task; folder?: WorkspaceFolder },
   options: CallOptions,
   print: (line: string) => void,
 ): Promise<number> {
-  const [{ ForkPool }, { addressOf, newSecret, servePool }, { variablesFor, withUrl }] =
-    await Promise.all([
-      import('../../helper/client/forks/pool'),
-      import('../../helper/client/forks/pool-server'),
-      import('../../helper/client/forks/request'),
-    ]);
-  const variables = variablesFor(env);
+  const { ForkRun } = await import('../../helper/client/forks/run');
   const steps = await findSteps(label, folder);
-  const settings = {
-    database: container,
-    snapshot: snapshot ?? '',
-    cwd: options.folder ?? '/',
-    spare: false,
-  };
-  const pool = new ForkPool(session, settings, (warning) => print(`Warning: ${warning}`));
-  const secret = newSecret();
-  const server = await servePool(pool, secret);
+  const database = project === undefined ? container : { project };
+  const settings = { database, snapshot, env, cwd: options.folder ?? '/' };
+  const run = await ForkRun.start(session, settings, options, (text) => print(`Warning: ${text}`));
+  const gate = new RerunGate(owner);
   try {
-    const fork = await pool.acquire('main', options);
-    const added = { ...withUrl(variables, fork.url), REWIND_FORKS: addressOf(server.port, secret) };
+    let exitCode: number | undefined = 0;
     for (const step of steps) {
-      print(
-        `Running ${quoted(step.name)} on ${fork.name}, a fork of ${quoted(fork.snapshot?.name ?? '')} of ${fork.owner}.`,
-      );
-      const exitCode = await execute(
-        withVariables(step, `${step.name} (${fork.name})`, added),
-        options.signal,
-      );
-      if (exitCode !== 0) return exitCode ?? 1;
+      if (exitCode !== 0) break;
+      print(`Running ${quoted(step.name)} on ${run.describe(quoted)}.`);
+      const name = `${step.name} (${run.forks[0]?.name ?? ''})`;
+      exitCode = await execute(redirected(step, name, run, gate), options.signal);
     }
-    return 0;
+    const { messages, failure } = await run.finish();
+    // The terminal in sight is the command's, and not the one that says this.
+    for (const message of messages) notify('warning', message);
+    if (failure) throw failure;
+    return exitCode ?? 1;
   } finally {
-    server.close();
-    await pool.close();
+    gate.close();
+    await run.close();
   }
 }
 
-/** The editor would run a task's dependencies without the URL, and so on the user's own data. */
+/** The editor would run a task's dependencies without the redirect, and so on the user's own data. */
 async function findSteps(label: string, folder: WorkspaceFolder | undefined): Promise<Task[]> {
   const all = (await tasks.fetchTasks()).filter(
     ({ scope }) => typeof scope !== 'object' || scope.index === folder?.index,
@@ -82,7 +74,7 @@ async function findSteps(label: string, folder: WorkspaceFolder | undefined): Pr
     if (task.definition.type === TASK_TYPE && step !== label) return [];
     if (!(task.execution instanceof ShellExecution || task.execution instanceof ProcessExecution))
       throw refusal(
-        `The task ${quoted(step)} runs no command, so it cannot be given a fork’s URL.`,
+        `The task ${quoted(step)} runs no command, so it cannot be redirected to a fork.`,
       );
     if (task.isBackground && step !== label)
       throw refusal(
@@ -92,9 +84,13 @@ async function findSteps(label: string, folder: WorkspaceFolder | undefined): Pr
   });
 }
 
-function withVariables(task: Task, name: string, added: Record<string, string>): Task {
+function redirected(task: Task, name: string, run: ForkRun, gate: RerunGate): Task {
   const given = task.execution as ShellExecution | ProcessExecution;
-  const options = { ...given.options, env: { ...given.options?.env, ...added } };
+  const { cwd, env } = given.options ?? {};
+  // The editor fills in its own variables later.
+  const folder = cwd !== undefined && isAbsolute(cwd) && !cwd.includes('${') ? cwd : undefined;
+  const added = run.variablesFor({ ...process.env, ...env }, folder);
+  const options = { ...given.options, env: { ...given.options?.env, ...added, ...gate.variables } };
   const execution =
     given instanceof ProcessExecution
       ? new ProcessExecution(given.process, given.args, options)

@@ -59,8 +59,8 @@ function createTask(
   name: string,
 ): Task {
   const folder = typeof scope === 'object' ? scope : workspace.workspaceFolders?.[0];
-  const execution = new CustomExecution((resolved) =>
-    Promise.resolve(new TaskTerminal(services, resolved, folder)),
+  const execution: CustomExecution = new CustomExecution((resolved) =>
+    Promise.resolve(new TaskTerminal(services, task, resolved, folder)),
   );
   const task = new Task(definition, scope, name, TASK_TYPE, execution, []);
   task.presentationOptions = { reveal: TaskRevealKind.Always, showReuseMessage: false };

@@ -1,6 +1,7 @@
 import {
   EventEmitter,
   type Pseudoterminal,
+  type Task,
   type TaskDefinition,
   type WorkspaceFolder,
 } from 'vscode';
@@ -29,6 +30,7 @@ export class TaskTerminal implements Pseudoterminal {
 
   constructor(
     private readonly services: Services,
+    private readonly owner: Task,
     private readonly definition: TaskDefinition,
     private readonly folder: WorkspaceFolder | undefined,
   ) {}
@@ -60,9 +62,11 @@ export class TaskTerminal implements Pseudoterminal {
       onProgress: (progress: Progress) => this.showProgress(progress),
     };
     if (action === 'fork') {
-      const exitCode = await runOnFork(this.services, task, this.folder, options, (line) =>
-        this.print(lines(line)),
-      );
+      const where = { owner: this.owner, folder: this.folder };
+      const exitCode = await runOnFork(this.services, task, where, options, (line) => {
+        this.services.log.info(line);
+        this.print(lines(line));
+      });
       return {
         outcome: [`The task ${exitCode === 0 ? 'succeeded' : 'failed'}, and its fork is gone.`],
         exitCode,

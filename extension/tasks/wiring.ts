@@ -88,7 +88,7 @@ export function wireFork(original: string, fork: LabelledTask, test: TestTask): 
       'Rename it, and try again.',
     );
   text = withTask(text, { ...fork, group: 'test', problemMatcher: [] });
-  for (const key of ['container', 'snapshot', 'env'] as const)
+  for (const key of ['container', 'snapshot'] as const)
     text = withValue(text, pathTo(text, fork.label), key, fork[key]);
   return withDefault(text, fork.label, test);
 }

@@ -3,6 +3,7 @@ import { printable } from '../../helper/client/format/values';
 import type { Activity } from '../model/activity';
 import {
   entriesOf,
+  expires,
   isInWorkspace,
   isUsable,
   keyOf,
@@ -65,15 +66,27 @@ const flags = (all: Record<string, boolean>): string =>
 const icon = (name: string, colour: string): ThemeIcon =>
   new ThemeIcon(name, new ThemeColor(colour));
 
+const FOLDERS = {
+  undoPoints: [
+    'Earlier undo points',
+    'What earlier restores replaced, and your data from before each series of restores',
+    'history',
+  ],
+  checkpoints: ['Checkpoints', 'Your data from before each of the last test runs', 'history'],
+  volumes: [
+    'Other volumes',
+    'Containers that have data, and run no database that Rewind knows. They can be snapshotted too.',
+    'files',
+  ],
+} as const;
+
 function folderItem({ holds, parent, rows, isAlone }: FolderNode): TreeItem {
-  const isUndo = holds === 'undoPoints';
-  return item(isUndo ? 'Earlier undo points' : 'Other volumes', {
+  const [label, tooltip, iconName] = FOLDERS[holds];
+  return item(label, {
     id: `${holds} ${String(isAlone)} ${parent ? keyOf(parent) : ''}`,
     description: String(rows.length),
-    tooltip: isUndo
-      ? 'What earlier restores replaced, and your data from before each series of restores'
-      : 'Containers that have data, and run no database that Rewind knows. They can be snapshotted too.',
-    iconPath: new ThemeIcon(isUndo ? 'history' : 'files'),
+    tooltip,
+    iconPath: new ThemeIcon(iconName),
     collapsibleState: isAlone ? Expanded : Collapsed,
     contextValue: 'folder',
   });
@@ -117,7 +130,7 @@ function databaseIcon({ container, isVolume }: DatabaseNode): ThemeIcon {
 function snapshotItem(node: SnapshotNode): TreeItem {
   const { target, snapshot, isPart = false } = node;
   const parts = partsOf(node);
-  const isUndo = snapshot.kind === 'undo';
+  const isUndo = expires(snapshot);
   const canBeUsed =
     !snapshot.problem && !snapshot.foreign && !parts.some((part) => part.target.container?.problem);
   const fields = {
@@ -159,7 +172,7 @@ function timeOf({ target, snapshot }: SnapshotNode): string {
 function snapshotIcon(node: SnapshotNode): ThemeIcon {
   const { problem, pinned, kept, kind } = node.snapshot;
   if (problem) return icon('warning', 'list.warningForeground');
-  if (kind === 'undo') return new ThemeIcon(kept ? 'bookmark' : 'discard');
+  if (expires(node.snapshot)) return new ThemeIcon(kept ? 'bookmark' : 'discard');
   // As the current commit is marked in a graph.
   const isOrigin = partsOf(node).some(
     ({ target, snapshot }) => target.container?.live?.snapshot.id === snapshot.id,

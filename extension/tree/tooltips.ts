@@ -2,7 +2,13 @@
 import { formatMeasured } from '../../helper/client/format/reports';
 import { formatAge, formatBytes, formatMethod, plural } from '../../helper/client/format/values';
 import type { LiveState, Problem } from '../../helper/protocol';
-import { partsOf, type ForkNode, type SnapshotNode, type TargetNode } from '../model/nodes';
+import {
+  expires,
+  partsOf,
+  type ForkNode,
+  type SnapshotNode,
+  type TargetNode,
+} from '../model/nodes';
 import { engineOf, labelOf } from '../ui/descriptions';
 import { lines, quoted } from '../ui/text';
 
@@ -69,8 +75,9 @@ export function snapshotTooltip(node: SnapshotNode): string {
     `Method: ${[...methods].join('; ')}`,
     !isWhole && `Image: ${snapshot.image} (${engineOf(snapshot)})`,
     !isWhole && `Mounts: ${snapshot.mounts.join(', ')}`,
-    snapshot.kept && 'Your data from before a series of restores: later ones leave it for 7 days',
-    snapshot.kind === 'undo' && 'It expires, unless you keep it as a snapshot',
+    snapshot.kept &&
+      `Your data from before ${snapshot.kind === 'undo' ? 'a series of restores' : 'a run that wrote to it'}: later ones leave it for 7 days`,
+    expires(snapshot) && 'It expires, unless you keep it as a snapshot',
     snapshot.pinned && 'Pinned: pruning passes it by',
     explain(snapshot.problem),
   );

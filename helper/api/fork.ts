@@ -1,4 +1,5 @@
-import { prepareSnapshot, type PrepareResult, type Recipe } from '../client/forks/prepare';
+import type { Database } from '../client/forks/parents';
+import { prepareSnapshots, type PrepareResult, type Recipe } from '../client/forks/prepare';
 import { currentBranch } from '../client/git';
 import { RewindError, type ForkResult, type ResetResult, type SnapshotResult } from '../protocol';
 import type { Options } from './options';
@@ -19,7 +20,7 @@ export interface PrepareOptions extends Options, Recipe {
 
 /** A disposable running copy of a snapshot. It ends with `close`, or with this process. */
 export interface Fork extends Readonly<ForkResult>, AsyncDisposable {
-  /** Puts the snapshot's data back. Connections to a Postgres at `url` stay open. */
+  /** Puts the snapshot's data back. Connections to `url` stay open. */
   reset(): Promise<ResetResult>;
   /** Saves the fork's data as a snapshot of its parent. */
   save(name?: string, options?: { force?: boolean }): Promise<SnapshotResult>;
@@ -57,17 +58,17 @@ export async function fork(
 
 /** Builds a snapshot by running a command against a fork, unless its inputs are as they were. */
 export async function prepare(
-  database: string,
+  database: Database,
   name: string,
   options: PrepareOptions,
 ): Promise<PrepareResult> {
   const { cwd = process.cwd(), signal, onProgress, ...recipe } = { ...options };
   const session = newSession();
   try {
-    return await prepareSnapshot(
+    return await prepareSnapshots(
       session,
-      { ...recipe, container: database, name, cwd },
-      { folder: cwd, signal, onProgress },
+      { ...recipe, database, name, cwd },
+      { signal, onProgress },
     );
   } finally {
     await session.close();

@@ -1,7 +1,8 @@
 // The package's Node API, for test set-up code.
+import { selectorOf, type Database } from '../client/forks/parents';
 import { currentBranch } from '../client/git';
 import { wantsStandby } from '../client/standby';
-import { RewindError } from '../protocol';
+import { PRESERVED, RewindError } from '../protocol';
 import type {
   Method,
   Params,
@@ -14,6 +15,7 @@ import type {
 import type { Options } from './options';
 import { newSession } from './session';
 
+export type { Database } from '../client/forks/parents';
 export type { PrepareResult } from '../client/forks/prepare';
 export { fork, prepare, type Fork, type ForkOptions, type PrepareOptions } from './fork';
 export type { Options } from './options';
@@ -27,12 +29,6 @@ export type {
   SnapshotInfo,
   SnapshotResult,
 } from '../protocol';
-
-/**
- * A container's name or id, a Compose service or `project/service`; or all the databases of a
- * Compose project, where `.` is the project in `cwd`.
- */
-export type Database = string | { project: string };
 
 export interface SnapshotOptions extends Options {
   /** Replace a snapshot of the same name. */
@@ -104,7 +100,7 @@ export async function undo(
  */
 export async function preserve(
   database: Database,
-  name = 'before the tests',
+  name: string = PRESERVED,
   options: Options = {},
 ): Promise<() => Promise<void>> {
   try {
@@ -126,7 +122,7 @@ export async function preserve(
   };
 }
 
-/** Lists snapshots, newest first, without undo points. */
+/** Lists snapshots, newest first, without undo points and checkpoints. */
 export async function list(database: Database, options: Options = {}): Promise<SnapshotInfo[]> {
   return request('list', selectorOf(database), options);
 }
@@ -138,12 +134,6 @@ export async function remove(
   options: Options = {},
 ): Promise<SnapshotInfo[]> {
   return request('delete', { ...selectorOf(database), name }, options);
-}
-
-function selectorOf(database: Database | undefined): { container?: string; project?: string } {
-  // Plain JavaScript can pass anything, such as an unset variable. The helper words the refusal.
-  if (typeof database === 'string') return { container: database };
-  return { project: database?.project ?? '' };
 }
 
 function restoring(

@@ -1,8 +1,15 @@
 // The near side of thread.ts.
 import { join } from 'node:path';
-import { SHARE_ENV, Worker } from 'node:worker_threads';
+import {
+  MessageChannel,
+  receiveMessageOnPort,
+  SHARE_ENV,
+  Worker,
+  type MessagePort,
+} from 'node:worker_threads';
 import type { Lease, LeaseRequest } from '../client/forks/lease';
 import type { PoolSettings } from '../client/forks/pool';
+import type { Destination } from '../client/redirect/environment';
 import {
   RewindError,
   type ForkResult,
@@ -16,29 +23,34 @@ export interface Calls {
   cancel(): Promise<void>;
   reset(): Promise<ResetResult>;
   snapshot(params: Parameters<Lease['snapshot']>[0]): Promise<SnapshotResult>;
+  /** Resolves once the parents have checkpoints. Gives the routes to the main forks. */
+  openPool(settings: PoolSettings): Promise<Destination[]>;
+  /** Starts the main forks, which otherwise wait for a connection. */
+  startMain(): Promise<Destination[]>;
   close(): Promise<void>;
 }
 
-/** Given to a thread that is to serve a pool. It puts its port in the slot. */
-export interface PoolStart {
-  settings: PoolSettings;
-  secret: string;
-  portSlot: Int32Array;
-}
+/** A build may take long. This is only for a thread that has died. */
+const BLOCKING_LIMIT_MS = 3600_000;
 
 export interface ToThread {
   id: number;
   method: keyof Calls;
   args: unknown[];
+  /** For a caller that is blocked: where the answer goes, and the flag that wakes it. */
+  blocked?: { port: MessagePort; flag: Int32Array };
 }
 
-export type FromThread =
-  | { progress: Progress }
-  | {
-      id: number;
-      result?: unknown;
-      error?: Pick<RewindError, 'code' | 'message' | 'hint' | 'details'>;
-    };
+export interface Answer {
+  id: number;
+  result?: unknown;
+  error?: Pick<RewindError, 'code' | 'message' | 'hint' | 'details'>;
+}
+
+export type FromThread = { progress: Progress } | Answer;
+
+const errorOf = ({ code, message, hint, details }: Required<Answer>['error']): RewindError =>
+  new RewindError(code, message, hint, details);
 
 /** It keeps the process alive only during a call. If the process ends, so do its leases. */
 export class ForkThread {
@@ -52,13 +64,12 @@ export class ForkThread {
   private failure?: RewindError;
   private closing?: Promise<void>;
 
-  constructor(pool?: PoolStart) {
+  constructor({ sharesEnv = false } = {}) {
     // The flags of this process, such as a loader's, are not for that script.
     this.worker = new Worker(join(__dirname, 'thread.js'), {
-      workerData: pool,
       execArgv: [],
-      // The command of one pool must not see the developer's own URL in the variable of a later one.
-      env: pool ? SHARE_ENV : { ...process.env },
+      // The command of one pool must be redirected for a later one too.
+      env: sharesEnv ? SHARE_ENV : { ...process.env },
     });
     this.worker.on('message', (message: FromThread) => this.receive(message));
     this.worker
@@ -82,6 +93,25 @@ export class ForkThread {
     });
   }
 
+  /** For a runner that reads its configuration, or exits, without waiting. */
+  callAndBlock<M extends keyof Calls>(
+    method: M,
+    ...args: Parameters<Calls[M]>
+  ): Awaited<ReturnType<Calls[M]>> {
+    const { port1, port2: port } = new MessageChannel();
+    const flag = new Int32Array(new SharedArrayBuffer(4));
+    this.worker.postMessage({ id: 0, method, args, blocked: { port, flag } } satisfies ToThread, [
+      port,
+    ]);
+    Atomics.wait(flag, 0, 0, BLOCKING_LIMIT_MS);
+    const answer = receiveMessageOnPort(port1)?.message as Answer | undefined;
+    port1.close();
+    if (!answer)
+      throw new RewindError('internal', 'Rewind’s thread does not answer.', 'Try again.');
+    if (answer.error) throw errorOf(answer.error);
+    return answer.result as Awaited<ReturnType<Calls[M]>>;
+  }
+
   /** It can be called again. */
   close(): Promise<void> {
     return (this.closing ??= this.failure ? Promise.resolve() : this.call('close'));
@@ -96,8 +126,7 @@ export class ForkThread {
     const caller = this.waiting.get(id);
     this.waiting.delete(id);
     if (this.waiting.size === 0) this.worker.unref();
-    if (error)
-      caller?.reject(new RewindError(error.code, error.message, error.hint, error.details));
+    if (error) caller?.reject(errorOf(error));
     else caller?.resolve(result);
   }
 

@@ -36,7 +36,7 @@ export const timeoutOption = (
 export const envOption = (): Option =>
   new Option(
     '--env <name>',
-    'the variable that gets the fork’s URL (default: DATABASE_URL); can be repeated',
+    'a variable that is to hold the fork’s URL, whatever it holds now; can be repeated',
   ).argParser((name, earlier?: string[]) => [...(earlier ?? []), name]);
 
 /** Gives seconds. */
@@ -67,6 +67,10 @@ export function restoreParams(
   }>();
   const selector = selectorOf(command, container);
   return { ...selector, standby: wantsStandby(), timeoutSeconds: timeout, name, from, restart };
+}
+
+export function databaseOf(command: Command, name: string): string | { project: string } {
+  return command.opts<{ project?: boolean }>().project ? { project: name } : name;
 }
 
 export const ownersOf = (snapshots: { container: string }[]): string =>

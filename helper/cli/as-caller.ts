@@ -8,10 +8,12 @@ import { writeLines } from './terminal';
 export function runAsCaller(
   [program = '', ...args]: string[],
   variables: Record<string, string> = {},
+  onSpawn?: (pid?: number) => void,
 ): Promise<number> {
   leaveSudo();
   return new Promise((resolve) => {
     const child = spawn(program, args, { stdio: 'inherit', env: { ...process.env, ...variables } });
+    onSpawn?.(child.pid);
     // A terminal sends Ctrl-C to the command itself, and some take a second one as "now".
     process.on('SIGINT', () => isatty(0) || child.kill('SIGINT'));
     for (const signal of ['SIGTERM', 'SIGHUP'] as const)

@@ -33,6 +33,7 @@ const NEED_CALLER: Method[] = [
   'restore',
   'previewRestore',
   'undo',
+  'parents',
   'createFork',
   'prepare',
 ];

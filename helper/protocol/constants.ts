@@ -20,3 +20,6 @@ export const DOCKER_API_VERSION = '1.47';
 export const INTERNAL_LABEL = 'rewind.internal';
 /** Holds each helper's socket and log. Only root can write it, so clients can trust what is there. */
 export const RUNTIME_DIRECTORY = '/run/db-rewind';
+
+/** The snapshot that holds the user's data while tests run on the database itself. */
+export const PRESERVED = 'before the tests';

@@ -40,6 +40,8 @@ export function requestSchemas() {
   });
   /** A fork's name or id. */
   const fork = text;
+  /** How many of a fork's marks stay, oldest first. Default: all. */
+  const keep = z.optional(z.int().check(z.nonnegative()));
   const forking = {
     container,
     folder,
@@ -138,6 +140,14 @@ export function requestSchemas() {
       /** False: import it without checking that a server starts on it. */
       check: flag,
     }),
+    /** The databases that a selector means, with their addresses as `caller` sees them. */
+    parents: z.object({ ...selector, caller }),
+    /** Begins a run: sees to it that the live data is in a checkpoint, which stays for now. */
+    checkpoint: z.object({ container, ...progress, standby }),
+    /** Ends a run, with what `checkpoint` gave. The checkpoint is kept unless nothing was written. */
+    endRun: z.object({ container, run: text, stamp: z.optional(text) }),
+    /** Waits until no other connection has reserved these databases, and holds them until it ends. */
+    reserve: z.object(selector),
     createFork: z.object({
       ...forking,
       snapshot: z.optional(name),
@@ -149,10 +159,18 @@ export function requestSchemas() {
       leased: flag,
       /** False: start no spare until the first reset. */
       spare: flag,
+      /** Begin with a new database, and with no snapshot. */
+      empty: flag,
+      /** Begin with the first mark of this fork, which is of the same snapshot. */
+      like: z.optional(fork),
     }),
     listForks: z.object({ container: z.optional(container), folder }),
     /** With `ifUsed`, nothing is done if nothing was sent to its address since the last reset. */
-    resetFork: z.object({ fork, ...progress, ifUsed: flag }),
+    resetFork: z.object({ fork, ...progress, ifUsed: flag, keep }),
+    /** Makes a fork's present data what a reset goes back to, if it has been used. */
+    markFork: z.object({ fork, keep }),
+    /** What a relay needs to stand in for a fork's server, and for this user of it. */
+    forkSecrets: z.object({ fork, user: z.optional(z.string()) }),
     deleteFork: z.object({ fork }),
     /** Waits for anyone else who is building that snapshot. */
     prepare: z.object({
@@ -163,6 +181,8 @@ export function requestSchemas() {
       fromSnapshot: z.optional(name),
       /** Build it even if it is up to date, or if it replaces one that was not built this way. */
       force: flag,
+      /** Build it even if it is up to date, because another database of its project is not. */
+      rebuild: flag,
     }),
     /** `container` may also be a fork's id. */
     shell: z.object({ container, folder }),

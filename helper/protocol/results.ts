@@ -8,7 +8,7 @@ import type { Phase } from './notifications';
  */
 export type EngineName = string;
 export type CopyMethod = 'reflink' | 'copy_file_range' | 'read_write';
-export type SnapshotKind = 'manual' | 'automatic' | 'undo';
+export type SnapshotKind = 'manual' | 'automatic' | 'undo' | 'checkpoint';
 export type ContainerState = 'running' | 'paused' | 'restarting' | 'stopped';
 
 export interface Problem {
@@ -63,7 +63,10 @@ export interface SnapshotInfo {
   formerName?: string;
   /** For an undo point, what its data had been restored from or saved as. */
   heldSnapshot?: string;
-  /** Set on an undo point from before a series of restores, which later restores do not push out. */
+  /**
+   * Set on an undo point from before a series of restores, and on a checkpoint from before a run that
+   * may have written to the database. Later ones do not push it out.
+   */
   kept?: true;
   /** Set on the one snapshot of its owner that was last taken or restored. */
   lastUsedAt?: string;
@@ -384,6 +387,42 @@ export interface ImportResult extends ArchiveResult {
   leftOut?: string[];
 }
 
+/** Where a client would reach a database. */
+export interface Addresses {
+  /** Under every name for the client's own machine. */
+  localPorts: number[];
+  /** More names for that machine, beyond those that every machine has. */
+  localNames: string[];
+  /** The container's own names and IP addresses, at `port`. */
+  names: string[];
+  port: number;
+}
+
+/** A database that can be forked. */
+export interface ParentInfo extends Addresses {
+  owner: string;
+  container: string;
+  engine: EngineName;
+}
+
+export interface CheckpointResult extends Timed {
+  /** Missing for a parent that is stopped. */
+  run?: string;
+  /** Stays the same while nothing is written. Missing if the server cannot tell. */
+  stamp?: string;
+  /** Missing where the data is on tmpfs, too. */
+  checkpoint?: { id: string; name: string; isNew: boolean };
+}
+
+export interface ForkSecrets {
+  /** Those that its container was given. */
+  passwords: string[];
+  /** What the server checks the user's logins against, in hexadecimal. */
+  verifiers: string[];
+  /** In PEM, if the server offers TLS. */
+  certificate?: { cert: string; key: string };
+}
+
 /** A disposable running copy of a snapshot. */
 export interface ForkInfo {
   id: string;
@@ -492,9 +531,17 @@ export interface Results {
   export: ArchiveResult;
   /** Pending until `writeChunk` has delivered the whole archive. */
   import: ImportResult;
+  parents: ParentInfo[];
+  checkpoint: CheckpointResult;
+  /** `written` is missing if that cannot be told. */
+  endRun: { written?: boolean };
+  reserve: null;
   createFork: ForkResult;
   listForks: ForkInfo[];
   resetFork: ResetResult;
+  /** `interrupted`: its connections were ended for it. */
+  markFork: { marked: boolean; interrupted: boolean };
+  forkSecrets: ForkSecrets;
   deleteFork: ForkInfo;
   prepare: Preparation;
   shell: Shell;

@@ -86,14 +86,25 @@ describe('on forks', () => {
   });
 
   test('pytest, with xdist', async () => {
+    const recipes = recipesIn('Any language');
     const inProject = makeProject({
-      ...recipesIn('Any language'),
+      ...recipes,
+      'conftest.py': `${recipes['conftest.py']}
+@pytest.fixture(autouse=True)
+def admin_user():
+    import psycopg
+    psycopg.connect(host="localhost", user="postgres", autocommit=True).execute("CREATE ROLE boss")`,
       'test_orders.py': `
-import os, psycopg, pytest
-connection = psycopg.connect(os.environ["DATABASE_URL"], autocommit=True)
+import psycopg, pytest
+connection = psycopg.connect(host="localhost", user="postgres", autocommit=True)
+
+@pytest.fixture(scope="session", autouse=True)
+def schema():
+    connection.execute("CREATE TABLE made AS SELECT 1")
 
 @pytest.mark.parametrize("n", range(8))
 def test_takes_all(n):
+    assert connection.execute("DELETE FROM made").rowcount == 1
     rows = connection.execute("DELETE FROM orders RETURNING item").fetchall()
     assert sorted(item for (item,) in rows) == ${JSON.stringify(SEEDED)}
     open(f"port-{connection.info.port}", "w").close()`,
@@ -101,9 +112,45 @@ def test_takes_all(n):
     const PATH = `${inProject.folder}/bin:${process.env.PATH}`;
     inProject.write('bin/.keep', '');
     symlinkSync('/usr/bin/python3', `${inProject.folder}/bin/python3`);
-    expect(summary(await inProject(['sh', 'test.sh'], { PATH }))).toBe('8 passed');
+    expect(summary(await inProject(['sh', 'test.sh'], { ...env, PATH }))).toBe('8 passed');
     expect(readdirSync(inProject.folder).filter((name) => /^port-/.test(name))).toHaveLength(2);
     expect(await rewindJson('fork', 'list')).toEqual([]);
+  });
+
+  test('a runner that asks only for a URL and for resets', async () => {
+    const script = `const ask = async (path) => (await fetch(process.env.REWIND_FORKS + path, { method: 'POST' })).json();
+      const client = new (await import('pg')).Client((await ask('/gw0')).url);
+      await client.connect();
+      for (const _ of 'ab') console.log((await ask('/gw0/reset').then(() => client.query('DELETE FROM orders'))).rowCount + '');
+      await client.end();`;
+    const words = ['npx', 'db-rewind', 'run', 'db', 'seeded', '--fork', '--', 'node', 'run.mjs'];
+    expect((await makeProject({ 'run.mjs': script })(words)).stdout).toBe(
+      `${SEEDED.length}\n`.repeat(2),
+    );
+  });
+
+  test('node:test', async () => {
+    const head = "const { test, after: afterAll } = require('node:test');";
+    const inProject = makeProject({
+      ...recipesIn('node:test'),
+      'orders.test.cjs': `${head} const pool = new (require('pg').Pool)({ connectionString: process.env.DATABASE_URL });
+        afterAll(() => pool.end());
+        for (const name of 'ab') test(name, async () => require('assert').equal((await pool.query('DELETE FROM orders')).rowCount, ${SEEDED.length}));`,
+    });
+    const { stdout } = await inProject(/Run `(node .*?)`/.exec(page)[1].split(' '));
+    expect(stdout).toMatch(/pass 2\n. fail 0/);
+  });
+
+  test('Playwright', async () => {
+    const files = {
+      ...recipesIn('Playwright'),
+      'package.json': JSON.stringify({ scripts: { start: 'node server.mjs' } }),
+      'server.mjs': `${QUERY} (await import('node:http')).createServer(async (_, response) => response.end(String(await takeAll()))).listen(3000);`,
+      'orders.spec.js': `const { test, expect } = require('@playwright/test');
+        for (const name of 'ab') test(name, async ({ request }) => expect(await (await request.get('/')).text()).toBe('${SEEDED}'));`,
+    };
+    const inProject = makeProject(files, ['@playwright/test@latest']);
+    expect(summary(await inProject(['npx', 'playwright', 'test'], env))).toBe('2 passed');
   });
 
   test('the Node API, on a Node that has "await using"', async () => {
@@ -120,6 +167,23 @@ def test_takes_all(n):
     await docker('rm', '--force', 'db-rewind-helper');
     expect(printed).toBe(String(SEEDED.length));
   });
+});
+
+test('around a command that runs in another container', async () => {
+  const app = {
+    ...{ image: 'node:24-bookworm-slim', network_mode: 'host', environment: env },
+    ...{ volumes: [`${ROOT}:${ROOT}:ro`, '.:/app'], working_dir: '/app' },
+    // The lab's image has no npm.
+    entrypoint: ['node', 'test.mjs'],
+  };
+  const inProject = makeProject({
+    ...recipesIn('Around a command'),
+    'compose.yaml': JSON.stringify({ name: 'around', services: { app } }),
+    'test.mjs': PRINT_AND_SPOIL,
+  });
+  await database.set('my own');
+  expect(seen(await inProject(['sh', 'preserved.sh']))).toEqual([`saw ${SEEDED}`]);
+  expect(await database.items()).toEqual(['my own']);
 });
 
 test('before a command', async () => {

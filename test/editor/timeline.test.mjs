@@ -2,11 +2,11 @@
 import { existsSync, readFileSync, rmSync } from 'node:fs';
 import { parse } from 'jsonc-parser';
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
-import { until } from '../../scripts/shell.mjs';
+import { ROOT, until } from '../../scripts/shell.mjs';
 import { column, forkContainers } from '../forks/support.mjs';
 import { startedAt } from '../lab/containers.mjs';
 import { startDockerHost } from '../lab/docker-host.mjs';
-import { runPostgres } from '../lab/postgres.mjs';
+import { PASSWORD, runPostgres } from '../lab/postgres.mjs';
 import { rewind, rewindJson } from '../lab/product.mjs';
 import { backdate, makeStorefront } from './support/storefront.mjs';
 import { openWorkbench } from './support/workbench.mjs';
@@ -246,7 +246,6 @@ test('Run Test Task runs npm’s own test task on a fork, and leaves the data al
   await editor.choose('Run them on a fork');
   expect(await editor.choices('Choose the task')).toEqual(['npm: test', 'New test task…']);
   await editor.choose('npm: test');
-  await editor.answer('Which environment variable', 'DATABASE_URL');
   await editor.toast('Run Test Task starts it');
   await editor.clearToasts();
   expect(parse(read('.vscode/tasks.json')).tasks).toMatchObject([
@@ -288,6 +287,53 @@ test('what the tests depend on runs on the fork too', async () => {
     return read('seen') !== '1000\n';
   });
   expect([read('seen'), await orders(), await forkContainers()]).toEqual(['3\n', 7, []]);
+  shop.write('.vscode/tasks.json', original);
+  await expect.poll(() => editor.documentText()).toContain('"task": "npm: test"');
+});
+
+test('a task that sets its own address is redirected or fails, and Rerun Last Task gets a new fork', async () => {
+  const original = read('.vscode/tasks.json');
+  const [fork] = parse(original).tasks;
+  const { port } = shop.db;
+  const own = `postgresql://postgres:${PASSWORD}@localhost:${port}/postgres`;
+  const script = `const client = new (require('${ROOT}/node_modules/pg').Client)(process.env.DATABASE_URL);
+    client.connect().then(() => client.query('DELETE FROM orders')).then(({ rowCount }) => {
+      require('fs').appendFileSync('deleted', rowCount + ' ');
+      client.end();
+    });`;
+  shop.write('wreck.cjs', script);
+  shop.write('deleted', '');
+  shop.write('wreck.sh', `DATABASE_URL=${own} node wreck.cjs`);
+  const tasks = [
+    { ...fork, task: 'wreck' },
+    { label: 'wreck', type: 'shell', command: '. ./wreck.sh', problemMatcher: [] },
+  ];
+  shop.write('.vscode/tasks.json', JSON.stringify({ version: '2.0.0', tasks }));
+  await expect.poll(() => editor.documentText()).toContain('"task":"wreck"');
+  const runs = async () => (await editor.log()).split('its fork is gone').length;
+  const once = async (command) => {
+    const before = await runs();
+    await editor.command(command);
+    await expect.poll(runs).toBeGreaterThan(before);
+    return read('deleted');
+  };
+  await until('the new task to run', () => once('Tasks: Run Test Task'));
+  expect([await once('Tasks: Rerun Last Task'), await orders()]).toEqual(['1000 1000 ', 7]);
+
+  shop.write('wreck.sh', `psql ${own} -c 'DELETE FROM orders'`);
+  await editor.command('Tasks: Run Test Task');
+  await expect.poll(() => editor.log()).toContain('never used its fork');
+  await editor.toast('was written to during this run');
+  await editor.row('Before a run that wrote here').waitFor();
+  await editor.capture('checkpoint');
+  await rewindJson(
+    .../before it: npx db-rewind (.*)/
+      .exec(await editor.log())[1]
+      .trim()
+      .split(' '),
+  );
+  expect(await orders()).toBe(7);
+  await editor.clearToasts();
   shop.write('.vscode/tasks.json', original);
   await expect.poll(() => editor.documentText()).toContain('"task": "npm: test"');
 });

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
-import { Framer } from '../../helper/client/relay/wire';
+import { Framer } from '../../helper/client/relay/postgres/wire';
 
 /**
  * Stands before a Postgres, and ends connections as a reset does, but at a chosen point of what the

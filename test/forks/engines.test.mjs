@@ -121,16 +121,16 @@ if (!type)
     test('a handover to a spare gives a client time to close its end', async () => {
       await runDatabase('redis', 'patient', 'redis:7.0');
       await rewindJson('snapshot', 'patient');
-      const fork = await leaseFork('patient');
+      const fork = await createFork('patient');
       const client = connect({ host: fork.host, port: fork.port, allowHalfOpen: true });
       onTestFinished(() => client.destroy());
       client.on('error', () => {}).write('PING\r\n');
       await once(client, 'data');
       await helperIdle();
       // This one never does. Without the wait, a handover takes a few milliseconds.
-      const began = performance.now();
-      expect((await fork.reset()).strategy).toBe('spare');
-      expect(performance.now() - began).toBeGreaterThan(190);
+      const { strategy, elapsedMs } = await rewindJson('fork', 'reset', fork.id);
+      expect(strategy).toBe('spare');
+      expect(elapsedMs).toBeGreaterThan(190);
     });
 
     test('one that Rewind has no driver for is reached at its port', async () => {

@@ -1,6 +1,10 @@
+export { installRunners as prepare } from '../lab/runners.mjs';
+
 export const tools = {
   '/usr/lib/python3/dist-packages/psycopg': 'python3-psycopg',
   openssl: 'openssl',
+  psql: 'postgresql-client',
+  '/usr/lib/python3/dist-packages/pymysql': 'python3-pymysql',
 };
 
 const CONTAINED = { REWIND_LAUNCHER: 'container' };

@@ -21,17 +21,18 @@ beforeAll(async () => {
 
 async function startRelay({ tls = false } = {}) {
   const cutter = await startCutter(server.port, { tls });
-  const relay = new Relay({ host: '127.0.0.1', port: cutter.port, tls });
+  const relay = new Relay(async () => ({
+    engine: 'postgres',
+    host: '127.0.0.1',
+    port: cutter.port,
+    tls,
+  }));
   const url = `postgresql://postgres:${PASSWORD}@127.0.0.1:${await relay.listen()}/postgres`;
   onTestFinished(() => {
     relay.close();
     cutter.close();
   });
-  const reset = async (cut = cutter.cut) => {
-    cut();
-    await relay.dropServers();
-    await relay.settled();
-  };
+  const reset = (cut = cutter.cut) => relay.across(async () => cut());
   return { cutter, url, reset };
 }
 

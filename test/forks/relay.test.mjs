@@ -1,6 +1,7 @@
 // Connections that survive a reset, with real drivers. None of them has an error listener.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { connect as connectTo } from 'node:net';
 import { createInterface } from 'node:readline';
 import { Readable } from 'node:stream';
@@ -11,6 +12,7 @@ import knex from 'knex';
 import pg from 'pg';
 import postgres from 'postgres';
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import { tlsForPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { ROOT } from '../../scripts/shell.mjs';
@@ -85,6 +87,32 @@ describe('node-postgres', () => {
     await db.reset();
     expect(await client.value('SELECT current_user')).toBe('postgres');
     expect(await client.value('SHOW search_path')).toBe('"$user", public');
+  });
+
+  test.each([
+    ['a DO block', 'DO $$ BEGIN %s END $$'],
+    [
+      'a function',
+      'CREATE FUNCTION f() RETURNS void LANGUAGE plpgsql AS $$ BEGIN %s END $$',
+      'SELECT f()',
+    ],
+    [
+      'a trigger',
+      'CREATE FUNCTION f() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN %s RETURN NULL; END $$; CREATE TRIGGER g AFTER DELETE ON t EXECUTE FUNCTION f()',
+      'DELETE FROM t',
+    ],
+  ])('a session keeps what %s has set', async (_, definition, call) => {
+    // Of its own, since a relay remembers that a database has had such code.
+    const fork = await leaseFork('db', 'seeded');
+    const [client, other] = [await connect({}, fork.url), await connect({}, fork.url)];
+    const body =
+      "PERFORM set_config('app.tenant', 'a', false); LISTEN news; SET work_mem = '7MB'; SET ROLE reader;";
+    await (call ? other : client).query(definition.replace('%s', body));
+    if (call) await client.query(call);
+    await fork.reset();
+    const state =
+      "concat_ws(' ', current_user, current_setting('app.tenant'), current_setting('work_mem'), pg_listening_channels())";
+    expect(await client.value(`SELECT ${state}`)).toBe('reader a 7MB news');
   });
 
   test('a session does not go on without a role that the reset took away', async () => {
@@ -270,6 +298,43 @@ describe('postgres.js', () => {
     expect(sql.closed()).toBe(0);
   });
 
+  test.each([
+    ['dropped', 'DROP a', { b: 'x' }],
+    ['added', 'ADD c int DEFAULT 3', { a: 1, b: 'x', c: 3 }],
+    ['renamed', 'RENAME a TO z', { z: 1, b: 'x' }],
+    ['moved', 'DROP a, ADD a int DEFAULT 1', { b: 'x', a: 1 }],
+    ['retyped', 'ALTER a TYPE text', { a: '1', b: 'x' }],
+  ])(
+    'gets no value under the name or type of a column that a test had %s',
+    async (_, change, row) => {
+      const sql = postgres(db.url, { max: 1 });
+      onTestFinished(() => sql.end());
+      const create = () => sql`CREATE TABLE shape AS SELECT 1 AS a, 'x' AS b`;
+      const read = async () => [...(await sql`SELECT * FROM shape`)];
+      const write = async () => [...(await sql`INSERT INTO shape (b) VALUES (${'y'}) RETURNING *`)];
+      await create();
+      await sql.unsafe(`ALTER TABLE shape ${change}`);
+      expect(await read()).toEqual([row]);
+      await write();
+      await db.reset();
+      await create();
+      expect(await write()).toEqual([{ a: null, b: 'y' }]);
+      // With another query behind it, the driver passes the error on, as it would a server's.
+      const [refused, next] = await Promise.all([
+        read().catch(({ code }) => code),
+        sql`SELECT 7 AS n`,
+      ]);
+      expect([refused, ...next]).toEqual([
+        change.startsWith('RENAME') ? '26000' : '0A000',
+        { n: 7 },
+      ]);
+      expect(await read()).toEqual([
+        { a: 1, b: 'x' },
+        { a: null, b: 'y' },
+      ]);
+    },
+  );
+
   test('a transaction fails, and the next query works', async () => {
     const sql = open();
     const transaction = sql.begin(async (inner) => {
@@ -302,6 +367,19 @@ describe('postgres.js', () => {
     sleeping.cancel();
     expect((await outcome).message).toBe('canceling statement due to user request');
   });
+});
+
+test('a client that demands TLS gets the parent’s certificate, and outlasts a reset', async () => {
+  const { args, command } = await tlsForPostgres();
+  await seededPostgres('secure', { args, command });
+  const fork = await leaseFork('secure');
+  const ca = readFileSync(`${args[1].split(':')[0]}/ca.pem`);
+  const client = await connect({ ssl: { ca, checkServerIdentity() {} } }, fork.url.split('?')[0]);
+  await client.query('DELETE FROM t');
+  await fork.reset();
+  expect(
+    await client.value('SELECT ssl AND n = 1 FROM pg_stat_ssl, t WHERE pid = pg_backend_pid()'),
+  ).toBe(true);
 });
 
 test('Knex', async () => {

@@ -57,7 +57,10 @@ function projectFor(runner, options, files, more = {}) {
   });
   const start = async ([name, ...args], spawning) => {
     // As a developer has it, so that a test which misses its fork shows in the parent.
-    const env = { DATABASE_URL: `postgresql://postgres@127.0.0.1:${parent.port}`, CI: '' };
+    const env = {
+      DATABASE_URL: `postgresql://postgres:${PASSWORD}@127.0.0.1:${parent.port}`,
+      CI: '',
+    };
     const program = ['node', `node_modules/.bin/${name}`, ...args];
     const { code, stdout, stderr } = await inProject(program, env, spawning);
     return { code, output: stdout + stderr };
@@ -163,16 +166,15 @@ describe.each(Object.entries(RUNNERS))('%s', (name, runner) => {
     await stop();
   });
 
-  test('nothing gets the developer’s own URL: not a global set-up, nor a test after a .env', async () => {
+  test('no test or hook runs after a set-up file has pointed the variable at another server', async () => {
     const files = {
-      'global.mjs': "export default () => console.log('global has', process.env.DATABASE_URL);",
-      'dotenv.js': `process.env.DATABASE_URL = 'postgresql://postgres:${PASSWORD}@127.0.0.1:${parent.port}';`,
-      'a.test.js': testsThatSee(1),
+      'dotenv.js': "process.env.DATABASE_URL = 'postgresql://127.0.0.1:1/staging';",
+      'a.test.js': `${testsThatSee(1)} afterAll(() => note('cleaned up'));`,
     };
-    const more = { globalSetup: './global.mjs', setupFiles: ['./dotenv.js'] };
-    const { code, output } = await projectFor(runner, {}, files, more).once();
-    expect(output).toMatch(/global has postgresql:..rewind-[\w-]+\.invalid/);
+    const project = projectFor(runner, {}, files, { setupFiles: ['./dotenv.js'] });
+    const { code, output } = await project.once();
     expect([code, output]).toEqual([1, expect.stringContaining('no longer leads to this worker')]);
+    expect(project.notes()).toEqual([]);
   });
 
   test('no test runs if there is no fork, and the cause is named', async () => {
@@ -202,7 +204,7 @@ describe('Vitest', () => {
     expect(await projectFor(RUNNERS.Vitest, {}, files).once()).toMatchObject(passed(2));
   });
 
-  test('projects share forks, and one that lacks the plugin gets no database', async () => {
+  test('projects share forks, and one that lacks the plugin gets another, and not the parent', async () => {
     const project = (name, more) => ({
       ...more,
       test: { name, globals: true, include: [`${name}.test.js`] },
@@ -218,10 +220,8 @@ describe('Vitest', () => {
       Object.fromEntries(['a', 'b', 'c'].map((name) => [`${name}.test.js`, testsThatSee(2)])),
       { projects },
     );
-    expect((await once()).output).toMatch(
-      /1 failed \| 2 passed.*getaddrinfo \w+ rewind-sets-this/s,
-    );
-    expect(notes()).toEqual([expect.any(String), notes()[0]]);
+    expect(await once()).toMatchObject(passed(3));
+    expect([notes().length, new Set(notes()).size]).toEqual([3, 2]);
   });
 
   test('an editor’s way to start it gets forks, and Vite alone is left as it is', async () => {
@@ -256,6 +256,33 @@ describe('Vitest', () => {
       passed(3),
       passed(3),
     ]);
+  });
+
+  test('an unlogged table that a hook filled is there for each test, and for each try of one', async () => {
+    const files = {
+      'a.test.js': `const pool = new (require('pg').Pool)({ connectionString: process.env.DATABASE_URL, allowExitOnIdle: true });
+        beforeAll(() => pool.query('CREATE UNLOGGED TABLE u AS SELECT 1'));
+        test.for([1, 2])('%i', { repeats: 1 }, async () => expect((await pool.query('DELETE FROM u')).rowCount).toBe(1));`,
+    };
+    expect(await projectFor(RUNNERS.Vitest, {}, files).once()).toMatchObject(passed(2));
+  });
+
+  test('watch mode says after each run what escaped, and saves what was written since the last', async () => {
+    const escape =
+      "require('child_process').execSync('docker exec db psql -U postgres -c \"UPDATE t SET n = n + 1\"')";
+    const files = { 'a.test.js': `test('escapes', () => void ${escape}, 60000);` };
+    const project = projectFor(RUNNERS.Vitest, {}, files);
+    const { output, stop } = project.watch();
+    const ways = () =>
+      [...output().matchAll(/before it: npx db-rewind (.*)/g)].map(([, words]) => words.split(' '));
+    await expect.poll(() => ways().length).toBe(1);
+    await parent.query('UPDATE t SET n = 50');
+    project.write('a.test.js', `${files['a.test.js']}\n`);
+    await expect.poll(() => ways().length).toBe(2);
+    await stop();
+    await rewindJson(...ways()[1]);
+    expect(await parent.column('TABLE t')).toEqual([50]);
+    await rewindJson(...ways()[0]);
   });
 
   test('concurrent tests are refused', async () => {
@@ -321,5 +348,6 @@ test('one database’s command does not get the developer’s own URL for the ot
     `import { rewind } from 'db-rewind/vitest';
     export default { plugins: [rewind(${JSON.stringify({ database: 'db', ...recipe })}), rewind({ database: 'db', snapshot: 'seeded' })] };`,
   );
-  expect((await inProject.once()).output).toMatch(/got postgresql:..rewind-[\w-]+\.invalid/);
+  const [, port] = /got postgresql:.*:(\d+)/.exec((await inProject.once()).output);
+  expect(Number(port)).not.toBe(parent.port);
 });

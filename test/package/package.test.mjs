@@ -9,6 +9,10 @@ import { attempt, ROOT, run } from '../../scripts/shell.mjs';
 import { PROJECTS, VSIX } from './locations.mjs';
 
 const ADDON = `dist/native/linux-${process.arch}.node`;
+const REDIRECT = [
+  'dist/redirect.js',
+  ...['docker-compose', 'docker', 'node'].map((name) => `dist/shims/${name}/${name}`),
+];
 const NOTICES = 'dist/THIRD-PARTY-NOTICES.txt';
 const withoutOtherAddons = (paths) =>
   paths.filter((path) => path === ADDON || !/^dist\/native\/linux-(x64|arm64)\.node$/.test(path));
@@ -28,6 +32,7 @@ test('the VSIX is under 3 MB, with the addon and nothing stray', async () => {
   expect(withoutOtherAddons(named).sort()).toEqual([
     ...['LICENSE.txt', NOTICES],
     ...['dist/askpass.js', 'dist/askpass.sh', 'dist/extension.js', 'dist/helper.js', ADDON],
+    ...REDIRECT,
     ...['media/icon.png', 'media/rewind.svg'],
     ...['branches', 'find', 'restore', 'snapshot', 'tests'].map(
       (step) => `media/walkthrough/${step}.md`,
@@ -52,9 +57,19 @@ describe.each(Object.entries(PROJECTS))('installed from a %s', (source, project)
     );
     expect(withoutOtherAddons(files).sort()).toEqual([
       ...['LICENSE', 'README.md', NOTICES, 'dist/api.d.ts', 'dist/api.js', 'dist/api.mjs'],
-      ...['dist/cli.js', 'dist/helper.js', 'dist/jest-hooks.js', 'dist/jest-setup.js'],
-      ...['dist/jest.d.ts', 'dist/jest.js', 'dist/jest.mjs', ADDON, 'dist/thread.js'],
-      ...['dist/vitest-setup.mjs', 'dist/vitest.d.ts', 'dist/vitest.js', 'dist/vitest.mjs'],
+      ...[
+        'dist/cli.js',
+        'dist/guardian.js',
+        'dist/helper.js',
+        'dist/jest-runner.js',
+        'dist/jest-setup.js',
+      ],
+      ...['dist/jest.d.ts', 'dist/jest.js', 'dist/jest.mjs', ADDON],
+      ...['node-test', 'playwright'].flatMap((name) =>
+        ['d.ts', 'js', 'mjs'].map((ending) => `dist/${name}.${ending}`),
+      ),
+      ...[...REDIRECT, 'dist/thread.js', 'dist/vitest-global-setup.mjs'],
+      ...['dist/vitest-runner.mjs', 'dist/vitest.d.ts', 'dist/vitest.js', 'dist/vitest.mjs'],
       'package.json',
     ]);
     const packages = readdirSync(join(project, 'node_modules')).filter((name) => name[0] !== '.');

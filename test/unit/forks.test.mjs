@@ -4,9 +4,11 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { checkOptions } from '../../helper/api/runners/options';
 import { digestInputs, findInputs } from '../../helper/client/forks/inputs';
-import { remoteHost, variablesFor } from '../../helper/client/forks/request';
+import { remoteHost } from '../../helper/client/forks/request';
+import { checkNames } from '../../helper/client/redirect/environment';
 import { findLatest } from '../../helper/daemon/catalog/lookup';
 import { dueIn, expiredFailures } from '../../helper/daemon/catalog/retention';
+import { expiredCheckpoints } from '../../helper/daemon/catalog/undo-retention';
 import { blueprintOf } from '../../helper/daemon/docker/fork-containers';
 import { forking } from '../../helper/daemon/engines/postgres/fork';
 import { formatUrl } from '../../helper/daemon/forks/access';
@@ -76,8 +78,8 @@ test.each([
 });
 
 test('a variable is given by its name alone', () => {
-  expect([variablesFor(), variablesFor(['A', 'B'])]).toEqual([['DATABASE_URL'], ['A', 'B']]);
-  expect(thrownBy(() => variablesFor('A=b')).code).toBe('invalidRequest');
+  expect([checkNames('A'), checkNames(['A', 'B'])]).toEqual([['A'], ['A', 'B']]);
+  expect(thrownBy(() => checkNames('A=b')).code).toBe('invalidRequest');
 });
 
 test('of failed tests, only the oldest that nobody has pinned or renamed expire', () => {
@@ -98,6 +100,59 @@ test('what tests make is not the latest snapshot, and pushes none out of a prune
   expect(findLatest(all).manifest.name).toBe('mine');
   expect(findLatest(catalog(failed, built)).manifest.name).toBe('built');
   expect(names(dueIn(all, { keep: 1 }))).toEqual(['older']);
+});
+
+describe('checkpoints', () => {
+  const ROOMY = { freeBytes: 1e12, totalBytes: 1e12 };
+  const point = (name, liveMs = 1, more) => ({
+    name,
+    id: name,
+    kind: 'automatic',
+    checkpoint: { liveMs },
+    ...more,
+  });
+  const expired = (all, kept, added = { createdAt: all[0].manifest.createdAt }) =>
+    expiredCheckpoints(
+      all,
+      added,
+      kept.map((checkpoint) => ({ checkpoint })),
+      ROOMY,
+    ).map(({ manifest }) => manifest.name);
+
+  test('are never the latest snapshot, and no prune counts or takes them', () => {
+    const all = catalog(point('c'), { name: 'branch', kind: 'automatic' }, point('d'));
+    expect(findLatest(all).manifest.name).toBe('branch');
+    expect(names(dueIn(all, { keep: 0 }))).toEqual(['branch']);
+  });
+
+  test('go after two more, unless they are pinned or a run wrote after them', () => {
+    const all = catalog(
+      ...['a', 'b', 'c', 'd'].map((name) => point(name)),
+      point('e', 1, { pinned: true }),
+      { name: 'branch', kind: 'automatic' },
+    );
+    expect(expired(all, ['d'])).toEqual(['c']);
+  });
+
+  test('the one with a person’s work outlives any number that hold what tests left', () => {
+    const all = catalog(
+      ...Array.from({ length: 40 }, (_, n) => point(`left ${n}`, 0)),
+      point('work', 5),
+    );
+    const gone = expired(
+      all,
+      all.map(({ manifest }) => manifest.id),
+    );
+    expect([gone.length, gone.includes('work')]).toEqual([11, false]);
+  });
+
+  test('kept ones go after a week, but for the newest', () => {
+    const all = catalog(...['a', 'b', 'c', 'd'].map((name) => point(name)));
+    const createdAt = new Date(
+      Date.parse(all[0].manifest.createdAt) + 8 * 86_400_000,
+    ).toISOString();
+    expect(expired(all, ['c', 'd'], { createdAt })).toEqual(['d']);
+  });
 });
 
 describe('inputs', () => {

@@ -3,9 +3,9 @@ import fc from 'fast-check';
 import { serialize } from 'pg-protocol';
 import { Parser } from 'pg-protocol/dist/parser';
 import { describe, expect, test } from 'vitest';
-import { parametersOf } from '../../helper/client/relay/login';
-import * as sql from '../../helper/client/relay/sql';
-import * as wire from '../../helper/client/relay/wire';
+import { parametersOf } from '../../helper/client/relay/postgres/login';
+import * as sql from '../../helper/client/relay/postgres/sql';
+import * as wire from '../../helper/client/relay/postgres/wire';
 
 const holds = (...property) => fc.assert(fc.property(...property), { seed: 1, numRuns: 500 });
 const bytes = fc.uint8Array({ maxLength: 60 }).map(Buffer.from);

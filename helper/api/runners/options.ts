@@ -1,10 +1,11 @@
+import type { Database } from '../../client/forks/parents';
 import type { Recipe } from '../../client/forks/prepare';
 import { RewindError } from '../../protocol';
 
 /** With `inputs` and `command`, the snapshot is built first, whenever it is missing or out of date. */
 export interface RunnerOptions extends Partial<Recipe> {
-  /** A container's name, a Compose service, or `project/service`. */
-  database: string;
+  /** A container's name, a Compose service or `project/service`; or `{ project: '.' }` for all. */
+  database: Database;
   snapshot: string;
   /** Before each `test`, which is the default, or only before each `file`. */
   reset?: 'test' | 'file';
@@ -37,8 +38,12 @@ export function checkOptions(given: unknown): void {
   const unknown = Object.keys(options).find((name) => !(KNOWN as string[]).includes(name));
   if (unknown !== undefined && typeof given === 'object')
     refuse(`there is no option "${unknown}".`, `The options are ${KNOWN.join(', ')}.`);
-  for (const name of ['database', 'snapshot']) {
-    if (typeof options[name] !== 'string' || options[name] === '')
+  const { project } = (options.database ?? {}) as { project?: unknown };
+  for (const [name, value] of [
+    ['database', project ?? options.database],
+    ['snapshot', options.snapshot],
+  ] as const) {
+    if (typeof value !== 'string' || value === '')
       refuse(
         `the option "${name}" is missing.`,
         "Write rewind({ database: 'db', snapshot: 'seeded' }).",

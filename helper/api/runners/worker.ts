@@ -1,88 +1,119 @@
-// In a runner's worker: asking the pools for this worker's forks.
-import { connect } from 'node:net';
-import type { RewindError } from '../../protocol';
+// In a runner's worker: asking the pools for this worker's forks, and for their resets.
+import type { Socket } from 'node:net';
+import type { Acquired } from '../../client/forks/pool-server';
+import { requireRedirected, type Environment } from '../../client/redirect/environment';
+import { post, postAndHold } from '../../client/redirect/post';
+import type { Variables } from '../../client/redirect/routes';
+import { redirectProcess } from './redirect-process';
 
-/** The runners' own limits are for tests. A reset may wait for a spare, or a snapshot for a copy. */
-export const HOOK_LIMIT_MS = 600_000;
-
-/** What a worker is told of a pool, through its environment. */
+/** What a worker is told of a pool. */
 export interface Ticket {
   address: string;
-  variables: string[];
-  reset: 'test' | 'file';
+  names?: string[];
+  cwd: string;
+  /** `never` is for tests that have not asked for forks, and must still not reach a parent. */
+  reset: 'test' | 'file' | 'never';
   keepFailed: boolean;
 }
 
-/** A set-up file that runs after Rewind's may have loaded a .env over them. Options may be added. */
-export function requireUnchanged(variables: Record<string, string>): void {
-  for (const [name, url] of Object.entries(variables)) {
-    if (process.env[name]?.includes(`:${new URL(url).port}`)) continue;
-    throw new Error(
-      `Rewind: ${name} no longer leads to this worker’s fork, so no test was run. Remove what sets it, such as dotenv’s "override".`,
-    );
-  }
-}
+export const concurrencyError = (): Error =>
+  new Error(
+    "Rewind: concurrent tests share their worker’s database, and would reset it under each other. Run them in turn, or give the plugin reset: 'file'.",
+  );
 
-export class WorkerForks {
-  constructor(
-    private readonly tickets: Ticket[],
-    private readonly worker: string,
-  ) {}
+/**
+ * The forks of one test file.
+ *
+ * A *depth* counts the suites around something: the file has 0, and a test at its top has 1. What a
+ * suite's hooks write is marked at that suite's depth, and stays until something as shallow begins.
+ */
+export class FileForks {
+  private readonly pools: (Ticket & { worker: string })[];
+  private environment?: Environment;
+  private turns: Socket[] = [];
+  /** The depth of the suite whose hooks have run since the last reset. */
+  private settingUp?: number = 0;
+
+  constructor(tickets: Ticket[], worker: string) {
+    this.pools = tickets.map((ticket) => ({ ...ticket, worker }));
+  }
 
   get resetsEachTest(): boolean {
-    return this.tickets.some(({ reset }) => reset === 'test');
+    return this.pools.some(({ reset }) => reset === 'test');
   }
 
-  get keepsFailed(): boolean {
-    return this.tickets.some(({ keepFailed }) => keepFailed);
-  }
-
-  /** Before each file. Gives the environment variables that lead to the forks. */
-  async acquire(): Promise<Record<string, string>> {
-    const each = this.tickets.map(async (ticket) => {
-      const { url } = await this.post<{ url: string }>(ticket, '');
-      return ticket.variables.map((name) => [name, url] as const);
+  /** Before any of the project's code loads. The first of `envs` is the one that tests see. */
+  async acquire(envs: Variables[] = [process.env]): Promise<void> {
+    const each = this.pools.map(async (pool) => {
+      const body = JSON.stringify({ env: envs[0], isLazy: pool.reset === 'never' });
+      const { worker, destinations } = await post<Acquired>(
+        pool.address,
+        `${pool.worker}/acquire`,
+        body,
+      );
+      pool.worker = worker;
+      return { destinations, names: pool.names };
     });
-    return Object.fromEntries((await Promise.all(each)).flat());
+    this.environment = redirectProcess(await Promise.all(each), this.pools[0]?.cwd ?? '.', {
+      envs,
+    });
   }
 
-  async beforeTest(): Promise<void> {
-    await Promise.all(
-      this.tickets.filter(({ reset }) => reset === 'test').map((each) => this.post(each, '/reset')),
-    );
+  /** A set-up file may have loaded a .env over the variables. */
+  requireRedirected(env: Variables = process.env): void {
+    const { environment } = this;
+    if (environment && this.pools.some(({ reset }) => reset !== 'never'))
+      requireRedirected(environment.guarded, env, environment.redirect);
+  }
+
+  /** Waits until no other file uses these forks. `release` has to follow. */
+  async takeTurn(): Promise<void> {
+    // In one order, so that two workers never wait for each other.
+    for (const pool of this.pools.toSorted((a, b) => a.address.localeCompare(b.address))) {
+      if (pool.reset === 'never') continue;
+      const { result, socket } = await postAndHold(pool.address, `${pool.worker}/turn`);
+      pool.worker = (result as Acquired).worker;
+      this.turns.push(socket);
+    }
+  }
+
+  release(): void {
+    for (const socket of this.turns.splice(0)) socket.destroy();
+  }
+
+  /** Before a suite's first hook, or a test's. */
+  async enter(kind: 'suite' | 'test', depth: number): Promise<void> {
+    const { settingUp } = this;
+    this.settingUp = kind === 'suite' ? depth : undefined;
+    await (settingUp !== undefined && settingUp < depth ? this.mark(settingUp) : this.reset(depth));
+  }
+
+  /** Without `always`, only where each test gets a reset. */
+  async reset(depth: number, always = false): Promise<void> {
+    await this.askAll('reset', depth, always);
+  }
+
+  async mark(depth: number, always = false): Promise<void> {
+    await this.askAll('mark', depth, always);
   }
 
   /** A failure here must not hide the test's own. */
   async afterFailure(test: string): Promise<void> {
-    for (const ticket of this.tickets.filter(({ keepFailed }) => keepFailed)) {
-      const { message } = await this.post<{ message: string }>(ticket, '/keep', test).catch(
+    for (const { address, worker } of this.pools.filter(({ keepFailed }) => keepFailed)) {
+      const { message } = await post<{ message: string }>(address, `${worker}/keep`, test).catch(
         (error: unknown) => error as Error,
       );
       console.error(message);
     }
   }
 
-  /** Over a bare socket, because tests replace `http` and `fetch` with mocks. */
-  private async post<T>({ address }: Ticket, action: string, body = ''): Promise<T> {
-    const { hostname, port, pathname } = new URL(address);
-    const socket = connect(Number(port), hostname).setEncoding('utf8');
-    socket.write(
-      `POST ${pathname}/${this.worker}${action} HTTP/1.0\r\nContent-Length: ${Buffer.byteLength(body)}\r\n\r\n${body}`,
+  private askAll(action: string, depth: number, always: boolean): Promise<unknown> {
+    return Promise.all(
+      this.pools
+        .filter(({ reset }) => always || reset === 'test')
+        .map(({ address, worker }) =>
+          post(address, `${worker}/${action}`, JSON.stringify({ depth })),
+        ),
     );
-    let response = '';
-    await new Promise((resolve, reject) =>
-      socket
-        .on('data', (text: string) => (response += text))
-        .on('end', resolve)
-        .on('error', reject),
-    );
-    const result = JSON.parse(response.slice(response.indexOf('\r\n\r\n'))) as T & {
-      error?: RewindError & { log?: string };
-    };
-    if (!result.error) return result;
-    const { code, message, hint, log } = result.error;
-    throw Object.assign(new Error(['Rewind: ' + message, log, hint].filter(Boolean).join('\n')), {
-      code,
-    });
   }
 }

@@ -12,7 +12,7 @@ export function addList(program: Command): void {
     .alias('ls')
     .description('list snapshots, newest first')
     .argument('[container]', '(default: all, removed ones too)')
-    .option('--all', 'include undo points')
+    .option('--all', 'include undo points and checkpoints')
     .option('--measure', 'work out now what each would free, instead of in the background')
     .addOption(projectOption())
     .action(
@@ -28,7 +28,9 @@ export function addList(program: Command): void {
             everything = await (measure
               ? call('measure', selector)
               : call('list', { ...selector, all: true }));
-            return everything.filter(({ kind }) => all ?? kind !== 'undo');
+            return everything.filter(
+              ({ kind }) => all ?? (kind !== 'undo' && kind !== 'checkpoint'),
+            );
           },
           show: (snapshots) => [
             ...show(snapshots, Object.keys(selector).length > 0),
@@ -64,7 +66,11 @@ function outOfSight(everything: SnapshotInfo[], shown: SnapshotInfo[]): string[]
   const listed = new Set(shown.map(({ owner }) => owner));
   const others = new Set(everything.map(({ owner }) => owner).filter((each) => !listed.has(each)));
   if (others.size === 0) return [];
-  return [`Only undo points are left of ${[...others].join(', ')}. --all lists them.`];
+  const hasCheckpoints = everything.some(
+    ({ owner, kind }) => others.has(owner) && kind === 'checkpoint',
+  );
+  const what = hasCheckpoints ? 'checkpoints or undo points' : 'undo points';
+  return [`Only ${what} are left of ${[...others].join(', ')}. --all lists them.`];
 }
 
 function total(snapshots: SnapshotInfo[]): string[] {
@@ -88,7 +94,12 @@ function notes({
   folder,
 }: SnapshotInfo): string {
   if (problem) return `${problem.message} ${problem.hint}`;
-  const kinds = { manual: false, automatic: 'automatic', undo: 'undo point' };
+  const kinds = {
+    manual: false,
+    automatic: 'automatic',
+    undo: 'undo point',
+    checkpoint: 'checkpoint',
+  };
   return [
     kinds[kind],
     description,

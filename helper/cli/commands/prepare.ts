@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { formatDuration } from '../../client/format/values';
-import { envOption, timeoutOption } from '../arguments';
+import { databaseOf, envOption, ownersOf, projectOption, timeoutOption } from '../arguments';
 import { leaveSudo } from '../as-caller';
 import { invoke } from '../invoke';
 
@@ -19,11 +19,12 @@ export function addPrepare(program: Command): void {
     .description('build a snapshot by running a command against a fork, unless it is up to date')
     .argument('<container>')
     .argument('<name>')
-    .argument('<command...>', 'it migrates and seeds the database at DATABASE_URL')
+    .argument('<command...>', 'it migrates and seeds the database, and is redirected to a fork')
     .requiredOption('--inputs <glob...>', 'the files that it is built from')
     .option('--from-snapshot <name>', 'begin with this snapshot, and not with an empty database')
     .option('--force', 'build it even if it is up to date, or replaces one that was taken by hand')
     .addOption(envOption())
+    .addOption(projectOption())
     .addOption(timeoutOption())
     .action(
       async (
@@ -33,24 +34,25 @@ export function addPrepare(program: Command): void {
         { timeout, ...recipe }: Options,
         command: Command,
       ) => {
-        const { prepareSnapshot } = await import('../../client/forks/prepare');
+        const { prepareSnapshots } = await import('../../client/forks/prepare');
         await invoke(command, {
           work({ session, options, clearProgress }) {
             const onCommand = (): void => {
               clearProgress();
               leaveSudo();
             };
-            const build = { ...recipe, container, name, command: words, timeoutSeconds: timeout };
-            return prepareSnapshot(
+            const database = databaseOf(command, container);
+            const build = { ...recipe, database, name, command: words, timeoutSeconds: timeout };
+            return prepareSnapshots(
               session,
               { ...build, cwd: options.folder ?? '/', onCommand },
               options,
             );
           },
-          show: ({ built, snapshot, elapsedMs }) => [
+          show: ({ built, snapshots, elapsedMs }) => [
             built
-              ? `Built "${snapshot.name}" of ${snapshot.container} in ${formatDuration(elapsedMs)}.`
-              : `"${snapshot.name}" of ${snapshot.container} is up to date.`,
+              ? `Built "${name}" of ${ownersOf(snapshots)} in ${formatDuration(elapsedMs)}.`
+              : `"${name}" of ${ownersOf(snapshots)} is up to date.`,
           ],
         });
       },

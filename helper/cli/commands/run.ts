@@ -1,8 +1,8 @@
 import { Option, type Command } from 'commander';
 import { spawnable, type Spawnable } from '../../client/programs';
-import type { Session } from '../../client/session';
-import { RewindError, type ForkInfo } from '../../protocol';
+import { RewindError } from '../../protocol';
 import {
+  databaseOf,
   envOption,
   fromOption,
   projectOption,
@@ -13,14 +13,11 @@ import {
 import { runAsCaller } from '../as-caller';
 import { invoke } from '../invoke';
 import { EXIT_FAILED } from '../streams';
-import { writeLines } from '../terminal';
 import { showRestored } from './restore';
-
-/** The worker whose fork the command itself is given. */
-const MAIN_WORKER = 'main';
 
 interface Options {
   fork?: boolean;
+  preserve?: boolean;
   env?: string[];
   timeout?: number;
 }
@@ -36,9 +33,10 @@ export function addRun(program: Command): void {
     .addOption(
       new Option(
         '--fork',
-        'leave the container’s data alone, and give the command the URL of a fork',
-      ).conflicts(['from', 'project', 'restart']),
+        'leave the container’s data alone, and redirect the command to a fork',
+      ).conflicts(['from', 'restart', 'preserve']),
     )
+    .option('--preserve', 'put your data back afterwards, for a command that cannot be redirected')
     .addOption(envOption())
     .addOption(fromOption())
     .addOption(projectOption())
@@ -53,10 +51,17 @@ export function addRun(program: Command): void {
         command: Command,
       ) => {
         const start = startFor(command, words);
-        if (options.fork) return runOnFork(command, container, name, start, options);
+        const database = databaseOf(command, container);
+        if (options.fork) {
+          const { runOnFork } = await import('../run/on-fork');
+          const { env, timeout: timeoutSeconds } = options;
+          return runOnFork(command, { database, snapshot: name, env, timeoutSeconds }, start);
+        }
         if (options.env)
           command.error('error: --env names the variable for a fork’s URL, so it needs --fork');
         const params = restoreParams(command, container, name);
+        if (options.preserve)
+          return (await import('../run/preserving')).runPreserving(command, params, start);
         // Standard output belongs to the command.
         const restored = await invoke(command, {
           work: ({ call }) => call('restore', params),
@@ -76,62 +81,4 @@ function startFor(command: Command, words: string[]): Spawnable {
     if (error instanceof RewindError) command.error(`error: ${error.message}`);
     throw error;
   }
-}
-
-async function runOnFork(
-  command: Command,
-  database: string,
-  snapshot: string,
-  start: Spawnable,
-  { env, timeout }: Options,
-): Promise<void> {
-  const [{ ForkPool }, { addressOf, newSecret, servePool }, { variablesFor, withUrl }] =
-    await Promise.all([
-      import('../../client/forks/pool'),
-      import('../../client/forks/pool-server'),
-      import('../../client/forks/request'),
-    ]);
-  let pool: InstanceType<typeof ForkPool> | undefined;
-  const succeeded = await invoke(command, {
-    async work({ session, options }) {
-      const settings = {
-        database,
-        snapshot,
-        cwd: options.folder ?? '/',
-        spare: false,
-        timeoutSeconds: timeout,
-      };
-      pool = new ForkPool(session, settings, (text) =>
-        writeLines(process.stderr, [`Warning: ${text}`]),
-      );
-      variablesFor(env);
-      return { ...(await pool.acquire(MAIN_WORKER, options)), warnings: [] };
-    },
-    show: ({ name, owner }) => [`Running on ${name}, a fork of "${snapshot}" of ${owner}.`],
-    output: process.stderr,
-    async afterwards(fork, session) {
-      if (!pool) return;
-      const secret = newSecret();
-      const server = await servePool(pool, secret);
-      const variables = {
-        ...start.variables,
-        ...withUrl(variablesFor(env), fork.url),
-        REWIND_FORKS: addressOf(server.port, secret),
-      };
-      process.exitCode = await runAsCaller(start.words, variables);
-      server.close();
-      if (process.exitCode !== 0) await warnIfEnded(session, fork);
-    },
-    cleanUp: () => pool?.close(),
-  });
-  if (!succeeded) process.exitCode ??= EXIT_FAILED;
-}
-
-/** The command's own errors would say only that it could not connect. */
-async function warnIfEnded(session: Session, fork: ForkInfo): Promise<void> {
-  const { hasEnded, isRunning } = await import('../../client/forks/lease');
-  if (await isRunning(session, fork, 'never').catch((error: unknown) => !hasEnded(error))) return;
-  writeLines(process.stderr, [
-    `Warning: The fork ${fork.name} ended while the command ran. A fork ends if it is deleted, or if its server, the helper or Docker stops.`,
-  ]);
 }

@@ -152,7 +152,7 @@ async function databases(
       'This folder’s project has no database container. Start it with "docker compose up -d".',
     );
   for (const { ref, owner, snapshots } of shown) {
-    const taken = snapshots.filter(({ kind }) => kind !== 'undo');
+    const taken = snapshots.filter(({ kind }) => kind !== 'undo' && kind !== 'checkpoint');
     if (wantsSnapshot) {
       const { rows, remarks } = snapshotRows(ref, taken, true);
       offer.rows.push(

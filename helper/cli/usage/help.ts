@@ -50,9 +50,15 @@ alone would give back, and is "-" until that has been measured.`,
 side. For other engines, files are compared.`,
   delete: `A pin does not stop it, and it cannot be undone. A snapshot that a newer Rewind
 made is never deleted, even with --force.`,
-  run: `Examples:
+  run: `With --fork, what would have reached the container reaches a fork, and its data
+is saved in a checkpoint first. If the command writes to the container and never
+uses the fork, the exit code is 1.
+
+Examples:
   db-rewind run db seeded -- npm test
-  db-rewind run db seeded --fork -- npm test`,
+  db-rewind run db seeded --fork -- npm test
+  db-rewind run --project . seeded --fork -- pytest
+  db-rewind run db seeded --preserve -- docker compose run app npm test`,
   'fork create': `A fork is a separate server on a copy of the snapshot. It changes neither the
 snapshot nor the container. REWIND_MAX_FORKS limits how many run (default: 32).
 

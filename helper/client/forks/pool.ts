@@ -1,148 +1,214 @@
-// A fork for each worker of a test run.
-import { MAX_NAME_LENGTH, RewindError, type ForkResult, type ResetResult } from '../../protocol';
+// The forks of a test run. The command itself has the *main* ones, and each worker gets its own,
+// which begin with what has been written to the main ones by then.
+import { RewindError, type ForkInfo, type ParentInfo } from '../../protocol';
 import type { CallOptions } from '../call';
-import { currentBranch } from '../git';
+import type { Destination } from '../redirect/environment';
+import { GLOBAL_DEPTH, MAIN_WORKER } from '../redirect/routes';
+import type { Project } from '../relay/backend';
 import type { Session } from '../session';
-import { hasEnded, Lease } from './lease';
-import { digestRecipe, prepareSnapshot, type Recipe } from './prepare';
+import { Builder } from './builder';
+import { createLeased, Lease } from './lease';
+import { destinationOf, type Database } from './parents';
+import type { Recipe } from './prepare';
+import { ParentWatch, type Escapes } from './watch';
+import { WorkerForks } from './worker-forks';
 
-/** Every test file asks, and they should not each run a command that has just failed. */
-const FAILURE_KEPT_MS = 5000;
 /** Another recipe may replace a snapshot between its build and its fork. */
 const BUILD_TRIES = 3;
+/** In watch mode, a run has ended when no test file has been running for this long. */
+const BETWEEN_RUNS_MS = 2000;
 
 export interface PoolSettings extends Partial<Recipe> {
-  database: string;
+  database: Database;
   snapshot: string;
   cwd: string;
   /** False: a fork gets no spare until its first reset. */
   spare?: boolean;
-}
-
-interface Slot {
-  lease?: Lease;
-  /** Of the recipe, when the fork was made. */
-  digest?: string;
-  queue: Promise<unknown>;
+  /** The runner waits for changes, and runs its tests again. */
+  watch?: boolean;
 }
 
 export class ForkPool {
-  private readonly slots = new Map<string, Slot>();
-  private building?: { digest: string; done: Promise<string>; failedAt?: number };
+  /** Where its workers reach it. */
+  address = '';
+  /** A server that has the main forks has begun to listen. */
+  isServing = false;
+  /** Its variables are those of the worker that last asked. */
+  readonly project: Project;
+  private readonly workers = new Map<string, Promise<WorkerForks>>();
   private readonly warned = new Set<string>();
   private readonly closing = new AbortController();
+  private readonly builder?: Builder;
+  private watch?: Promise<ParentWatch>;
+  private pause?: NodeJS.Timeout;
+  private globalMark?: Promise<void>;
 
   constructor(
     private readonly session: Session,
-    private readonly settings: PoolSettings,
+    readonly parents: ParentInfo[],
+    readonly settings: PoolSettings,
     private readonly warn: (message: string) => void,
-  ) {}
-
-  /** The worker's fork, with the data of the snapshot as that is now. It may have a new address. */
-  acquire(worker: string, options: CallOptions = {}): Promise<ForkResult> {
-    return this.inTurn(worker, async (slot) => {
-      const recipe = this.recipe;
-      const digest = recipe && (await digestRecipe(recipe));
-      const reset = slot.digest === digest ? await resetIfAlive(slot.lease) : undefined;
-      // What a recipe built stays right, even if another worktree has since built over its name.
-      if (slot.lease && reset && (recipe || !reset.snapshotDeleted)) return slot.lease.fork;
-      await slot.lease?.close();
-      slot.lease = undefined;
-      slot.lease = await this.lease(digest, options);
-      slot.digest = digest;
-      this.warnOnce(slot.lease.fork.warnings);
-      return slot.lease.fork;
-    });
+  ) {
+    const { inputs, command, snapshot: name } = settings;
+    this.project = { cwd: settings.cwd, env: process.env };
+    if (inputs === undefined || command === undefined) return;
+    const recipe = { ...settings, inputs, command, name };
+    this.builder = new Builder(session, recipe, this.closing.signal, (each) => this.warnOnce(each));
   }
 
-  /** It costs nothing where the fork has not been used. */
-  reset(worker: string): Promise<ResetResult> {
-    return this.inTurn(worker, (slot) => leaseIn(slot, worker).reset(true));
+  /** Before anything runs. In watch mode, again before each run. */
+  async protectParents(options: CallOptions = {}): Promise<void> {
+    clearTimeout(this.pause);
+    try {
+      const watch = await (this.watch ??= ParentWatch.begin(this.session, this.parents, options));
+      this.warnOnce(watch.warnings);
+    } catch (error) {
+      this.watch = undefined;
+      throw error;
+    }
   }
 
-  /** Saves the fork's data. `message` tells a person how to open that. */
-  keep(worker: string, test: string): Promise<{ id: string; name: string; message: string }> {
-    return this.inTurn(worker, async (slot) => {
-      const lease = leaseIn(slot, worker);
-      // The end of a test's name says the most.
-      const title = Array.from(test.normalize())
-        .slice(10 - MAX_NAME_LENGTH)
-        .join('');
-      const branch = currentBranch(this.settings.cwd);
-      const { id, name } = await lease.snapshot({
-        name: `failed: ${title}`,
-        failedTest: true,
-        branch,
-      });
-      const message = `Rewind kept the database of this failed test. To open it: npx db-rewind fork create ${lease.fork.owner} ${id}`;
-      return { id, name, message };
-    });
+  /** Says what was written to the parents since `protectParents`. */
+  async endRun(): Promise<Escapes> {
+    const { watch } = this;
+    this.watch = undefined;
+    const escapes = await watch?.then(
+      (each) => each.end(),
+      () => undefined,
+    );
+    for (const message of escapes?.messages ?? []) this.warn(message);
+    return escapes ?? { written: false, messages: [] };
+  }
+
+  /** They start when they are first needed. */
+  forksOf(worker: string): Promise<WorkerForks> {
+    const open = (parent: ParentInfo): Promise<Lease> =>
+      Lease.open(this.session, this.project, (options) => this.create(parent, worker, options));
+    const forks =
+      this.workers.get(worker) ??
+      Promise.all(this.parents.map(open)).then((leases) => new WorkerForks(leases));
+    this.workers.set(worker, forks);
+    return forks;
+  }
+
+  async destinationsOf(worker: string): Promise<Destination[]> {
+    const { leases } = await this.forksOf(worker);
+    const from = { pool: this.address, snapshot: this.settings.snapshot, worker };
+    return this.parents.map((parent, index) => destinationOf(parent, leases[index] as Lease, from));
+  }
+
+  /** For a worker that is about to load a test file. Its forks have the snapshot's data afterwards. */
+  async acquire(worker: string): Promise<WorkerForks> {
+    await this.protectParents();
+    await this.markGlobal();
+    const forks = await this.forksOf(worker);
+    // Another worker may be using the main ones. They are renewed when a file's turn comes.
+    if (worker !== MAIN_WORKER) await forks.renew(await this.builder?.digest());
+    await forks.start();
+    return forks;
+  }
+
+  /** The main worker, if tests have to share its forks with a server. Otherwise the one that asks. */
+  async workerFor(asking: string): Promise<string> {
+    const { leases } = await this.forksOf(MAIN_WORKER);
+    this.isServing ||= leases.some(({ relay }) => relay.hasClients);
+    if (!this.isServing || asking === MAIN_WORKER) return asking;
+    this.warnOnce([
+      'A server or a connection from before the tests is still open, so test files take turns on its fork.',
+    ]);
+    return MAIN_WORKER;
+  }
+
+  /** For runners that do not number their workers. */
+  async idleWorker(): Promise<string> {
+    for (let number = 1; ; number++) {
+      const forks = await this.forksOf(`file-${number}`);
+      if (forks.files === 0) return `file-${number}`;
+    }
+  }
+
+  /** Resolves when a test file has these forks to itself, which it then has until `done`. */
+  async takeTurn(worker: string, done: Promise<unknown>): Promise<void> {
+    const forks = await this.forksOf(worker);
+    const turn = forks.takeTurn(done);
+    if (this.settings.watch) void done.then(() => this.pauseIfIdle());
+    await turn;
+    await this.protectParents();
+    if (worker !== MAIN_WORKER) return;
+    await this.markGlobal();
+    await forks.renew(await this.builder?.digest());
+    await forks.start();
+  }
+
+  async wasUsed(): Promise<boolean> {
+    const all = await Promise.all(this.workers.values());
+    return all.some(({ leases }) => leases.some(({ relay }) => relay.wasUsed));
   }
 
   async close(): Promise<void> {
     this.closing.abort();
-    await Promise.allSettled(
-      [...this.slots.values()].map(async (slot) => {
-        await slot.queue;
-        await slot.lease?.close({ dropClients: true });
-      }),
-    );
+    clearTimeout(this.pause);
+    const closings = [...this.workers.values()].map(async (forks) => (await forks).close());
+    await Promise.allSettled([this.endRun(), ...closings]);
   }
 
-  private get recipe(): (PoolSettings & Recipe) | undefined {
-    const { inputs, command } = this.settings;
-    return inputs === undefined || command === undefined
-      ? undefined
-      : { ...this.settings, inputs, command };
+  private markGlobal(): Promise<void> {
+    return (this.globalMark ??= this.forksOf(MAIN_WORKER).then((main) => main.mark(GLOBAL_DEPTH)));
   }
 
-  private inTurn<T>(worker: string, work: (slot: Slot) => Promise<T>): Promise<T> {
-    const slot = this.slots.get(worker) ?? { queue: Promise.resolve() };
-    this.slots.set(worker, slot);
-    const result = slot.queue.then(() => work(slot));
-    slot.queue = result.catch(() => undefined);
-    return result;
+  private async pauseIfIdle(): Promise<void> {
+    const all = await Promise.all(this.workers.values());
+    clearTimeout(this.pause);
+    if (all.every(({ files }) => files === 0) && !this.closing.signal.aborted)
+      this.pause = setTimeout(() => void this.endRun(), BETWEEN_RUNS_MS);
   }
 
-  private async lease(digest: string | undefined, options: CallOptions): Promise<Lease> {
-    const { database: container, snapshot: name, spare, timeoutSeconds, cwd } = this.settings;
+  private async create(
+    parent: ParentInfo,
+    worker: string,
+    options: CallOptions,
+  ): Promise<ForkInfo> {
+    const { snapshot: name, spare, timeoutSeconds, cwd } = this.settings;
+    const main = (await this.forksOf(MAIN_WORKER)).leases[this.parents.indexOf(parent)];
+    const how = { signal: this.closing.signal, ...options, folder: cwd };
+    const request = {
+      container: parent.container,
+      // The main forks are reset only if tests come to share them.
+      spare: worker === MAIN_WORKER ? false : spare,
+      timeoutSeconds,
+    };
     for (let tries = 1; ; tries++) {
-      const built = await this.build(digest);
-      const request = { container, snapshot: built ?? name, spare, timeoutSeconds };
-      const how = { signal: this.closing.signal, ...options, folder: cwd };
+      const built = (await this.builder?.build())?.get(parent.owner);
+      const isLikeMain =
+        main?.marks[0] === GLOBAL_DEPTH && (!built || built === main.fork?.snapshot?.id);
+      const start = {
+        ...request,
+        snapshot: built ?? name,
+        like: isLikeMain ? main.fork?.id : undefined,
+        empty: !built && (await this.lacksSnapshot(parent)),
+      };
       try {
-        return await Lease.take(this.session, request, how);
+        const fork = await createLeased(this.session, start, how);
+        this.warnOnce(fork.warnings);
+        return fork;
       } catch (error) {
-        const isReplaced = built && (error as RewindError).code === 'snapshotNotFound';
+        const isReplaced =
+          built && error instanceof RewindError && error.code === 'snapshotNotFound';
         if (!isReplaced || tries === BUILD_TRIES) throw error;
       }
     }
   }
 
-  /** Gives the snapshot's id, if there is a recipe. Workers that ask at the same time share one request. */
-  private async build(digest?: string): Promise<string | undefined> {
-    const { recipe, session, building: last } = this;
-    if (!recipe || digest === undefined) return undefined;
-    const isFresh =
-      last?.digest === digest && performance.now() - (last.failedAt ?? Infinity) < FAILURE_KEPT_MS;
-    const start = (): Promise<string> =>
-      prepareSnapshot(
-        session,
-        { ...recipe, container: recipe.database, name: recipe.snapshot },
-        { folder: recipe.cwd, signal: this.closing.signal },
-      ).then(({ id, warnings }) => {
-        this.warnOnce(warnings);
-        return id;
-      });
-    const building = (this.building = isFresh ? last : { digest, done: start() });
-    try {
-      const id = await building.done;
-      if (this.building === building) this.building = undefined;
-      return id;
-    } catch (error) {
-      building.failedAt = performance.now();
-      throw error;
-    }
+  /** A project's snapshot may leave a database out. Tests must not reach that one's parent either. */
+  private async lacksSnapshot({ owner, container }: ParentInfo): Promise<boolean> {
+    const { database, snapshot: wanted, cwd: folder } = this.settings;
+    if (typeof database === 'string') return false;
+    const holders = (await this.session.call('list', database, { folder }))
+      .filter(({ name }) => name.normalize() === wanted.normalize())
+      .map((each) => each.owner);
+    if (holders.length === 0 || holders.includes(owner)) return false;
+    this.warnOnce([`"${wanted}" does not include ${container}, so its forks begin empty.`]);
+    return true;
   }
 
   private warnOnce(warnings: string[]): void {
@@ -151,18 +217,4 @@ export class ForkPool {
       this.warn(warning);
     }
   }
-}
-
-async function resetIfAlive(lease?: Lease): Promise<ResetResult | undefined> {
-  try {
-    return await lease?.reset(true);
-  } catch (error) {
-    if (hasEnded(error)) return undefined;
-    throw error;
-  }
-}
-
-function leaseIn({ lease }: Slot, worker: string): Lease {
-  if (lease) return lease;
-  throw new RewindError('forkNotFound', `The worker ${worker} has no fork.`, 'Ask for one first.');
 }

@@ -9,7 +9,6 @@ import { latestChoice } from '../launch/open';
 /** A virtual machine may take a moment to forward a new port. */
 const FORWARDING_LIMIT_MS = 10_000;
 const RETRY_MS = 100;
-const DEFAULT_VARIABLE = 'DATABASE_URL';
 
 export function maxForks(): number | undefined {
   const text = process.env.REWIND_MAX_FORKS;
@@ -21,24 +20,6 @@ export function maxForks(): number | undefined {
     `Set it to a number from 1 to ${HIGHEST_MAX_FORKS}.`,
   );
 }
-
-/** The names of the environment variables that get a fork's URL. */
-export function variablesFor(given: string | string[] = DEFAULT_VARIABLE): string[] {
-  const names: unknown[] = [given].flat();
-  if (
-    names.length > 0 &&
-    names.every((name) => typeof name === 'string' && /^[a-z_]\w*$/i.test(name))
-  )
-    return names as string[];
-  throw new RewindError(
-    'invalidRequest',
-    `${JSON.stringify(given)} is not the name of an environment variable.`,
-    `Give one such as ${DEFAULT_VARIABLE}, without a value.`,
-  );
-}
-
-export const withUrl = (variables: string[], url: string): Record<string, string> =>
-  Object.fromEntries(variables.map((name) => [name, url]));
 
 /** Docker's machine, if that is another one. A tunnel's near end looks like this one. */
 export function remoteHost(dockerHost: string): string | undefined {

@@ -1,362 +1,97 @@
-import type { Socket } from 'node:net';
-import { serialize } from 'pg-protocol/dist/serializer';
-import { dial, logIn, parametersOf, Refused, type Server } from './login';
-import { Closed, Peer } from './peer';
-import { ask, SessionState } from './session-state';
-import { endingOf } from './sql';
-import { Statements, type Change } from './statements';
-import {
-  askForPassword,
-  errorResponse,
-  fieldsOf,
-  HEADER_BYTES,
-  readyForQuery,
-  stringsOf,
-  typeOf,
-  type Problem,
-} from './wire';
+import type { Backend, Relayed } from './backend';
+import { Closed, Stream } from './stream';
 
 /** A reset may begin in the middle of a login. */
 const LOGIN_TRIES = 5;
-/** "In a failed transaction", and "no such savepoint". */
-const AFTER_A_FAILURE = ['25P02', '3B001'];
-/** What a server may send at any time: a notification, a notice, and a parameter's new value. */
-const UNASKED = 'ANS';
 
-// Neither code makes a driver drop the connection, or try again and so write into the next test's data.
-const TRANSACTION_LOST: Problem = {
-  code: '25000',
-  message: 'the database was reset while this transaction was open, so its changes are gone',
-  hint: 'Roll it back. Have each test end the transactions that it begins.',
-};
-const QUERY_LOST: Problem = {
-  code: '57014',
-  message: 'the database was reset while this query was running',
-  hint: 'Have each test wait for the queries that it starts.',
-};
-
-/** A request that the server will end with ReadyForQuery. */
-type Barrier = 'sync' | 'query';
+export const QUERY_LOST = 'the database was reset while this query was running';
 
 /**
  * One client's connection, which outlasts those to the server.
  *
- * A reset shows as the end of the server's connection with no fatal error before it. What was under
- * way is then answered with errors. The client's next message makes the relay log in again, and
- * put back the session's state. A transaction that was open becomes a failed one on the new
- * connection, so that the server itself refuses all but a rollback.
+ * When a reset ends the server's connection, what was under way is answered with an error. The
+ * client's next message makes the relay log in again, and put back the session's state. If that fails,
+ * or if the server ends the connection by itself, the client's connection ends too.
  */
-export class Connection {
-  readonly client: Peer;
-  /** For a cancel request: the key that the client was given, and the present connection's. */
-  keys?: { given: Buffer; current: Buffer };
-  private server?: Peer;
-  private startup: Buffer = Buffer.alloc(0);
-  private password?: string;
-  private readonly state = new SessionState();
-  private readonly statements = new Statements();
-  /** What the server owes an answer to, in order. */
-  private pending: (Barrier | Change)[] = [];
-  /** Parts of an extended query have been sent, and no Sync yet. */
-  private isMidQuery = false;
-  /** The client has been sent an error, and not yet the ReadyForQuery that follows it. */
-  private hasFailed = false;
-  /** An extended query has been given an error, so the rest of it is dropped. */
-  private isSkipping = false;
-  /** As the last ReadyForQuery said: idle, in a transaction, or in a failed one. */
-  private status = 'I';
-  /** `commits` says of each request under way, in order, whether it begins with a COMMIT. */
-  private lostTransaction?: { isReported: boolean; commits: (boolean | undefined)[] };
-  private lastSql = '';
-  /** The server is ending this connection on purpose, or it is one that cannot be made again. */
-  private isFinal = false;
-  /** The relay's own talk with the server, during which the client is not listened to. */
-  private interlude?: Promise<void>;
+export abstract class Connection implements Relayed {
+  /** Its session cannot be made again, so it ends at a reset. */
+  protected isFinal = false;
+  private server?: Stream;
+  private opening?: Promise<Stream>;
+  /** Resolves once the end of the present server's connection has been dealt with. */
+  protected lost: Promise<void> = Promise.resolve();
 
   constructor(
-    socket: Socket,
-    private readonly address: Server,
-  ) {
-    this.client = new Peer(socket, this.flush);
-    socket.on('close', () => this.server?.socket.destroySoon());
-  }
+    protected client: Stream,
+    protected readonly backend: Backend,
+  ) {}
 
-  /** Resolves when it is not logging in. */
-  async settled(): Promise<void> {
-    await this.interlude;
+  /** Until the client has gone. */
+  async serve(): Promise<void> {
+    try {
+      await this.begin();
+      for (;;) await this.fromClient();
+    } catch {
+      this.server?.socket.destroySoon();
+      this.client.socket.destroySoon();
+    }
   }
 
   async dropServer(): Promise<void> {
-    const { server } = this;
-    if (!server) return;
-    server.socket.destroy();
-    await this.serverEnded(server);
+    this.server?.socket.destroy();
+    // A client that reads nothing more would keep the rest of an answer waiting for ever.
+    if (!this.client.socket.writableNeedDrain) await this.lost;
   }
 
-  start(startup: Buffer): void {
-    this.startup = Buffer.from(startup);
-    this.isFinal = 'replication' in parametersOf(startup);
-    this.meanwhile(async () => {
-      this.client.send(...(await this.connect()));
-      this.client.framer.isTrusted = true;
-    });
+  async settled(): Promise<void> {
+    await this.opening?.catch(() => undefined);
   }
 
-  private readonly flush = (source?: Peer): void => {
-    this.server?.flush(source === this.client ? source : undefined);
-    this.client.flush(source === this.client ? undefined : source);
-  };
-
-  private readonly fromClient = (message: Buffer): void => {
-    const type = typeOf(message);
-    const { server, statements } = this;
-    if (type === 'X') this.isFinal = true;
-    if (this.isSkipping && type !== 'X') {
-      this.isSkipping = type !== 'S';
-      if (type === 'S') this.client.send(readyForQuery(this.status));
-      return;
-    }
-    if (!server) {
-      if (type === 'X') this.client.socket.destroySoon();
-      // The rest of a COPY that has failed, which a server would drop too.
-      else if (!'dcfH'.includes(type)) this.meanwhile(() => this.reconnect(), message);
-      return;
-    }
-    const first = (restored: ReturnType<Statements['restore']>): void => {
-      for (const { message: parse, change } of restored) {
-        server.send(parse);
-        this.pending.push(change);
-      }
-    };
-    if (type === 'Q') {
-      const [sql = ''] = stringsOf(message, 1);
-      first(statements.standInsFor(sql));
-      this.noteQuery(sql);
-    } else if (type === 'P') {
-      const [name = '', sql = ''] = stringsOf(message, 2);
-      first(statements.standInsFor(sql));
-      this.pending.push(statements.parse(name, sql, message));
-    } else if (type === 'B') {
-      const [, name = ''] = stringsOf(message, 2);
-      first(statements.restore(name));
-      this.noteQuery(statements.sqlOf(name), message);
-    } else if (type === 'D' || type === 'C') {
-      const [target = ''] = stringsOf(message, 1);
-      const name = target.startsWith('S') ? target.slice(1) : undefined;
-      if (type === 'D' && name !== undefined) first(statements.restore(name));
-      if (type === 'C')
-        this.pending.push(
-          name === undefined ? { isOwn: false, undo: () => undefined } : statements.close(name),
-        );
-    }
-    if ('QFS'.includes(type)) this.pending.push(type === 'S' ? 'sync' : 'query');
-    if ('QFSPBDCE'.includes(type)) this.isMidQuery = !'QFS'.includes(type);
-    server.send(message);
-  };
-
-  private noteQuery(sql: string, bind?: Buffer): void {
-    this.lastSql = sql;
-    this.state.noteQuery(sql, bind);
-    if (this.lostTransaction)
-      this.lostTransaction.commits[this.barriers.length] ??= endingOf(sql, 0) === 'commit';
+  /** For a protocol in which the server speaks first. */
+  protected begin(): Promise<void> {
+    return Promise.resolve();
   }
 
-  private get barriers(): Barrier[] {
-    return this.pending.filter((each) => typeof each === 'string');
+  /** Each handles one message. */
+  protected abstract fromClient(): Promise<void>;
+  protected abstract fromServer(server: Stream): Promise<void>;
+
+  /** Puts the session's state back. It gives another stream if it has begun TLS. */
+  protected abstract logIn(server: Stream): Promise<Stream>;
+
+  /** Answers what was under way. True if the client waits for something, and will send nothing. */
+  protected abstract afterCut(): boolean;
+
+  protected connect(): Promise<Stream> {
+    if (this.server) return Promise.resolve(this.server);
+    return (this.opening ??= this.open().finally(() => (this.opening = undefined)));
   }
 
-  private readonly fromServer = (message: Buffer): void => {
-    const { client, pending, lostTransaction } = this;
-    const type = typeOf(message);
-    let isLost = false;
-    if (type === '1' || type === '3') {
-      const change = typeof pending[0] === 'object' ? (pending.shift() as Change) : undefined;
-      if (change?.isOwn) return;
-    } else if (type === 'G' && pending[0] === 'sync') {
-      // The server ignores a Sync during COPY, and the client sends another.
-      pending.shift();
-      this.isMidQuery = true;
-    } else if (type === 'C') {
-      const [tag = ''] = stringsOf(message, 1);
-      this.state.noteCommand(tag);
-      this.statements.noteCommand(tag);
-      if (tag === 'ROLLBACK' && lostTransaction) {
-        // The server turns a COMMIT into a rollback, and calls that no error.
-        isLost = lostTransaction.commits[0] === true;
-        this.lostTransaction = undefined;
-      }
-    } else if (type === 'E') {
-      const { V: severity, C: code = '' } = fieldsOf(message);
-      this.isFinal ||= severity === 'FATAL' || severity === 'PANIC';
-      isLost = AFTER_A_FAILURE.includes(code);
-    } else if (type === 'Z') {
-      this.noteReady(message);
-      return;
-    }
-    // After an error of the relay's own, the server still answers the rest of the request.
-    if (this.hasFailed && !this.isFinal && !UNASKED.includes(type)) return;
-    this.hasFailed ||= isLost || type === 'E';
-    if (isLost && lostTransaction) lostTransaction.isReported = true;
-    client.send(isLost && lostTransaction ? errorResponse('ERROR', TRANSACTION_LOST) : message);
-  };
-
-  private noteReady(message: Buffer): void {
-    const { pending, server, state } = this;
-    this.giveUp(pending.splice(0, pending.findIndex((each) => typeof each === 'string') + 1));
-    this.status = message.toString('latin1', HEADER_BYTES);
-    this.lostTransaction?.commits.shift();
-    const isAtRest = this.status === 'I' && pending.length === 0 && !this.isMidQuery;
-    const finish = (): void => {
-      this.hasFailed = false;
-      this.client.send(message);
-    };
-    if (!server || !isAtRest || !state.isStale || this.isFinal) {
-      finish();
-      return;
-    }
-    // The client hears that its query is done only when a reset can no longer lose what that set.
-    this.meanwhile(async () => {
-      const reply = await state.survey(server).catch((error: unknown) => {
-        if (!(error instanceof Closed)) throw error;
-      });
-      if (!reply) {
-        // What it set is lost, so it is answered as one that was still running.
-        pending.push('query');
-        return;
-      }
-      if (reply.statements) this.statements.keepOnly(reply.statements);
-      this.client.send(...reply.notifications);
-      finish();
-    });
-  }
-
-  private giveUp(unanswered: (Barrier | Change)[]): void {
-    for (const each of unanswered.toReversed()) if (typeof each === 'object') each.undo();
-  }
-
-  private async serverEnded(server: Peer): Promise<void> {
-    await this.settled();
-    if (this.server !== server) return;
-    const { client, pending, barriers } = this;
-    server.listen();
-    this.server = undefined;
-    if (this.isFinal) {
-      client.flush();
-      client.socket.destroySoon();
-      return;
-    }
-    // A request gets one error at most. Drivers take a second for a fault of the connection.
-    const firstUntold = this.hasFailed ? 1 : 0;
-    const requests = barriers.length + (this.isMidQuery ? 1 : 0);
-    const problem = errorResponse('ERROR', this.status === 'I' ? QUERY_LOST : TRANSACTION_LOST);
-    // A client that was told at the last reset, and never rolled back, would fail every later test.
-    const isOver =
-      this.lostTransaction?.isReported === true ||
-      (barriers.length > 0 && endingOf(this.lastSql) !== undefined);
-    if (isOver) this.status = 'I';
-    if (this.status !== 'I') this.status = 'E';
-    this.lostTransaction =
-      this.status === 'E' ? { isReported: requests > firstUntold, commits: [] } : undefined;
-    for (let index = 0; index < requests; index++) {
-      if (index >= firstUntold) client.send(problem);
-      if (index < barriers.length) client.send(readyForQuery(this.status));
-    }
-    this.isSkipping ||= this.isMidQuery;
-    this.isMidQuery = this.hasFailed = false;
-    this.giveUp(pending);
-    this.pending = [];
-    this.statements.noteReset();
-    client.flush();
-    // It will send nothing that could set off a login.
-    if (this.state.isListening && !client.socket.destroyed) this.meanwhile(() => this.reconnect());
-  }
-
-  /** Logs in. Gives the server's greeting. `then` runs on the new connection, and again if that is lost. */
-  private async connect(then?: (server: Peer) => Promise<void>): Promise<Buffer[]> {
+  private async open(): Promise<Stream> {
     for (let tries = 1; ; tries++) {
-      let server: Peer | undefined;
+      const socket = await this.backend.dial();
       try {
-        server = new Peer(await dial(this.address), this.flush);
-        const greeting = await logIn(
-          server,
-          this.startup,
-          async () => (this.password ??= await this.askForPassword()),
-        );
-        await then?.(server);
-        if (this.client.socket.destroyed) throw new Closed('the client has gone');
-        const current = Buffer.from(
-          greeting.find((each) => typeOf(each) === 'K')?.subarray(HEADER_BYTES) ?? [],
-        );
-        this.keys = { given: this.keys?.given ?? current, current };
-        this.adopt(server);
-        return greeting;
+        const server = await this.logIn(new Stream(socket));
+        if (this.client.socket.destroyed) throw new Error('the client has gone');
+        this.lost = this.follow(server);
+        return (this.server = server);
       } catch (error) {
-        server?.socket.destroy();
-        if (!(error instanceof Closed) || this.client.socket.destroyed || tries === LOGIN_TRIES)
-          throw error;
+        socket.destroy();
+        const isCut = error instanceof Closed && this.backend.interruption !== undefined;
+        if (!isCut || tries === LOGIN_TRIES) throw error;
       }
     }
   }
 
-  private adopt(server: Peer): void {
-    this.server = server;
-    const ended = (): void => void this.serverEnded(server);
-    if (server.socket.closed) ended();
-    else server.socket.on('close', ended);
+  private async follow(server: Stream): Promise<void> {
+    const failure = await (async (): Promise<never> => {
+      for (;;) await this.fromServer(server);
+    })().catch((error: unknown) => error);
+    server.socket.destroy();
+    this.server = undefined;
+    const end = (): void => this.client.socket.destroySoon();
+    const isCut = failure instanceof Closed && this.backend.interruption !== undefined;
+    if (!isCut || this.isFinal) end();
+    else if (this.afterCut()) this.connect().catch(end);
   }
-
-  /** In the clear, on the loopback, because only the password itself allows a later login. */
-  private async askForPassword(): Promise<string> {
-    this.client.send(askForPassword()).flush();
-    return stringsOf(await this.client.read(), 1)[0] ?? '';
-  }
-
-  private async reconnect(): Promise<void> {
-    await this.connect(async (server) => {
-      const { error, notifications } = await this.state.replay(
-        server,
-        parametersOf(this.startup).user,
-      );
-      // To go on without it could mean to go on with more rights, or in another schema.
-      if (error !== undefined)
-        throw new Error(`a setting of this session no longer applies (${error})`);
-      this.client.send(...notifications);
-      if (this.status === 'E')
-        await ask(server, serialize.query('BEGIN; SELECT 1/0 AS "reset by Rewind"'));
-    });
-  }
-
-  /** Runs the relay's own talk with the server, and then goes on with `held`, a message of the client's. */
-  private meanwhile(work: () => Promise<void>, held?: Buffer): void {
-    const { client } = this;
-    client.listen();
-    this.server?.listen();
-    const goOn = (): void => {
-      this.interlude = undefined;
-      if (held) this.fromClient(held);
-      this.server?.listen(this.fromServer);
-      // What the server had sent may have begun another.
-      if (!(this.interlude as unknown)) client.listen(this.fromClient);
-    };
-    this.interlude = work()
-      .then(goOn)
-      .catch((error: unknown) => {
-        this.isFinal = true;
-        this.server?.socket.destroy();
-        client
-          .send(
-            error instanceof Refused
-              ? error.response
-              : errorResponse('FATAL', explain(error as Error)),
-          )
-          .flush();
-        client.socket.destroySoon();
-      });
-  }
-}
-
-function explain({ code, message }: NodeJS.ErrnoException): Problem {
-  return code === 'ECONNREFUSED'
-    ? { code: '08006', message: 'the fork that this connection leads to has ended' }
-    : { code: '08006', message: `Rewind’s relay could not log in to the fork: ${message}` };
 }

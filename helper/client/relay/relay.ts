@@ -1,17 +1,35 @@
-// A relay for Postgres, whose clients' connections survive the resets of the fork behind it.
+// Stands between clients and a fork, so that their connections survive its resets.
 import { once } from 'node:events';
 import { createServer, type AddressInfo, type Socket } from 'node:net';
-import { Connection } from './connection';
-import { dial, type Server } from './login';
-import { CANCEL_REQUEST, cancelRequest, ENCRYPTION_REQUESTS } from './wire';
+import { Backend, type ForkAddress, type Project, type Relayed } from './backend';
+import { passThrough, Stream } from './stream';
 
 export class Relay {
-  private readonly connections = new Set<Connection>();
+  private hasHeard = false;
+  readonly backend: Backend;
+  private readonly clients = new Map<Socket, Relayed | undefined>();
   private readonly listener = createServer({ noDelay: true }, (socket) => {
+    this.clients.set(socket, undefined);
+    socket.on('error', () => undefined);
+    socket.on('close', () => {
+      this.hasHeard ||= socket.bytesRead > 0;
+      this.clients.delete(socket);
+    });
     this.accept(socket).catch(() => socket.destroy());
   });
 
-  constructor(private readonly server: Server) {}
+  constructor(find: () => Promise<ForkAddress>, project: Project) {
+    this.backend = new Backend(find, project);
+  }
+
+  /** Whether any client has said something. One that waits for the port to open says nothing. */
+  get wasUsed(): boolean {
+    return this.hasHeard || [...this.clients.keys()].some(({ bytesRead }) => bytesRead > 0);
+  }
+
+  get hasClients(): boolean {
+    return this.clients.size > 0;
+  }
 
   /** On the loopback. Gives the port. */
   async listen(): Promise<number> {
@@ -20,16 +38,29 @@ export class Relay {
   }
 
   /**
-   * For when the helper says that it has ended the server's connections. That can arrive before
-   * their ends do, and the next query must not go to one of them.
+   * Runs `work`, which ends the server's connections unless `hasCut` says otherwise. It resolves when
+   * the clients that wait for notifications would get them again.
    */
-  async dropServers(): Promise<void> {
-    await Promise.all([...this.connections].map((connection) => connection.dropServer()));
-  }
-
-  /** After a reset: resolves when the clients that wait for notifications would get them again. */
-  async settled(): Promise<void> {
-    await Promise.all([...this.connections].map((connection) => connection.settled()));
+  async across<T>(work: () => Promise<T>, hasCut: (result: T) => boolean = () => true): Promise<T> {
+    const { backend } = this;
+    const each = (act: (connection: Relayed) => Promise<void>): Promise<unknown> =>
+      Promise.all(
+        [...this.clients.values()].map(async (connection) => connection && act(connection)),
+      );
+    const interrupt = async (): Promise<T> => {
+      const result = await work();
+      if (!hasCut(result)) return result;
+      backend.generation++;
+      // The answer can arrive before the ends of those connections do.
+      await each((connection) => connection.dropServer());
+      return result;
+    };
+    while (backend.interruption) await backend.interruption;
+    const done = interrupt().finally(() => (backend.interruption = undefined));
+    backend.interruption = done.catch(() => undefined);
+    const result = await done;
+    await each((connection) => connection.settled());
+    return result;
   }
 
   /** Open connections stay, and fail when they are used: a pool may throw if an idle one ends. */
@@ -39,29 +70,30 @@ export class Relay {
 
   /** For a process that is to exit, whoever is still connected. */
   dropClients(): void {
-    for (const { client } of this.connections) client.socket.destroy();
+    for (const socket of this.clients.keys()) socket.destroy();
   }
 
   private async accept(socket: Socket): Promise<void> {
-    const connection = new Connection(socket, this.server);
-    const { client } = connection;
-    this.connections.add(connection);
-    socket.on('close', () => this.connections.delete(connection));
-    let packet = await client.read('startup');
-    for (const _ of ENCRYPTION_REQUESTS) {
-      if (!ENCRYPTION_REQUESTS.includes(packet.readInt32BE(4))) break;
-      socket.write('N');
-      packet = await client.read('startup');
+    const { backend, clients } = this;
+    const enrol = <T extends Relayed>(connection: T): T => {
+      if (clients.has(socket)) clients.set(socket, connection);
+      return connection;
+    };
+    const { engine } = await backend.find();
+    if (engine === 'postgres') {
+      const { acceptPostgres } = await import('./postgres/accept');
+      return acceptPostgres(socket, backend, enrol, () => [...clients.values()]);
     }
-    if (packet.readInt32BE(4) !== CANCEL_REQUEST) {
-      connection.start(packet);
-      return;
-    }
-    const { keys } =
-      [...this.connections].find((each) => each.keys?.given.equals(packet.subarray(8))) ?? {};
-    // The end of this connection tells the client that the server has the request.
-    if (keys)
-      await once((await dial(this.server)).end(cancelRequest(keys.current)).resume(), 'close');
-    socket.destroy();
+    const Kind = await KINDS[engine]?.();
+    if (Kind) await enrol(new Kind(new Stream(socket), backend)).serve();
+    else passThrough(socket, await backend.dial());
   }
 }
+
+type Kind = new (client: Stream, backend: Backend) => Relayed & { serve(): Promise<void> };
+
+const KINDS: Partial<Record<string, () => Promise<Kind>>> = {
+  mysql: async () => (await import('./mysql/connection')).MysqlConnection,
+  mongodb: async () => (await import('./mongodb/connection')).MongoConnection,
+  redis: async () => (await import('./redis/connection')).RedisConnection,
+};

@@ -2,8 +2,9 @@
 import type { SnapshotInfo } from '../../protocol';
 import { readRecent } from '../store/catalog';
 import { diskUseOf, readValidMeasurements } from '../store/disk-use';
-import type { CatalogEntry, Manifest } from '../store/manifest';
+import { isCheckpoint, type CatalogEntry, type Manifest } from '../store/manifest';
 import { basisOf } from '../store/origins';
+import { listRuns } from '../store/runs';
 import { ownerKey, type Store } from '../store/store';
 import { isSameFolder, type Scope } from './ownership';
 import { isKept } from './undo-retention';
@@ -20,18 +21,21 @@ export async function describeEntries(
   catalog: CatalogEntry[],
 ): Promise<SnapshotInfo[]> {
   const keys = [...new Set(catalog.map((each) => each.ownerKey))];
-  const [recents, measurements] = await Promise.all([
+  const [recents, measurements, runs] = await Promise.all([
     Promise.all(keys.map((key) => readRecent(store, key))),
     readValidMeasurements(store, keys),
+    catalog.some(({ manifest }) => isCheckpoint(manifest)) ? listRuns(store) : [],
   ]);
   const lastUsed = new Map(recents.map((recent) => [recent?.snapshot, recent?.at]));
   return catalog.map(({ manifest, problem, ownerKey: key }) => {
     const { id, name, kind, createdAt, owner, container, project, service, group } = manifest;
     const { engine, engineVersion, image, method, mode, bytes, files, branch, pinned } = manifest;
+    const isPoint = isCheckpoint(manifest);
+    const wasWritten = isPoint && runs.some(({ checkpoint, wrote }) => checkpoint === id && wrote);
     return {
       id,
       name,
-      kind,
+      kind: isPoint ? 'checkpoint' : kind,
       createdAt,
       owner,
       container,
@@ -51,11 +55,13 @@ export async function describeEntries(
       pinned,
       problem,
       mounts: manifest.mounts.map(({ destination }) => destination),
-      description: undoDescription(manifest),
+      description: isPoint
+        ? `before a run${wasWritten ? ' that wrote here' : ''}`
+        : undoDescription(manifest),
       formerName: kind === 'automatic' ? manifest.replaced?.name : undefined,
       heldSnapshot:
         kind === 'undo' ? basisOf(manifest.undo?.origin ?? {})?.snapshot.name : undefined,
-      kept: isKept(manifest) || undefined,
+      kept: isKept(manifest) || wasWritten || undefined,
       lastUsedAt: lastUsed.get(id),
       disk: diskUseOf(measurements.get(key), id),
     };

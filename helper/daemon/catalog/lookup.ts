@@ -1,7 +1,13 @@
 // Finding snapshots in a catalog. Names are compared after Unicode normalisation.
 import { RewindError, type Selector } from '../../protocol';
 import { didYouMean } from '../../protocol/suggest';
-import { isMadeByTests, isMadeFor, type CatalogEntry, type Manifest } from '../store/manifest';
+import {
+  isMadeByTests,
+  isMadeFor,
+  isSnapshot,
+  type CatalogEntry,
+  type Manifest,
+} from '../store/manifest';
 import { ownerKey } from '../store/store';
 import { listSome } from '../util/list-some';
 
@@ -24,7 +30,9 @@ export const findNamed = (catalog: CatalogEntry[], name: string): CatalogEntry |
 /** What a request that names no snapshot means. `catalog` is newest first. */
 export function findLatest(catalog: CatalogEntry[]): CatalogEntry | undefined {
   const latest = (kind: string): CatalogEntry | undefined =>
-    catalog.find(({ manifest }) => manifest.kind === kind && !isMadeByTests(manifest));
+    catalog.find(
+      ({ manifest }) => manifest.kind === kind && isSnapshot(manifest) && !isMadeByTests(manifest),
+    );
   // A test run must not change what a person gets back.
   const built = catalog.find(({ manifest }) => isMadeFor(manifest, 'prepare'));
   return latest('manual') ?? latest('automatic') ?? built;
@@ -41,7 +49,7 @@ export function noSuchSnapshot(
   catalog: CatalogEntry[],
 ): RewindError {
   const names = catalog
-    .filter(({ manifest }) => manifest.kind !== 'undo')
+    .filter(({ manifest }) => isSnapshot(manifest))
     .map(({ manifest }) => manifest.name);
   return new RewindError(
     'snapshotNotFound',
@@ -67,7 +75,7 @@ export function chooseEntries(
     catalog.filter((entry) => entry.ownerKey === key);
   const chosen =
     name === undefined
-      ? catalog.filter(({ manifest }) => manifest.kind !== 'undo')
+      ? catalog.filter(({ manifest }) => isSnapshot(manifest))
       : keys.flatMap((key) => findNamed(withKey(key), name) ?? []);
   if (chosen.length > 0) return chosen;
   throw noSuchSnapshot(selector.container ?? selector.project ?? '', name, catalog);

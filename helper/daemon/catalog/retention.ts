@@ -1,6 +1,12 @@
 // Which snapshots expire or are pruned. Every catalog here is newest first.
 import type { Params, SnapshotKind } from '../../protocol';
-import { isMadeByTests, isMadeFor, type CatalogEntry, type Manifest } from '../store/manifest';
+import {
+  isMadeByTests,
+  isMadeFor,
+  isSnapshot,
+  type CatalogEntry,
+  type Manifest,
+} from '../store/manifest';
 
 const AUTOMATIC_KEPT = 20;
 const FAILED_TESTS_KEPT = 10;
@@ -16,8 +22,8 @@ export const surplus = (catalog: CatalogEntry[], kind: SnapshotKind, keep: numbe
     .slice(keep);
 
 /**
- * Pinned snapshots, and those that tests make, do not use up an owner's `keep`. Undo points expire
- * at later restores, so they are due only `withUndoPoints`.
+ * Pinned snapshots, and those that tests make, do not use up an owner's `keep`. Undo points and
+ * checkpoints expire by themselves, so they are due only `withUndoPoints`.
  */
 export function dueIn(
   catalog: CatalogEntry[],
@@ -28,7 +34,7 @@ export function dueIn(
   const newer = new Map<string, number>();
   const due: Manifest[] = [];
   for (const { manifest, problem } of catalog) {
-    if (problem || (manifest.kind === 'undo' && !withUndoPoints)) continue;
+    if (problem || (!isSnapshot(manifest) && !withUndoPoints)) continue;
     const whose = JSON.stringify([manifest.owner, manifest.folder]);
     const count = newer.get(whose) ?? 0;
     if (!manifest.pinned && !isMadeByTests(manifest)) newer.set(whose, count + 1);
@@ -45,7 +51,7 @@ export const expiredFailures = (catalog: CatalogEntry[]): Manifest[] =>
 
 /** The automatic snapshots that go when one more is taken. Those that it replaces are marked already. */
 export function expiredAutomatic(catalog: CatalogEntry[], now: number): Manifest[] {
-  const all = surplus(catalog, 'automatic', 0);
+  const all = surplus(catalog, 'automatic', 0).filter(isSnapshot);
   const replaced = all.filter((each) => each.replaced);
   const isDue = (manifest: Manifest, index: number): boolean => {
     const { name, at = '' } = manifest.replaced ?? {};

@@ -1,9 +1,10 @@
-// Which undo points are kept. Every catalog here is one owner's, newest first.
+// Which undo points and checkpoints are kept. Every catalog here is one owner's, newest first.
 //
 // Tests restore again and again, and each of their undo points is soon worthless. The one that the
 // first restore of such a *series* made holds what the user had been working on, and is *kept*.
-import type { CatalogEntry, Manifest } from '../store/manifest';
+import { isCheckpoint, type CatalogEntry, type Manifest } from '../store/manifest';
 import type { LiveRecord } from '../store/origins';
+import type { Run } from '../store/runs';
 import { surplus } from './retention';
 import { generousReserve } from './space';
 
@@ -45,16 +46,42 @@ export function startsSeries(catalog: CatalogEntry[], live: LiveRecord, now: num
 export function expiredUndoPoints(
   catalog: CatalogEntry[],
   { restored, added }: { restored: Manifest; added: Manifest },
-  { freeBytes, totalBytes }: Space,
+  space: Space,
 ): Expiry[] {
   const usedUp = added.undo?.isUndo && !restored.pinned ? [restored] : [];
   const others = catalog.filter(({ manifest }) => !usedUp.includes(manifest));
   const older = surplus(others, 'undo', RECENT_POINTS - 1).filter((each) => each !== restored);
-  const expired: Expiry[] = [...usedUp, ...older.filter((each) => !isKept(each))].map(
-    (manifest) => ({ manifest }),
-  );
+  const kept = [added, ...surplus(others, 'undo', 0)].filter(isKept);
+  return [
+    ...[...usedUp, ...older.filter((each) => !isKept(each))].map((manifest) => ({ manifest })),
+    ...expiredKept(kept, older, added, space),
+  ];
+}
 
-  let kept = [added, ...surplus(others, 'undo', 0)].filter(isKept);
+/** The checkpoints that go when one is added. One is kept while any of `runs` is after it. */
+export function expiredCheckpoints(
+  catalog: CatalogEntry[],
+  added: Manifest,
+  runs: Pick<Run, 'checkpoint'>[],
+  space: Space,
+): Expiry[] {
+  const all = surplus(catalog, 'automatic', 0).filter(isCheckpoint);
+  const older = all.slice(RECENT_POINTS - 1);
+  const kept = all.filter(({ id }) => runs.some(({ checkpoint }) => checkpoint === id));
+  return [
+    ...older.filter((each) => !kept.includes(each)).map((manifest) => ({ manifest })),
+    ...expiredKept(kept, older, added, space),
+  ];
+}
+
+/** Those of `kept` that have to go all the same. Only `older` ones ever do. */
+function expiredKept(
+  kept: Manifest[],
+  older: Manifest[],
+  added: Manifest,
+  { freeBytes, totalBytes }: Space,
+): Expiry[] {
+  const expired: Expiry[] = [];
   // The newest stays whatever its age: the series that it precedes may still be running.
   const candidates = (): Manifest[] => kept.slice(1).filter((each) => older.includes(each));
   const drop = (manifest: Manifest | undefined, reason: string): boolean => {
@@ -82,4 +109,5 @@ export function expiredUndoPoints(
   return expired;
 }
 
-const liveMsOf = ({ undo }: Manifest): number => undo?.liveMs ?? Number.MAX_SAFE_INTEGER;
+const liveMsOf = ({ undo, checkpoint }: Manifest): number =>
+  (undo ?? checkpoint)?.liveMs ?? Number.MAX_SAFE_INTEGER;

@@ -40,6 +40,16 @@ export async function engineMounts(database: Examined): Promise<PlacedMount[]> {
   return found;
 }
 
+/** The mount that a database's data directory is in, if that is only in memory. */
+export async function tmpfsOf({
+  engine,
+  files,
+  dataPath,
+}: Examined): Promise<PlacedMount | undefined> {
+  const { mount } = await files.locate(dataPath);
+  return engine !== generic && mount?.unreachable?.includes('tmpfs') ? mount : undefined;
+}
+
 /** A mount inside the data directory is data, unless it is a file of settings or a scratch folder. */
 const isPartOfData = (mount: PlacedMount, { engine, dataPath }: Examined): boolean =>
   isWithin(mount.destination, dataPath) &&

@@ -121,7 +121,7 @@ async function projectTargets(
 }
 
 /** Undefined if it has been removed since it was listed. */
-async function examineListed(
+export async function examineListed(
   context: Context,
   { id }: ContainerSummary,
 ): Promise<Examined | undefined> {

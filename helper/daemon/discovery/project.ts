@@ -14,6 +14,7 @@ import {
   type Verdict,
 } from './coverage';
 import { unsupported, type DiscoveryContext } from './data-mounts';
+import { tmpfsOf } from './engine-mounts';
 import { asPlainFiles, type Examined } from './examine';
 import { ownerOf, type Owner } from './owner';
 import type { Holding } from './saved-files';
@@ -41,6 +42,12 @@ export async function coverProject(
   for (const service of services.toSorted((a, b) => b.evidence - a.evidence)) {
     const database = (await isToolContainer(service)) ? asPlainFiles(service) : service;
     const owner = ownerOf(database.container);
+    const inMemory = await tmpfsOf(database);
+    if (inMemory) {
+      const { skipped = [] } = leaveOut(inMemory, inMemory.unreachable ?? '', true);
+      covered.push({ ...owner, database, mounts: [], skipped: [skipped].flat() });
+      continue;
+    }
     try {
       const verdicts = await judgeService(discovery, database, covered);
       const takesPart =
@@ -101,7 +108,7 @@ async function judgeService(
 }
 
 /** A job that borrows a database's image for its clients: it has made no data, and never will. */
-async function isToolContainer(service: Examined): Promise<boolean> {
+export async function isToolContainer(service: Examined): Promise<boolean> {
   const { engine, initialised, evidence, container, files, dataPath } = service;
   if (engine === generic || initialised || evidence >= Evidence.command) return false;
   const { mount } = await files.locate(dataPath);

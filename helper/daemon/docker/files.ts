@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
 import { pipeline } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
@@ -8,6 +9,8 @@ import { ignoringDockerFailure } from './control';
 
 const MAX_LINKS = 8;
 const HEADER_BYTES = 512;
+const MAX_TEXT_BYTES = 4 << 20;
+const DIGEST_LIMIT_MS = 10 * 60_000;
 
 /** A small regular file of a container in any state. Slow: Docker mounts the container for it. */
 export async function readFromContainer(
@@ -70,6 +73,30 @@ export async function readMembers(
     return members;
   };
   return (await ignoringDockerFailure(docker.request('read files of a container', read))) ?? [];
+}
+
+/** Of the names and contents at a path of a container in any state, and its small files as text. */
+export async function digestPath(
+  docker: Docker,
+  { id }: Pick<Container, 'id'>,
+  path: string,
+): Promise<{ digest: string; text: string }> {
+  const { extract } = await import('tar-stream');
+  const hash = createHash('sha256');
+  let small = '';
+  const read = async (abortSignal: AbortSignal): Promise<void> => {
+    const archive = await docker.api.getContainer(id).getArchive({ path, abortSignal });
+    for await (const entry of pipeline(archive, extract(), () => undefined)) {
+      const { name, size, linkname } = entry.header;
+      hash.update(JSON.stringify([name, size, linkname]));
+      for await (const chunk of entry as AsyncIterable<Buffer>) {
+        hash.update(chunk);
+        if (small.length + size <= MAX_TEXT_BYTES) small += chunk.toString();
+      }
+    }
+  };
+  await ignoringDockerFailure(docker.request('read files of a container', read, DIGEST_LIMIT_MS));
+  return { digest: hash.digest('hex'), text: small };
 }
 
 /** Into a container that has yet to start. */

@@ -4,7 +4,7 @@ import { finished, PassThrough, Readable } from 'node:stream';
 import type { ContainerCreateOptions, ContainerInspectInfo, MountSettings } from 'dockerode';
 import { INTERNAL_LABEL } from '../../protocol';
 import type { Docker } from './client';
-import { isNamed } from './containers';
+import { isNamed, type Container } from './containers';
 import { ignoringDockerFailure } from './control';
 
 export type { MountSettings };
@@ -56,7 +56,10 @@ export function blueprintOf(parent: ContainerInspectInfo, imageLabels: string[])
     words(Aliases as string[] | null),
   );
   const service = config.Labels['com.docker.compose.service'];
-  const ownNames = new Set([Hostname, parent.Name.slice(1), ...words(service), ...aliases]);
+  const ownNames = new Set([
+    ...[Hostname, parent.Name.slice(1), ...words(service), ...aliases],
+    'host.docker.internal',
+  ]);
   const tcpPorts = (ports: unknown): number[] =>
     Object.keys(ports ?? {}).flatMap((key) => (key.endsWith('/tcp') ? parseInt(key) : []));
   const published = tcpPorts(host.PortBindings);
@@ -114,8 +117,8 @@ export async function createForkContainer(
     // Nothing in it is worth making Docker's own shutdown wait for.
     StopSignal: 'SIGKILL',
     HostConfig: {
-      ...options.HostConfig,
       AutoRemove: true,
+      ...options.HostConfig,
       LogConfig: { Type: 'json-file', Config: { 'max-size': '4m' } },
     },
   };
@@ -123,6 +126,29 @@ export async function createForkContainer(
   const creation = { _query: { name: `rewind-fork-${fork}-${role}` }, _body: body } as typeof body;
   return (await docker.request('create a container', () => docker.api.createContainer(creation)))
     .id;
+}
+
+/** A copy of `service` that reaches the fork's container and nothing else, and can write to no mount. */
+export async function createInitContainer(
+  docker: Docker,
+  identity: Identity,
+  service: Container,
+  forkContainer: string,
+): Promise<string> {
+  const { options } = await readBlueprint(docker, service.id, service.imageId);
+  const Mounts = service.mounts
+    .filter(({ type, source }) => type !== 'tmpfs' && !source.endsWith('.sock'))
+    .map(({ volume, source, destination: Target }): MountSettings => {
+      const Type = volume === undefined ? 'bind' : 'volume';
+      return { Type, Source: volume ?? source, Target, ReadOnly: true };
+    });
+  const NetworkMode = `container:${forkContainer}`;
+  return createForkContainer(docker, identity, `${identity.lock.slice(0, 6)}-init`, {
+    ...options,
+    Hostname: undefined,
+    // It must stay until its exit code has been read.
+    HostConfig: { ...options.HostConfig, NetworkMode, ExtraHosts: [], Mounts, AutoRemove: false },
+  });
 }
 
 export const GATEWAY_PORT = 7000;

@@ -1,4 +1,6 @@
 // Where a server's passwords are looked for. They stay in memory, for one conversation.
+import { posix } from 'node:path';
+import type { ForkSecrets } from '../../protocol';
 import { ancestorsOf } from '../processes/roles';
 import type { Database, Running } from './engine';
 
@@ -43,6 +45,17 @@ export async function mountedSecrets({ server: { inside } }: Running): Promise<s
   const names = (await inside.listFolder('/run/secrets')).slice(0, 8);
   const texts = await Promise.all(names.map((name) => inside.readFile(`/run/secrets/${name}`)));
   return distinct(texts.map(withoutNewline)).filter((text) => !text.includes('\n'));
+}
+
+/** The paths are the server's own settings, which may be relative to its data directory. */
+export async function readCertificate(
+  { readFile, dataPath }: Database,
+  paths: string[],
+): Promise<ForkSecrets['certificate']> {
+  const [cert, key] = await Promise.all(
+    paths.map((path) => readFile(posix.resolve(dataPath, path))),
+  );
+  return cert && key ? { cert, key } : undefined;
 }
 
 /** Without the empty and the missing. */

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import type { ForkSecrets } from '../../protocol';
 import type { Listener } from '../processes/inside';
 import type { Objection, Running } from './database';
 
@@ -29,12 +30,16 @@ export interface ClientCommand {
  * its own files, so nothing here is needed to keep it from doing harm.
  */
 export interface Forking {
+  /** Where it listens by default, and the variable of its container that moves that. */
+  port: { usual: number; variable?: string };
   /** More arguments for a container that is started with these words. None is ever required. */
   extraArguments?(entryPoint: string[], command: string[], version?: string): string[];
   /** False for a port that speaks another protocol. Of the others, the lowest is forwarded. */
   isClientPort?(port: number): boolean;
   /** `database` can be reached only in the way that clients reach it. `name` is the user's choice. */
   findAccess(database: Running, name?: string): Promise<Access>;
+  /** For an engine whose relay cannot log in again from what a client says alone. */
+  secrets?(database: Running, user?: string): Promise<Partial<ForkSecrets>>;
   /** How its client gets in at `listener`, with what `findAccess` found there. */
   client(access: Access, listener: Listener): ClientCommand;
   /** For an engine that has a `Reloader`, whose `resume` follows `abandon`. */

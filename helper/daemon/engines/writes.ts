@@ -12,6 +12,8 @@ export interface WriteFollower {
     saved: Files,
     place: { dataPath: string; mounts: string[] },
   ): Promise<((live: Files) => Promise<Verdict>) | undefined>;
+  /** Text that changes with every write, and now and then without one. Files can lag behind it. */
+  stamp?(database: Running): Promise<string>;
 }
 
 /** For an engine that has to be asked. */

@@ -1,4 +1,4 @@
-import { RewindError, type ForkInfo, type ResetResult } from '../../protocol';
+import { RewindError, type ForkInfo, type Params, type ResetResult } from '../../protocol';
 import type { Operation } from '../context/operation';
 import type { Objection } from '../engines/engine';
 import type { Access } from '../engines/forking';
@@ -11,7 +11,9 @@ import { findAccess, formatUrl } from './access';
 import { listen, LOOPBACK, type Address, type Wish } from './address';
 import { Forwarder } from './forwarder';
 import { objectToReload, reload } from './in-place';
+import { Mark, type HoldsStill } from './marks';
 import { ForkServer } from './server';
+import { finishSetUp } from './set-up';
 import { openSource } from './source';
 import type { Template } from './template';
 import { ForkTrees, type Source } from './trees';
@@ -56,7 +58,11 @@ export class Fork {
   readonly id = newId();
   active: Instance;
   private spare?: Instance;
-  private source?: Source;
+  private snapshot?: Source;
+  /** What a fork that began empty has in place of a snapshot. */
+  private origin?: Mark;
+  /** Oldest first. */
+  private readonly marks: Mark[] = [];
   private access: Access = { scheme: 'tcp' };
   private address?: Address;
   /** Why it cannot be reloaded in place. */
@@ -64,7 +70,7 @@ export class Fork {
   private readonly forwarder = new Forwarder(() => this.server.dial());
   private readonly createdAt = new Date().toISOString();
   private queue: Promise<unknown> = Promise.resolve();
-  /** Its server has been started on the snapshot, and has had no client. */
+  /** Its server has been started on the source, and has had no client. */
   private isSpareReady = false;
   private hasEnded = false;
   private hasLeftovers = false;
@@ -90,7 +96,12 @@ export class Fork {
     return this.active.server;
   }
 
-  /** Whether any client has used it since its start, or its last reset. */
+  /** What a reset goes back to. */
+  private get source(): Source | undefined {
+    return (this.marks.at(-1) ?? this.origin)?.source ?? this.snapshot;
+  }
+
+  /** Whether any client has used it since its start, or its last reset or mark. */
   get isUsed(): boolean {
     return this.forwarder.isUsed;
   }
@@ -111,9 +122,10 @@ export class Fork {
     };
   }
 
-  /** Returns when it answers. */
-  async start(operation: Operation, wish: Wish & { spare?: boolean }): Promise<void> {
+  /** Returns when it answers. It begins with the first mark of `like`, if that has one. */
+  async start(operation: Operation, wish: Wish & { spare?: boolean }, like?: Fork): Promise<void> {
     const { template, manifest, resources, active, forwarder } = this;
+    this.origin = (like?.marks[0] ?? like?.origin)?.share();
     await active.trees.create();
     const publish = async (): Promise<void> => {
       // The lock of the first trees is held for as long as the fork lives.
@@ -122,7 +134,7 @@ export class Fork {
       void this.address.lost?.then(this.onLost);
     };
     const run = async (): Promise<void> => {
-      this.source =
+      this.snapshot =
         manifest && (await openSource(template, manifest, active.trees, { operation, resources }));
       operation.enter('copying');
       const filled = this.source
@@ -135,24 +147,32 @@ export class Fork {
       );
     };
     await mapSettled([publish, run], (step) => step());
+    if (!this.source) await finishSetUp(template, this.server, active.trees, operation);
     this.access = await findAccess(this.server);
     if (this.access.problem)
       operation.warn(`The fork’s URL may not work as it stands: ${this.access.problem}.`);
     forwarder.open();
-    if (!this.source) return;
+    if (this.terms.builds) return;
     this.objection = objectToReload(this.server, active.trees).catch(String);
     void this.objection.then(
       (objection) => objection && wish.spare !== false && this.prepareSpare(),
     );
   }
 
-  reset(operation: Operation, ifUsed = false): Promise<Pick<ResetResult, 'strategy' | 'reason'>> {
+  reset(
+    operation: Operation,
+    { ifUsed, keep }: Pick<Params<'resetFork'>, 'ifUsed' | 'keep'>,
+  ): Promise<Pick<ResetResult, 'strategy' | 'reason'>> {
     return this.exclusively(async () => {
+      if (keep !== undefined && keep < this.marks.length) {
+        await this.dropMarks(keep);
+        this.forwarder.isUsed = true;
+      }
       const { source, forwarder, template } = this;
-      if (!source)
+      if (!source || this.terms.builds)
         throw new RewindError(
           'invalidRequest',
-          `The fork ${this.name} began empty, so it has no snapshot to go back to.`,
+          `The fork ${this.name} is building a snapshot, and cannot be reset.`,
           'Let it finish, or delete it.',
         );
       if (ifUsed && !forwarder.isUsed) return { strategy: 'none' };
@@ -176,6 +196,26 @@ export class Fork {
         return { strategy, reason };
       });
     });
+  }
+
+  /** Adds a mark after the first `keep`. */
+  async mark(quiescer: HoldsStill, keep = this.marks.length): Promise<void> {
+    // Before the copy, so that what is sent during it counts.
+    this.forwarder.isUsed = false;
+    const mark = await Mark.of(this.active.trees, this.template, quiescer).catch(
+      (error: unknown) => {
+        this.forwarder.isUsed = true;
+        throw error;
+      },
+    );
+    await this.dropMarks(keep);
+    this.marks.push(mark);
+    if (await this.objection) this.prepareSpare();
+  }
+
+  async keepAsSource(quiescer: HoldsStill): Promise<void> {
+    await this.mark(quiescer);
+    this.origin = this.marks.pop();
   }
 
   /** One at a time, and never after the end. */
@@ -237,6 +277,7 @@ export class Fork {
     const steps = [
       Promise.resolve(this.address?.release?.()),
       ...[this.active, this.spare].map(async (each) => each && remove(each)),
+      ...[this.origin, ...this.marks].map(async (each) => each?.release()),
     ];
     for (const outcome of await Promise.allSettled(steps))
       if (outcome.status === 'rejected') this.log(outcome.reason);
@@ -245,6 +286,14 @@ export class Fork {
 
   private get spareKey(): string {
     return `spare:${this.id}`;
+  }
+
+  /** The source is about to change, so a spare that runs on the present one is of no more use. */
+  private async dropMarks(keep: number): Promise<void> {
+    await this.template.context.background.giveWay(this.spareKey);
+    this.isSpareReady = false;
+    for (const mark of this.marks.splice(keep))
+      await mark.release().catch((error: unknown) => this.log(error));
   }
 
   /** Puts an instance back to the snapshot, with a new server. */

@@ -84,7 +84,7 @@ export class Forwarder {
     };
     client.on('close', onClose(upstream));
     upstream.on('close', onClose(client));
-    client.once('data', () => (this.isUsed ||= isJoined()));
+    client.on('data', () => (this.isUsed ||= isJoined()));
     client.pipe(upstream).pipe(client);
   }
 }

@@ -6,11 +6,12 @@ import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { checkCompatible } from '../discovery/compatibility';
 import type { Owner } from '../discovery/owner';
-import { makePlan, type Plan, type Target } from '../discovery/plan';
+import { makePlan, type HoldingsOf, type Plan, type Target } from '../discovery/plan';
 import { resolveOwners } from '../discovery/resolve';
 import { planInitialised } from '../lifecycle/initialisation';
 import type { Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
+import { planInMemory } from './in-memory';
 
 export interface Parent {
   target: Target;
@@ -33,11 +34,18 @@ export async function findParent(
     if (!entry) throw noSuchSnapshot(container, name, catalog);
     return usable(entry);
   };
+  const holdingsOf: HoldingsOf = async (owners) => {
+    const held = (manifest = snapshot && (await choose(owners, snapshot.name)));
+    return held && { held: new Map(owners.map(({ owner }) => [owner, held])), insisted: [] };
+  };
   const plan = async (): Promise<Plan & Disposable> => ({
-    ...(await makePlan(context, store, { container, folder }, async (owners) => {
-      const held = (manifest = snapshot && (await choose(owners, snapshot.name)));
-      return held && { held: new Map(owners.map(({ owner }) => [owner, held])), insisted: [] };
-    })),
+    ...(await makePlan(context, store, { container, folder }, holdingsOf).catch(
+      async (error: unknown) => {
+        const inMemory = await planInMemory(context, store, container, error);
+        await holdingsOf(inMemory.targets);
+        return inMemory;
+      },
+    )),
     [Symbol.dispose]: () => undefined,
   });
   // A container that has only just been created shows where its data goes once it has started.
@@ -54,7 +62,7 @@ export async function findParent(
   return { target, manifest };
 }
 
-async function explainRemoved(
+export async function explainRemoved(
   context: Context,
   store: Store,
   container: string,

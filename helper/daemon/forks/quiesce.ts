@@ -40,7 +40,7 @@ export class ForkQuiescer {
     }
   }
 
-  async during({ copy }: LastPass): Promise<void> {
+  async during({ copy }: Pick<LastPass, 'copy'>): Promise<void> {
     const began = performance.now();
     await (this.mode === 'freeze' ? this.frozen(copy) : this.stopped(copy));
     this.quiescedMs = performance.now() - began;

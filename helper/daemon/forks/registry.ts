@@ -132,7 +132,8 @@ class Forks {
         resources,
         () => void end(),
       ));
-      await starting.exclusively(() => starting.start(operation, request));
+      const like = request.like === undefined ? undefined : this.require(request.like);
+      await starting.exclusively(() => starting.start(operation, request, like));
       operation.commitPoint();
       if (ending || this.isClosed)
         throw new RewindError('cancelled', 'The fork ended as it started.', 'Try again.');

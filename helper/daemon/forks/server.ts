@@ -109,7 +109,7 @@ export class ForkServer {
       const { first, control } = observed.inside ?? {};
       if (!first) return { state: 'exited' };
       if (!control) throw outOfReach();
-      const port = await clientPort(template, observed);
+      const port = await clientPort(template.blueprint.ports, observed);
       if (port !== undefined) return new ForkServer(template, observed, first, control, port);
       if (database.engine !== generic)
         return { state: 'unreachable', reason: 'it listens on no TCP port' };
@@ -144,17 +144,19 @@ function create(
   const data = trees.files.mounts.flatMap(({ hostPath: Source, destination: Target }) =>
     Source ? [{ Type: 'bind' as const, Source, Target }] : [],
   );
-  const tmpfs = Object.keys(options.HostConfig?.Tmpfs ?? {}).map((path) =>
-    path.replace(/\/+$/, ''),
+  const Tmpfs = Object.fromEntries(
+    Object.entries(options.HostConfig?.Tmpfs ?? {})
+      .map(([path, settings]) => [path.replace(/\/+$/, ''), settings] as const)
+      .filter(([path]) => !data.some(({ Target }) => Target === path)),
   );
-  const Mounts = [...data, ...otherFiles.mounts.filter(({ Target }) => !tmpfs.includes(Target))];
+  const Mounts = [...data, ...otherFiles.mounts.filter(({ Target }) => !(Target in Tmpfs))];
   return createForkContainer(
     context.docker,
     { fork: name, lock: trees.treeSet.id },
     newId().slice(0, 6),
     {
       ...options,
-      HostConfig: { ...options.HostConfig, Mounts },
+      HostConfig: { ...options.HostConfig, Tmpfs, Mounts },
     },
   );
 }
@@ -189,8 +191,9 @@ async function observe({ context }: Template, database: Examined): Promise<Exami
   return { ...database, inside, server: own?.server, readFile: (path) => inside.readFile(path) };
 }
 
-async function clientPort(
-  { blueprint }: Template,
+/** Where its server listens now. `exposed` decides for one that Rewind has no driver for. */
+export async function clientPort(
+  exposed: number[],
   { engine, server, inside }: Examined,
 ): Promise<number | undefined> {
   const portsOf = async (within: Inside, process: Process): Promise<number[]> =>
@@ -201,7 +204,7 @@ async function clientPort(
     : [];
   const isWanted = (port: number): boolean =>
     engine === generic
-      ? port === Math.min(...blueprint.ports)
+      ? port === Math.min(...exposed)
       : (engine.forking?.isClientPort?.(port) ?? true);
   return open.filter(isWanted).sort((a, b) => a - b)[0];
 }

@@ -12,6 +12,7 @@ import { createTree, MAIN_ROOT, openHolder, type TreeSet } from '../store/tree-s
 import { CopyLog, measureTree, startCopy, type Copy, type JobOptions } from '../store/trees';
 import { mapSettled } from '../util/map-settled';
 import { ResourceStack } from '../util/resource-stack';
+import { NO_HOST_PATH } from './in-memory';
 import type { Template } from './template';
 
 /** A server writes as soon as it starts, and that must not take the last of the user's disk. */
@@ -49,6 +50,10 @@ export class ForkTrees {
     }
   }
 
+  get directories(): Directory[] {
+    return this.trees.map(({ tree }) => tree);
+  }
+
   get paths(): string[] {
     return this.trees.map(({ tree }) => tree.path);
   }
@@ -71,8 +76,13 @@ export class ForkTrees {
   async prepareEmpty(): Promise<void> {
     await this.requireRoom();
     for (const [index, { tree }] of this.trees.entries()) {
-      using live = await Directory.open(this.template.mounts[index]?.hostPath ?? '');
-      await tree.takeOwnerAndModeOf(live);
+      const { hostPath = NO_HOST_PATH } = this.template.mounts[index] ?? {};
+      using live = hostPath === NO_HOST_PATH ? undefined : await Directory.open(hostPath);
+      // A tmpfs is open to all, and an entry point that is not root's could not change its owner.
+      const [uid = 0, gid = 0] = this.template.parent.database.container.user
+        .split(':')
+        .map((id) => Number(id) || 0);
+      await (live ? tree.takeOwnerAndModeOf(live) : tree.setOwnerAndMode(uid, gid, 0o1777));
     }
   }
 

@@ -6,6 +6,7 @@ import type { JobControl } from '../context/background';
 import type { Context } from '../context/context';
 import { readCatalog } from '../store/catalog';
 import { idsOf, readMeasurement, sameIds } from '../store/disk-use';
+import { isSnapshot } from '../store/manifest';
 import { ownerKey } from '../store/store';
 import { recordMissing } from './checksums';
 import { measureOwner, ownedIn } from './disk-use';
@@ -88,7 +89,7 @@ async function scan(context: Context, job: JobControl): Promise<void> {
   }
   for (const { manifest, problem } of catalog) {
     // Each restore makes an undo point, and most are gone again within minutes.
-    if (problem || (manifest.kind === 'undo' && !manifest.pinned)) continue;
+    if (problem || (!isSnapshot(manifest) && !manifest.pinned)) continue;
     await attempt(`the checksums of ${manifest.id}`, () =>
       recordMissing(context, store, manifest, job),
     );

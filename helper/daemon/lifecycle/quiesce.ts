@@ -28,6 +28,8 @@ export interface LastPass {
 
 export class Quiescer {
   quiescedMs = 0;
+  /** The warnings that say what the copy lacks. */
+  readonly lacks = new Set<string>();
   /** The writers whose server is to be halted in place. */
   private readonly halted = new Map<AttachedContainer, { database: Haltable; reason: string }>();
   private readonly writers: AttachedContainer[];
@@ -160,10 +162,7 @@ export class Quiescer {
         engine.checkFiles?.(served),
         engine.memoryOnly?.(served),
       ]);
-      if (inMemory)
-        this.operation.warn(
-          `This ${this.purpose} of ${writer.container.name} lacks data, because ${inMemory.reason}.`,
-        );
+      if (inMemory) this.warnOfLack(writer, `lacks data, because ${inMemory.reason}`);
       await this.object(writer, ofFiles ?? objection);
     });
   }
@@ -171,9 +170,7 @@ export class Quiescer {
   private async object(writer: AttachedContainer, reason: string | undefined): Promise<void> {
     if (!reason) return;
     if (this.request.mode === 'freeze') {
-      this.operation.warn(
-        `This ${this.purpose} of ${writer.container.name} may lack data, because ${reason}.`,
-      );
+      this.warnOfLack(writer, `may lack data, because ${reason}`);
       return;
     }
     const database = asHaltable(writer);
@@ -188,6 +185,12 @@ export class Quiescer {
       (await withoutWatchdog(this.context));
     if (objection) this.stop(writer, `${reason}, and ${objection}`);
     else this.halted.set(writer, { database, reason });
+  }
+
+  private warnOfLack({ container }: AttachedContainer, lack: string): void {
+    const warning = `This ${this.purpose} of ${container.name} ${lack}.`;
+    this.lacks.add(warning);
+    this.operation.warn(warning);
   }
 
   private stop(writer: AttachedContainer, reason?: string): void {

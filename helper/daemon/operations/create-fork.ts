@@ -2,6 +2,7 @@ import type { ForkResult, Params } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { findParent } from '../forks/parent';
+import { ForkQuiescer } from '../forks/quiesce';
 import { forksOf } from '../forks/registry';
 
 export async function createFork(
@@ -10,7 +11,12 @@ export async function createFork(
   operation: Operation,
 ): Promise<ForkResult> {
   using store = await context.openStore();
-  const parent = await findParent(context, store, operation, params, { name: params.snapshot });
-  const fork = await forksOf(context).create(operation, parent, params);
+  const forks = forksOf(context);
+  const snapshot = params.empty ? undefined : { name: params.snapshot };
+  const parent = await findParent(context, store, operation, params, snapshot);
+  const fork = await forks.create(operation, parent, params);
+  // With no snapshot, it needs something else to go back to.
+  if (params.empty && params.like === undefined)
+    await fork.exclusively(() => fork.keepAsSource(new ForkQuiescer(fork, operation)));
   return { ...fork.info, ...operation.timing() };
 }

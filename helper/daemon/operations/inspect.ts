@@ -9,6 +9,7 @@ import { makePlan } from '../discovery/plan';
 import { listContainers } from '../docker/containers';
 import { isStandbyOff } from '../jobs/standby/refill';
 import { lockKey } from '../store/locks';
+import { isSnapshot } from '../store/manifest';
 import { readStandby } from '../store/standby';
 
 export async function inspect(context: Context, params: Params<'inspect'>): Promise<InspectResult> {
@@ -30,7 +31,7 @@ export async function inspect(context: Context, params: Params<'inspect'>): Prom
     ...(await withOrigin(store, await describeContainer(database, mounts, sharers))),
     skipped: skipped.map(({ destination, reason }) => ({ destination, reason })),
     warnings: await inProjectWarnings(mounts),
-    snapshots: catalog.filter(({ manifest }) => manifest.kind !== 'undo').length,
+    snapshots: catalog.filter(({ manifest }) => isSnapshot(manifest)).length,
     standby: isStandbyOff(database.container)
       ? { state: 'off' }
       : preparing !== undefined

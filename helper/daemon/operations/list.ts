@@ -6,6 +6,7 @@ import { ownerOf } from '../discovery/owner';
 import { ownersNamed } from '../discovery/resolve';
 import { listContainers } from '../docker/containers';
 import { readCatalog } from '../store/catalog';
+import { isSnapshot } from '../store/manifest';
 
 export async function list(context: Context, params: Params<'list'>): Promise<SnapshotInfo[]> {
   using store = await context.openStore();
@@ -13,7 +14,7 @@ export async function list(context: Context, params: Params<'list'>): Promise<Sn
   const catalog = await (scopes ? readOwned(store, scopes) : readCatalog(store));
   const snapshots = await describeEntries(
     store,
-    params.all ? catalog : catalog.filter(({ manifest }) => manifest.kind !== 'undo'),
+    params.all ? catalog : catalog.filter(({ manifest }) => isSnapshot(manifest)),
   );
   if (scopes) return snapshots;
   return await markForeign(snapshots, (await listContainers(context.docker)).map(ownerOf));

@@ -1,5 +1,4 @@
 // The helper's half of `prepare`. The client runs the user's command, and then snapshots the fork.
-import { createHash } from 'node:crypto';
 import { RewindError, type Params, type Preparation } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import { usable, withName } from '../catalog/lookup';
@@ -8,12 +7,12 @@ import { readOwned } from '../catalog/ownership';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { hasSameLogins } from '../discovery/setup';
-import { DATABASE_LABEL } from '../forks/access';
 import { findParent, type Parent } from '../forks/parent';
 import { forksOf } from '../forks/registry';
 import { acquireLocks, lockKey } from '../store/locks';
 import { isMadeFor, type Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
+import { digestOf } from './prepare/digest';
 
 export async function prepare(
   context: Context,
@@ -36,9 +35,10 @@ export async function prepare(
       `"${name}" cannot be built from itself.`,
       'Give the result another name.',
     );
-  const builds = { name, inputs: digestOf(parent, params.inputs), force };
+  const builds = { name, inputs: await digestOf(context, parent, params.inputs), force };
   const upToDate = async (): Promise<Preparation | undefined> => {
     const found = force ? undefined : await findUpToDate(store, parent, builds);
+    if (params.rebuild) return undefined;
     const [snapshot] = found ? await describeAll(store, [found]) : [];
     return snapshot && { snapshot, ...operation.timing() };
   };
@@ -60,17 +60,6 @@ export async function prepare(
   const request = { ...params, name: undefined, leased: true, spare: false, builds };
   const fork = await forksOf(context).create(operation, parent, request, turn);
   return { fork: fork.info, ...operation.timing() };
-}
-
-/** With what only the helper knows: another image or base, or another first database, is a change too. */
-function digestOf({ target, manifest }: Parent, inputs: string): string {
-  const { imageId, env, labels } = target.database.container;
-  const naming = Object.entries(env).filter(([variable]) =>
-    /_(DB|DATABASE|INITDB_ARGS)$/.test(variable),
-  );
-  return createHash('sha256')
-    .update(JSON.stringify([inputs, imageId, manifest?.id, naming.sort(), labels[DATABASE_LABEL]]))
-    .digest('hex');
 }
 
 /** It refuses to go on if that would replace a snapshot that cannot be built again. */

@@ -12,6 +12,7 @@ import { listContainers } from '../docker/containers';
 import { removeSnapshots } from '../lifecycle/catalog-updates';
 import { lockOwners } from '../lifecycle/locked-plan';
 import { readCatalog } from '../store/catalog';
+import { isSnapshot } from '../store/manifest';
 
 export async function prune(
   context: Context,
@@ -55,7 +56,7 @@ export async function prune(
     const left = ofOwner(catalog, owner).filter(
       ({ manifest }) => !doomed.some(({ id }) => id === manifest.id),
     );
-    return left.length > 0 && left.every(({ manifest }) => manifest.kind === 'undo');
+    return left.length > 0 && left.every(({ manifest }) => !isSnapshot(manifest));
   });
   const warnings = [
     ...passedBy(named ? owned : catalog),

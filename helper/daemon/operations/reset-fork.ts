@@ -11,10 +11,10 @@ export async function resetFork(
   operation: Operation,
 ): Promise<ResetResult> {
   const fork = forksOf(context).require(params.fork);
-  const outcome = await fork.reset(operation, params.ifUsed);
+  const outcome = await fork.reset(operation, params);
   const { manifest, template } = fork;
   const isPublished =
     manifest && (await ifPresent(template.store.manifests.stat(manifestFile(manifest))));
-  const snapshotDeleted = isPublished ? undefined : true;
+  const snapshotDeleted = isPublished || !manifest ? undefined : true;
   return { ...fork.info, ...outcome, snapshotDeleted, ...operation.timing() };
 }

@@ -1,34 +1,21 @@
 import type { Params, SnapshotResult } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import { checkName } from '../catalog/names';
-import { isDiskFull, requireRoom, sumNeeds } from '../catalog/space';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { inProjectWarnings } from '../discovery/dockerignore';
 import { askAhead } from '../jobs/standby/ask-ahead';
 import { refillLater } from '../jobs/standby/refill';
 import { countWrites, markSaved } from '../jobs/writes/marks';
-import { priorStateOf } from '../lifecycle/containers';
-import { Quiescer, writersOf } from '../lifecycle/quiesce';
-import { withRollback } from '../lifecycle/recovery';
+import { writersOf } from '../lifecycle/quiesce';
 import { markRecent } from '../store/catalog';
-import { Transaction } from '../store/journal';
-import { manifestFile } from '../store/manifest';
-import { syncTreeSets } from '../store/tree-set';
 import { slowestMethod } from '../store/trees';
-import { mapSettled } from '../util/map-settled';
-import { ResourceStack } from '../util/resource-stack';
-import {
-  capture,
-  explainFullDisk,
-  requireReflinks,
-  startCaptures,
-  type Capture,
-} from './snapshot/capture';
+import { requireReflinks } from './snapshot/capture';
 import { draftManifests } from './snapshot/drafts';
 import { noticesOf, untold } from './snapshot/left-out';
 import { forkMeantBy, snapshotFork } from './snapshot/of-fork';
 import { planStarted } from './snapshot/preflight';
+import { publish } from './snapshot/publish';
 
 export async function snapshot(
   context: Context,
@@ -62,37 +49,7 @@ export async function snapshot(
   const manifests = drafts.map(({ manifest }) => manifest);
   const counts = await counting;
 
-  using transaction = await Transaction.begin(store, {
-    locks: plan.locks,
-    containers: writersOf(plan).map((writer) => priorStateOf(writer, false)),
-    bundles: manifests.map(({ id, mounts }) => ({ id, mounts })),
-    retire: drafts.flatMap(({ retired }) => retired.map(manifestFile)),
-  });
-  const captures: Capture[] = [];
-  const quiesced = await withRollback(context, store, transaction, async () => {
-    using resources = new ResourceStack();
-    const quiescer = new Quiescer(context, operation, transaction, plan, params);
-    for (const draft of drafts) {
-      captures.push(...(await startCaptures(store, resources, draft, reflink)));
-    }
-    for (const { where, bytes } of await sumNeeds(captures.map(({ need }) => need))) {
-      await requireRoom(context, store, where, bytes);
-    }
-    await capture(operation, quiescer, captures);
-    for (const { target, manifest } of drafts) {
-      if (quiescer.isFrozen(target.database.container.id)) manifest.mode = 'freeze';
-    }
-
-    operation.enter('syncing');
-    const renamed = drafts.flatMap((draft) => draft.renamed);
-    await mapSettled([...manifests, ...renamed], (manifest) => transaction.prepare(manifest));
-    await syncTreeSets(store, manifests);
-    operation.commitPoint();
-    await transaction.commit();
-    return quiescer;
-  }).catch(async (error: unknown) => {
-    throw isDiskFull(error) ? await explainFullDisk(store, plan, captures) : error;
-  });
+  const quiesced = await publish(context, store, operation, { plan, drafts }, params);
 
   for (const { target, manifest } of drafts) {
     if (manifest.bytes === 0) {

@@ -10,22 +10,27 @@ import { deleteFork } from '../operations/delete-fork';
 import { diff } from '../operations/diff';
 import { doctor } from '../operations/doctor';
 import { exportSnapshot } from '../operations/export';
+import { forkSecrets } from '../operations/fork-secrets';
 import { inspect } from '../operations/inspect';
 import { list } from '../operations/list';
 import { listForks } from '../operations/list-forks';
+import { markFork } from '../operations/mark-fork';
 import { measure } from '../operations/measure';
 import { networkPeers } from '../operations/network-peers';
 import { overview } from '../operations/overview';
+import { parents } from '../operations/parents';
 import { pin } from '../operations/pin';
 import { prepare } from '../operations/prepare';
 import { prune } from '../operations/prune';
 import { recover } from '../operations/recover';
 import { rename } from '../operations/rename';
+import { reserve } from '../operations/reserve';
 import { resetFork } from '../operations/reset-fork';
 import { previewRestore, restore, undo } from '../operations/restore';
 import { setBranch } from '../operations/set-branch';
 import { shell } from '../operations/shell';
 import { snapshot } from '../operations/snapshot';
+import { checkpoint, endRun } from '../operations/snapshot/checkpoint';
 import { verify } from '../operations/verify';
 import { readChunk, send, Upload, writeChunk } from './transfers';
 
@@ -88,9 +93,15 @@ export const handlers: Handlers = {
     );
     return await importArchive(context, params, operation, upload);
   }),
+  parents,
+  checkpoint: urgent(checkpoint),
+  endRun,
+  reserve,
   createFork: urgent(createFork),
   listForks,
   resetFork,
+  markFork,
+  forkSecrets,
   deleteFork,
   prepare: urgent(prepare),
   shell,

@@ -126,8 +126,12 @@ export class Directory implements Disposable {
 
   async takeOwnerAndModeOf(other: Directory): Promise<void> {
     const { uid, gid, mode } = await other.stat();
-    await fs.chown(this.at('.'), Number(uid), Number(gid));
-    await fs.chmod(this.at('.'), Number(mode & 0o7777n));
+    await this.setOwnerAndMode(Number(uid), Number(gid), Number(mode & 0o7777n));
+  }
+
+  async setOwnerAndMode(uid: number, gid: number, mode: number): Promise<void> {
+    await fs.chown(this.at('.'), uid, gid);
+    await fs.chmod(this.at('.'), mode);
   }
 
   /** Readers see the old text or the new, never a part. */

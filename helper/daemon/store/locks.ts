@@ -21,6 +21,8 @@ export const lockKey = {
   recovery: (id: string): string => `recovery:${id}`,
   /** Held by whoever builds that snapshot with `prepare`. */
   preparation: (owner: string, name: string): string => `prepare:${owner}:${name.normalize()}`,
+  /** Held by a command that has set an owner's data aside, until it has put that back. */
+  reservation: (owner: string): string => `reservation:${owner}`,
   /** Shared by those who write a record, so that a sweep never takes one from under them. */
   records: 'records',
 };

@@ -79,6 +79,17 @@ const manifestSchema = z.object({
       inputs: optionalText,
     }),
   ),
+  /** Makes an automatic snapshot a checkpoint. */
+  checkpoint: z.optional(
+    z.object({
+      /** The live data is still this checkpoint's while it has this stamp. */
+      stamp: optionalText,
+      /** Sentences that say what it lacks. */
+      lacks: z.array(z.string()),
+      /** How long this data had been in use since the last run. */
+      liveMs: z.number(),
+    }),
+  ),
   /** On an automatic snapshot that has lost its name to a newer one. */
   replaced: z.optional(z.object({ name: z.string(), at: z.iso.datetime() })),
 });
@@ -93,6 +104,13 @@ export type Purpose = 'prepare' | 'failedTest';
 /** Such a snapshot is the tool's to replace, until someone renames it. */
 export const isMadeFor = ({ madeFor, name }: Manifest, purpose: Purpose): boolean =>
   madeFor?.purpose === purpose && madeFor.name === name;
+
+export const isCheckpoint = ({ kind, checkpoint }: Manifest): boolean =>
+  kind === 'automatic' && checkpoint !== undefined;
+
+/** Undo points and checkpoints are Rewind's own, and are left out where snapshots are meant. */
+export const isSnapshot = (manifest: Manifest): boolean =>
+  manifest.kind !== 'undo' && !isCheckpoint(manifest);
 
 export const isMadeByTests = (manifest: Manifest): boolean =>
   isMadeFor(manifest, 'prepare') || isMadeFor(manifest, 'failedTest');

@@ -1,16 +1,22 @@
-import { findLogin } from '../connect';
+import { findLogin, orElse } from '../connect';
 import { secret } from '../credentials';
 import type { Forking } from '../forking';
-import { driverFor, loginsOf } from './client';
+import { driverFor, loginsOf, withMongo } from './client';
 
 /** Neither shell takes a password from its environment by itself. `_getEnv` is the older one's. */
 const LOG_IN = `void db.getSiblingDB('admin').auth(...['REWIND_DB_USER', 'REWIND_DB_PASSWORD'].map(
   (name) => (typeof process === 'undefined' ? _getEnv(name) : process.env[name])))`;
 
+interface Account {
+  credentials: Record<string, { storedKey?: string }>;
+}
+
 const hostAndPort = ({ address, port }: { address: string; port: number }): string =>
   `${address.includes(':') ? `[${address}]` : address}:${port}`;
 
 export const forking: Forking = {
+  port: { usual: 27_017 },
+
   async findAccess(running, name) {
     // The members' own login is not one for applications.
     const logins = (await loginsOf(running)).filter(({ authSource }) => authSource !== 'local');
@@ -31,11 +37,26 @@ export const forking: Forking = {
       database:
         name ??
         (await secret(running, 'MONGO_INITDB_DATABASE')) ??
-        (await secret(running, 'MONGODB_DATABASE')),
+        (await secret(running, 'MONGODB_DATABASE')) ??
+        // The drivers' own default. Prisma has none.
+        'test',
       query: options.join('&'),
       problem,
     };
   },
+
+  secrets: (running, user) =>
+    withMongo(running, async (run) => {
+      const { cursor } = await run<{ cursor: { firstBatch: Account[] } }>({
+        find: 'system.users',
+        filter: { user },
+        singleBatch: true,
+      });
+      const verifiers = cursor.firstBatch
+        .flatMap(({ credentials }) => Object.values(credentials))
+        .map(({ storedKey = '' }) => Buffer.from(storedKey, 'base64').toString('hex'));
+      return { verifiers };
+    }).catch(orElse(() => ({}))),
 
   client({ user, password = '', database = 'test', query = '' }, listener) {
     const host = 'path' in listener ? encodeURIComponent(listener.path) : hostAndPort(listener);

@@ -11,7 +11,10 @@ interface ServerStatus {
 /** The server writes to collections of its own all the time. */
 const OWN = /^(admin|config|local)\./;
 /** These leave no count on a collection, or take its counts with them. */
-const COMMANDS = ['drop', 'dropDatabase', 'dropIndexes', 'renameCollection', 'collMod'];
+const COMMANDS = [
+  ...['drop', 'dropDatabase', 'dropIndexes', 'renameCollection', 'collMod'],
+  ...['createUser', 'updateUser', 'dropUser', 'createRole', 'updateRole', 'dropRole'],
+];
 
 export const writes: WriteCounter = {
   count: (database) =>

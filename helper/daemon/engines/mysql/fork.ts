@@ -1,9 +1,20 @@
-import { findLogin } from '../connect';
-import { secretsOf } from '../credentials';
+import { findLogin, orElse } from '../connect';
+import { readCertificate, secretsOf } from '../credentials';
+import type { Running } from '../engine';
 import type { Forking } from '../forking';
-import { driverFor, loginsOf, X_PROTOCOL_PORT } from './client';
+import { driverFor, loginsOf, withMysql, X_PROTOCOL_PORT } from './client';
+
+const INIT_SCRIPTS = '/docker-entrypoint-initdb.d';
+
+async function passwordsInScripts({ server: { inside } }: Running): Promise<string[]> {
+  const names = await inside.listFolder(INIT_SCRIPTS);
+  const texts = await Promise.all(names.map((name) => inside.readFile(`${INIT_SCRIPTS}/${name}`)));
+  const found = texts.join('\n').matchAll(/\bBY\s+(['"])(.+?)\1/gi);
+  return [...found].map(([, , password = '']) => password);
+}
 
 export const forking: Forking = {
+  port: { usual: 3306, variable: 'MYSQL_TCP_PORT' },
   isClientPort: (port) => port !== X_PROTOCOL_PORT,
 
   // The administrator comes first, because migration tools create databases of their own.
@@ -21,6 +32,24 @@ export const forking: Forking = {
       ...login,
       problem: tls ? 'it takes only clients that use TLS' : problem,
     };
+  },
+
+  async secrets(running, user) {
+    const secrets = await secretsOf(running);
+    const passwords = [
+      ...(await secrets('MARIADB_PASSWORD', 'MYSQL_PASSWORD')),
+      ...(await loginsOf(running)).map(({ password }) => password),
+      ...(await passwordsInScripts(running)),
+    ];
+    const [accounts = [], [paths = []] = []] = await withMysql(running, async (query) => [
+      await query('SELECT user, CAST(authentication_string AS CHAR) FROM mysql.user'),
+      await query('SELECT @@ssl_cert, @@ssl_key'),
+    ]).catch(orElse(() => []));
+    // Only mysql_native_password keeps a digest that a login can be checked against.
+    const verifiers = accounts.flatMap(([name, stored = '']) =>
+      name === user ? (/^\*([\dA-F]{40})$/.exec(stored)?.[1] ?? []) : [],
+    );
+    return { passwords, verifiers, certificate: await readCertificate(running, paths) };
   },
 
   client: ({ user = 'root', password, database }, listener) => ({

@@ -1,8 +1,8 @@
 import { posix } from 'node:path';
-import { findLogin } from '../connect';
-import { secretsOf } from '../credentials';
+import { findLogin, orElse } from '../connect';
+import { readCertificate, secretsOf } from '../credentials';
 import type { Forking } from '../forking';
-import { driverFor } from './client';
+import { driverFor, query } from './client';
 import { inPlace } from './reset';
 
 /** On the command line they override every file, and never get into a snapshot of the fork. */
@@ -20,6 +20,9 @@ const OVERRIDES = [
 ];
 const OLDEST_WITH_THOSE = 10;
 
+const TLS_FILES = `SELECT ARRAY[current_setting('ssl_cert_file'), current_setting('ssl_key_file')]
+  WHERE current_setting('ssl')::bool`;
+
 /** Whether words that are added at the end reach the server, as they do in the official images. */
 function passesArguments(entryPoint: string[], command: string[]): boolean {
   const isServer = (word = ''): boolean => posix.basename(word) === 'postgres';
@@ -32,6 +35,8 @@ function passesArguments(entryPoint: string[], command: string[]): boolean {
 }
 
 export const forking: Forking = {
+  port: { usual: 5432, variable: 'PGPORT' },
+
   extraArguments: (entryPoint, command, version) =>
     passesArguments(entryPoint, command) && Number(version) >= OLDEST_WITH_THOSE
       ? OVERRIDES.flatMap((setting) => ['-c', setting])
@@ -48,7 +53,14 @@ export const forking: Forking = {
       database: name ?? given,
     }));
     const { login, tls, problem } = await findLogin(running.server, driverFor(logins));
-    return { scheme: 'postgresql', ...login, query: tls ? 'sslmode=require' : undefined, problem };
+    // Some drivers demand TLS unless they are told otherwise.
+    const sslmode = tls ? 'require' : 'disable';
+    return { scheme: 'postgresql', ...login, query: `sslmode=${sslmode}`, problem };
+  },
+
+  async secrets(running) {
+    const paths = (await query(running, TLS_FILES).catch(orElse(() => undefined))) ?? [];
+    return { certificate: await readCertificate(running, paths as string[]) };
   },
 
   client: ({ user, password, database }, listener) => ({

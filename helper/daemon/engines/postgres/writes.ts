@@ -1,6 +1,7 @@
 // Finds clients' writes in the write-ahead log, among what checkpoints and autovacuum put there.
 import type { Files } from '../engine';
 import type { Verdict, WriteFollower } from '../writes';
+import { query } from './client';
 import { readControlFile } from './control-file';
 import { WalReader, type WalRecord } from './wal';
 
@@ -70,6 +71,9 @@ class Follower {
 }
 
 export const writes: WriteFollower = {
+  // Whatever writes takes a transaction id, and this says which of those have ended.
+  stamp: async (database) => String(await query(database, 'SELECT txid_current_snapshot()::text')),
+
   async follow(saved, { dataPath }) {
     const state = (await readControlFile(saved, dataPath))?.wal;
     if (!state) return undefined;

@@ -4,6 +4,8 @@ import { driverFor } from './client';
 import type { Login } from './configuration';
 
 export const forking: Forking = {
+  port: { usual: 6379 },
+
   async findAccess(running, name) {
     let login: Login | undefined;
     const driver = driverFor(running, (found) => (login = found));

@@ -7,6 +7,7 @@ import { isRemoved, reclaimCommand } from '../../discovery/removed';
 import { listContainers } from '../../docker/containers';
 import { measureOwner, ownedIn } from '../../jobs/disk-use';
 import type { CatalogEntry } from '../../store/manifest';
+import { isCheckpoint } from '../../store/manifest';
 import type { Store } from '../../store/store';
 
 const counted = (count: number, noun: string): string[] =>
@@ -33,7 +34,12 @@ export async function checkRemoved(
         return { totalBytes: left.reduce((sum, { bytes }) => sum + bytes, 0), estimated: true };
       });
     const points = left.filter(({ kind }) => kind === 'undo').length;
-    const what = [...counted(left.length - points, 'snapshot'), ...counted(points, 'undo point')];
+    const checkpoints = left.filter(isCheckpoint).length;
+    const what = [
+      ...counted(left.length - points - checkpoints, 'snapshot'),
+      ...counted(points, 'undo point'),
+      ...counted(checkpoints, 'checkpoint'),
+    ];
     const folders = [...new Set(left.flatMap(({ folder }) => folder ?? []))].sort();
     const whose =
       folders.length > 1 ? ` They are of the projects in ${folders.join(' and ')}.` : '';

@@ -4,7 +4,7 @@ import { findNamed, noSuchSnapshot } from '../../catalog/lookup';
 import { inScope, ownersOf } from '../../catalog/ownership';
 import type { Owner } from '../../discovery/owner';
 import { readCatalog } from '../../store/catalog';
-import type { CatalogEntry, Manifest } from '../../store/manifest';
+import { isSnapshot, type CatalogEntry, type Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import { listSome } from '../../util/list-some';
 
@@ -42,9 +42,7 @@ export async function notFound(
   const own = await inScope(all, targets);
   const matching = all
     .filter((entry) => !own.includes(entry))
-    .filter((entry) =>
-      name === undefined ? entry.manifest.kind !== 'undo' : findNamed([entry], name),
-    )
+    .filter((entry) => (name === undefined ? isSnapshot(entry.manifest) : findNamed([entry], name)))
     .map(({ manifest }) => manifest);
   const alike = matching.filter(
     ({ service }) => service && targets.some((each) => each.service === service),

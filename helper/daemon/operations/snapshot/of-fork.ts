@@ -63,12 +63,6 @@ async function publish(
   const { parent, mounts } = fork.template;
   const { reflink = 'auto' } = params;
   if (reflink === 'always') requireReflinks(mounts);
-  if (fork.terms.builds && !fork.isUsed)
-    throw new RewindError(
-      'commandFailed',
-      `"${fork.terms.builds.name}" was not built, because the command never connected to the fork.`,
-      'It may have used another database. Have it take DATABASE_URL, or name its variable with the option "env".',
-    );
   using _owned = await lockOwners(context, store, operation, [parent.owner]);
   const draft = await draftOf(context, store, fork, params);
   const { manifest, target, retired, renamed } = draft;

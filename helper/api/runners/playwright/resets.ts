@@ -1,0 +1,68 @@
+// A configuration can add no fixture, but it can give an option as one. Playwright sets up
+// `testIdAttribute` before every test, and before every beforeAll and afterAll hook.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { GLOBAL_DEPTH, MAIN_WORKER } from '../../../client/redirect/routes';
+import { FileForks, type Ticket } from '../worker';
+
+export interface Use {
+  testIdAttribute?: unknown;
+}
+
+interface TestInfo {
+  /** The file, the groups, and the test. */
+  titlePath: string[];
+  /** Zero until the test's own function has ended. */
+  duration: number;
+  status?: string;
+  expectedStatus: string;
+  project: { name: string };
+  config: { workers: number; projects: { dependencies: string[] }[] };
+}
+
+let forks: FileForks | undefined;
+/** `depth` is that of the outermost file or group that began with this test. */
+let last: { info: TestInfo; depth: number } | undefined;
+
+export function withResets(use: Use, tickets: Map<string, Ticket>): Use {
+  const { testIdAttribute = 'data-testid' } = use;
+  if (typeof testIdAttribute === 'function') return use;
+  const fixture = async (
+    // Playwright reads a fixture's dependencies from this pattern.
+    // eslint-disable-next-line no-empty-pattern
+    {},
+    provide: (value: unknown) => Promise<void>,
+    info: TestInfo,
+  ): Promise<void> => {
+    if (info.config.workers > 1)
+      throw new Error('Rewind: the tests share one server and its fork, so leave out --workers.');
+    if (!forks) await (forks = new FileForks([...tickets.values()], MAIN_WORKER)).acquire();
+    await around(forks, info, () => provide(testIdAttribute));
+  };
+  return { ...use, testIdAttribute: fixture };
+}
+
+async function around(forks: FileForks, info: TestInfo, run: () => Promise<void>): Promise<void> {
+  const isAfterAll = info.duration > 0;
+  // What a set-up project writes, such as a login, is for all the tests that depend on it.
+  const isSetUp = info.config.projects.some(({ dependencies }) =>
+    dependencies.includes(info.project.name),
+  );
+  if (last?.info !== info) {
+    const suites = info.titlePath.slice(0, -1);
+    const before = last?.info.titlePath.slice(0, -1) ?? [];
+    const depth = [...suites, undefined].findIndex(
+      (title, index) => !title || title !== before[index],
+    );
+    last = { info, depth };
+    await forks.reset(depth, depth === 0);
+    // So that the test's duration is never zero.
+    await sleep(2);
+  } else if (!isAfterAll && !isSetUp) {
+    // This is the same test again, so what ran before was one of its beforeAll hooks.
+    await forks.mark(last.depth);
+  }
+  await run();
+  if (isSetUp) await forks.mark(GLOBAL_DEPTH, true);
+  else if (!isAfterAll && info.duration > 0 && info.status !== info.expectedStatus)
+    await forks.afterFailure(info.titlePath.join(' > '));
+}

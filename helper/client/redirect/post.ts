@@ -1,0 +1,38 @@
+// Asking a pool of forks. Over a bare socket, because tests replace `http` and `fetch` with mocks.
+import { connect, type Socket } from 'node:net';
+import type { RewindError } from '../../protocol';
+
+/** Every answer is one line, so the connection can stay open after it. */
+export async function postAndHold(
+  address: string,
+  path: string,
+  body = '',
+): Promise<{ result: object; socket: Socket }> {
+  const { hostname, port, pathname } = new URL(address);
+  const socket = connect(Number(port), hostname).setEncoding('utf8');
+  socket.write(
+    `POST ${pathname}/${path} HTTP/1.0\r\nContent-Length: ${Buffer.byteLength(body)}\r\n\r\n${body}`,
+  );
+  let response = '';
+  await new Promise((resolve, reject) =>
+    socket
+      .on('data', (text: string) => (response += text).endsWith('}\n') && resolve(undefined))
+      .on('close', () => reject(new Error('Rewind: the process that holds the forks has ended.')))
+      .on('error', reject),
+  );
+  const result = JSON.parse(response.slice(response.indexOf('\r\n\r\n'))) as {
+    error?: RewindError & { log?: string };
+  };
+  if (!result.error) return { result, socket: socket.unref() };
+  socket.destroy();
+  const { code, message, hint, log } = result.error;
+  throw Object.assign(new Error(['Rewind: ' + message, log, hint].filter(Boolean).join('\n')), {
+    code,
+  });
+}
+
+export async function post<T>(address: string, path: string, body?: string): Promise<T> {
+  const { result, socket } = await postAndHold(address, path, body);
+  socket.destroy();
+  return result as T;
+}

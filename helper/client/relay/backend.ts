@@ -1,0 +1,82 @@
+// The fork behind a relay, as the relay's connections see it.
+import { once } from 'node:events';
+import { connect, type Socket } from 'node:net';
+import type { ForkSecrets } from '../../protocol';
+import type { Variables } from '../redirect/routes';
+
+export interface ForkAddress {
+  engine: string;
+  host: string;
+  port: number;
+  /** It takes only clients that use TLS. */
+  tls: boolean;
+  secrets(user?: string): Promise<ForkSecrets>;
+}
+
+/** Where the clients get their settings from. */
+export interface Project {
+  cwd: string;
+  env: Variables;
+}
+
+/** One client's connection, which outlasts those to the server. */
+export interface Relayed {
+  /** The helper has ended the server's connection, though that may not have shown yet. */
+  dropServer(): Promise<void>;
+  /** Resolves when it is not logging in. */
+  settled(): Promise<void>;
+}
+
+export class Backend {
+  /** Set during a reset, when the end of a server's connection is not the server's own doing. */
+  interruption?: Promise<unknown>;
+  /** How often its connections have been ended. */
+  generation = 0;
+  private readonly memories = new Map<unknown, unknown>();
+  private readonly secrets = new Map<string | undefined, ForkSecrets>();
+
+  /** `find` may start the fork, and may give another one after an interruption. */
+  constructor(
+    readonly find: () => Promise<ForkAddress>,
+    readonly project: Project,
+  ) {}
+
+  /** The one instance that all connections have of a class. */
+  shared<T>(Memory: new (backend: Backend) => T): T {
+    if (!this.memories.has(Memory)) this.memories.set(Memory, new Memory(this));
+    return this.memories.get(Memory) as T;
+  }
+
+  /** For when another fork comes to stand behind the relay. */
+  forget(): void {
+    this.memories.clear();
+    this.secrets.clear();
+  }
+
+  async dial(): Promise<Socket> {
+    while (this.interruption) await this.interruption;
+    const { host, port } = await this.find();
+    const socket = connect({ host, port, noDelay: true });
+    await once(socket, 'connect');
+    return socket;
+  }
+
+  async certificate(): Promise<ForkSecrets['certificate']> {
+    return (this.secrets.get(undefined) ?? (await this.askForSecrets())).certificate;
+  }
+
+  /** Asks the helper again if `use` finds nothing, since a test may have changed the user. */
+  async withSecretsOf<T>(
+    user: string,
+    use: (secrets: ForkSecrets) => T | undefined,
+  ): Promise<T | undefined> {
+    const known = this.secrets.get(user);
+    return (known && use(known)) ?? use(await this.askForSecrets(user));
+  }
+
+  private async askForSecrets(user?: string): Promise<ForkSecrets> {
+    const secrets = await (await this.find()).secrets(user);
+    this.secrets.set(user, secrets);
+    return secrets;
+  }
+}

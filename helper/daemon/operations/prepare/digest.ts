@@ -1,0 +1,63 @@
+// All that shapes a prepared snapshot and that only the helper can see.
+import { createHash } from 'node:crypto';
+import type { Context } from '../../context/context';
+import { findInitServices } from '../../discovery/init-services';
+import type { Docker } from '../../docker/client';
+import type { Container } from '../../docker/containers';
+import { digestPath } from '../../docker/files';
+import { DATABASE_LABEL } from '../../forks/access';
+import { planOtherFiles } from '../../forks/other-files';
+import type { Parent } from '../../forks/parent';
+
+const INIT_SCRIPTS = '/docker-entrypoint-initdb.d';
+
+/** `inputs` is the client's own digest. */
+export async function digestOf(
+  context: Context,
+  { target: { database, mounts }, manifest }: Parent,
+  inputs: string,
+): Promise<string> {
+  const { docker } = context;
+  const { container } = database;
+  // What the server may write to holds its logs or backups, which change all the time.
+  const readable = (await planOtherFiles(docker, database, mounts)).mounts
+    .filter(({ ReadOnly }) => ReadOnly)
+    .map(({ Target }) => Target);
+  const services = manifest ? [] : await findInitServices(context, database);
+  const shapes = await Promise.all([
+    shapeOf(docker, container, readable, manifest ? [] : [INIT_SCRIPTS]),
+    ...services.map((service) => {
+      const binds = service.mounts.filter(({ type }) => type === 'bind');
+      const paths = binds.map(({ destination }) => destination);
+      return shapeOf(docker, service, paths, []);
+    }),
+  ]);
+  return createHash('sha256')
+    .update(JSON.stringify([inputs, manifest?.id, container.labels[DATABASE_LABEL], shapes]))
+    .digest('hex');
+}
+
+/** A mount counts if it holds settings, or if the container or one of its `scripts` names it. */
+async function shapeOf(
+  docker: Docker,
+  container: Container,
+  mounts: string[],
+  scripts: string[],
+): Promise<unknown> {
+  const { imageId, command, env, healthCheck } = container;
+  const settings = JSON.stringify([imageId, command, Object.entries(env).sort(), healthCheck]);
+  const digests: string[] = [];
+  let [named, due] = [settings, scripts];
+  let left = mounts.filter((path) => !path.startsWith(INIT_SCRIPTS));
+  do {
+    for (const path of due) {
+      const { digest, text } = await digestPath(docker, container, path);
+      digests.push(digest);
+      named += text;
+    }
+    const names = named;
+    const found = left.filter((path) => /\/etc\/|\.\w+$/.test(path) || names.includes(path));
+    [due, left] = [found, left.filter((path) => !found.includes(path))];
+  } while (due.length > 0);
+  return [settings, digests];
+}

@@ -1,0 +1,137 @@
+// A checkpoint is an automatic snapshot from before a run of someone's command. It is taken only if
+// the data has changed since the last one, and never by stopping the server.
+import { RewindError, type CheckpointResult, type Params, type Results } from '../../../protocol';
+import { freshName } from '../../catalog/names';
+import { readOwned } from '../../catalog/ownership';
+import { expiredCheckpoints } from '../../catalog/undo-retention';
+import type { Context } from '../../context/context';
+import type { Operation } from '../../context/operation';
+import { tmpfsOf } from '../../discovery/engine-mounts';
+import type { Examined } from '../../discovery/examine';
+import { ownerOf } from '../../discovery/owner';
+import { examineListed, type Target } from '../../discovery/plan';
+import { findContainer } from '../../discovery/resolve';
+import { listContainers } from '../../docker/containers';
+import { refillLater } from '../../jobs/standby/refill';
+import { isUnchanged, stampOf, wasWritten } from '../../jobs/writes/stamps';
+import { isPublished } from '../../store/catalog';
+import { isCheckpoint, type Manifest } from '../../store/manifest';
+import { beginRun, findRun, forgetRun, listRuns, noteWrote, stampAfter } from '../../store/runs';
+import type { Store } from '../../store/store';
+import { draftManifests, type Draft } from './drafts';
+import { planStarted } from './preflight';
+import { publish } from './publish';
+
+/** Of a parent that can have no checkpoint. */
+const UNRECORDED_RUN = 'unrecorded';
+
+export async function checkpoint(
+  context: Context,
+  params: Params<'checkpoint'>,
+  operation: Operation,
+): Promise<CheckpointResult> {
+  using store = await context.openStore();
+  const database = await examineNamed(context, params.container);
+  if (!database || !['running', 'paused'].includes(database.container.state))
+    return operation.timing();
+  const [stamp, [last]] = await Promise.all([
+    stampOf(store, database),
+    checkpointsOf(store, database),
+  ]);
+  if (await tmpfsOf(database)) return { run: UNRECORDED_RUN, stamp, ...operation.timing() };
+  const manifest =
+    last && isUnchanged(last.checkpoint?.stamp, stamp)
+      ? last
+      : await take(context, store, operation, params).catch((error: unknown) => {
+          throw withWayOut(error, database);
+        });
+  const { id, name, checkpoint: own } = manifest;
+  for (const lack of own?.lacks ?? []) operation.warn(lack);
+  return {
+    run: await beginRun(store, id),
+    stamp: own?.stamp,
+    checkpoint: { id, name, isNew: manifest !== last },
+    ...operation.timing(),
+  };
+}
+
+export async function endRun(
+  context: Context,
+  { container, run: name, stamp = '' }: Params<'endRun'>,
+): Promise<Results['endRun']> {
+  using store = await context.openStore();
+  const [database, run] = await Promise.all([
+    examineNamed(context, container),
+    findRun(store, name),
+  ]);
+  if (!database) return {};
+  const [now, all] = await Promise.all([stampOf(store, database), checkpointsOf(store, database)]);
+  const before = all.find(({ id }) => id === run?.checkpoint);
+  const written = await wasWritten(store, database, [stamp, now], before);
+  if (run) await (written === false ? forgetRun(store, run) : noteWrote(store, run, now));
+  return { written };
+}
+
+async function examineNamed(context: Context, container: string): Promise<Examined | undefined> {
+  const found = findContainer(await listContainers(context.docker), container);
+  return found && examineListed(context, found);
+}
+
+/** Newest first. */
+async function checkpointsOf(store: Store, { container }: Examined): Promise<Manifest[]> {
+  const catalog = await readOwned(store, [ownerOf(container)]);
+  return catalog.flatMap(({ manifest, problem }) =>
+    !problem && isCheckpoint(manifest) ? manifest : [],
+  );
+}
+
+async function take(
+  context: Context,
+  store: Store,
+  operation: Operation,
+  { container, standby }: Params<'checkpoint'>,
+): Promise<Manifest> {
+  const request = { container, mode: 'freeze' } as const;
+  using plan = await planStarted(context, store, operation, request);
+  const [target] = plan.targets as [Target];
+  // Before the copy, so that no write falls between the two. Another run may have come first.
+  const stamp = await stampOf(store, target.database);
+  const [last] = await checkpointsOf(store, target.database);
+  if (last && isUnchanged(last.checkpoint?.stamp, stamp)) return last;
+
+  const [draft] = (await draftManifests(context, store, plan, request, [])) as [Draft];
+  const runs = await listRuns(store);
+  const lastRuns = runs.filter(({ checkpoint }) => checkpoint === last?.id);
+  const left = await Promise.all(lastRuns.map((run) => stampAfter(store, run)));
+  const sinceMs = Date.now() - (last ? Date.parse(last.createdAt) : 0);
+  const manifest = Object.assign(draft.manifest, {
+    kind: 'automatic',
+    name: freshName('checkpoint-', draft.earlier),
+    // What a run has left, and nobody has added to, holds no work.
+    checkpoint: { stamp, lacks: [], liveMs: left.includes(stamp) ? 0 : sinceMs },
+  } satisfies Partial<Manifest>);
+  const expired = expiredCheckpoints(draft.earlier, manifest, runs, await store.root.space());
+  draft.retired = expired.map((each) => each.manifest);
+
+  const work = { plan, drafts: [draft], purpose: 'checkpoint' };
+  await (await publish(context, store, operation, work, request)).awaitHealthy();
+  for (const { manifest: gone, reason } of expired) {
+    if (reason && runs.some(({ checkpoint, wrote }) => wrote && checkpoint === gone.id))
+      operation.warn(`"${gone.name}" of ${target.owner} was deleted, because ${reason}.`);
+  }
+  for (const run of runs)
+    if (!(await isPublished(store, run.checkpoint))) await forgetRun(store, run);
+  // Taking the owner's lock has cancelled any that was on its way.
+  refillLater(context, target, standby);
+  return manifest;
+}
+
+function withWayOut(error: unknown, { container: { name } }: Examined): unknown {
+  if (!(error instanceof RewindError) || error.code === 'cancelled') return error;
+  return new RewindError(
+    error.code,
+    `Nothing was run, because the data of ${name} could not be saved in a checkpoint first. ${error.message}`,
+    `${error.hint} Or stop it with "docker stop ${name}": its forks still work, and it then needs no checkpoint.`,
+    error.details,
+  );
+}

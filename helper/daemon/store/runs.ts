@@ -1,0 +1,43 @@
+// The runs that began after a checkpoint, and that are not known to have left its database alone.
+// Each has a file from its start, so one that is killed counts as one that may have written.
+import { writeRecord } from './records';
+import { newId, parseJson, type Store } from './store';
+
+const RUN_FILE = /^([0-9a-f]{16})\.[0-9a-f]{16}\.(run|wrote)$/;
+
+export interface Run {
+  checkpoint: string;
+  /** It has ended, and the database had been written to, or could not tell. */
+  wrote: boolean;
+  file: string;
+}
+
+/** Gives the run's name. */
+export async function beginRun(store: Store, checkpoint: string): Promise<string> {
+  const run = `${checkpoint}.${newId()}`;
+  await writeRecord(store, store.recent, `${run}.run`, {});
+  return run;
+}
+
+export async function listRuns(store: Store): Promise<Run[]> {
+  return (await store.recent.list()).flatMap((file) => {
+    const [, checkpoint, ending] = RUN_FILE.exec(file) ?? [];
+    return checkpoint ? { checkpoint, wrote: ending === 'wrote', file } : [];
+  });
+}
+
+/** A client gives the name, so it is looked for, and never made into a path. */
+export const findRun = async (store: Store, name: string): Promise<Run | undefined> =>
+  (await listRuns(store)).find(({ file }) => file === `${name}.run`);
+
+export const forgetRun = (store: Store, { file }: Run): Promise<void> => store.recent.unlink(file);
+
+/** `stamp` is that of the data as the run left it. */
+export async function noteWrote(store: Store, run: Run, stamp?: string): Promise<void> {
+  await writeRecord(store, store.recent, run.file.replace(/run$/, 'wrote'), { stamp });
+  await forgetRun(store, run);
+}
+
+export async function stampAfter(store: Store, { file }: Run): Promise<unknown> {
+  return (parseJson(await store.recent.read(file)) as { stamp?: unknown } | undefined)?.stamp;
+}
