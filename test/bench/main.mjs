@@ -15,6 +15,7 @@ import { DATASETS } from './datasets.mjs';
 import { benchEngines } from './engines.mjs';
 import { benchForks, benchSpares } from './forks.mjs';
 import { benchOverheads } from './overheads.mjs';
+import { benchRedirect } from './redirect.mjs';
 import { benchRunner } from './runner.mjs';
 import { printTargets } from './targets.mjs';
 
@@ -27,6 +28,7 @@ const ON_SIZES = Object.keys(ON_DATA).flatMap((name) =>
 const OTHERS = {
   engines: benchEngines,
   overheads: benchOverheads,
+  redirect: benchRedirect,
   spares: benchSpares,
   vitest: benchRunner,
 };
