@@ -63,6 +63,21 @@ describe('node-postgres', () => {
     expect(opened).toBe(3);
   });
 
+  test.each(['LISTEN "news"', 'UNLISTEN *', "SET work_mem = '7MB';", 'RESET ALL'])(
+    'pg_stat_activity shows %s as the last query of its session',
+    async (sql) => {
+      const client = await connect({ application_name: 'watched' });
+      await client.query(sql);
+      expect(
+        await column(
+          db.url,
+          "SELECT query FROM pg_stat_activity WHERE application_name = 'watched'",
+        ),
+      ).toEqual([sql]);
+      expect(await client.value('SELECT count(*)::int FROM pg_prepared_statements')).toBe(0);
+    },
+  );
+
   test('a session keeps its start-up parameters and what it has set', async () => {
     const client = await connect({ application_name: 'shop', options: '-c work_mem=5MB' });
     await client.query("SET search_path = other, public; SET TIME ZONE 'Asia/Tokyo'");

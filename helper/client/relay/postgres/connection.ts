@@ -304,7 +304,7 @@ export class PostgresConnection implements Relayed {
     }
     // The client hears that its query is done only when a reset can no longer lose what that set.
     this.meanwhile(async () => {
-      const reply = await state.survey(server).catch((error: unknown) => {
+      const reply = await state.survey(server, this.lastSql).catch((error: unknown) => {
         if (!(error instanceof Closed)) throw error;
       });
       if (!reply) {

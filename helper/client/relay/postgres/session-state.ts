@@ -2,7 +2,13 @@
 import { serialize } from 'pg-protocol/dist/serializer';
 import type { Peer } from './peer';
 import { FIND_SESSION_CODE, type SessionCode } from './session-code';
-import { callsSetConfig, customSettingsIn, findPrepare, maySetCustom } from './sql';
+import {
+  callsSetConfig,
+  customSettingsIn,
+  findPrepare,
+  isSessionCommand,
+  maySetCustom,
+} from './sql';
 import { fieldsOf, firstValueOf, typeOf } from './wire';
 
 const MAX_CUSTOM_SETTINGS = 500;
@@ -58,13 +64,14 @@ export async function ask(server: Peer, ...request: Buffer[]): Promise<Reply> {
   }
 }
 
-/** It leaves the client's unnamed statement alone. */
-function askOwn(server: Peer, text: string, ...values: string[]): Promise<Reply> {
+/** It leaves the client's unnamed statement alone. `shown` is parsed, and not run, afterwards. */
+function askOwn(server: Peer, text: string, values: string[] = [], shown?: string): Promise<Reply> {
   const close = serialize.close({ type: 'S', name: OWN_NAME });
   return ask(
     server,
     ...[close, serialize.parse({ name: OWN_NAME, text })],
     ...[serialize.bind({ statement: OWN_NAME, values }), serialize.execute()],
+    ...(shown === undefined ? [] : [close, serialize.parse({ name: OWN_NAME, text: shown })]),
     ...[close, serialize.sync()],
   );
 }
@@ -115,10 +122,12 @@ export class SessionState {
   }
 
   /** Only between transactions. Gives the names of all prepared statements. */
-  async survey(server: Peer): Promise<Reply & { statements?: string[] }> {
+  async survey(server: Peer, lastSql: string): Promise<Reply & { statements?: string[] }> {
     const earlier = await this.findCode(server);
     const names = [...this.customSettings, ...this.code.settings];
-    const reply = await askOwn(server, SURVEY, names.join(' '));
+    // Programs find a listener by its last query in pg_stat_activity. To parse other SQL takes locks.
+    const shown = isSessionCommand(lastSql) ? lastSql : undefined;
+    const reply = await askOwn(server, SURVEY, [names.join(' ')], shown);
     reply.notifications.unshift(...earlier);
     // As under a very short statement_timeout. It is tried again after the next query.
     if (reply.value === undefined) return reply;

@@ -67,6 +67,9 @@ export function endingOf(sql: string, index: 0 | -1 = -1): 'commit' | 'rollback'
     : undefined;
 }
 
+export const isSessionCommand = (sql: string): boolean =>
+  /^\s*((un)?listen|(re)?set)\b/i.test(sql) && splitStatements(sql).length === 1;
+
 export const callsSetConfig = (sql: string): boolean => /set_config/i.test(sql);
 
 /** All that might be the name of a setting which the server does not list. It is asked about each. */
