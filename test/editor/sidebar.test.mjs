@@ -134,7 +134,7 @@ async function whileFlushing(work) {
 
 test('progress shows the phase, and can be cancelled', async () => {
   await whileFlushing(async () => {
-    expect(await editor.description('db')).toBe('Snapshotting…');
+    await expect.poll(() => editor.description('db')).toBe('Snapshotting…');
     await editor.row('db').locator('.codicon-loading').waitFor();
     await editor.capture('progress');
     await editor.clickToast('Snapshotting shop/db', 'Cancel');
