@@ -125,6 +125,51 @@ test.each([
   expect(stderr).not.toContain('Your own');
 });
 
+describe('a URL that is set after Rewind has begun keeps its role and database', () => {
+  const LATE = 'postgres://app:pw@localhost/app_test';
+  const OPTIONS = "{ database: 'db', snapshot: 'tenants' }";
+  const GLOBAL = "{ globalSetup: './global.cjs' }";
+  const vitest = (more) => ({
+    'vitest.config.mjs': `import { rewind } from 'db-rewind/vitest';
+      export default { plugins: [rewind(${OPTIONS})], test: { globals: true, ...${more} } };`,
+  });
+  const jest = (more) => ({
+    'jest.config.js': `module.exports = require('db-rewind/jest').rewind(${OPTIONS}, ${more});`,
+  });
+  const project = (name) => `{ test: { name: '${name}', globals: true, ...${GLOBAL} } }`;
+  const [VITEST, JEST] = ['node_modules/.bin/vitest run', 'node_modules/.bin/jest'];
+
+  test.each([
+    ['by Vitest’s env', vitest(`{ env: { DATABASE_URL: '${LATE}' } }`), VITEST],
+    ['by a global set-up', jest(GLOBAL), JEST],
+    [
+      'by that of a project',
+      vitest(`{ projects: [${project('a')}, { test: { name: 'b', globals: true } }] }`),
+      VITEST,
+    ],
+    [
+      'by a script under run --fork',
+      jest('{}'),
+      `node ${CLI} run db tenants --fork -- env DATABASE_URL=${LATE} ${JEST}`,
+    ],
+  ])('%s', async (_, config, script) => {
+    const inProject = makeProject({
+      ...config,
+      'package.json': '{}',
+      'global.cjs': `module.exports = () => void (process.env.DATABASE_URL = '${LATE}');`,
+      'a.test.js': `test('its own rows', async () => {
+        const client = new (require('pg').Client)(process.env.DATABASE_URL);
+        await client.connect();
+        const { rows } = await client.query('DELETE FROM s.t RETURNING tenant').finally(() => client.end());
+        expect(rows).toEqual([{ tenant: 'app' }]);
+      });`,
+    });
+    const { code, stdout, stderr } = await inProject(['sh', '-c', script]);
+    expect([code, stdout + stderr]).toEqual([0, expect.stringMatching(/Tests:? +\d passed/)]);
+    expect(stderr).not.toContain('Your own');
+  });
+});
+
 describe('run --fork', () => {
   test.each([
     ['PG* variables', {}, PSQL, { ...LOGIN, PGHOST: 'localhost' }],

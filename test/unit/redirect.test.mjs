@@ -268,6 +268,15 @@ describe('a command’s environment', () => {
       NODE_OPTIONS: expect.stringMatching(/^--require "[^"]+" --no-warnings$/),
     });
   });
+
+  test.each([
+    ['a literal', 'postgres://app@localhost/t', 'postgres://app@127.0.0.1:51/t'],
+    ['one made from it', OWN.replace('postgres?', 't?'), OWN.replace('41/postgres', '51/t')],
+  ])('a URL that is set over Rewind’s own is the project’s: %s', (_, DATABASE_URL, expected) => {
+    const outer = { ...inProject({}).variables, DATABASE_URL };
+    const { variables, redirect } = environmentFor(forks(undefined, 51), outer, tempFolder());
+    expect([variables.DATABASE_URL, redirect.own]).toEqual([expected, {}]);
+  });
 });
 
 test.each([

@@ -71,7 +71,7 @@ export function redirectToMain(
     undoRedirect?.();
     const applied = redirectProcess(all, all[0]?.ticket.cwd ?? '.', { reportsServers });
     undoRedirect = () => applied.undo();
-    return applied.redirect.own;
+    return Object.keys(applied.redirect.own);
   };
   // Only a fork that runs can tell its URL.
   if (apply().length === 0 ? needs !== 'fork' : !needs) return;

@@ -2,7 +2,7 @@ import { environmentFor, type Environment, type Forks } from '../../client/redir
 import { install } from '../../client/redirect/hooks';
 import type { Variables } from '../../client/redirect/routes';
 
-/** Redirects this thread, and all that it starts. `undo` puts the variables back. */
+/** Redirects this thread, and all that it starts. `undo` puts back the variables that nobody has set since. */
 export function redirectProcess(
   all: Forks[],
   cwd: string,
@@ -15,13 +15,13 @@ export function redirectProcess(
   const environment = environmentFor(all, before, cwd);
   const { redirect, variables } = environment;
   const names = Object.keys(variables).filter((name) => !(name in redirect.guessed));
-  const assign = (values: Variables): void => {
-    for (const env of envs)
-      for (const name of names)
-        if (values[name] === undefined) Reflect.deleteProperty(env, name);
-        else env[name] = values[name];
-  };
-  assign(variables);
+  for (const env of envs) for (const name of names) env[name] = variables[name];
   install(redirect, { reportsServers });
-  return { ...environment, undo: () => assign(before) };
+  const undo = (): void => {
+    for (const env of envs)
+      for (const name of names.filter((each) => env[each] === variables[each]))
+        if (before[name] === undefined) Reflect.deleteProperty(env, name);
+        else env[name] = before[name];
+  };
+  return { ...environment, undo };
 }

@@ -62,12 +62,12 @@ export function environmentFor(all: Forks[], env: Variables, cwd: string): Envir
   const routes = inherit(all);
   const files = readEnvFiles(cwd, env);
   const given: Variables = { ...files.values, ...env };
-  // Those were never the project's.
-  const project = Object.fromEntries(
-    Object.entries(given).filter(([name]) => !earlier?.own.includes(name)),
-  );
+  // Rewind's own URLs were never the project's. One that has been set over them since then is.
+  const isOwn = (name: string): boolean => earlier?.own[name] === given[name];
+  const project = Object.fromEntries(Object.entries(given).filter(([name]) => !isOwn(name)));
   const changes = redirectVariables(given, among(routes));
-  const [own, guarded] = [new Set<string>(), new Set<string>()];
+  const own = new Set(Object.keys(earlier?.own ?? {}).filter(isOwn));
+  const guarded = new Set<string>();
   // A cache is the last that DATABASE_URL would mean.
   for (const forks of all.toSorted((a, b) => rank(a.destinations[0]) - rank(b.destinations[0]))) {
     const its = inherit([forks]).slice(0, forks.destinations.length);
@@ -99,7 +99,7 @@ export function environmentFor(all: Forks[], env: Variables, cwd: string): Envir
   const redirect: Redirect = {
     routes,
     folder: __dirname,
-    own: [...new Set([...own, ...(earlier?.own ?? []).filter((name) => !guarded.has(name))])],
+    own: Object.fromEntries([...own].map((name) => [name, changes[name] ?? given[name]])),
     guessed: Object.fromEntries(guessed),
   };
   return { redirect, variables: carrying(redirect, env, changes), guarded: [...guarded] };

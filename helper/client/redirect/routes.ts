@@ -26,8 +26,8 @@ export interface Redirect {
   routes: Route[];
   /** The folder of the preload and the shims. */
   folder: string;
-  /** The variables that hold a URL of Rewind's own making. */
-  own: string[];
+  /** The variables that were given a URL of Rewind's own making. */
+  own: Variables;
   /** Values on which the project's .env files disagree. Node programs are left to load their own. */
   guessed: Record<string, string>;
 }
