@@ -34,7 +34,9 @@ test('it has no Compose identity, restart policy, network or writable mount', as
 
   const { stdout } = await rewind(['fork', 'create', 'db', 'seeded'], { cwd: shop.folder });
   const [fork] = await rewindJson('fork', 'list', 'shop/db');
-  expect(stdout).toBe(`postgresql://shop:${PASSWORD}@127.0.0.1:${fork.port}/my%20app\n`);
+  expect(stdout).toBe(
+    `postgresql://shop:${PASSWORD}@127.0.0.1:${fork.port}/my%20app?sslmode=disable\n`,
+  );
   const { Config, HostConfig, NetworkSettings, Mounts } = await inspect(fork.container);
   expect(Object.keys(Config.Labels).filter((key) => key.includes('compose'))).toEqual([]);
   expect(HostConfig.RestartPolicy.Name).toBe('no');
