@@ -228,10 +228,11 @@ describe.each([
 test.each(['@playwright/test@1.50', '@playwright/test@latest'])(
   '%s: the tests and their webServer share a fork',
   async (release) => {
-    const spec = `const { test, expect } = require('@playwright/test');
+    const head = `const { test, expect } = require('@playwright/test');
     const { add, sum } = require('./app.cjs');
     const sees = (n) => async ({ request }) =>
-      expect([await (await request.get('/add')).text(), await sum()]).toEqual([String(n + 10), n + 10]);
+      expect([await (await request.get('/add')).text(), await sum()]).toEqual([String(n + 10), n + 10]);`;
+    const spec = `${head}
     test.beforeAll(() => add(100));
     test('first', sees(106));
     test.describe('group', () => {
@@ -252,11 +253,33 @@ test.each(['@playwright/test@1.50', '@playwright/test@latest'])(
           "require('@playwright/test').test('logs in', () => require('./app.cjs').add(5));",
         'a.spec.js': spec,
         'b.spec.js': spec,
+        'c.spec.js': `${head}
+          const own = test.extend({});
+          test.beforeAll(() => add(100));
+          test.describe('begins with its file', () => {
+            own.beforeAll(() => add(1000));
+            test.describe(() => {
+              test.beforeAll(() => add(10000));
+              test('in a group with no name', sees(11106));
+            });
+            test('after that group', sees(1106));
+          });
+          test.describe('skipped', () => {
+            test.skip(({ browserName }) => Boolean(browserName));
+            test.beforeAll(() => add(2));
+            test('never', () => {});
+          });
+          for (const n of [20, 30])
+            test.describe('of one name', () => {
+              test.beforeAll(() => add(n));
+              for (const name of 'ab') test(name + n, sees(106 + n));
+            });
+          test('last', sees(106));`,
       },
       [release],
     );
     expect(
       await outcome(inProject(['node', 'node_modules/.bin/playwright', 'test', '--reporter=list'])),
-    ).toBe(9);
+    ).toBe(16);
   },
 );

@@ -6,6 +6,7 @@ import { keyOf, openPool, redirectToMain } from '../pools';
 import { requireSupported } from '../versions';
 import type { Ticket } from '../worker';
 import { withResets, type Use } from './resets';
+import { Suites, type Test } from './suites';
 
 export type { RunnerOptions } from '../options';
 
@@ -16,6 +17,7 @@ interface Given {
 }
 
 const tickets = new Map<string, Ticket>();
+let suites: Suites | undefined;
 
 /**
  * Adds to a Playwright configuration: the tests and the servers that `webServer` starts are redirected
@@ -27,15 +29,14 @@ export function rewind<Config extends object>(options: RunnerOptions, config?: C
   const cwd = resolve(options.cwd ?? '.');
   const key = keyOf(options, '');
   const { argv, env } = process;
+  const load = createRequire(join(cwd, 'index.js'));
   // Every worker loads the configuration too, and so do commands that run no test.
   if (
     env[key] === undefined &&
     argv.some((word) => /^test(-server)?$/.test(word)) &&
     !argv.includes('--list')
   ) {
-    const manifest = createRequire(join(cwd, 'index.js'))('@playwright/test/package.json') as {
-      version: string;
-    };
+    const manifest = load('@playwright/test/package.json') as { version: string };
     requireSupported('@playwright/test', manifest.version);
     const pool = openPool(options, cwd);
     env[key] = JSON.stringify(pool.ticket);
@@ -49,10 +50,11 @@ export function rewind<Config extends object>(options: RunnerOptions, config?: C
   };
   if (env.TEST_WORKER_INDEX !== undefined) {
     tickets.set(key, JSON.parse(env[key] ?? '') as Ticket);
-    changes.use = withResets(use, tickets);
+    const followed = (suites ??= new Suites((load('@playwright/test') as { test: Test }).test));
+    changes.use = withResets(use, tickets, followed);
     changes.projects = projects?.map((project) =>
       project.use?.testIdAttribute
-        ? { ...project, use: withResets(project.use, tickets) }
+        ? { ...project, use: withResets(project.use, tickets, followed) }
         : project,
     );
   }

@@ -3,6 +3,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { GLOBAL_DEPTH, MAIN_WORKER } from '../../../client/redirect/routes';
 import { FileForks, type Ticket } from '../worker';
+import type { Suites } from './suites';
 
 export interface Use {
   testIdAttribute?: unknown;
@@ -20,10 +21,9 @@ interface TestInfo {
 }
 
 let forks: FileForks | undefined;
-/** `depth` is that of the outermost file or group that began with this test. */
-let last: { info: TestInfo; depth: number } | undefined;
+let last: TestInfo | undefined;
 
-export function withResets(use: Use, tickets: Map<string, Ticket>): Use {
+export function withResets(use: Use, tickets: Map<string, Ticket>, suites: Suites): Use {
   const { testIdAttribute = 'data-testid' } = use;
   if (typeof testIdAttribute === 'function') return use;
   const fixture = async (
@@ -36,31 +36,33 @@ export function withResets(use: Use, tickets: Map<string, Ticket>): Use {
     if (info.config.workers > 1)
       throw new Error('Rewind: the tests share one server and its fork, so leave out --workers.');
     if (!forks) await (forks = new FileForks([...tickets.values()], MAIN_WORKER)).acquire();
-    await around(forks, info, () => provide(testIdAttribute));
+    await around(forks, suites, info, () => provide(testIdAttribute));
   };
   return { ...use, testIdAttribute: fixture };
 }
 
-async function around(forks: FileForks, info: TestInfo, run: () => Promise<void>): Promise<void> {
+async function around(
+  forks: FileForks,
+  suites: Suites,
+  info: TestInfo,
+  run: () => Promise<void>,
+): Promise<void> {
   const isAfterAll = info.duration > 0;
   // What a set-up project writes, such as a login, is for all the tests that depend on it.
   const isSetUp = info.config.projects.some(({ dependencies }) =>
     dependencies.includes(info.project.name),
   );
-  if (last?.info !== info) {
-    const suites = info.titlePath.slice(0, -1);
-    const before = last?.info.titlePath.slice(0, -1) ?? [];
-    const depth = [...suites, undefined].findIndex(
-      (title, index) => !title || title !== before[index],
-    );
-    last = { info, depth };
-    await forks.reset(depth, depth === 0);
-    // So that the test's duration is never zero.
-    await sleep(2);
-  } else if (!isAfterAll && !isSetUp) {
+  if (last !== info) {
+    const isNewFile = last?.titlePath[0] !== info.titlePath[0];
+    last = info;
+    suites.settingUp = undefined;
+    await forks.reset(suites.depth, isNewFile);
+  } else if (suites.settingUp !== undefined && !isAfterAll && !isSetUp) {
     // This is the same test again, so what ran before was one of its beforeAll hooks.
-    await forks.mark(last.depth);
+    await forks.mark(suites.settingUp);
   }
+  // So that the test's duration is never zero.
+  await sleep(2);
   await run();
   if (isSetUp) await forks.mark(GLOBAL_DEPTH, true);
   else if (!isAfterAll && info.duration > 0 && info.status !== info.expectedStatus)
