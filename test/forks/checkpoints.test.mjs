@@ -129,6 +129,16 @@ test.each([['vitest', 'run', '--globals'], ['jest']])(
   },
 );
 
+test('prune calls those of a removed container what they are', async () => {
+  await runDatabase('redis', 'gone', 'redis:7.0');
+  await rewindJson('snapshot', 'gone', 'seeded');
+  await onFork('true', 'gone');
+  await docker('rm', '-f', 'gone');
+  const prune = (...words) => rewind(['prune', ...words, '--keep', '0', '--dry-run']);
+  expect((await prune('gone')).stdout).toMatch(/^Would delete 1 snapshot and 1 checkpoint:/);
+  expect((await prune()).stderr).toContain('gone has been removed, and only its checkpoints');
+});
+
 test('it says what it lacks, at every run, and still stops nothing', async () => {
   await parent.query('CREATE UNLOGGED TABLE scratch AS SELECT 1');
   onTestFinished(() => parent.query('DROP TABLE scratch'));

@@ -44,11 +44,15 @@ function parseCount(text: string): number {
 
 function show({ dryRun, pruned, pinned }: PruneResult): string[] {
   const rows = pruned.map(({ owner, name, createdAt }) => ['', owner, name, formatAge(createdAt)]);
-  const points = pruned.filter(({ kind }) => kind === 'undo').length;
-  const count = [
-    ...(points < pruned.length ? [plural(pruned.length - points, 'snapshot')] : []),
-    ...(points > 0 ? [plural(points, 'undo point')] : []),
-  ].join(' and ');
+  const nouns = pruned.map(({ kind }) =>
+    kind === 'undo' ? 'undo point' : kind === 'checkpoint' ? kind : 'snapshot',
+  );
+  const count = ['snapshot', 'undo point', 'checkpoint']
+    .flatMap((noun) => {
+      const { length } = nouns.filter((each) => each === noun);
+      return length > 0 ? plural(length, noun) : [];
+    })
+    .join(' and ');
   return [
     pruned.length === 0 ? 'Nothing to prune.' : `${dryRun ? 'Would delete' : 'Deleted'} ${count}:`,
     ...table(rows),

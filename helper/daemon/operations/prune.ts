@@ -12,7 +12,7 @@ import { listContainers } from '../docker/containers';
 import { removeSnapshots } from '../lifecycle/catalog-updates';
 import { lockOwners } from '../lifecycle/locked-plan';
 import { readCatalog } from '../store/catalog';
-import { isSnapshot } from '../store/manifest';
+import { isCheckpoint, isSnapshot } from '../store/manifest';
 
 export async function prune(
   context: Context,
@@ -60,10 +60,11 @@ export async function prune(
   });
   const warnings = [
     ...passedBy(named ? owned : catalog),
-    ...stranded.map(
-      (owner) =>
-        `${owner} has been removed, and only its undo points are left. "${reclaimCommand(owner, containers, catalog)}" deletes them.`,
-    ),
+    ...stranded.map((owner) => {
+      const hasCheckpoints = ofOwner(catalog, owner).some(({ manifest }) => isCheckpoint(manifest));
+      const what = hasCheckpoints ? 'checkpoints or undo points' : 'undo points';
+      return `${owner} has been removed, and only its ${what} are left. "${reclaimCommand(owner, containers, catalog)}" deletes them.`;
+    }),
   ];
   return { dryRun, pruned, pinned, warnings };
 }
