@@ -1,6 +1,5 @@
-import { RewindError } from '../../helper/protocol';
+import { expires, RewindError } from '../../helper/protocol';
 import {
-  expires,
   referenceTo,
   snapshotNode,
   titleOf,

@@ -91,10 +91,6 @@ export function isUsable(target: TargetNode): boolean {
 export const databasesOf = (target: TargetNode): DatabaseNode[] =>
   target.kind === 'project' ? target.databases : [target];
 
-/** Rewind made it by itself, and it expires unless it is kept as a snapshot. */
-export const expires = ({ kind }: SnapshotInfo): boolean =>
-  kind === 'undo' || kind === 'checkpoint';
-
 export const entriesOf = ({ snapshots, undoPoints, checkpoints }: TargetNode): SnapshotInfo[] => [
   ...snapshots,
   ...undoPoints,

@@ -1,10 +1,9 @@
 // Which rows stand below which. Each snapshot has one place: with its project, if it was taken of
 // several databases, and otherwise with its database.
-import type { SnapshotInfo } from '../../helper/protocol';
+import { expires, type SnapshotInfo } from '../../helper/protocol';
 import { holdsOnlyVolumes, type Catalog } from './catalog';
 import {
   entriesOf,
-  expires,
   isInWorkspace,
   partsOf,
   snapshotNode,

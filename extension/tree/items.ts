@@ -1,9 +1,9 @@
 import { ThemeColor, ThemeIcon, TreeItem, TreeItemCollapsibleState } from 'vscode';
 import { printable } from '../../helper/client/format/values';
+import { expires } from '../../helper/protocol';
 import type { Activity } from '../model/activity';
 import {
   entriesOf,
-  expires,
   isInWorkspace,
   isUsable,
   keyOf,

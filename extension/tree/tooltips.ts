@@ -1,14 +1,8 @@
 // Plain strings, never Markdown: names, images and branches are the user's text.
 import { formatMeasured } from '../../helper/client/format/reports';
 import { formatAge, formatBytes, formatMethod, plural } from '../../helper/client/format/values';
-import type { LiveState, Problem } from '../../helper/protocol';
-import {
-  expires,
-  partsOf,
-  type ForkNode,
-  type SnapshotNode,
-  type TargetNode,
-} from '../model/nodes';
+import { expires, type LiveState, type Problem } from '../../helper/protocol';
+import { partsOf, type ForkNode, type SnapshotNode, type TargetNode } from '../model/nodes';
 import { engineOf, labelOf } from '../ui/descriptions';
 import { lines, quoted } from '../ui/text';
 

@@ -411,7 +411,7 @@ export interface CheckpointResult extends Timed {
   /** Stays the same while nothing is written. Missing if the server cannot tell. */
   stamp?: string;
   /** Missing where the data is on tmpfs, too. */
-  checkpoint?: { id: string; name: string; isNew: boolean };
+  checkpoint?: { id: string; name: string };
 }
 
 export interface ForkSecrets {

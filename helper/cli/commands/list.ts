@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { formatMeasured } from '../../client/format/reports';
 import { formatAge, formatBytes } from '../../client/format/values';
-import type { SnapshotInfo } from '../../protocol';
+import { expires, type SnapshotInfo } from '../../protocol';
 import { projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
@@ -28,9 +28,7 @@ export function addList(program: Command): void {
             everything = await (measure
               ? call('measure', selector)
               : call('list', { ...selector, all: true }));
-            return everything.filter(
-              ({ kind }) => all ?? (kind !== 'undo' && kind !== 'checkpoint'),
-            );
+            return everything.filter((each) => all ?? !expires(each));
           },
           show: (snapshots) => [
             ...show(snapshots, Object.keys(selector).length > 0),

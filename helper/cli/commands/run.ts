@@ -61,7 +61,12 @@ export function addRun(program: Command): void {
           command.error('error: --env names the variable for a fork’s URL, so it needs --fork');
         const params = restoreParams(command, container, name);
         if (options.preserve)
-          return (await import('../run/preserving')).runPreserving(command, params, start);
+          return (await import('../run/preserving')).runPreserving(
+            command,
+            database,
+            params,
+            start,
+          );
         // Standard output belongs to the command.
         const restored = await invoke(command, {
           work: ({ call }) => call('restore', params),

@@ -4,6 +4,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import type { Command } from 'commander';
+import type { Database } from '../../client/forks/parents';
 import type { Spawnable } from '../../client/programs';
 import { PRESERVED, RewindError, type Params, type Problem } from '../../protocol';
 import { runAsCaller } from '../as-caller';
@@ -51,21 +52,18 @@ class Guardian {
 
 export async function runPreserving(
   command: Command,
+  database: Database,
   params: Params<'restore'>,
   { words, variables }: Spawnable,
 ): Promise<void> {
   const guardian = new Guardian();
-  const { container = '', project } = params;
   let isSetAside = false;
   try {
     const restored = await invoke(command, {
       async work({ call, options }) {
         // It also starts the helper, whose password only this process can ask for.
         await call('previewRestore', params);
-        const setAside = {
-          database: project === undefined ? container : { project },
-          cwd: options.folder,
-        };
+        const setAside = { database, cwd: options.folder };
         const notes = await guardian.ask({ setAside }, options.signal);
         isSetAside = true;
         const result = await call('restore', params);

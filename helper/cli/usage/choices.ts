@@ -5,7 +5,7 @@ import type { Command } from 'commander';
 import { Workplace } from '../../client/compose/workplace';
 import { formatAge, plural } from '../../client/format/values';
 import type { Session } from '../../client/session';
-import { RewindError, type SnapshotInfo } from '../../protocol';
+import { expires, RewindError, type SnapshotInfo } from '../../protocol';
 import { findDatabases } from '../databases';
 import { currentFolder, openSession } from '../invoke';
 import { table, writeLines } from '../terminal';
@@ -152,7 +152,7 @@ async function databases(
       'This folder’s project has no database container. Start it with "docker compose up -d".',
     );
   for (const { ref, owner, snapshots } of shown) {
-    const taken = snapshots.filter(({ kind }) => kind !== 'undo' && kind !== 'checkpoint');
+    const taken = snapshots.filter((each) => !expires(each));
     if (wantsSnapshot) {
       const { rows, remarks } = snapshotRows(ref, taken, true);
       offer.rows.push(

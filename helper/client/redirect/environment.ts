@@ -4,9 +4,9 @@ import { isIP } from 'node:net';
 import { RewindError, type Addresses } from '../../protocol';
 import { carrying } from './carrying';
 import { readEnvFiles } from './env-files';
-import { findRoute, isThisMachine, redirectIn, succeed } from './routes';
+import { among, isThisMachine, redirectIn, succeed } from './routes';
 import type { Redirect, Route, Variables } from './routes';
-import { engineOfUrl, redirectValue, redirectVariables, type FindRoute } from './variables';
+import { engineOfUrl, redirectValue, redirectVariables } from './variables';
 
 const DEFAULT_VARIABLE = 'DATABASE_URL';
 
@@ -45,11 +45,6 @@ export function checkNames(given?: string | string[]): string[] | undefined {
     `Give one such as ${DEFAULT_VARIABLE}, without a value.`,
   );
 }
-
-const among =
-  (routes: Route[]): FindRoute =>
-  (host, port) =>
-    findRoute(routes, host, port);
 
 /** `env` may be that of an earlier redirect, whose forks then count as their parents. */
 export function environmentFor(all: Forks[], env: Variables, cwd: string): Environment {

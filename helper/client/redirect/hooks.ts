@@ -6,7 +6,7 @@ import { isIP, Server, Socket, type TcpNetConnectOpts } from 'node:net';
 import threads, { type WorkerOptions } from 'node:worker_threads';
 import { carrying, preloadOf } from './carrying';
 import { post } from './post';
-import { findRoute, isParentsPort, LOOPBACK, MAIN_WORKER, redirectIn } from './routes';
+import { among, findRoute, isParentsPort, LOOPBACK, MAIN_WORKER, redirectIn } from './routes';
 import type { Redirect, Route, Variables } from './routes';
 import { redirectVariables } from './variables';
 
@@ -104,7 +104,7 @@ function forChild({ redirect: own }: State, env: Variables): Variables {
   const redirect = own && (redirectIn(env) ?? own);
   if (!redirect) return env;
   const given = { ...redirect.guessed, ...env };
-  const changes = redirectVariables(given, (host, port) => findRoute(redirect.routes, host, port));
+  const changes = redirectVariables(given, among(redirect.routes));
   const guessed = Object.entries(redirect.guessed).filter(([name]) => env[name] === undefined);
   return { ...env, ...carrying(redirect, env, { ...Object.fromEntries(guessed), ...changes }) };
 }
@@ -164,10 +164,7 @@ function hookAddons(state: State): void {
     const { routes = [] } = state.redirect ?? {};
     // Jest gives tests a copy of `process`.
     const { env } = (caller as NodeJS.Process | undefined) ?? process;
-    Object.assign(
-      env,
-      redirectVariables(env, (host, port) => findRoute(routes, host, port)),
-    );
+    Object.assign(env, redirectVariables(env, among(routes)));
     return dlopen(...args);
   });
 }

@@ -65,6 +65,13 @@ export function findRoute(routes: Route[], given: string, port: number): Route |
   );
 }
 
+export type FindRoute = (host: string, port: number) => Route | undefined;
+
+export const among =
+  (routes: Route[]): FindRoute =>
+  (host, port) =>
+    findRoute(routes, host, port);
+
 /** Whether a name that is not known yet could lead to a parent at this port. */
 export const isParentsPort = (routes: Route[], port: number): boolean =>
   routes.some((route) => [route.port, route.to, ...route.localPorts].includes(port));

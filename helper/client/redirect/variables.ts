@@ -1,7 +1,5 @@
 // Finding a parent's address in environment variables, and putting a fork's in its place.
-import { LOOPBACK, type Route, type Variables } from './routes';
-
-export type FindRoute = (host: string, port: number) => Route | undefined;
+import { LOOPBACK, type FindRoute, type Route, type Variables } from './routes';
 
 interface Family {
   engine: string;

@@ -4,6 +4,15 @@ import { connect, type Socket } from 'node:net';
 import type { ForkSecrets } from '../../protocol';
 import type { Variables } from '../redirect/routes';
 
+/** A reset may begin in the middle of a login. */
+export const LOGIN_TRIES = 5;
+
+/** What a client is told that a reset has cut short, in every protocol. */
+export const LOST = {
+  query: 'the database was reset while this query was running',
+  transaction: 'the database was reset while this transaction was open, so its changes are gone',
+};
+
 export interface ForkAddress {
   engine: string;
   host: string;

@@ -1,10 +1,5 @@
-import type { Backend, Relayed } from './backend';
+import { LOGIN_TRIES, type Backend, type Relayed } from './backend';
 import { Closed, Stream } from './stream';
-
-/** A reset may begin in the middle of a login. */
-const LOGIN_TRIES = 5;
-
-export const QUERY_LOST = 'the database was reset while this query was running';
 
 /**
  * One client's connection, which outlasts those to the server.

@@ -3,6 +3,9 @@ import { posix } from 'node:path';
 import type { Container } from '../docker/containers';
 import type { Database } from './engine';
 
+/** Where the official images look for the scripts that set up a new database. */
+export const INIT_SCRIPTS = '/docker-entrypoint-initdb.d';
+
 /** The command's words, looking inside `sh -c "…"` too. */
 export function commandWords({ command }: Container): string[] {
   const shell = command.findIndex((word) => /(^|\/)(ba|a|da)?sh$/.test(word));

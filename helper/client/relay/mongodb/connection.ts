@@ -1,4 +1,5 @@
-import { Connection, QUERY_LOST } from '../connection';
+import { LOST } from '../backend';
+import { Connection } from '../connection';
 import type { Stream } from '../stream';
 import { ChangeStreams } from './change-streams';
 import { logInAgain, recoverLogin, type Login } from './login';
@@ -81,7 +82,7 @@ export class MongoConnection extends Connection {
       HELLO.test(request.command) || this.changeStreams.has(request);
     const lost = this.pending.findLastIndex((request) => !isRepeatable(request)) + 1;
     for (const { id } of this.pending.splice(0, lost))
-      this.client.write(Message.of({ ok: 0, errmsg: QUERY_LOST, code: INTERRUPTED }, id).raw);
+      this.client.write(Message.of({ ok: 0, errmsg: LOST.query, code: INTERRUPTED }, id).raw);
     return this.pending.length > 0 || this.changeStreams.areAnyOpen;
   }
 

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { Connection, QUERY_LOST } from '../connection';
+import { LOST } from '../backend';
+import { Connection } from '../connection';
 import { Closed, type Stream } from '../stream';
 import { logInAgain, watchLogin, type Login } from './login';
 import {
@@ -24,12 +25,8 @@ const { prepare, execute, longData, close, fetch } = COMMAND;
 const ABOUT_A_STATEMENT = [execute, longData, close, COMMAND.rewind, fetch];
 
 // Neither code makes a driver drop the connection, or try again and so write into the next test's data.
-const INTERRUPTED = errorPacket(1317, '70100', QUERY_LOST);
-const TRANSACTION_LOST = errorPacket(
-  1105,
-  '25000',
-  'the database was reset while this transaction was open, so its changes are gone',
-);
+const INTERRUPTED = errorPacket(1317, '70100', LOST.query);
+const TRANSACTION_LOST = errorPacket(1105, '25000', LOST.transaction);
 
 /** It may change the session's role, and the server would not say so. */
 const RUNS_CODE = /(^|;|\*\/)\s*(call|execute)\s/i;

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { serialize } from 'pg-protocol/dist/serializer';
-import type { Backend, Relayed } from '../backend';
+import { LOGIN_TRIES, LOST, type Backend, type Relayed } from '../backend';
 import { Closed } from '../stream';
 import { dial, logIn, parametersOf, Refused } from './login';
 import { Peer } from './peer';
@@ -21,8 +21,6 @@ import {
   type Problem,
 } from './wire';
 
-/** A reset may begin in the middle of a login. */
-const LOGIN_TRIES = 5;
 /** "In a failed transaction", and "no such savepoint". */
 const AFTER_A_FAILURE = ['25P02', '3B001'];
 /** What a server may send at any time: a notification, a notice, and a parameter's new value. */
@@ -31,12 +29,12 @@ const UNASKED = 'ANS';
 // Neither code makes a driver drop the connection, or try again and so write into the next test's data.
 const TRANSACTION_LOST: Problem = {
   code: '25000',
-  message: 'the database was reset while this transaction was open, so its changes are gone',
+  message: LOST.transaction,
   hint: 'Roll it back. Have each test end the transactions that it begins.',
 };
 const QUERY_LOST: Problem = {
   code: '57014',
-  message: 'the database was reset while this query was running',
+  message: LOST.query,
   hint: 'Have each test wait for the queries that it starts.',
 };
 

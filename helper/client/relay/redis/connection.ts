@@ -1,4 +1,5 @@
-import { Connection, QUERY_LOST } from '../connection';
+import { LOST } from '../backend';
+import { Connection } from '../connection';
 import type { Stream } from '../stream';
 import { command, isError, readMessage, type Message } from './resp';
 
@@ -109,7 +110,7 @@ export class RedisConnection extends Connection {
     const requests = this.pending.filter((each) => each !== undefined);
     // Answers keep their order, so only the last ones can wait for the new server.
     const lost = requests.findLastIndex(({ isRepeatable }) => !isRepeatable) + 1;
-    this.client.write(Buffer.from(`-ERR ${QUERY_LOST}\r\n`.repeat(lost)));
+    this.client.write(Buffer.from(`-ERR ${LOST.query}\r\n`.repeat(lost)));
     this.pending = requests.slice(lost);
     if (this.transaction === 'watching') this.transaction = 'spoiled';
     return this.pending.length > 0 || this.isSubscribed;

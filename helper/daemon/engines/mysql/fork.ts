@@ -2,9 +2,8 @@ import { findLogin, orElse } from '../connect';
 import { readCertificate, secretsOf } from '../credentials';
 import type { Running } from '../engine';
 import type { Forking } from '../forking';
+import { INIT_SCRIPTS } from '../settings';
 import { driverFor, loginsOf, withMysql, X_PROTOCOL_PORT } from './client';
-
-const INIT_SCRIPTS = '/docker-entrypoint-initdb.d';
 
 async function passwordsInScripts({ server: { inside } }: Running): Promise<string[]> {
   const names = await inside.listFolder(INIT_SCRIPTS);

@@ -6,8 +6,7 @@ import type { Context } from '../../context/context';
 import { isRemoved, reclaimCommand } from '../../discovery/removed';
 import { listContainers } from '../../docker/containers';
 import { measureOwner, ownedIn } from '../../jobs/disk-use';
-import type { CatalogEntry } from '../../store/manifest';
-import { isCheckpoint } from '../../store/manifest';
+import { isCheckpoint, type CatalogEntry } from '../../store/manifest';
 import type { Store } from '../../store/store';
 
 const counted = (count: number, noun: string): string[] =>

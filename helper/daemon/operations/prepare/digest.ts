@@ -5,11 +5,10 @@ import { findInitServices } from '../../discovery/init-services';
 import type { Docker } from '../../docker/client';
 import type { Container } from '../../docker/containers';
 import { digestPath } from '../../docker/files';
+import { INIT_SCRIPTS } from '../../engines/settings';
 import { DATABASE_LABEL } from '../../forks/access';
 import { planOtherFiles } from '../../forks/other-files';
 import type { Parent } from '../../forks/parent';
-
-const INIT_SCRIPTS = '/docker-entrypoint-initdb.d';
 
 /** `inputs` is the client's own digest. */
 export async function digestOf(

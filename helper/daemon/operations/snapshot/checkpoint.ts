@@ -50,7 +50,7 @@ export async function checkpoint(
   return {
     run: await beginRun(store, id),
     stamp: own?.stamp,
-    checkpoint: { id, name, isNew: manifest !== last },
+    checkpoint: { id, name },
     ...operation.timing(),
   };
 }
