@@ -45,7 +45,7 @@ afterAll(async () => {
 test('Restore Before Tests wires tasks.json, and the test task then sees the snapshot', async () => {
   await editor.command('Rewind: Restore Before Tests…');
   const onFork = editor.choice('Run them on a fork').locator('.label-description');
-  expect(await (await editor.tooltip('a fork', onFork)).innerText()).toContain('your data alone');
+  expect(await editor.tooltip('a fork', onFork)).toContain('your data alone');
   await editor.choose('Restore first');
   expect(await editor.choices('Choose the task')).toEqual(['unit', 'lint', 'New test task…']);
   await editor.choose('unit');

@@ -66,10 +66,10 @@ test('the inline buttons snapshot and restore, and the result offers Undo', asyn
 });
 
 test('tooltips give the image, mounts, method and branch', async () => {
-  expect(await (await editor.tooltip('db')).innerText()).toMatch(
+  expect(await editor.tooltip('db')).toMatch(
     /Image: postgres:15 \(Postgres 15\)\s+Mount: shop_db → \/var\/lib\/postgresql\/data\s+Method: reflink, on xfs/,
   );
-  expect(await (await editor.tooltip('seeded')).innerText()).toContain('Git branch: main');
+  expect(await editor.tooltip('seeded')).toContain('Git branch: main');
   await editor.capture('tooltip', () => editor.tooltip('seeded'));
 });
 
@@ -176,7 +176,7 @@ test('names are shown as typed, never as an icon, a link or Markdown', async () 
   await rewindJson('snapshot', 'shop/db', name);
   const row = shortened(name, 24);
   await editor.row(row).waitFor();
-  expect(await (await editor.tooltip(row)).innerText()).toContain(name);
+  expect(await editor.tooltip(row)).toContain(name);
   await expect.poll(() => editor.statusItem.innerText()).toContain(name);
 
   await editor.clickInline('db', 'Restore', editor.page.getByPlaceholder('Choose a snapshot'));

@@ -156,7 +156,8 @@ class Workbench {
       await hover.waitFor({ state: 'detached', timeout: 3000 });
       await target.hover({ position: { x: 4, y: 8 } });
       await hover.waitFor({ timeout: 3000 });
-      return hover;
+      // Within the wait, because a row that is drawn again closes its tooltip.
+      return hover.innerText({ timeout: 3000 });
     });
   }
 
