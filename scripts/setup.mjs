@@ -1,9 +1,9 @@
 // Makes a fresh clone ready. Nothing here may import from node_modules.
-import { spawnSync } from 'node:child_process';
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline/promises';
-import { findProgram, ROOT, runVisibly } from './shell.mjs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { attempt, findProgram, ROOT, runVisibly } from './shell.mjs';
 
 // A list of tools maps a program, or an absolute path, to the Debian package that brings it.
 export const BUILD_TOOLS = { 'g++': 'g++', make: 'make', python3: 'python3' };
@@ -30,14 +30,30 @@ export async function offerToInstall(tools) {
     return `Nothing was installed. This needs: ${list}`;
   }
   console.log(`Installing ${list}`);
-  const apt = [...(isRoot() ? [] : ['sudo']), 'env', 'DEBIAN_FRONTEND=noninteractive', 'apt-get'];
-  const succeeds = (...args) =>
-    spawnSync(apt[0], [...apt.slice(1), ...args], { stdio: ['ignore', 'ignore', 'inherit'] })
-      .status === 0;
   // --no-remove: a Docker from elsewhere is never replaced to make room.
   const install = ['install', '-y', '-qq', '--no-remove', '--no-install-recommends', ...packages];
-  if (succeeds('update', '-qq') && succeeds(...install)) return undefined;
+  if ((await aptGet('update', '-qq')) && (await aptGet(...install))) return undefined;
   return `apt-get could not install: ${list}`;
+}
+
+const APT_LOCK_LIMIT_MS = 15 * 60_000;
+
+/** A new machine often updates itself. apt's own option waits for only one of its three locks. */
+async function aptGet(...args) {
+  const [program, ...words] = [
+    ...(isRoot() ? [] : ['sudo']),
+    ...['env', 'DEBIAN_FRONTEND=noninteractive', 'LC_ALL=C', 'apt-get', ...args],
+  ];
+  for (let tries = 0, end = Date.now() + APT_LOCK_LIMIT_MS; ; tries++) {
+    const { code, stderr } = await attempt(program, words);
+    const lock = /Could not get lock .*/.exec(stderr);
+    if (code === 0 || !lock || Date.now() > end) {
+      process.stderr.write(stderr);
+      return code === 0;
+    }
+    if (tries === 0) console.log(`Waiting for another program to finish with apt. ${lock[0]}`);
+    await sleep(1000);
+  }
 }
 
 /** An npm that runs this script hands these down, though they are about its own work. */
