@@ -6,7 +6,7 @@ import type { Services } from '../services';
 import { confirmDeletion } from '../ui/deletion';
 import { notify } from '../ui/notify';
 import { runOperation } from '../ui/operation';
-import { answered, pickOne, pickTarget, withSnapshots } from '../ui/pickers';
+import { answered, pickOne, pickTarget, STAYS_OPEN, withSnapshots } from '../ui/pickers';
 
 const SECONDS_A_DAY = 86_400;
 
@@ -41,6 +41,7 @@ async function askRule(): Promise<Params<'prune'>> {
     { label: 'Those of the last few days', value: false },
   ]);
   const answer = await window.showInputBox({
+    ...STAYS_OPEN,
     prompt: byCount ? 'How many snapshots?' : 'How many days?',
     value: byCount ? '5' : '30',
     validateInput: (text) => (/^\d{1,6}$/.test(text) ? undefined : 'Enter a whole number.'),

@@ -7,7 +7,7 @@ import { labelsOf } from '../tasks/on-fork';
 import { editTasksFile, readTasksFile } from '../tasks/tasks-file';
 import { defaultTestTask, listTasks, wireFork, wireRestore, type TestTask } from '../tasks/wiring';
 import { notify } from '../ui/notify';
-import { answered, pickOne, pickPart, pickSnapshot } from '../ui/pickers';
+import { answered, pickOne, pickPart, pickSnapshot, STAYS_OPEN } from '../ui/pickers';
 import { quoted } from '../ui/text';
 
 export async function restoreBeforeTests(services: Services, node?: Node): Promise<void> {
@@ -85,6 +85,7 @@ async function pickTestTask(text: string, detected: TestTask[]): Promise<TestTas
   ]);
   if (chosen) return chosen;
   const command = await window.showInputBox({
+    ...STAYS_OPEN,
     prompt: 'Enter the command that runs the tests.',
     validateInput: (value) => (value.trim() ? undefined : 'Enter a command.'),
   });

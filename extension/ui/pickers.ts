@@ -28,6 +28,12 @@ export interface Choice<T> {
   value: T;
 }
 
+/**
+ * For every prompt. A tree that has just had the focus takes it back when it is refreshed, which
+ * would close the prompt and so end the command.
+ */
+export const STAYS_OPEN = { ignoreFocusOut: true };
+
 /** Closing a prompt ends the command, quietly. */
 export function answered<T>(answer: T | undefined): T {
   if (answer === undefined) throw new CancellationError();
@@ -46,12 +52,17 @@ export async function pickOne<T>(
 ): Promise<T> {
   if (choices.length === 1 && choices.every(({ value }) => isObvious(value)))
     return answered(choices[0]).value;
-  const options = { placeHolder, matchOnDescription: true };
+  const options = { ...STAYS_OPEN, placeHolder, matchOnDescription: true };
   return answered(await window.showQuickPick(choices.map(toItem), options)).value;
 }
 
 export async function pickMany<T>(placeHolder: string, choices: Choice<T>[]): Promise<T[]> {
-  const options = { placeHolder, matchOnDescription: true, canPickMany: true } as const;
+  const options = {
+    ...STAYS_OPEN,
+    placeHolder,
+    matchOnDescription: true,
+    canPickMany: true,
+  } as const;
   const picked =
     choices.length === 1 ? choices : await window.showQuickPick(choices.map(toItem), options);
   return answered(picked?.length ? picked : undefined).map(({ value }) => value);
@@ -158,8 +169,7 @@ export function pickPart(node: SnapshotNode, purpose: string): Promise<SnapshotN
 export async function askName(options: InputBoxOptions): Promise<string | undefined> {
   const name = await window.showInputBox({
     ...options,
-    // The prompt may open after a wait, and what is typed must survive a change of focus.
-    ignoreFocusOut: true,
+    ...STAYS_OPEN,
     validateInput: (text) =>
       text.length > MAX_NAME_LENGTH ? `Use at most ${MAX_NAME_LENGTH} characters.` : undefined,
   });

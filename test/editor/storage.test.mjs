@@ -109,3 +109,25 @@ test('pruning passes a pinned snapshot by, until it is unpinned', async () => {
   await keepNewest();
   await expect.poll(names).toEqual(['newest']);
 });
+
+test('a list and an input box stay open when the tree takes the focus', async () => {
+  const tree = editor.sidebar.locator('.monaco-list');
+  // A prompt that closes for this does so in a timer, which has run by the next frame.
+  const takeFocus = () =>
+    tree.evaluate(async (list) => {
+      list.focus();
+      await new Promise((resolve) => setTimeout(resolve));
+      await new Promise(globalThis.requestAnimationFrame);
+    });
+  await editor.command('Rewind: Prune Snapshots…');
+  await editor.choices('which snapshots to keep');
+  await takeFocus();
+  expect(await editor.choice('The newest few').isVisible()).toBe(true);
+  await editor.choose('The newest few');
+  const box = editor.quickInput.filter({ hasText: 'How many snapshots?' });
+  await box.waitFor();
+  await takeFocus();
+  expect(await box.isVisible()).toBe(true);
+  await editor.answer('How many snapshots?', '9');
+  await editor.toast('There is nothing to prune');
+});
