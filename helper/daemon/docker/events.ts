@@ -14,13 +14,13 @@ export async function followEvents(
   docker: Docker,
   signal: AbortSignal,
   onChange: () => void,
-  onConnected?: () => void,
 ): Promise<void> {
   const filters = { type: ['container' as const], event: EVENTS };
   const stream = await docker.request('report events', () =>
     docker.api.getEvents({ filters, abortSignal: signal }),
   );
-  onConnected?.();
+  // Something may have changed before Docker began to report.
+  onChange();
   await finished(stream.on('data', onChange)).catch(() => undefined);
 }
 

@@ -16,10 +16,10 @@ export async function followChanges(
     using store: Store = await context.openStore();
     return watchCatalog(store, onChange);
   };
-  for (let isFirst = true; !signal.aborted; isFirst = false) {
+  while (!signal.aborted) {
     try {
       using _watching = await watch();
-      await followEvents(context.docker, signal, onChange, isFirst ? undefined : onChange);
+      await followEvents(context.docker, signal, onChange);
       onChange();
     } catch {
       // Docker is still away.
