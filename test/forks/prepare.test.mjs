@@ -17,7 +17,7 @@ const dockerHost = useDockerHost({}, { keepContainers: true });
 let parent, started;
 
 beforeAll(async () => {
-  parent = await seededPostgres('db');
+  parent = await seededPostgres('db', { initialises: true });
   started = await startedAt('db');
 });
 afterEach(async () => {
@@ -185,7 +185,7 @@ test.for([
   ['redis', 'redis:7.0', ''],
 ])('it builds for %s, from %s', async ([kind, image, migrate], { skip }) => {
   if (lacksImage(image)) skip();
-  const live = await runDatabase(kind, kind, image);
+  const live = await runDatabase(kind, kind, image, { initialises: true });
   await write(live, 1);
   const script = `import { POOLS } from './test/lab/pools.mjs';
     const url = process.env.SEED_URL;

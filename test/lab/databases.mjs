@@ -2,6 +2,7 @@
 // Drivers are loaded on first use, which saves most test files a second.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { docker, NO_SECCOMP } from './daemon.mjs';
+import { COPY_USUAL_DATA, USUAL_ENV } from './images/usual-data.mjs';
 import { freshPort, listening, PASSWORD, postgresAt } from './postgres.mjs';
 import { until } from '../../scripts/shell.mjs';
 
@@ -135,19 +136,19 @@ export const KINDS = {
   postgres: {
     port: 5432,
     portVariable: 'PGPORT',
-    env: [`POSTGRES_PASSWORD=${PASSWORD}`],
+    env: USUAL_ENV.postgres,
     open: postgres,
   },
   mysql: {
     port: 3306,
     portVariable: 'MYSQL_TCP_PORT',
-    env: [`MYSQL_ROOT_PASSWORD=${PASSWORD}`, 'MYSQL_DATABASE=app'],
+    env: USUAL_ENV.mysql,
     open: mariadb,
   },
   redis: { port: 6379, env: [], open: redis },
   mongodb: {
     port: 27017,
-    env: ['MONGO_INITDB_ROOT_USERNAME=root', `MONGO_INITDB_ROOT_PASSWORD=${PASSWORD}`],
+    env: USUAL_ENV.mongodb,
     open: mongodb,
   },
 };
@@ -158,9 +159,11 @@ export async function openDatabase(kind, port, name, login) {
   return database;
 }
 
-/** With no `args`, its data is in the image's anonymous volume. */
+/** With no `args`, its data is in the image's anonymous volume. `initialises` is as for Postgres. */
 export async function runDatabase(kind, name, image, options = {}) {
-  return openDatabase(kind, await startDatabase(kind, name, image, options), name, options.login);
+  const args = [...(options.initialises ? [] : COPY_USUAL_DATA), ...(options.args ?? [])];
+  const port = await startDatabase(kind, name, image, { ...options, args });
+  return openDatabase(kind, port, name, options.login);
 }
 
 /** Gives its port, without waiting for it to answer. */

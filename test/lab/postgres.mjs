@@ -1,9 +1,11 @@
 import pg from 'pg';
 import { makeCertificates } from './certificates.mjs';
 import { docker, NO_SECCOMP } from './daemon.mjs';
+import { COPY_USUAL_DATA, PASSWORD } from './images/usual-data.mjs';
 import { sh, until } from '../../scripts/shell.mjs';
 
-export const PASSWORD = 'lab-s3cret';
+export { PASSWORD };
+
 let lastPort = 20_000;
 export const freshPort = () => ++lastPort;
 
@@ -57,11 +59,16 @@ export async function tlsForPostgres() {
   return { args: ['-v', `${folder}:/tls:ro`], command: settings.flatMap((each) => ['-c', each]) };
 }
 
-/** Starts Postgres. `args` are docker run's, `command` the server's. */
+/**
+ * Starts Postgres. `args` are docker run's, `command` the server's. With `initialises`, it and its
+ * forks go through the image's first start, with the temporary server, wherever they have no data.
+ */
 export async function runPostgres(name, options = {}) {
   const { image = 'postgres:15', args = ['-v', `${name}-data:/var/lib/postgresql/data`] } = options;
   const { command = [], port = freshPort(), wait = true, bridge = false } = options;
+  const { initialises = !wait } = options;
   const settings = [
+    ...(initialises ? [] : COPY_USUAL_DATA),
     '-e',
     `POSTGRES_PASSWORD=${PASSWORD}`,
     ...listening(port, 5432, !bridge && 'PGPORT'),

@@ -1,10 +1,11 @@
 // build.mjs <folder of packages> <data root to make>
-import { mkdirSync } from 'node:fs';
+import { appendFileSync, mkdirSync } from 'node:fs';
 import { docker, startDaemon } from '../daemon.mjs';
 import { makeFilesystem } from '../filesystem.mjs';
 import { baseArchive, contextOf, portableArchive, RECIPES } from '../images.mjs';
 import { run, sh } from '../../../scripts/shell.mjs';
 import { PORTABLE_IMAGES, wantedBases, wantedImages } from './catalog.mjs';
+import { makingUsualData } from './usual-data.mjs';
 
 const [packages, template] = process.argv.slice(2);
 const { path } = await makeFilesystem('ext4', { size: '16G' });
@@ -14,8 +15,9 @@ for (const suite of wantedBases()) await docker('import', baseArchive(suite), `d
 for (const { tag } of wantedImages()) {
   const [name, version] = tag.split(':');
   const context = contextOf(packages, tag);
-  await run('cp', ['-r', `${RECIPES}/${name}/.`, `${RECIPES}/init-files.sh`, context]);
+  await sh('cp -r "$1/$2"/. "$1"/*.sh "$3"', RECIPES, name, context);
   const file = `${context}/${version}.Dockerfile`;
+  appendFileSync(file, makingUsualData(name));
   await run('docker', ['build', '--network=none', '-t', tag, '-f', file, context], {
     env: { ...process.env, DOCKER_BUILDKIT: '0' },
   });

@@ -32,9 +32,12 @@ export const unavailableImages = () =>
 
 export const lacksImage = (tag) => unavailableImages().includes(tag);
 
-/** All that can be had, unless REWIND_LAB_IMAGE names the only one that is needed. */
+/** All that can be had, unless REWIND_LAB_IMAGES lists those that are needed. */
 export const wantedImages = () =>
-  CATALOG.filter(({ tag }) => !lacksImage(tag) && tag === (process.env.REWIND_LAB_IMAGE ?? tag));
+  CATALOG.filter(
+    ({ tag }) =>
+      !lacksImage(tag) && (process.env.REWIND_LAB_IMAGES ?? tag).split(',').includes(tag),
+  );
 
 export const wantedBases = () => [...new Set(wantedImages().map(({ base }) => base))];
 

@@ -1,6 +1,7 @@
 #!/bin/bash
 set -e
 . /usr/local/bin/init-files.sh
+. /usr/local/bin/usual-data.sh
 [[ $1 == -* ]] && set -- mariadbd "$@"
 [ "$1" = mariadbd ] || exec "$@"
 
@@ -17,6 +18,7 @@ if [ "$(id -u)" = 0 ]; then
   exec setpriv --reuid mysql --regid mysql --init-groups "$0" "$@"
 fi
 
+copy_usual_data "$datadir" "$@"
 if [ ! -d "$datadir/mysql" ]; then
   password=${MARIADB_ROOT_PASSWORD:-${MYSQL_ROOT_PASSWORD:-$(cat "${MARIADB_ROOT_PASSWORD_FILE:-/dev/null}")}}
   [ -z "$MARIADB_RANDOM_ROOT_PASSWORD" ] || password=$RANDOM$RANDOM$RANDOM
@@ -34,5 +36,6 @@ SQL
   MYSQL_PWD=$password run_init_files mariadb -uroot "${MARIADB_DATABASE:-app}"
   kill $server
   wait
+  keep_usual_data "$datadir" "$@"
 fi
 exec "$@"

@@ -1,6 +1,7 @@
 #!/bin/bash
 set -e
 . /usr/local/bin/init-files.sh
+. /usr/local/bin/usual-data.sh
 [[ $1 == -* ]] && set -- mongod "$@"
 [ "$1" = mongod ] || exec "$@"
 
@@ -12,6 +13,7 @@ fi
 shell() { HOME=/tmp/first "$(command -v mongosh mongo)" --quiet "$@"; }
 init_files=$(compgen -G '/docker-entrypoint-initdb.d/*' || true)
 
+copy_usual_data /data/db
 if [ ! -e /data/db/WiredTiger ] && [ -n "$MONGO_INITDB_ROOT_USERNAME$init_files" ]; then
   pidfile=/tmp/docker-entrypoint-temp-mongod.pid
   mongod --bind_ip 127.0.0.1 --pidfilepath $pidfile --fork --logpath /tmp/first.log
@@ -20,6 +22,7 @@ if [ ! -e /data/db/WiredTiger ] && [ -n "$MONGO_INITDB_ROOT_USERNAME$init_files"
   run_init_files shell "${MONGO_INITDB_DATABASE:-test}"
   mongod --shutdown
   rm -f $pidfile
+  keep_usual_data /data/db
 fi
 [ -z "$MONGO_INITDB_ROOT_USERNAME" ] || set -- "$@" --auth
 exec "$@" --bind_ip_all

@@ -1,6 +1,7 @@
 #!/bin/bash
 set -e
 . /usr/local/bin/init-files.sh
+. /usr/local/bin/usual-data.sh
 [[ $1 == -* ]] && set -- mysqld "$@"
 [ "$1" = mysqld ] || exec "$@"
 
@@ -17,6 +18,7 @@ if [ "$(id -u)" = 0 ]; then
   exec setpriv --reuid mysql --regid mysql --init-groups "$0" "$@"
 fi
 
+copy_usual_data "$datadir" "$@"
 if [ ! -d "$datadir/mysql" ]; then
   cp -a /opt/initial/. "$datadir"
   "$@" --skip-networking &
@@ -31,6 +33,7 @@ SQL
   MYSQL_PWD=$MYSQL_ROOT_PASSWORD run_init_files mysql -uroot "$MYSQL_DATABASE"
   kill $server
   wait
+  keep_usual_data "$datadir" "$@"
 fi
 # The official image leaves this link, which leads out of the volume.
 ln -sfT "$socket" "$datadir/mysql.sock"

@@ -1,6 +1,7 @@
 #!/bin/bash
 set -e
 . /usr/local/bin/init-files.sh
+. /usr/local/bin/usual-data.sh
 [[ $1 == -* ]] && set -- postgres "$@"
 [ "$1" = postgres ] || exec "$@"
 
@@ -14,6 +15,7 @@ if [ "$(id -u)" = 0 ]; then
   exec setpriv --reuid postgres --regid postgres --init-groups "$0" "$@"
 fi
 
+copy_usual_data "$PGDATA"
 if [ ! -s "$PGDATA/PG_VERSION" ]; then
   export PGUSER=${POSTGRES_USER:-postgres} PGHOST=/run/postgresql
   export PGPASSWORD=${POSTGRES_PASSWORD:-$(cat "${POSTGRES_PASSWORD_FILE:-/dev/null}")}
@@ -32,5 +34,6 @@ if [ ! -s "$PGDATA/PG_VERSION" ]; then
   [ "$database" = postgres ] || createdb "$database"
   run_init_files psql -v ON_ERROR_STOP=1 -d "$database"
   pg_ctl -w -m fast stop
+  keep_usual_data "$PGDATA"
 fi
 exec "$@"
