@@ -35,7 +35,7 @@ if (image) {
   fail(`The demo needs a running Docker with Compose, but ${obstacle}.`);
 } else {
   if (obstacle) console.log(`This starts a private Docker, because ${obstacle}.`);
-  process.env.REWIND_LAB_IMAGE = 'postgres:15';
+  process.env.REWIND_LAB_IMAGES = 'postgres:15';
   await prepareLab({}, { all: false });
   await prepareImages();
   const { code } = await inNamespaces([process.execPath, DEMO], {

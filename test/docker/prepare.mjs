@@ -4,3 +4,5 @@ import { installDocker, OLDEST_DOCKER } from '../lab/docker-releases.mjs';
 export const tools = { dmsetup: 'dmsetup', '/usr/bin/docker-compose': 'docker-compose' };
 
 export const prepare = () => installDocker(OLDEST_DOCKER);
+
+export const forMainPaths = {};

@@ -1,4 +1,4 @@
-export { installRunners as prepare } from '../lab/runners.mjs';
+import { installRunners } from '../lab/runners.mjs';
 
 export const tools = {
   '/usr/lib/python3/dist-packages/psycopg': 'python3-psycopg',
@@ -6,6 +6,11 @@ export const tools = {
   psql: 'postgresql-client',
   '/usr/lib/python3/dist-packages/pymysql': 'python3-pymysql',
 };
+
+export const prepare = () => installRunners();
+
+// No latest release here: one that comes out must not change the result of `npm test`.
+export const forMainPaths = { tools, prepare: () => installRunners(['@playwright/test@1.50']) };
 
 const CONTAINED = { REWIND_LAUNCHER: 'container' };
 const again = (name, label, env) => ({

@@ -56,6 +56,7 @@ export async function startDaemon(dataRoot, options = {}) {
   });
   return {
     pid: child.pid,
+    log: () => readFileSync(`${folder}/log`, 'utf8'),
     async stop(signal = 'SIGTERM') {
       child.ref();
       child.kill(signal);

@@ -15,9 +15,9 @@ const RELEASES = [
 
 const prefixOf = (release) => `${release.replace(/\W+/g, '-').replace(/^-/, '')}_`;
 
-export async function installRunners() {
+export async function installRunners(releases = RELEASES) {
   await installNode24(NODE_24);
-  for (const release of RELEASES) {
+  for (const release of releases) {
     // So that a new release is installed, and tested, as soon as it is out.
     const version = release.endsWith('latest')
       ? await run('npm', ['view', release, 'version'])

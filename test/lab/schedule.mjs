@@ -8,12 +8,12 @@ const AT_ONCE = Math.min(availableParallelism() * 2, 6);
 const DURATIONS = join(CACHE, 'durations.json');
 
 /**
- * Runs jobs, { label, run }, side by side. Those that took longest last time start first. After
+ * Runs jobs, { key, run }, side by side. Those that took longest last time start first. After
  * SIGINT or SIGTERM it starts no more of them, and gives false.
  */
 export async function runLongestFirst(jobs) {
   const durations = existsSync(DURATIONS) ? JSON.parse(readFileSync(DURATIONS, 'utf8')) : {};
-  const expected = ({ label }) => durations[label] ?? Number.MAX_SAFE_INTEGER;
+  const expected = ({ key }) => durations[key] ?? Number.MAX_SAFE_INTEGER;
   const queue = jobs.toSorted((a, b) => expected(b) - expected(a));
   let isInterrupted = false;
   const interrupt = () => (isInterrupted = true);
@@ -22,7 +22,7 @@ export async function runLongestFirst(jobs) {
     for (let job; !isInterrupted && (job = queue.shift());) {
       const started = Date.now();
       await job.run();
-      if (!isInterrupted) durations[job.label] = Date.now() - started;
+      if (!isInterrupted) durations[job.key] = Date.now() - started;
     }
   };
   await Promise.all(Array.from({ length: AT_ONCE }, work));

@@ -1,10 +1,7 @@
-// npm test [-- <part of a path>… [-t <part of a test's name>]]
+// npm test, or npm run test:full [-- <part of a path>… [-t <part of a test's name>]]
 //
-// Every test file runs in a lab of its own, and the unit tests share one. A suite's optional
-// prepare.mjs runs first, outside, where there is a network. It may export `tools` (system
-// packages), `prepare()`, and `moreRuns`: [{ file, label, env }] to run files again under other
-// conditions.
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+// Every test file runs in a lab of its own, and the unit tests share one.
+import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
@@ -14,18 +11,24 @@ import { hasConda } from './conda.mjs';
 import { FILESYSTEMS } from './filesystem.mjs';
 import { prepareImages } from './images.mjs';
 import { unavailableImages } from './images/catalog.mjs';
+import { MAIN_IMAGES } from './main-paths.mjs';
 import { inNamespaces } from './namespace.mjs';
+import { countTests, Results } from './results.mjs';
 import { runLongestFirst } from './schedule.mjs';
+import { selectEverything, selectMainPaths, selectNamed } from './selection.mjs';
 import { prepareLab } from './setup.mjs';
 
 const { values: options, positionals } = parseArgs({
   allowPositionals: true,
-  options: { soak: { type: 'boolean' }, name: { type: 'string', short: 't' } },
+  options: {
+    full: { type: 'boolean' },
+    soak: { type: 'boolean' },
+    name: { type: 'string', short: 't' },
+  },
 });
-const filters = options.soak && positionals.length === 0 ? ['faults/random-kills'] : positionals;
-const wanted = ({ label }) => filters.length === 0 || filters.some((part) => label.includes(part));
-const totals = { passed: 0, failed: 0, skipped: 0 };
-const failures = [];
+const paths = options.soak && positionals.length === 0 ? ['faults/random-kills'] : positionals;
+const isNamed = paths.length > 0 || options.name !== undefined;
+const isMainPaths = !isNamed && !options.full;
 
 const fromConda = `${unavailableImages().join(', ')} and Compose 5`;
 const GET_MICROMAMBA = 'install micromamba (https://mamba.readthedocs.io), and run this again.';
@@ -35,62 +38,40 @@ if (process.env.CI === 'true' && !hasConda()) {
   );
 }
 
-const folders = readdirSync(join(ROOT, 'test')).filter((name) => name !== 'unit');
-const suites = (await Promise.all(folders.map(loadSuite)))
-  .map((suite) => ({ ...suite, runs: suite.runs.filter(wanted) }))
-  .filter(({ runs }) => runs.length > 0);
-
+const { checks, runs, needs } = await select();
+if (checks.length + runs.length === 0) fail(`No test file’s path contains ${paths.join(' or ')}.`);
+if (isMainPaths) process.env.REWIND_LAB_IMAGES = MAIN_IMAGES.join();
 await prepareLab(
-  Object.assign({ 'clang-format': 'clang-format' }, ...suites.map(({ tools }) => tools)),
+  Object.assign({ 'clang-format': 'clang-format' }, ...needs.map(({ tools }) => tools)),
 );
-await Promise.all([prepareImages(), ...suites.map(({ prepare }) => prepare?.())]);
+await Promise.all([prepareImages(), ...needs.map(({ prepare }) => prepare?.())]);
+const setUpMs = performance.now();
 
+const results = new Results();
 const reports = mkdtempSync(join(tmpdir(), 'db-rewind-reports-'));
-const labRuns = suites
-  .flatMap((suite) => suite.runs)
-  .flatMap((run) => (options.soak ? soakRuns(run) : run));
 const isComplete = await runLongestFirst([
-  ...['lint', 'typecheck'].map((label) => ({ label, run: () => runCheck(label) })).filter(wanted),
-  ...[...unitRuns(), ...labRuns].map((each, index) => ({
-    label: each.label,
+  ...checks.map((script) => ({ key: script, run: () => runCheck(script) })),
+  ...(options.soak ? runs.flatMap(soakRuns) : runs).map((each, index) => ({
+    key: [each.label, ...(each.names ?? [])].join(),
     run: () => runFile(each, join(reports, `${index}.json`)),
   })),
 ]);
 rmSync(reports, { recursive: true });
 if (!isComplete) fail('The tests were interrupted.');
-// Again at the end, which is the part of a long log that gets kept and read.
-for (const failure of failures) console.log(failure);
-console.log(`${totals.passed} passed, ${totals.failed} failed, ${totals.skipped} skipped`);
+console.log(results.summary({ setUpMs, totalMs: performance.now() }));
 if (!hasConda()) console.log(`Skipped the tests of ${fromConda}. To run them, ${GET_MICROMAMBA}`);
-process.exit(totals.failed > 0 || totals.passed === 0 ? 1 : 0);
+process.exit(results.totals.failed > 0 || results.totals.passed === 0 ? 1 : 0);
 
-async function loadSuite(name) {
-  const folder = join(ROOT, 'test', name);
-  const preparation = join(folder, 'prepare.mjs');
-  const {
-    tools,
-    prepare,
-    moreRuns = [],
-  } = existsSync(preparation) ? await import(preparation) : {};
-  return { tools, prepare, runs: [...filesOf(name), ...moreRuns] };
-}
-
-function filesOf(suite) {
-  return readdirSync(join(ROOT, 'test', suite))
-    .filter((file) => /\.test\.(mjs|ts)$/.test(file))
-    .map((file) => ({ file: `test/${suite}/${file}`, label: `${suite}/${file}` }));
-}
-
-function unitRuns() {
-  if (filters.length === 0) return [{ file: 'test/unit', label: 'unit' }];
-  return filesOf('unit').filter(wanted);
+function select() {
+  if (isNamed) return selectNamed(paths, options.name);
+  return isMainPaths ? selectMainPaths() : selectEverything();
 }
 
 /** The three filesystems share the kills, side by side. */
-function soakRuns({ file, label }) {
+function soakRuns(run) {
   return FILESYSTEMS.map((type) => ({
-    file,
-    label: `${label} on ${type}`,
+    ...run,
+    label: `${run.label} on ${type}`,
     env: { REWIND_TEST_KILLS: '1000', REWIND_TEST_FILESYSTEM: type },
   }));
 }
@@ -98,35 +79,34 @@ function soakRuns({ file, label }) {
 async function runCheck(script) {
   const started = Date.now();
   const result = await attempt('npm', ['run', '--silent', script], { cwd: ROOT });
-  record(script, started, result, { passed: result.code === 0 ? 1 : 0, failed: 0, skipped: 0 });
+  record(script, started, result, { passed: result.code === 0 ? 1 : 0 });
 }
 
-async function runFile({ file, label, env }, report) {
+async function runFile({ file, label, env, names }, report) {
   const started = Date.now();
   const vitest = ['node_modules/vitest/vitest.mjs', 'run', file, '--no-cache'];
   const reporters = ['--reporter=verbose', '--reporter=json', `--outputFile.json=${report}`];
-  const only = options.name ? ['-t', options.name] : [];
+  const only = names ? ['--hideSkippedTests', `--testNamePattern=${anyOf(names)}`] : [];
   const result = await inNamespaces([process.execPath, ...vitest, ...reporters, ...only], {
     env,
     timeout: options.soak ? undefined : 15 * 60_000,
   });
   const json = existsSync(report) ? JSON.parse(readFileSync(report, 'utf8')) : {};
-  const { numPassedTests: passed = 0, numFailedTests: failed = 0, numPendingTests = 0 } = json;
-  record(label, started, result, { passed, failed, skipped: numPendingTests });
+  const { unmatched, ...counts } = countTests(json, names);
+  // Otherwise a test would leave `npm test` unseen when it is renamed.
+  if (isMainPaths && result.code === 0 && unmatched.length > 0) {
+    const stderr = `main-paths.mjs lists names that no test has: ${unmatched.join('; ')}`;
+    Object.assign(result, { code: 1, stderr });
+  }
+  record(label, started, result, counts);
+}
+
+function anyOf(texts) {
+  return texts.map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&')).join('|');
 }
 
 function record(label, started, { code, stdout, stderr }, counts) {
-  // A lab that did not come up fails, though none of its tests ran.
-  if (code !== 0) {
-    counts.failed = Math.max(counts.failed, 1);
-    const reason = (stderr.trim() || stdout.trim()).split('\n').filter(Boolean).slice(0, 12);
-    failures.push([`\nFAIL ${label}`, ...reason].join('\n'));
-  }
-  for (const key of Object.keys(totals)) totals[key] += counts[key];
-  const seconds = Math.round((Date.now() - started) / 1000);
-  const skipped = counts.skipped ? `, skipped ${counts.skipped}` : '';
-  console.log(
-    `${code === 0 ? 'ok  ' : 'FAIL'} ${label} (${counts.passed}${skipped}; ${seconds} s)`,
-  );
-  if (code !== 0 || filters.length > 0) console.log(stdout + stderr);
+  const problem = code === 0 ? undefined : stderr.trim() || stdout.trim();
+  console.log(results.add({ label, elapsedMs: Date.now() - started, problem, ...counts }));
+  if (code !== 0 || (isNamed && counts.passed > 0)) console.log(stdout + stderr);
 }

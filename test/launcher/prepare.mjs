@@ -31,6 +31,8 @@ export const tools = {
   sshd: 'openssh-server',
 };
 
+export const forMainPaths = { tools: { ...endToEndTools, setcap: tools.setcap } };
+
 export const moreRuns = readdirSync(`${ROOT}/test/e2e`)
   .filter((file) => file.endsWith('.test.mjs'))
   .map((file) => ({

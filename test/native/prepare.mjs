@@ -7,6 +7,8 @@ export const tools = { getfattr: 'attr', setfacl: 'acl', chattr: 'e2fsprogs' };
 export const prepare = () =>
   run(process.execPath, ['native/build.mjs', '--sanitize'], { cwd: ROOT });
 
+export const forMainPaths = { tools };
+
 const library = (name) =>
   execFileSync('g++', [`-print-file-name=${name}`])
     .toString()
@@ -18,13 +20,13 @@ export const moreRuns = readdirSync(`${ROOT}/test/native`)
   .map((file) => ({
     file: `test/native/${file}`,
     label: `sanitized/${file}`,
-    // Read late, when the compiler has been installed.
-    get env() {
-      return {
-        REWIND_TEST_SANITIZED: '1',
-        LD_PRELOAD: `${library('libasan.so')} ${library('libstdc++.so')}`,
-        // Node itself does not free everything at exit.
-        ASAN_OPTIONS: 'detect_leaks=0:abort_on_error=1',
-      };
+    env: {
+      REWIND_TEST_SANITIZED: '1',
+      // Read late, when the compiler has been installed.
+      get LD_PRELOAD() {
+        return `${library('libasan.so')} ${library('libstdc++.so')}`;
+      },
+      // Node itself does not free everything at exit.
+      ASAN_OPTIONS: 'detect_leaks=0:abort_on_error=1',
     },
   }));

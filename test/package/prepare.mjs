@@ -14,6 +14,11 @@ export async function prepare() {
   await Promise.all([installFromTarball(), installInto(PROJECTS.git, `git+file://${REPOSITORY}`)]);
 }
 
+export const forMainPaths = {
+  tools: { unzip: 'unzip' },
+  prepare: () => makeVsix().then(installFromTarball),
+};
+
 async function installFromTarball() {
   const output = await run('npm', ['pack', '--silent', '--pack-destination', PACKAGES], {
     cwd: ROOT,
