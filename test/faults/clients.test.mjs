@@ -1,7 +1,6 @@
 // Clients that leave, that crowd each other, and that are of another version.
 import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { startedAt } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
@@ -38,10 +37,13 @@ beforeEach(async () => {
 async function interrupt(signal, step, verb) {
   let client;
   const start = () => rewind([verb, name], { onSpawn: (child) => (client = child) });
+  const { log } = await ask('status');
   const outcome = await holdingAt(step, start, async () => {
+    const logged = readFileSync(log, 'utf8').length;
     client.kill(signal);
-    // Nothing shows that a held helper has heard; this is ample time to.
-    await sleep(1000);
+    await until('the helper to hear of it', () =>
+      readFileSync(log, 'utf8').slice(logged).includes(`Asked to cancel ${verb}`),
+    );
   });
   await settled();
   expectNoLeftovers(dockerHost);
@@ -133,17 +135,33 @@ test('operations on one volume queue, across helpers, while other containers go 
 
 test('a watcher hears of containers and snapshots', async () => {
   const window = await connectHelper();
-  let changes = 0;
-  window.connection.onNotification('rewind/changed', () => changes++);
+  onTestFinished(window.close);
+  // As a view does, it looks only when it is told to.
+  let shown;
+  let looking = Promise.resolve();
+  const look = async () => {
+    const { containers, snapshots } = await window.call('overview');
+    const own = snapshots.filter(({ container }) => container === name);
+    shown = [...containers, ...own].map((each) => each.name);
+  };
+  window.connection.onNotification('rewind/changed', () => {
+    looking = looking.then(look).catch(() => {});
+  });
+  const comesToShow = (...names) => expect.poll(() => shown).toEqual(names);
   await window.call('watch', { enabled: true });
-  await expect
-    .poll(async () => (await rewindJson('rename', name, 'base', 'base'), changes))
-    .toBeGreaterThan(0);
-  await sleep(200);
-  const before = changes;
+  await comesToShow(name, 'base');
+  // Each kind twice, since a late word about the change before could explain one.
+  for (const [from, to] of [
+    ['base', 'renamed'],
+    ['renamed', 'base'],
+  ]) {
+    await rewindJson('rename', name, from, to);
+    await comesToShow(name, to);
+  }
   await runPair('newcomer');
-  await expect.poll(() => changes).toBeGreaterThan(before);
-  window.close();
+  await comesToShow(name, 'newcomer', 'base');
+  await docker('rm', '-f', 'newcomer');
+  await comesToShow(name, 'base');
 });
 
 test('a newer client replaces the helper without cutting its operation short; an older one uses it', async () => {

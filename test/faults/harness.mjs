@@ -13,8 +13,9 @@ export const PGDATA = '/var/lib/postgresql/data';
 process.env.NODE_OPTIONS = `--require ${JSON.stringify(`${ROOT}/test/faults/tripwire.cjs`)}`;
 
 /**
- * { match, skip, action: 'kill' | 'hold' | 'die slowly' (it keeps its locks for a while after its
- * watchdog's input has ended), before: a command to run at that moment, withWatchdog: kill that too,
+ * { match, skip, action: 'kill' | 'hold' | 'go on' | 'die slowly' (it keeps its locks for a while
+ * after its watchdog's input has ended),
+ * before: a command to run at that moment, withWatchdog: kill that too,
  * so that nothing recovers until the next helper starts, except: steps to pass, each as often as it
  * is listed, after: a step that must come first }
  *
@@ -23,7 +24,8 @@ process.env.NODE_OPTIONS = `--require ${JSON.stringify(`${ROOT}/test/faults/trip
  */
 export function arm(settings) {
   disarm();
-  fs.writeFileSync('/run/tripwire', JSON.stringify(settings));
+  fs.writeFileSync('/run/tripwire.new', JSON.stringify(settings));
+  fs.renameSync('/run/tripwire.new', '/run/tripwire');
 }
 
 /** The SIGCONT that starts Postgres on the new data. A halt that is slow sends others before it. */
@@ -44,8 +46,8 @@ export const passed = () =>
     ? (JSON.parse(fs.readFileSync('/run/tripwire', 'utf8')).passed ?? [])
     : [];
 
-export const tripped = () =>
-  until('the tripwire', () => fs.existsSync('/run/tripped'), { everyMs: 5 });
+export const hasTripped = () => fs.existsSync('/run/tripped');
+export const tripped = () => until('the tripwire', hasTripped, { everyMs: 5 });
 
 /** Starts an operation and holds it after a step, while `meanwhile` runs. Gives its outcome. */
 export async function holdingAt(step, start, meanwhile) {

@@ -1,12 +1,21 @@
 // Random sequences of commands and kills, against a model. "npm run soak" makes it 1,000 kills.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { describe, expect, test } from 'vitest';
 import { FILESYSTEMS } from '../lab/filesystem.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { seeded } from '../lab/tree.mjs';
-import { arm, disarm, expectNoLeftovers, settled, storedValues, valueOf } from './harness.mjs';
+import { attempt, until } from '../../scripts/shell.mjs';
+import {
+  arm,
+  disarm,
+  expectNoLeftovers,
+  hasTripped,
+  passed,
+  settled,
+  storedValues,
+  valueOf,
+} from './harness.mjs';
 
 const KILLS = Number(process.env.REWIND_TEST_KILLS ?? 24);
 const SEED = Number(process.env.REWIND_TEST_SEED ?? 5);
@@ -44,8 +53,42 @@ const MODEL = {
 };
 const VERBS = ['snapshot', 'snapshot', 'restore', 'restore', 'restore', 'undo', 'delete', 'rename'];
 
-/** `run` starts the container `box`. `windowMs` says for each verb how long it may take. */
-export const describeModel = (run, windowMs) =>
+const request = (verb, params) =>
+  ask(verb, params).then(
+    () => 'done',
+    (error) => error.data?.code ?? 'died',
+  );
+
+/**
+ * Kills the helper while it works on from step number `skip`, so that kills fall between steps too.
+ * If the request and its background work end sooner, it gives the number of their `steps` instead.
+ */
+async function requestAndKill(verb, params, skip) {
+  const { pid } = await ask('status');
+  arm({ skip, action: 'go on' });
+  let hasEnded = false;
+  const outcome = request(verb, params).finally(() => (hasEnded = true));
+  const isIdle = async () => {
+    const { operations, backgroundJobs } = await ask('status');
+    return operations + backgroundJobs === 0;
+  };
+  const isTime = async () => hasTripped() || (hasEnded && (await isIdle()));
+  await until('the step, or the end of the work', isTime, { everyMs: 2 });
+  const steps = passed().length;
+  const killedAfter = disarm();
+  if (killedAfter) process.kill(pid, 'SIGKILL');
+  return { result: await outcome, killedAfter, steps };
+}
+
+/** A dead helper's watchdog recovers beside the next helper. The lab's first process adopts it. */
+async function recoveryEnded() {
+  await settled();
+  const hasOrphan = async () => (await attempt('pgrep', ['-P', '1', '-f', 'watchdog$'])).code === 0;
+  await until('the watchdogs of dead helpers to end', async () => !(await hasOrphan()));
+}
+
+/** `run` starts the container `box`. */
+export const describeModel = (run) =>
   describe.each(ONLY ? [ONLY] : FILESYSTEMS)('on %s', (type) => {
     const dockerHost = useDockerHost({ type });
 
@@ -71,6 +114,8 @@ export const describeModel = (run, windowMs) =>
         let state = { live: 'start', saved: {}, undo: [] };
         await pair.write(state.live);
         await settled();
+        /** How many steps each verb has. The first request that could be killed is let run, to count them. */
+        const lengths = {};
 
         for (let kills = 0, round = 0; kills < KILLS / FILESYSTEMS.length; round++) {
           if (random(3) > 0) await pair.write((state.live = `write ${round}`));
@@ -92,32 +137,26 @@ export const describeModel = (run, windowMs) =>
             undoPoints().map(({ isKept }) => isKept),
           );
           const isRefused = typeof expected === 'string';
-          const killAfterMs =
-            !isRefused && random(3) > 0 ? random(windowMs[verb] ?? 120) : undefined;
-
-          const { pid } = await ask('status');
-          const outcome = ask(verb, params).then(
-            () => 'done',
-            (error) => error.data?.code ?? 'died',
-          );
-          if (killAfterMs !== undefined) {
-            await sleep(killAfterMs);
-            process.kill(pid, 'SIGKILL');
+          const [isTarget, fraction] = [!isRefused && random(3) > 0, random(1000) / 1000];
+          const skip = verb in lengths ? Math.floor(fraction * lengths[verb]) : 1e9;
+          const { result, killedAfter, steps } = isTarget
+            ? await requestAndKill(verb, params, skip)
+            : { result: await request(verb, params) };
+          if (isTarget && !killedAfter) lengths[verb] ??= steps;
+          if (killedAfter) {
             kills++;
-            await outcome;
             // Sometimes the helper that recovers is killed too.
             if (random(3) === 0) arm({ skip: random(6) });
-            await settled();
+            await recoveryEnded();
             disarm();
-            await settled();
+            await recoveryEnded();
             expectNoLeftovers(dockerHost);
           }
 
-          const result = await outcome;
-          const where = `round ${round}: ${verb} ${JSON.stringify(params)}, killed after ${killAfterMs} ms`;
+          const where = `round ${round}: ${verb} ${JSON.stringify(params)}, killed after ${killedAfter}`;
           const allowed = isRefused ? [state] : result === 'died' ? [state, expected] : [expected];
           expect(
-            [isRefused ? expected : 'done', killAfterMs === undefined || 'died'],
+            [isRefused ? expected : 'done', ...(killedAfter ? ['died'] : [])],
             where,
           ).toContain(result);
           const seen = await observe();

@@ -2,4 +2,4 @@
 import { runPostgresPair } from './harness.mjs';
 import { describeModel } from './model.mjs';
 
-describeModel(runPostgresPair, { restore: 500, undo: 500, snapshot: 500 });
+describeModel(runPostgresPair);

@@ -13,17 +13,29 @@ let watchdog;
 /** So that a step has the same label in every run. */
 const withoutIds = (text) => text.replace(/(?<=\/fd\/)\d+|[0-9a-f]{16,}/g, 'ID');
 
+/** A test may disarm it at any moment. */
+function readSettings() {
+  try {
+    return JSON.parse(fs.readFileSync(ARMED, 'utf8'));
+  } catch (error) {
+    if (error.code !== 'ENOENT') throw error;
+  }
+}
+
+/** Whole, because the test, a helper and a watchdog all read these. */
+function replace(path, text) {
+  fs.writeFileSync(`${path}.${process.pid}`, text);
+  fs.renameSync(`${path}.${process.pid}`, path);
+}
+
 async function step(call) {
-  if (!fs.existsSync(ARMED)) return;
+  const settings = readSettings();
+  if (!settings) return;
   const label = withoutIds(call);
-  const settings = JSON.parse(fs.readFileSync(ARMED, 'utf8'));
   const { after, match = '', skip = 0, except = [], passed = [] } = settings;
   const { action = 'kill', before, withWatchdog } = settings;
   const pass = (changes) =>
-    fs.writeFileSync(
-      ARMED,
-      JSON.stringify({ ...settings, ...changes, passed: [...passed, label] }),
-    );
+    replace(ARMED, JSON.stringify({ ...settings, ...changes, passed: [...passed, label] }));
   if (after) return new RegExp(after).test(label) ? pass({ after: undefined }) : undefined;
   // Opening files is too common to be a step unasked.
   if (!new RegExp(match).test(label) || (label.startsWith('open') && !match.startsWith('^open')))
@@ -31,8 +43,9 @@ async function step(call) {
   if (skip > 0) return pass({ skip: skip - 1 });
   if (except.includes(label)) return pass({ except: except.toSpliced(except.indexOf(label), 1) });
   if (before) execFileSync(before[0], before.slice(1));
-  fs.writeFileSync(ARMED, label);
-  fs.renameSync(ARMED, TRIPPED);
+  fs.rmSync(ARMED, { force: true });
+  replace(TRIPPED, label);
+  if (action === 'go on') return;
   if (withWatchdog) {
     const children = fs.readFileSync(`/proc/self/task/${process.pid}/children`, 'utf8');
     for (const pid of children.match(/\d+/g) ?? []) process.kill(Number(pid), 'SIGKILL');

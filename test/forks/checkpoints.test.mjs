@@ -1,15 +1,17 @@
 // What escapes a redirect can be taken back, and so can a command that cannot be redirected.
-import { existsSync, rmSync, statfsSync } from 'node:fs';
+import { existsSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
 import { beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
 import { makeProject } from '../api/project.mjs';
 import { startedAt } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { runDatabase } from '../lab/databases.mjs';
 import { lacksImage } from '../lab/images/catalog.mjs';
+import { scratchFolder } from '../lab/namespace.mjs';
 import { CLI, helperIdle, rewind, rewindJson } from '../lab/product.mjs';
+import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { write } from '../servers/support.mjs';
-import { run } from '../../scripts/shell.mjs';
+import { run, until } from '../../scripts/shell.mjs';
 import { seededPostgres } from './support.mjs';
 
 const dockerHost = useDockerHost({}, { keepContainers: true });
@@ -240,7 +242,20 @@ describe('run --preserve', () => {
   });
 
   test('two at once take turns', async () => {
-    const both = await Promise.all([1, 2].map(() => rewind(words(`${TAKE}; sleep 1`))));
+    const cwd = scratchFolder('turns');
+    const start = () =>
+      rewind(words(`${TAKE}; : > began; until [ -e ended ]; do sleep 0.1; done`), { cwd });
+    const first = start();
+    await until('the first command', () => existsSync(`${cwd}/began`));
+    const { clients } = await ask('status');
+    const second = start();
+    // The command connects, and then the process that asks for its turn.
+    await until('the second to wait', async () => {
+      const now = await ask('status');
+      return now.clients >= clients + 2 && now.operations > 0;
+    });
+    writeFileSync(`${cwd}/ended`, '');
+    const both = await Promise.all([first, second]);
     expect(both).toMatchObject(Array(2).fill({ code: 0, stdout: '1\n' }));
     expect([await parent.column('TABLE t'), await names()]).toEqual([[0], ['seeded']]);
   });

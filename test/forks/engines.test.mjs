@@ -118,7 +118,7 @@ if (!type)
       expect([await pool.numbers(), await parent.numbers()]).toEqual([[1, 3], [1]]);
     });
 
-    test('a handover to a spare gives a client time to close its end', async () => {
+    test('a handover to a spare ends a connection whose client never closes its end', async () => {
       await runDatabase('redis', 'patient', 'redis:7.0');
       await rewindJson('snapshot', 'patient');
       const fork = await createFork('patient');
@@ -127,10 +127,9 @@ if (!type)
       client.on('error', () => {}).write('PING\r\n');
       await once(client, 'data');
       await helperIdle();
-      // This one never does. Without the wait, a handover takes a few milliseconds.
-      const { strategy, elapsedMs } = await rewindJson('fork', 'reset', fork.id);
-      expect(strategy).toBe('spare');
-      expect(elapsedMs).toBeGreaterThan(190);
+      const ended = once(client, 'end');
+      expect((await rewindJson('fork', 'reset', fork.id)).strategy).toBe('spare');
+      await ended;
     });
 
     test('one that Rewind has no driver for is reached at its port', async () => {

@@ -1,5 +1,4 @@
 import { readFileSync, writeFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import Dockerode from 'dockerode';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { createFork, remains, seededPostgres } from '../forks/support.mjs';
@@ -21,7 +20,8 @@ import {
 } from './support.mjs';
 
 process.env.REWIND_LAUNCHER = 'container';
-const dockerHost = useDockerHost();
+// So that Docker logs each request.
+const dockerHost = useDockerHost({ args: ['--log-level=debug'] });
 
 const using =
   (env, cli = CLI) =>
@@ -98,9 +98,13 @@ test('the watchdog waits for a helper that is slow to let go of its locks', asyn
   await createFork('forked');
   const { pid } = await rewindJson('helper', 'status');
   const watchdog = await docker('ps', '-q', '-f', 'label=rewind.internal=watchdog');
+  const waiting = `/containers/${(await inspect(HELPER)).Id}/wait`;
+  const logged = dockerHost.daemon.log().length;
   // Docker closes the watchdog's input when that of anyone who is attached ends.
   const ended = sh('docker attach "$1" </dev/null', watchdog);
-  await sleep(4000);
+  await until('the watchdog to wait', () =>
+    dockerHost.daemon.log().slice(logged).includes(waiting),
+  );
   process.kill(pid, 'SIGKILL');
   await ended;
   expect(await remains(dockerHost)).toEqual([]);

@@ -1,8 +1,9 @@
 // Docker 20.10 never ends the stream of an exec that outlives its auto-removed container. By chance
 // that is rare. Here the exec is suspended, so that it always does.
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { renameSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { afterEach, expect, test } from 'vitest';
+import { setImmediate } from 'node:timers/promises';
+import { afterEach, expect, onTestFinished, test } from 'vitest';
 import { attempt } from '../../scripts/shell.mjs';
 import { inspect, startedAt, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
@@ -74,17 +75,37 @@ test('an idle client notices, and its next call gets a new helper', async () => 
   expect((await session.call('status', {})).pid).not.toBe(pid);
 });
 
+/** Resolves when Node, in which the client runs too, has published `count` such messages. */
+function published(channel, count, isWanted = () => true) {
+  return new Promise((resolve) => {
+    const hear = (message) => isWanted(message) && --count === 0 && resolve(message);
+    subscribe(channel, hear);
+    onTestFinished(() => void unsubscribe(channel, hear));
+  });
+}
+
+/** It asks again only if the first answer has left it waiting. */
+const askedTwice = () =>
+  published('http.client.response.finish', 2, ({ request }) =>
+    /\/containers\/[^/]+\/json/.test(request.path),
+  );
+
+async function failedToAsk() {
+  const { socket } = await published('net.client.socket', 1);
+  await new Promise((resolve) => socket.once('close', resolve));
+  await setImmediate();
+}
+
 test.each([
-  ['Docker says that it is paused', false],
-  ['Docker cannot be asked', true],
-])('a silent helper is waited for if %s', async (_, isOutOfReach) => {
+  ['Docker says that it is paused', false, askedTwice],
+  ['Docker cannot be asked', true, failedToAsk],
+])('a silent helper is waited for if %s', async (_, isOutOfReach, asking) => {
   session = sessionWith();
   const { pid } = await session.call('status', {});
   await docker('pause', HELPER);
   if (isOutOfReach) renameSync(SOCKET, `${SOCKET}.away`);
   const status = session.call('status', {});
-  // Long enough for the client to ask.
-  await sleep(5000);
+  await Promise.race([asking(), status]);
   if (isOutOfReach) renameSync(`${SOCKET}.away`, SOCKET);
   await docker('unpause', HELPER);
   expect((await status).pid).toBe(pid);

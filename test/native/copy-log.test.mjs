@@ -1,14 +1,11 @@
 // A clone leaves alone the copies that its log vouches for. These changes try to fool it.
 import * as fs from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, test } from 'vitest';
 import { FILESYSTEMS, makeFilesystem } from '../lab/filesystem.mjs';
 import { describeTree } from '../lab/tree.mjs';
-import { sh } from '../../scripts/shell.mjs';
+import { sh, until } from '../../scripts/shell.mjs';
 import { changedSince, CopyLog, opened, TreeClone } from './load.mjs';
 
-/** Longer than a tick of the clock that stamps files. */
-const TICK_MS = 20;
 const NAMES = ['same', 'rewritten', 'disguised', 'chmodded', 'deleted', 'linked', 'twin'];
 
 describe.concurrent.each(FILESYSTEMS)('on %s', (type) => {
@@ -21,13 +18,19 @@ describe.concurrent.each(FILESYSTEMS)('on %s', (type) => {
     opened([from, to], (source, target) => new TreeClone({ source, target, log }).finish());
   const stamp = (path) => fs.statSync(path, { bigint: true }).ctimeNs;
 
+  /** The clock that stamps files is coarse. Waits until it has passed the present. */
+  function nextTick() {
+    const now = BigInt(Date.now() + 1) * 1_000_000n;
+    return until('the next tick', () => stamp(folder()) > now, { everyMs: 1 });
+  }
+
   test('only what has changed is put back', async ({ expect }) => {
     const [source, target, log] = [folder(), folder(), new CopyLog()];
     for (const name of NAMES) fs.writeFileSync(`${source}/${name}`, 'saved');
     fs.linkSync(`${source}/twin`, `${source}/twin-too`);
     await clone(source, target, log);
     const same = stamp(`${target}/same`);
-    await sleep(TICK_MS);
+    await nextTick();
     await sh(
       `cd "$1"; printf wrong >rewritten; printf wrong >disguised; touch -r "$2/disguised" disguised
        chmod 600 chmodded; rm deleted; ln linked added; printf wrong >twin`,
@@ -47,7 +50,7 @@ describe.concurrent.each(FILESYSTEMS)('on %s', (type) => {
     );
     await clone(first, target, log);
     const shared = stamp(`${target}/shared`);
-    await sleep(TICK_MS);
+    await nextTick();
     await clone(second, target, log);
     expect(fs.readFileSync(`${target}/differs`, 'utf8')).toBe('other');
     expect(stamp(`${target}/shared`)).toBe(shared);
@@ -61,7 +64,7 @@ describe.concurrent.each(FILESYSTEMS)('on %s', (type) => {
       const since = Date.now();
       const hasChanged = () => opened([top], (fd) => changedSince(fd, since));
       expect(await hasChanged()).toBe(false);
-      await sleep(TICK_MS);
+      await nextTick();
       await sh(`cd "$1"; ${script}`, top);
       expect(await hasChanged()).toBe(true);
     },

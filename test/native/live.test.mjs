@@ -10,7 +10,7 @@ import { sh } from '../../scripts/shell.mjs';
 import { describeTree } from '../lab/tree.mjs';
 import { opened, TreeClone } from './load.mjs';
 
-// Longer than the time for which the addon distrusts a file that has just changed.
+// The addon distrusts a file for a second after it has changed, so these tests need older files.
 const SETTLE_MS = 1200;
 
 const MAPPED_WRITER = `

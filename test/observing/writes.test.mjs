@@ -182,6 +182,7 @@ test.each([
   const looks = 30;
   for (let look = 0; look < looks; look++) {
     expect(await stateOf(name)).toBe('seeded same');
+    // The pace of the looks, so that what one of them sets off in the server comes before the next.
     await sleep(50);
   }
   expect(Number(await contacts(db)) - before).toBeLessThan(looks / 3);

@@ -1,6 +1,5 @@
 // Restores into a container that is set up differently from the one that took the snapshot.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { withFiles } from '../lab/containers.mjs';
 import { docker, NO_SECCOMP } from '../lab/daemon.mjs';
@@ -129,9 +128,17 @@ test.for(['mongo:5.0', 'mongo:8.0'])(
     await write(db, 1);
     await rewindJson('snapshot', name);
 
-    const restoring = rewindJson('restore', name);
+    let hasReturned = false;
+    const restoring = rewindJson('restore', name).finally(() => (hasReturned = true));
     await elected();
-    expect(await Promise.race([restoring, sleep(2000, 'waiting')])).toBe('waiting');
+    // Rewind asks with isMaster, and again only if the answer did not satisfy it. This one client
+    // sends it too, once for each of its few connections.
+    await db.query(async (app) => {
+      const asked = async () => (await app.admin().serverStatus()).metrics.commands.isMaster.total;
+      const before = await asked();
+      await until('Rewind to ask on', async () => hasReturned || (await asked()) > before + 10);
+    });
+    expect(hasReturned).toBe(false);
     await letGo();
     expect((await restoring).readiness).toBe('answered');
     await write(db, 2);

@@ -1,8 +1,9 @@
 // How the connections at a fork's address end, on real sockets.
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { expect, onTestFinished, test } from 'vitest';
+import { setImmediate } from 'node:timers/promises';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { Fork } from '../../helper/daemon/forks/fork';
 import { Forwarder } from '../../helper/daemon/forks/forwarder';
 
 const NO_LIMIT_MS = 3_600_000;
@@ -30,9 +31,12 @@ async function start() {
   async function join(text) {
     const client = connect({ port, host: '127.0.0.1', allowHalfOpen: true });
     onTestFinished(() => client.destroy());
-    await once(client, 'connect');
+    const [[accepted]] = await Promise.all([
+      once(forwarder.server, 'connection'),
+      once(client, 'connect'),
+    ]);
     client.write(text);
-    return client;
+    return Object.assign(client, { accepted });
   }
   return { forwarder, received, join };
 }
@@ -45,7 +49,8 @@ test('draining waits until a client has closed, and passes on nothing more', asy
   const drained = forwarder.drain(NO_LIMIT_MS);
   await once(client, 'end');
   client.write('too late');
-  expect(await Promise.race([drained, sleep(50, 'waiting')])).toBe('waiting');
+  await once(client.accepted, 'data');
+  expect(await Promise.race([drained, setImmediate('waiting')])).toBe('waiting');
   client.end();
   await drained;
   expect([received, forwarder.isUsed]).toEqual([['before'], false]);
@@ -67,11 +72,37 @@ test('a client that comes meanwhile waits, and is served afterwards', async () =
   await once(earlier, 'data');
   const drained = forwarder.drain(NO_LIMIT_MS);
   const client = await join('after');
-  await sleep(50);
+  expect(client.accepted.isPaused()).toBe(true);
   earlier.end();
   await drained;
   expect(received).toEqual(['before']);
   forwarder.hold();
   forwarder.open();
   expect(String(await once(client, 'data'))).toBe('after');
+});
+
+test.each([
+  ['closed its end', (client) => client.end()],
+  ['had 200 ms to', () => vi.advanceTimersByTime(200)],
+])('a fork hands over to its spare only when a client has %s', async (_, finish) => {
+  const { forwarder, join } = await start();
+  const client = await join('before');
+  await once(client, 'data');
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  onTestFinished(() => void vi.useRealTimers());
+  const template = { mounts: [], parent: { database: { engine: {} } } };
+  const fork = Object.assign(new Fork(template, undefined, {}), {
+    forwarder,
+    snapshot: {},
+    objection: Promise.resolve('It cannot be reloaded.'),
+    takeSpare: vi.fn(async () => true),
+    prepareSpare() {},
+  });
+  const reset = fork.reset({ commitPoint() {}, enter() {} }, {});
+  await once(client, 'end');
+  vi.advanceTimersByTime(190);
+  await setImmediate();
+  expect(fork.takeSpare).not.toHaveBeenCalled();
+  finish(client);
+  expect((await reset).strategy).toBe('spare');
 });

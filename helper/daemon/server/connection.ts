@@ -114,7 +114,10 @@ export class Connection implements Watcher {
 
   private async run(verb: Verb, params: object, token: CancellationToken): Promise<unknown> {
     const cancellation = new AbortController();
-    const cancel = (): void => cancellation.abort();
+    const cancel = (): void => {
+      cancellation.abort();
+      this.helper.context.log(`Asked to cancel ${verb}`);
+    };
     if (token.isCancellationRequested || this.gone.signal.aborted) cancel();
     const listening = token.onCancellationRequested(cancel);
     this.gone.signal.addEventListener('abort', cancel);
