@@ -13,11 +13,13 @@ export const PGDATA = '/var/lib/postgresql/data';
 process.env.NODE_OPTIONS = `--require ${JSON.stringify(`${ROOT}/test/faults/tripwire.cjs`)}`;
 
 /**
- * { match, skip, action: 'kill' | 'hold' | 'go on' | 'die slowly' (it keeps its locks for a while
- * after its watchdog's input has ended),
- * before: a command to run at that moment, withWatchdog: kill that too,
- * so that nothing recovers until the next helper starts, except: steps to pass, each as often as it
- * is listed, after: a step that must come first }
+ * - match, skip: which step trips it
+ * - after: a step that must come first
+ * - except: steps to pass, each as often as it is listed
+ * - before: a command to run at that moment
+ * - action: 'kill', 'hold', 'go on', or 'die slowly', which keeps its locks for a while after its
+ *   watchdog's input has ended
+ * - withWatchdog: kill that too, so that nothing recovers until the next helper starts
  *
  * To reach every step, use `except`. A rising `skip` misses some, since steps run side by side and
  * their number differs between runs.

@@ -114,7 +114,7 @@ export const describeModel = (run) =>
         let state = { live: 'start', saved: {}, undo: [] };
         await pair.write(state.live);
         await settled();
-        /** How many steps each verb has. The first request that could be killed is let run, to count them. */
+        /** How many steps each verb has. Its first target is spared, to count them. */
         const lengths = {};
 
         for (let kills = 0, round = 0; kills < KILLS / FILESYSTEMS.length; round++) {

@@ -238,12 +238,13 @@ test('a backend that will not exit turns the reload into a restart', async () =>
   const meanwhile = async () => {
     const pid = await pidOfChild(db.name, 'postgres .* idle$');
     process.kill(pid, 'SIGSTOP');
+    const shutdowns = async () =>
+      (await sh('docker logs "$1" 2>&1', db.name)).split('fast shutdown request').length;
+    const before = await shutdowns();
     // It is let go once the restart has begun, which would wait for it too.
-    void until(
-      'the restart',
-      async () =>
-        (await sh('docker logs "$1" 2>&1', db.name)).split('fast shutdown request').length > 2,
-    ).then(() => process.kill(pid, 'SIGCONT'));
+    void until('the restart', async () => (await shutdowns()) > before).then(() =>
+      process.kill(pid, 'SIGCONT'),
+    );
   };
   expect((await roundTrip(db, { meanwhile })).restartReason).toContain('does not exit');
   await session.end();
