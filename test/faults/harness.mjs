@@ -3,7 +3,7 @@ import { afterEach, expect } from 'vitest';
 import { runFiles, stateOf } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { pidOfChild, runPostgres } from '../lab/postgres.mjs';
-import { rewindJson } from '../lab/product.mjs';
+import { isIdle, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { ROOT, until } from '../../scripts/shell.mjs';
 
@@ -63,12 +63,9 @@ export async function holdingAt(step, start, meanwhile) {
 
 /** Waits until a helper runs and has nothing to do, starting one whenever it dies. */
 export const settled = () =>
-  until('an idle helper', async () => {
-    const { operations, backgroundJobs } = await ask('status').catch(() =>
-      rewindJson('list').then(() => ask('status')),
-    );
-    return operations + backgroundJobs === 0;
-  });
+  until('an idle helper', async () =>
+    isIdle(await ask('status').catch(() => rewindJson('list').then(() => ask('status')))),
+  );
 
 /** A container with two volumes that always hold the same value, unless something is wrong. */
 export async function runPair(name, args = [], destinations = ['/a', '/b']) {

@@ -2,6 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { describe, expect, test } from 'vitest';
 import { FILESYSTEMS } from '../lab/filesystem.mjs';
+import { isIdle } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { seeded } from '../lab/tree.mjs';
@@ -68,11 +69,7 @@ async function requestAndKill(verb, params, skip) {
   arm({ skip, action: 'go on' });
   let hasEnded = false;
   const outcome = request(verb, params).finally(() => (hasEnded = true));
-  const isIdle = async () => {
-    const { operations, backgroundJobs } = await ask('status');
-    return operations + backgroundJobs === 0;
-  };
-  const isTime = async () => hasTripped() || (hasEnded && (await isIdle()));
+  const isTime = async () => hasTripped() || (hasEnded && isIdle(await ask('status')));
   await until('the step, or the end of the work', isTime, { everyMs: 2 });
   const steps = passed().length;
   const killedAfter = disarm();

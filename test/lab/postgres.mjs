@@ -1,7 +1,7 @@
 import pg from 'pg';
 import { makeCertificates } from './certificates.mjs';
 import { docker, NO_SECCOMP } from './daemon.mjs';
-import { COPY_USUAL_DATA, PASSWORD } from './images/usual-data.mjs';
+import { COPY_USUAL_DATA, PASSWORD, USUAL_ENV } from './images/usual-data.mjs';
 import { sh, until } from '../../scripts/shell.mjs';
 
 export { PASSWORD };
@@ -69,8 +69,7 @@ export async function runPostgres(name, options = {}) {
   const { initialises = !wait } = options;
   const settings = [
     ...(initialises ? [] : COPY_USUAL_DATA),
-    '-e',
-    `POSTGRES_PASSWORD=${PASSWORD}`,
+    ...USUAL_ENV.postgres.flatMap((pair) => ['-e', pair]),
     ...listening(port, 5432, !bridge && 'PGPORT'),
   ];
   await docker('run', '-d', '--name', name, NO_SECCOMP, ...settings, ...args, image, ...command);

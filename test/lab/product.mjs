@@ -21,18 +21,20 @@ export async function rewindError(...args) {
   return JSON.parse(stdout).error;
 }
 
+/** Of a helper's status. */
+export const isIdle = ({ operations, backgroundJobs }) => !operations && !backgroundJobs;
+
 /** Watches on one connection where it can: starting the command each time would load the machine. */
 export async function helperIdle() {
   const helper = process.env.DOCKER_HOST
     ? undefined
     : await connectToRunning().catch(() => undefined);
-  const isIdle = async () => {
+  const hasFinished = async () => {
     const status = await helper?.call('status').catch(() => undefined);
-    const { operations, backgroundJobs } = status ?? (await rewindJson('helper', 'status'));
-    return !operations && !backgroundJobs;
+    return isIdle(status ?? (await rewindJson('helper', 'status')));
   };
   try {
-    await until('the helper to finish its background work', isIdle, {
+    await until('the helper to finish its background work', hasFinished, {
       limitMs: 900_000,
       everyMs: 50,
     });
