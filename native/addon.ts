@@ -73,6 +73,7 @@ interface Addon extends StorageAddon {
   awaitSuspended(process: number, limitMs: number): Promise<boolean>;
   suspendWhileWaiting(process: number, limitMs: number): Promise<boolean>;
   awaitExit(process: number, pid: number, limitMs: number): Promise<boolean>;
+  holdConnections(process: number, pid: number, hold: boolean): Promise<void>;
   listenTcp(process: number, address: string, port: number): Promise<{ fd: number }>;
   connectTcp(
     process: number,

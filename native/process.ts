@@ -42,6 +42,10 @@ export const suspendWhileWaiting = (process: number, limitMs: number): Promise<b
 export const awaitExit = (process: number, pid: number, limitMs: number): Promise<boolean> =>
   coded(addon().awaitExit(process, pid, limitMs));
 
+/** Makes new TCP connections to it wait, or lets them in. A hold outlasts this process. */
+export const holdConnections = (process: number, pid: number, hold: boolean): Promise<void> =>
+  coded(addon().holdConnections(process, pid, hold));
+
 /** The descriptor of a socket that listens on an IPv4 address in that process's network namespace. */
 export const listenTcp = async (process: number, address: string, port: number): Promise<number> =>
   (await coded(addon().listenTcp(process, address, port))).fd;

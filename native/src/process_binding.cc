@@ -63,6 +63,14 @@ Napi::Value Exited(Info info) {
   });
 }
 
+Napi::Value Hold(Info info) {
+  const bool hold = info[2].ToBoolean();
+  return Brief(info, [process = IntOf(info[0]), pid = IntOf(info[1]), hold] {
+    HoldConnections(process, pid, hold);
+    return Nothing();
+  });
+}
+
 Napi::Value Listen(Info info) {
   return Async(info, [process = IntOf(info[0]), address = TextOf(info[1]), port = IntOf(info[2])] {
     return Numbers({{"fd", ListenTcp(process, address, port).release()}});
@@ -99,6 +107,7 @@ void AddProcessFunctions(Napi::Object exports) {
   add("awaitSuspended", Suspended);
   add("suspendWhileWaiting", SuspendWaiting);
   add("awaitExit", Exited);
+  add("holdConnections", Hold);
   add("listenTcp", Listen);
   add("connectTcp", Tcp);
   add("connectUnix", Unix);

@@ -1,11 +1,16 @@
 #include "process_control.h"
 
+#include <linux/filter.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <poll.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 
 #include <algorithm>
 #include <chrono>
 #include <csignal>
+#include <cstddef>
 #include <optional>
 #include <sstream>
 
@@ -79,6 +84,34 @@ bool IsWait(long syscall) {
   return syscall == SYS_pselect6 || syscall == SYS_epoll_pwait;
 }
 
+int OptionOf(const Fd& socket, int name) {
+  int value = 0;
+  socklen_t size = sizeof value;
+  return getsockopt(socket.get(), SOL_SOCKET, name, &value, &size) < 0 ? 0 : value;
+}
+
+// Drops all but a handshake's first packet. A client sends that again only after a second, and the
+// rest after a fifth of one.
+void AttachHold(const Fd& listener) {
+  sock_filter code[] = {
+      BPF_STMT(BPF_LD | BPF_B | BPF_ABS, offsetof(tcphdr, th_flags)),
+      BPF_JUMP(BPF_JMP | BPF_JSET | BPF_K, TH_SYN, 0, 1),
+      BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+      BPF_STMT(BPF_RET | BPF_K, 0),
+  };
+  const sock_fprog program{std::size(code), code};
+  Check(setsockopt(listener.get(), SOL_SOCKET, SO_ATTACH_FILTER, &program, sizeof program),
+        "setsockopt");
+}
+
+void DetachHold(const Fd& listener) {
+  const int unused = 0;
+  if (setsockopt(listener.get(), SOL_SOCKET, SO_DETACH_FILTER, &unused, sizeof unused) < 0 &&
+      errno != ENOENT) {
+    throw SysError{errno, "setsockopt"};
+  }
+}
+
 }  // namespace
 
 bool AwaitSuspended(int process, int limit_ms) {
@@ -115,4 +148,19 @@ bool AwaitExit(int process, int pid, int limit_ms) {
   pollfd watched{pollable.get(), POLLIN, 0};
   const Deadline deadline(limit_ms);
   return Check(TEMP_FAILURE_RETRY(poll(&watched, 1, deadline.LeftMs())), "poll") > 0;
+}
+
+void HoldConnections(int process, int pid, bool hold) {
+  const Fd handle(Check(syscall(SYS_pidfd_open, pid, 0), "pidfd_open"));
+  // Opened second: it fails if the pinned process has been reaped, and its id may be another's.
+  const Fd links(Check(openat(process, "fd", O_RDONLY | O_DIRECTORY | O_CLOEXEC), "open"));
+  for (const std::string& name : ListDirectory(links.get())) {
+    struct stat target;
+    if (fstatat(links.get(), name.c_str(), &target, 0) < 0 || !S_ISSOCK(target.st_mode)) continue;
+    const Fd socket(syscall(SYS_pidfd_getfd, handle.get(), std::stoi(name), 0));
+    if (!socket && errno != EBADF) throw SysError{errno, "pidfd_getfd"};
+    if (OptionOf(socket, SO_ACCEPTCONN) && OptionOf(socket, SO_PROTOCOL) == IPPROTO_TCP) {
+      (hold ? AttachHold : DetachHold)(socket);
+    }
+  }
 }

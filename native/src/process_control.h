@@ -11,3 +11,7 @@ bool SuspendWhileWaiting(int process, int limit_ms);
 
 // `pid` is its id in the caller's namespace.
 bool AwaitExit(int process, int pid, int limit_ms);
+
+// While held, no new connection reaches a process's listening TCP sockets. Clients see no error:
+// theirs arrive with the first retransmission after the release. The hold outlasts the caller.
+void HoldConnections(int process, int pid, bool hold);

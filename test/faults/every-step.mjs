@@ -73,7 +73,14 @@ export async function killAtEveryStepUnattended(dockerHost, pair, verb, params, 
 }
 
 /** The steps by which Postgres is halted and resumed. */
-export const HALTING = ['suspendWhileWaiting', 'sendSignal 15', 'sendSignal 12', 'sendSignal 18'];
+export const HALTING = [
+  'holdConnections true',
+  'suspendWhileWaiting',
+  'sendSignal 15',
+  'sendSignal 12',
+  'sendSignal 18',
+  'holdConnections false',
+];
 
 /** All old, or all `wanted` with the old state as the newest undo point. Gives which. */
 export async function expectOldOrNew(dockerHost, pairs, old, wanted, succeeded) {

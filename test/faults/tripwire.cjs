@@ -79,6 +79,7 @@ if (['serve', 'recover'].includes(process.argv[2])) {
     dlopen(module, ...rest);
     watch(module.exports, 'clone', ({ live }) => (live ? 'live' : 'last'));
     watch(module.exports, 'sendSignal', (_, signal) => signal);
+    watch(module.exports, 'holdConnections', (_, __, hold) => hold);
     for (const name of ['suspendWhileWaiting', 'awaitExit']) watch(module.exports, name);
     for (const name of ['exchange', 'remove', 'syncFilesystem']) {
       watch(module.exports, name, (_, entry) => (/^probe/.test(entry) ? 'probe' : 'data'));

@@ -1,3 +1,5 @@
+export { fetchPgBouncer as prepare } from '../lab/pgbouncer.mjs';
+
 export const moreRuns = [
   {
     file: 'test/reload/majors.test.mjs',

@@ -29,7 +29,9 @@ test('the rows of a MEMORY table are not stopped away, with a login or without',
   await db.query('ALTER TABLE log ENGINE = MEMORY');
   expect((await rewindJson('snapshot', 'heap')).warnings).toEqual([]);
   await write(db, 1);
-  expect((await rewindJson('snapshot', 'heap')).warnings.join()).toMatch(/lacks data.*app\.log/);
+  expect(await refused('snapshot', 'heap')).toMatchObject(losesData(/would lack data.*app\.log/));
+  const { warnings } = await rewindJson('snapshot', 'heap', '--mode', 'freeze');
+  expect(warnings.join()).toMatch(/lacks data.*app\.log/);
   expect(await refused('restore', 'heap')).toMatchObject(losesData(/app\.log, a MEMORY table/));
 
   await db.query("CREATE USER app IDENTIFIED BY 'x'");

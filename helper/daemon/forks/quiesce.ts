@@ -4,6 +4,7 @@ import type { Operation } from '../context/operation';
 import { mountedServers } from '../discovery/observe';
 import { pause, unpause } from '../docker/control';
 import { generic } from '../engines/generic';
+import { wouldLackData } from '../lifecycle/memory-only';
 import type { LastPass } from '../lifecycle/quiesce';
 import { requireSafeStop } from '../lifecycle/safe-stop';
 import { askToExit, SERVER_STOP_SECONDS, stopWrappedServers } from '../lifecycle/wrappers';
@@ -19,6 +20,8 @@ export class ForkQuiescer {
     private readonly fork: Fork,
     private readonly operation: Operation,
     private readonly wanted: Params<'snapshot'>['mode'] = 'auto',
+    /** What a failed test left is worth a look, even so. */
+    private readonly mayLackMemory = false,
   ) {
     this.mode = wanted === 'stop' && fork.server.database.engine !== generic ? 'stop' : 'freeze';
   }
@@ -29,6 +32,8 @@ export class ForkQuiescer {
     for (const served of await mountedServers(fork.template.context.docker, fork.server.database)) {
       const { engine } = served;
       const inMemory = await engine.memoryOnly?.(served);
+      if (inMemory && this.wanted !== 'freeze' && !this.mayLackMemory)
+        throw wouldLackData(fork.name, inMemory);
       if (inMemory)
         operation.warn(`This snapshot of ${fork.name} lacks data, because ${inMemory.reason}.`);
       const objection = (await engine.flush(served)) ?? (await engine.checkFiles?.(served));

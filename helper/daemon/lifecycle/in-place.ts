@@ -10,6 +10,7 @@ import type { Halted, Reloader, View } from '../engines/reloader';
 import { resumeAll, suspendAll } from '../processes/freeze';
 import { MAX_FILE_BYTES, type Control, type Inside, type Process } from '../processes/inside';
 import { ancestorsOf } from '../processes/roles';
+import { admitOnceStarted, holdLogins } from './logins';
 
 export const STRATEGY_LABEL = 'rewind.strategy';
 
@@ -75,9 +76,10 @@ export function viewOf(files: MountedFiles, inside: Inside): View {
 export const wrappersOf = ({ server: { inside, process } }: Haltable): Process[] =>
   ancestorsOf(inside, process).filter(({ isSuspended }) => !isSuspended);
 
-/** The journal must say `signalled` by now. Whatever this gives, `resumeServer` has to follow. */
+/** The journal must say `signalled` by now. Whatever this gives, `reopenServer` has to follow. */
 export async function haltServer(database: Haltable): Promise<Halted> {
   const { server, control, reloader } = database;
+  await holdLogins(database);
   if (!(await suspendAll(server.inside, control, wrappersOf(database))))
     return { objection: 'the program around its server could not be suspended' };
   return reloader.halt(database);
@@ -86,4 +88,10 @@ export async function haltServer(database: Haltable): Promise<Halted> {
 export async function resumeServer(database: Haltable): Promise<void> {
   await database.reloader.resume(database);
   await resumeAll(database.server.inside, wrappersOf(database));
+}
+
+/** Undoes `haltServer`. */
+export async function reopenServer(database: Haltable): Promise<void> {
+  await resumeServer(database);
+  await admitOnceStarted(database);
 }

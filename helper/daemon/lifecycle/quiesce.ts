@@ -14,7 +14,16 @@ import { mapSettled } from '../util/map-settled';
 import { isUp, priorStateOf, restorePriorStates } from './containers';
 import { Freezer, prefersSignals } from './freezer';
 import { awaitHealthy } from './health';
-import { asHaltable, haltServer, resumeServer, withoutWatchdog, type Haltable } from './in-place';
+import {
+  asHaltable,
+  haltServer,
+  reopenServer,
+  resumeServer,
+  withoutWatchdog,
+  type Haltable,
+} from './in-place';
+import { admitOnceStarted } from './logins';
+import { wouldLackData } from './memory-only';
 import { awaitReady, isAnswering } from './readiness';
 import { Stopper } from './stopper';
 import { requireUndisturbed } from './undisturbed';
@@ -115,6 +124,7 @@ export class Quiescer {
     } finally {
       await Promise.allSettled(releases.map((release) => release()));
     }
+    await mapSettled([...this.halted.values()], ({ database }) => admitOnceStarted(database));
     await mapSettled([...this.down, ...this.stopper.chosen.keys()], async (writer) => {
       this.operation.enter('answering');
       if (!isAnswering(await awaitReady(context.docker, writer)))
@@ -162,6 +172,8 @@ export class Quiescer {
         engine.checkFiles?.(served),
         engine.memoryOnly?.(served),
       ]);
+      if (inMemory && this.request.mode !== 'freeze')
+        throw wouldLackData(writer.container.name, inMemory);
       if (inMemory) this.warnOfLack(writer, `lacks data, because ${inMemory.reason}`);
       await this.object(writer, ofFiles ?? objection);
     });
@@ -255,7 +267,7 @@ export class Quiescer {
       this.down.add(writer);
       return;
     }
-    await resumeServer(database);
+    await reopenServer(database);
     if (halted === 'crashed') {
       throw new RewindError(
         'databaseFailed',
@@ -282,7 +294,7 @@ export class Quiescer {
           'Use --mode auto, which stops it instead.',
         );
       const halted = this.halted.get(writer);
-      if (halted && this.down.delete(writer)) await resumeServer(halted.database);
+      if (halted && this.down.delete(writer)) await reopenServer(halted.database);
       this.stop(writer, 'Docker cannot pause it');
     }
   }

@@ -5,7 +5,8 @@ import { containerChanged } from '../discovery/plan';
 import { Directory } from '../store/directory';
 import { exchangeInPlace } from '../store/swap';
 import { mapSettled } from '../util/map-settled';
-import { haltServer, resumeServer, type Haltable } from './in-place';
+import { haltServer, reopenServer, resumeServer, type Haltable } from './in-place';
+import { admitOnceStarted } from './logins';
 import type { Reload } from './reloadable';
 import type { ExchangeContext, Strategy } from './strategy';
 
@@ -51,7 +52,7 @@ export class Reloading implements Strategy {
     });
     const failure = outcomes.find(Boolean);
     if (!failure) return;
-    await mapSettled(this.reloads, ({ database }) => resumeServer(database));
+    await mapSettled(this.reloads, ({ database }) => reopenServer(database));
     throw failure;
   }
 
@@ -71,11 +72,12 @@ export class Reloading implements Strategy {
     await mapSettled(this.reloads, async (reload) => {
       const { hostPath, inPlace, database } = reload;
       using data = await Directory.open(join(hostPath, ...inPlace.path));
+      const written = data.awaitWrites(inPlace.lockFile, WRITES_UNTIL_READY, WRITES_LIMIT_MS);
+      await resumeServer(database);
       this.starts.set(
         reload,
-        data.awaitWrites(inPlace.lockFile, WRITES_UNTIL_READY, WRITES_LIMIT_MS),
+        written.then(() => admitOnceStarted(database)),
       );
-      await resumeServer(database);
     });
   }
 

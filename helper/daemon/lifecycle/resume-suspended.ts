@@ -48,9 +48,10 @@ async function resumeIn({ context }: ExchangeContext, container: Container): Pro
   const inside = await lookInside(context.docker, container);
   if (typeof inside === 'string') return;
   const suspended = inside.processes.filter(({ isSuspended }) => isSuspended);
-  if (suspended.length === 0) return;
   for (const served of await serversIn(await examine(context, container), inside)) {
     const { reloader } = served.engine;
+    if (reloader) await inside.control?.holdConnections(served.server.process, false);
+    if (suspended.length === 0) continue;
     // Resumed any sooner, it would let clients write behind the shutdown checkpoint.
     if (typeof (await reloader?.finishHalt(served)) === 'string') await reloader?.resume(served);
   }

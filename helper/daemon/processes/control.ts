@@ -45,6 +45,12 @@ export const directControl: Omit<Control, 'seesAll' | 'lookAgain'> = {
       Promise.resolve(parsePending(readNow(fd, 'status'), constants.signals[signal])),
     ).catch(ifGone(false)),
 
+  holdConnections: (process, hold) =>
+    pinned(process, (fd) => native.holdConnections(fd, process.pid, hold)).then(
+      () => true,
+      () => false,
+    ),
+
   listen: (process, address, port) => pinned(process, (fd) => native.listenTcp(fd, address, port)),
 
   connectFrom: (process, source, port) =>

@@ -42,6 +42,8 @@ export interface Control {
   /** How often it has called write(2) and its kin. Undefined if that cannot be seen. */
   writeCalls(process: Process): Promise<number | undefined>;
   isPending(process: Process, signal: Signal): Promise<boolean>;
+  /** Makes new TCP connections to it wait, or lets them in. False if that cannot be done. */
+  holdConnections(process: Process, hold: boolean): Promise<boolean>;
   /** The descriptor of a socket that listens in that process's network. */
   listen(process: Process, address: string, port: number): Promise<number>;
   /** Connects to a port on the loopback of that process's network, from another address of it. */

@@ -33,3 +33,9 @@ export const childrenOf = ({ inside, process }: Server, ...roles: Role[]): Proce
       each.name === process.name &&
       (roles.length === 0 || roles.includes(roleOf(each))),
   );
+
+/** A new child has no title of its own until its client has said who it is. */
+export const isLoggingIn = (server: Server): boolean =>
+  childrenOf(server, 'worker').some(({ args }) =>
+    /^(?!postgres: )| (initializing|authentication|startup)\s*$/.test(args.join(' ')),
+  );

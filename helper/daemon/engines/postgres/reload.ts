@@ -4,7 +4,7 @@ import { RecentMap } from '../../util/recent-map';
 import { orElse } from '../connect';
 import type { Objection, Running } from '../engine';
 import type { Incoming, Reloader, View } from '../reloader';
-import { childrenOf } from './children';
+import { childrenOf, isLoggingIn } from './children';
 import { readSettings, type Settings } from './configuration';
 import { readControlFile, type ControlFile } from './control-file';
 import { finishHalt, halt, majorOf, resume } from './halt';
@@ -127,6 +127,8 @@ export const reloader: Reloader = {
   staying: ['PG_VERSION', 'postmaster.opts'],
   lockFile: 'postmaster.pid',
   object,
+  isLoggingIn,
+  hasStarted: (server) => childrenOf(server, 'walWriter').length > 0,
   halt,
   finishHalt,
   resume,

@@ -71,7 +71,7 @@ async function publish(
     bundles: [{ id: manifest.id, mounts: manifest.mounts }],
     retire: retired.map(manifestFile),
   });
-  const quiescer = new ForkQuiescer(fork, operation, params.mode);
+  const quiescer = new ForkQuiescer(fork, operation, params.mode, params.failedTest);
   const captures: Capture[] = [];
   await withRollback(context, store, transaction, async () => {
     using resources = new ResourceStack();
