@@ -7,6 +7,7 @@ import { Activity } from './model/activity';
 import { Model } from './model/model';
 import type { Services } from './services';
 import { registerTaskProvider } from './tasks/provider';
+import { TestRuns } from './tasks/test-runs';
 import { createView } from './tree/view';
 import { Reports } from './ui/reports';
 import { createStatusBarItem } from './ui/status-bar';
@@ -19,13 +20,15 @@ export function activate(context: ExtensionContext): void {
   const reports = new Reports();
   const activity = new Activity();
   const memory = new Memory(context);
-  const services: Services = { log, session, model, activity, memory, reports };
+  const testRuns = new TestRuns(session);
+  const services: Services = { log, session, model, activity, memory, reports, testRuns };
   context.subscriptions.push(
     ...registerCommands(services),
     ...createView(services),
     createStatusBarItem(services),
     registerTaskProvider(services),
     new BranchFollower(services),
+    testRuns,
     reports,
     model,
     activity,

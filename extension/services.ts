@@ -3,6 +3,7 @@ import type { Session } from '../helper/client/session';
 import type { Memory } from './memory';
 import type { Activity } from './model/activity';
 import type { Model } from './model/model';
+import type { TestRuns } from './tasks/test-runs';
 import type { Reports } from './ui/reports';
 
 /** What commands and tasks work with. One is made at activation, and handed down. */
@@ -13,4 +14,5 @@ export interface Services {
   activity: Activity;
   memory: Memory;
   reports: Reports;
+  testRuns: TestRuns;
 }

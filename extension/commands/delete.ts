@@ -5,16 +5,21 @@ import { confirmDeletion } from '../ui/deletion';
 import { labelOf } from '../ui/descriptions';
 import { withOperation } from '../ui/operation';
 import { pickMany, pickTarget, snapshotChoices, withSnapshots } from '../ui/pickers';
+import { asWholes, selectedWith } from '../ui/selection';
 
 export async function deleteSnapshots(
   services: Services,
   node?: Node,
   selection: Node[] = [],
 ): Promise<void> {
-  const doomed = await choose(services, node, selection);
+  const doomed = asWholes(services, await choose(services, node, selection));
   const count = plural(doomed.length, 'snapshot');
   await confirmDeletion(
-    doomed.map(({ target, snapshot }) => ({ name: labelOf(snapshot), owner: titleOf(target) })),
+    doomed.map(({ target, snapshot }) => ({
+      ...snapshot,
+      name: labelOf(snapshot),
+      owner: titleOf(target),
+    })),
   );
   await withOperation(services, `Deleting ${count}`, doomed, async (controls) => {
     for (const [index, each] of doomed.entries()) {
@@ -32,18 +37,7 @@ async function choose(
   node: Node | undefined,
   selection: Node[],
 ): Promise<SnapshotNode[]> {
-  if (node?.kind === 'snapshot') {
-    const chosen = selection.includes(node)
-      ? selection.filter((each) => each.kind === 'snapshot')
-      : [node];
-    // A project's snapshot takes its parts with it.
-    const wholes = chosen.filter(({ target }) => target.kind === 'project');
-    return chosen.filter(
-      (each) =>
-        wholes.includes(each) ||
-        !wholes.some(({ snapshot }) => snapshot.group === each.snapshot.group),
-    );
-  }
+  if (node?.kind === 'snapshot') return selectedWith(node, selection);
   const target = await pickTarget(services, node, withSnapshots('delete snapshots of'));
   return pickMany(`Choose snapshots of ${titleOf(target)} to delete`, snapshotChoices(target));
 }

@@ -1,4 +1,9 @@
-import { hasDifferences, renderFiles, titleOfDiff } from '../../helper/client/format/diff';
+import {
+  describeNotCompared,
+  hasDifferences,
+  renderFiles,
+  titleOfDiff,
+} from '../../helper/client/format/diff';
 import { printable } from '../../helper/client/format/values';
 import type { DiffResult } from '../../helper/protocol';
 import { isUsable, keyOf, partsOf, titleOf, type Node, type SnapshotNode } from '../model/nodes';
@@ -69,7 +74,10 @@ export async function compare(
   const differs = ({ contents, files }: DiffResult): boolean =>
     contents ? hasDifferences(contents) : files.length > 0;
   if (!diffs.some(differs)) {
-    const outcome = `${quoted(name)} of ${titleOf(node.target)} does not differ from ${other ? quoted(otherName) : 'the live data'}${diffs.some(({ contents }) => contents) ? ' in tables or schema' : ''}.`;
+    const contents = diffs.flatMap((each) => each.contents ?? []);
+    const compared = [...new Set(contents.map(({ nouns }) => nouns.all))].join(', or in ');
+    const notCompared = [...new Set(contents.flatMap((each) => each.notCompared))];
+    const outcome = `${quoted(name)} of ${titleOf(node.target)} does not differ from ${other ? quoted(otherName) : 'the live data'}${compared ? ` in ${compared}. ${describeNotCompared({ notCompared })}` : '.'}`;
     announce(services, outcome, { warnings: diffs.flatMap(({ warnings }) => warnings) });
   } else if (diffs.some(({ contents }) => contents)) {
     // Where there are tables to show, they come first.

@@ -3,9 +3,10 @@ import { formatBytes } from '../../helper/client/format/values';
 import type { SnapshotInfo } from '../../helper/protocol';
 import type { Node } from '../model/nodes';
 import type { Services } from '../services';
+import { labelOf, shortAge } from '../ui/descriptions';
 import { runOperation } from '../ui/operation';
 import { noSnapshots } from '../ui/pickers';
-import { lines } from '../ui/text';
+import { dotted, lines } from '../ui/text';
 
 /** Of the clicked row, or from the palette, of everything. */
 export async function diskUsage(services: Services, node?: Node): Promise<void> {
@@ -32,9 +33,15 @@ function section(owner: string, snapshots: SnapshotInfo[]): string[] {
       ? `${owner}: ${formatMeasured(total.totalBytes, total)} on disk, with undo points and standby`
       : owner,
     row('Size', 'Deleting frees', 'Name'),
-    ...snapshots.map(({ name, bytes, disk }) =>
-      row(formatBytes(bytes), disk ? formatMeasured(disk.freesBytes, disk) : 'unknown', name),
-    ),
+    ...snapshots.map((snapshot) => {
+      const { bytes, disk, formerName, createdAt } = snapshot;
+      const frees = disk ? formatMeasured(disk.freesBytes, disk) : 'unknown';
+      return row(
+        formatBytes(bytes),
+        frees,
+        dotted(formerName ?? labelOf(snapshot), shortAge(createdAt)),
+      );
+    }),
     '',
   ];
 }

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { mkdir } from 'node:fs/promises';
 import { homedir, tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { Uri, window } from 'vscode';
@@ -30,6 +31,8 @@ export async function exportSnapshot(services: Services, node?: Node): Promise<v
   const file = pathOf(
     answered(await window.showSaveDialog({ title: 'Export Snapshot', defaultUri })),
   );
+  // The dialog offers to create a folder that is missing, and leaves that to us.
+  await mkdir(dirname(file), { recursive: true }).catch(() => undefined);
   services.memory.set('exportFolder', dirname(file));
   // The dialog has asked about replacing a file.
   const request = { ...referenceTo(chosen), file, force: true };

@@ -1,5 +1,5 @@
 import { env, window } from 'vscode';
-import { formatDuration } from '../../helper/client/format/values';
+import { formatDuration, formatOrigin } from '../../helper/client/format/values';
 import { RewindError } from '../../helper/protocol';
 import type { Catalog } from '../model/catalog';
 import { databasesOf, type ForkNode, type Node } from '../model/nodes';
@@ -72,7 +72,7 @@ async function copyUrlOf(
 export async function resetFork(services: Services, node?: Node): Promise<void> {
   const chosen = await pickFork(services, node, 'reset');
   const { id, name, snapshot } = chosen.fork;
-  const origin = quoted(snapshot?.name ?? '');
+  const origin = snapshot ? formatOrigin(snapshot, quoted) : 'its start';
   await confirmLoss(chosen, `Reset ${name} to ${origin}?`, 'Reset');
   const result = await runOperation(
     services,

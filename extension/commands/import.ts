@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { Uri, window } from 'vscode';
 import { importFromFiles } from '../../helper/client/archive/import';
 import type { ImportResult } from '../../helper/protocol';
-import { isUsable, snapshotNode, titleOf, type Node } from '../model/nodes';
+import { databasesOf, isUsable, snapshotNode, titleOf, type Node } from '../model/nodes';
 import type { Services } from '../services';
 import { hasCode, reportingErrors } from '../ui/errors';
 import { withOperation } from '../ui/operation';
@@ -37,8 +37,12 @@ export async function importSnapshot(services: Services, node?: Node): Promise<v
     });
 
   const result = await importAs();
-  const imported = snapshotNode(target, result.snapshot);
-  announce(services, `Imported ${quoted(result.snapshot.name)} into ${subject}.`, result, {
+  // One database's archive goes to that database, also from its project's row.
+  const { owner, name } = result.snapshot;
+  const lone =
+    result.snapshots?.length === 1 && databasesOf(target).find((each) => each.owner === owner);
+  const imported = snapshotNode(lone || target, result.snapshot);
+  announce(services, `Imported ${quoted(name)} into ${titleOf(imported.target)}.`, result, {
     title: 'Restore',
     run: () => reportingErrors(services.log, () => restore(services, imported)),
   });

@@ -1,5 +1,5 @@
-import { commands, type Disposable } from 'vscode';
-import type { Node } from '../model/nodes';
+import { commands, window, type Disposable } from 'vscode';
+import { keyOf, type Node } from '../model/nodes';
 import type { Services } from '../services';
 import { setFollowingBranches } from '../settings';
 import { reportingErrors } from '../ui/errors';
@@ -70,15 +70,36 @@ const COMMANDS: Record<string, Command> = {
 const isNode = (value: unknown): value is Node =>
   typeof value === 'object' && value !== null && ('selector' in value || 'target' in value);
 
+/** These are in the view's title, and are not about the row that the editor passes. */
+const OF_THE_VIEW = /^rewind\.(snapshotAny|refresh|doctor|show[A-Z]\w+|(un)?followBranches)$/;
+
 export function registerCommands(services: Services): Disposable[] {
+  /** A row looks busy only some time after the click. */
+  const underWay = new Set<string>();
+  const run = async (
+    id: string,
+    command: Command,
+    node?: Node,
+    selection?: Node[],
+  ): Promise<void> => {
+    const work = (): Promise<void> =>
+      reportingErrors(services.log, () => command(services, node, selection));
+    if (!node || OF_THE_VIEW.test(id)) return work();
+    const click = `${id} ${keyOf(node)}`;
+    if (underWay.has(click) || services.activity.verbFor(node)) {
+      window.setStatusBarMessage('Rewind: that row is still busy.', 3000);
+      return;
+    }
+    underWay.add(click);
+    await work().finally(() => underWay.delete(click));
+  };
   return Object.entries(COMMANDS).map(([id, command]) =>
     commands.registerCommand(id, (node: unknown, selection: unknown) =>
-      reportingErrors(services.log, () =>
-        command(
-          services,
-          isNode(node) ? node : undefined,
-          Array.isArray(selection) ? selection.filter(isNode) : undefined,
-        ),
+      run(
+        id,
+        command,
+        isNode(node) ? node : undefined,
+        Array.isArray(selection) ? selection.filter(isNode) : undefined,
       ),
     ),
   );

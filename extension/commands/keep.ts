@@ -7,7 +7,7 @@ import {
   type Node,
   type SnapshotNode,
 } from '../model/nodes';
-import { Timeline } from '../model/timeline';
+import { Timeline, wholeOf } from '../model/timeline';
 import type { Services } from '../services';
 import { labelOf, summariseSnapshot } from '../ui/descriptions';
 import { runOperation } from '../ui/operation';
@@ -18,8 +18,9 @@ import { takeSnapshot, unusedName } from './snapshot';
 
 /** Makes a snapshot of what would otherwise expire: an undo point, or a fork. */
 export async function keep(services: Services, node?: Node): Promise<void> {
-  const chosen = node?.kind === 'fork' || node?.kind === 'snapshot' ? node : await pick(services);
-  if (chosen.kind === 'fork') return takeSnapshot(services, chosen);
+  const picked = node?.kind === 'fork' || node?.kind === 'snapshot' ? node : await pick(services);
+  if (picked.kind === 'fork') return takeSnapshot(services, picked);
+  const chosen = wholeOf(await services.model.load(), picked);
   const { snapshot, target } = chosen;
   const newName = await askName({
     title: inert(`Keep ${quoted(labelOf(snapshot))}`),
@@ -55,6 +56,7 @@ async function pick({ model }: Services): Promise<SnapshotNode | ForkNode> {
       'snapshotNotFound',
       'There is no undo point or fork to keep.',
       'Nothing was changed.',
+      { isEmpty: true },
     );
   return pickOne<SnapshotNode | ForkNode>('Choose what to keep as a snapshot', choices);
 }

@@ -7,25 +7,27 @@ import {
   type TargetNode,
 } from '../model/nodes';
 import type { Services } from '../services';
-import { runOperation } from '../ui/operation';
+import { withOperation } from '../ui/operation';
 import { pickOne, pickTarget, snapshotChoices, type Choice } from '../ui/pickers';
-import { quoted } from '../ui/text';
+import { asWholes, selectedWith } from '../ui/selection';
+import { listed, quoted } from '../ui/text';
 
-export const pin = (services: Services, node?: Node): Promise<void> =>
-  setPinned(services, node, true);
+const setPinned =
+  (pinned: boolean) =>
+  async (services: Services, node?: Node, selection?: Node[]): Promise<void> => {
+    const chosen = asWholes(
+      services,
+      node?.kind === 'snapshot' ? selectedWith(node, selection) : [await pick(services, pinned)],
+    );
+    const title = `${pinned ? 'Pinning' : 'Unpinning'} ${listed(chosen.map(({ snapshot }) => quoted(snapshot.name)))}`;
+    await withOperation(services, title, chosen, async (controls) => {
+      for (const each of chosen)
+        await services.session.call('pin', { ...referenceTo(each), pinned }, controls);
+    });
+  };
 
-export const unpin = (services: Services, node?: Node): Promise<void> =>
-  setPinned(services, node, false);
-
-async function setPinned(
-  services: Services,
-  node: Node | undefined,
-  pinned: boolean,
-): Promise<void> {
-  const chosen = node?.kind === 'snapshot' ? node : await pick(services, pinned);
-  const title = `${pinned ? 'Pinning' : 'Unpinning'} ${quoted(chosen.snapshot.name)}`;
-  await runOperation(services, title, 'pin', { ...referenceTo(chosen), pinned }, { on: [chosen] });
-}
+export const pin = setPinned(true);
+export const unpin = setPinned(false);
 
 async function pick(services: Services, pinned: boolean): Promise<SnapshotNode> {
   const verb = pinned ? 'pin' : 'unpin';
@@ -39,6 +41,7 @@ async function pick(services: Services, pinned: boolean): Promise<SnapshotNode> 
         'snapshotNotFound',
         `There is no snapshot to ${verb}.`,
         'Nothing was changed.',
+        { isEmpty: true },
       ),
   });
   return pickOne(`Choose a snapshot of ${titleOf(target)} to ${verb}`, choices(target));

@@ -3,7 +3,7 @@ import { RewindError } from '../../helper/protocol';
 import { partsOf, type Node } from '../model/nodes';
 import type { Services } from '../services';
 import { forkTask, restoreTask, TASK_TYPE } from '../tasks/definition';
-import { labelsOf } from '../tasks/on-fork';
+import { labelsOf } from '../tasks/steps';
 import { editTasksFile, readTasksFile } from '../tasks/tasks-file';
 import { defaultTestTask, listTasks, wireFork, wireRestore, type TestTask } from '../tasks/wiring';
 import { notify } from '../ui/notify';

@@ -18,7 +18,9 @@ const ALWAYS = 'Restore, and Don’t Ask Again';
 const MOST_REMEMBERED = 200;
 
 export async function restore(services: Services, node?: Node): Promise<void> {
-  const picked = await pickSnapshot(services, node, 'restore');
+  const picked = await pickSnapshot(services, node, 'restore', {
+    isFinal: !setting('confirmRestore'),
+  });
   const chosen = await withContainers(services, picked, 'Restore');
   if (!setting('confirmRestore') || (await isConfirmed(services, chosen)))
     await restoreNow(services, chosen);

@@ -44,8 +44,12 @@ export async function takeSnapshot(services: Services, node: TargetNode | ForkNo
       { on: [node] },
     );
   const result = await take(false).catch(async (error: unknown) => {
-    if (!hasCode(error, 'nameTaken')) throw error;
-    answered(await confirm(error.message, 'Replacing it cannot be undone.', 'Replace'));
+    if (!hasCode(error, 'nameTaken') || error.details.project) throw error;
+    const isPinned = databasesOf(target).some(({ snapshots }) =>
+      snapshots.some((each) => each.pinned && each.name.trim() === name?.trim()),
+    );
+    const detail = `${isPinned ? 'It is pinned. ' : ''}Replacing it cannot be undone.`;
+    answered(await confirm(error.message, detail, 'Replace'));
     return take(true);
   });
   announce(services, describeSnapshot(titleOf(target), result), result);

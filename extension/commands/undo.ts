@@ -5,10 +5,10 @@ import { snapshotNode, titleOf, type Node, type TargetNode } from '../model/node
 import type { Services } from '../services';
 import { setting } from '../settings';
 import { reportingErrors } from '../ui/errors';
-import type { Action } from '../ui/notify';
+import { confirm, type Action } from '../ui/notify';
 import { runOperation } from '../ui/operation';
 import { announce } from '../ui/outcomes';
-import { pickTarget } from '../ui/pickers';
+import { answered, pickTarget } from '../ui/pickers';
 import { withContainers } from './bring-up';
 
 export async function undo(services: Services, node?: Node): Promise<void> {
@@ -19,8 +19,17 @@ export async function undo(services: Services, node?: Node): Promise<void> {
       new RewindError('nothingToUndo', 'There is no restore to undo.', 'Nothing was changed.'),
   });
   const [newest] = target.undoPoints;
+  // Also what makes the second click of a double click harmless, after a quick undo.
+  if (newest?.redoes)
+    answered(
+      await confirm(
+        `Redo the restore of ${titleOf(target)}?`,
+        'It has been undone already. The present data is kept as an undo point.',
+        'Redo',
+      ),
+    );
   const present = newest && (await withContainers(services, snapshotNode(target, newest), 'Undo'));
-  await goBack(services, present?.target ?? target);
+  await goBack(services, present?.target ?? target, { isRedo: newest?.redoes });
 }
 
 /** Undoes this very restore, even when its notification is clicked after later ones. */
@@ -32,17 +41,19 @@ export function undoAction(
   const point = restored.undoPoints[0]?.id;
   return {
     title: 'Undo',
-    run: () => reportingErrors(services.log, () => goBack(services, target, point)),
+    run: () => reportingErrors(services.log, () => goBack(services, target, { point })),
   };
 }
 
-async function goBack(services: Services, target: TargetNode, point?: string): Promise<void> {
+async function goBack(
+  services: Services,
+  target: TargetNode,
+  { point, isRedo }: { point?: string; isRedo?: boolean },
+): Promise<void> {
   const subject = titleOf(target);
-  const title = `Undoing the restore of ${subject}`;
-  const params = { ...target.selector, standby: setting('standby') };
-  const result = await (point === undefined
-    ? runOperation(services, title, 'undo', params, { on: [target] })
-    : runOperation(services, title, 'restore', { ...params, name: point }, { on: [target] }));
-  const outcome = `Undid the restore of ${subject} in ${formatDuration(result.elapsedMs)}.`;
+  const title = `${isRedo ? 'Redoing' : 'Undoing'} the restore of ${subject}`;
+  const params = { ...target.selector, point, standby: setting('standby') };
+  const result = await runOperation(services, title, 'undo', params, { on: [target] });
+  const outcome = `${result.redone ? 'Redid' : 'Undid'} the restore of ${subject} in ${formatDuration(result.elapsedMs)}.`;
   announce(services, [outcome, ...describeTouched(result, result.undoPoints)].join(' '), result);
 }

@@ -121,6 +121,7 @@ function projectNode(name: string, databases: DatabaseNode[]): ProjectNode {
     .map(([, each]) => ({
       ...each[0],
       disk: undefined,
+      pinned: each.some(({ pinned }) => pinned),
       problem: each.find(({ problem }) => problem)?.problem,
       lastUsedAt: each.every(({ lastUsedAt }) => lastUsedAt)
         ? each

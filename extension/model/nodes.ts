@@ -58,7 +58,7 @@ export type Node = TargetNode | SnapshotNode | ForkNode;
 
 export interface FolderNode {
   kind: 'folder';
-  holds: 'undoPoints' | 'checkpoints' | 'volumes';
+  holds: 'leftovers' | 'undoPoints' | 'checkpoints' | 'volumes';
   /** Missing at the top of the tree. */
   parent?: TargetNode;
   rows: Row[];

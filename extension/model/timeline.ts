@@ -1,6 +1,6 @@
 // Which rows stand below which. Each snapshot has one place: with its project, if it was taken of
 // several databases, and otherwise with its database.
-import { expires, type SnapshotInfo } from '../../helper/protocol';
+import { expires, isLeftByTests, type SnapshotInfo } from '../../helper/protocol';
 import { holdsOnlyVolumes, type Catalog } from './catalog';
 import {
   entriesOf,
@@ -8,6 +8,7 @@ import {
   partsOf,
   snapshotNode,
   type DatabaseNode,
+  type FolderNode,
   type ProjectNode,
   type Row,
   type SnapshotNode,
@@ -67,19 +68,33 @@ export class Timeline {
   }
 
   /**
-   * Every restore leaves an undo point, so all but the latest are folded away. So are checkpoints,
-   * but for the latest from before a run that wrote to the database.
+   * Every restore leaves an undo point, so most are folded away. The latest from a person's restore
+   * stays in sight, as do their data from before the tests, and from before a run that wrote to it.
    */
   private historyOf(target: TargetNode): Row[] {
     const all = this.entriesAt(target).map((snapshot) => snapshotNode(target, snapshot));
+    const points = all.filter(({ snapshot }) => snapshot.kind === 'undo');
+    const own = points.filter(({ snapshot }) => !isLeftByTests(snapshot));
     const checkpoints = all.filter(({ snapshot }) => snapshot.kind === 'checkpoint');
-    const needed = checkpoints.find(({ snapshot }) => snapshot.kept);
+    const inSight = [
+      own[0],
+      own.find(({ snapshot }) => snapshot.beforeTests),
+      checkpoints.find(({ snapshot }) => snapshot.kept),
+    ];
+    const folder = (
+      holds: FolderNode['holds'],
+      rows: Row[],
+    ): Pick<FolderNode, 'holds' | 'rows'> => ({
+      holds,
+      rows: rows.filter((row) => !inSight.some((each) => each === row)),
+    });
     const folders = [
-      {
-        holds: 'undoPoints' as const,
-        rows: all.filter(({ snapshot }) => snapshot.kind === 'undo').slice(1),
-      },
-      { holds: 'checkpoints' as const, rows: checkpoints.filter((node) => node !== needed) },
+      folder(
+        'leftovers',
+        points.filter((node) => !own.includes(node)),
+      ),
+      folder('undoPoints', own),
+      folder('checkpoints', checkpoints),
     ].filter(({ rows }) => rows.length > 0);
     return [
       ...all.filter((node) => !folders.some(({ rows }) => rows.includes(node))),
@@ -116,3 +131,12 @@ export const absentFrom = (node: SnapshotNode): DatabaseNode[] =>
   partsOf(node)
     .map(({ target }) => target)
     .filter(({ container }) => !container);
+
+/** The project's snapshot that this one is a part of, or else itself. */
+export function wholeOf({ roots }: Catalog, node: SnapshotNode): SnapshotNode {
+  const { group } = node.snapshot;
+  const wholes = roots
+    .filter((root) => root.kind === 'project' && sharedGroupsOf(root).includes(group ?? ''))
+    .flatMap((root) => entriesOf(root).map((snapshot) => snapshotNode(root, snapshot)));
+  return wholes.find(({ snapshot }) => snapshot.group === group) ?? node;
+}

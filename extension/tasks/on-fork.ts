@@ -18,11 +18,7 @@ import { quoted } from '../ui/text';
 import { TASK_TYPE, type RewindTask } from './definition';
 import { execute } from './execute';
 import { RerunGate } from './rerun';
-import { stepsOf } from './steps';
-
-/** As tasks.json refers to it, the fuller form first. */
-export const labelsOf = ({ source, name }: Task): [string, ...string[]] =>
-  source === 'Workspace' ? [name] : [`${source}: ${name}`, name];
+import { labelsOf, stepsOf } from './steps';
 
 const refusal = (cause: string): RewindError =>
   new RewindError('invalidRequest', cause, 'Correct the task in tasks.json.');

@@ -15,6 +15,15 @@ export function labelOf({ label, type, script, path }: Entry): string | undefine
     : `npm: ${script}`;
 }
 
+/** As tasks.json refers to a task, the fuller form first. */
+export const labelsOf = ({
+  source,
+  name,
+}: {
+  source: string;
+  name: string;
+}): [string, ...string[]] => (source === 'Workspace' ? [name] : [`${source}: ${name}`, name]);
+
 /** The labels of all that a task runs, each once, dependencies first. One that only groups others is left out. */
 export function stepsOf(given: unknown[], label: string): string[] {
   const entries = given.map(asEntry);

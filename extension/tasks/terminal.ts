@@ -11,6 +11,7 @@ import type { TargetNode } from '../model/nodes';
 import type { Services } from '../services';
 import { setting } from '../settings';
 import { asRewindError, describeError } from '../ui/errors';
+import { notify } from '../ui/notify';
 import { describeRestore, describeSnapshot } from '../ui/outcomes';
 import { lines } from '../ui/text';
 import { parseTask, subjectOf, type RewindTask } from './definition';
@@ -74,8 +75,10 @@ export class TaskTerminal implements Pseudoterminal {
     }
     if (action === 'restore') {
       const result = await session
-        .call('restore', params, options)
+        .call('restore', { ...params, testRun: this.services.testRuns.after(this.owner) }, options)
         .finally(this.showInView('Restoring', task));
+      // The tests' own terminal takes this one's place.
+      for (const loss of result.losses ?? []) notify('warning', loss);
       return { outcome: [...result.warnings, describeRestore(subjectOf(params), result)] };
     }
     const request = { ...params, force, branch: folder && currentBranch(folder) };

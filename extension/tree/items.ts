@@ -1,9 +1,8 @@
 import { ThemeColor, ThemeIcon, TreeItem, TreeItemCollapsibleState } from 'vscode';
 import { printable } from '../../helper/client/format/values';
-import { expires } from '../../helper/protocol';
+import { expires, isLeftByTests } from '../../helper/protocol';
 import type { Activity } from '../model/activity';
 import {
-  entriesOf,
   isInWorkspace,
   isUsable,
   keyOf,
@@ -18,13 +17,10 @@ import {
 } from '../model/nodes';
 import type { Timeline } from '../model/timeline';
 import { engineOf, labelOf, shortAge, summariseTarget } from '../ui/descriptions';
-import { dotted, shortened } from '../ui/text';
+import { dotted } from '../ui/text';
 import { forkTooltip, snapshotTooltip, targetTooltip } from './tooltips';
 
 const { None, Collapsed, Expanded } = TreeItemCollapsibleState;
-
-/** The editor cuts a description off before it cuts a label, and an age has to stay in sight. */
-const LONGEST_LABEL = 24;
 
 export interface Surroundings {
   timeline: Timeline;
@@ -47,12 +43,8 @@ function nodeItem(node: Node, surroundings: Surroundings): TreeItem {
   return node.kind === 'snapshot' ? snapshotItem(node) : targetItem(node, surroundings);
 }
 
-const item = (
-  label: string,
-  fields: Partial<TreeItem> & { description: string },
-  longest = LONGEST_LABEL,
-): TreeItem =>
-  Object.assign(new TreeItem(printable(shortened(label, longest))), fields, {
+const item = (label: string, fields: Partial<TreeItem> & { description: string }): TreeItem =>
+  Object.assign(new TreeItem(printable(label)), fields, {
     description: printable(fields.description),
     accessibilityInformation: { label: printable(`${label}, ${fields.description}`) },
   });
@@ -67,11 +59,8 @@ const icon = (name: string, colour: string): ThemeIcon =>
   new ThemeIcon(name, new ThemeColor(colour));
 
 const FOLDERS = {
-  undoPoints: [
-    'Earlier undo points',
-    'What earlier restores replaced, and your data from before each series of restores',
-    'history',
-  ],
+  leftovers: ['Left by tests', 'Undo points with what test runs wrote', 'beaker'],
+  undoPoints: ['Earlier undo points', 'What your earlier restores replaced', 'history'],
   checkpoints: ['Checkpoints', 'Your data from before each of the last test runs', 'history'],
   volumes: [
     'Other volumes',
@@ -137,7 +126,10 @@ function snapshotItem(node: SnapshotNode): TreeItem {
     id: keyOf(node),
     description: isPart
       ? engineOf(snapshot)
-      : dotted(timeOf(node), snapshot.formerName && 'replaced'),
+      : dotted(
+          `${snapshot.imported ? 'imported ' : ''}${shortAge(snapshot.createdAt)}`,
+          snapshot.formerName && 'replaced',
+        ),
     tooltip: snapshotTooltip(node),
     iconPath: isPart
       ? new ThemeIcon(parts[0]?.target.isVolume ? 'package' : 'database')
@@ -150,29 +142,15 @@ function snapshotItem(node: SnapshotNode): TreeItem {
       pinned: snapshot.pinned,
     }),
   };
-  if (isPart) return item(target.label, fields);
-  // "Before restoring" would leave too little of the name, which says more than the age here.
-  return item(snapshot.formerName ?? labelOf(snapshot), fields, isUndo ? Infinity : undefined);
-}
-
-/** A row that would read like a newer one shows the time of day. */
-function timeOf({ target, snapshot }: SnapshotNode): string {
-  const age = shortAge(snapshot.createdAt);
-  const hasTwin = entriesOf(target).some(
-    (other) =>
-      other.createdAt > snapshot.createdAt &&
-      labelOf(other) === labelOf(snapshot) &&
-      shortAge(other.createdAt) === age,
-  );
-  return hasTwin
-    ? new Date(snapshot.createdAt).toLocaleTimeString('en-GB', { timeStyle: 'short' })
-    : age;
+  return item(isPart ? target.label : (snapshot.formerName ?? labelOf(snapshot)), fields);
 }
 
 function snapshotIcon(node: SnapshotNode): ThemeIcon {
-  const { problem, pinned, kept, kind } = node.snapshot;
+  const { problem, pinned, kept, beforeTests, kind } = node.snapshot;
   if (problem) return icon('warning', 'list.warningForeground');
-  if (expires(node.snapshot)) return new ThemeIcon(kept ? 'bookmark' : 'discard');
+  if (beforeTests) return icon('bookmark', 'charts.orange');
+  if (expires(node.snapshot))
+    return new ThemeIcon(kept && !isLeftByTests(node.snapshot) ? 'bookmark' : 'discard');
   // As the current commit is marked in a graph.
   const isOrigin = partsOf(node).some(
     ({ target, snapshot }) => target.container?.live?.snapshot.id === snapshot.id,
@@ -188,7 +166,10 @@ function forkItem(node: ForkNode): TreeItem {
   const prefix = `${node.target.container?.name}-`;
   return item((name.startsWith(prefix) && name.slice(prefix.length)) || name, {
     id,
-    description: dotted(leased && 'in use', snapshot && `of ${snapshot.name}`),
+    description: dotted(
+      leased && 'in use',
+      snapshot && `of ${snapshot.deleted ? 'an earlier ' : ''}${snapshot.name}`,
+    ),
     tooltip: forkTooltip(node),
     iconPath: icon('repo-forked', 'charts.purple'),
     contextValue: flags({ fork: true, hasShell: !node.target.isVolume }),

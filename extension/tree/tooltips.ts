@@ -1,7 +1,13 @@
 // Plain strings, never Markdown: names, images and branches are the user's text.
 import { formatMeasured } from '../../helper/client/format/reports';
-import { formatAge, formatBytes, formatMethod, plural } from '../../helper/client/format/values';
-import { expires, type LiveState, type Problem } from '../../helper/protocol';
+import {
+  formatAge,
+  formatBytes,
+  formatMethod,
+  formatOrigin,
+  plural,
+} from '../../helper/client/format/values';
+import { expires, type LiveState, type Problem, type Worth } from '../../helper/protocol';
 import { partsOf, type ForkNode, type SnapshotNode, type TargetNode } from '../model/nodes';
 import { engineOf, labelOf } from '../ui/descriptions';
 import { lines, quoted } from '../ui/text';
@@ -45,23 +51,32 @@ export function targetTooltip(target: TargetNode): string {
 }
 
 function explainLive({ snapshot, how, at, changed }: LiveState): string {
-  const origin = `${how === 'saved' ? 'Saved as' : 'Restored from'} ${quoted(snapshot.name)} ${formatAge(at)}`;
+  const origin = `${how === 'saved' ? 'Saved as' : 'Restored from'} ${snapshot.deleted ? 'a snapshot that is now deleted,' : quoted(snapshot.name)} ${formatAge(at)}`;
   if (changed === undefined)
     return `${origin}. Rewind cannot tell whether it has been written to since.`;
   return `${origin}, and ${changed ? '' : 'not '}written to since.`;
 }
 
+const WORTHS: Record<Worth, string> = {
+  work: 'It may hold your work: later ones leave it for 7 days',
+  unknown: 'What tests left, and perhaps more: later ones leave it for 7 days',
+  tests: 'Only what tests left',
+  copy: 'Nothing in it is new',
+};
+
 export function snapshotTooltip(node: SnapshotNode): string {
   const { snapshot, target } = node;
   const isWhole = target.kind === 'project';
   const parts = partsOf(node);
+  const takenAt = snapshot.imported ? snapshot.imported.takenAt : snapshot.createdAt;
   const methods = new Set(parts.map((part) => formatMethod(part.snapshot.method)));
   return lines(
     labelOf(snapshot),
-    `Taken: ${new Date(snapshot.createdAt).toLocaleString()}`,
+    takenAt !== undefined && `Taken: ${new Date(takenAt).toLocaleString()}`,
+    snapshot.imported && `Imported: ${new Date(snapshot.createdAt).toLocaleString()}`,
     snapshot.branch && `Git branch: ${snapshot.branch}`,
     snapshot.heldSnapshot &&
-      `Holds: ${quoted(snapshot.heldSnapshot)}, and what was written after it`,
+      `Holds: ${quoted(snapshot.heldSnapshot)}${snapshot.holds === 'copy' ? '' : ', and what was written after it'}`,
     isWhole && `Of: ${parts.map((part) => part.target.label).join(', ')}`,
     `Size: ${formatBytes(snapshot.bytes)} in ${plural(snapshot.files, 'file')}`,
     snapshot.disk &&
@@ -69,8 +84,10 @@ export function snapshotTooltip(node: SnapshotNode): string {
     `Method: ${[...methods].join('; ')}`,
     !isWhole && `Image: ${snapshot.image} (${engineOf(snapshot)})`,
     !isWhole && `Mounts: ${snapshot.mounts.join(', ')}`,
-    snapshot.kept &&
-      `Your data from before ${snapshot.kind === 'undo' ? 'a series of restores' : 'a run that wrote to it'}: later ones leave it for 7 days`,
+    snapshot.holds
+      ? WORTHS[snapshot.holds]
+      : snapshot.kept &&
+          'Your data from before a run that wrote to it: later ones leave it for 7 days',
     expires(snapshot) && 'It expires, unless you keep it as a snapshot',
     snapshot.pinned && 'Pinned: pruning passes it by',
     explain(snapshot.problem),
@@ -80,7 +97,7 @@ export function snapshotTooltip(node: SnapshotNode): string {
 export const forkTooltip = ({ fork }: ForkNode): string =>
   lines(
     fork.name,
-    fork.snapshot && `A running copy of ${quoted(fork.snapshot.name)} of ${fork.owner}`,
+    fork.snapshot && `A running copy of ${formatOrigin(fork.snapshot, quoted)} of ${fork.owner}`,
     `Address: ${fork.host}:${fork.port}`,
     `Started: ${formatAge(fork.createdAt)}`,
     fork.expiresAt && `Ends: ${new Date(fork.expiresAt).toLocaleString()}`,

@@ -8,10 +8,15 @@ const MOST_LISTED = 10;
 
 /** Names what is about to go. Declining ends the command. */
 export async function confirmDeletion(
-  doomed: Pick<SnapshotInfo, 'name' | 'owner'>[],
+  doomed: Pick<SnapshotInfo, 'name' | 'owner' | 'pinned'>[],
 ): Promise<void> {
   const detail = lines(
-    ...doomed.slice(0, MOST_LISTED).map(({ name, owner }) => `${quoted(name)} of ${owner}`),
+    ...doomed
+      .slice(0, MOST_LISTED)
+      .map(
+        ({ name, owner, pinned }) =>
+          `${quoted(name)} of ${owner}${pinned ? ', which is pinned' : ''}`,
+      ),
     doomed.length > MOST_LISTED && `and ${doomed.length - MOST_LISTED} more`,
     '',
     'This cannot be undone.',

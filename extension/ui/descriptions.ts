@@ -1,5 +1,5 @@
 // The one-line summaries that the tree, the status bar and the pickers share.
-import { formatAge, plural } from '../../helper/client/format/values';
+import { capitalised, formatAge, formatTaken, plural } from '../../helper/client/format/values';
 import type {
   ContainerInfo,
   LiveState,
@@ -25,7 +25,7 @@ export function engineOf({
 
 export function describeLive({ snapshot, changed }: LiveState, longest = LONGEST_ORIGIN): string {
   const suffix = changed === undefined ? ', maybe changed' : changed ? ', changed' : '';
-  return shortened(snapshot.name, longest) + suffix;
+  return (snapshot.deleted ? 'deleted snapshot' : shortened(snapshot.name, longest)) + suffix;
 }
 
 export function summariseTarget(target: TargetNode): string {
@@ -51,13 +51,13 @@ export function summariseTarget(target: TargetNode): string {
 
 /** An undo point's own name is only a time. */
 export const labelOf = ({ name, description }: SnapshotInfo): string =>
-  description?.replace(/^b/, 'B') ?? name;
+  description === undefined ? name : capitalised(description);
 
 export const shortAge = (time: string): string => formatAge(time).replace(/^just | ago$/, '');
 
 export const summariseSnapshot = (snapshot: SnapshotInfo): string =>
   dotted(
-    formatAge(snapshot.createdAt),
+    snapshot.imported ? formatTaken(snapshot) : formatAge(snapshot.createdAt),
     snapshot.branch !== undefined &&
       !snapshot.name.includes(snapshot.branch) &&
       `on ${snapshot.branch}`,

@@ -54,7 +54,7 @@ const REMEDIES: Record<ErrorCode, (Action | 'retry')[]> = {
   noReflink: [DOCTOR],
   noSpace: [DELETE, DOCTOR],
   notSudoer: [SETTINGS],
-  nothingToUndo: [RESTORE],
+  nothingToUndo: [VIEW],
   snapshotNotFound: [RESTORE, SNAPSHOT],
   unsafe: [DOCTOR],
   unsupportedSetup: [DOCTOR],
@@ -98,7 +98,9 @@ export async function reportingErrors(
     notify(
       error.code === 'elevationCancelled' ? 'warning' : 'error',
       `${error.message} ${error.hint}`.replace(/\s*\n\s*/g, ' '),
-      ...remedies.map((remedy) => (remedy === 'retry' ? again : remedy)),
+      ...remedies
+        .filter((remedy) => remedy !== RESTORE || !error.details.isEmpty)
+        .map((remedy) => (remedy === 'retry' ? again : remedy)),
     );
   }
 }

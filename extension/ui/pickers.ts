@@ -88,7 +88,9 @@ export const noDatabases = (): RewindError =>
   );
 
 export const noSnapshots = (): RewindError =>
-  new RewindError('snapshotNotFound', 'There is no snapshot for that yet.', 'Take one first.');
+  new RewindError('snapshotNotFound', 'There is no snapshot for that yet.', 'Take one first.', {
+    isEmpty: true,
+  });
 
 export const withSnapshots = (purpose: string): TargetQuestion => ({
   purpose,
@@ -125,12 +127,18 @@ function snapshotChoice(node: SnapshotNode, where?: string): Choice<SnapshotNode
   };
 }
 
-/** One list, of the node's snapshots or else of all, with the most recently used first. */
+/**
+ * One list, of the node's snapshots or else of all, with the most recently used first. `isFinal`: no
+ * question follows, so the list is shown even if it has one entry.
+ */
 export async function pickSnapshot(
   { model, memory }: Services,
   node: Node | undefined,
   purpose: string,
-  accepts: (node: SnapshotNode) => boolean = () => true,
+  {
+    accepts = () => true,
+    isFinal = false,
+  }: { accepts?: (node: SnapshotNode) => boolean; isFinal?: boolean } = {},
 ): Promise<SnapshotNode> {
   if (node?.kind === 'snapshot') return node;
   const target = node?.kind === 'fork' ? node.target : node;
@@ -149,7 +157,7 @@ export async function pickSnapshot(
   return pickOne(
     `Choose a snapshot ${target ? `of ${titleOf(target)} ` : ''}to ${purpose}`,
     offered.map((each) => snapshotChoice(each, whereOf(each))),
-    (each) => target !== undefined || isExpected(model, each.target),
+    (each) => target !== undefined || (!isFinal && isExpected(model, each.target)),
   );
 }
 

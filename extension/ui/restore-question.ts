@@ -1,5 +1,5 @@
 // What a restore would do, in the words of its confirmation.
-import { formatAge } from '../../helper/client/format/values';
+import { capitalised, formatTaken } from '../../helper/client/format/values';
 import type { RestorePreview, TouchedContainer } from '../../helper/protocol';
 import { partsOf, type SnapshotNode } from '../model/nodes';
 import { lines, listed, quoted } from './text';
@@ -10,7 +10,8 @@ export function describePreview(
   preview: RestorePreview,
   branch?: string,
 ): string {
-  const { createdAt, branch: takenOn, kind } = node.snapshot;
+  const { branch: takenOn, kind } = node.snapshot;
+  const taken = capitalised(formatTaken(node.snapshot));
   const origin = takenOn === undefined ? '' : `, on branch ${quoted(takenOn)}`;
   const isElsewhere = takenOn !== undefined && branch !== undefined && branch !== takenOn;
   const changed = partsOf(node).filter(({ target }) => target.container?.live?.changed);
@@ -19,7 +20,7 @@ export function describePreview(
       ? ` in ${listed(changed.map(({ target }) => target.label))}`
       : '';
   return lines(
-    `${kind === 'undo' ? 'Set aside' : 'Taken'} ${formatAge(createdAt)}${origin}.${isElsewhere ? ` You are on ${quoted(branch)}.` : ''}`,
+    `${kind === 'undo' ? taken.replace('Taken', 'Set aside') : taken}${origin}.${isElsewhere ? ` You are on ${quoted(branch)}.` : ''}`,
     '',
     ...describeInterruptions(preview),
     ...preview.warnings.flatMap((warning) => ['', `Warning: ${warning}`]),

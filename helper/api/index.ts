@@ -1,19 +1,19 @@
 // The package's Node API, for test set-up code.
 import { selectorOf, type Database } from '../client/forks/parents';
+import { printable } from '../client/format/values';
 import { currentBranch } from '../client/git';
 import { wantsStandby } from '../client/standby';
 import { PRESERVED, RewindError } from '../protocol';
 import type {
-  Method,
   Params,
   RestorePreview,
   RestoreResult,
-  Results,
   SnapshotInfo,
   SnapshotResult,
 } from '../protocol';
 import type { Options } from './options';
-import { newSession } from './session';
+import { request } from './session';
+import { asTests } from './test-run';
 
 export type { Database } from '../client/forks/parents';
 export type { PrepareResult } from '../client/forks/prepare';
@@ -67,13 +67,20 @@ export async function snapshot(
   return request('snapshot', { ...selectorOf(database), ...params }, options);
 }
 
-/** Restores a snapshot, by default the latest. Resolves when the database answers again. */
+/**
+ * Restores a snapshot for tests, by default the latest. Resolves when the database answers again.
+ * What is written until this process ends, for a minute at most, is not kept as a person's work.
+ */
 export async function restore(
   database: Database,
   name?: string,
   options: RestoreFromOptions = {},
 ): Promise<RestoreResult> {
-  return request('restore', { ...restoring(database, options), name, from: options.from }, options);
+  const params = { ...restoring(database, options), name, from: options.from };
+  const result = await asTests((testRun) => request('restore', { ...params, testRun }, options));
+  // Set-up code seldom reads the result.
+  for (const loss of result.losses ?? []) process.emitWarning(printable(loss), 'RewindWarning');
+  return result;
 }
 
 /** Tells what `restore` would replace and restart, with its warnings, and changes nothing. */
@@ -86,7 +93,7 @@ export async function previewRestore(
   return request('previewRestore', { ...selectorOf(database), name, from, restart }, options);
 }
 
-/** Brings back what the last restore replaced. */
+/** Brings back what the last restore replaced. Right after an undo it redoes, and sets `redone`. */
 export async function undo(
   database: Database,
   options: RestoreOptions = {},
@@ -106,7 +113,8 @@ export async function preserve(
   try {
     await snapshot(database, name, options);
   } catch (error) {
-    if (!(error instanceof RewindError) || error.code !== 'nameTaken') throw error;
+    if (!(error instanceof RewindError) || error.code !== 'nameTaken' || error.details.project)
+      throw error;
     // If nothing else has been restored since, the live data is that snapshot's, or later work.
     const left = (await list(database, options)).filter((each) => each.name === name);
     if (left.every(({ lastUsedAt }) => lastUsedAt)) {
@@ -117,7 +125,7 @@ export async function preserve(
     }
   }
   return async () => {
-    await restore(database, name, { cwd: options.cwd });
+    await request('restore', { ...restoring(database, {}), name }, { cwd: options.cwd });
     await remove(database, name, { cwd: options.cwd });
   };
 }
@@ -141,18 +149,4 @@ function restoring(
   { timeoutSeconds, restart }: RestoreOptions,
 ): Params<'undo'> {
   return { ...selectorOf(database), timeoutSeconds, restart, standby: wantsStandby() };
-}
-
-/** A connection for each call: nothing is left open to keep a test process alive. */
-async function request<M extends Method>(
-  method: M,
-  params: Params<M>,
-  { cwd = process.cwd(), signal, onProgress }: Options,
-): Promise<Results[M]> {
-  const session = newSession();
-  try {
-    return await session.call(method, params, { folder: cwd, signal, onProgress });
-  } finally {
-    await session.close();
-  }
 }

@@ -1,6 +1,22 @@
 import { openHelper } from '../client/launch/open';
 import { Session } from '../client/session';
+import type { Method, Params, Results } from '../protocol';
+import type { Options } from './options';
 
 /** It never prompts: a question in the middle of a test runner's output would look like a hang. */
 export const newSession = (): Session =>
   new Session({ openStream: () => openHelper({ elevation: { kind: 'silent' } }) });
+
+/** A connection for each call: nothing is left open to keep a test process alive. */
+export async function request<M extends Method>(
+  method: M,
+  params: Params<M>,
+  { cwd = process.cwd(), signal, onProgress }: Options,
+): Promise<Results[M]> {
+  const session = newSession();
+  try {
+    return await session.call(method, params, { folder: cwd, signal, onProgress });
+  } finally {
+    await session.close();
+  }
+}

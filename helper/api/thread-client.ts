@@ -27,6 +27,8 @@ export interface Calls {
   openPool(settings: PoolSettings): Promise<Destination[]>;
   /** Starts the main forks, which otherwise wait for a connection. */
   startMain(): Promise<Destination[]>;
+  /** The run lasts until the thread ends. */
+  beginTests(testRun: string): Promise<unknown>;
   close(): Promise<void>;
 }
 

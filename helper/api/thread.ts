@@ -10,6 +10,7 @@ import { printable } from '../client/format/values';
 import { uninstall } from '../client/redirect/hooks';
 import { post as askPool } from '../client/redirect/post';
 import { MAIN_WORKER, redirectIn } from '../client/redirect/routes';
+import { beginTests } from '../client/test-run';
 import { RewindError, type ForkResult, type ResetResult } from '../protocol';
 import { newSession } from './session';
 import type { Answer, Calls, FromThread, ToThread } from './thread-client';
@@ -74,6 +75,8 @@ const calls: Calls = {
     await (await pool?.forksOf(MAIN_WORKER))?.start();
     return pool?.destinationsOf(MAIN_WORKER) ?? inherited;
   },
+
+  beginTests: (testRun) => beginTests(session, testRun),
 
   async close() {
     try {

@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from 'commander';
 import { buildProgram } from './program';
+import { WATCH_TESTS, watchTests } from './run/calling-tests';
 import { watchStreams } from './streams';
 import { commandNamed, UsageError, wordsIn } from './usage/words';
 
@@ -8,6 +9,7 @@ import { commandNamed, UsageError, wordsIn } from './usage/words';
 const COMPLETE = '__complete';
 
 async function run(args: string[]): Promise<void> {
+  if (args[0] === WATCH_TESTS) return watchTests(args.slice(1));
   const program = buildProgram();
   if (args[0] === COMPLETE) {
     const { answer } = await import('./completion/answer');

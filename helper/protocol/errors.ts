@@ -51,6 +51,10 @@ export interface ErrorDetails {
   candidates?: Candidate[];
   /** With candidates for a service: every Compose project that has containers. */
   projects?: string[];
+  /** The project whose snapshot this is a part of. */
+  project?: string;
+  /** There is no snapshot at all to choose in its place. */
+  isEmpty?: true;
   /** The archives in an archive that holds no data itself. */
   archives?: string[];
   /** The end of the database's log. */

@@ -32,8 +32,11 @@ export function requestSchemas() {
     /** How long the database may take to answer. */
     timeoutSeconds: z.optional(z.number().check(z.positive(), z.maximum(86_400))),
   };
+  /** Made up by the client. It ties the restores of one run of tests together. */
+  const testRun = text;
   const restore = z.object({
     ...restoring,
+    testRun: z.optional(testRun),
     name: z.optional(name),
     /** The owner, or for a project the project, whose snapshot it is. Default: the target's own. */
     from: z.optional(text),
@@ -81,7 +84,11 @@ export function requestSchemas() {
     restore,
     /** A method of its own, because an older helper would ignore a flag, and restore. */
     previewRestore: restore,
-    undo: z.object(restoring),
+    /** `point` is the id of the undo point to go back to. Default: the newest. */
+    undo: z.object({ ...restoring, point: z.optional(text) }),
+    /** Until `endTests`, or the end of this connection, writes after that run's restores are its own. */
+    beginTests: z.object({ testRun }),
+    endTests: z.object({ testRun }),
     /** `force` also deletes one whose manifest is damaged, but never one of a newer release. */
     delete: z.object({ ...selector, name, force: flag }),
     rename: z.object({ ...selector, name, newName: name }),

@@ -9,6 +9,11 @@ import type { Phase } from './notifications';
 export type EngineName = string;
 export type CopyMethod = 'reflink' | 'copy_file_range' | 'read_write';
 export type SnapshotKind = 'manual' | 'automatic' | 'undo' | 'checkpoint';
+/**
+ * What an undo point or a checkpoint holds. `work`: what a person may have written. `unknown`: what
+ * tests left, and perhaps more. `tests`: only what tests left. `copy`: nothing that is not elsewhere.
+ */
+export type Worth = 'work' | 'unknown' | 'tests' | 'copy';
 export type ContainerState = 'running' | 'paused' | 'restarting' | 'stopped';
 
 export interface Problem {
@@ -63,11 +68,19 @@ export interface SnapshotInfo {
   formerName?: string;
   /** For an undo point, what its data had been restored from or saved as. */
   heldSnapshot?: string;
+  /** For an undo point. */
+  holds?: Worth;
+  /** Set on an undo point that holds a person's data from before a run of tests. */
+  beforeTests?: true;
+  /** Set on the undo point of an undo. Going back to it does the restore again. */
+  redoes?: true;
   /**
-   * Set on an undo point from before a series of restores, and on a checkpoint from before a run that
+   * Set on an undo point that may hold a person's work, and on a checkpoint from before a run that
    * may have written to the database. Later ones do not push it out.
    */
   kept?: true;
+  /** For an imported snapshot, whose `createdAt` is when it arrived. A plain tar has no `takenAt`. */
+  imported?: { takenAt?: string };
   /** Set on the one snapshot of its owner that was last taken or restored. */
   lastUsedAt?: string;
   /** Measured in the background: missing for a while after its owner's snapshots have changed. */
@@ -141,7 +154,7 @@ export type WithEngineTitle<T> = T & { engineTitle?: string };
 
 /** How live data stands to the snapshot that it was last restored from, or saved as. */
 export interface LiveState {
-  snapshot: { id: string; name: string };
+  snapshot: { id: string; name: string; deleted?: true };
   how: 'restored' | 'saved';
   at: string;
   /** Whether it has been written to since. Missing where that cannot be told. */
@@ -232,6 +245,10 @@ export interface RestoreResult extends Timed {
   readiness?: 'answered' | 'unchecked';
   replaced: ReplacedMount[];
   touched: TouchedContainer[];
+  /** For an undo: it took back an undo, and so did the restore again. */
+  redone?: true;
+  /** Those of `warnings` that say which points with a person's work it deleted. */
+  losses?: string[];
 }
 
 /** What a restore would do now. Where it would be refused, this is refused alike. */
@@ -286,7 +303,7 @@ export interface TableDifference {
   database: string;
   table: string;
   change: Change | 'unknown';
-  /** Its columns, constraints, indexes or triggers differ. */
+  /** Its definition differs, or what is attached to it, such as an index or a grant. */
   schemaChanged: boolean;
   columnsAdded: string[];
   columnsRemoved: string[];
@@ -305,8 +322,12 @@ export interface ContentsDiff {
   databases: { name: string; change: 'added' | 'removed' }[];
   tables: TableDifference[];
   unchangedTables: number;
-  /** As SQL: the definitions of the tables, views, functions and types that differ, on each side. */
+  /** The definitions and accounts that differ, on each side, as the server describes them. */
   schema: { before: string; after: string };
+  /** What may differ all the same, besides the rows of `tables` that say so. */
+  notCompared: string[];
+  /** The engine's words for a table, a row, and all that was compared. */
+  nouns: { table: string; row: string; all: string };
 }
 
 /** What happened on the way from `from` to `to`. */
@@ -412,6 +433,7 @@ export interface CheckpointResult extends Timed {
   stamp?: string;
   /** Missing where the data is on tmpfs, too. */
   checkpoint?: { id: string; name: string };
+  losses?: RestoreResult['losses'];
 }
 
 export interface ForkSecrets {
@@ -439,7 +461,7 @@ export interface ForkInfo {
   container: string;
   engine: EngineName;
   /** What a reset goes back to. Missing for a fork that began empty. */
-  snapshot?: { id: string; name: string };
+  snapshot?: { id: string; name: string; createdAt: string; deleted?: true };
   createdAt: string;
   expiresAt?: string;
   /** It ends with the connection that made it. */
@@ -517,6 +539,9 @@ export interface Results {
   restore: RestoreResult;
   previewRestore: RestorePreview;
   undo: RestoreResult;
+  /** `isHeld`: another connection has begun that run, and this one need not stay. */
+  beginTests: { isHeld: boolean };
+  endTests: null;
   delete: SnapshotInfo[];
   rename: SnapshotInfo[];
   pin: SnapshotInfo[];

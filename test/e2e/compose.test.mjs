@@ -5,7 +5,7 @@ import { filesOf, startedAt } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { KINDS, openDatabase, startWriting, upTo } from '../lab/databases.mjs';
 import { freshPort } from '../lab/postgres.mjs';
-import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
+import { deletePart, rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 
 const dockerHost = useDockerHost();
@@ -115,7 +115,7 @@ test('a whole project is cut at one moment, and restored as one', async () => {
   await rewindJson('undo', '--project', 'stack');
   expect(await counts()).toEqual(latest);
   await rewindJson('rename', '--project', 'stack', 'all', 'every');
-  await rewindJson('delete', 'stack/cache', 'every');
+  await deletePart(dockerHost, (await rewindJson('list', 'stack/cache'))[0]);
   expect((await rewindError('restore', '--project', 'stack', 'every')).message).toContain(
     'stack/cache has no such snapshot',
   );

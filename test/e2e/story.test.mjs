@@ -57,7 +57,7 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
     expect(describeTree(snapshot)).toEqual(asTaken);
   });
 
-  test('every volume is covered, faithfully, and the first and the last three undo points are kept', async () => {
+  test('every volume is covered, faithfully, and each undo point with a write is kept', async () => {
     const box = await runFiles('box', {
       volumes: ['box-data:/data', '/anonymous', 'box-fixed:/fixed:ro'],
     });
@@ -83,7 +83,7 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
     const undoPoints = (await rewindJson('list', 'box', '--all')).filter(
       ({ kind }) => kind === 'undo',
     );
-    expect(undoPoints.map(({ kept }) => kept)).toEqual([undefined, undefined, undefined, true]);
+    expect(undoPoints.map(({ kept }) => kept)).toEqual(Array(5).fill(true));
     await rewindJson('restore', 'box', undoPoints[2].id);
     expect([await box.read('/anonymous/value'), await box.read('/data/deep/hard')]).toEqual([
       '3',

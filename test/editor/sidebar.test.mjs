@@ -1,6 +1,5 @@
 // The view and the palette, clicked through in a browser. Each test goes on from the one before.
 import { afterAll, afterEach, beforeAll, expect, test } from 'vitest';
-import { shortened } from '../../extension/ui/text';
 import { docker } from '../lab/daemon.mjs';
 import { startDockerHost } from '../lab/docker-host.mjs';
 import { rewindJson } from '../lab/product.mjs';
@@ -174,9 +173,9 @@ test('names are shown as typed, never as an icon, a link or Markdown', async () 
   const name = '$(bug) 名前 [a](command:x) **b**';
   const shown = (text) => text.replaceAll('\u2060', '');
   await rewindJson('snapshot', 'shop/db', name);
-  const row = shortened(name, 24);
-  await editor.row(row).waitFor();
-  expect(await editor.tooltip(row)).toContain(name);
+
+  await editor.row(name).waitFor();
+  expect(await editor.tooltip(name)).toContain(name);
   await expect.poll(() => editor.statusItem.innerText()).toContain(name);
 
   await editor.clickInline('db', 'Restore', editor.page.getByPlaceholder('Choose a snapshot'));
@@ -187,7 +186,7 @@ test('names are shown as typed, never as an icon, a link or Markdown', async () 
   expect(await editor.page.locator('.codicon-bug, a[href="command:x"]').count()).toBe(0);
   await editor.capture('names');
 
-  await editor.clickMenu(row, 'Rename Snapshot…');
+  await editor.clickMenu(name, 'Rename Snapshot…');
   await editor.answer('Rename', '../up');
   await expect.poll(names).toContain('../up');
 });

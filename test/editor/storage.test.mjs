@@ -33,7 +33,9 @@ afterAll(async () => {
 
 test('the tree and the report say what deleting a snapshot would free', async () => {
   await editor.command('Rewind: Show Disk Usage');
-  await expect.poll(() => editor.documentText()).toMatch(/^ +\d+ MB +[\d.]+ [kM]?B {2}grown$/m);
+  await expect
+    .poll(() => editor.documentText())
+    .toMatch(/^ +\d+ MB +[\d.]+ [kM]?B {2}grown · (now|\d+ min)$/m);
   await expect.poll(() => editor.tooltip('grown')).toMatch(/frees: [\d.]+ [kM]?B/);
   expect(await editor.tooltip('db')).toMatch(/Snapshots on disk: [\d.]+ [kM]B/);
   await editor.capture('disk-usage');

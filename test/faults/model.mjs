@@ -24,7 +24,7 @@ const ONLY = process.env.REWIND_TEST_FILESYSTEM;
 const NAMES = ['a', 'b', 'c'];
 
 // Each gives the next state, or the code of the error that leaves it as it is. `kept` says which
-// undo points are from before a series of restores.
+// undo points were not found to be copies.
 const MODEL = {
   snapshot: (state, { name, force }) =>
     name in state.saved && !force
@@ -35,12 +35,16 @@ const MODEL = {
       ? {
           ...state,
           live: state.saved[name],
-          undo: [state.live, ...state.undo.filter((_, index) => index < 2 || kept[index])],
+          undo: [state.live, ...state.undo.filter((_, index) => kept[index])],
         }
       : 'snapshotNotFound',
-  undo: (state) =>
+  undo: (state, _, kept) =>
     state.undo.length > 0
-      ? { ...state, live: state.undo[0], undo: [state.live, ...state.undo.slice(1)] }
+      ? {
+          ...state,
+          live: state.undo[0],
+          undo: [state.live, ...state.undo.filter((_, index) => index > 0 && kept[index])],
+        }
       : 'nothingToUndo',
   delete(state, { name }) {
     const { [name]: value, ...saved } = state.saved;
@@ -111,6 +115,7 @@ export const describeModel = (run) =>
         let state = { live: 'start', saved: {}, undo: [] };
         await pair.write(state.live);
         await settled();
+        const everSaved = new Set();
         /** How many steps each verb has. Its first target is spared, to count them. */
         const lengths = {};
 
@@ -123,7 +128,10 @@ export const describeModel = (run) =>
             newName: pick(NAMES),
             force: random(2) === 0,
           };
-          // Far below the most that are kept, where the model would need to know their ages.
+          for (const value of Object.values(state.saved)) everSaved.add(value);
+          for (const { value, isKept } of undoPoints())
+            if (!isKept) expect(everSaved).toContain(value);
+          // Each is read in every round.
           for (const { name } of undoPoints().slice(10)) {
             await ask('delete', { container: 'box', name });
             state.undo.pop();

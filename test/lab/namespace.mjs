@@ -11,8 +11,10 @@ const INIT = `
   "$@"
   exit $?`;
 
-// Extra certificates are of no use in here, and nearly double the time that Node takes to start.
-const OUTSIDE_SETTINGS = /^(DOCKER_|COMPOSE_|SUDO_|NODE_EXTRA_CA_CERTS|FORCE_COLOR)|_proxy$/i;
+// Extra certificates are of no use in here, and nearly double the time that Node takes to start. The
+// name of npm's script would make every restore one for tests.
+const OUTSIDE_SETTINGS =
+  /^(DOCKER_|COMPOSE_|SUDO_|NODE_EXTRA_CA_CERTS|FORCE_COLOR|npm_lifecycle_)|_proxy$/i;
 
 /**
  * Runs a command with a network, mounts, processes and /run of its own. So it cannot reach the

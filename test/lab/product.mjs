@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { connectHelper, containedSocket } from './rpc.mjs';
-import { attempt, ROOT, until } from '../../scripts/shell.mjs';
+import { attempt, ROOT, sh, until } from '../../scripts/shell.mjs';
 
 export const CLI = join(ROOT, 'dist/cli.js');
 
@@ -45,3 +45,7 @@ export async function helperIdle() {
 
 const connectToRunning = async () =>
   connectHelper(process.env.REWIND_LAUNCHER === 'container' ? await containedSocket() : undefined);
+
+/** Leaves a project's snapshot as releases before 0.9 could: without one database's part. */
+export const deletePart = ({ store }, { id }) =>
+  sh('mv "$1"/manifests/*."$2".json "$1"/trash/', store, id);

@@ -83,7 +83,6 @@ describe('Postgres', () => {
       'ANALYZE',
     ])
       await db.query(sql);
-    await db.query('SELECT * FROM t WHERE n = 1 FOR UPDATE');
     await becomes('upkeep', 'seeded same');
     await db.query('CHECKPOINT');
     await docker('restart', 'upkeep');
@@ -91,6 +90,17 @@ describe('Postgres', () => {
     await becomes('upkeep', 'seeded same');
     await docker('stop', 'upkeep');
     await becomes('upkeep', 'seeded same');
+  });
+
+  test('a lock is no write, but may hide one to an unlogged table', async () => {
+    const db = await seeded('locks');
+    await db.query('BEGIN; SELECT FROM t WHERE n = 1 FOR UPDATE; INSERT INTO u VALUES (1); COMMIT');
+    await becomes('locks', 'seeded unknown');
+    await db.query('DROP TABLE u');
+    await rewindJson('snapshot', 'locks', 'logged');
+    await db.query('SELECT FROM t WHERE n = 1 FOR UPDATE');
+    await restartHelper();
+    await becomes('locks', 'logged same');
   });
 
   test('sees each kind of write', async () => {

@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { runFiles } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { rewind, rewindJson } from '../lab/product.mjs';
-import { ask } from '../lab/rpc.mjs';
+import { ask, connectHelper } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 
 useDockerHost({ type: 'ext4' });
@@ -12,30 +12,43 @@ test('work from before each series of restores is kept, and says what replaced i
   const box = await runFiles('desk');
   await box.write('seed');
   await rewindJson('snapshot', 'desk', 'seeded');
-  const series = async (work) => {
+  const series = async (work, testRun) => {
     await box.write(work);
+    const tests = await connectHelper();
+    await tests.call('beginTests', { testRun });
     for (let run = 0; run < 5; run++) {
-      expect((await ask('restore', { container: 'desk', name: 'seeded' })).warnings).toEqual([]);
+      const request = { container: 'desk', name: 'seeded', testRun };
+      expect((await ask('restore', request)).warnings).toEqual([]);
       await box.write('what a test left');
     }
+    await tests.call('endTests', { testRun }).finally(tests.close);
   };
   const points = async () =>
     (await rewindJson('list', 'desk', '--all')).filter(({ kind }) => kind === 'undo');
 
-  await series('my work');
-  expect((await points()).map(({ kept }) => kept)).toEqual([undefined, undefined, undefined, true]);
-  expect((await rewind(['list', 'desk', '--all'])).stdout).toContain(
-    'undo point, before restoring seeded, kept',
-  );
+  await series('my work', 'first');
+  expect((await points()).map(({ holds }) => holds)).toEqual(['tests', 'tests', 'tests', 'work']);
   const first = (await points()).at(-1);
+  const { stdout } = await rewind(['list', 'desk', '--all']);
+  expect(stdout).toMatch(
+    /\(3 undo points\) .* left by tests.*\n.*your data before the tests, kept/,
+  );
+  expect((await rewind(['list', 'desk'])).stdout).toContain(`db-rewind restore desk ${first.name}`);
+  expect(
+    (await rewind(['list', 'desk', '--unfold'])).stdout.match(/undo-.*left by tests/g),
+  ).toHaveLength(3);
   await rewindJson('restore', 'desk', first.name);
   expect(await box.read()).toBe('my work');
 
-  await series('more work');
+  await series('more work', 'second');
+  // After the tests, and so among what they left.
+  await series('a later write', 'third');
   const kept = (await points()).filter((each) => each.kept);
-  expect(kept.map(({ id }) => id)).toEqual([expect.any(String), first.id]);
-  await rewindJson('restore', 'desk', kept[0].name);
-  expect(await box.read()).toBe('more work');
+  expect(kept.map(({ id }) => id)).toEqual([expect.any(String), expect.any(String), first.id]);
+  for (const [index, work] of ['a later write', 'more work'].entries()) {
+    await rewindJson('restore', 'desk', kept[index].name);
+    expect(await box.read()).toBe(work);
+  }
 });
 
 test('the helper knows where the live data came from, until that data is gone', async () => {

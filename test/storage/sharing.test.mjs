@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { attempt, ROOT, sh } from '../../scripts/shell.mjs';
 import { runDatabase } from '../lab/databases.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
-import { CLI, helperIdle, rewindError, rewindJson } from '../lab/product.mjs';
+import { CLI, deletePart, helperIdle, rewindError, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { asService } from '../projects/support.mjs';
@@ -135,10 +135,10 @@ describe('a project', () => {
   });
 
   test('is not made from one database’s archive, nor exported with a part missing', async () => {
-    await rewindJson('export', 'shop/cache', 'seeded', `${folder}/one.tgz`);
+    const { snapshot } = await rewindJson('export', 'shop/cache', 'seeded', `${folder}/one.tgz`);
     const { hint } = await rewindError('import', '--project', 'clone', `${folder}/one.tgz`);
-    expect(hint).toContain('Leave out --project');
-    await rewindJson('delete', 'shop/cache', 'seeded');
+    expect(hint).toContain('into one container: clone/cache, clone/queue');
+    await deletePart(dockerHost, snapshot);
     const error = await rewindError('export', '--project', 'shop', 'seeded', `${folder}/no.tgz`);
     expect(error.message).toContain('a part of it has been deleted');
   });

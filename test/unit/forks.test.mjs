@@ -8,7 +8,6 @@ import { remoteHost } from '../../helper/client/forks/request';
 import { checkNames } from '../../helper/client/redirect/environment';
 import { findLatest } from '../../helper/daemon/catalog/lookup';
 import { dueIn, expiredFailures } from '../../helper/daemon/catalog/retention';
-import { expiredCheckpoints } from '../../helper/daemon/catalog/undo-retention';
 import { blueprintOf } from '../../helper/daemon/docker/fork-containers';
 import { forking } from '../../helper/daemon/engines/postgres/fork';
 import { formatUrl } from '../../helper/daemon/forks/access';
@@ -102,57 +101,11 @@ test('what tests make is not the latest snapshot, and pushes none out of a prune
   expect(names(dueIn(all, { keep: 1 }))).toEqual(['older']);
 });
 
-describe('checkpoints', () => {
-  const ROOMY = { freeBytes: 1e12, totalBytes: 1e12 };
-  const point = (name, liveMs = 1, more) => ({
-    name,
-    id: name,
-    kind: 'automatic',
-    checkpoint: { liveMs },
-    ...more,
-  });
-  const expired = (all, kept, added = { createdAt: all[0].manifest.createdAt }) =>
-    expiredCheckpoints(
-      all,
-      added,
-      kept.map((checkpoint) => ({ checkpoint })),
-      ROOMY,
-    ).map(({ manifest }) => manifest.name);
-
-  test('are never the latest snapshot, and no prune counts or takes them', () => {
-    const all = catalog(point('c'), { name: 'branch', kind: 'automatic' }, point('d'));
-    expect(findLatest(all).manifest.name).toBe('branch');
-    expect(names(dueIn(all, { keep: 0 }))).toEqual(['branch']);
-  });
-
-  test('go after two more, unless they are pinned or a run wrote after them', () => {
-    const all = catalog(
-      ...['a', 'b', 'c', 'd'].map((name) => point(name)),
-      point('e', 1, { pinned: true }),
-      { name: 'branch', kind: 'automatic' },
-    );
-    expect(expired(all, ['d'])).toEqual(['c']);
-  });
-
-  test('the one with a person’s work outlives any number that hold what tests left', () => {
-    const all = catalog(
-      ...Array.from({ length: 40 }, (_, n) => point(`left ${n}`, 0)),
-      point('work', 5),
-    );
-    const gone = expired(
-      all,
-      all.map(({ manifest }) => manifest.id),
-    );
-    expect([gone.length, gone.includes('work')]).toEqual([11, false]);
-  });
-
-  test('kept ones go after a week, but for the newest', () => {
-    const all = catalog(...['a', 'b', 'c', 'd'].map((name) => point(name)));
-    const createdAt = new Date(
-      Date.parse(all[0].manifest.createdAt) + 8 * 86_400_000,
-    ).toISOString();
-    expect(expired(all, ['c', 'd'], { createdAt })).toEqual(['d']);
-  });
+test('a checkpoint is never the latest snapshot, and no prune counts or takes it', () => {
+  const point = (name) => ({ name, kind: 'automatic', checkpoint: {} });
+  const all = catalog(point('c'), { name: 'branch', kind: 'automatic' }, point('d'));
+  expect(findLatest(all).manifest.name).toBe('branch');
+  expect(names(dueIn(all, { keep: 0 }))).toEqual(['branch']);
 });
 
 describe('inputs', () => {

@@ -16,7 +16,9 @@ export function addDelete(program: Command): void {
         const params = { ...selectorOf(command, container), name, force };
         await invoke(command, {
           work: ({ call }) => call('delete', params),
-          show: (deleted) => [`Deleted "${deleted[0]?.name ?? name}" of ${ownersOf(deleted)}.`],
+          show: (deleted) => [
+            `Deleted "${deleted[0]?.name ?? name}" of ${ownersOf(deleted)}.${deleted.some(({ pinned }) => pinned) ? ' It was pinned.' : ''}`,
+          ],
         });
       },
     );

@@ -1,6 +1,12 @@
 import type { Command } from 'commander';
-import { hasDifferences, renderFiles, renderTables, titleOfDiff } from '../../client/format/diff';
-import { plural } from '../../client/format/values';
+import {
+  describeNotCompared,
+  hasDifferences,
+  renderFiles,
+  renderTables,
+  titleOfDiff,
+} from '../../client/format/diff';
+import { capitalised, plural } from '../../client/format/values';
 import type { ContentsDiff, DiffResult } from '../../protocol';
 import { timeoutOption } from '../arguments';
 import { invoke } from '../invoke';
@@ -71,9 +77,15 @@ function render(
   const [schema, files] = [schemaLines(contents), added + removed + changed];
   return [
     ...(hasDifferences(contents)
-      ? ['', 'Tables', ...renderTables(contents).map((line) => `  ${line}`), '']
-      : ['No differences in tables or schema.']),
+      ? [
+          '',
+          `${capitalised(contents.nouns.table)}s`,
+          ...renderTables(contents).map((line) => `  ${line}`),
+          '',
+        ]
+      : [`No differences in ${contents.nouns.all}.`]),
     ...(schema.length > 0 ? ['Schema', ...schema] : []),
+    describeNotCompared(contents),
     ...(allFiles
       ? renderFiles(diff, true)
       : files > 0

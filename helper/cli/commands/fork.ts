@@ -1,6 +1,6 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import { maxForks, whyUnreachable } from '../../client/forks/request';
-import { formatDuration } from '../../client/format/values';
+import { formatDuration, formatOrigin } from '../../client/format/values';
 import type { ForkInfo, ResetResult } from '../../protocol';
 import { parseDuration, timeoutOption } from '../arguments';
 import { invoke } from '../invoke';
@@ -108,7 +108,7 @@ function showAll(forks: ForkInfo[]): string[] {
   const rows = forks.map((each) => [
     each.name,
     each.owner,
-    each.snapshot?.name ?? '-',
+    each.snapshot ? `${each.snapshot.name}${each.snapshot.deleted ? ' (deleted)' : ''}` : '-',
     ending(each),
     each.url,
   ]);
@@ -116,6 +116,6 @@ function showAll(forks: ForkInfo[]): string[] {
 }
 
 const showReset = ({ name, snapshot, elapsedMs, reason }: ResetResult): string[] => [
-  `Reset ${name} to "${snapshot?.name ?? ''}" in ${formatDuration(elapsedMs)}.`,
+  `Reset ${name} to ${snapshot ? formatOrigin(snapshot, (text) => `"${text}"`) : 'its start'} in ${formatDuration(elapsedMs)}.`,
   ...(reason ? [`It was not reloaded in place, because ${reason}.`] : []),
 ];

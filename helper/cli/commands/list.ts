@@ -1,10 +1,17 @@
 import type { Command } from 'commander';
 import { formatMeasured } from '../../client/format/reports';
-import { formatAge, formatBytes } from '../../client/format/values';
-import { expires, type SnapshotInfo } from '../../protocol';
+import { formatAge, formatBytes, plural } from '../../client/format/values';
+import { expires, isLeftByTests, type SnapshotInfo } from '../../protocol';
 import { projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
+
+interface Options {
+  all?: boolean;
+  unfold?: boolean;
+  measure?: boolean;
+  project?: boolean;
+}
 
 export function addList(program: Command): void {
   program
@@ -13,12 +20,13 @@ export function addList(program: Command): void {
     .description('list snapshots, newest first')
     .argument('[container]', '(default: all, removed ones too)')
     .option('--all', 'include undo points and checkpoints')
+    .option('--unfold', 'as --all, with a row for each undo point that tests left')
     .option('--measure', 'work out now what each would free, instead of in the background')
     .addOption(projectOption())
     .action(
       async (
         container: string | undefined,
-        { all, measure, project }: { all?: boolean; measure?: boolean; project?: boolean },
+        { unfold, all = unfold, measure, project }: Options,
         command: Command,
       ) => {
         const selector = container === undefined && !project ? {} : selectorOf(command, container);
@@ -31,7 +39,8 @@ export function addList(program: Command): void {
             return everything.filter((each) => all ?? !expires(each));
           },
           show: (snapshots) => [
-            ...show(snapshots, Object.keys(selector).length > 0),
+            ...show(snapshots, Object.keys(selector).length > 0, unfold),
+            ...workBeforeTests(everything),
             ...outOfSight(everything, snapshots),
           ],
         });
@@ -39,7 +48,7 @@ export function addList(program: Command): void {
     );
 }
 
-function show(snapshots: SnapshotInfo[], isNamed: boolean): string[] {
+function show(snapshots: SnapshotInfo[], isNamed: boolean, unfold = false): string[] {
   if (snapshots.length === 0)
     return [
       'No snapshots yet. Take one with "db-rewind snapshot <container>".',
@@ -47,16 +56,42 @@ function show(snapshots: SnapshotInfo[], isNamed: boolean): string[] {
         ? ['If the project was moved or renamed, "db-rewind list" shows where they are.']
         : []),
     ];
-  const rows = snapshots.map((each) => [
-    each.owner,
-    each.name,
-    formatAge(each.createdAt),
-    formatBytes(each.bytes),
-    each.disk ? formatMeasured(each.disk.freesBytes, each.disk) : '-',
-    notes(each),
-  ]);
+  const rows = snapshots.flatMap((each) => {
+    const alike =
+      !unfold && isLeftByTests(each)
+        ? snapshots.filter((other) => other.owner === each.owner && isLeftByTests(other))
+        : [each];
+    return alike[0] === each ? [alike.length > 1 ? foldedRow(each, alike) : rowOf(each)] : [];
+  });
   const heading = ['CONTAINER', 'NAME', 'TAKEN', 'SIZE', 'FREES', 'NOTES'];
   return [...table([heading, ...rows]), ...total(snapshots)];
+}
+
+const rowOf = (snapshot: SnapshotInfo): string[] => [
+  snapshot.owner,
+  snapshot.name,
+  formatAge(snapshot.imported?.takenAt ?? snapshot.createdAt),
+  formatBytes(snapshot.bytes),
+  snapshot.disk ? formatMeasured(snapshot.disk.freesBytes, snapshot.disk) : '-',
+  notes(snapshot),
+];
+
+const foldedRow = ({ owner, createdAt }: SnapshotInfo, all: SnapshotInfo[]): string[] => [
+  owner,
+  `(${plural(all.length, 'undo point')})`,
+  formatAge(createdAt),
+  ...['-', '-', 'left by tests: --unfold lists them'],
+];
+
+/** For each owner whose latest work is what tests replaced. */
+function workBeforeTests(everything: SnapshotInfo[]): string[] {
+  const work = everything.filter(({ holds }) => holds === 'work');
+  return work
+    .filter((each) => each.beforeTests && work.find(({ owner }) => owner === each.owner) === each)
+    .map(
+      ({ owner, name, createdAt }) =>
+        `Your data from before the tests was set aside ${formatAge(createdAt)}. To go back: db-rewind restore ${owner} ${name}`,
+    );
 }
 
 /** An owner that has no row would otherwise seem to hold no disk. */
@@ -87,7 +122,10 @@ function notes({
   branch,
   problem,
   description,
+  holds,
   kept,
+  imported,
+  createdAt,
   foreign,
   folder,
 }: SnapshotInfo): string {
@@ -101,7 +139,10 @@ function notes({
   return [
     kinds[kind],
     description,
+    (holds === 'tests' || holds === 'unknown') && 'left by tests',
+    holds === 'copy' && 'nothing new',
     kept && 'kept',
+    imported && `imported ${formatAge(createdAt)}`,
     lastUsedAt && 'last used',
     pinned && 'pinned',
     branch && `on ${branch}`,

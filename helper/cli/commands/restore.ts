@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { describeRestarts } from '../../client/format/touched';
-import { formatAge, formatDuration, formatMethod } from '../../client/format/values';
+import { formatDuration, formatMethod, formatTaken } from '../../client/format/values';
 import type { RestorePreview, RestoreResult } from '../../protocol';
 import {
   fromOption,
@@ -11,6 +11,7 @@ import {
   timeoutOption,
 } from '../arguments';
 import { invoke } from '../invoke';
+import { findCallingTests, leaveWatcher } from '../run/calling-tests';
 import { table } from '../terminal';
 
 function closing({ elapsedMs, method, restarted }: RestoreResult): string {
@@ -37,9 +38,9 @@ function showPreview({
       .join(', ');
   const [reloaded, restarted] = [namesOf('reloaded'), namesOf('restarted')];
   const owners = snapshots.map(({ owner }) => owner).join(', ');
-  const age = formatAge(snapshots[0]?.createdAt ?? '');
+  const taken = snapshots[0] ? formatTaken(snapshots[0]) : '';
   return [
-    `Would restore "${name}" of ${owners}, taken ${age}.`,
+    `Would restore "${name}" of ${owners}, ${taken}.`,
     'Would replace, and keep as an undo point:',
     ...table(
       replaced.map(({ container, destination, volume, subpath, hostPath }) => [
@@ -81,19 +82,26 @@ export function addRestore(program: Command): void {
         command: Command,
       ) => {
         const params = restoreParams(command, container, name);
-        await (dryRun
-          ? invoke(command, {
-              work: ({ call }) => call('previewRestore', params),
-              show: showPreview,
-            })
-          : invoke(command, { work: ({ call }) => call('restore', params), show: showRestored }));
+        if (dryRun) {
+          await invoke(command, {
+            work: ({ call }) => call('previewRestore', params),
+            show: showPreview,
+          });
+          return;
+        }
+        const tests = findCallingTests();
+        const restored = await invoke(command, {
+          work: ({ call }) => call('restore', { ...params, testRun: tests?.testRun }),
+          show: showRestored,
+        });
+        if (restored && tests) leaveWatcher(tests);
       },
     );
 
   program
     .command('undo')
     .usage('<container> [options]')
-    .description('bring back what the last restore or undo replaced')
+    .description('take back the last restore, or redo one that was just undone')
     .argument('[container]')
     .addOption(projectOption())
     .addOption(restartOption())
@@ -103,7 +111,8 @@ export function addRestore(program: Command): void {
       await invoke(command, {
         work: ({ call }) => call('undo', params),
         show: (result) => [
-          `Undid the last restore of ${ownersOf(result.undoPoints)} ${closing(result)}`,
+          `${result.redone ? 'Redid' : 'Undid'} the last restore of ${ownersOf(result.undoPoints)} ${closing(result)}`,
+          ...(result.redone ? ['It had been undone. Undo once more to take it back again.'] : []),
           ...describeRestarts(result),
         ],
       });

@@ -1,5 +1,6 @@
 import { Option, type Command } from 'commander';
 import { spawnable, type Spawnable } from '../../client/programs';
+import { newTestRun } from '../../client/test-run';
 import { RewindError } from '../../protocol';
 import {
   databaseOf,
@@ -10,8 +11,8 @@ import {
   restoreParams,
   timeoutOption,
 } from '../arguments';
-import { runAsCaller } from '../as-caller';
 import { invoke } from '../invoke';
+import { runAsTests } from '../run/as-tests';
 import { EXIT_FAILED } from '../streams';
 import { showRestored } from './restore';
 
@@ -59,7 +60,7 @@ export function addRun(program: Command): void {
         }
         if (options.env)
           command.error('error: --env names the variable for a fork’s URL, so it needs --fork');
-        const params = restoreParams(command, container, name);
+        const params = { ...restoreParams(command, container, name), testRun: newTestRun() };
         if (options.preserve)
           return (await import('../run/preserving')).runPreserving(
             command,
@@ -72,8 +73,11 @@ export function addRun(program: Command): void {
           work: ({ call }) => call('restore', params),
           show: showRestored,
           output: process.stderr,
+          async afterwards(_, session) {
+            process.exitCode = await runAsTests(session, params.testRun, start);
+          },
         });
-        process.exitCode = restored ? await runAsCaller(start.words, start.variables) : EXIT_FAILED;
+        if (!restored) process.exitCode = EXIT_FAILED;
       },
     );
 }

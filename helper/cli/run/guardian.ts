@@ -1,9 +1,10 @@
 // The process that sets the user's data aside for `run --preserve`, and puts it back: when it is
 // told to, or when the command that started it has gone without a word.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { list, preserve, remove, restore } from '../../api';
+import { list, preserve, remove } from '../../api';
 import { newSession } from '../../api/session';
 import { selectorOf, type Database } from '../../client/forks/parents';
+import { wantsStandby } from '../../client/standby';
 import { PRESERVED, RewindError, type Problem } from '../../protocol';
 
 export interface ToGuardian {
@@ -76,15 +77,16 @@ async function afterKill(): Promise<void> {
     await sleep(50);
   signal('SIGKILL');
   const { database, cwd } = aside;
-  const { snapshots } = await restore(database, PRESERVED, { cwd });
+  const request = { ...selectorOf(database), name: PRESERVED };
+  const { snapshots } = await session.call(
+    'restore',
+    { ...request, standby: wantsStandby() },
+    { folder: cwd },
+  );
   // It stays, since something that the command started may still be writing. Under its own name, the
   // next run would take it for data that has yet to be put back.
   const newName = `${PRESERVED}, ${snapshots[0]?.createdAt ?? ''}`;
-  await session.call(
-    'rename',
-    { ...selectorOf(database), name: PRESERVED, newName },
-    { folder: cwd },
-  );
+  await session.call('rename', { ...request, newName }, { folder: cwd });
 }
 
 const answer = (message: FromGuardian): void =>

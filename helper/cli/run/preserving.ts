@@ -7,11 +7,11 @@ import type { Command } from 'commander';
 import type { Database } from '../../client/forks/parents';
 import type { Spawnable } from '../../client/programs';
 import { PRESERVED, RewindError, type Params, type Problem } from '../../protocol';
-import { runAsCaller } from '../as-caller';
 import { showRestored } from '../commands/restore';
 import { invoke } from '../invoke';
 import { EXIT_FAILED } from '../streams';
 import { reportError, writeLines } from '../terminal';
+import { runAsTests } from './as-tests';
 import type { FromGuardian, ToGuardian } from './guardian';
 
 class Guardian {
@@ -53,8 +53,8 @@ class Guardian {
 export async function runPreserving(
   command: Command,
   database: Database,
-  params: Params<'restore'>,
-  { words, variables }: Spawnable,
+  params: Params<'restore'> & { testRun: string },
+  start: Spawnable,
 ): Promise<void> {
   const guardian = new Guardian();
   let isSetAside = false;
@@ -71,10 +71,12 @@ export async function runPreserving(
       },
       show: showRestored,
       output: process.stderr,
+      async afterwards(_, session) {
+        const onSpawn = (pid?: number): void => guardian.tell({ pid });
+        process.exitCode = await runAsTests(session, params.testRun, start, onSpawn);
+      },
     });
-    process.exitCode = restored
-      ? await runAsCaller(words, variables, (pid) => guardian.tell({ pid }))
-      : EXIT_FAILED;
+    if (!restored) process.exitCode = EXIT_FAILED;
     if (isSetAside as boolean) writeLines(process.stderr, await guardian.ask({ putBack: true }));
   } catch (error) {
     if (!(error instanceof RewindError)) throw error;

@@ -7,7 +7,7 @@ import { wantsStandby } from '../standby';
 export interface Escapes {
   /** Whether any parent is known to have been written to. */
   written: boolean;
-  /** For the user: what was written to, and how to go back. */
+  /** For the user: what was written to, how to go back, and which earlier points had to go. */
   messages: string[];
 }
 
@@ -40,11 +40,15 @@ export class ParentWatch {
   }
 
   get warnings(): string[] {
-    return this.runs.flatMap(({ warnings }) => warnings);
+    return this.runs.flatMap(({ warnings, losses }) =>
+      warnings.filter((each) => !losses?.includes(each)),
+    );
   }
 
   /** It never throws: where the helper cannot be asked, the checkpoint stays. */
   async end(): Promise<Escapes> {
+    // At the end, where the tests' output does not bury them.
+    const losses = this.runs.flatMap((run) => run.losses ?? []);
     const verdicts = await Promise.all(
       this.runs.splice(0).map(async ({ parent: { container, owner }, run, stamp, checkpoint }) => {
         if (run === undefined) return [];
@@ -61,7 +65,7 @@ export class ParentWatch {
     );
     return {
       written: verdicts.flat().some(({ written }) => written),
-      messages: verdicts.flat().map(({ message }) => message),
+      messages: [...losses, ...verdicts.flat().map(({ message }) => message)],
     };
   }
 }

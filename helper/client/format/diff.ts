@@ -17,8 +17,16 @@ export const titleOfDiff = ({ from, to }: DiffResult): string =>
 export const hasDifferences = ({ databases, tables, schema }: ContentsDiff): boolean =>
   databases.length + tables.length > 0 || schema.before !== schema.after;
 
+export const describeNotCompared = ({ notCompared }: Pick<ContentsDiff, 'notCompared'>): string =>
+  `Not compared: ${notCompared.join('; ')}.`;
+
 /** A line for each database and table that differs. */
-export function renderTables({ databases, tables, unchangedTables }: ContentsDiff): string[] {
+export function renderTables({
+  databases,
+  tables,
+  unchangedTables,
+  nouns,
+}: ContentsDiff): string[] {
   const nameOf = ({ database, table }: TableDifference): string =>
     printable(`${database}: ${table}`);
   const width = Math.min(Math.max(0, ...tables.map((each) => nameOf(each).length)), 40);
@@ -28,54 +36,62 @@ export function renderTables({ databases, tables, unchangedTables }: ContentsDif
     ),
     ...tables.map(
       (each) =>
-        `${WORDS[each.change].padEnd(7)}  ${nameOf(each).padEnd(width)}  ${printable(describeTable(each))}`,
+        `${WORDS[each.change].padEnd(7)}  ${nameOf(each).padEnd(width)}  ${printable(describeTable(each, nouns.row))}`,
     ),
-    ...(unchangedTables > 0 ? [`${plural(unchangedTables, 'table')} unchanged`] : []),
+    ...(unchangedTables > 0 ? [`${plural(unchangedTables, nouns.table)} unchanged`] : []),
   ];
 }
 
 const WORDS = { added: 'added', removed: 'dropped', changed: 'changed', unknown: 'unknown' };
 
-export function describeTable(table: TableDifference): string {
+/** `row` is the engine's word for one. */
+export function describeTable(table: TableDifference, row: string): string {
   const { change, schemaChanged, columnsAdded, columnsRemoved } = table;
   if (change === 'added' || change === 'removed')
-    return countOf(table.rowsBefore ?? table.rowsAfter, table);
+    return countOf(table.rowsBefore ?? table.rowsAfter, table, row);
   const columns = (names: string[], what: string): string[] =>
     names.length > 0
       ? [`${names.length > 1 ? 'columns' : 'column'} ${names.join(', ')} ${what}`]
       : [];
   const named = [...columns(columnsAdded, 'added'), ...columns(columnsRemoved, 'dropped')];
   return [
-    ...describeRows(table),
+    ...describeRows(table, row),
     ...(named.length === 0 && schemaChanged ? ['definition changed'] : named),
   ].join('; ');
 }
 
-const rowsIn = (count: number): string => `${formatCount(count)} ${count === 1 ? 'row' : 'rows'}`;
+const rowsIn = (count: number, row: string): string =>
+  `${formatCount(count)} ${row}${count === 1 ? '' : 's'}`;
 
-export const countOf = (count: number | undefined, { estimated }: TableDifference): string =>
-  count === undefined ? 'rows not counted' : `${estimated ? 'about ' : ''}${rowsIn(count)}`;
+export const countOf = (
+  count: number | undefined,
+  { estimated }: TableDifference,
+  row: string,
+): string =>
+  count === undefined ? `${row}s not counted` : `${estimated ? 'about ' : ''}${rowsIn(count, row)}`;
 
-function describeRows(table: TableDifference): string[] {
+function describeRows(table: TableDifference, row: string): string[] {
   const { rows, rowsChanged, rowsBefore, rowsAfter } = table;
   if (rowsChanged === false) return [];
   const span =
     rowsBefore === undefined || rowsAfter === undefined
       ? ''
       : rowsBefore === rowsAfter
-        ? ` (${countOf(rowsAfter, table)})`
+        ? ` (${countOf(rowsAfter, table, row)})`
         : ` (${table.estimated ? 'about ' : ''}${formatCount(rowsBefore)} → ${formatCount(rowsAfter)})`;
-  if (!rowsChanged) return [`rows not compared${span}`];
+  if (!rowsChanged) return [`${row}s not compared${span}`];
   if (rows) {
     const counts = (['inserted', 'deleted', 'updated'] as const).filter((what) => rows[what] > 0);
     const parts = counts.map(
-      (what, index) => `${(index === 0 ? rowsIn : formatCount)(rows[what])} ${what}`,
+      (what, index) => `${index === 0 ? rowsIn(rows[what], row) : formatCount(rows[what])} ${what}`,
     );
     return [parts.join(', ') + span];
   }
   const net = (rowsAfter ?? 0) - (rowsBefore ?? 0);
   return [
-    (net === 0 ? 'rows changed' : `${rowsIn(Math.abs(net))} ${net > 0 ? 'more' : 'fewer'}`) + span,
+    (net === 0
+      ? `${row}s changed`
+      : `${rowsIn(Math.abs(net), row)} ${net > 0 ? 'more' : 'fewer'}`) + span,
   ];
 }
 

@@ -1,5 +1,5 @@
 // How sizes, times and users' text are shown, for the command line and the editor alike.
-import type { ContainerInfo, CopyMethod } from '../../protocol';
+import type { ContainerInfo, CopyMethod, ForkInfo, SnapshotInfo } from '../../protocol';
 
 export function formatBytes(bytes: number): string {
   const units = ['B', 'kB', 'MB', 'GB', 'TB'];
@@ -35,10 +35,28 @@ export const formatCount = (count: number): string => count.toLocaleString('en-U
 export const plural = (count: number, noun: string): string =>
   `${count} ${noun}${count === 1 ? '' : 's'}`;
 
+export const capitalised = (text: string): string => text.charAt(0).toUpperCase() + text.slice(1);
+
 /** Spells out control and direction characters, so that text cannot steer a terminal. */
 export function printable(text: string): string {
   return text.replace(
     /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
+}
+
+/** The snapshot that a fork runs on. Another may have its name by now. */
+export const formatOrigin = (
+  { name, createdAt, deleted }: NonNullable<ForkInfo['snapshot']>,
+  quoted: (name: string) => string,
+): string =>
+  deleted
+    ? `the earlier ${quoted(name)} (taken ${formatAge(createdAt)}, since replaced or deleted)`
+    : quoted(name);
+
+/** "taken 3 days ago", with the time of its import if it came from elsewhere. */
+export function formatTaken({ createdAt, imported }: SnapshotInfo): string {
+  if (!imported) return `taken ${formatAge(createdAt)}`;
+  const taken = imported.takenAt === undefined ? '' : `taken ${formatAge(imported.takenAt)}, `;
+  return `${taken}imported ${formatAge(createdAt)}`;
 }

@@ -2,19 +2,28 @@
 import type { SnapshotInfo } from '../../protocol';
 import { readRecent } from '../store/catalog';
 import { diskUseOf, readValidMeasurements } from '../store/disk-use';
-import { isCheckpoint, type CatalogEntry, type Manifest } from '../store/manifest';
+import { isCheckpoint, isKept, worthOf, type CatalogEntry, type Manifest } from '../store/manifest';
 import { basisOf } from '../store/origins';
 import { listRuns } from '../store/runs';
 import { ownerKey, type Store } from '../store/store';
 import { isSameFolder, type Scope } from './ownership';
-import { isKept } from './undo-retention';
 
-export const undoDescription = ({ kind, undo }: Manifest): string | undefined =>
-  kind !== 'undo' || !undo
-    ? undefined
-    : undo.isUndo || undo.wasUndoPoint
-      ? 'before an undo'
-      : `before restoring ${undo.restored}`;
+const isBeforeTests = (manifest: Manifest): boolean =>
+  manifest.kind === 'undo' && manifest.undo?.byTests === true && worthOf(manifest) === 'work';
+
+/** Going back to it does again what an undo took back. */
+export const redoes = ({ kind, undo }: Manifest): boolean =>
+  kind === 'undo' && undo?.isUndo === true && !undo.isRedo;
+
+/** What made an undo point or a checkpoint. */
+export function describePoint(manifest: Manifest): string | undefined {
+  const { kind, undo } = manifest;
+  if (isCheckpoint(manifest)) return 'before a run';
+  if (kind !== 'undo' || !undo) return undefined;
+  if (isBeforeTests(manifest)) return 'your data before the tests';
+  if (undo.isRedo) return 'before a redo';
+  return undo.isUndo || undo.wasUndoPoint ? 'before an undo' : `before restoring ${undo.restored}`;
+}
 
 export async function describeEntries(
   store: Store,
@@ -32,6 +41,7 @@ export async function describeEntries(
     const { engine, engineVersion, image, method, mode, bytes, files, branch, pinned } = manifest;
     const isPoint = isCheckpoint(manifest);
     const wasWritten = isPoint && runs.some(({ checkpoint, wrote }) => checkpoint === id && wrote);
+    const holds = kind === 'undo' ? worthOf(manifest) : undefined;
     return {
       id,
       name,
@@ -55,13 +65,15 @@ export async function describeEntries(
       pinned,
       problem,
       mounts: manifest.mounts.map(({ destination }) => destination),
-      description: isPoint
-        ? `before a run${wasWritten ? ' that wrote here' : ''}`
-        : undoDescription(manifest),
+      description: wasWritten ? 'before a run that wrote here' : describePoint(manifest),
+      imported: manifest.imported,
       formerName: kind === 'automatic' ? manifest.replaced?.name : undefined,
       heldSnapshot:
         kind === 'undo' ? basisOf(manifest.undo?.origin ?? {})?.snapshot.name : undefined,
-      kept: isKept(manifest) || wasWritten || undefined,
+      holds,
+      beforeTests: isBeforeTests(manifest) || undefined,
+      redoes: redoes(manifest) || undefined,
+      kept: (holds ? isKept(holds) : wasWritten) || undefined,
       lastUsedAt: lastUsed.get(id),
       disk: diskUseOf(measurements.get(key), id),
     };

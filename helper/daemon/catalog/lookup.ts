@@ -1,4 +1,4 @@
-// Finding snapshots in a catalog. Names are compared after Unicode normalisation.
+// Finding snapshots in a catalog. Names that look alike are the same name.
 import { RewindError, type Selector } from '../../protocol';
 import { didYouMean } from '../../protocol/suggest';
 import {
@@ -12,14 +12,23 @@ import { ownerKey } from '../store/store';
 import { listSome } from '../util/list-some';
 
 const same = (a: string, b: string): boolean => a.normalize() === b.normalize();
+const asShown = (name: string): string => name.trim().replace(/\s+/g, ' ');
 
 export function ofOwner(catalog: CatalogEntry[], owner: string): CatalogEntry[] {
   const key = ownerKey(owner);
   return catalog.filter((entry) => entry.ownerKey === key);
 }
 
-export const withName = (catalog: CatalogEntry[], name: string): CatalogEntry[] =>
-  catalog.filter(({ manifest }) => manifest.kind !== 'undo' && same(manifest.name, name));
+/** An owner can have two that differ only in their spaces, from a release before 0.9. */
+export function withName(catalog: CatalogEntry[], name: string): CatalogEntry[] {
+  const alike = catalog.filter(
+    ({ manifest }) => manifest.kind !== 'undo' && same(asShown(manifest.name), asShown(name)),
+  );
+  const exact = alike.filter(({ manifest }) => same(manifest.name, name));
+  return alike.filter(
+    (entry) => exact.includes(entry) || !exact.some((each) => each.ownerKey === entry.ownerKey),
+  );
+}
 
 /** By id first, so that a picker's choice can never be taken for another snapshot's name. */
 export const findNamed = (catalog: CatalogEntry[], name: string): CatalogEntry | undefined =>
@@ -57,6 +66,7 @@ export function noSuchSnapshot(
     names.length > 0
       ? `${didYouMean(name, names)}Snapshots: ${listSome([...new Set(names)].map((each) => `"${each}"`))}.`
       : 'Take one first, with "db-rewind snapshot". "db-rewind list" shows those of every container and folder.',
+    names.length > 0 ? {} : { isEmpty: true },
   );
 }
 

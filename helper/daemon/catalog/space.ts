@@ -3,8 +3,10 @@ import type { Context } from '../context/context';
 import { readCatalog } from '../store/catalog';
 import { errnoOf, type Directory } from '../store/directory';
 import { lockKey, tryLocks } from '../store/locks';
+import { isKept, manifestFile, worthOf } from '../store/manifest';
 import { discardStandby } from '../store/standby';
 import type { Store } from '../store/store';
+import { retire } from '../store/trash';
 import { freeBytesIn, pathOfRoot } from '../store/tree-set';
 import { ownersIn } from './lookup';
 import { emptyTrashNow } from './trash';
@@ -44,9 +46,10 @@ export const ranOutOfSpace = async (
   );
 
 /**
- * Whether `bytes` fit, after emptying the trash and then discarding idle standbys as far as needed.
+ * Whether `bytes` fit, after emptying the trash and then, as far as needed, discarding the standbys
+ * of idle owners and what tests have left in their earlier undo points.
  */
-async function makeRoom(
+export async function makeRoom(
   context: Context,
   store: Store,
   where: Directory,
@@ -61,6 +64,12 @@ async function makeRoom(
     using idle = tryLocks(store, [lockKey.owner(owner)]);
     if (!idle) continue;
     await discardStandby(store, owner);
+    const points = (await readCatalog(store, [owner])).filter(
+      ({ manifest, problem }) => manifest.kind === 'undo' && !problem,
+    );
+    for (const { manifest } of points.slice(1))
+      if (!manifest.pinned && !isKept(worthOf(manifest)))
+        await retire(store, manifestFile(manifest));
     await emptyTrashNow(context, store);
   }
   return fits();

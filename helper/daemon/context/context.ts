@@ -7,6 +7,7 @@ import type { CopyLog } from '../store/trees';
 import { RecentMap } from '../util/recent-map';
 import { Background } from './background';
 import { provenDataRoot } from './data-root';
+import { TestRuns } from './test-runs';
 import { Watchdog, type Watch } from './watchdog';
 
 export interface ContextOptions {
@@ -28,6 +29,7 @@ export class Context {
   readonly unrecoverableAhead = new Set<string>();
   /** By owner and tree: which files of its recent standbys are still as they were copied. */
   readonly copyLogs = new RecentMap<string, CopyLog>(8);
+  readonly testRuns = new TestRuns();
   readonly watchdog: Watchdog;
   /** The recovery of abandoned transactions that is under way. */
   recovery?: Promise<void>;

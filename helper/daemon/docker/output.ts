@@ -9,6 +9,9 @@ import { unixTime, type Span } from './events';
 export interface ExecOptions {
   user?: string;
   privileged?: boolean;
+  env?: Record<string, string | undefined>;
+  /** Output beyond this is dropped. */
+  maxBytes?: number;
 }
 
 export interface ExecResult {
@@ -24,18 +27,21 @@ export function exec(
   docker: Docker,
   { id, name }: Container,
   command: string[],
-  { user, privileged }: ExecOptions = {},
+  { user, privileged, env = {}, maxBytes }: ExecOptions = {},
 ): Promise<ExecResult> {
   const run = async (abortSignal: AbortSignal): Promise<ExecResult> => {
     const process = await docker.api.getContainer(id).exec({
       Cmd: command,
       User: user,
       Privileged: privileged,
+      Env: Object.entries(env).flatMap(([key, value]) => (value ? `${key}=${value}` : [])),
       AttachStdout: true,
       AttachStderr: true,
       abortSignal,
     });
-    const [stdout, stderr] = await split(docker, await process.start({ abortSignal }));
+    const [stdout, stderr] = await split(docker, await process.start({ abortSignal }), {
+      maxBytes,
+    });
     for (;;) {
       const { Running, ExitCode } = await process.inspect({ abortSignal });
       if (!Running) return { code: ExitCode ?? 126, stdout, stderr };
@@ -66,17 +72,21 @@ export function execStream(
   });
 }
 
-async function split(docker: Docker, source: Readable, merged = false): Promise<[string, string]> {
+async function split(
+  docker: Docker,
+  source: Readable,
+  { merged = false, maxBytes = MAX_OUTPUT_BYTES },
+): Promise<[string, string]> {
   const out = new PassThrough();
   const err = merged ? out : new PassThrough();
   const texts = Promise.all([text(out), merged ? '' : text(err)]);
   let bytes = 0;
   docker.api.modem.demuxStream(source, out, err);
   source.on('data', (chunk: Buffer) => {
-    if ((bytes += chunk.length) > MAX_OUTPUT_BYTES) source.destroy();
+    if ((bytes += chunk.length) > maxBytes) source.destroy();
   });
   await finished(source, { writable: false }).catch((error: unknown) => {
-    if (bytes <= MAX_OUTPUT_BYTES) throw error;
+    if (bytes <= maxBytes) throw error;
   });
   for (const stream of new Set([out, err])) stream.end();
   return texts;
@@ -100,7 +110,7 @@ export async function logTail(
     );
     const [log] = container.tty
       ? [String(raw)]
-      : await split(docker, new PassThrough().end(raw), true);
+      : await split(docker, new PassThrough().end(raw), { merged: true });
     return log.trimEnd().split('\n').slice(-LOG_LINES).join('\n');
   } catch {
     return '';

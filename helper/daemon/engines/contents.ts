@@ -1,4 +1,7 @@
-// What an SQL engine supplies so that two of its servers can be compared. Both are forks.
+// What an engine supplies so that two of its servers can be compared. Both are forks.
+import { createHash } from 'node:crypto';
+import type { ContentsDiff } from '../../protocol';
+import type { ExecOptions, ExecResult } from '../docker/output';
 import type { Running } from './database';
 
 export interface Table {
@@ -12,31 +15,76 @@ export interface Table {
   key: string[];
   estimatedRows?: number;
   bytes: number;
-  /** Set if its rows are in these files alone, which are below the data directory. */
-  storage?: { files: string[]; droppedColumns: number };
   /** A crash image of it is empty. */
   isVolatile: boolean;
 }
 
+/**
+ * By name, in the server's own words. A table's is under its name, with all that is attached to it.
+ * Text in its place says why they cannot be had.
+ */
+export type Definitions = Map<string, string> | string;
+
 export interface Schema {
   tables: Table[];
-  /** As SQL. That of a table is under its name, and includes its indexes and triggers. */
-  definitions: Map<string, string>;
+  definitions: Definitions;
 }
 
-/** A connection to one database. */
-export interface Reader {
-  describe(): Promise<Schema>;
-  /** Runs "SELECT" and then `rest`. Undefined if it takes too long, or the server refuses it. */
-  select(rest: string, limitMs: number): Promise<string[][] | undefined>;
+export interface Sum {
+  rows: number;
+  hash?: string;
 }
 
-export interface Contents {
+/** A connection to one database. An answer is undefined if it takes too long, or is refused. */
+export type Reader = { describe(): Promise<Schema> } & (
+  | {
+      /** Runs "SELECT" and then `rest`. */ select(
+        rest: string,
+        limitMs: number,
+      ): Promise<string[][] | undefined>;
+    }
+  | {
+      /** For an engine without SQL. */ sum(
+        table: Table,
+        limitMs: number,
+      ): Promise<Sum | undefined>;
+    }
+);
+
+export interface Compared extends Running {
+  /** Runs a program in its container. */
+  exec(command: string[], options: ExecOptions): Promise<ExecResult>;
+}
+
+export interface Contents extends Pick<ContentsDiff, 'nouns' | 'notCompared'> {
   /** Without the server's own. */
   databases(server: Running): Promise<string[]>;
-  read<T>(server: Running, database: string, work: (reader: Reader) => Promise<T>): Promise<T>;
-  /** An expression for a hash of these columns' text: a whole number below 2^52. */
-  hashOf(columns: string[]): string;
+  /** What belongs to no database, such as accounts. */
+  describeServer?(server: Compared): Promise<Definitions>;
+  read<T>(server: Compared, database: string, work: (reader: Reader) => Promise<T>): Promise<T>;
+  /** For SQL: an expression for a hash of these columns' text, a whole number below 2^52. */
+  hashOf?(columns: string[]): string;
+}
+
+export const SQL_NOUNS = { table: 'table', row: 'row', all: 'tables or schema' };
+
+/** For an engine without SQL. */
+export const plainTable = (name: string): Table => ({
+  name,
+  source: name,
+  columns: new Map(),
+  key: [],
+  bytes: 0,
+  isVolatile: false,
+});
+
+/** Shows that a password's hash has changed, and gives too little of it to work back from. */
+export const hidden = (secret: string): string =>
+  `'(hidden, ${createHash('sha256').update(secret).digest('hex').slice(0, 8)})'`;
+
+export function addDefinition(definitions: Map<string, string>, name: string, text: string): void {
+  const earlier = definitions.get(name);
+  definitions.set(name, earlier === undefined ? text : `${earlier}\n${text}`);
 }
 
 /** The rows of a query, each under its first value. */

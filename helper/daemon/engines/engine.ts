@@ -207,7 +207,7 @@ export interface Engine {
 
   /** How to tell whether the data has been written to since a snapshot. */
   writes: WriteFollower | WriteCounter;
-  /** For an engine whose tables can be compared row by row, on forks. */
+  /** For an engine whose data can be compared, on forks. */
   contents?: Contents;
   /** Makes the function that tells which table a file belongs to. */
   tableResolver?(read: ReadFile): TableResolver;

@@ -5,13 +5,20 @@ import type { Files, Running } from './database';
 /** True once the data has been written to. Undefined while that cannot be told. */
 export type Verdict = boolean | undefined;
 
+/** `mounts` are the paths that a snapshot covers. */
+export interface Place {
+  dataPath: string;
+  mounts: string[];
+}
+
 /** For an engine whose files tell. */
 export interface WriteFollower {
-  /** Gives a function to call again and again. `mounts` are the paths that the snapshot covers. */
-  follow(
-    saved: Files,
-    place: { dataPath: string; mounts: string[] },
-  ): Promise<((live: Files) => Promise<Verdict>) | undefined>;
+  /** Names the state of these files, for `follow`. Undefined if they make no sense. */
+  positionOf(files: Files, place: Place): Promise<string | undefined>;
+  /** The same, for a server that can be asked more quickly than its files can be read. */
+  askPosition?(database: Running): Promise<string>;
+  /** Gives a function to call again and again, which looks for writes after that position. */
+  follow(position: string, place: Place): (files: Files) => Promise<Verdict>;
   /** Text that changes with every write, and now and then without one. Files can lag behind it. */
   stamp?(database: Running): Promise<string>;
 }

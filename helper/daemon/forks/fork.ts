@@ -115,7 +115,7 @@ export class Fork {
       parent: template.parent.container,
       container: this.active.server?.database.container.name ?? '',
       engine: template.parent.database.engine.name,
-      snapshot: manifest && { id: manifest.id, name: manifest.name },
+      snapshot: manifest && { id: manifest.id, name: manifest.name, createdAt: manifest.createdAt },
       createdAt,
       expiresAt: terms.expiresAt?.toISOString(),
       leased: terms.leased,

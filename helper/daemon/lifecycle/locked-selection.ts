@@ -1,6 +1,7 @@
 // The snapshots that a request names, for verbs that need no running container.
 import type { Selector } from '../../protocol';
-import { findNamed, noSuchSnapshot, usable } from '../catalog/lookup';
+import { otherPartsOf } from '../catalog/groups';
+import { findNamed, noSuchSnapshot, ofOwner, usable, withName } from '../catalog/lookup';
 import { ownersOf, readOwned } from '../catalog/ownership';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
@@ -16,6 +17,21 @@ export interface Selection extends Disposable {
   damaged: CatalogEntry[];
   /** All that those owners have, newest first. */
   catalog: CatalogEntry[];
+}
+
+/** As `select`, but a part of a project's snapshot stands for all of it. */
+export async function selectWhole(
+  context: Context,
+  store: Store,
+  operation: Operation,
+  request: Selector & { name: string },
+): Promise<Selection> {
+  const scopes = await resolveOwners(context, store, request);
+  const { manifest } = findNamed(await readOwned(store, scopes, request.name), request.name) ?? {};
+  const isPart =
+    manifest && request.project === undefined && (await otherPartsOf(store, manifest)).length > 0;
+  const whole = isPart && { project: manifest.project, folder: manifest.folder, name: manifest.id };
+  return select(context, store, operation, whole || request);
 }
 
 /** Holds the owners' locks until it is disposed of. */
@@ -37,7 +53,9 @@ export async function select(
       ownerKey !== leader.ownerKey &&
       (request.name === id || kind === 'undo'
         ? group !== undefined && manifest.group === group
-        : manifest.kind !== 'undo' && manifest.name.normalize() === name.normalize());
+        : withName(ofOwner(catalog, manifest.owner), name).some(
+            (each) => each.manifest === manifest,
+          ));
     const named = [leader, ...catalog.filter(isCounterpart)];
     const damaged = named.filter(
       ({ problem }) => request.force && problem?.code === 'damagedSnapshot',

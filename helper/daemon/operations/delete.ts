@@ -1,5 +1,6 @@
 import type { Params, SnapshotInfo } from '../../protocol';
 import { describeAll, describeEntries } from '../catalog/describe';
+import { requireNoPart } from '../catalog/groups';
 import { emptyTrashNow } from '../catalog/trash';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
@@ -20,6 +21,10 @@ export async function deleteSnapshot(
   using store = await context.openStore();
   using selection = await select(context, store, operation, params);
   const { manifests, damaged } = selection;
+  const hint = (project: string): string =>
+    `Nothing was deleted. To delete all of it, use --project ${project}.`;
+  for (const manifest of params.project === undefined ? manifests : [])
+    await requireNoPart(store, manifest, 'unsafe', hint);
   const deleted = [
     ...(await describeAll(store, manifests)),
     ...(await describeEntries(store, damaged)),

@@ -13,6 +13,7 @@ import { engineNamed } from '../engines/registry';
 import { Directory } from '../store/directory';
 import type { Store } from '../store/store';
 import { compareTrees, pathInContainer } from '../store/trees';
+import { isWithin } from '../util/paths';
 import { ResourceStack } from '../util/resource-stack';
 import { diffOnForks } from './diff/on-forks';
 import { nameTables, type DiffInput } from './diff/tables';
@@ -31,23 +32,24 @@ export async function diff(
   operation: Operation,
 ): Promise<DiffResult> {
   using store = await context.openStore();
-  const { caveats, ...files } = await diffFiles(context, store, params, operation);
-  const areFilesWhole = caveats.length === 0 && files.files.length < MOST_LISTED;
+  const { caveats, besides, ...files } = await diffFiles(context, store, params, operation);
   const contents = params.contents
-    ? await diffOnForks(context, store, operation, params, { ...files, areFilesWhole })
+    ? await diffOnForks(context, store, operation, params, files)
     : undefined;
+  contents?.notCompared.push(...besides.map((mount) => `what the changed files in ${mount} hold`));
   if (!contents) for (const caveat of caveats) operation.warn(caveat);
   return { ...files, contents, ...operation.timing() };
 }
 
-/** `caveats` say what the files may not show. */
+/** `caveats` say what the files may not show. `besides` are the changed mounts beside the database's. */
 async function diffFiles(
   context: Context,
   store: Store,
   { container, folder, name, other }: Params<'diff'>,
   operation: Operation,
-): Promise<Omit<DiffResult, keyof Timed> & { caveats: string[] }> {
+): Promise<Omit<DiffResult, keyof Timed> & { caveats: string[]; besides: string[] }> {
   const caveats: string[] = [];
+  const besides: string[] = [];
   using resources = new ResourceStack();
   const scopes = await resolveOwners(context, store, { container, folder });
   const open = (which: string): Promise<OpenSnapshot> =>
@@ -76,6 +78,8 @@ async function diffFiles(
     }
     const found = await compareTrees(old, now, operation.job());
     bytesCompared += found.bytesCompared;
+    if (found.differences.length > 0 && !isWithin(before.dataPath ?? '', destination))
+      besides.push(destination);
     for (const { path, change, mode, bytes } of found.differences) {
       const type = TYPES[mode & constants.S_IFMT] ?? 'other';
       files.push({ path: pathInContainer(destination, path), change, type, bytesChanged: bytes });
@@ -97,6 +101,7 @@ async function diffFiles(
     bytesChanged: files.reduce((sum, { bytesChanged }) => sum + bytesChanged, 0),
     bytesCompared,
     caveats,
+    besides,
   };
 }
 

@@ -1,6 +1,7 @@
 import { RewindError, type ImportResult, type Params } from '../../protocol';
 import type { Bytes } from '../../protocol/bytes';
 import { describeAll } from '../catalog/describe';
+import { requireReplaceable } from '../catalog/groups';
 import { ofOwner, usable, withName } from '../catalog/lookup';
 import { checkName, nameTaken } from '../catalog/names';
 import { readOwned } from '../catalog/ownership';
@@ -21,7 +22,7 @@ import { first } from '../util/first';
 import { ResourceStack } from '../util/resource-stack';
 import { requireStartable } from './import/check';
 import { titleOf, type Draft, type ImportContext } from './import/context';
-import { draftArchive, requireTargets } from './import/drafts';
+import { draftArchive, narrowToDatabase, requireTargets } from './import/drafts';
 import { ENGINE_KNOWLEDGE } from './import/dumps';
 import { draftSingleFile, placeSingleFile } from './import/single-file';
 import { unpack } from './import/unpack';
@@ -65,13 +66,13 @@ export async function importArchive(
 
 /** The owners are locked only at the end, so that a slow client holds up no restore. */
 async function publish(importing: ImportContext, file: Archive | SingleFile): Promise<Manifest[]> {
-  const { context, store, operation, params } = importing;
+  const { context, store, operation } = importing;
   const { drafts, fill } = await plan(importing, file);
   const manifests = drafts.map(({ manifest }) => manifest);
   const targets = drafts.map(({ target }) => target);
   for (const { target, manifest } of drafts) await checkCompatible(store, target, manifest);
   const before = await readOwned(store, targets);
-  for (const manifest of manifests) toReplace(before, manifest, params);
+  for (const manifest of manifests) await toReplace(importing, before, manifest);
 
   const bundles = manifests.map(({ id, mounts }) => ({ id, mounts }));
   using locks = new ResourceStack();
@@ -89,11 +90,12 @@ async function publish(importing: ImportContext, file: Archive | SingleFile): Pr
     locks.add(await lockOwners(context, store, operation, owners));
     const catalog = await readOwned(store, targets);
     const createdAt = timeAfter(catalog);
-    const retire = manifests.flatMap((manifest) => {
-      const replaced = toReplace(catalog, manifest, params);
+    const retire: string[] = [];
+    for (const manifest of manifests) {
+      const replaced = await toReplace(importing, catalog, manifest);
       Object.assign(manifest, { createdAt, pinned: replaced.some(({ pinned }) => pinned) });
-      return replaced.map(manifestFile);
-    });
+      retire.push(...replaced.map(manifestFile));
+    }
     await transaction.amend({ locks: owners.map(lockKey.owner), retire });
     for (const manifest of manifests) await transaction.prepare(manifest);
     operation.commitPoint();
@@ -107,6 +109,7 @@ async function plan(
   importing: ImportContext,
   file: Archive | SingleFile,
 ): Promise<{ drafts: Draft[]; fill: () => Promise<void> }> {
+  await narrowToDatabase(importing, file instanceof Archive ? file.description : undefined);
   if (file instanceof Archive) {
     const drafts = await draftArchive(importing, file.description);
     return { drafts, fill: () => unpack(importing, file, drafts) };
@@ -124,12 +127,14 @@ async function measure({ store, operation }: ImportContext, manifest: Manifest):
   }
 }
 
-function toReplace(
+async function toReplace(
+  { store, params: { force, project } }: ImportContext,
   catalog: CatalogEntry[],
   { owner, name }: Manifest,
-  { force }: Params<'import'>,
-): Manifest[] {
-  const namesakes = withName(ofOwner(catalog, owner), name).map(usable);
+): Promise<Manifest[]> {
+  const entries = withName(ofOwner(catalog, owner), name);
+  if (project === undefined) await requireReplaceable(store, entries);
+  const namesakes = entries.map(usable);
   if (force || !namesakes[0]) return namesakes;
   throw nameTaken(namesakes[0], 'Give the import another name, or replace it with --force.');
 }

@@ -2,7 +2,9 @@ import type { ForkInfo, Params } from '../../protocol';
 import { isSameFolder } from '../catalog/ownership';
 import type { Context } from '../context/context';
 import { ownersNamed } from '../discovery/resolve';
+import { describeFork } from '../forks/describe';
 import { forksOf } from '../forks/registry';
+import { readCatalog } from '../store/catalog';
 
 /** Oldest first. */
 export async function listForks(
@@ -12,10 +14,10 @@ export async function listForks(
   using store = await context.openStore();
   const [scope] = (await ownersNamed(context, store, params)) ?? [];
   const found: ForkInfo[] = [];
-  for (const { template, info } of forksOf(context).all) {
-    const { owner, folder } = template.parent;
+  for (const fork of forksOf(context).all) {
+    const { owner, folder } = fork.template.parent;
     if (!scope || (scope.owner === owner && (await isSameFolder(scope.folder, folder))))
-      found.push(info);
+      found.push(describeFork(fork, await readCatalog(store, [owner])));
   }
   return found;
 }

@@ -4,6 +4,7 @@ import type { Context } from '../context/context';
 import { withOrigin } from '../discovery/describe';
 import { describeContainers, type Seen } from '../discovery/describe-all';
 import { engineNamed } from '../engines/registry';
+import { describeFork } from '../forks/describe';
 import { forksOf } from '../forks/registry';
 import { trackerOf } from '../jobs/writes/tracker';
 import { readCatalog, type CatalogMemory } from '../store/catalog';
@@ -29,7 +30,7 @@ export async function overview(context: Context): Promise<Overview> {
       })),
     ),
     // A view needs no passwords.
-    forks: forksOf(context).all.map(({ info }) => ({ ...info, url: undefined })),
+    forks: forksOf(context).all.map((fork) => ({ ...describeFork(fork, catalog), url: undefined })),
     snapshots: (await markForeign(await describeEntries(store, catalog), containers)).map(
       withEngineTitle,
     ),

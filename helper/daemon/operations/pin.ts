@@ -3,7 +3,7 @@ import { describeAll } from '../catalog/describe';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { rewriteManifests } from '../lifecycle/catalog-updates';
-import { select } from '../lifecycle/locked-selection';
+import { selectWhole } from '../lifecycle/locked-selection';
 
 /** A pinned snapshot or undo point is never pruned, and never expires. */
 export async function pin(
@@ -12,7 +12,7 @@ export async function pin(
   operation: Operation,
 ): Promise<SnapshotInfo[]> {
   using store = await context.openStore();
-  using selection = await select(context, store, operation, params);
+  using selection = await selectWhole(context, store, operation, params);
   const manifests = selection.manifests.map((each) => ({ ...each, pinned: params.pinned }));
   operation.commitPoint();
   await rewriteManifests(context, store, manifests);

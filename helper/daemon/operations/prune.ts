@@ -1,5 +1,6 @@
 import { RewindError, type Params, type PruneResult } from '../../protocol';
 import { describeAll } from '../catalog/describe';
+import { partsOf } from '../catalog/groups';
 import { ofOwner, ownersIn, passedBy } from '../catalog/lookup';
 import { ownersOf, readOwned } from '../catalog/ownership';
 import { dueIn } from '../catalog/retention';
@@ -12,7 +13,7 @@ import { listContainers } from '../docker/containers';
 import { removeSnapshots } from '../lifecycle/catalog-updates';
 import { lockOwners } from '../lifecycle/locked-plan';
 import { readCatalog } from '../store/catalog';
-import { isCheckpoint, isSnapshot } from '../store/manifest';
+import { isCheckpoint, isSnapshot, type Manifest } from '../store/manifest';
 
 export async function prune(
   context: Context,
@@ -39,8 +40,15 @@ export async function prune(
   const clearsOut =
     params.container !== undefined && keep === 0 && removed.length === scopes.length;
   const due = dueIn(owned, params, clearsOut);
-  const doomed = due.filter(({ id, pinned }) => !pinned && (only?.includes(id) ?? true));
-  const spared = due.filter(({ pinned }) => pinned);
+  const all = await readCatalog(store);
+  const wholeOf = (manifest: Manifest): Manifest[] =>
+    isSnapshot(manifest) ? partsOf(all, manifest) : [manifest];
+  const spared = due.filter((each) => wholeOf(each).some(({ pinned }) => pinned));
+  const chosen = due.filter((each) => !spared.includes(each) && (only?.includes(each.id) ?? true));
+  const chosenIds = new Set(chosen.map(({ id }) => id));
+  const doomed = chosen.filter((each) => wholeOf(each).every(({ id }) => chosenIds.has(id)));
+  const parts =
+    params.container === undefined ? [] : chosen.filter((each) => !doomed.includes(each));
   const [pruned, pinned] = [await describeAll(store, doomed), await describeAll(store, spared)];
   if (!dryRun && doomed.length > 0) {
     operation.commitPoint();
@@ -60,6 +68,10 @@ export async function prune(
   });
   const warnings = [
     ...passedBy(named ? owned : catalog),
+    ...parts.map(
+      ({ name, project = '' }) =>
+        `"${name}" stays, because it is part of a snapshot of the whole project ${project}. Prune or delete that with --project.`,
+    ),
     ...stranded.map((owner) => {
       const hasCheckpoints = ofOwner(catalog, owner).some(({ manifest }) => isCheckpoint(manifest));
       const what = hasCheckpoints ? 'checkpoints or undo points' : 'undo points';

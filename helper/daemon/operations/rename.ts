@@ -5,7 +5,7 @@ import { checkName, nameTaken } from '../catalog/names';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { rewriteManifests } from '../lifecycle/catalog-updates';
-import { select } from '../lifecycle/locked-selection';
+import { selectWhole } from '../lifecycle/locked-selection';
 import type { Manifest } from '../store/manifest';
 
 /** What someone has named, they mean to keep: an undo point or automatic one stops expiring. */
@@ -16,7 +16,7 @@ export async function rename(
 ): Promise<SnapshotInfo[]> {
   const name = checkName(params.newName);
   using store = await context.openStore();
-  using selection = await select(context, store, operation, params);
+  using selection = await selectWhole(context, store, operation, params);
   const taken = withName(selection.catalog, name).find(
     ({ manifest }) => !selection.manifests.includes(manifest),
   );

@@ -1,8 +1,9 @@
 import type { Params, ResetResult } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
+import { describeFork } from '../forks/describe';
 import { forksOf } from '../forks/registry';
-import { ifPresent } from '../store/directory';
+import { readEntry } from '../store/catalog';
 import { manifestFile } from '../store/manifest';
 
 export async function resetFork(
@@ -13,8 +14,7 @@ export async function resetFork(
   const fork = forksOf(context).require(params.fork);
   const outcome = await fork.reset(operation, params);
   const { manifest, template } = fork;
-  const isPublished =
-    manifest && (await ifPresent(template.store.manifests.stat(manifestFile(manifest))));
-  const snapshotDeleted = isPublished || !manifest ? undefined : true;
-  return { ...fork.info, ...outcome, snapshotDeleted, ...operation.timing() };
+  const entry = manifest && (await readEntry(template.store, manifestFile(manifest)));
+  const info = describeFork(fork, entry ? [entry] : []);
+  return { ...info, ...outcome, snapshotDeleted: info.snapshot?.deleted, ...operation.timing() };
 }

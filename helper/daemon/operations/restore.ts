@@ -1,5 +1,5 @@
 import type { Params, RestorePreview, RestoreResult } from '../../protocol';
-import { describeAll } from '../catalog/describe';
+import { describeAll, redoes } from '../catalog/describe';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { findAttached, type AttachedContainer } from '../discovery/attached-containers';
@@ -8,7 +8,7 @@ import { containerChanged, groupOf } from '../discovery/plan';
 import { inspectContainer, listContainers } from '../docker/containers';
 import { ensureStandby } from '../jobs/standby/fill';
 import { refillLater } from '../jobs/standby/refill';
-import { markRestored } from '../jobs/writes/marks';
+import { markEndOfTests, markRestored } from '../jobs/writes/marks';
 import { isUp } from '../lifecycle/containers';
 import { planInitialised } from '../lifecycle/initialisation';
 import { lockedPlan } from '../lifecycle/locked-plan';
@@ -50,7 +50,6 @@ async function carryOut(
   params: Params<'restore'> & Wish,
   operation: Operation,
 ): Promise<RestoreResult> {
-  const requestedAt = Date.now();
   const readyLimitMs = params.timeoutSeconds && params.timeoutSeconds * 1000;
   using store = await context.openStore();
   using plan = await planInitialised(
@@ -86,7 +85,7 @@ async function carryOut(
     operation,
     catalog,
     isUndo: params.isUndo,
-    requestedAt,
+    testRun: params.testRun,
     group: groupOf(params, choices.length),
   };
   const replacements: Replacement[] = [];
@@ -115,12 +114,17 @@ async function carryOut(
   const undoPoints: Manifest[] = [];
   for (const replacement of replacements) {
     undoPoints.push(await relocate(context, store, operation, { ...replacement, locks }));
-    const { target, manifest } = replacement;
-    if (manifest.kind !== 'undo') await markRestored(context, store, target);
+    const { target, manifest, testRun } = replacement;
+    await markRestored(context, store, target);
+    if (testRun !== undefined)
+      context.testRuns.addRestore(testRun, target.owner, () =>
+        markEndOfTests(context, target, manifest, testRun),
+      );
     refillLater(context, target, params.standby, isOwn(manifest) ? manifest.id : undefined);
   }
   const restored = choices.map(({ manifest }) => manifest);
   const described = await describeAll(store, [...restored, ...undoPoints]);
+  const losses = replacements.flatMap((each) => each.losses);
   return {
     id: leader.id,
     name: leader.name,
@@ -133,6 +137,8 @@ async function carryOut(
     readiness,
     replaced: replacedBy(choices),
     touched: operation.touched(),
+    redone: (params.isUndo && redoes(leader)) || undefined,
+    losses: losses.length > 0 ? losses : undefined,
     ...operation.timing(),
   };
 }

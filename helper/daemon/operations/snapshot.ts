@@ -61,9 +61,10 @@ export async function snapshot(
     // What a tool saves on its own is seldom what the user restores next.
     if (!automatic) {
       const wasFrozen = quiesced.isFrozen(target.database.container.id);
+      const count = wasFrozen ? counts?.get(target) : 'fresh';
       await Promise.all([
         markRecent(store, manifest),
-        markSaved(context, store, target, manifest, wasFrozen ? counts?.get(target) : 'fresh'),
+        markSaved(context, store, target, manifest, count, quiesced.lacks.size === 0),
       ]);
     }
     refillLater(context, target, params.standby, automatic ? undefined : manifest.id);

@@ -31,6 +31,7 @@ import { setBranch } from '../operations/set-branch';
 import { shell } from '../operations/shell';
 import { snapshot } from '../operations/snapshot';
 import { checkpoint, endRun } from '../operations/snapshot/checkpoint';
+import { beginTests, endTests } from '../operations/test-runs';
 import { verify } from '../operations/verify';
 import { readChunk, send, Upload, writeChunk } from './transfers';
 
@@ -71,6 +72,8 @@ export const handlers: Handlers = {
   restore: urgent(restore),
   previewRestore: urgent(previewRestore),
   undo: urgent(undo),
+  beginTests,
+  endTests,
   delete: working(deleteSnapshot),
   rename: working(rename),
   pin: working(pin),

@@ -29,7 +29,7 @@ export async function readCatalog(
   const found: (CatalogEntry | undefined)[] = [];
   while (files.length > 0) {
     const batch = files.splice(0, FILES_AT_ONCE);
-    found.push(...(await Promise.all(batch.map((file) => readOne(store, file, memory)))));
+    found.push(...(await Promise.all(batch.map((file) => readEntry(store, file, memory)))));
   }
   const entries = found.filter((each) => each !== undefined);
   const names = [...(owners ?? []), ...entries.map(({ manifest }) => manifest.owner)];
@@ -52,7 +52,7 @@ function withOwnerFrom(names: string[], entry: CatalogEntry): CatalogEntry {
   };
 }
 
-async function readOne(
+export async function readEntry(
   store: Store,
   file: string,
   memory?: CatalogMemory,

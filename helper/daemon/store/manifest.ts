@@ -1,5 +1,5 @@
 import * as z from 'zod/mini';
-import type { Problem } from '../../protocol';
+import type { Problem, Worth } from '../../protocol';
 import { whatIsNewer } from './newer';
 import { originSchema } from './origins';
 import { ownerKey, parseJson, standInFor } from './store';
@@ -63,8 +63,16 @@ const manifestSchema = z.object({
       isUndo: z.boolean(),
       /** What was restored was an undo point, whose name says nothing. */
       wasUndoPoint: z.optional(z.boolean()),
+      /** That undo took back an undo. */
+      isRedo: z.optional(z.boolean()),
+      /** Tests asked for the restore. */
+      byTests: z.optional(z.boolean()),
+      /** A `Worth`. A later release may add more. */
+      holds: optionalText,
+      /** For a `copy`: the id of the snapshot or point that has the same data. */
+      sameAs: optionalText,
+      /** Releases before 0.9 go by these two, and take a manifest without them for damaged. */
       isKept: z.boolean(),
-      /** How long this data had been live. */
       liveMs: z.number(),
       origin: originSchema,
     }),
@@ -90,6 +98,7 @@ const manifestSchema = z.object({
       liveMs: z.number(),
     }),
   ),
+  imported: z.optional(z.object({ takenAt: optionalText })),
   /** On an automatic snapshot that has lost its name to a newer one. */
   replaced: z.optional(z.object({ name: z.string(), at: z.iso.datetime() })),
 });
@@ -111,6 +120,19 @@ export const isCheckpoint = ({ kind, checkpoint }: Manifest): boolean =>
 /** Undo points and checkpoints are Rewind's own, and are left out where snapshots are meant. */
 export const isSnapshot = (manifest: Manifest): boolean =>
   manifest.kind !== 'undo' && !isCheckpoint(manifest);
+
+/** Least first. */
+export const WORTHS: Worth[] = ['copy', 'tests', 'unknown', 'work'];
+
+/** Of an undo point. Releases before 0.9 went by the clock, so any of theirs may hold work. */
+export const worthOf = ({ undo }: Manifest): Worth =>
+  WORTHS.find((worth) => worth === undo?.holds) ?? (undo?.isKept === false ? 'unknown' : 'work');
+
+/** It may hold the only copy of what a person wrote. */
+export const isKept = (worth: Worth): boolean => worth === 'work' || worth === 'unknown';
+
+/** It was made together with those of other databases, and is one thing with them. */
+export const isPart = ({ groupSize = 1 }: Manifest): boolean => groupSize > 1;
 
 export const isMadeByTests = (manifest: Manifest): boolean =>
   isMadeFor(manifest, 'prepare') || isMadeFor(manifest, 'failedTest');

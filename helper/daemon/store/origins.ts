@@ -33,10 +33,10 @@ const entrySchema = z.extend(originSchema, {
   within: z.optional(z.string()),
   /** When it became live. */
   since: z.number(),
-  /** How long it had been live before that, if it came back from an undo point. */
-  earlierMs: z.number(),
-  /** It was restored from a snapshot that a person took, as in a run of tests. */
-  isFixture: z.boolean(),
+  /** The snapshot or undo point that held all of it at that time. */
+  copy: z.optional(z.object({ id: z.string(), at: z.string() })),
+  /** The run of tests that it was restored for. */
+  testRun: z.optional(z.string()),
 });
 export type LiveRecord = z.infer<typeof entrySchema>;
 
@@ -86,7 +86,7 @@ export async function readLiveRecord(
     break;
   }
   const since = Math.min(Date.now(), ...identities.map(({ createdAt }) => createdAt));
-  return { since, earlierMs: 0, isFixture: false, ...found, trees, within: undefined };
+  return { since, ...found, trees, within: undefined };
 }
 
 /** The first record that matches the live directories counts. */

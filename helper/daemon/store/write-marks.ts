@@ -19,6 +19,9 @@ const markSchema = z.object({
   /** When the data equalled the snapshot, as its origin has it. */
   at: z.string(),
   count: z.optional(countSchema),
+  /** For data that no snapshot has: a `WriteFollower`'s position, and that of its other files. */
+  position: z.optional(z.string()),
+  otherFiles: z.optional(z.string()),
   /** A write has been seen, which settles it. */
   changed: z.optional(z.boolean()),
 });
@@ -30,6 +33,9 @@ export async function readMarks(store: Store, owner: string): Promise<WriteMark[
   const text = await store.recent.read(fileOf(owner));
   return z.array(markSchema).safeParse(parseJson(text)).data ?? [];
 }
+
+/** The `at` of the mark from the end of the tests that this data was restored for. */
+export const endOfTests = (since: number): string => `tests of ${since}`;
 
 export async function writeMark(store: Store, owner: string, mark: WriteMark): Promise<void> {
   const others = (await readMarks(store, owner)).filter(({ at }) => at !== mark.at);

@@ -58,7 +58,11 @@ it('a snapshot task saves, and refuses a taken name unless forced', async () => 
 
 it('the Restore command brings the rows back', async () => {
   await spoil();
+  // With no question to follow, it shows its list of one.
+  const accept = () => commands.executeCommand('workbench.action.acceptSelectedQuickOpenItem');
+  const accepting = setInterval(accept, 100);
   await commands.executeCommand('rewind.restore');
+  clearInterval(accepting);
   assert.equal(await items(), SEEDED);
 });
 

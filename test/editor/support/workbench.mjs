@@ -141,6 +141,11 @@ class Workbench {
     await until(what, async () => {
       if (hasClicked && (await shown(wanted).isVisible())) return true;
       if (await shown(question).isVisible()) await this.page.keyboard.press('Escape');
+      // A busy row takes no click.
+      await this.sidebar
+        .locator('.monaco-list-row .codicon-loading')
+        .first()
+        .waitFor({ state: 'detached' });
       await click();
       hasClicked = true;
       await shown(wanted.or(question)).waitFor({ timeout: 30_000 });

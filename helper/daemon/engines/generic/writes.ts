@@ -1,28 +1,32 @@
+import { createHash } from 'node:crypto';
 import type { Files } from '../engine';
-import type { Verdict, WriteFollower } from '../writes';
+import type { Place, WriteFollower } from '../writes';
 
 const MOST_ENTRIES = 1000;
+/** Ends the position of files that were too many to look at. */
+export const UNFINISHED = '…';
 
 /** A copy keeps its files' times, so names and times are enough. */
-async function differs(saved: Files, live: Files, tops: string[]): Promise<Verdict> {
-  const folders = [...tops];
+export async function positionOfPlainFiles(files: Files, { mounts }: Place): Promise<string> {
+  const hash = createHash('sha256');
+  const folders = [...mounts];
   let left = MOST_ENTRIES;
   for (const folder of folders) {
-    const [before, now] = await Promise.all([saved.list(folder), live.list(folder)]);
-    const known = new Set(before.map(({ name }) => name));
-    if (before.length !== now.length || now.some(({ name }) => !known.has(name))) return true;
-    for (const { name, kind } of now) {
-      if (left-- === 0) return undefined;
+    const entries = (await files.list(folder)).sort((a, b) => (a.name < b.name ? -1 : 1));
+    hash.update(JSON.stringify(entries));
+    for (const { name, kind } of entries) {
+      if (left-- === 0) return hash.digest('hex') + UNFINISHED;
       const path = `${folder}/${name}`;
       if (kind === 'directory') folders.push(path);
-      if (kind !== 'other') continue;
-      const [old, present] = await Promise.all([saved.stat(path), live.stat(path)]);
-      if (old?.modifiedAt !== present?.modifiedAt) return true;
+      if (kind === 'other') hash.update(`${(await files.stat(path))?.modifiedAt ?? ''} `);
     }
   }
-  return false;
+  return hash.digest('hex');
 }
 
 export const writes: WriteFollower = {
-  follow: (saved, { mounts }) => Promise.resolve((live) => differs(saved, live, mounts)),
+  positionOf: positionOfPlainFiles,
+  follow: (position, place) => async (files) =>
+    (await positionOfPlainFiles(files, place)) !== position ||
+    (position.endsWith(UNFINISHED) ? undefined : false),
 };

@@ -3,6 +3,7 @@ import { orElse } from '../connect';
 import type { Engine } from '../engine';
 import { dataLinks, option, optionIn, series, versionFrom } from '../settings';
 import { settingOf, withMongo } from './client';
+import { contents } from './contents';
 import { forking } from './fork';
 import { readiness, reconcile, repair, replication } from './replica-set';
 import { writes } from './writes';
@@ -59,6 +60,7 @@ export const mongodb: Engine = {
   repair,
   forking,
   writes,
+  contents,
 
   flush: (database) =>
     withMongo(database, (run) => run({ fsync: 1 })).then(

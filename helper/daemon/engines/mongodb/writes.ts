@@ -9,7 +9,7 @@ interface ServerStatus {
 }
 
 /** The server writes to collections of its own all the time. */
-const OWN = /^(admin|config|local)\./;
+const OWN = /^(admin\.(system\.|\$)|config\.|local\.)/;
 /** These leave no count on a collection, or take its counts with them. */
 const COMMANDS = [
   ...['drop', 'dropDatabase', 'dropIndexes', 'renameCollection', 'collMod'],

@@ -21,6 +21,8 @@ const LOGIN_PROBLEMS = [
 ];
 const SHUTTING_DOWN = 1053;
 
+export const quoted = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
+
 /** The login in the groups of an option file that clients read. */
 export function loginIn(optionFile: string): Login | undefined {
   const groups = optionFile

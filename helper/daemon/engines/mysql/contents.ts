@@ -1,26 +1,15 @@
-import { byFirst, type Contents, type Schema, type Table } from '../contents';
-import { withMysql, type Query } from './client';
+import { byFirst, SQL_NOUNS, type Contents, type Schema, type Table } from '../contents';
+import { quoted, withMysql, type Query } from './client';
+import { describeAccounts, describeDatabase } from './definitions';
 
 const OWN_DATABASES = ['mysql', 'information_schema', 'performance_schema', 'sys'];
 
-const quoted = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
-
 const TABLES = `
-  SELECT table_name, table_rows, data_length, engine FROM information_schema.tables
+  SELECT table_name, table_rows, data_length, engine, table_type FROM information_schema.tables
   WHERE table_schema = DATABASE() AND table_type IN ('BASE TABLE', 'SYSTEM VERSIONED')`;
 const COLUMNS = `
   SELECT table_name, column_name, column_key, data_type FROM information_schema.columns
   WHERE table_schema = DATABASE() ORDER BY ordinal_position`;
-const TRIGGERS = `
-  SELECT event_object_table, trigger_name, action_timing, event_manipulation, action_statement
-  FROM information_schema.triggers WHERE trigger_schema = DATABASE() ORDER BY trigger_name`;
-const VIEWS = `
-  SELECT table_name, view_definition FROM information_schema.views WHERE table_schema = DATABASE()`;
-const ROUTINES = `
-  SELECT routine_name, routine_type FROM information_schema.routines
-  WHERE routine_schema = DATABASE() AND routine_type IN ('FUNCTION', 'PROCEDURE')`;
-const EVENTS = `
-  SELECT event_name FROM information_schema.events WHERE event_schema = DATABASE()`;
 
 function valueOf(column: string, type: string): string {
   // A float's own text has six digits.
@@ -29,48 +18,30 @@ function valueOf(column: string, type: string): string {
   return /^(medium|long)(blob|text)$/.test(type) ? `SHA2(${quoted(column)}, 256)` : quoted(column);
 }
 
-async function describe(query: Query): Promise<Schema> {
+async function describe(query: Query, database: string): Promise<Schema> {
   const columnsOf = byFirst(await query(COLUMNS));
-  const triggersOf = byFirst(await query(TRIGGERS));
-  const definitions = new Map<string, string>();
-  const tables: Table[] = [];
-  for (const [name = '', rows, bytes, engine] of await query(TABLES)) {
-    const [[, create = ''] = []] = await query(`SHOW CREATE TABLE ${quoted(name)}`);
-    const triggers = (triggersOf.get(name) ?? []).map(
-      ([trigger = '', timing = '', event = '', statement = '']) =>
-        `CREATE TRIGGER ${quoted(trigger)} ${timing} ${event} ON ${quoted(name)} FOR EACH ROW ${statement}`,
-    );
-    // The next key is data, not schema.
-    const plain = create.replace(/^(\) .*?) AUTO_INCREMENT=\d+/m, '$1');
-    definitions.set(name, `${[plain, ...triggers].join(';\n')};`);
+  const tables = (await query(TABLES)).map(([name = '', rows, bytes, engine, type]): Table => {
     const columns = columnsOf.get(name) ?? [];
-    tables.push({
+    return {
       name,
-      source: quoted(name),
+      source: `${quoted(name)}${type === 'SYSTEM VERSIONED' ? ' FOR SYSTEM_TIME ALL' : ''}`,
       columns: new Map(
-        columns.map(([column = '', , type = '']) => [column, valueOf(column, type)]),
+        columns.map(([column = '', , kind = '']) => [column, valueOf(column, kind)]),
       ),
       key: columns.filter(([, key]) => key === 'PRI').map(([column = '']) => column),
       estimatedRows: Number(rows) || undefined,
       bytes: Number(bytes) || 0,
       isVolatile: engine === 'MEMORY',
-    });
-  }
-  for (const [name = '', select = ''] of await query(VIEWS))
-    definitions.set(`view ${name}`, `CREATE VIEW ${quoted(name)} AS\n${select};`);
-  for (const [name = '', type = ''] of await query(ROUTINES)) {
-    const kind = type === 'FUNCTION' ? 'FUNCTION' : 'PROCEDURE';
-    const [[, , create = ''] = []] = await query(`SHOW CREATE ${kind} ${quoted(name)}`);
-    definitions.set(`${kind.toLowerCase()} ${name}`, `${create};`);
-  }
-  for (const [name = ''] of await query(EVENTS)) {
-    const [[, , , create = ''] = []] = await query(`SHOW CREATE EVENT ${quoted(name)}`);
-    definitions.set(`event ${name}`, `${create};`);
-  }
-  return { tables, definitions };
+    };
+  });
+  return { tables, definitions: await describeDatabase(query, database) };
 }
 
 export const contents: Contents = {
+  nouns: SQL_NOUNS,
+  notCompared: ['AUTO_INCREMENT and sequence values', 'server settings and plugins'],
+  describeServer: (running) => withMysql(running, describeAccounts),
+
   databases: (running) =>
     withMysql(running, async (query) =>
       (await query('SHOW DATABASES')).flat().filter((name) => !OWN_DATABASES.includes(name)),
@@ -81,7 +52,7 @@ export const contents: Contents = {
       await query(`USE ${quoted(database)}`);
       await query("SET time_zone = '+00:00', sql_mode = ''");
       return work({
-        describe: () => describe(query),
+        describe: () => describe(query, database),
         select(rest, limitMs) {
           const ms = Math.ceil(limitMs);
           // MariaDB reads the first of these comments, and MySQL the second.

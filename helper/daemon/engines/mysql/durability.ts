@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { orElse } from '../connect';
 import type { Database, Objection, Refusal, Running } from '../engine';
-import { withMysql, type Query } from './client';
+import { quoted, withMysql, type Query } from './client';
 
 const OWN_SCHEMAS = ['mysql', 'sys', 'information_schema', 'performance_schema'];
 
@@ -64,7 +64,6 @@ export const holdWrites = (database: Running): Promise<Objection> =>
   );
 
 export async function memoryOnly(database: Running): Promise<Refusal | undefined> {
-  const quoted = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
   const reason = await withMysql(database, async (query) => {
     for (const row of await query(`${USER_TABLES} AND engine = 'MEMORY'`)) {
       const name = row.slice(0, 2);

@@ -1,7 +1,8 @@
 import type { Client } from 'pg';
 import { converse } from '../connect';
-import type { Contents } from '../contents';
+import { SQL_NOUNS, type Contents } from '../contents';
 import { driverFor, loginsOf } from './client';
+import { dumpGlobals } from './dump';
 import { describe } from './schema';
 
 /** Equal values must read alike on both sides, and no policy or default limit may hide any. */
@@ -15,21 +16,20 @@ async function textOf(client: Client, text: string): Promise<string[][]> {
 }
 
 export const contents: Contents = {
+  nouns: SQL_NOUNS,
+  notCompared: ['sequence values', 'large objects', 'server settings'],
+  describeServer: dumpGlobals,
+
   databases: async (running) =>
     converse(running.server, driverFor(await loginsOf(running)), async (client) =>
-      (
-        await textOf(
-          client,
-          "SELECT datname FROM pg_database WHERE datallowconn AND datname <> 'template1'",
-        )
-      ).flat(),
+      (await textOf(client, "SELECT datname FROM pg_database WHERE datname <> 'template0'")).flat(),
     ),
 
   read: async (running, database, work) =>
     converse(running.server, driverFor(await loginsOf(running, database)), async (client) => {
       await client.query(SETTINGS);
       return work({
-        describe: () => describe((sql) => textOf(client, sql)),
+        describe: () => describe(running, database, (sql) => textOf(client, sql)),
         async select(rest, limitMs) {
           await client.query(`SET statement_timeout = ${Math.ceil(limitMs)}`);
           return textOf(client, `SELECT ${rest}`).catch((error: unknown) => {

@@ -9,6 +9,7 @@ import { forking } from './fork';
 import { checkImport, explainNoData } from './importing';
 import { reloader } from './reload';
 import { postgresTables } from './tables';
+import { hasUnloggedTables } from './unlogged';
 import { writes } from './writes';
 
 const SCRATCH_FOLDERS = ['pg_log', 'pg_stat_tmp'];
@@ -25,11 +26,6 @@ async function lastCommand({ files, dataPath }: Database): Promise<string[]> {
 async function isReplica({ files, dataPath }: Database): Promise<boolean> {
   const entries = await files.list(dataPath);
   return entries.some(({ name }) => /^(standby\.signal|recovery\.(signal|conf))$/.test(name));
-}
-
-async function folders({ files }: Database, path: string): Promise<string[]> {
-  const entries = await files.list(path);
-  return entries.filter(({ kind }) => kind !== 'other').map(({ name }) => `${path}/${name}`);
 }
 
 // For the server, a database or a role. What one session sets for itself cannot be seen.
@@ -125,20 +121,10 @@ export const postgres: Engine = {
       orElse(({ message }) => `its settings could not be read (${message})`),
     ),
 
-  async checkFiles(database) {
-    const roots = [`${database.dataPath}/base`];
-    for (const tablespace of await folders(database, `${database.dataPath}/pg_tblspc`)) {
-      roots.push(...(await folders(database, tablespace)));
-    }
-    for (const root of roots) {
-      for (const folder of await folders(database, root)) {
-        if ((await database.files.list(folder)).some(({ name }) => /^\d+_init$/.test(name))) {
-          return 'it has unlogged tables, which crash recovery would empty';
-        }
-      }
-    }
-    return undefined;
-  },
+  checkFiles: async ({ files, dataPath }) =>
+    (await hasUnloggedTables(files, dataPath))
+      ? 'it has unlogged tables, which crash recovery would empty'
+      : undefined,
 
   // On SIGTERM Postgres waits for its clients to leave. SIGINT is as clean, and does not wait.
   stopSignal: 'SIGINT',

@@ -3,9 +3,10 @@ import type { Files } from '../engine';
 import type { Verdict, WriteFollower } from '../writes';
 import { query } from './client';
 import { readControlFile } from './control-file';
+import { hasUnloggedTables } from './unlogged';
 import { WalReader, type WalRecord } from './wal';
 
-const MANAGER = { transaction: 1, heap2: 9, heap: 10, sequence: 15 };
+const MANAGER = { transaction: 1, storage: 2, heap2: 9, heap: 10, sequence: 15 };
 /** Insert, delete, update, truncate and heap-only update. */
 const HEAP_WRITES = [0x00, 0x10, 0x20, 0x30, 0x40];
 const MULTI_INSERT = 0x50;
@@ -15,28 +16,15 @@ const STATISTICS = [2619, 2840, 3429, 3430];
 /** The rest waits for the next look. */
 const BYTES_PER_LOOK = 64 << 20;
 
-/**
- * `open` holds the transactions that have logged something, and nothing that counts. Those before
- * `firstXid` began before the snapshot, which lacks what they wrote.
- */
-function isWrite(
-  { xid, manager, operation, relation = 0 }: WalRecord,
-  open: Set<number>,
-  firstXid: number,
-): boolean {
-  if (manager === MANAGER.transaction && operation === COMMIT_PREPARED) return true;
-  // Of a write to an unlogged table, only the commit is logged.
-  if (manager === MANAGER.transaction && operation === COMMIT) return !open.delete(xid);
-  if (xid !== 0 && xid >= firstXid) open.add(xid);
-  const changesRows =
-    (manager === MANAGER.heap && HEAP_WRITES.includes(operation)) ||
-    (manager === MANAGER.heap2 && operation === MULTI_INSERT);
-  return changesRows ? !STATISTICS.includes(relation) : manager === MANAGER.sequence;
-}
+const POSITION = `SELECT concat_ws(' ', pg_current_wal_insert_lsn() - '0/0', next, next % (2^32)::bigint, checkpoint_lsn - '0/0')
+  FROM txid_snapshot_xmax(txid_current_snapshot()) next, pg_control_checkpoint()`;
 
 class Follower {
-  private readonly open = new Set<number>();
-  /** Transactions ran in a part of the log that has been recycled. */
+  /** The transactions that have logged nothing that counts, and whether each is the server's upkeep. */
+  private readonly open = new Map<number, boolean>();
+  /** A client's has committed, which may have written to unlogged tables besides. */
+  private mayHideWrites = false;
+  /** Transactions ran whose writes the log does not show, or no longer. */
   private hasGap = false;
 
   constructor(
@@ -44,12 +32,15 @@ class Follower {
     private position: number,
     /** The first transaction that has not been seen. */
     private nextXid: number,
+    /** Earlier ones began before the snapshot, which lacks what they wrote. */
     private readonly firstXid: number,
+    /** Files whose own is earlier are of other data, which someone has put in their place. */
+    private readonly checkpoint: number,
   ) {}
 
   async look(live: Files): Promise<Verdict> {
     const state = (await readControlFile(live, this.dataPath))?.wal;
-    if (!state) return undefined;
+    if (!state || state.checkpoint < this.checkpoint) return undefined;
     const reader = new WalReader(live, this.dataPath, state);
     const kept = state.checkpoint - (state.checkpoint % state.segmentBytes);
     if (this.position < kept && !(await reader.next(this.position))) {
@@ -61,12 +52,31 @@ class Follower {
       if (!record) {
         if (this.hasGap || this.position <= state.checkpoint) return undefined;
         this.nextXid = Math.max(this.nextXid, state.nextXid);
-        return false;
+        this.hasGap = this.mayHideWrites && (await hasUnloggedTables(live, this.dataPath));
+        this.mayHideWrites = false;
+        return this.hasGap ? undefined : false;
       }
-      if (isWrite(record, this.open, this.firstXid)) return true;
+      if (this.isWrite(record)) return true;
       this.position = record.end;
     }
     return undefined;
+  }
+
+  private isWrite({ xid, manager, operation, relation = 0 }: WalRecord): boolean {
+    if (manager === MANAGER.transaction && operation === COMMIT_PREPARED) return true;
+    // Of a write to an unlogged table, only the commit is logged.
+    if (manager === MANAGER.transaction && operation === COMMIT) {
+      this.mayHideWrites ||= this.open.get(xid) === false;
+      return !this.open.delete(xid);
+    }
+    const changesRows =
+      (manager === MANAGER.heap && HEAP_WRITES.includes(operation)) ||
+      (manager === MANAGER.heap2 && operation === MULTI_INSERT);
+    // ANALYZE fills the statistics, and VACUUM shortens files.
+    const isUpkeep = changesRows ? STATISTICS.includes(relation) : manager === MANAGER.storage;
+    if (xid !== 0 && xid >= this.firstXid)
+      this.open.set(xid, isUpkeep || this.open.get(xid) === true);
+    return changesRows ? !isUpkeep : manager === MANAGER.sequence;
   }
 }
 
@@ -74,7 +84,7 @@ export const writes: WriteFollower = {
   // Whatever writes takes a transaction id, and this says which of those have ended.
   stamp: async (database) => String(await query(database, 'SELECT txid_current_snapshot()::text')),
 
-  async follow(saved, { dataPath }) {
+  async positionOf(saved, { dataPath }) {
     const state = (await readControlFile(saved, dataPath))?.wal;
     if (!state) return undefined;
     const reader = new WalReader(saved, dataPath, state);
@@ -83,8 +93,16 @@ export const writes: WriteFollower = {
     let firstXid = state.nextXid % 2 ** 32;
     for (let record; (record = await reader.next(end));)
       [end, firstXid] = [record.end, Math.max(firstXid, record.xid + 1)];
-    if (end === state.checkpoint) return undefined;
-    const follower = new Follower(dataPath, end, state.nextXid, firstXid);
+    return end === state.checkpoint
+      ? undefined
+      : [end, state.nextXid, firstXid, state.checkpoint].join(' ');
+  },
+
+  askPosition: async (database) => String(await query(database, POSITION)),
+
+  follow(position, { dataPath }) {
+    const [end = 0, nextXid = 0, firstXid = 0, checkpoint = 0] = position.split(' ').map(Number);
+    const follower = new Follower(dataPath, end, nextXid, firstXid, checkpoint);
     return (live) => follower.look(live);
   },
 };

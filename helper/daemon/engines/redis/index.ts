@@ -4,6 +4,7 @@ import type { Engine } from '../engine';
 import { dataLinks, imageName, option, series, versionFrom } from '../settings';
 import { infoOf, withRedis } from './client';
 import { configuredFolder } from './configuration';
+import { contents } from './contents';
 import { forking } from './fork';
 import { reconcile, setupOf } from './persistence';
 import { readiness } from './readiness';
@@ -85,6 +86,7 @@ export const redis: Engine = {
   foreseeStop,
   forking,
   writes,
+  contents,
 
   setupOf,
   reconcile,

@@ -11,7 +11,11 @@ export const writes: WriteCounter = {
       const names = used.map(([, name = '']) => name);
       const infos = (await call('COMMAND', 'INFO', 'ping', ...names)) as CommandInfo[];
       const count = used
-        .filter((_, index) => infos[index + 1]?.[2].includes('write'))
+        // A reset of the counts hides any writes before it.
+        .filter(
+          ([, name], index) =>
+            name === 'config|resetstat' || infos[index + 1]?.[2].includes('write'),
+        )
         .reduce((sum, [, , calls]) => sum + Number(calls), 0);
       return { writes: count };
     }),

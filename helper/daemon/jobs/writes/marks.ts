@@ -4,10 +4,11 @@ import { examine } from '../../discovery/examine';
 import type { Target } from '../../discovery/plan';
 import { inspectContainer } from '../../docker/containers';
 import type { Manifest } from '../../store/manifest';
-import { basisOf, readLiveRecord, writeLiveRecords, type LiveRecord } from '../../store/origins';
+import { readLiveRecord, writeLiveRecords, type LiveRecord } from '../../store/origins';
 import type { Store } from '../../store/store';
-import { writeMark, type WriteCount } from '../../store/write-marks';
+import { endOfTests, writeMark, type WriteCount } from '../../store/write-marks';
 import { countOf, runOf } from './counts';
+import { livePosition, placeOf } from './positions';
 
 /** To be awaited before anything is flushed, so that no write falls between count and copy. */
 export async function countWrites(targets: Target[]): Promise<Map<Target, WriteCount | undefined>> {
@@ -22,12 +23,16 @@ export async function markSaved(
   target: Target,
   { id, name, createdAt: at }: Manifest,
   count: WriteCount | 'fresh' | undefined,
+  isWhole: boolean,
 ): Promise<void> {
   try {
     const known = count === 'fresh' ? await freshCount(context, target) : count;
     if (known) await writeMark(store, target.owner, { at, count: known });
     const live = await liveRecordOf(store, target);
-    await writeLiveRecords(store, target.owner, [{ ...live, saved: { id, name, at } }]);
+    const copy = isWhole ? { id, at } : undefined;
+    await writeLiveRecords(store, target.owner, [
+      { ...live, saved: { id, name, at }, copy, testRun: undefined },
+    ]);
   } catch (error) {
     context.log(`The origin of ${target.owner} was not recorded`, error);
   }
@@ -36,10 +41,30 @@ export async function markSaved(
 export async function markRestored(context: Context, store: Store, target: Target): Promise<void> {
   try {
     const count = await freshCount(context, target);
-    const basis = count && basisOf(await liveRecordOf(store, target));
-    if (basis) await writeMark(store, target.owner, { at: basis.at, count });
+    const copy = count && (await liveRecordOf(store, target)).copy;
+    if (copy) await writeMark(store, target.owner, { at: copy.at, count });
   } catch (error) {
     context.log(`The writes to ${target.owner} cannot be counted`, error);
+  }
+}
+
+/** What is written from now on is no longer the work of the tests that this data was restored for. */
+export async function markEndOfTests(
+  context: Context,
+  target: Target,
+  restored: Manifest,
+  testRun: string,
+): Promise<void> {
+  try {
+    using store = await context.openStore();
+    const live = await liveRecordOf(store, target);
+    const container = await inspectContainer(context.docker, target.database.container.id);
+    if (live.testRun !== testRun || !container) return;
+    const database = await examine(context, container);
+    const position = await livePosition(database, placeOf(database, restored));
+    await writeMark(store, target.owner, { at: endOfTests(live.since), ...position });
+  } catch (error) {
+    context.log(`The end of the tests on ${target.owner} was not recorded`, error);
   }
 }
 

@@ -1,7 +1,6 @@
 // Looks for writes to one container's data, in the way that its engine offers.
 import type { Context } from '../../context/context';
 import { examine, type Examined } from '../../discovery/examine';
-import { savedFiles } from '../../discovery/saved-files';
 import type { Files } from '../../engines/engine';
 import type { Verdict, WriteCounter } from '../../engines/writes';
 import { ifPresent } from '../../store/directory';
@@ -9,6 +8,7 @@ import { manifestFile, type Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import type { WriteCount, WriteMark } from '../../store/write-marks';
 import { countOf, judgeCount } from './counts';
+import { followSnapshot } from './positions';
 
 /** For a server whose activity cannot be seen from outside. */
 const ASK_BLINDLY_MS = 60_000;
@@ -51,10 +51,7 @@ export class Probe {
       return judgeCount(this.count, mark.count, isLaterRun);
     }
     if (!manifest) return undefined;
-    this.look ??= await writes.follow(await savedFiles(store, database.container, manifest), {
-      dataPath: database.dataPath,
-      mounts: manifest.mounts.map(({ destination }) => destination),
-    });
+    this.look ??= await followSnapshot(store, database, writes, manifest);
     const verdict = await this.look?.(database.files);
     // What it was compared with may have been deleted meanwhile.
     return (await ifPresent(store.manifests.stat(manifestFile(manifest)))) ? verdict : undefined;

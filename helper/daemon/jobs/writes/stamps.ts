@@ -3,13 +3,13 @@ import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Examined } from '../../discovery/examine';
 import { ownerOf } from '../../discovery/owner';
-import { savedFiles } from '../../discovery/saved-files';
 import type { Verdict } from '../../engines/writes';
 import type { Manifest } from '../../store/manifest';
 import { readLiveRecord } from '../../store/origins';
 import { parseJson, type Store } from '../../store/store';
 import type { WriteCount } from '../../store/write-marks';
 import { countOf, judgeCount, runOf } from './counts';
+import { followSnapshot } from './positions';
 
 /** Postgres may acknowledge a commit this long before it writes it. */
 const LOG_LAG_MS = 700;
@@ -54,14 +54,11 @@ export async function wasWritten(
   if (isUnchanged(then, now)) return false;
   const [before, after] = [then, now].map((each) => parseJson(each) as Stamp | undefined);
   if (before?.data !== after?.data) return true;
-  const { container, engine, dataPath, files } = database;
+  const { engine, files } = database;
   if ('count' in engine.writes) return judgeCount(after?.count, before?.count, true);
   if (!checkpoint) return before?.state && after?.state ? true : undefined;
   // A server's own upkeep changes its stamp too, and only its files tell the two apart.
-  const look = await engine.writes.follow(await savedFiles(store, container, checkpoint), {
-    dataPath,
-    mounts: checkpoint.mounts.map(({ destination }) => destination),
-  });
+  const look = await followSnapshot(store, database, engine.writes, checkpoint);
   const verdict = await look?.(files);
   if (verdict !== false || !engine.writes.stamp) return verdict;
   await sleep(LOG_LAG_MS);

@@ -102,6 +102,7 @@ class WriteTracker {
     }
     const { manifest } = catalog.find((each) => each.manifest.id === basis.snapshot.id) ?? {};
     if (manifest) basis.snapshot.name = manifest.name;
+    else basis.snapshot.deleted = true;
     const known = this.subjects.get(info.id);
     if (known?.basis.at === basis.at) Object.assign(known, { info, basis, manifest });
     else this.subjects.set(info.id, { info, basis, manifest, verdict: undefined, restsUntil: 0 });

@@ -3,7 +3,9 @@ import { RewindError, type ContentsDiff, type DiffResult, type Params } from '..
 import { isDiskFull } from '../../catalog/space';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
+import { exec } from '../../docker/output';
 import { NoAnswer } from '../../engines/connect';
+import type { Compared } from '../../engines/contents';
 import { engineNamed } from '../../engines/registry';
 import { findParent, type Parent } from '../../forks/parent';
 import { requireCopyable, ScratchFork } from '../../forks/scratch';
@@ -13,16 +15,13 @@ import { compareContents } from './contents';
 
 const DEFAULT_LIMIT_SECONDS = 20;
 
-/** `areFilesWhole`: a file that is not among `files` has not changed. */
-type Files = Pick<DiffResult, 'from' | 'to' | 'files'> & { areFilesWhole: boolean };
-
 /** Undefined if the engine cannot tell, or after a warning that says what stood in the way. */
 export async function diffOnForks(
   context: Context,
   store: Store,
   operation: Operation,
   params: Params<'diff'>,
-  { from, to, files, areFilesWhole }: Files,
+  { from, to }: Pick<DiffResult, 'from' | 'to'>,
 ): Promise<ContentsDiff | undefined> {
   const { contents } = engineNamed(from.engine);
   if (!contents) return undefined;
@@ -41,7 +40,10 @@ export async function diffOnForks(
     if (second) await after.copySnapshot(second);
     await before.copySnapshot(first);
     operation.enter('starting');
-    const [old, now] = await mapSettled([before, after], (fork) => fork.start());
+    const [old, now] = await mapSettled([before, after], async (fork): Promise<Compared> => {
+      const running = await fork.start();
+      return { ...running, exec: (...args) => exec(context.docker, running.container, ...args) };
+    });
     if (!old || !now) return undefined;
 
     operation.enter('comparing');
@@ -53,8 +55,6 @@ export async function diffOnForks(
     return await compareContents(contents, [old, now], {
       limitMs: (params.timeoutSeconds ?? DEFAULT_LIMIT_SECONDS) * 1000,
       isCrashImage,
-      isUntouched: (file) =>
-        areFilesWhole && !files.some(({ path }) => path.replace(/\.\d+$/, '').endsWith(`/${file}`)),
       warn: (message) => operation.warn(message),
     });
   } catch (error) {

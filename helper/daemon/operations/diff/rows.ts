@@ -1,8 +1,7 @@
 // Compares rows by their hashes, in steps that each narrow down what the next has to fetch: a sum
 // for each table, then one for each bucket of keys, then the rows of the buckets that differ.
 import type { TableDifference } from '../../../protocol';
-import type { Contents, Reader, Table } from '../../engines/contents';
-import type { Running } from '../../engines/engine';
+import type { Compared, Contents, Reader, Sum, Table } from '../../engines/contents';
 import { mapSettled } from '../../util/map-settled';
 
 const BUCKETS = 16_384;
@@ -23,11 +22,6 @@ export type RowFindings = Pick<
   'rowsBefore' | 'rowsAfter' | 'estimated' | 'rowsChanged' | 'rows'
 >;
 
-interface Sum {
-  rows: number;
-  hash?: string;
-}
-
 const bytesOf = ({ sides }: Pair): number => Math.max(...sides.map((table) => table?.bytes ?? 0));
 
 export class RowComparer {
@@ -35,7 +29,7 @@ export class RowComparer {
 
   constructor(
     private readonly contents: Contents,
-    private readonly servers: Running[],
+    private readonly servers: Compared[],
     private readonly database: string,
     private readonly limitMs: number,
   ) {
@@ -62,6 +56,7 @@ export class RowComparer {
   private async sum(reader: Reader, pair: Pair, side: number): Promise<Sum | undefined> {
     const table = pair.sides[side];
     if (!table) return undefined;
+    if ('sum' in reader) return this.inTime((limitMs) => reader.sum(table, limitMs));
     const isHashed = pair.sides.every(Boolean) && bytesOf(pair) <= MOST_HASHED_BYTES;
     const values = isHashed ? `count(*), sum(${this.hashes(pair).row})` : 'count(*)';
     const [[rows, hash] = []] = (await this.select(reader, `${values} FROM ${table.source}`)) ?? [];
@@ -91,7 +86,7 @@ export class RowComparer {
     return {
       ...counts,
       rowsChanged: true,
-      rows: old.hash === undefined ? undefined : await this.detail(pair),
+      rows: old.hash !== undefined && this.contents.hashOf ? await this.detail(pair) : undefined,
     };
   }
 
@@ -123,7 +118,7 @@ export class RowComparer {
     const key =
       old?.key.join() === now?.key.join() ? shared.filter(([name]) => old?.key.includes(name)) : [];
     const hashOf = (columns: typeof shared): string =>
-      this.contents.hashOf(columns.map(([, sql]) => sql));
+      this.contents.hashOf?.(columns.map(([, sql]) => sql)) ?? '';
     return { key: hashOf(key.length > 0 ? key : shared), row: hashOf(shared) };
   }
 
@@ -142,8 +137,12 @@ export class RowComparer {
   }
 
   private async select(reader: Reader, rest: string): Promise<string[][] | undefined> {
+    return 'select' in reader ? this.inTime((limitMs) => reader.select(rest, limitMs)) : undefined;
+  }
+
+  private async inTime<T>(ask: (limitMs: number) => Promise<T>): Promise<T | undefined> {
     const leftMs = Math.min(this.endsAt - performance.now(), this.limitMs * QUERY_SHARE);
-    return leftMs >= 1 ? reader.select(rest, leftMs) : undefined;
+    return leftMs >= 1 ? ask(leftMs) : undefined;
   }
 }
 

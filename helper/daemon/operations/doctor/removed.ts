@@ -6,7 +6,7 @@ import type { Context } from '../../context/context';
 import { isRemoved, reclaimCommand } from '../../discovery/removed';
 import { listContainers } from '../../docker/containers';
 import { measureOwner, ownedIn } from '../../jobs/disk-use';
-import { isCheckpoint, type CatalogEntry } from '../../store/manifest';
+import { isCheckpoint, isPart, isSnapshot, type CatalogEntry } from '../../store/manifest';
 import type { Store } from '../../store/store';
 
 const counted = (count: number, noun: string): string[] =>
@@ -43,11 +43,14 @@ export async function checkRemoved(
     const whose =
       folders.length > 1 ? ` They are of the projects in ${folders.join(' and ')}.` : '';
     const pins = left.some(({ pinned }) => pinned) ? ' Pinned ones stay until you unpin them.' : '';
+    const parts = left.some((each) => isSnapshot(each) && isPart(each))
+      ? ' Snapshots of its whole project go only with --project.'
+      : '';
     checks.push({
       name: 'Removed container',
       status: 'warning',
       message: `${owner} has been removed, and still holds ${estimated ? 'about ' : ''}${megabytes(totalBytes)} in ${what.join(' and ')}.${whose}`,
-      hint: `If you no longer need that data, run "${reclaimCommand(owner, all, catalog)}".${pins}`,
+      hint: `If you no longer need that data, run "${reclaimCommand(owner, all, catalog)}".${pins}${parts}`,
       bytes: totalBytes,
     });
   }

@@ -38,7 +38,8 @@ async function describePart(
     const { destination = '', subpath } = manifest.mounts[index] ?? {};
     mounts.push({ destination, subpath, allocatedBytes });
   }
-  const { name, createdAt, container, branch, mode } = manifest;
+  const { name, container, branch, mode, imported } = manifest;
+  const createdAt = imported?.takenAt ?? manifest.createdAt;
   const { engine, engineVersion, dataPath, image, imageId } = manifest;
   const selective = manifest.leftOut && true;
   const origin = { name, createdAt, container, branch };

@@ -10,6 +10,7 @@ import { groupOf, makePlan, type Plan, type Target } from '../../discovery/plan'
 import { checkSelector, requireContainer, requireProject } from '../../discovery/resolve';
 import type { Holding } from '../../discovery/saved-files';
 import { listContainers } from '../../docker/containers';
+import { generic } from '../../engines/generic';
 import { PROJECT_FORMAT, type Description, type Part } from '../../store/archive/format';
 import { InvalidArchive } from '../../store/archive/invalid';
 import { newId } from '../../store/store';
@@ -44,14 +45,28 @@ export async function draftArchive(
   return [await draft(importing, target, places, description)];
 }
 
-export async function loneTarget(importing: ImportContext, part?: Part): Promise<Target> {
-  if (importing.params.project === undefined)
-    return first((await planFor(importing, () => holdingOf(part, importing.params.mount))).targets);
-  throw new InvalidArchive(
-    'holds one database, not a project',
-    'Leave out --project, and name the container that it is for.',
+/** One database's data that is given to a project goes to the only service that it can be for. */
+export async function narrowToDatabase(
+  importing: ImportContext,
+  description: Description | undefined,
+): Promise<void> {
+  const { project } = importing.params;
+  if (project === undefined || description?.format === PROJECT_FORMAT) return;
+  const { targets } = await planFor(importing, () => undefined);
+  const alike = targets.filter(({ database: { engine } }) =>
+    description ? engine.name === description.engine : engine !== generic || targets.length === 1,
   );
+  const [only, ...more] = alike;
+  if (!only || more.length > 0)
+    throw new InvalidArchive(
+      `holds one database, and ${only ? 'could be for several services' : 'is for no service'} of the project ${project}`,
+      `Import it into one container: ${listSome((only ? alike : targets).map(({ owner }) => owner))}.`,
+    );
+  importing.params = { ...importing.params, project: undefined, container: only.container };
 }
+
+export const loneTarget = async (importing: ImportContext, part?: Part): Promise<Target> =>
+  first((await planFor(importing, () => holdingOf(part, importing.params.mount))).targets);
 
 export async function draft(
   { store, params }: ImportContext,
@@ -70,10 +85,12 @@ export async function draft(
     ? freshName('', await readOwned(store, [target]))
     : stemOf(params);
   const { engineVersion, branch, image = '', imageId = '', mode = 'freeze' } = part ?? {};
+  const takenAt = Date.parse(part?.createdAt ?? '');
   const manifest = await newManifest(target, [], {
     id: newId(),
     name: checkName(params.name ?? part?.name ?? fallback),
     kind: 'manual',
+    imported: { takenAt: takenAt ? new Date(takenAt).toISOString() : undefined },
     method: 'read_write',
     mounts,
     engineVersion,

@@ -43,6 +43,7 @@ export async function checkRestore(
     const mayHaveMoved = wish.from !== undefined;
     for (const warning of await checkCompatible(store, target, manifest, { mayHaveMoved }))
       operation.warn(warning);
+    for (const lack of manifest.checkpoint?.lacks ?? []) operation.warn(lack);
     return { ...choice, conversions: await reconcile(context, store, operation, choice) };
   });
   const mounts = choices.flatMap(({ target, manifest }) => mountsOf(target, manifest));

@@ -7,12 +7,14 @@ import type { Target } from '../../discovery/plan';
 import { readCatalog } from '../../store/catalog';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
-import { notFound, nothingToUndo } from './not-found';
+import { notFound } from './not-found';
+import { pointToUndo } from './undo-point';
 
 export interface Wish extends Selector {
   name?: string;
   from?: string;
   isUndo: boolean;
+  point?: string;
 }
 
 export interface Choice {
@@ -32,8 +34,9 @@ export interface Chosen {
 export async function choose(store: Store, targets: Owner[], wish: Wish): Promise<Chosen> {
   const catalog = await readOwned(store, targets);
   const offered = wish.from === undefined ? catalog : await offeredBy(store, targets, wish);
-  const picked = pick(offered, wish);
-  if (!picked && wish.isUndo) throw await nothingToUndo(store, targets, wish);
+  const picked = wish.isUndo
+    ? await pointToUndo(store, targets, catalog, wish)
+    : pick(offered, wish);
   if (!picked) throw await notFound(store, targets, wish, offered);
   const leader = usable(picked);
   const { name, kind, group } = leader;
@@ -53,8 +56,7 @@ export async function choose(store: Store, targets: Owner[], wish: Wish): Promis
 }
 
 /** `catalog` is newest first. */
-function pick(catalog: CatalogEntry[], { name, project, isUndo }: Wish): CatalogEntry | undefined {
-  if (isUndo) return catalog.find(({ manifest }) => manifest.kind === 'undo');
+function pick(catalog: CatalogEntry[], { name, project }: Wish): CatalogEntry | undefined {
   if (name !== undefined) return findNamed(catalog, name);
   return findLatest(catalog.filter(({ manifest }) => project === undefined || manifest.group));
 }

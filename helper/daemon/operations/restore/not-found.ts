@@ -1,33 +1,15 @@
 // The error for a snapshot that a target does not have, which says where there is one.
 import { RewindError, type Selector } from '../../../protocol';
 import { findNamed, noSuchSnapshot } from '../../catalog/lookup';
-import { inScope, ownersOf } from '../../catalog/ownership';
+import { inScope } from '../../catalog/ownership';
 import type { Owner } from '../../discovery/owner';
 import { readCatalog } from '../../store/catalog';
 import { isSnapshot, type CatalogEntry, type Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import { listSome } from '../../util/list-some';
 
-const labelOf = ({ container, project }: Selector): string =>
+export const labelOf = ({ container, project }: Selector): string =>
   container ?? `the project ${project ?? ''}`;
-
-/** Any undo point of these owners is then from another folder, as after a move. */
-export async function nothingToUndo(
-  store: Store,
-  targets: Owner[],
-  selector: Selector,
-): Promise<RewindError> {
-  const { manifest } =
-    (await readCatalog(store, ownersOf(targets))).find((entry) => entry.manifest.kind === 'undo') ??
-    {};
-  return new RewindError(
-    'nothingToUndo',
-    `There is no restore to undo for ${labelOf(selector)}.`,
-    manifest
-      ? `There is an undo point from the folder ${manifest.folder ?? ''}. If you mean that one, restore ${manifest.id} with --from ${selector.project ?? manifest.owner}.`
-      : 'An undo point is made by each restore.',
-  );
-}
 
 /** `searched` is where it was looked for. */
 export async function notFound(

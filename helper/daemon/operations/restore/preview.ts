@@ -8,20 +8,21 @@ import type { Operation } from '../../context/operation';
 import { findAttached } from '../../discovery/attached-containers';
 import { mountsOf } from '../../discovery/compatibility';
 import { requireInPlace } from '../../discovery/moved-mounts';
+import { groupOf } from '../../discovery/plan';
 import { listContainers } from '../../docker/containers';
 import { generic } from '../../engines/generic';
 import { readyStandby } from '../../jobs/standby/fill';
 import { requireSafeStop } from '../../lifecycle/safe-stop';
 import { ifPresent } from '../../store/directory';
 import { sideRootIn } from '../../store/side-root';
-import { newId, type Store } from '../../store/store';
+import type { Store } from '../../store/store';
 import { holdsTree, openTree } from '../../store/tree-set';
 import { mapSettled } from '../../util/map-settled';
 import { chooseApproach, describeApproach } from './approach';
 import { checkRestore, replacedBy } from './check';
 import type { Choice, Wish } from './choose';
 import { planRestore } from './plan';
-import { draftUndoPoint } from './replacement';
+import { expiryFor } from './replacement';
 import { staysDown, uncheckedWarning } from './serving';
 
 export async function preview(
@@ -46,19 +47,16 @@ export async function preview(
     store,
     operation,
     catalog,
-    group: {},
+    group: groupOf(wish, choices.length),
     isUndo: false,
-    requestedAt: Date.now(),
+    dryRun: true,
   };
   let fromStandby = true;
   for (const choice of choices) {
     const standby = await readyStandby(store, choice.target, choice.manifest);
     if (!standby) await requireTrees(store, choice);
     fromStandby &&= standby !== undefined;
-    const method = choice.target.mounts.every(({ reflinks }) => reflinks)
-      ? 'reflink'
-      : 'copy_file_range';
-    await draftUndoPoint(choice, standby ?? { id: newId(), method }, restoreContext);
+    await expiryFor(choice, restoreContext);
   }
 
   const attached = await findAttached(

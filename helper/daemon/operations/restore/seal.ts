@@ -3,12 +3,14 @@ import { openTree, syncTreeSets } from '../../store/tree-set';
 import { measureTree } from '../../store/trees';
 import { mapSettled } from '../../util/map-settled';
 import type { Replacement } from './replacement';
+import { appraise } from './worth';
 
-/** Makes the old trees durable, and gives their manifests their sizes. */
+/** Makes the old trees durable, and gives their manifests their sizes and their worth. */
 export async function seal(
   { store, transaction }: ExchangeContext,
   replacements: Replacement[],
 ): Promise<void> {
+  await appraise(store, replacements);
   await mapSettled(replacements, async ({ undoPoint }) => {
     try {
       const size = { bytes: 0, files: 0 };

@@ -22,6 +22,7 @@ import { chooseApproach } from './approach';
 import { BringUp, type BringUpRequest, type BroughtUp } from './bring-up';
 import { convert } from './convert';
 import { liveRecordsOf, type Replacement } from './replacement';
+import { lookLast } from './worth';
 
 export interface SwapRequest extends BringUpRequest {
   locks: string[];
@@ -45,6 +46,7 @@ export async function swapIn(
   if (up.length > 0) await context.watchdog.ensure();
   const swaps = (await mapSettled(replacements, (each) => swapsOf(each, up, reloads))).flat();
 
+  await mapSettled(replacements, (each) => lookLast(context, each));
   operation.commitPoint();
   operation.enter('exchanging');
   using transaction = await Transaction.begin(store, {
@@ -68,10 +70,13 @@ export async function swapIn(
       transaction.intent.containers.filter(({ paused }) => paused),
     );
     await transaction.advance('commit');
-    const oldest = replacements.flatMap(({ expired }) => expired.slice(0, 1));
+    // A checkpoint shares its files with snapshots, and must not be rewritten.
+    const reusable = replacements.flatMap(
+      ({ expired }) => expired.find(({ kind }) => kind === 'undo') ?? [],
+    );
     await mapSettled(
       [
-        mapSettled(oldest, (each) => recycle(store, each)).then(() => transaction.end()),
+        mapSettled(reusable, (each) => recycle(store, each)).then(() => transaction.end()),
         ...request.recent.map((manifest) => markRecent(store, manifest)),
       ],
       (step) => step,

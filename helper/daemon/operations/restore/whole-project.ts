@@ -46,7 +46,13 @@ export async function requireWholeProject(
       ? kind === 'undo' || missing === ''
       : restored.length + passedOver.length >= groupSize;
   if (!isWhole || restored.length === 0)
-    throw incomplete(missing ? `${missing} has no such snapshot` : 'a part of it has been deleted');
+    throw incomplete(
+      kind === 'undo'
+        ? `the part for ${missing || 'one service'} has expired or been deleted`
+        : missing
+          ? `${missing} has no such snapshot`
+          : 'a part of it has been deleted',
+    );
 
   if (missing && kind !== 'undo')
     operation.warn(`"${name}" does not include ${missing}, which is left as it is.`);

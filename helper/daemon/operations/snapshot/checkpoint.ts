@@ -1,9 +1,9 @@
 // A checkpoint is an automatic snapshot from before a run of someone's command. It is taken only if
 // the data has changed since the last one, and never by stopping the server.
 import { RewindError, type CheckpointResult, type Params, type Results } from '../../../protocol';
+import { planExpiry } from '../../catalog/expiry';
 import { freshName } from '../../catalog/names';
 import { readOwned } from '../../catalog/ownership';
-import { expiredCheckpoints } from '../../catalog/undo-retention';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import { tmpfsOf } from '../../discovery/engine-mounts';
@@ -25,6 +25,11 @@ import { publish } from './publish';
 /** Of a parent that can have no checkpoint. */
 const UNRECORDED_RUN = 'unrecorded';
 
+interface Taken {
+  manifest: Manifest;
+  losses?: string[];
+}
+
 export async function checkpoint(
   context: Context,
   params: Params<'checkpoint'>,
@@ -39,9 +44,9 @@ export async function checkpoint(
     checkpointsOf(store, database),
   ]);
   if (await tmpfsOf(database)) return { run: UNRECORDED_RUN, stamp, ...operation.timing() };
-  const manifest =
+  const { manifest, losses }: Taken =
     last && isUnchanged(last.checkpoint?.stamp, stamp)
-      ? last
+      ? { manifest: last }
       : await take(context, store, operation, params).catch((error: unknown) => {
           throw withWayOut(error, database);
         });
@@ -51,6 +56,7 @@ export async function checkpoint(
     run: await beginRun(store, id),
     stamp: own?.stamp,
     checkpoint: { id, name },
+    losses,
     ...operation.timing(),
   };
 }
@@ -90,14 +96,14 @@ async function take(
   store: Store,
   operation: Operation,
   { container, standby }: Params<'checkpoint'>,
-): Promise<Manifest> {
+): Promise<Taken> {
   const request = { container, mode: 'freeze' } as const;
   using plan = await planStarted(context, store, operation, request);
   const [target] = plan.targets as [Target];
   // Before the copy, so that no write falls between the two. Another run may have come first.
   const stamp = await stampOf(store, target.database);
   const [last] = await checkpointsOf(store, target.database);
-  if (last && isUnchanged(last.checkpoint?.stamp, stamp)) return last;
+  if (last && isUnchanged(last.checkpoint?.stamp, stamp)) return { manifest: last };
 
   const [draft] = (await draftManifests(context, store, plan, request, [])) as [Draft];
   const runs = await listRuns(store);
@@ -110,20 +116,18 @@ async function take(
     // What a run has left, and nobody has added to, holds no work.
     checkpoint: { stamp, lacks: [], liveMs: left.includes(stamp) ? 0 : sinceMs },
   } satisfies Partial<Manifest>);
-  const expired = expiredCheckpoints(draft.earlier, manifest, runs, await store.root.space());
-  draft.retired = expired.map((each) => each.manifest);
+  const addition = { catalog: draft.earlier, kind: 'checkpoint', mounts: target.mounts } as const;
+  const { expired, losses } = await planExpiry(context, store, addition);
+  draft.retired = expired;
 
   const work = { plan, drafts: [draft], purpose: 'checkpoint' };
   await (await publish(context, store, operation, work, request)).awaitHealthy();
-  for (const { manifest: gone, reason } of expired) {
-    if (reason && runs.some(({ checkpoint, wrote }) => wrote && checkpoint === gone.id))
-      operation.warn(`"${gone.name}" of ${target.owner} was deleted, because ${reason}.`);
-  }
+  for (const loss of losses) operation.warn(loss);
   for (const run of runs)
     if (!(await isPublished(store, run.checkpoint))) await forgetRun(store, run);
   // Taking the owner's lock has cancelled any that was on its way.
   refillLater(context, target, standby);
-  return manifest;
+  return { manifest, losses };
 }
 
 function withWayOut(error: unknown, { container: { name } }: Examined): unknown {

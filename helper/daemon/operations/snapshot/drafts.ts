@@ -1,5 +1,6 @@
 // The manifests that a snapshot will publish, and those that it will retire.
 import type { Params } from '../../../protocol';
+import { requireReplaceable } from '../../catalog/groups';
 import { ofOwner, usable, withName } from '../../catalog/lookup';
 import { freshName, nameTaken } from '../../catalog/names';
 import { readOwned } from '../../catalog/ownership';
@@ -37,6 +38,9 @@ export async function draftManifests(
   const [now, newName] = [new Date(), freshName(`${name}, replaced `, catalog)];
   return mapSettled(targets, async (target) => {
     const earlier = ofOwner(catalog, target.owner);
+    // An automatic snapshot keeps what it replaces.
+    if (params.project === undefined && !params.automatic)
+      await requireReplaceable(store, withName(earlier, name));
     const replaced = toReplace(earlier, name, params);
     const manifest = await newManifest(target, catalog, {
       ...group,

@@ -1,0 +1,110 @@
+// Applies `point-retention.ts` to an owner's catalog, and words what that costs.
+import type { Worth } from '../../protocol';
+import type { Context } from '../context/context';
+import { Directory } from '../store/directory';
+import { measureOwned, ownedTreeSets } from '../store/disk-use';
+import {
+  isCheckpoint,
+  isKept,
+  isPart,
+  isSnapshot,
+  worthOf,
+  type CatalogEntry,
+  type Manifest,
+} from '../store/manifest';
+import { listRuns, type Run } from '../store/runs';
+import type { Store } from '../store/store';
+import { describePoint } from './describe';
+import { expiredPoints, KEPT_DAYS, KEPT_MS, type Cause, type Point } from './point-retention';
+import { generousReserve, makeRoom } from './space';
+
+export interface Addition {
+  /** The owner's, newest first. */
+  catalog: CatalogEntry[];
+  kind: Point['kind'];
+  mounts: { hostPath: string; reflinks: boolean }[];
+  /** It is added to the whole project. */
+  isOfProject?: boolean;
+  /** Stays, unless it is `usedUp`. */
+  restored?: Manifest;
+  usedUp?: Manifest;
+  /** Frees nothing elsewhere, and so may name more than would go. */
+  dryRun?: boolean;
+}
+
+export interface Expiry {
+  expired: Manifest[];
+  /** A sentence for each of those that may hold a person's work. */
+  losses: string[];
+}
+
+const REASONS = {
+  age: `it is more than ${KEPT_DAYS} days old`,
+  disk: 'the disk is nearly full',
+};
+
+/** A checkpoint matters only if a run has written over its data, or may yet. */
+function worthAmong(runs: Run[], manifest: Manifest): Worth {
+  if (!isCheckpoint(manifest)) return worthOf(manifest);
+  if (!runs.some(({ checkpoint }) => checkpoint === manifest.id)) return 'tests';
+  return manifest.checkpoint?.liveMs === 0 ? 'unknown' : 'work';
+}
+
+/** The caller holds the owner's lock, and retires these as it publishes the new point. */
+export async function planExpiry(
+  context: Context,
+  store: Store,
+  addition: Addition,
+): Promise<Expiry> {
+  using disk = await Directory.open(addition.mounts[0]?.hostPath ?? store.root.path);
+  let causes = await decide(store, disk, addition);
+  if (!addition.dryRun && [...causes.values()].includes('disk')) {
+    await makeRoom(context, store, disk, generousReserve((await disk.space()).totalBytes));
+    causes = await decide(store, disk, addition);
+  }
+  const verb = addition.kind === 'undo' ? 'restore' : 'run';
+  return {
+    expired: [...causes.keys()],
+    losses: [...causes].flatMap(([manifest, cause]) =>
+      cause === 'surplus'
+        ? []
+        : `This ${verb} deletes "${manifest.name}" of ${manifest.owner} (${describePoint(manifest) ?? 'an undo point'}), because ${REASONS[cause]}. It may hold your work. Pinned and renamed ones stay.`,
+    ),
+  };
+}
+
+async function decide(
+  store: Store,
+  disk: Directory,
+  { catalog, kind, mounts, isOfProject, restored, usedUp }: Addition,
+): Promise<Map<Manifest, Cause>> {
+  const manifests = catalog.flatMap(({ manifest, problem }) => (problem ? [] : manifest));
+  const runs = manifests.some(isCheckpoint) ? await listRuns(store) : [];
+  const ageOf = ({ createdAt }: Manifest): number => Date.now() - Date.parse(createdAt);
+  // Nothing that is done to one database breaks up the point of the project's last restore.
+  const part = manifests.find((each) => each.kind === 'undo' && isPart(each));
+  const needed = [restored, !isOfProject && part && ageOf(part) < KEPT_MS && part];
+  const points = manifests
+    .filter((manifest) => !isSnapshot(manifest) && manifest !== usedUp)
+    .map((manifest) => ({
+      manifest,
+      kind: isCheckpoint(manifest) ? ('checkpoint' as const) : ('undo' as const),
+      worth: worthAmong(runs, manifest),
+      ageMs: ageOf(manifest),
+      freesBytes: 0,
+      isNeeded: manifest.pinned || needed.includes(manifest),
+    }));
+  const space = await disk.space();
+  const isShort = space.freeBytes < generousReserve(space.totalBytes);
+  if (isShort && points.filter(({ worth }) => isKept(worth)).length > 1) {
+    const { groups } = await ownedTreeSets(store, manifests[0]?.owner ?? '', manifests);
+    const livePaths = mounts.map(({ hostPath }) => hostPath);
+    const { frees } = await measureOwned(store, { groups }, livePaths, {});
+    for (const point of points) point.freesBytes = frees[point.manifest.id] ?? 0;
+  }
+  const copyBytes = mounts.every(({ reflinks }) => reflinks) ? 0 : (manifests[0]?.bytes ?? 0);
+  const causes = new Map<Manifest, Cause>(usedUp ? [[usedUp, 'surplus']] : []);
+  for (const [{ manifest }, cause] of expiredPoints(points, kind, { ...space, copyBytes }))
+    causes.set(manifest, cause);
+  return causes;
+}

@@ -1,0 +1,43 @@
+// A project's snapshot is one thing: its parts are named, pinned and deleted together.
+import { RewindError, type ErrorCode } from '../../protocol';
+import { readCatalog } from '../store/catalog';
+import { isPart, type CatalogEntry, type Manifest } from '../store/manifest';
+import type { Store } from '../store/store';
+import { listSome } from '../util/list-some';
+
+/** With itself. `catalog` must be that of every owner. */
+export const partsOf = (catalog: CatalogEntry[], manifest: Manifest): Manifest[] =>
+  isPart(manifest)
+    ? catalog.map((each) => each.manifest).filter(({ group }) => group === manifest.group)
+    : [manifest];
+
+export async function otherPartsOf(store: Store, manifest: Manifest): Promise<Manifest[]> {
+  const catalog = isPart(manifest) ? await readCatalog(store) : [];
+  return partsOf(catalog, manifest).filter(({ id }) => id !== manifest.id);
+}
+
+/** Refuses to go on with a part alone. `hint` is given the project's name. */
+export async function requireNoPart(
+  store: Store,
+  manifest: Manifest,
+  code: ErrorCode,
+  hint: (project: string) => string,
+): Promise<void> {
+  const others = await otherPartsOf(store, manifest);
+  if (others.length === 0) return;
+  const { name, kind, project = '' } = manifest;
+  const pin = [manifest, ...others].some(({ pinned }) => pinned) ? 'pinned ' : '';
+  throw new RewindError(
+    code,
+    `"${name}" is part of the project ${project}’s ${pin}${kind === 'undo' ? 'undo point' : 'snapshot'}, which also holds ${listSome(others.map(({ owner }) => owner))}.`,
+    hint(project),
+    { project },
+  );
+}
+
+/** For a new snapshot of one database, whose name these have. */
+export async function requireReplaceable(store: Store, namesakes: CatalogEntry[]): Promise<void> {
+  const hint = (project: string): string =>
+    `Choose another name, or replace or delete the snapshot of the whole project ${project}.`;
+  for (const { manifest } of namesakes) await requireNoPart(store, manifest, 'nameTaken', hint);
+}

@@ -1,0 +1,82 @@
+// Which of an owner's undo points and checkpoints go when one more is added. It reads nothing, not
+// even the clock: `expiry.ts` gathers the facts.
+import type { Worth } from '../../protocol';
+import { isKept, WORTHS } from '../store/manifest';
+import { generousReserve } from './space';
+
+/** With the one that is added. */
+const RECENT_POINTS = 3;
+export const KEPT_DAYS = 7;
+export const KEPT_MS = KEPT_DAYS * 24 * 3600_000;
+
+export interface Point {
+  kind: 'undo' | 'checkpoint';
+  worth: Worth;
+  ageMs: number;
+  /** What deleting it alone would free. Files that it shares with another count for neither. */
+  freesBytes: number;
+  /** It is pinned, or is being restored. */
+  isNeeded: boolean;
+}
+
+export interface Disk {
+  freeBytes: number;
+  totalBytes: number;
+  /** What the next restore or checkpoint will have to copy. */
+  copyBytes: number;
+}
+
+/** `surplus`: it holds nothing of a person's. */
+export type Cause = 'surplus' | 'age' | 'disk';
+
+const rankOf = ({ worth }: Point): number => WORTHS.indexOf(worth);
+const freedBy = (points: Point[]): number =>
+  points.reduce((sum, { freesBytes }) => sum + freesBytes, 0);
+
+/** `points` are newest first, and lack the one of kind `adding`. */
+export function expiredPoints<P extends Point>(
+  points: P[],
+  adding: Point['kind'],
+  disk: Disk,
+): Map<P, Cause> {
+  const expired = new Map<P, Cause>();
+  const newerThan = (point: P): P[] =>
+    points.slice(0, points.indexOf(point)).filter(({ kind }) => kind === point.kind);
+  // Undo, and a run that is under way, need the newest point of their kind.
+  const free = points.filter(
+    (point) => !point.isNeeded && (point.kind === adding || newerThan(point).length > 0),
+  );
+  // The newest work outlives all that tests leave after it, however long they go on.
+  const isOutlived = (point: P): boolean =>
+    newerThan(point).some((newer) => rankOf(newer) >= rankOf(point));
+  const isShort = disk.freeBytes < generousReserve(disk.totalBytes);
+
+  for (const point of free) {
+    if (isKept(point.worth)) {
+      if (point.ageMs > KEPT_MS && isOutlived(point)) expired.set(point, 'age');
+      continue;
+    }
+    const ahead = newerThan(point).filter(({ worth }) => worth !== 'copy').length;
+    const isOld = point.ageMs > KEPT_MS || (point.kind === adding && ahead >= RECENT_POINTS - 1);
+    if (isOld || isShort || point.worth === 'copy') expired.set(point, 'surplus');
+  }
+
+  const lastResort = free
+    .filter((point) => !expired.has(point) && (point.worth !== 'work' || isOutlived(point)))
+    .filter(({ worth }) => isKept(worth))
+    .reverse()
+    .sort((a, b) => rankOf(a) - rankOf(b));
+  let freeBytes = disk.freeBytes + freedBy([...expired.keys()]);
+  // Work is not given up for a disk that something else has filled, and that would stay full.
+  const wanted = [generousReserve(disk.totalBytes), generousReserve(0) + disk.copyBytes]
+    .filter((bytes) => isShort && bytes <= generousReserve(disk.totalBytes))
+    .find((bytes) => bytes <= freeBytes + freedBy(lastResort));
+  for (const point of lastResort) {
+    if (freeBytes >= (wanted ?? 0)) break;
+    // Lesser points go in any case, so that none outlives a person's work.
+    if (point.worth === 'work' && point.freesBytes === 0) continue;
+    expired.set(point, 'disk');
+    freeBytes += point.freesBytes;
+  }
+  return expired;
+}
