@@ -1,11 +1,11 @@
 // Whoever connects while Postgres starts again in place waits, and is not turned away.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { startPgBouncer } from '../lab/pgbouncer.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
+import { startPgBouncer } from './pgbouncer.mjs';
 
 useDockerHost();
 

@@ -1,16 +1,10 @@
-// Debian's PgBouncer, unpacked and not installed, since its package would start a service.
 import { spawn } from 'node:child_process';
 import { machine } from 'node:os';
-import { CACHE } from './cache.mjs';
-import { hostFile } from './containers.mjs';
-import { bootstrapDebian, DEBIAN_12 } from './debian.mjs';
-import { freshPort, PASSWORD, postgresAt } from './postgres.mjs';
+import { hostFile } from '../lab/containers.mjs';
+import { freshPort, PASSWORD, postgresAt } from '../lab/postgres.mjs';
+import { PGBOUNCER_ROOT as ROOT } from './prepare.mjs';
 
-const ROOT = `${CACHE}/pgbouncer-${DEBIAN_12}`;
 const LIBRARIES = ['lib', 'usr/lib'].map((folder) => `${ROOT}/${folder}/${machine()}-linux-gnu`);
-
-export const fetchPgBouncer = () =>
-  bootstrapDebian(ROOT, DEBIAN_12, ['--variant=extract', '--include=pgbouncer']);
 
 /** Pools a Postgres. Its timeouts are the default ones. */
 export async function startPgBouncer(serverPort) {
