@@ -118,11 +118,10 @@ test('the data from before the tests stands out, and what they left is one row',
     ]);
   await says('Left by tests', '3');
   await editor.fold('Left by tests', { open: true });
-  const times = await editor
-    .row('Before restoring seeded')
-    .locator('.label-description')
-    .allTextContents();
-  expect(times).toEqual(Array(3).fill(expect.stringMatching(/^(now|\d+ min)$/)));
+  const times = editor.row('Before restoring seeded').locator('.label-description');
+  await expect
+    .poll(() => times.allTextContents())
+    .toEqual(Array(3).fill(expect.stringMatching(/^(now|\d+ min)$/)));
   await editor.capture('before-the-tests');
   await editor.fold('Left by tests', { open: false });
 
