@@ -74,7 +74,8 @@ export async function benchDatabase(dockerHost, key, { runs, slowRuns, native })
   await restore('restore, nothing prepared');
   for (let round = 0; round < (isHuge && copies ? slowRuns : runs); round++) {
     const ready = async () => {
-      if (isHuge && copies) await helperIdle().then(() => forget('undo'));
+      // Each holds a write that was made outside a test, and would stay for a week.
+      if (copies) await helperIdle().then(() => forget('undo'));
       await rest();
     };
     await ready();
@@ -88,12 +89,15 @@ export async function benchDatabase(dockerHost, key, { runs, slowRuns, native })
     await restore('db-rewind restore', () => rewindJson('restore', 'db'));
   }
   await rest();
+  const inTests = () => call('restore', { testRun: 'bench' });
+  await call('beginTests', { testRun: 'bench' });
   if (!isHuge) {
-    for (let round = 0; round < BACK_TO_BACK; round++) await restore('restore, back to back');
+    for (let round = 0; round < BACK_TO_BACK; round++)
+      await restore('restore, back to back', inTests);
     await rest();
   }
   if (key === '1gb' && copies) {
-    await refillAfterTouching(samples, dockerHost, subject, { call, rest });
+    await refillAfterTouching(samples, dockerHost, subject, { inTests, rest });
     await restoreAnother(samples, subject, runs, { call, rest });
   }
   if (hasPeers) {
@@ -150,8 +154,8 @@ async function cloneAlone(samples, { TreeClone }, { container, live }, scratch, 
   await container.unpause();
 }
 
-/** The first undo point is kept, and the next is reused once three newer ones exist: from round five. */
-async function refillAfterTouching(samples, dockerHost, subject, { call, rest }) {
+/** What a test left is reused once three newer points exist: from round five. */
+async function refillAfterTouching(samples, dockerHost, subject, { inTests, rest }) {
   const size = Number(await sh('du -sb "$1" | cut -f1', subject.live));
   for (let round = 0; round < 6; round++) {
     const [pages] = await subject.column("SELECT pg_relation_size('pgbench_accounts')::int / 8192");
@@ -159,7 +163,7 @@ async function refillAfterTouching(samples, dockerHost, subject, { call, rest })
     await subject.query(`DELETE FROM pgbench_accounts WHERE ctid = ANY (ARRAY(${touched}))`);
     await subject.admin('CHECKPOINT');
     const before = await baselines.bytesWritten(dockerHost.filesystem);
-    await call('restore');
+    await inTests();
     await rest();
     const written = (await baselines.bytesWritten(dockerHost.filesystem)) - before;
     if (round >= 4) samples.add('refill writes, % of data', (100 * written) / size);

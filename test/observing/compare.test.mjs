@@ -103,7 +103,7 @@ describe.each([
       expect(diff.contents.schema.before).not.toMatch(/email|by_id|recent|orders/);
       expect(diff.contents.schema.after).toMatch(/by_id[^]*VIEW \S*recent[^]*email/);
 
-      expect(diff.contents.schema.after).toMatch(/(EVENT|TYPE) .?nightly/);
+      expect(diff.contents.schema.after).toMatch(/(EVENT .|TYPE public\.)nightly/);
 
       // The live server kept its clients, and nothing is left of the forks.
       await client.write(1);

@@ -6,6 +6,7 @@ import { docker } from '../lab/daemon.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { pidOfChild, runPostgres } from '../lab/postgres.mjs';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
+import { connectHelper } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { run, sh, until } from '../../scripts/shell.mjs';
 import { PGDATA, roundTrip, runOf } from './support.mjs';
@@ -252,7 +253,7 @@ test('a backend that will not exit turns the reload into a restart', async () =>
   expect(await db.column('TABLE t')).toEqual([2]);
 });
 
-test('back to back, each standby is an old tree put right', async () => {
+test('in a run of tests, each standby is an old tree put right', async () => {
   delete process.env.REWIND_STANDBY;
   const db = await start();
   await db.query('CREATE TABLE t AS SELECT 1 AS n; CREATE TABLE untouched AS SELECT 1 AS n');
@@ -260,10 +261,12 @@ test('back to back, each standby is an old tree put right', async () => {
   const [file] = await db.column("SELECT pg_relation_filepath('untouched')");
   const before = await runOf(db.name);
   const copies = new Set();
+  const helper = await connectHelper();
+  await helper.call('beginTests', { testRun: 'suite' });
   for (let round = 0; round < 16; round++) {
     await helperIdle();
     await db.query(`UPDATE t SET n = 2; CREATE TABLE added_${round} (n int)`);
-    await rewindJson('restore', db.name);
+    await helper.call('restore', { container: db.name, testRun: 'suite' });
     expect(
       await db.query(
         "SELECT n, (SELECT count(*)::int FROM pg_tables WHERE tablename ~ '^added') FROM t",
@@ -273,6 +276,7 @@ test('back to back, each standby is an old tree put right', async () => {
       statSync(`${dockerHost.dataRoot}/volumes/${db.name}/_data/${file}`, { bigint: true }).ctimeNs,
     );
   }
+  helper.close();
   // Five trees take turns. The first was copied before the snapshot's crash recovery.
   expect(copies.size).toBeLessThanOrEqual(6);
   expect(await runOf(db.name)).toEqual(before);

@@ -28,7 +28,7 @@ export function noSpace(path: string, neededBytes: number, freeBytes: number): R
   return new RewindError(
     'noSpace',
     `There is not enough room in ${path}: this needs about ${megabytes(neededBytes)}, and ${megabytes(freeBytes)} is free.`,
-    'Your data is untouched. Free some space, for example by deleting snapshots, and try again.',
+    'Your data is untouched. Free some space, for example by deleting snapshots or undo points, and try again.',
     { neededBytes, freeBytes, path },
   );
 }

@@ -18,7 +18,7 @@ export function explain(error: unknown): RewindError {
     return new RewindError(
       'noSpace',
       `The disk that holds ${path} is full.`,
-      'Your data is untouched. Free some space, for example by deleting snapshots, and try again.',
+      'Your data is untouched. Free some space, for example by deleting snapshots or undo points, and try again.',
       details,
     );
   }
