@@ -13,6 +13,7 @@ import type { CallOptions } from '../../helper/client/call';
 import type { ForkRun } from '../../helper/client/forks/run';
 import { RewindError } from '../../helper/protocol';
 import type { Services } from '../services';
+import { VIEW } from '../ui/errors';
 import { notify } from '../ui/notify';
 import { quoted } from '../ui/text';
 import { TASK_TYPE, type RewindTask } from './definition';
@@ -47,7 +48,7 @@ export async function runOnFork(
     }
     const { messages, failure } = await run.finish();
     // The terminal in sight is the command's, and not the one that says this.
-    for (const message of messages) notify('warning', message);
+    for (const message of messages) notify('warning', message, VIEW);
     if (failure) throw failure;
     return exitCode ?? 1;
   } finally {

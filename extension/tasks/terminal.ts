@@ -10,7 +10,7 @@ import type { Progress } from '../../helper/protocol';
 import type { TargetNode } from '../model/nodes';
 import type { Services } from '../services';
 import { setting } from '../settings';
-import { asRewindError, describeError } from '../ui/errors';
+import { asRewindError, describeError, VIEW } from '../ui/errors';
 import { notify } from '../ui/notify';
 import { describeRestore, describeSnapshot } from '../ui/outcomes';
 import { lines } from '../ui/text';
@@ -78,7 +78,7 @@ export class TaskTerminal implements Pseudoterminal {
         .call('restore', { ...params, testRun: this.services.testRuns.after(this.owner) }, options)
         .finally(this.showInView('Restoring', task));
       // The tests' own terminal takes this one's place.
-      for (const loss of result.losses ?? []) notify('warning', loss);
+      for (const loss of result.losses ?? []) notify('warning', loss, VIEW);
       return { outcome: [...result.warnings, describeRestore(subjectOf(params), result)] };
     }
     const request = { ...params, force, branch: folder && currentBranch(folder) };

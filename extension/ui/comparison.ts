@@ -10,8 +10,11 @@ import type { DiffResult, TableDifference } from '../../helper/protocol';
 
 type Side = 'before' | 'after';
 
-/** What one side of the diff editor shows beside a sidebar, in a window of 1280 pixels. */
-const LINE = /\S.{0,39}(?= |$)|\S{1,40}/g;
+/**
+ * What one side of the diff editor shows beside a sidebar, in a window of 1280 pixels. A count in
+ * brackets stays on one line.
+ */
+const LINE = /\S.{0,39}(?<!\([\d, →]+)(?= |$)|\S{1,40}/g;
 
 /** The diff editor wraps no lines unless the user has it do so everywhere. */
 const comment = (text: string): string[] =>

@@ -20,7 +20,7 @@ const SETTINGS = command(
 const DELETE = command('Delete Snapshots…', 'rewind.delete');
 const RESTORE = command('Choose a Snapshot…', 'rewind.restore');
 const SNAPSHOT = command('Take a Snapshot…', 'rewind.snapshot');
-const VIEW = command('Show Databases', 'rewind.databases.focus');
+export const VIEW = command('Show Databases', 'rewind.databases.focus');
 
 const REMEDIES: Record<ErrorCode, (Action | 'retry')[]> = {
   ambiguousTarget: [VIEW],

@@ -12,7 +12,10 @@ const SHOW = {
   error: window.showErrorMessage,
 };
 
-/** Shows plain text, and runs the action that is chosen. It never waits for the user. */
+/**
+ * Shows plain text, and runs the action that is chosen. It never waits for the user.
+ * Without an action, the editor cuts the text to one line.
+ */
 export function notify(level: keyof typeof SHOW, message: string, ...actions: Action[]): void {
   void SHOW[level](inert(message), ...actions).then((action) => action?.run());
 }

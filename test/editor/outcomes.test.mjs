@@ -135,7 +135,8 @@ test('a task that deletes a person’s old point says so in a notification', asy
   const [mine, older] = (await points()).filter(({ holds }) => holds === 'work');
   backdate(dockerHost, older.name, 8 * 24 * 60);
   await runTests();
-  await editor.toast(`deletes "${older.name}"`);
+  const toast = await editor.toast(`deletes "${older.name}"`);
+  await toast.locator('.notification-list-item.expanded').waitFor();
   await editor.capture('loss');
   await ask('restore', { container: 'shop/db', name: mine.id });
   expect(await shop.db.items()).toEqual(['by hand']);
