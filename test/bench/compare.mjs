@@ -19,10 +19,12 @@ export async function benchCompare(dockerHost, key, { slowRuns }) {
     ['the largest changed', large, () => db.query(`DELETE FROM ${large} WHERE ${id} <= 990`)],
   ]) {
     await write();
+    // Counting its rows can take more than the default limit, which leaves the table unknown.
+    const limit = key === '10gb' && table === large ? ['--timeout', '120'] : [];
     for (let round = 0; round < slowRuns; round++) {
       await helperIdle();
       const { contents, warnings } = await samples.time(label, () =>
-        rewindJson('diff', 'db', 'seeded'),
+        rewindJson('diff', 'db', 'seeded', ...limit),
       );
       const found = contents?.tables.find((each) => each.table === table);
       if (filesOnly) assert.match(warnings.join(), /Only files were compared/);
