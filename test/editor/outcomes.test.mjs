@@ -136,7 +136,7 @@ test('a task that deletes a person’s old point says so in a notification', asy
   backdate(dockerHost, older.name, 8 * 24 * 60);
   await runTests();
   const toast = await editor.toast(`deletes "${older.name}"`);
-  await toast.locator('.notification-list-item.expanded').waitFor();
+  expect(await toast.getAttribute('class')).toContain('expanded');
   await editor.capture('loss');
   await ask('restore', { container: 'shop/db', name: mine.id });
   expect(await shop.db.items()).toEqual(['by hand']);

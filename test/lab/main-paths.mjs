@@ -29,6 +29,7 @@ export const MAIN_PATHS = {
   'e2e/command': WHOLE,
   'e2e/compose': ['snapshots outlive "down -v"', 'a whole project is cut at one moment'],
   'e2e/mounts': ['a data directory is covered'],
+  'projects/one-thing': WHOLE,
   'observing/compare': ['from postgres:15'],
   'observing/writes': ['from postgres:18'],
   'storage/upkeep': WHOLE,
