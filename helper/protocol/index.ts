@@ -1,4 +1,4 @@
-// Everything that crosses the helper's socket. Released names and fields are only ever added to.
+// Everything that crosses the helper's socket. Users rely on the fields that `--json` and the API show.
 export * from './constants';
 export * from './errors';
 export * from './kinds';
