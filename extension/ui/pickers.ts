@@ -135,10 +135,7 @@ export async function pickSnapshot(
   { model, memory }: Services,
   node: Node | undefined,
   purpose: string,
-  {
-    accepts = () => true,
-    isFinal = false,
-  }: { accepts?: (node: SnapshotNode) => boolean; isFinal?: boolean } = {},
+  { isFinal = false } = {},
 ): Promise<SnapshotNode> {
   if (node?.kind === 'snapshot') return node;
   const target = node?.kind === 'fork' ? node.target : node;
@@ -148,7 +145,7 @@ export async function pickSnapshot(
       : (target ? [target] : shownRoots(await model.load(), memory.get('onlyWorkspace'))).flatMap(
           snapshotsIn,
         );
-  const offered = byRecentUse(all.filter(accepts), memory.get('restored') ?? {});
+  const offered = byRecentUse(all, memory.get('restored') ?? {});
   if (offered.length === 0) throw noSnapshots();
   const whereOf = (each: SnapshotNode): string | undefined =>
     each.target === target

@@ -17,7 +17,7 @@ const compare = async (name) => {
 };
 const NOTHING = { databases: [], tables: [], schema: { before: '', after: '' } };
 
-/** Each change is of an object of its own: [what makes it, what changes it, what must then show]. */
+/** Each change is of an object of its own: [what makes it, what changes it, what the schema must then show]. */
 async function expectEachShown(db, changes, run = db.query) {
   for (const sql of changes.flatMap(([create]) => create)) await run(sql);
   await rewindJson('snapshot', db.name, 'seeded');
@@ -28,7 +28,7 @@ async function expectEachShown(db, changes, run = db.query) {
   const added = contents.schema.after.split('\n').filter((line) => !before.includes(line));
   const shown = added.join('\n');
   expect(contents.notCompared.join()).not.toMatch(/schema|accounts/);
-  for (const [, , pattern] of changes) expect(shown).toMatch(pattern);
+  for (const [, , pattern] of changes) if (pattern) expect(shown).toMatch(pattern);
   expect(shown).not.toMatch(/SCRAM-SHA|\*[0-9A-F]{40}|\$A\$005/);
   return contents;
 }
@@ -55,7 +55,6 @@ test.for(['postgres:15', 'postgres:18'])('%s', async (image) => {
     [
       'CREATE MATERIALIZED VIEW k AS TABLE source',
       'INSERT INTO source VALUES (1); REFRESH MATERIALIZED VIEW k',
-      /^/,
     ],
     [
       'CREATE MATERIALIZED VIEW l AS TABLE steady WITH NO DATA',
@@ -70,7 +69,7 @@ test.for(['postgres:15', 'postgres:18'])('%s', async (image) => {
       "ALTER ROLE clerk PASSWORD 'b'",
       /clerk .* PASSWORD '\(hidden/,
     ],
-    [['CREATE SCHEMA o', table('o.p'), table('"o.p"')], 'INSERT INTO o.p VALUES (1)', /^/],
+    [['CREATE SCHEMA o', table('o.p'), table('"o.p"')], 'INSERT INTO o.p VALUES (1)'],
   ]);
   const changed = (fields) => tables.filter(fields).map((each) => each.table);
   expect(changed(({ schemaChanged }) => schemaChanged)).toEqual([

@@ -16,7 +16,7 @@ import { listRuns, type Run } from '../store/runs';
 import type { Store } from '../store/store';
 import { describePoint } from './describe';
 import { expiredPoints, KEPT_DAYS, KEPT_MS, type Cause, type Point } from './point-retention';
-import { generousReserve, makeRoom } from './space';
+import { generousReserve, isShort, makeRoom } from './space';
 
 export interface Addition {
   /** The owner's, newest first. */
@@ -95,8 +95,7 @@ async function decide(
       isNeeded: manifest.pinned || needed.includes(manifest),
     }));
   const space = await disk.space();
-  const isShort = space.freeBytes < generousReserve(space.totalBytes);
-  if (isShort && points.filter(({ worth }) => isKept(worth)).length > 1) {
+  if (isShort(space) && points.filter(({ worth }) => isKept(worth)).length > 1) {
     const { groups } = await ownedTreeSets(store, manifests[0]?.owner ?? '', manifests);
     const livePaths = mounts.map(({ hostPath }) => hostPath);
     const { frees } = await measureOwned(store, { groups }, livePaths, {});

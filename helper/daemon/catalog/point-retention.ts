@@ -2,7 +2,7 @@
 // even the clock: `expiry.ts` gathers the facts.
 import type { Worth } from '../../protocol';
 import { isKept, WORTHS } from '../store/manifest';
-import { generousReserve } from './space';
+import { generousReserve, isShort, type Space } from './space';
 
 /** With the one that is added. */
 const RECENT_POINTS = 3;
@@ -19,9 +19,7 @@ export interface Point {
   isNeeded: boolean;
 }
 
-export interface Disk {
-  freeBytes: number;
-  totalBytes: number;
+export interface Disk extends Space {
   /** What the next restore or checkpoint will have to copy. */
   copyBytes: number;
 }
@@ -49,7 +47,6 @@ export function expiredPoints<P extends Point>(
   // The newest work outlives all that tests leave after it, however long they go on.
   const isOutlived = (point: P): boolean =>
     newerThan(point).some((newer) => rankOf(newer) >= rankOf(point));
-  const isShort = disk.freeBytes < generousReserve(disk.totalBytes);
 
   for (const point of free) {
     if (isKept(point.worth)) {
@@ -58,8 +55,9 @@ export function expiredPoints<P extends Point>(
     }
     const ahead = newerThan(point).filter(({ worth }) => worth !== 'copy').length;
     const isOld = point.ageMs > KEPT_MS || (point.kind === adding && ahead >= RECENT_POINTS - 1);
-    if (isOld || isShort || point.worth === 'copy') expired.set(point, 'surplus');
+    if (isOld || isShort(disk) || point.worth === 'copy') expired.set(point, 'surplus');
   }
+  if (!isShort(disk)) return expired;
 
   const lastResort = free
     .filter((point) => !expired.has(point) && (point.worth !== 'work' || isOutlived(point)))
@@ -68,9 +66,9 @@ export function expiredPoints<P extends Point>(
     .sort((a, b) => rankOf(a) - rankOf(b));
   let freeBytes = disk.freeBytes + freedBy([...expired.keys()]);
   // Work is not given up for a disk that something else has filled, and that would stay full.
-  const wanted = [generousReserve(disk.totalBytes), generousReserve(0) + disk.copyBytes]
-    .filter((bytes) => isShort && bytes <= generousReserve(disk.totalBytes))
-    .find((bytes) => bytes <= freeBytes + freedBy(lastResort));
+  const reserve = generousReserve(disk.totalBytes);
+  const reachable = Math.min(reserve, freeBytes + freedBy(lastResort));
+  const wanted = [reserve, generousReserve(0) + disk.copyBytes].find((bytes) => bytes <= reachable);
   for (const point of lastResort) {
     if (freeBytes >= (wanted ?? 0)) break;
     // Lesser points go in any case, so that none outlives a person's work.

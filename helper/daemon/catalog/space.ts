@@ -18,6 +18,14 @@ export const RESERVE_BYTES = 32 * 2 ** 20;
 export const generousReserve = (totalBytes: number): number =>
   Math.round(Math.min(Math.max(totalBytes / 10, 256e6), 10e9));
 
+export interface Space {
+  freeBytes: number;
+  totalBytes: number;
+}
+
+export const isShort = ({ freeBytes, totalBytes }: Space): boolean =>
+  freeBytes < generousReserve(totalBytes);
+
 export const isDiskFull = (error: unknown): boolean =>
   ['ENOSPC', 'EDQUOT'].includes(errnoOf(error) ?? '');
 

@@ -35,21 +35,18 @@ export interface Sum {
   hash?: string;
 }
 
+interface SqlReader {
+  /** Runs "SELECT" and then `rest`. */
+  select(rest: string, limitMs: number): Promise<string[][] | undefined>;
+}
+
+/** For an engine without SQL. */
+interface SumReader {
+  sum(table: Table, limitMs: number): Promise<Sum | undefined>;
+}
+
 /** A connection to one database. An answer is undefined if it takes too long, or is refused. */
-export type Reader = { describe(): Promise<Schema> } & (
-  | {
-      /** Runs "SELECT" and then `rest`. */ select(
-        rest: string,
-        limitMs: number,
-      ): Promise<string[][] | undefined>;
-    }
-  | {
-      /** For an engine without SQL. */ sum(
-        table: Table,
-        limitMs: number,
-      ): Promise<Sum | undefined>;
-    }
-);
+export type Reader = { describe(): Promise<Schema> } & (SqlReader | SumReader);
 
 export interface Compared extends Running {
   /** Runs a program in its container. */

@@ -13,11 +13,12 @@ export async function listForks(
 ): Promise<ForkInfo[]> {
   using store = await context.openStore();
   const [scope] = (await ownersNamed(context, store, params)) ?? [];
+  const catalog = await readCatalog(store, scope && [scope.owner]);
   const found: ForkInfo[] = [];
   for (const fork of forksOf(context).all) {
     const { owner, folder } = fork.template.parent;
     if (!scope || (scope.owner === owner && (await isSameFolder(scope.folder, folder))))
-      found.push(describeFork(fork, await readCatalog(store, [owner])));
+      found.push(describeFork(fork, catalog));
   }
   return found;
 }

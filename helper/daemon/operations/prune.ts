@@ -40,9 +40,9 @@ export async function prune(
   const clearsOut =
     params.container !== undefined && keep === 0 && removed.length === scopes.length;
   const due = dueIn(owned, params, clearsOut);
-  const all = await readCatalog(store);
+  const catalog = await readCatalog(store);
   const wholeOf = (manifest: Manifest): Manifest[] =>
-    isSnapshot(manifest) ? partsOf(all, manifest) : [manifest];
+    isSnapshot(manifest) ? partsOf(catalog, manifest) : [manifest];
   const spared = due.filter((each) => wholeOf(each).some(({ pinned }) => pinned));
   const chosen = due.filter((each) => !spared.includes(each) && (only?.includes(each.id) ?? true));
   const chosenIds = new Set(chosen.map(({ id }) => id));
@@ -58,7 +58,6 @@ export async function prune(
       for (const manifest of doomed) await removeSnapshots(context, store, operation, [manifest]);
     });
   }
-  const catalog = await readCatalog(store);
   const stranded = (clearsOut ? [] : removed).filter((owner) => {
     // Of every folder, because that is what the command in the warning would delete.
     const left = ofOwner(catalog, owner).filter(
