@@ -77,10 +77,9 @@ export async function restore(
   options: RestoreFromOptions = {},
 ): Promise<RestoreResult> {
   const params = { ...restoring(database, options), name, from: options.from };
-  const result = await asTests((testRun) => request('restore', { ...params, testRun }, options));
-  // Set-up code seldom reads the result.
-  for (const loss of result.losses ?? []) process.emitWarning(printable(loss), 'RewindWarning');
-  return result;
+  return asTests((testRun) => request('restore', { ...params, testRun }, options)).then(
+    warnOfLosses,
+  );
 }
 
 /** Tells what `restore` would replace and restart, with its warnings, and changes nothing. */
@@ -98,7 +97,7 @@ export async function undo(
   database: Database,
   options: RestoreOptions = {},
 ): Promise<RestoreResult> {
-  return request('undo', restoring(database, options), options);
+  return request('undo', restoring(database, options), options).then(warnOfLosses);
 }
 
 /**
@@ -125,7 +124,8 @@ export async function preserve(
     }
   }
   return async () => {
-    await request('restore', { ...restoring(database, {}), name }, { cwd: options.cwd });
+    const params = { ...restoring(database, {}), name };
+    warnOfLosses(await request('restore', params, { cwd: options.cwd }));
     await remove(database, name, { cwd: options.cwd });
   };
 }
@@ -142,6 +142,12 @@ export async function remove(
   options: Options = {},
 ): Promise<SnapshotInfo[]> {
   return request('delete', { ...selectorOf(database), name }, options);
+}
+
+/** Set-up code seldom reads the result. */
+function warnOfLosses(result: RestoreResult): RestoreResult {
+  for (const loss of result.losses ?? []) process.emitWarning(printable(loss), 'RewindWarning');
+  return result;
 }
 
 function restoring(

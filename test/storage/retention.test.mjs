@@ -4,6 +4,7 @@ import { existsSync, readFileSync, statfsSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { run, sh, until } from '../../scripts/shell.mjs';
 import { makeProject } from '../api/project.mjs';
+import { backdate } from '../editor/support/storefront.mjs';
 import { runFiles } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { runDatabase } from '../lab/databases.mjs';
@@ -171,6 +172,41 @@ describe('on XFS', () => {
       await docker('rm', '-f', 'db');
       await docker('volume', 'rm', 'db-data');
       await rewindJson('prune', 'db', '--keep', '0');
+    });
+  });
+
+  test.for([
+    [
+      'run',
+      ['npx', 'db-rewind', 'run', 'aged-run', 'seeded', '--preserve', '--', 'node', 'wait.mjs'],
+    ],
+    ['preserve', ['node', 'preserve.mjs']],
+    ['undo', ['node', 'undo.mjs']],
+  ])('going back after tests names the work that it deletes: %s', async ([way, command]) => {
+    const name = `aged-${way}`;
+    const box = await runFiles(name);
+    await rewindJson('snapshot', name, 'seeded');
+    for (const work of ['first', 'second', 'third']) {
+      await box.write(work);
+      await restore(name);
+    }
+    const oldest = (await points(name)).at(-1);
+    const project = makeProject({
+      'wait.mjs': `import { existsSync, writeFileSync } from 'node:fs';
+        writeFileSync('started', '');
+        while (!existsSync('go')) await new Promise((resolve) => setTimeout(resolve, 20));`,
+      'undo.mjs': `import { undo } from 'db-rewind';
+        await import('./wait.mjs'); await undo('${name}');`,
+      'preserve.mjs': `import { preserve } from 'db-rewind';
+        const putBack = await preserve('${name}'); await import('./wait.mjs'); await putBack();`,
+    });
+    const running = project(command);
+    await until('the tests to start', () => existsSync(`${project.folder}/started`));
+    backdate(dockerHost, oldest.name, 8 * 24 * 60);
+    project.write('go', '');
+    expect(await running).toMatchObject({
+      code: 0,
+      stderr: expect.stringContaining(`Warning: This restore deletes "${oldest.name}"`),
     });
   });
 

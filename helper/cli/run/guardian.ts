@@ -26,6 +26,11 @@ const gone = new AbortController();
 let aside: { database: Database; cwd?: string; putBack: () => Promise<void> } | undefined;
 let command: number | undefined;
 let queue = Promise.resolve();
+/** The API's, since this process has no terminal to print them in. */
+const warnings: string[] = [];
+process.on('warning', ({ name, message }) => {
+  if (name === 'RewindWarning') warnings.push(`Warning: ${message}`);
+});
 
 async function obey({ setAside, pid, putBack }: ToGuardian): Promise<string[] | undefined> {
   command = pid;
@@ -58,7 +63,7 @@ async function obey({ setAside, pid, putBack }: ToGuardian): Promise<string[] | 
       hint,
     );
   });
-  return ['Your data is back.'];
+  return [...warnings, 'Your data is back.'];
 }
 
 function signal(name: NodeJS.Signals | 0): boolean {
