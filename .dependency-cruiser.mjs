@@ -51,7 +51,7 @@ export default {
     rule(
       'no-verb-imports-another',
       { path: '^helper/daemon/operations/([^/.]+)' },
-      { path: '^helper/daemon/operations/', pathNot: '^helper/daemon/operations/$1[/.]' },
+      { path: '^helper/daemon/operations/', pathNot: '^helper/daemon/operations/($1|context)[/.]' },
     ),
     rule(
       'databases-only-through-the-registry',

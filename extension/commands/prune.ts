@@ -17,7 +17,7 @@ export async function prune(services: Services, node?: Node): Promise<void> {
   const plan = await runOperation(services, title, 'prune', { ...params, dryRun: true });
   const spared =
     plan.pinned.length > 0 ? ` Kept ${plural(plan.pinned.length, 'pinned snapshot')}.` : '';
-  for (const warning of plan.warnings ?? []) notify('warning', warning);
+  for (const warning of plan.warnings) notify('warning', warning);
   if (plan.pruned.length === 0) {
     notify('information', `There is nothing to prune.${spared}`);
     return;

@@ -1,3 +1,4 @@
+import { dryRunRestore } from '../../helper/client/preview';
 import { partsOf, referenceTo, titleOf, type Node, type SnapshotNode } from '../model/nodes';
 import type { Services } from '../services';
 import { setting, stopConfirmingRestores } from '../settings';
@@ -28,7 +29,10 @@ export async function restore(services: Services, node?: Node): Promise<void> {
 
 async function isConfirmed(services: Services, node: SnapshotNode): Promise<boolean> {
   const end = services.activity.begin('Checking', [node]);
-  const preview = await services.session.call('previewRestore', referenceTo(node)).finally(end);
+  const preview = await dryRunRestore(
+    (...sent) => services.session.call(...sent),
+    referenceTo(node),
+  ).finally(end);
   const question = `Restore ${titleOf(node.target)} to ${quoted(labelOf(node.snapshot))}?`;
   const detail = describePreview(node, preview, branchOf(node.target));
   const answer = answered(await confirm(question, detail, 'Restore', 'Compare', ALWAYS));

@@ -20,7 +20,7 @@ export interface Catalog {
 }
 
 export function buildCatalog(
-  { containers, snapshots, forks = [] }: Overview,
+  { containers, snapshots, forks }: Overview,
   workplaces: Workplace[],
 ): Catalog {
   const own = groupBy(

@@ -2,7 +2,7 @@
 import type { Overview, Selector, SnapshotInfo } from '../../helper/protocol';
 
 export type Container = Overview['containers'][number];
-export type Fork = NonNullable<Overview['forks']>[number];
+export type Fork = Overview['forks'][number];
 
 interface TargetFields {
   label: string;

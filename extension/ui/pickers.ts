@@ -16,8 +16,8 @@ import {
   type SnapshotNode,
   type TargetNode,
 } from '../model/nodes';
-import { absentFrom, shownRoots, snapshotsIn } from '../model/timeline';
 import { byRecentUse, likeliestSnapshots, likeliestTargets } from '../model/recency';
+import { absentFrom, shownRoots, snapshotsIn } from '../model/timeline';
 import type { Services } from '../services';
 import { engineOf, labelOf, summariseSnapshot, summariseTarget } from './descriptions';
 import { dotted, withoutIcons } from './text';

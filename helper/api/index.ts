@@ -2,14 +2,16 @@
 import { selectorOf, type Database } from '../client/forks/parents';
 import { printable } from '../client/format/values';
 import { currentBranch } from '../client/git';
+import { dryRunRestore } from '../client/preview';
 import { wantsStandby } from '../client/standby';
-import { PRESERVED, RewindError } from '../protocol';
-import type {
-  Params,
-  RestorePreview,
-  RestoreResult,
-  SnapshotInfo,
-  SnapshotResult,
+import {
+  PRESERVED,
+  RewindError,
+  type Params,
+  type RestorePreview,
+  type RestoreResult,
+  type SnapshotInfo,
+  type SnapshotResult,
 } from '../protocol';
 import type { Options } from './options';
 import { request } from './session';
@@ -89,7 +91,8 @@ export async function previewRestore(
   options: RestoreFromOptions = {},
 ): Promise<RestorePreview> {
   const { from, restart } = options;
-  return request('previewRestore', { ...selectorOf(database), name, from, restart }, options);
+  const params = { ...selectorOf(database), name, from, restart };
+  return dryRunRestore((...sent) => request(...sent, options), params);
 }
 
 /** Brings back what the last restore replaced. Right after an undo it redoes, and sets `redone`. */

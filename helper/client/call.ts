@@ -1,9 +1,4 @@
-import {
-  CancellationTokenSource,
-  ErrorCodes,
-  ProgressType,
-  ResponseError,
-} from 'vscode-jsonrpc/node';
+import { CancellationTokenSource, ProgressType, ResponseError } from 'vscode-jsonrpc/node';
 import {
   RewindError,
   wireName,
@@ -28,15 +23,7 @@ export interface CallOptions {
 
 /** The helper must know which container these come from, so as not to restart that one, and to have a
  * fork listen there. */
-const NEED_CALLER: Method[] = [
-  'snapshot',
-  'restore',
-  'previewRestore',
-  'undo',
-  'parents',
-  'createFork',
-  'prepare',
-];
+const NEED_CALLER: Method[] = ['snapshot', 'restore', 'undo', 'parents', 'createFork', 'prepare'];
 
 const progressType = new ProgressType<Progress>();
 let lastToken = 0;
@@ -48,7 +35,6 @@ export async function call<M extends Method>(
   given: Params<M>,
   options: CallOptions = {},
 ): Promise<Results[M]> {
-  await requireUnderstood(channel, method, given);
   const peersOf = (id: string): Promise<Peer[]> => send(channel, 'networkPeers', { id }, {});
   const caller = NEED_CALLER.includes(method) ? (await findOwnContainer(peersOf))?.id : undefined;
   const params = caller === undefined ? given : { ...given, caller };
@@ -64,31 +50,6 @@ export async function call<M extends Method>(
     return send(channel, method, { ...params, [field]: ref, folder }, options);
   }
 }
-
-/** The release that added each parameter. An older helper would drop it, and act on other data. */
-const ADDED_IN: Partial<Record<Method, Record<string, string>>> = {
-  restore: { from: '0.4.0' },
-  previewRestore: { from: '0.4.0' },
-  export: { project: '0.8.0' },
-  import: { project: '0.8.0', path: '0.8.0', as: '0.8.0' },
-};
-
-async function requireUnderstood(channel: Channel, method: Method, params: object): Promise<void> {
-  const needed = Object.entries(params).flatMap(([name, value]) =>
-    value === undefined ? [] : (ADDED_IN[method]?.[name] ?? []),
-  );
-  if (needed.length === 0) return;
-  const { version } = await send(channel, 'status', {}, {});
-  if (needed.some((first) => version.localeCompare(first, 'en', { numeric: true }) < 0))
-    throw helperTooOld();
-}
-
-const helperTooOld = (): RewindError =>
-  new RewindError(
-    'helperFailed',
-    'The running helper is from an older release, and cannot do this.',
-    'Run "db-rewind helper stop", then try again.',
-  );
 
 async function send<M extends Method>(
   channel: Channel,
@@ -117,13 +78,10 @@ async function send<M extends Method>(
 }
 
 function fromWire(error: unknown): RewindError {
-  if (error instanceof ResponseError) {
-    const data = error.data as ErrorData | undefined;
-    if (data?.code) {
-      const { code, hint, ...details } = data;
-      return new RewindError(code, error.message, hint, details);
-    }
-    if (error.code === ErrorCodes.MethodNotFound) return helperTooOld();
+  const data = error instanceof ResponseError ? (error.data as ErrorData | undefined) : undefined;
+  if (data?.code) {
+    const { code, hint, ...details } = data;
+    return new RewindError(code, (error as Error).message, hint, details);
   }
   // Whatever the helper did not say itself is the connection failing.
   return new RewindError(

@@ -40,6 +40,8 @@ export function requestSchemas() {
     name: z.optional(name),
     /** The owner, or for a project the project, whose snapshot it is. Default: the target's own. */
     from: z.optional(text),
+    /** Change nothing, and answer with a `RestorePreview`. */
+    dryRun: flag,
   });
   /** A fork's name or id. */
   const fork = text;
@@ -82,8 +84,6 @@ export function requestSchemas() {
       failedTest: flag,
     }),
     restore,
-    /** A method of its own, because an older helper would ignore a flag, and restore. */
-    previewRestore: restore,
     /** `point` is the id of the undo point to go back to. Default: the newest. */
     undo: z.object({ ...restoring, point: z.optional(text) }),
     /** Until `endTests`, or the end of this connection, writes after that run's restores are its own. */

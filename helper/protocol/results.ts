@@ -149,7 +149,7 @@ export interface InspectResult extends ContainerInfo {
   };
 }
 
-/** `engineTitle` is the engine's name as people write it. An older helper leaves it out. */
+/** `engineTitle` is the engine's name as people write it. Only an overview gives it. */
 export type WithEngineTitle<T> = T & { engineTitle?: string };
 
 /** How live data stands to the snapshot that it was last restored from, or saved as. */
@@ -164,8 +164,8 @@ export interface LiveState {
 export interface Overview {
   /** Containers that have data, or that are databases whose data is out of reach. */
   containers: WithEngineTitle<ContainerInfo & { live?: LiveState }>[];
-  /** Oldest first. An older helper leaves it out. */
-  forks?: Omit<ForkInfo, 'url'>[];
+  /** Oldest first. */
+  forks: Omit<ForkInfo, 'url'>[];
   /** All snapshots and undo points, newest first, those of removed containers too. */
   snapshots: WithEngineTitle<SnapshotInfo>[];
 }
@@ -270,8 +270,7 @@ export interface RestorePreview extends Pick<
 
 /** A running container, as much of it as lets a client inside it place its own folders. */
 export interface Peer {
-  /** An older helper leaves it out. */
-  id?: string;
+  id: string;
   project?: string;
   folder?: string;
   mounts: { source: string; destination: string }[];
@@ -387,15 +386,14 @@ export interface PruneResult {
   pruned: SnapshotInfo[];
   /** Would have gone too, but for their pins. */
   pinned: SnapshotInfo[];
-  /** An older helper leaves it out. */
-  warnings?: string[];
+  warnings: string[];
 }
 
 export interface ArchiveResult extends Timed {
   /** The first of `snapshots`. */
   snapshot: SnapshotInfo;
-  /** One for each database. Releases before 0.8 did not give it. */
-  snapshots?: SnapshotInfo[];
+  /** One for each database. */
+  snapshots: SnapshotInfo[];
   archiveBytes: number;
 }
 
@@ -524,8 +522,7 @@ export interface HelperStatus {
   clients: number;
   operations: number;
   backgroundJobs: number;
-  /** An older helper leaves it out. */
-  forks?: number;
+  forks: number;
   memoryBytes: number;
 }
 
@@ -537,7 +534,6 @@ export interface Results {
   list: SnapshotInfo[];
   snapshot: SnapshotResult;
   restore: RestoreResult;
-  previewRestore: RestorePreview;
   undo: RestoreResult;
   /** `isHeld`: another connection has begun that run, and this one need not stay. */
   beginTests: { isHeld: boolean };

@@ -101,7 +101,7 @@ describe('in a project’s folder', () => {
       { name: 'lone', owner: 'lone' },
     ];
     const own = seenAs && { mounts: [{ source: seenAs, destination: base }] };
-    const catalog = buildCatalog({ containers, snapshots: [] }, [
+    const catalog = buildCatalog({ forks: [], containers, snapshots: [] }, [
       new Workplace(`${base}/shop`, own, {}),
     ]);
     return followedIn(catalog, `${base}/shop`, setting).map(({ selector }) => selector);

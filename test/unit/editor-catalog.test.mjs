@@ -11,7 +11,7 @@ test('the snapshots of a namesake in another folder have a project of their own'
     manifest({ ...blog, name: 'own' }),
     manifest({ ...shop, name: 'theirs', foreign: true }),
   ];
-  const { roots } = buildCatalog({ containers: [blog], snapshots }, []);
+  const { roots } = buildCatalog({ forks: [], containers: [blog], snapshots }, []);
   expect(
     roots.map(({ selector, databases }) => [
       selector,
@@ -27,7 +27,7 @@ test('a task names a bare service only where that means this one', () => {
   const folder = realpathSync(tempFolder());
   writeFileSync(`${folder}/compose.yml`, 'name: shop');
   const containers = ['shop', 'staging'].map((project) => dbOf(project, folder));
-  const { databases } = buildCatalog({ containers, snapshots: [] }, [
+  const { databases } = buildCatalog({ forks: [], containers, snapshots: [] }, [
     new Workplace(folder, undefined, {}),
   ]);
   expect(databases.map((each) => snapshotTask(each, folder).container)).toEqual([

@@ -150,10 +150,10 @@ describe('a folder of Windows in Docker’s labels', () => {
     const snapshots = ['c:\\shop', 'C:\\shop'].map((folder, index) =>
       manifest({ ...dbOf('shop', folder), name: `s${index}` }),
     );
-    const gone = buildCatalog({ containers: [], snapshots }, []);
+    const gone = buildCatalog({ forks: [], containers: [], snapshots }, []);
     expect(gone.databases.map((each) => names(each.snapshots).sort())).toEqual([['s0', 's1']]);
     const cache = { ...dbOf('shop', 'C:\\shop'), owner: 'shop/cache', service: 'cache' };
-    expect(buildCatalog({ containers: [cache], snapshots }, []).roots).toHaveLength(1);
+    expect(buildCatalog({ forks: [], containers: [cache], snapshots }, []).roots).toHaveLength(1);
   });
 });
 

@@ -111,7 +111,7 @@ test('no two engines share a name or an alias, and each database has markers', (
   expect(BY_NAME_OR_ALIAS.size).toBe(
     ENGINES.flatMap(({ name, aliases }) => [name, ...aliases]).length,
   );
-  expect(DATABASES.filter(({ markers }) => markers.length === 0)).toEqual([]);
+  expect(DATABASES.filter(({ layout }) => layout.markers.length === 0)).toEqual([]);
 });
 
 test.each([

@@ -69,6 +69,7 @@ test('a project that is down is still this workspace’s', () => {
   const folder = realpathSync(tempFolder());
   writeFileSync(`${folder}/compose.yml`, 'name: shop');
   const overview = {
+    forks: [],
     containers: [dbOf('blog', '/blog')],
     snapshots: [manifest(dbOf('shop', folder))],
   };
@@ -85,7 +86,9 @@ test('the most recently used come first, and what a tool saved last', () => {
     taken(db, 'from here', 2),
     taken(db, 'last', 1, { lastUsedAt: day(8) }),
   ];
-  const nodes = buildCatalog({ containers: [db], snapshots }, []).roots.flatMap(snapshotsIn);
+  const nodes = buildCatalog({ forks: [], containers: [db], snapshots }, []).roots.flatMap(
+    snapshotsIn,
+  );
   expect(
     byRecentUse(nodes, { [snapshots[4].id]: day(7) }).map(({ snapshot }) => snapshot.name),
   ).toEqual([...['last', 'from here', 'from a terminal', 'never restored', 'branch: main']]);
@@ -96,7 +99,7 @@ test('of what was restored together, the status bar names a database that has ch
     live: { snapshot: { name }, at: day(number), changed },
   });
   const first = (...containers) =>
-    likeliestLive(buildCatalog({ containers, snapshots: [] }, []))[0].label;
+    likeliestLive(buildCatalog({ forks: [], containers, snapshots: [] }, []))[0].label;
   expect(
     first(
       { ...app, ...live(3, true) },
@@ -129,7 +132,7 @@ test('a long name does not push "changed" out of sight, and a doubt is said', ()
 
 test('the confirmation gives each warning, and why a server is not reloaded', () => {
   const [node] = buildCatalog(
-    { containers: [db], snapshots: [taken(db, 'seeded', 1)] },
+    { forks: [], containers: [db], snapshots: [taken(db, 'seeded', 1)] },
     [],
   ).roots.flatMap(snapshotsIn);
   const touched = ['db', 'vpn'].map((name) => ({ name, action: 'restarted' }));
@@ -154,7 +157,7 @@ test('a workspace that is down does not take another’s snapshot for its last u
     taken(db, 'ours', 1, { folder, lastUsedAt: day(1) }),
   ];
   const nameIn = (workplaces) =>
-    lastUsed(buildCatalog({ containers: [blog], snapshots }, workplaces)).snapshot.name;
+    lastUsed(buildCatalog({ forks: [], containers: [blog], snapshots }, workplaces)).snapshot.name;
   expect([nameIn([new Workplace(folder)]), nameIn([])]).toEqual(['ours', 'theirs']);
 });
 

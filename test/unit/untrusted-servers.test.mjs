@@ -35,22 +35,26 @@ describe.each(['postgres', 'mysql', 'redis'])('%s', (name) => {
       greets: name === 'mysql',
       hangsUp: true,
     });
-    expect(await engineNamed(name).flush(database)).toMatch(/could not be/);
-    expect((await engineNamed(name).readiness(database)).state).toBe('unchecked');
+    expect(await engineNamed(name).durability.flush(database)).toMatch(/could not be/);
+    expect((await engineNamed(name).health.readiness(database)).state).toBe('unchecked');
   });
 });
 
 test('a reply that makes the driver throw ends only that connection', async () => {
   const unknownAuthentication = Buffer.from('520000000800000063', 'hex');
-  expect(await engineNamed('postgres').flush(serverSaying(unknownAuthentication))).toMatch(
-    /Unknown authentication/,
-  );
+  expect(
+    await engineNamed('postgres').durability.flush(serverSaying(unknownAuthentication)),
+  ).toMatch(/Unknown authentication/);
 });
 
 test('a reply is limited in size, and its words cannot steer a terminal', async () => {
   const redis = engineNamed('redis');
   const endless = Buffer.concat([Buffer.from('$999999999\r\n'), Buffer.alloc(17 << 20)]);
-  expect((await redis.prepareStop(serverSaying(endless))).reason).toMatch(/could not be saved/);
-  const { reason } = await redis.prepareStop(serverSaying(`-ERR \x1b[2J${'a'.repeat(5000)}\r\n`));
+  expect((await redis.durability.prepareStop(serverSaying(endless))).reason).toMatch(
+    /could not be saved/,
+  );
+  const { reason } = await redis.durability.prepareStop(
+    serverSaying(`-ERR \x1b[2J${'a'.repeat(5000)}\r\n`),
+  );
   expect(reason).toMatch(/ERR \[2Ja{150,200}\)$/);
 });

@@ -17,7 +17,7 @@ test.each([
   ['redis', { env: { VALKEY_VERSION: '8.1.0', REDIS_VERSION: '7.2.4' } }, 'Valkey 8.1.0'],
   ['redis', { image: 'redis:latest' }, undefined],
 ])('the %s server of %j is %s', (engine, fields, version) => {
-  expect(engineNamed(engine).serverVersion(container(fields))).toBe(version);
+  expect(engineNamed(engine).compatibility.serverVersion(container(fields))).toBe(version);
 });
 
 test.each([
@@ -40,7 +40,7 @@ test.each([
   ['redis', 'Redis 7.4.0', 'Valkey 9.0.0', false],
   ['redis', 'Valkey 9.0.0', 'Redis 8.8.0', false],
 ])('%s data of %s in a server of %s: %s', (engine, data, server, opens) => {
-  expect(engineNamed(engine).canOpen(data, server)).toBe(opens);
+  expect(engineNamed(engine).compatibility.canOpen(data, server)).toBe(opens);
 });
 
 test.each([
@@ -49,7 +49,7 @@ test.each([
   [{}, undefined],
 ])('imported MySQL files with %j were last upgraded by %s', async (contents, version) => {
   const database = { files: files(contents), dataPath: '/d' };
-  expect(await engineNamed('mysql').lastUpgradeVersion(database)).toBe(version);
+  expect(await engineNamed('mysql').compatibility.lastUpgradeVersion(database)).toBe(version);
 });
 
 describe('restoring into a container of Postgres 15', () => {

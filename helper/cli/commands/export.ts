@@ -49,7 +49,7 @@ export function addExport(program: Command): void {
             isPiped
               ? exportToStream(session, request, process.stdout, options)
               : exportToFile(session, { ...request, file, force }, options),
-          show: ({ snapshot, snapshots = [snapshot], archiveBytes, elapsedMs }) => [
+          show: ({ snapshot, snapshots, archiveBytes, elapsedMs }) => [
             `Exported "${snapshot.name}" of ${ownersOf(snapshots)}${isPiped ? '' : ` to ${file}`} (${formatBytes(archiveBytes)}) in ${formatDuration(elapsedMs)}.`,
           ],
         });

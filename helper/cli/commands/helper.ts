@@ -52,7 +52,7 @@ function show(status: Status): string[] {
     status.container ? ['Container', status.container] : ['Docker', status.endpoint],
     [
       'Work',
-      `${plural(status.operations, 'operation')}, ${plural(status.backgroundJobs, 'background job')}, ${plural(status.forks ?? 0, 'fork')}`,
+      `${plural(status.operations, 'operation')}, ${plural(status.backgroundJobs, 'background job')}, ${plural(status.forks, 'fork')}`,
     ],
     ['Memory', formatBytes(status.memoryBytes)],
     ...(status.log ? [['Log', status.log]] : []),

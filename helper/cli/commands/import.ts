@@ -67,7 +67,7 @@ export function addImport(program: Command): void {
 }
 
 function show(result: ImportResult): string[] {
-  const { snapshot, snapshots = [snapshot], foundIn, elapsedMs } = result;
+  const { snapshot, snapshots, foundIn, elapsedMs } = result;
   const size = formatBytes(snapshots.reduce((sum, { bytes }) => sum + bytes, 0));
   const from = foundIn === undefined ? '' : ` from the folder ${foundIn}`;
   return [

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { describeRestarts } from '../../client/format/touched';
 import { formatDuration, formatMethod, formatTaken } from '../../client/format/values';
+import { dryRunRestore } from '../../client/preview';
 import type { RestorePreview, RestoreResult } from '../../protocol';
 import {
   fromOption,
@@ -84,7 +85,7 @@ export function addRestore(program: Command): void {
         const params = restoreParams(command, container, name);
         if (dryRun) {
           await invoke(command, {
-            work: ({ call }) => call('previewRestore', params),
+            work: ({ call }) => dryRunRestore(call, params),
             show: showPreview,
           });
           return;

@@ -5,6 +5,7 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import type { Command } from 'commander';
 import type { Database } from '../../client/forks/parents';
+import { dryRunRestore } from '../../client/preview';
 import type { Spawnable } from '../../client/programs';
 import { PRESERVED, RewindError, type Params, type Problem } from '../../protocol';
 import { showRestored } from '../commands/restore';
@@ -62,7 +63,7 @@ export async function runPreserving(
     const restored = await invoke(command, {
       async work({ call, options }) {
         // It also starts the helper, whose password only this process can ask for.
-        await call('previewRestore', params);
+        await dryRunRestore(call, params);
         const setAside = { database, cwd: options.folder };
         const notes = await guardian.ask({ setAside }, options.signal);
         isSetAside = true;

@@ -15,8 +15,7 @@ export async function findOwnContainer(
   const isMounted = (path: string): boolean => mounts.some((each) => each.path === path);
   const count = ({ mounts: its }: Peer): number =>
     its.filter(({ destination }) => isMounted(destination)).length;
-  // An older helper does not know the request.
-  const peers = await peersOf(id).catch(() => []);
+  const peers = await peersOf(id);
   return peers.sort((a, b) => count(b) - count(a) || a.mounts.length - b.mounts.length)[0];
 }
 

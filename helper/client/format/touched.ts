@@ -2,7 +2,6 @@ import type { RestoreResult, TouchedContainer } from '../../protocol';
 
 /** A sentence for each kind of interruption of the containers that a result has not named yet. */
 export function describeTouched(
-  // An older helper does not say.
   { touched = [] }: { touched?: TouchedContainer[] },
   named: { container: string }[],
 ): string[] {

@@ -11,6 +11,6 @@ export function emptyTrashLater(context: Context): void {
 
 /** A failure is only logged: whatever stays in the trash is collected another time. */
 export async function emptyTrashNow(context: Context, store: Store): Promise<void> {
-  await context.background.giveWay('trash');
+  await context.background.cancelAndWait('trash');
   await emptyTrash(store).catch((error: unknown) => context.log('The trash stays', error));
 }

@@ -43,7 +43,7 @@ export class Background {
   ): void {
     if (this.closed) return;
     const previous = this.jobs.get(key);
-    void this.giveWay(key);
+    void this.cancelAndWait(key);
     const [abort, urgency] = [new AbortController(), new AbortController()];
     const run = async (): Promise<void> => {
       await previous?.done;
@@ -68,7 +68,7 @@ export class Background {
   }
 
   /** Speeds the job up if it works towards `goal`, and cancels it otherwise. */
-  giveWay(key: string, goal?: string): Promise<void> {
+  cancelAndWait(key: string, goal?: string): Promise<void> {
     const job = this.jobs.get(key);
     if (!job) return Promise.resolve();
     job.urgency.abort();
@@ -78,6 +78,6 @@ export class Background {
 
   async close(): Promise<void> {
     this.closed = true;
-    await Promise.all([...this.jobs.keys()].map((key) => this.giveWay(key)));
+    await Promise.all([...this.jobs.keys()].map((key) => this.cancelAndWait(key)));
   }
 }

@@ -31,6 +31,15 @@ export class Context {
   readonly copyLogs = new RecentMap<string, CopyLog>(8);
   readonly testRuns = new TestRuns();
   readonly watchdog: Watchdog;
+  /** When the idle scan last started, its timer, and how many operations hold it back. */
+  readonly idleScan: { startedAt: number; timer?: NodeJS.Timeout; pauses: number } = {
+    startedAt: Date.now(),
+    pauses: 0,
+  };
+  /** By path and inode: the side roots that have been searched for trees that must move. */
+  readonly sideRootsSearched = new Set<string>();
+  /** The repairs of the store that a helper makes once. */
+  repaired?: Promise<void>;
   /** The recovery of abandoned transactions that is under way. */
   recovery?: Promise<void>;
   private proven?: { daemon: DaemonInfo; dataRoot: Promise<string> };

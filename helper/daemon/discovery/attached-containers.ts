@@ -14,7 +14,7 @@ import { ENGINE_LABEL, Evidence } from '../engines/recognise';
 import { BY_NAME_OR_ALIAS } from '../engines/registry';
 import { hostRealpath, onHost } from '../store/host-visibility';
 import { isWithin, overlaps } from '../util/paths';
-import { asPlainFiles, examine, type Examined } from './examine';
+import { asPlainFiles, examine, type ExaminedContainer } from './examine';
 
 export interface DataPlace {
   hostPath: string;
@@ -22,7 +22,7 @@ export interface DataPlace {
   subpath?: string;
 }
 
-export interface AttachedContainer extends Examined {
+export interface AttachedContainer extends ExaminedContainer {
   writes: boolean;
 }
 
@@ -81,7 +81,7 @@ export async function findAttached(
   context: Context,
   all: ContainerSummary[],
   places: DataPlace[],
-  known: Examined[] = [],
+  known: ExaminedContainer[] = [],
 ): Promise<AttachedContainer[]> {
   const found = await Promise.all(
     all.map(async (summary): Promise<AttachedContainer[]> => {
@@ -115,7 +115,10 @@ export async function findAttached(
 }
 
 /** For a container that no request has named: a wrong label on it is passed over. */
-export function examineBystander(context: Context, container: Container): Promise<Examined> {
+export function examineLeniently(
+  context: Context,
+  container: Container,
+): Promise<ExaminedContainer> {
   const { [ENGINE_LABEL]: label = '', ...others } = container.labels;
   const labels = BY_NAME_OR_ALIAS.has(label.toLowerCase()) ? container.labels : others;
   return examine(context, { ...container, labels });
@@ -125,10 +128,10 @@ export function examineBystander(context: Context, container: Container): Promis
 async function examineSharer(
   context: Context,
   { id, name, state }: ContainerSummary,
-): Promise<Examined | undefined> {
+): Promise<ExaminedContainer | undefined> {
   try {
     const container = await inspectContainer(context.docker, id);
-    return container && (await examineBystander(context, container));
+    return container && (await examineLeniently(context, container));
   } catch (error) {
     if (state === 'stopped') return undefined;
     if (!(error instanceof RewindError) || error.code !== 'dockerFailed') throw error;

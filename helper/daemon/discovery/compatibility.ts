@@ -34,9 +34,15 @@ export async function checkCompatible(
   }
   // A server that is running has opened its present files, so those give its version too.
   const server =
-    engine.serverVersion(container) ??
-    (container.state === 'running' ? await engine.dataVersion?.(database) : undefined);
-  if (manifest.engineVersion && server && !engine.canOpen(manifest.engineVersion, server)) {
+    engine.compatibility.serverVersion(container) ??
+    (container.state === 'running'
+      ? await engine.compatibility.dataVersion?.(database)
+      : undefined);
+  if (
+    manifest.engineVersion &&
+    server &&
+    !engine.compatibility.canOpen(manifest.engineVersion, server)
+  ) {
     throw refuse(
       `it is from ${describe(manifest)}, and ${container.image} is ${describe({ engine: engine.name, engineVersion: server })}`,
     );
@@ -84,7 +90,7 @@ async function holdsDataAt(
   const { engine, container, dataPath } = database;
   if (manifest.setup) return false;
   const files = await savedFiles(store, container, manifest);
-  return engine.startsEmpty
+  return engine.layout.startsEmpty
     ? (await files.list(dataPath)).length > 0
     : isMarked(engine, files, dataPath);
 }

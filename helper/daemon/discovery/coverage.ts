@@ -14,11 +14,11 @@ import {
   type DiscoveryContext,
 } from './data-mounts';
 import { engineMounts } from './engine-mounts';
-import type { Examined } from './examine';
+import type { ExaminedContainer } from './examine';
 import { SINGLE_FILE } from './host-path';
 import { MountedFiles, type PlacedMount } from './mounted-files';
 import { projectOf } from './owner';
-import { holdsWholeVolume, type Holding } from './saved-files';
+import { holdsWholeVolume, type SavedMounts } from './saved-files';
 import { contentsOf, type Contents } from './volume-contents';
 
 export const MOUNTS_LABEL = 'rewind.mounts';
@@ -61,7 +61,7 @@ export const leaveOut = (mount: PlacedMount, reason: string, isNotable: boolean)
 
 export async function judgeMounts(
   discovery: DiscoveryContext,
-  database: Examined,
+  database: ExaminedContainer,
 ): Promise<Verdict[]> {
   const { engine, evidence, files } = database;
   const required = new Set([...(await engineMounts(database)), ...labelledMounts(database)]);
@@ -104,7 +104,11 @@ export async function judgeMounts(
   return Promise.all(files.mounts.map(judge));
 }
 
-export function withLabelHint(database: Examined, destination: string, what: string): string {
+export function withLabelHint(
+  database: ExaminedContainer,
+  destination: string,
+  what: string,
+): string {
   const paths = [...labelledMounts(database).map((mount) => mount.destination), destination];
   return `${what}. To include it, use the label ${MOUNTS_LABEL}=${paths.join()}`;
 }
@@ -112,9 +116,9 @@ export function withLabelHint(database: Examined, destination: string, what: str
 /** The covered mounts, and every other volume that `held` has a tree for. There may be none. */
 export async function locateMounts(
   discovery: DiscoveryContext,
-  database: Examined,
+  database: ExaminedContainer,
   verdicts: Verdict[],
-  held?: Holding,
+  held?: SavedMounts,
 ): Promise<Coverage> {
   let mounts: DataMount[] = [];
   const wholeVolumes: string[] = [];
@@ -159,8 +163,8 @@ export async function locateMounts(
 /** For a container on its own, which must have something to cover. */
 export async function chooseMounts(
   discovery: DiscoveryContext,
-  database: Examined,
-  held?: Holding,
+  database: ExaminedContainer,
+  held?: SavedMounts,
 ): Promise<Coverage> {
   const verdicts = await judgeMounts(discovery, database);
   const coverage = await locateMounts(discovery, database, verdicts, held);
@@ -180,7 +184,7 @@ export async function chooseMounts(
 /** A web server may mount, at a path that says nothing, what another container has as its build. */
 async function contentsForAll(
   { all }: DiscoveryContext,
-  { files }: Examined,
+  { files }: ExaminedContainer,
   mount: PlacedMount,
 ): Promise<Contents> {
   const contents = await contentsOf(files, mount);
@@ -200,7 +204,7 @@ async function contentsForAll(
 /** A container outside any project has no others: whoever names it means its volumes. */
 async function otherProjectsOf(
   { context, all }: DiscoveryContext,
-  { container }: Examined,
+  { container }: ExaminedContainer,
   { volume, subpath, hostPath = '', madeFor }: PlacedMount,
 ): Promise<string[]> {
   const own = projectOf(container);
@@ -217,7 +221,7 @@ async function otherProjectsOf(
     .sort();
 }
 
-function labelledMounts({ container, files }: Examined): PlacedMount[] {
+function labelledMounts({ container, files }: ExaminedContainer): PlacedMount[] {
   const names = container.labels[MOUNTS_LABEL]?.split(',').map((name) => name.trim()) ?? [];
   return names.filter(Boolean).map((name) => {
     const mount = files.mounts.find(({ destination }) => destination === name.replace(/\/+$/, ''));

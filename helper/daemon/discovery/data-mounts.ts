@@ -11,7 +11,7 @@ import { chooseSideRoot, sideRootIn, type SideRoot } from '../store/side-root';
 import type { Store } from '../store/store';
 import { MAIN_ROOT } from '../store/tree-set';
 import { isWithin } from '../util/paths';
-import type { Examined } from './examine';
+import type { ExaminedContainer } from './examine';
 import type { PlacedMount } from './mounted-files';
 import { ownerOf } from './owner';
 
@@ -47,7 +47,7 @@ export interface DiscoveryContext {
 /** What a mount's directory is, if it is something that Rewind never replaces. */
 export async function protectionOf(
   { store }: DiscoveryContext,
-  { container }: Examined,
+  { container }: ExaminedContainer,
   mount: PlacedMount,
 ): Promise<string | undefined> {
   if (mount.hostPath === undefined) return undefined;
@@ -64,7 +64,7 @@ const isDockers = ({ volume, top = '', source }: PlacedMount): boolean =>
 /** With `isWhole`, a project in a volume is let through, because such a snapshot must still open. */
 export async function locate(
   discovery: DiscoveryContext,
-  database: Examined,
+  database: ExaminedContainer,
   mount: PlacedMount & { hostPath: string; top: string },
   isWhole: boolean,
 ): Promise<DataMount> {
@@ -120,7 +120,7 @@ export const findNested = (mounts: DataMount[]): DataMount | undefined =>
   mounts.find((a) => mounts.some((b) => a !== b && isWithin(a.hostPath, b.hostPath)));
 
 export function unsupported(
-  { container }: Examined,
+  { container }: ExaminedContainer,
   cause: string,
   destination: string,
 ): RewindError {

@@ -7,7 +7,7 @@ import { readLiveRecord } from '../store/origins';
 import type { Store } from '../store/store';
 import { MAIN_ROOT } from '../store/tree-set';
 import type { DataMount } from './data-mounts';
-import { versionOf, type Examined } from './examine';
+import { versionOf, type ExaminedContainer } from './examine';
 import { ownerOf } from './owner';
 
 export function describeSummary(container: ContainerSummary): ContainerInfo {
@@ -29,7 +29,7 @@ export function describeSummary(container: ContainerSummary): ContainerInfo {
 }
 
 export async function describeContainer(
-  database: Examined,
+  database: ExaminedContainer,
   mounts: DataMount[],
   sharers: (mount: DataMount) => Promise<string[]>,
 ): Promise<ContainerInfo> {

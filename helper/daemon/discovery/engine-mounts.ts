@@ -4,12 +4,12 @@ import { RewindError } from '../../protocol';
 import { generic } from '../engines/generic';
 import { isWithin } from '../util/paths';
 import { unsupported } from './data-mounts';
-import { otherDataPathsOf, type Examined } from './examine';
+import { otherDataPathsOf, type ExaminedContainer } from './examine';
 import { SINGLE_FILE } from './host-path';
 import type { PlacedMount } from './mounted-files';
 
 /** Without every one of these, a snapshot would be empty or partial. */
-export async function engineMounts(database: Examined): Promise<PlacedMount[]> {
+export async function engineMounts(database: ExaminedContainer): Promise<PlacedMount[]> {
   const { engine, files, dataPath, container } = database;
   const found: PlacedMount[] = [];
   if (engine !== generic) {
@@ -45,14 +45,14 @@ export async function tmpfsOf({
   engine,
   files,
   dataPath,
-}: Examined): Promise<PlacedMount | undefined> {
+}: ExaminedContainer): Promise<PlacedMount | undefined> {
   const { mount } = await files.locate(dataPath);
   return engine !== generic && mount?.unreachable?.includes('tmpfs') ? mount : undefined;
 }
 
 /** A mount inside the data directory is data, unless it is a file of settings or a scratch folder. */
-const isPartOfData = (mount: PlacedMount, { engine, dataPath }: Examined): boolean =>
+const isPartOfData = (mount: PlacedMount, { engine, dataPath }: ExaminedContainer): boolean =>
   isWithin(mount.destination, dataPath) &&
   mount.writable &&
   mount.unreachable !== SINGLE_FILE &&
-  !['log', 'tmp', ...(engine.scratchFolders ?? [])].includes(basename(mount.destination));
+  !['log', 'tmp', ...(engine.layout.scratchFolders ?? [])].includes(basename(mount.destination));

@@ -16,8 +16,8 @@ import {
 } from '../engines/recognise';
 import { engineNamed } from '../engines/registry';
 import { findServers, type FoundServer } from '../engines/servers';
-import { MAX_FILE_BYTES, type Inside } from '../processes/inside';
-import { lookInside } from '../processes/look';
+import { MAX_FILE_BYTES, type ContainerProcesses } from '../processes/inside';
+import { inspectProcesses } from '../processes/look';
 import { isAdopted, isStartedByContainer } from '../processes/roles';
 import type { Observation } from '../store/observations';
 import { place } from './host-path';
@@ -25,7 +25,7 @@ import { recall, remember } from './memory';
 import { MountedFiles } from './mounted-files';
 import { dataPathOf, otherPathsOf } from './observe';
 
-export interface Examined extends Database {
+export interface ExaminedContainer extends Database {
   files: MountedFiles;
   engine: Engine;
   evidence: number;
@@ -34,7 +34,7 @@ export interface Examined extends Database {
   /** False until the engine has made its files. */
   initialised: boolean;
   /** As they were when it was examined. Look again before acting on them. */
-  inside?: Inside;
+  inside?: ContainerProcesses;
   server?: FoundServer;
   /** The engines of the other servers that it starts, and whose data is in its mounts. */
   companions: Engine[];
@@ -49,12 +49,12 @@ interface Candidate {
   isMounted: boolean;
 }
 
-export async function examine(context: Context, container: Container): Promise<Examined> {
+export async function examine(context: Context, container: Container): Promise<ExaminedContainer> {
   const { docker } = context;
   const isUp = container.state === 'running' || container.state === 'paused';
   const [mounts, seen, known] = await Promise.all([
     Promise.all(container.mounts.map((mount) => place(docker, container.id, mount))),
-    isUp ? lookInside(docker, container) : 'stopped',
+    isUp ? inspectProcesses(docker, container) : 'stopped',
     recall(context, container),
   ]);
   const files = new MountedFiles(mounts);
@@ -63,7 +63,7 @@ export async function examine(context: Context, container: Container): Promise<E
   const candidates = await Promise.all(
     (inside ? findServers(inside) : []).map(async (server): Promise<Candidate> => {
       const dataPath = await dataPathOf(server, files);
-      const likely = dataPath ?? server.engine.dataPaths(container).find(Boolean) ?? '/';
+      const likely = dataPath ?? server.engine.layout.dataPaths(container).find(Boolean) ?? '/';
       return { server, dataPath, isMounted: (await files.locate(likely)).mount?.writable === true };
     }),
   );
@@ -93,7 +93,7 @@ export async function examine(context: Context, container: Container): Promise<E
     });
   } else if (
     observation &&
-    !engine.startsEmpty &&
+    !engine.layout.startsEmpty &&
     !(await isMarked(engine, files, observation.dataPath))
   ) {
     observation = undefined;
@@ -142,11 +142,14 @@ function overrule(hint: Recognition, seen: Engine | undefined, own?: Candidate):
 }
 
 /** For a container that sees a database's files without running its server. */
-export const asPlainFiles = (examined: Examined): Examined => ({ ...examined, engine: generic });
+export const asPlainFiles = (examined: ExaminedContainer): ExaminedContainer => ({
+  ...examined,
+  engine: generic,
+});
 
 /** The paths outside the data directory that a snapshot must cover. */
-export const otherDataPathsOf = async (database: Examined): Promise<string[]> => [
-  ...((await database.engine.otherDataPaths?.(database)) ?? []),
+export const otherDataPathsOf = async (database: ExaminedContainer): Promise<string[]> => [
+  ...((await database.engine.layout.otherDataPaths?.(database)) ?? []),
   ...(database.observation?.otherPaths ?? []),
 ];
 
@@ -156,7 +159,7 @@ async function findData(
   files: MountedFiles,
   engine: Engine,
 ): Promise<{ dataPath: string; initialised: boolean }> {
-  const [configured] = engine.dataPaths(container).filter((path) => path !== undefined);
+  const [configured] = engine.layout.dataPaths(container).filter((path) => path !== undefined);
   if (configured === undefined) return { dataPath: '/', initialised: true };
   let { path, mount } = await files.locate(posix.resolve(container.workingDirectory, configured));
   if (!mount) ({ path, mount } = await files.locate(await throughImage(docker, container, path)));
@@ -164,14 +167,17 @@ async function findData(
 
   // Files found elsewhere may be stale: they count only if the configured place holds none.
   const isInUse = mount
-    ? !mount.hostPath || engine.startsEmpty
-    : (await statInContainer(docker, container.id, `${path}/${engine.markers[0]?.[0] ?? ''}`)) !==
-      undefined;
+    ? !mount.hostPath || engine.layout.startsEmpty
+    : (await statInContainer(
+        docker,
+        container.id,
+        `${path}/${engine.layout.markers[0]?.[0] ?? ''}`,
+      )) !== undefined;
   const isExplicit = mount !== undefined && Object.values(container.env).includes(configured);
   const found = isInUse || isExplicit ? undefined : await searchData(container, files, [engine]);
   return {
     dataPath: found?.path ?? path,
-    initialised: found !== undefined || engine.startsEmpty === true,
+    initialised: found !== undefined || engine.layout.startsEmpty === true,
   };
 }
 
@@ -191,7 +197,10 @@ async function throughImage(
 }
 
 /** The version of the data files where they state one, else that of the image's server. */
-export async function versionOf(database: Examined): Promise<string | undefined> {
+export async function versionOf(database: ExaminedContainer): Promise<string | undefined> {
   const { engine, container } = database;
-  return (await engine.dataVersion?.(database)) ?? engine.serverVersion(container);
+  return (
+    (await engine.compatibility.dataVersion?.(database)) ??
+    engine.compatibility.serverVersion(container)
+  );
 }

@@ -10,7 +10,7 @@ import {
 } from '../docker/containers';
 import { generic } from '../engines/generic';
 import { commandWords } from '../engines/settings';
-import { examine, type Examined } from './examine';
+import { examine, type ExaminedContainer } from './examine';
 import { ownerOf } from './owner';
 import { isToolContainer } from './project';
 
@@ -25,7 +25,10 @@ const dependenciesOf = ({ labels }: ContainerSummary): string[][] =>
  * Those that have succeeded, in the order in which they ran. An application that was stopped has
  * succeeded too, so one must also run the database's tools, or have another service wait for its end.
  */
-export async function findInitServices(context: Context, database: Examined): Promise<Container[]> {
+export async function findInitServices(
+  context: Context,
+  database: ExaminedContainer,
+): Promise<Container[]> {
   const { docker } = context;
   const { project, service } = ownerOf(database.container);
   if (service === undefined) return [];
@@ -39,7 +42,7 @@ export async function findInitServices(context: Context, database: Examined): Pr
     const words = commandWords(other);
     const runsTools =
       other.imageId === database.container.imageId ||
-      words.some((word) => database.engine.clients.test(posix.basename(word)));
+      words.some((word) => database.engine.recognition.clients.test(posix.basename(word)));
     const needsIt =
       dependenciesOf(other).some(([name]) => name === service) ||
       (runsTools && words.some((word) => word.split(/[^\w-]/).includes(service)));

@@ -2,12 +2,12 @@
 import { posix } from 'node:path';
 import type { Docker } from '../docker/client';
 import type { Container } from '../docker/containers';
-import type { Engine, Files, Running } from '../engines/engine';
+import type { Engine, Files, RunningDatabase } from '../engines/engine';
 import { generic } from '../engines/generic';
 import { Evidence, isMarked } from '../engines/recognise';
 import { findByData, findServers, isPreparing, type FoundServer } from '../engines/servers';
-import type { Inside } from '../processes/inside';
-import { lookInside } from '../processes/look';
+import type { ContainerProcesses } from '../processes/inside';
+import { inspectProcesses } from '../processes/look';
 import { isWithin } from '../util/paths';
 import type { MountedFiles } from './mounted-files';
 
@@ -20,7 +20,7 @@ interface Known {
   dataPath: string;
 }
 
-export interface Served extends Running {
+export interface RunningServer extends RunningDatabase {
   engine: Engine;
   server: FoundServer;
 }
@@ -28,7 +28,7 @@ export interface Served extends Running {
 /** Undefined while the server is still on its way there. */
 export async function dataPathOf(server: FoundServer, files: Files): Promise<string | undefined> {
   const { engine, inside, process } = server;
-  if (engine.observeDataPath) return engine.observeDataPath(server);
+  if (engine.layout.observeDataPath) return engine.layout.observeDataPath(server);
   const path = await inside.workingDirectory(process);
   if (path === undefined || path.endsWith(' (deleted)')) return undefined;
   const hasArrived =
@@ -41,18 +41,24 @@ export async function otherPathsOf(
   { engine, inside, process }: FoundServer,
   dataPath: string,
 ): Promise<{ required: string[]; related: string[] }> {
-  const open = (engine.dataFiles && (await inside.openFiles(process))) ?? [];
+  const open = (engine.layout.dataFiles && (await inside.openFiles(process))) ?? [];
   const foldersOf = (names?: RegExp): string[] => {
     const folders = open
       .filter(({ path }) => names?.test(posix.basename(path)) && !isWithin(path, dataPath))
       .map(({ path }) => posix.dirname(path));
     return [...new Set(folders)].sort();
   };
-  return { required: foldersOf(engine.dataFiles), related: foldersOf(engine.relatedFiles) };
+  return {
+    required: foldersOf(engine.layout.dataFiles),
+    related: foldersOf(engine.layout.relatedFiles),
+  };
 }
 
 /** Every server in the container: its own database's, and any that run beside that. */
-export async function serversIn(known: Known, inside: Inside): Promise<Served[]> {
+export async function serversIn(
+  known: Known,
+  inside: ContainerProcesses,
+): Promise<RunningServer[]> {
   const { container, files, engine, evidence, dataPath } = known;
   const servers = findServers(inside);
   const own = servers.filter((server) => server.engine === engine);
@@ -81,13 +87,16 @@ export async function serversIn(known: Known, inside: Inside): Promise<Served[]>
 }
 
 /** Those whose files are in the container's mounts. */
-export async function mountedServersIn(known: Known, inside: Inside): Promise<Served[]> {
+export async function mountedServersIn(
+  known: Known,
+  inside: ContainerProcesses,
+): Promise<RunningServer[]> {
   const servers = await serversIn(known, inside);
   const places = await Promise.all(servers.map(({ dataPath }) => known.files.locate(dataPath)));
   return servers.filter((_, index) => places[index]?.mount !== undefined);
 }
 
-export async function mountedServers(docker: Docker, known: Known): Promise<Served[]> {
-  const inside = await lookInside(docker, known.container);
+export async function mountedServers(docker: Docker, known: Known): Promise<RunningServer[]> {
+  const inside = await inspectProcesses(docker, known.container);
   return typeof inside === 'string' ? [] : mountedServersIn(known, inside);
 }

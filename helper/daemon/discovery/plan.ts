@@ -9,11 +9,11 @@ import { newId, type Store } from '../store/store';
 import { findAttached, type AttachedContainer } from './attached-containers';
 import { chooseMounts } from './coverage';
 import type { DataMount, DiscoveryContext } from './data-mounts';
-import { examine, type Examined } from './examine';
+import { examine, type ExaminedContainer } from './examine';
 import { ownerOf, type Owner } from './owner';
-import { coverProject, withWayRound, type Holdings, type Target } from './project';
+import { coverProject, withWayRound, type SavedMountsByOwner, type Target } from './project';
 import { checkSelector, requireContainer, requireProject } from './resolve';
-import type { Holding } from './saved-files';
+import type { SavedMounts } from './saved-files';
 
 export type { Target } from './project';
 
@@ -28,11 +28,11 @@ export interface Plan {
 }
 
 /** For work on a snapshot, which may hold more than is covered today. */
-export type HoldingsOf = (owners: Owner[]) => Promise<Holdings | undefined>;
+export type FindSavedMounts = (owners: Owner[]) => Promise<SavedMountsByOwner | undefined>;
 
 /** For a request about one container. */
 export const holding =
-  (held: Holding): HoldingsOf =>
+  (held: SavedMounts): FindSavedMounts =>
   (owners) =>
     Promise.resolve({ held: new Map(owners.map(({ owner }) => [owner, held])), insisted: [] });
 
@@ -47,7 +47,7 @@ export async function makePlan(
   context: Context,
   store: Store,
   selector: Selector,
-  holdingsOf?: HoldingsOf,
+  holdingsOf?: FindSavedMounts,
 ): Promise<Plan> {
   checkSelector(selector);
   const [all, hostMounts] = await Promise.all([listContainers(context.docker), readMounts()]);
@@ -76,7 +76,7 @@ export async function makePlan(
 async function containerTarget(
   discovery: DiscoveryContext,
   ref: string,
-  holdingsOf?: HoldingsOf,
+  holdingsOf?: FindSavedMounts,
 ): Promise<Target> {
   const summary = requireContainer(discovery.all, ref);
   const owner = ownerOf(summary);
@@ -92,7 +92,7 @@ async function containerTarget(
 async function projectTargets(
   discovery: DiscoveryContext,
   project: string,
-  holdingsOf?: HoldingsOf,
+  holdingsOf?: FindSavedMounts,
 ): Promise<Target[]> {
   const included = requireProject(discovery.all, project).filter(
     (each) => each.labels[ENGINE_LABEL] !== 'none' && mayHaveData(each),
@@ -124,7 +124,7 @@ async function projectTargets(
 export async function examineListed(
   context: Context,
   { id }: ContainerSummary,
-): Promise<Examined | undefined> {
+): Promise<ExaminedContainer | undefined> {
   const container = await inspectContainer(context.docker, id);
   return container && examine(context, container);
 }

@@ -15,18 +15,18 @@ import {
 } from './coverage';
 import { unsupported, type DiscoveryContext } from './data-mounts';
 import { tmpfsOf } from './engine-mounts';
-import { asPlainFiles, type Examined } from './examine';
+import { asPlainFiles, type ExaminedContainer } from './examine';
 import { ownerOf, type Owner } from './owner';
-import type { Holding } from './saved-files';
+import type { SavedMounts } from './saved-files';
 
 /** A container with what is covered of it. One whose data is being saved or restored has mounts. */
 export interface Target extends Owner, Coverage {
-  database: Examined;
+  database: ExaminedContainer;
 }
 
-export interface Holdings {
+export interface SavedMountsByOwner {
   /** By owner. */
-  held: Map<string, Holding>;
+  held: Map<string, SavedMounts>;
   /** The owners that take part even if none of their mounts is covered today. */
   insisted: string[];
 }
@@ -34,8 +34,8 @@ export interface Holdings {
 /** Every service, those without any covered mount too. */
 export async function coverProject(
   discovery: DiscoveryContext,
-  services: Examined[],
-  holdings?: Holdings,
+  services: ExaminedContainer[],
+  holdings?: SavedMountsByOwner,
 ): Promise<Target[]> {
   const covered: Target[] = [];
   // Data that several services mount belongs to the one most surely its database.
@@ -77,7 +77,7 @@ const takerOf = (targets: Target[], matches: (hostPath: string) => boolean): Tar
 
 async function judgeService(
   discovery: DiscoveryContext,
-  database: Examined,
+  database: ExaminedContainer,
   earlier: Target[],
 ): Promise<Verdict[]> {
   const { labels } = database.container;
@@ -108,7 +108,7 @@ async function judgeService(
 }
 
 /** A job that borrows a database's image for its clients: it has made no data, and never will. */
-export async function isToolContainer(service: Examined): Promise<boolean> {
+export async function isToolContainer(service: ExaminedContainer): Promise<boolean> {
   const { engine, initialised, evidence, container, files, dataPath } = service;
   if (engine === generic || initialised || evidence >= Evidence.command) return false;
   const { mount } = await files.locate(dataPath);

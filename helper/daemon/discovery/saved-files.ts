@@ -26,13 +26,13 @@ export async function savedFiles(
 }
 
 /** What a restore or an import is about to put in place. */
-export type Holding = Pick<Manifest, 'id' | 'mounts' | 'leftOut'> &
+export type SavedMounts = Pick<Manifest, 'id' | 'mounts' | 'leftOut'> &
   Partial<Pick<Manifest, 'engine' | 'dataPath'>>;
 
 /** Before release 0.4, the tree of a subpath mount was a copy of all of its volume. */
 export async function holdsWholeVolume(
   store: Store,
-  held: Holding,
+  held: SavedMounts,
   mount: Mount,
 ): Promise<boolean> {
   const { mounts, leftOut, engine, dataPath } = held;

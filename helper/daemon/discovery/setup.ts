@@ -3,17 +3,18 @@ import { createHmac } from 'node:crypto';
 import type { Context } from '../context/context';
 import { secret } from '../engines/credentials';
 import type { Setup } from '../engines/engine';
-import type { Examined } from './examine';
+import type { ExaminedContainer } from './examine';
 import { remember } from './memory';
 
-const setups = new WeakMap<Examined, Promise<Setup>>();
+const setups = new WeakMap<ExaminedContainer, Promise<Setup>>();
 
 /** Asks the server if that is running, and otherwise goes by what it last said. */
-export function setupOf(context: Context, database: Examined): Promise<Setup> {
+export function setupOf(context: Context, database: ExaminedContainer): Promise<Setup> {
   const find = async (): Promise<Setup> => {
     const { engine, container, observation } = database;
     const server = container.state === 'running' ? database.server : undefined;
-    const setup = (await engine.setupOf?.({ ...database, server }, observation?.setup)) ?? {};
+    const setup =
+      (await engine.compatibility.setupOf?.({ ...database, server }, observation?.setup)) ?? {};
     if (server && observation)
       await remember(context, container, observation, { ...observation, setup });
     return setup;
@@ -24,8 +25,11 @@ export function setupOf(context: Context, database: Examined): Promise<Setup> {
 }
 
 /** Tells whether two containers were given the same users and passwords, without holding them. */
-export async function loginDigest(database: Examined, salt: string): Promise<string | undefined> {
-  const { loginVariables } = database.engine;
+export async function loginDigest(
+  database: ExaminedContainer,
+  salt: string,
+): Promise<string | undefined> {
+  const { loginVariables } = database.engine.compatibility;
   if (!loginVariables) return undefined;
   // By value alone, because an image may take each under several names.
   const values = await Promise.all(loginVariables.map((name) => secret(database, name)));
@@ -33,5 +37,7 @@ export async function loginDigest(database: Examined, salt: string): Promise<str
   return `${salt} ${createHmac('sha256', salt).update(JSON.stringify(given)).digest('hex')}`;
 }
 
-export const hasSameLogins = async (database: Examined, digest: string): Promise<boolean> =>
-  (await loginDigest(database, digest.split(' ')[0] ?? '')) === digest;
+export const hasSameLogins = async (
+  database: ExaminedContainer,
+  digest: string,
+): Promise<boolean> => (await loginDigest(database, digest.split(' ')[0] ?? '')) === digest;

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { ContentsDiff } from '../../protocol';
 import type { ExecOptions, ExecResult } from '../docker/output';
-import type { Running } from './database';
+import type { RunningDatabase } from './database';
 
 export interface Table {
   /** As people write it. */
@@ -48,14 +48,14 @@ interface SumReader {
 /** A connection to one database. An answer is undefined if it takes too long, or is refused. */
 export type Reader = { describe(): Promise<Schema> } & (SqlReader | SumReader);
 
-export interface Compared extends Running {
+export interface Compared extends RunningDatabase {
   /** Runs a program in its container. */
   exec(command: string[], options: ExecOptions): Promise<ExecResult>;
 }
 
 export interface Contents extends Pick<ContentsDiff, 'nouns' | 'notCompared'> {
   /** Without the server's own. */
-  databases(server: Running): Promise<string[]>;
+  databases(server: RunningDatabase): Promise<string[]>;
   /** What belongs to no database, such as accounts. */
   describeServer?(server: Compared): Promise<Definitions>;
   read<T>(server: Compared, database: string, work: (reader: Reader) => Promise<T>): Promise<T>;

@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import type { ForkSecrets } from '../../protocol';
 import { ancestorsOf } from '../processes/roles';
-import type { Database, Running } from './engine';
+import type { Database, RunningDatabase } from './engine';
 
 export type Environment = Partial<Record<string, string>>;
 
@@ -18,7 +18,7 @@ export async function secret(database: Database, name: string): Promise<string |
 /** Those of the server and of the scripts around it, nearest first. */
 export async function environmentsOf({
   server: { inside, process },
-}: Running): Promise<Environment[]> {
+}: RunningDatabase): Promise<Environment[]> {
   const family = [process, ...ancestorsOf(inside, process)];
   const found = await Promise.all(family.map((each) => inside.environment(each)));
   return found.filter((each) => each !== undefined);
@@ -26,7 +26,7 @@ export async function environmentsOf({
 
 /** Gives every value that some variables have, for the server or for its container. */
 export async function secretsOf(
-  database: Running,
+  database: RunningDatabase,
 ): Promise<(...names: string[]) => Promise<string[]>> {
   const environments = await environmentsOf(database);
   return async (...names) => {
@@ -41,7 +41,7 @@ export async function secretsOf(
 }
 
 /** The one-line files that Docker, Compose and Podman mount as secrets. */
-export async function mountedSecrets({ server: { inside } }: Running): Promise<string[]> {
+export async function mountedSecrets({ server: { inside } }: RunningDatabase): Promise<string[]> {
   const names = (await inside.listFolder('/run/secrets')).slice(0, 8);
   const texts = await Promise.all(names.map((name) => inside.readFile(`/run/secrets/${name}`)));
   return distinct(texts.map(withoutNewline)).filter((text) => !text.includes('\n'));

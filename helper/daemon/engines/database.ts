@@ -1,6 +1,6 @@
 // What an engine is shown of a container, and how it says no.
 import type { Container } from '../docker/containers';
-import type { Inside, Process } from '../processes/inside';
+import type { ContainerProcesses, Process } from '../processes/inside';
 
 /** Reads what is in a container's mounts, by the paths that the container itself uses. */
 export interface Files {
@@ -24,11 +24,11 @@ export interface Database {
 
 /** The main process of a database server, as it was just seen. */
 export interface Server {
-  inside: Inside;
+  inside: ContainerProcesses;
   process: Process;
 }
 
-export interface Running extends Database {
+export interface RunningDatabase extends Database {
   server: Server;
 }
 
@@ -37,3 +37,9 @@ export interface Running extends Database {
  * Undefined means that the step is safe.
  */
 export type Objection = string | undefined;
+
+/** An objection that ends the operation. Following the hint must lose nothing. */
+export interface Refusal {
+  reason: string;
+  hint: string;
+}

@@ -23,7 +23,7 @@ export interface Recognition {
 export const mayHaveData = ({ image, labels, mounts }: ContainerSummary): boolean =>
   mounts.some(({ writable }) => writable) ||
   ENGINE_LABEL in labels ||
-  DATABASES.some(({ images }) => images.test(imageName(image)));
+  DATABASES.some(({ recognition }) => recognition.images.test(imageName(image)));
 
 /** From the container's configuration and files alone. A running server overrules all but a label. */
 export async function recognise(container: Container, files: Files): Promise<Recognition> {
@@ -31,12 +31,14 @@ export async function recognise(container: Container, files: Files): Promise<Rec
   if (label !== undefined) return { engine: labelled(container, label), evidence: Evidence.label };
 
   const { program } = commandOf(container);
-  const byCommand = DATABASES.find(({ programs }) => programs.test(program) && !isClient(program));
+  const byCommand = DATABASES.find(
+    ({ recognition }) => recognition.programs.test(program) && !isClient(program),
+  );
   if (byCommand) return { engine: byCommand, evidence: Evidence.command };
   // A database's image is also a handy place for its client tools.
   if (runsOnlyClient(container)) return { engine: generic, evidence: Evidence.none };
   const byImage = DATABASES.find(
-    ({ images, programs, variables }) =>
+    ({ recognition: { images, programs, variables } }) =>
       images.test(imageName(container.image)) ||
       programs.test(container.env.BITNAMI_APP_NAME ?? '') ||
       variables.some(
@@ -51,9 +53,10 @@ export async function recognise(container: Container, files: Files): Promise<Rec
     : { engine: generic, evidence: Evidence.none };
 }
 
-const isClient = (program: string): boolean => ENGINES.some(({ clients }) => clients.test(program));
+const isClient = (program: string): boolean =>
+  ENGINES.some(({ recognition }) => recognition.clients.test(program));
 const startsServer = (program: string): boolean =>
-  DATABASES.some(({ servers }) => servers.test(program));
+  DATABASES.some(({ recognition }) => recognition.servers.test(program));
 
 function commandOf(container: Container): { program: string; words: string[] } {
   const words = commandWords(container).map((word) => posix.basename(word));
@@ -80,8 +83,8 @@ export function runsOnlyClient(container: Container): boolean {
  * shared .env file, but has no mount at the data directory.
  */
 function isBakedIn(variable: string, container: Container): boolean {
-  const engine = DATABASES.find(({ variables }) => variables.includes(variable));
-  return (engine?.dataPaths(container) ?? []).some((path) =>
+  const engine = DATABASES.find(({ recognition }) => recognition.variables.includes(variable));
+  return (engine?.layout.dataPaths(container) ?? []).some((path) =>
     container.mounts.some(({ destination }) => `${path ?? ''}/`.startsWith(`${destination}/`)),
   );
 }
@@ -97,7 +100,7 @@ function labelled({ name }: Container, label: string): Engine {
 }
 
 export async function isMarked(engine: Engine, files: Files, path: string): Promise<boolean> {
-  for (const names of engine.markers) {
+  for (const names of engine.layout.markers) {
     const found = await Promise.all(names.map((name) => files.stat(`${path}/${name}`)));
     if (found.every(Boolean)) return true;
   }
@@ -124,7 +127,9 @@ export async function searchData(
     const entries = await files.list(path);
     if (projectFileIn(entries.map(({ name }) => name))) continue;
     for (const engine of engines) {
-      const hinted = engine.markers.some(([first]) => entries.some(({ name }) => name === first));
+      const hinted = engine.layout.markers.some(([first]) =>
+        entries.some(({ name }) => name === first),
+      );
       if (hinted && (await isMarked(engine, files, path))) return { engine, path };
     }
     for (const { name, kind } of left > 0 ? entries : []) {

@@ -9,12 +9,12 @@ const SHORTEST_SECRET = 4;
  */
 export function withoutSecrets(log: string, { env }: Pick<Container, 'env'>): string {
   let redacted = log;
-  for (const { secretsInLog } of ENGINES) {
-    if (secretsInLog) redacted = redacted.replace(secretsInLog, ' ***');
+  for (const { health } of ENGINES) {
+    if (health.secretsInLog) redacted = redacted.replace(health.secretsInLog, ' ***');
   }
   for (const [name, value = ''] of Object.entries(env)) {
     const isSecret = /PASS|SECRET|PWD|TOKEN/i.test(name) && value.length >= SHORTEST_SECRET;
-    if (isSecret && !ENGINES.some(({ stockPasswords }) => stockPasswords?.includes(value)))
+    if (isSecret && !ENGINES.some(({ health }) => health.stockPasswords?.includes(value)))
       redacted = redacted.replaceAll(value, '***');
   }
   return redacted;

@@ -1,6 +1,6 @@
 // Finding database servers among a container's processes, however they were started.
 import { posix } from 'node:path';
-import type { Inside, Process } from '../processes/inside';
+import type { ContainerProcesses, Process } from '../processes/inside';
 import { isShell, runningScripts } from '../processes/roles';
 import type { Engine, Server } from './engine';
 import { DATABASES } from './registry';
@@ -12,21 +12,27 @@ export interface FoundServer extends Server {
 /** Bitnami's scripts run a temporary server as a child, and then replace themselves. */
 const BITNAMI_SET_UP = /^\/opt\/bitnami\/scripts\/[\w-]+\/(entrypoint|setup)\.sh$/;
 
-export function findServers(inside: Inside): FoundServer[] {
+export function findServers(inside: ContainerProcesses): FoundServer[] {
   return DATABASES.flatMap((engine) => {
     // A script may have the name of the server that it starts.
     const named = inside.processes.filter(
-      (process) => engine.serverNames.test(process.name) && !isShell(process),
+      (process) => engine.recognition.serverNames.test(process.name) && !isShell(process),
     );
     const isWorker = ({ parent }: Process): boolean => named.some(({ pid }) => pid === parent);
     return named
-      .filter((process) => !isWorker(process) && !engine.notServing?.test(process.args.join(' ')))
+      .filter(
+        (process) =>
+          !isWorker(process) && !engine.recognition.notServing?.test(process.args.join(' ')),
+      )
       .map((process) => ({ engine, inside, process }));
   });
 }
 
 /** A server under a name that Rewind does not know: the process that listens from among the data. */
-export async function findByData(inside: Inside, dataPath: string): Promise<Process | undefined> {
+export async function findByData(
+  inside: ContainerProcesses,
+  dataPath: string,
+): Promise<Process | undefined> {
   for (const process of inside.processes.filter((each) => !isShell(each))) {
     if ((await inside.workingDirectory(process)) !== dataPath) continue;
     if ((await inside.listeners(process))?.length) return process;
@@ -40,15 +46,15 @@ export function isTemporary({ engine, inside, process }: FoundServer): boolean {
   const scripts = runningScripts(inside).filter((script) => !/[-_]safe$/.test(script));
   return (
     scripts.some((script) => BITNAMI_SET_UP.test(script)) ||
-    (scripts.length > 0 && (engine.looksTemporary?.(process.args) ?? false))
+    (scripts.length > 0 && (engine.recognition.looksTemporary?.(process.args) ?? false))
   );
 }
 
 /** Whether one of the programs that make or check a database's files is at work. */
-export const isPreparing = ({ processes }: Inside): boolean =>
+export const isPreparing = ({ processes }: ContainerProcesses): boolean =>
   processes.some(({ name, args }) =>
     DATABASES.some(
-      ({ serverNames, setUpPrograms }) =>
+      ({ recognition: { serverNames, setUpPrograms } }) =>
         serverNames.test(name) ||
         args.slice(0, 2).some((word) => setUpPrograms?.test(posix.basename(word))),
     ),

@@ -1,6 +1,6 @@
 // A fork's URL.
-import type { Access } from '../engines/forking';
-import type { Inside } from '../processes/inside';
+import type { Access } from '../engines/capabilities/forking';
+import type { ContainerProcesses } from '../processes/inside';
 import type { ForkServer } from './server';
 
 /** Names the database for a fork's URL, where that is not the one that the image was told to make. */
@@ -11,11 +11,11 @@ export async function findAccess(forkServer: ForkServer): Promise<Access> {
   const { database, port } = forkServer;
   const { engine, server, container } = database;
   if (!engine.forking || !server) return { scheme: 'tcp' };
-  const fromOutside: Pick<Inside, 'listeners' | 'connect'> = {
+  const fromOutside: Pick<ContainerProcesses, 'listeners' | 'connect'> = {
     listeners: () => Promise.resolve([{ address: '127.0.0.1', port }]),
     connect: () => forkServer.dial(),
   };
-  const inside = Object.assign(Object.create(server.inside) as Inside, fromOutside);
+  const inside = Object.assign(Object.create(server.inside) as ContainerProcesses, fromOutside);
   return engine.forking.findAccess(
     { ...database, server: { ...server, inside } },
     container.labels[DATABASE_LABEL],

@@ -12,7 +12,7 @@ import {
   removeForkContainer,
   type Identity,
 } from '../docker/fork-containers';
-import { lookInside } from '../processes/look';
+import { inspectProcesses } from '../processes/look';
 import { errnoOf } from '../store/directory';
 import { outOfReach } from './server';
 
@@ -25,7 +25,7 @@ export interface Address {
   release?(): Promise<void>;
 }
 
-export interface Wish {
+export interface AddressRequest {
   port?: number;
   /** The container that the client runs in, if any. */
   caller?: string;
@@ -35,7 +35,7 @@ export async function listen(
   context: Context,
   server: Server,
   identity: Identity,
-  { port, caller }: Wish,
+  { port, caller }: AddressRequest,
 ): Promise<Address> {
   const { docker } = context;
   const on = async (where: ListenOptions | { fd: number }): Promise<number> => {
@@ -47,7 +47,7 @@ export async function listen(
     address: string,
     wanted: number,
   ): Promise<number> => {
-    const inside = container && (await lookInside(docker, container));
+    const inside = container && (await inspectProcesses(docker, container));
     const { first, control } = (typeof inside === 'object' && inside) || {};
     if (!first || !control) throw outOfReach();
     return on({ fd: await control.listen(first, address, wanted) });

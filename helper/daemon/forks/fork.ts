@@ -1,14 +1,14 @@
 import { RewindError, type ForkInfo, type Params, type ResetResult } from '../../protocol';
 import type { Operation } from '../context/operation';
 import type { Objection } from '../engines/engine';
-import type { Access } from '../engines/forking';
+import type { Access } from '../engines/capabilities/forking';
 import type { Manifest } from '../store/manifest';
 import { newId } from '../store/store';
 import type { JobOptions } from '../store/trees';
 import { mapSettled } from '../util/map-settled';
 import type { ResourceStack } from '../util/resource-stack';
 import { findAccess, formatUrl } from './access';
-import { listen, LOOPBACK, type Address, type Wish } from './address';
+import { listen, LOOPBACK, type Address, type AddressRequest } from './address';
 import { Forwarder } from './forwarder';
 import { objectToReload, reload } from './in-place';
 import { Mark, type HoldsStill } from './marks';
@@ -123,7 +123,11 @@ export class Fork {
   }
 
   /** Returns when it answers. It begins with the first mark of `like`, if that has one. */
-  async start(operation: Operation, wish: Wish & { spare?: boolean }, like?: Fork): Promise<void> {
+  async start(
+    operation: Operation,
+    wish: AddressRequest & { spare?: boolean },
+    like?: Fork,
+  ): Promise<void> {
     const { template, manifest, resources, active, forwarder } = this;
     this.origin = (like?.marks[0] ?? like?.origin)?.share();
     await active.trees.create();
@@ -268,7 +272,7 @@ export class Fork {
     this.forwarder.close();
     await this.queue;
     await this.objection;
-    await this.template.context.background.giveWay(this.spareKey);
+    await this.template.context.background.cancelAndWait(this.spareKey);
     using _held = this.resources;
     const remove = async (instance: Instance): Promise<void> => {
       const { removed } = await this.retire(instance);
@@ -290,7 +294,7 @@ export class Fork {
 
   /** The source is about to change, so a spare that runs on the present one is of no more use. */
   private async dropMarks(keep: number): Promise<void> {
-    await this.template.context.background.giveWay(this.spareKey);
+    await this.template.context.background.cancelAndWait(this.spareKey);
     this.isSpareReady = false;
     for (const mark of this.marks.splice(keep))
       await mark.release().catch((error: unknown) => this.log(error));
@@ -329,7 +333,7 @@ export class Fork {
 
   /** Waits for one that is on its way. `prepareSpare` has to follow, since the two have changed places. */
   private async takeSpare(): Promise<boolean> {
-    await this.template.context.background.giveWay(this.spareKey, 'spare');
+    await this.template.context.background.cancelAndWait(this.spareKey, 'spare');
     if (!this.spare?.server || !this.isSpareReady) return false;
     this.isSpareReady = false;
     [this.active, this.spare] = [this.spare, this.active];

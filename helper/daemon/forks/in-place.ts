@@ -1,12 +1,12 @@
 // Resetting a fork without a new container: see `ResetInPlace`.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Objection } from '../engines/engine';
-import type { Access } from '../engines/forking';
+import type { Access } from '../engines/capabilities/forking';
 import { asHaltable, resumeServer, wrappersOf } from '../lifecycle/in-place';
 import { WRITES_UNTIL_READY } from '../lifecycle/reload';
 import { suspendAll } from '../processes/freeze';
 import type { Process } from '../processes/inside';
-import { ancestorsOf, holdsNothing } from '../processes/roles';
+import { ancestorsOf, isSafeToKill } from '../processes/roles';
 import { isWithin } from '../util/paths';
 import type { ForkServer } from './server';
 import type { ForkTrees, Source } from './trees';
@@ -39,7 +39,7 @@ export async function objectToReload(
       ({ parent, name }) => parent === process.pid && name === process.name,
     );
   const other = inside.processes.find(
-    (each) => ![process, ...around].includes(each) && !holdsNothing(each) && !isServers(each),
+    (each) => ![process, ...around].includes(each) && !isSafeToKill(each) && !isServers(each),
   );
   if (other) return `${other.name.replace(/\p{C}/gu, '')} runs beside its server`;
   return inPlace.object(database, destinations);

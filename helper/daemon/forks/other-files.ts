@@ -1,6 +1,6 @@
 // What a fork gets of its parent's files, besides the data. It can write to none of the originals.
 import type { DataMount } from '../discovery/data-mounts';
-import type { Examined } from '../discovery/examine';
+import type { ExaminedContainer } from '../discovery/examine';
 import { SINGLE_FILE } from '../discovery/host-path';
 import type { PlacedMount } from '../discovery/mounted-files';
 import type { Docker } from '../docker/client';
@@ -32,7 +32,7 @@ const mayWrite = (user: Omit<Owned, 'mode'> | undefined, { uid, gid, mode }: Own
 
 export async function planOtherFiles(
   docker: Docker,
-  database: Examined,
+  database: ExaminedContainer,
   data: DataMount[],
 ): Promise<OtherFiles> {
   const { container, files, dataPath } = database;
@@ -95,7 +95,7 @@ function readOnly({ volume, destination, source, hostPath, subpath }: PlacedMoun
 }
 
 /** Compose and Testcontainers copy some secrets and settings into a container, with no mount. */
-function namedFiles({ container }: Examined): string[] {
+function namedFiles({ container }: ExaminedContainer): string[] {
   const paths = [
     ...Object.entries(container.env).flatMap(([name, value = '']) =>
       name.endsWith('_FILE') && value.startsWith('/') ? value : [],

@@ -1,6 +1,6 @@
 // Where a client would reach a fork's parent.
 import type { Addresses } from '../../protocol';
-import type { Examined } from '../discovery/examine';
+import type { ExaminedContainer } from '../discovery/examine';
 import type { Docker } from '../docker/client';
 import type { ContainerSummary } from '../docker/containers';
 import { readNetworking } from '../docker/networks';
@@ -10,7 +10,7 @@ import { clientPort } from './server';
 /** `caller` is the container that the client runs in, if any. */
 export async function addressesOf(
   docker: Docker,
-  database: Examined,
+  database: ExaminedContainer,
   caller?: ContainerSummary,
 ): Promise<Addresses> {
   const networkOwner = ({ id, networkOf }: ContainerSummary): string => networkOf ?? id;
@@ -39,7 +39,7 @@ export async function addressesOf(
 }
 
 /** For a server that does not listen now. */
-function configuredPort({ container, engine }: Examined, exposed: number[]): number {
+function configuredPort({ container, engine }: ExaminedContainer, exposed: number[]): number {
   const { variable = '', usual } = engine.forking?.port ?? {};
   const given = option(container, '--port') ?? option(container, '-p') ?? container.env[variable];
   if (Number(given)) return Number(given);

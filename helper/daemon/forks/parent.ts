@@ -6,7 +6,7 @@ import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { checkCompatible } from '../discovery/compatibility';
 import type { Owner } from '../discovery/owner';
-import { makePlan, type HoldingsOf, type Plan, type Target } from '../discovery/plan';
+import { makePlan, type FindSavedMounts, type Plan, type Target } from '../discovery/plan';
 import { resolveOwners } from '../discovery/resolve';
 import { planInitialised } from '../lifecycle/initialisation';
 import type { Manifest } from '../store/manifest';
@@ -34,7 +34,7 @@ export async function findParent(
     if (!entry) throw noSuchSnapshot(container, name, catalog);
     return usable(entry);
   };
-  const holdingsOf: HoldingsOf = async (owners) => {
+  const holdingsOf: FindSavedMounts = async (owners) => {
     const held = (manifest = snapshot && (await choose(owners, snapshot.name)));
     return held && { held: new Map(owners.map(({ owner }) => [owner, held])), insisted: [] };
   };

@@ -31,12 +31,13 @@ export class ForkQuiescer {
     if (this.mode === 'stop') return;
     for (const served of await mountedServers(fork.template.context.docker, fork.server.database)) {
       const { engine } = served;
-      const inMemory = await engine.memoryOnly?.(served);
+      const inMemory = await engine.durability.memoryOnly?.(served);
       if (inMemory && this.wanted !== 'freeze' && !this.mayLackMemory)
         throw wouldLackData(fork.name, inMemory);
       if (inMemory)
         operation.warn(`This snapshot of ${fork.name} lacks data, because ${inMemory.reason}.`);
-      const objection = (await engine.flush(served)) ?? (await engine.checkFiles?.(served));
+      const objection =
+        (await engine.durability.flush(served)) ?? (await engine.durability.checkFiles?.(served));
       if (!objection) continue;
       if (this.wanted === 'freeze')
         operation.warn(`This snapshot of ${fork.name} may lack data, because ${objection}.`);

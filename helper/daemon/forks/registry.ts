@@ -28,15 +28,7 @@ const CLOCK_EVERY_MS = 10_000;
 export type ForkRequest = Omit<Params<'createFork'>, 'container' | 'snapshot'> &
   Pick<Terms, 'builds'>;
 
-const registries = new WeakMap<Context, Forks>();
-
-export function forksOf(context: Context): Forks {
-  const forks = registries.get(context) ?? new Forks(context);
-  registries.set(context, forks);
-  return forks;
-}
-
-class Forks {
+export class Forks {
   private readonly running = new Map<Fork, () => Promise<void>>();
   /** Those that are starting or ending too. */
   private readonly names = new Set<string>();

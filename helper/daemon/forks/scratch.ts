@@ -3,7 +3,7 @@ import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import type { Target } from '../discovery/plan';
-import type { Running } from '../engines/engine';
+import type { RunningDatabase } from '../engines/engine';
 import { LiveCopy } from '../lifecycle/live-copy';
 import { Directory } from '../store/directory';
 import type { Store } from '../store/store';
@@ -79,7 +79,7 @@ export class ScratchFork implements AsyncDisposable {
     return await live.complete(sources, await trees.startCopies(sources), 'comparison');
   }
 
-  async start(): Promise<Running> {
+  async start(): Promise<RunningDatabase> {
     if (!this.copy) throw new Error('A scratch fork has no data to start on');
     const { template, trees } = this.copy;
     this.server = await ForkServer.start(template, trees, Promise.resolve(), this.operation.signal);

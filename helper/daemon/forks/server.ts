@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RewindError } from '../../protocol';
-import type { Examined } from '../discovery/examine';
+import type { ExaminedContainer } from '../discovery/examine';
 import { serversIn } from '../discovery/observe';
 import { inspectContainer, type Container } from '../docker/containers';
 import { start } from '../docker/control';
@@ -16,8 +16,8 @@ import {
 import { generic } from '../engines/generic';
 import { withoutSecrets } from '../engines/redact';
 import { awaitReady, isAnswering, READY_LIMIT_MS, type Outcome } from '../lifecycle/readiness';
-import type { Control, Inside, Process } from '../processes/inside';
-import { lookInside } from '../processes/look';
+import type { ProcessControl, ContainerProcesses, Process } from '../processes/inside';
+import { inspectProcesses } from '../processes/look';
 import { newId } from '../store/store';
 import type { Template } from './template';
 import type { ForkTrees } from './trees';
@@ -46,9 +46,9 @@ export class ForkServer {
   private constructor(
     private readonly template: Template,
     /** As it was when it first answered. */
-    readonly database: Examined,
+    readonly database: ExaminedContainer,
     private readonly first: Process,
-    private readonly control: Control,
+    private readonly control: ProcessControl,
     readonly port: number,
   ) {
     this.ended = awaitEnd(template.context.docker, database.container.id);
@@ -99,7 +99,7 @@ export class ForkServer {
     let outcome = await awaitReady(docker, database, { limitMs, signal });
     if (outcome.state === 'broken') {
       const { server } = await observe(template, database);
-      if (server && (await database.engine.repair?.({ ...database, server })))
+      if (server && (await database.engine.health.repair?.({ ...database, server })))
         outcome = await awaitReady(docker, database, { limitMs, signal });
     }
     if (!isAnswering(outcome)) return outcome;
@@ -162,7 +162,11 @@ function create(
 }
 
 /** What is known of the parent holds for the fork, whose own labels and settings say less. */
-function likeParent(parent: Examined, own: Container, trees: ForkTrees): Examined {
+function likeParent(
+  parent: ExaminedContainer,
+  own: Container,
+  trees: ForkTrees,
+): ExaminedContainer {
   const { id, name, pid, state, startedAt } = own;
   return {
     ...parent,
@@ -183,8 +187,11 @@ function likeParent(parent: Examined, own: Container, trees: ForkTrees): Examine
   };
 }
 
-async function observe({ context }: Template, database: Examined): Promise<Examined> {
-  const inside = await lookInside(context.docker, database.container);
+async function observe(
+  { context }: Template,
+  database: ExaminedContainer,
+): Promise<ExaminedContainer> {
+  const inside = await inspectProcesses(context.docker, database.container);
   if (inside === 'hidden') throw outOfReach();
   if (inside === 'stopped') return database;
   const own = (await serversIn(database, inside)).find(({ engine }) => engine === database.engine);
@@ -194,9 +201,9 @@ async function observe({ context }: Template, database: Examined): Promise<Exami
 /** Where its server listens now. `exposed` decides for one that Rewind has no driver for. */
 export async function clientPort(
   exposed: number[],
-  { engine, server, inside }: Examined,
+  { engine, server, inside }: ExaminedContainer,
 ): Promise<number | undefined> {
-  const portsOf = async (within: Inside, process: Process): Promise<number[]> =>
+  const portsOf = async (within: ContainerProcesses, process: Process): Promise<number[]> =>
     ((await within.listeners(process)) ?? []).flatMap((each) => ('port' in each ? each.port : []));
   const processes = server ? [server.process] : (inside?.processes ?? []);
   const open = inside

@@ -60,7 +60,7 @@ export async function openSource(
   const asItIs = { trees, conversions, bytes: manifest.bytes };
   const { database } = target;
   const files = await savedFiles(store, database.container, manifest);
-  const needsRecovery = await database.engine.recoveryCommand?.({ ...database, files });
+  const needsRecovery = await database.engine.durability.recoveryCommand?.({ ...database, files });
   if (!needsRecovery || context.unrecoverableAhead.has(manifest.id)) return asItIs;
 
   // The making of a standby, or another fork, may be doing this very thing.

@@ -35,7 +35,7 @@ export async function makeTemplate(
     planOtherFiles(docker, parent.database, mounts),
   ]);
   const { Entrypoint, Cmd } = blueprint.options;
-  const version = engine.serverVersion(container) ?? manifest?.engineVersion;
+  const version = engine.compatibility.serverVersion(container) ?? manifest?.engineVersion;
   Cmd.push(...(engine.forking?.extraArguments?.(Entrypoint, Cmd, version) ?? []));
   return { ...given, parent, mounts, blueprint, otherFiles };
 }

@@ -16,24 +16,9 @@ const QUIET_MS = 5000;
 /** As live data is written to, it shares less with its snapshots. */
 const SIZES_FRESH_MS = 5 * 60_000;
 
-interface Schedule {
-  timer?: NodeJS.Timeout;
-  /** Operations that it must stay out of the way of. */
-  pauses: number;
-  startedAt: number;
-}
-
-const schedules = new WeakMap<Context, Schedule>();
-
-function scheduleOf(context: Context): Schedule {
-  const schedule = schedules.get(context) ?? { pauses: 0, startedAt: Date.now() };
-  schedules.set(context, schedule);
-  return schedule;
-}
-
 /** Schedules a scan. The timer does not count as a background job, or keep the helper alive. */
 export function scanWhenIdle(context: Context): void {
-  const schedule = scheduleOf(context);
+  const schedule = context.idleScan;
   clearTimeout(schedule.timer);
   schedule.timer = setTimeout(() => {
     schedule.timer = undefined;
@@ -48,16 +33,16 @@ export function scanWhenIdle(context: Context): void {
 
 /** Called when sizes are shown: schedules a scan if the last one is old. */
 export function scanIfStale(context: Context): void {
-  const { timer, startedAt } = scheduleOf(context);
+  const { timer, startedAt } = context.idleScan;
   if (!timer && Date.now() - startedAt > SIZES_FRESH_MS) scanWhenIdle(context);
 }
 
 /** Cancels the work until this is disposed of. `stopped` says when it has let go of its locks. */
 export function pauseIdleScan(context: Context): Disposable & { stopped: Promise<void> } {
-  const schedule = scheduleOf(context);
+  const schedule = context.idleScan;
   schedule.pauses++;
   return {
-    stopped: context.background.giveWay(JOB),
+    stopped: context.background.cancelAndWait(JOB),
     [Symbol.dispose](): void {
       schedule.pauses--;
       scanWhenIdle(context);

@@ -4,7 +4,7 @@ import { delimiter, dirname } from 'node:path';
 import { CONTAINED, type ContainedSettings } from '../../protocol/launch';
 import type { Context } from '../context/context';
 import { MOUNTS_LABEL } from '../discovery/coverage';
-import { examine, otherDataPathsOf, type Examined } from '../discovery/examine';
+import { examine, otherDataPathsOf, type ExaminedContainer } from '../discovery/examine';
 import { sourceOf } from '../discovery/host-path';
 import type { PlacedMount } from '../discovery/mounted-files';
 import { inspectContainer, listContainers, type ContainerSummary } from '../docker/containers';
@@ -92,7 +92,7 @@ export class RequiredMounts {
   }
 }
 
-async function dataMounts(database: Examined): Promise<PlacedMount[]> {
+async function dataMounts(database: ExaminedContainer): Promise<PlacedMount[]> {
   const { container, engine, files, dataPath } = database;
   const labelled = container.labels[MOUNTS_LABEL]?.split(',') ?? [];
   const paths = [

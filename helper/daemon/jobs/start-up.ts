@@ -17,8 +17,6 @@ import { cleanUpLater } from './clean-up';
 
 const STANDBY_KEPT_MS = 14 * 24 * 3600_000;
 
-const repairs = new WeakMap<Context, Promise<void>>();
-
 /** Once in a helper's life, before any snapshot is read. */
 export function repairOnce(context: Context): Promise<void> {
   const repair = async (): Promise<void> => {
@@ -29,9 +27,7 @@ export function repairOnce(context: Context): Promise<void> {
     );
   };
   // Without Docker there is no store, and the next request tries again.
-  const done = repairs.get(context) ?? repair().catch(() => void repairs.delete(context));
-  repairs.set(context, done);
-  return done;
+  return (context.repaired ??= repair().catch(() => (context.repaired = undefined)));
 }
 
 /** What a helper does as it starts: recover, and collect what earlier ones left behind. */

@@ -1,6 +1,6 @@
 // The state that containers were found in, and putting them back to it.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Examined } from '../discovery/examine';
+import type { ExaminedContainer } from '../discovery/examine';
 import type { Docker } from '../docker/client';
 import { inspectContainer, type Container } from '../docker/containers';
 import { ignoringDockerFailure, pause, start, unpause } from '../docker/control';
@@ -11,7 +11,7 @@ import { inNetworkOrder } from './network-order';
 export const isUp = ({ container }: { container: Container }): boolean =>
   container.state !== 'stopped';
 
-export const priorStateOf = ({ container }: Examined, stopping: boolean): PriorState => ({
+export const priorStateOf = ({ container }: ExaminedContainer, stopping: boolean): PriorState => ({
   id: container.id,
   paused: container.state === 'paused',
   startedAt: container.startedAt,

@@ -1,23 +1,28 @@
 // Shutting a server's data down while its container keeps running: see `Reloader`.
 import type { Context } from '../context/context';
 import { RewindError } from '../../protocol';
-import type { Examined } from '../discovery/examine';
+import type { ExaminedContainer } from '../discovery/examine';
 import type { MountedFiles } from '../discovery/mounted-files';
 import type { Container } from '../docker/containers';
-import type { Running } from '../engines/engine';
+import type { RunningDatabase } from '../engines/engine';
 import { generic } from '../engines/generic';
-import type { Halted, Reloader, View } from '../engines/reloader';
+import type { Halted, Reloader, View } from '../engines/capabilities/reloader';
 import { resumeAll, suspendAll } from '../processes/freeze';
-import { MAX_FILE_BYTES, type Control, type Inside, type Process } from '../processes/inside';
+import {
+  MAX_FILE_BYTES,
+  type ProcessControl,
+  type ContainerProcesses,
+  type Process,
+} from '../processes/inside';
 import { ancestorsOf } from '../processes/roles';
 import { admitOnceStarted, holdLogins } from './logins';
 
 export const STRATEGY_LABEL = 'rewind.strategy';
 
 /** A server that can be halted, as far as its container is concerned. */
-export interface Haltable extends Running {
+export interface Haltable extends RunningDatabase {
   reloader: Reloader;
-  control: Control;
+  control: ProcessControl;
   live: View;
 }
 
@@ -32,7 +37,7 @@ function isRestartForced({ name, labels }: Container): boolean {
 }
 
 /** Gives the objection, if there is one. The engine has yet to be asked for its own. */
-export function asHaltable(examined: Examined): Haltable | string {
+export function asHaltable(examined: ExaminedContainer): Haltable | string {
   const { container, engine, server, files, companions } = examined;
   const { reloader } = engine;
   if (isRestartForced(container)) return `it has the label ${STRATEGY_LABEL}=restart`;
@@ -51,7 +56,7 @@ export const withoutWatchdog = async ({ watchdog }: Context): Promise<string | u
   (await watchdog.ensure()) ? undefined : 'the helper’s watchdog could not be started';
 
 /** What is in none of the mounts that `files` can reach is read from the running container. */
-export function viewOf(files: MountedFiles, inside: Inside): View {
+export function viewOf(files: MountedFiles, inside: ContainerProcesses): View {
   const elsewhere = async (path: string): Promise<string | undefined> => {
     const located = await files.locate(path);
     return located.mount?.hostPath === undefined ? located.path : undefined;

@@ -3,14 +3,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import type { Examined } from '../discovery/examine';
+import type { ExaminedContainer } from '../discovery/examine';
 import { serversIn } from '../discovery/observe';
 import type { Plan } from '../discovery/plan';
 import type { Docker } from '../docker/client';
 import { generic } from '../engines/generic';
 import { isPreparing, isTemporary } from '../engines/servers';
-import type { Inside } from '../processes/inside';
-import { lookInside } from '../processes/look';
+import type { ContainerProcesses } from '../processes/inside';
+import { inspectProcesses } from '../processes/look';
 import { isAtRest } from '../processes/roles';
 import { mapSettled } from '../util/map-settled';
 import { awaitReady, hasAnswered } from './readiness';
@@ -50,7 +50,7 @@ export async function planInitialised<P extends Plan>(
 /** False if it had started long since, or runs no database. */
 async function awaitStart(
   docker: Docker,
-  attached: Examined,
+  attached: ExaminedContainer,
   operation: Operation,
   limitMs: number,
 ): Promise<boolean> {
@@ -77,8 +77,8 @@ async function awaitStart(
 }
 
 async function phaseOf(
-  attached: Examined,
-  inside: Inside,
+  attached: ExaminedContainer,
+  inside: ContainerProcesses,
 ): Promise<'temporary' | 'serving' | 'preparing' | 'idle'> {
   const servers = (await serversIn(attached, inside)).map(({ server }) => server);
   if (servers.some(isTemporary)) return 'temporary';
@@ -88,7 +88,7 @@ async function phaseOf(
 /** False if no server is going to come. */
 async function awaitServer(
   docker: Docker,
-  attached: Examined,
+  attached: ExaminedContainer,
   operation: Operation,
   limitMs: number,
 ): Promise<boolean> {
@@ -96,7 +96,7 @@ async function awaitServer(
   operation.enter('answering');
   const began = performance.now();
   for (let busyAt = began; performance.now() - began < limitMs;) {
-    const inside = await lookInside(docker, container);
+    const inside = await inspectProcesses(docker, container);
     if (typeof inside === 'string') return false;
     const phase = await phaseOf(attached, inside);
     if (phase === 'serving') return true;

@@ -18,7 +18,8 @@ export async function lockFor(
   keys: string[],
   goals: Map<string, string> = new Map(),
 ): Promise<Disposable> {
-  const giveWay = (key: string): Promise<void> => context.background.giveWay(key, goals.get(key));
+  const giveWay = (key: string): Promise<void> =>
+    context.background.cancelAndWait(key, goals.get(key));
   if (keys.some((key) => goals.has(key) && context.background.goalOf(key) === goals.get(key))) {
     operation.enter('copying');
   }

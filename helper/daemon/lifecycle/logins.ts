@@ -2,12 +2,12 @@
 // PgBouncer then gives up on it for many seconds. So connections are held until it takes logins.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Server } from '../engines/engine';
-import type { Reloader } from '../engines/reloader';
-import type { Control } from '../processes/inside';
+import type { Reloader } from '../engines/capabilities/reloader';
+import type { ProcessControl } from '../processes/inside';
 
 interface Held {
   server: Server;
-  control: Control;
+  control: ProcessControl;
   reloader: Reloader;
 }
 

@@ -4,7 +4,7 @@ import { RewindError, type Params } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import type { AttachedContainer } from '../discovery/attached-containers';
-import { mountedServers, type Served } from '../discovery/observe';
+import { mountedServers, type RunningServer } from '../discovery/observe';
 import { containerChanged, type Plan } from '../discovery/plan';
 import { inspectContainer } from '../docker/containers';
 import { ignoringDockerFailure } from '../docker/control';
@@ -47,7 +47,7 @@ export class Quiescer {
   /** Those that have been halted by now. */
   private readonly down = new Set<AttachedContainer>();
   /** The servers of each writer that has been flushed. */
-  private readonly servers = new Map<AttachedContainer, Served[]>();
+  private readonly servers = new Map<AttachedContainer, RunningServer[]>();
 
   constructor(
     private readonly context: Context,
@@ -103,7 +103,7 @@ export class Quiescer {
     const { context, freezer } = this;
     await this.allowSignals();
     const last = this.areSeveral
-      ? this.databases().findLast(({ engine }) => engine.isPausedLast)
+      ? this.databases().findLast(({ engine }) => engine.durability.isPausedLast)
       : undefined;
     const releases = await this.holdWrites(last);
     const began = performance.now();
@@ -168,9 +168,9 @@ export class Quiescer {
     await mapSettled(servers, async (served) => {
       const { engine } = served;
       const [objection, ofFiles, inMemory] = await Promise.all([
-        engine.flush(served),
-        engine.checkFiles?.(served),
-        engine.memoryOnly?.(served),
+        engine.durability.flush(served),
+        engine.durability.checkFiles?.(served),
+        engine.durability.memoryOnly?.(served),
       ]);
       if (inMemory && this.request.mode !== 'freeze')
         throw wouldLackData(writer.container.name, inMemory);
@@ -217,7 +217,7 @@ export class Quiescer {
       this.databases().filter((writer) => writer !== except),
       async (writer) => {
         for (const served of this.servers.get(writer) ?? []) {
-          const held = await served.engine.holdWrites?.(served);
+          const held = await served.engine.durability.holdWrites?.(served);
           if (typeof held === 'function') releases.push(held);
           else await this.object(writer, held);
         }
@@ -304,7 +304,7 @@ export class Quiescer {
     const databases = this.databases();
     await mapSettled(databases, async (writer) => {
       for (const served of this.servers.get(writer) ?? [])
-        await this.object(writer, await served.engine.checkFiles?.(served));
+        await this.object(writer, await served.engine.durability.checkFiles?.(served));
     });
     return this.databases().length < databases.length;
   }

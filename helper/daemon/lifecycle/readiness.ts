@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RewindError } from '../../protocol';
-import type { Examined } from '../discovery/examine';
+import type { ExaminedContainer } from '../discovery/examine';
 import { mountedServersIn } from '../discovery/observe';
 import type { Docker } from '../docker/client';
 import { inspectContainer } from '../docker/containers';
@@ -8,7 +8,7 @@ import { exec } from '../docker/output';
 import type { Readiness, Server } from '../engines/engine';
 import { generic } from '../engines/generic';
 import { isPreparing, isTemporary } from '../engines/servers';
-import { lookInside } from '../processes/look';
+import { inspectProcesses } from '../processes/look';
 import { isAtRest } from '../processes/roles';
 
 export const READY_LIMIT_MS = 120_000;
@@ -41,13 +41,13 @@ const answered = new Map<string, string>();
 const REMEMBERED_SERVERS = 200;
 const identityOf = ({ process }: Server): string => `${process.pid} ${process.startedAt ?? ''}`;
 
-export const hasAnswered = ({ container, server }: Examined): boolean =>
+export const hasAnswered = ({ container, server }: ExaminedContainer): boolean =>
   server !== undefined && answered.get(container.id) === identityOf(server);
 
 /** Waits until the database would answer a query, or until it is clear that it will not. */
 export async function awaitReady(
   docker: Docker,
-  database: Examined,
+  database: ExaminedContainer,
   { limitMs = READY_LIMIT_MS, signal }: ReadyOptions = {},
 ): Promise<Outcome> {
   const began = performance.now();
@@ -98,13 +98,13 @@ export async function awaitReady(
 }
 
 /** How long after its container the server last started, if that was soon enough to be a script's doing. */
-function startDelayMs({ server }: Examined): number {
+function startDelayMs({ server }: ExaminedContainer): number {
   // The kernel counts in hundredths of a second.
   const delay = 10 * (Number(server?.process.startedAt) - Number(server?.inside.first?.startedAt));
   return delay < LONGEST_SCRIPT_MS ? delay : 0;
 }
 
-async function probe(docker: Docker, database: Examined, isDue: boolean): Promise<Probe> {
+async function probe(docker: Docker, database: ExaminedContainer, isDue: boolean): Promise<Probe> {
   const { container, engine, companions } = database;
   if (engine === generic) {
     // Run here and now, because Docker's own first check may be half a minute away.
@@ -113,7 +113,7 @@ async function probe(docker: Docker, database: Examined, isDue: boolean): Promis
       state: !check || (await exec(docker, container, check)).code === 0 ? 'ready' : 'starting',
     };
   }
-  const inside = await lookInside(docker, container);
+  const inside = await inspectProcesses(docker, container);
   if (inside === 'stopped') return { state: 'starting' };
   if (inside === 'hidden') return { state: 'unchecked', reason: 'its processes cannot be seen' };
   const servers = await mountedServersIn(database, inside);
@@ -126,7 +126,7 @@ async function probe(docker: Docker, database: Examined, isDue: boolean): Promis
     return { state: 'starting' };
   const answers = await Promise.all(
     servers.map(async (served) => ({
-      ...(await served.engine.readiness(served)),
+      ...(await served.engine.health.readiness(served)),
       identity: identityOf(served.server),
     })),
   );

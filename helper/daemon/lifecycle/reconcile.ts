@@ -30,13 +30,13 @@ export async function reconcile(
       `"${name}" has the old credentials: ${container.name} is now given another user or password than when it was taken. Log in with the old ones.`,
     );
   }
-  if (!engine.reconcile) return [];
+  if (!engine.compatibility.reconcile) return [];
   const saved = { files: await savedFiles(store, container, manifest), mode, setup };
   const {
     refusal,
     warning,
     conversions = [],
-  } = await engine.reconcile(saved, await setupOf(context, database), dataPath);
+  } = await engine.compatibility.reconcile(saved, await setupOf(context, database), dataPath);
   if (refusal) {
     throw new RewindError(
       'incompatible',

@@ -5,8 +5,8 @@ import type { Context } from '../context/context';
 import type { DataMount } from '../discovery/data-mounts';
 import type { MountedFiles } from '../discovery/mounted-files';
 import type { Objection } from '../engines/engine';
-import type { Incoming } from '../engines/reloader';
-import { ancestorsOf, holdsNothing, isStartedByContainer } from '../processes/roles';
+import type { Incoming } from '../engines/capabilities/reloader';
+import { ancestorsOf, isSafeToKill, isStartedByContainer } from '../processes/roles';
 import { Directory, ifPresent } from '../store/directory';
 import { fixedAt, openLevels, type InPlace } from '../store/entry-exchange';
 import { samePermissions } from '../store/trees';
@@ -85,7 +85,7 @@ async function objectionOfPrograms(
   const isExchanged = (path = '/'): boolean =>
     isWithin(path, destination) && !isWithin(dataPath, path);
   const objections = await mapSettled(outliving, async (each): Promise<Objection> => {
-    const isProgram = each !== process && !wrappers.includes(each) && !holdsNothing(each);
+    const isProgram = each !== process && !wrappers.includes(each) && !isSafeToKill(each);
     if (isProgram && dataPath !== destination && isStartedByContainer(inside, each))
       return `${each.name} runs beside its server, and may use the rest of ${destination}`;
     const [open = [], folder] = await Promise.all([

@@ -4,7 +4,7 @@ import { serversIn } from '../discovery/observe';
 import { ownerOf } from '../discovery/owner';
 import { inspectContainer, type Container } from '../docker/containers';
 import { resumeAll } from '../processes/freeze';
-import { lookInside } from '../processes/look';
+import { inspectProcesses } from '../processes/look';
 import { spendReserveIfFull } from '../store/reserve';
 import { asWholeSwap, exchangeInPlace, readSwap, type Swap } from '../store/swap';
 import { mapSettled } from '../util/map-settled';
@@ -45,7 +45,7 @@ async function finishExchange({ context, store }: ExchangeContext, swap: Swap): 
 }
 
 async function resumeIn({ context }: ExchangeContext, container: Container): Promise<void> {
-  const inside = await lookInside(context.docker, container);
+  const inside = await inspectProcesses(context.docker, container);
   if (typeof inside === 'string') return;
   const suspended = inside.processes.filter(({ isSuspended }) => isSuspended);
   for (const served of await serversIn(await examine(context, container), inside)) {

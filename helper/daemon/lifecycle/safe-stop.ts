@@ -1,14 +1,14 @@
 // A server is stopped only when that has been shown to lose nothing.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { RewindError } from '../../protocol';
-import type { Examined } from '../discovery/examine';
-import { serversIn, type Served } from '../discovery/observe';
+import type { ExaminedContainer } from '../discovery/examine';
+import { serversIn, type RunningServer } from '../discovery/observe';
 import type { Docker } from '../docker/client';
 import type { Container } from '../docker/containers';
 import type { Refusal } from '../engines/engine';
 import { generic } from '../engines/generic';
 import { isTemporary } from '../engines/servers';
-import { lookInside } from '../processes/look';
+import { inspectProcesses } from '../processes/look';
 import { mapSettled } from '../util/map-settled';
 
 /** A server that has closed its sockets needs a moment more to exit. */
@@ -41,7 +41,7 @@ export const stopByHand = ({ autoRemove }: Container): string =>
  */
 export async function requireSafeStop(
   docker: Docker,
-  attached: Examined,
+  attached: ExaminedContainer,
   { dryRun = false } = {},
 ): Promise<void> {
   const { container, engine } = attached;
@@ -52,7 +52,7 @@ export async function requireSafeStop(
       hint: 'Run it without --rm, under the same name, and try again: its snapshots stay.',
     });
   }
-  const inside = await lookInside(docker, container);
+  const inside = await inspectProcesses(docker, container);
   if (inside === 'stopped' || (inside === 'hidden' && engine === generic)) return;
   if (inside === 'hidden') {
     throw new StopRefused(container.name, {
@@ -64,7 +64,7 @@ export async function requireSafeStop(
     const refusal = await refusalOf(docker, served, dryRun);
     if (!refusal) return;
     await sleep(EXIT_MS);
-    const now = await lookInside(docker, container);
+    const now = await inspectProcesses(docker, container);
     const { pid } = served.server.process;
     if (now === 'stopped' || (now !== 'hidden' && !now.processes.some((each) => each.pid === pid)))
       return;
@@ -78,7 +78,7 @@ export async function requireSafeStop(
 
 async function refusalOf(
   docker: Docker,
-  served: Served,
+  served: RunningServer,
   dryRun: boolean,
 ): Promise<Refusal | undefined> {
   const { engine, server, container } = served;
@@ -101,6 +101,7 @@ async function refusalOf(
     };
   }
   return (
-    (await engine.memoryOnly?.(served)) ?? engine[dryRun ? 'foreseeStop' : 'prepareStop']?.(served)
+    (await engine.durability.memoryOnly?.(served)) ??
+    engine.durability[dryRun ? 'foreseeStop' : 'prepareStop']?.(served)
   );
 }

@@ -2,15 +2,15 @@
 // Docker is asked once those that run under a wrapper have exited.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Operation } from '../context/operation';
-import type { Examined } from '../discovery/examine';
-import { serversIn, type Served } from '../discovery/observe';
+import type { ExaminedContainer } from '../discovery/examine';
+import { serversIn, type RunningServer } from '../discovery/observe';
 import type { Docker } from '../docker/client';
 import { inspectContainer, type Container } from '../docker/containers';
 import { ignoresStopSignal, restart, stop, type StopOptions } from '../docker/control';
 import { eventsSince } from '../docker/events';
-import type { Inside } from '../processes/inside';
-import { lookInside } from '../processes/look';
-import { ancestorsOf, holdsNothing, isStartedByContainer } from '../processes/roles';
+import type { ContainerProcesses } from '../processes/inside';
+import { inspectProcesses } from '../processes/look';
+import { ancestorsOf, isSafeToKill, isStartedByContainer } from '../processes/roles';
 import { endSupervisors } from './supervisors';
 import {
   askToExit,
@@ -27,13 +27,13 @@ const SIGNAL_SEEN_LIMIT_MS = 1000;
 
 /** What Docker is asked to stop, and how. */
 interface Rest extends StopOptions {
-  inside?: Inside;
+  inside?: ContainerProcesses;
 }
 
 /** The caller has made sure that this is safe, with `requireSafeStop`. */
 export async function shutDown(
   docker: Docker,
-  attached: Examined,
+  attached: ExaminedContainer,
   how: 'stop' | 'restart',
   operation?: Operation,
 ): Promise<void> {
@@ -76,9 +76,13 @@ export async function shutDown(
 }
 
 /** Readies what is left once the servers have gone. */
-async function prepareRest(docker: Docker, attached: Examined, found?: Inside): Promise<Rest> {
+async function prepareRest(
+  docker: Docker,
+  attached: ExaminedContainer,
+  found?: ContainerProcesses,
+): Promise<Rest> {
   const { container } = attached;
-  if (found?.first?.isSuspended && found.processes.every(holdsNothing)) return { seconds: 0 };
+  if (found?.first?.isSuspended && found.processes.every(isSafeToKill)) return { seconds: 0 };
   const own = container.stopSeconds ?? -1;
   const seconds = own >= 0 ? own : DOCKERS_STOP_SECONDS;
   const { inside, hasSurvivors } = found
@@ -94,16 +98,16 @@ async function prepareRest(docker: Docker, attached: Examined, found?: Inside): 
 async function stopShellsPrograms(
   docker: Docker,
   container: Container,
-  inside: Inside,
+  inside: ContainerProcesses,
   seconds: number,
 ): Promise<void> {
   const programs = inside.processes.filter(
     (process) =>
-      !holdsNothing(process) &&
+      !isSafeToKill(process) &&
       !process.isSuspended &&
       isStartedByContainer(inside, process) &&
       process !== inside.first &&
-      ancestorsOf(inside, process).every(holdsNothing),
+      ancestorsOf(inside, process).every(isSafeToKill),
   );
   for (const program of programs) {
     for (const wrapper of wrappersOf(inside, program)) await inside.signal(wrapper, 'SIGSTOP');
@@ -112,7 +116,7 @@ async function stopShellsPrograms(
   const deadline = performance.now() + seconds * 1000;
   while (programs.length > 0 && performance.now() < deadline) {
     await sleep(20);
-    const now = await lookInside(docker, container);
+    const now = await inspectProcesses(docker, container);
     if (
       typeof now === 'string' ||
       !now.processes.some(({ pid }) => programs.some((each) => each.pid === pid))
@@ -138,21 +142,21 @@ async function awaitDockersSignal(
 /** For a server that missed Docker's signal, got another one, or was started since. */
 async function keepSignalling(
   docker: Docker,
-  attached: Examined,
-  prepared: Served | undefined,
+  attached: ExaminedContainer,
+  prepared: RunningServer | undefined,
   signal: AbortSignal,
 ): Promise<void> {
   const { container } = attached;
   for (;;) {
     await sleep(REPEAT_EVERY_MS, undefined, { signal });
-    const inside = await lookInside(docker, container);
+    const inside = await inspectProcesses(docker, container);
     const servers = typeof inside === 'string' ? [] : await serversIn(attached, inside);
     // Asked after looking, so that those cannot be the servers of the next start.
     const now = await inspectContainer(docker, container.id);
     if (now?.startedAt !== container.startedAt || now.state !== 'running') return;
     for (const served of servers) {
       if (served.server.process.pid !== prepared?.server.process.pid)
-        await served.engine.prepareStop?.(served);
+        await served.engine.durability.prepareStop?.(served);
       await askToExit(served);
     }
   }

@@ -2,7 +2,7 @@
 import { RewindError, type ChangedPort } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import { examineBystander } from '../discovery/attached-containers';
+import { examineLeniently } from '../discovery/attached-containers';
 import type { Docker } from '../docker/client';
 import { inspectContainer, listContainers, type Container } from '../docker/containers';
 import { ignoringDockerFailure, pause, start, unpause } from '../docker/control';
@@ -63,7 +63,7 @@ export function requireCallerSpared(
 export async function requireStoppable(context: Context, dependants: Dependant[]): Promise<void> {
   await mapSettled(dependants, async ({ container }) => {
     if (container.state !== 'running') return;
-    const examined = await examineBystander(context, container);
+    const examined = await examineLeniently(context, container);
     await requireSafeStop(context.docker, examined, { dryRun: true });
   });
 }
@@ -100,7 +100,7 @@ async function rejoin(
   if (Date.parse(container.startedAt) > Date.parse(network.startedAt)) return;
   // One that has exited with an error has most likely missed its database.
   if (container.state === 'stopped' && container.exitCode === 0) return;
-  const examined = await examineBystander(context, container);
+  const examined = await examineLeniently(context, container);
   if (container.state === 'paused') await unpause(docker, container);
   try {
     if (container.state === 'stopped') await start(docker, container);

@@ -13,8 +13,6 @@ import type { Store } from '../store/store';
 import { MAIN_ROOT } from '../store/tree-set';
 import { gatherTrees, type LockOwner } from './move-trees';
 
-const gathered = new WeakMap<Context, Set<string>>();
-
 /** Every request waits for this, so it waits for no lock. */
 export async function gatherAtStart(context: Context, store: Store): Promise<void> {
   const sources = (await listContainers(context.docker))
@@ -41,8 +39,7 @@ export async function gatherAround(
   mounts: DataMount[],
   lockOwner: LockOwner,
 ): Promise<void> {
-  const known = gathered.get(context) ?? new Set<string>();
-  gathered.set(context, known);
+  const known = context.sideRootsSearched;
   const news = new Map<string, string>();
   for (const { snapshotRoot, hostPath } of mounts) {
     if (snapshotRoot === MAIN_ROOT) continue;

@@ -4,12 +4,12 @@
 // which many programs take for "quit at once". Docker has not been asked for anything yet, so a
 // server that one of them starts again has all the time that it needs to shut down.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Examined } from '../discovery/examine';
+import type { ExaminedContainer } from '../discovery/examine';
 import { serversIn } from '../discovery/observe';
 import type { Docker } from '../docker/client';
-import type { Inside, Process } from '../processes/inside';
-import { lookInside } from '../processes/look';
-import { ancestorsOf, holdsNothing, isStartedByContainer } from '../processes/roles';
+import type { ContainerProcesses, Process } from '../processes/inside';
+import { inspectProcesses } from '../processes/look';
+import { ancestorsOf, isSafeToKill, isStartedByContainer } from '../processes/roles';
 import { stopWrappedServers } from './wrappers';
 
 const POLL_MS = 20;
@@ -18,8 +18,8 @@ const RESTARTS_ALLOWED = 1;
 /** For a script that a supervisor has just begun to reach its server. */
 const SCRIPT_LIMIT_MS = 10_000;
 
-const isSupervisor = (inside: Inside, process: Process): boolean =>
-  process.isSuspended && process !== inside.first && !holdsNothing(process);
+const isSupervisor = (inside: ContainerProcesses, process: Process): boolean =>
+  process.isSuspended && process !== inside.first && !isSafeToKill(process);
 
 const isAmong = (processes: Process[], { pid }: Process): boolean =>
   processes.some((each) => each.pid === pid);
@@ -27,15 +27,15 @@ const isAmong = (processes: Process[], { pid }: Process): boolean =>
 /** No server runs afterwards. With `hasSurvivors`, a supervisor has not exited, and is suspended. */
 export async function endSupervisors(
   docker: Docker,
-  attached: Examined,
-  inside: Inside,
+  attached: ExaminedContainer,
+  inside: ContainerProcesses,
   seconds: number,
-): Promise<{ inside?: Inside; hasSurvivors?: boolean }> {
+): Promise<{ inside?: ContainerProcesses; hasSurvivors?: boolean }> {
   const supervisors = innermostFirst(inside).filter((process) => isSupervisor(inside, process));
   // A first process that runs might exit with its child, and Docker would delete a --rm container.
   if (seconds === 0 || !inside.first?.isSuspended) return { inside };
 
-  let now: Inside | undefined = inside;
+  let now: ContainerProcesses | undefined = inside;
   for (const supervisor of supervisors) {
     await inside.signal(supervisor, 'SIGTERM');
     for (let restarts = 0; now; restarts++) {
@@ -56,25 +56,25 @@ export async function endSupervisors(
   return { inside: now };
 }
 
-function innermostFirst(inside: Inside): Process[] {
+function innermostFirst(inside: ContainerProcesses): Process[] {
   const depthOf = (process: Process): number => ancestorsOf(inside, process).length;
   return inside.processes.toSorted((a, b) => depthOf(b) - depthOf(a));
 }
 
-const suspendedBelow = (inside: Inside, supervisor: Process): Process[] =>
+const suspendedBelow = (inside: ContainerProcesses, supervisor: Process): Process[] =>
   innermostFirst(inside).filter(
     (process) => process.isSuspended && isAmong(ancestorsOf(inside, process), supervisor),
   );
 
 async function watch(
   docker: Docker,
-  attached: Examined,
+  attached: ExaminedContainer,
   supervisor: Process,
   seconds: number,
 ): Promise<'exited' | 'startedServer' | 'timedOut'> {
   const deadline = performance.now() + seconds * 1000;
   for (;;) {
-    const inside = await lookInside(docker, attached.container);
+    const inside = await inspectProcesses(docker, attached.container);
     if (typeof inside === 'string' || !isAmong(inside.processes, supervisor)) return 'exited';
     if ((await serversIn(attached, inside)).length > 0) return 'startedServer';
     if (performance.now() > deadline) return 'timedOut';
@@ -85,16 +85,16 @@ async function watch(
 /** Whatever has been started since `before` may yet turn out to be a server. */
 async function stopNewServers(
   docker: Docker,
-  attached: Examined,
-  before: Inside,
-): Promise<Inside | undefined> {
+  attached: ExaminedContainer,
+  before: ContainerProcesses,
+): Promise<ContainerProcesses | undefined> {
   const deadline = performance.now() + SCRIPT_LIMIT_MS;
   for (;;) {
-    const inside = await lookInside(docker, attached.container);
+    const inside = await inspectProcesses(docker, attached.container);
     if (typeof inside === 'string') return undefined;
     const servers = await serversIn(attached, inside);
     if (servers.length > 0) {
-      for (const served of servers) await served.engine.prepareStop?.(served);
+      for (const served of servers) await served.engine.durability.prepareStop?.(served);
       await stopWrappedServers(docker, attached);
       if (performance.now() < deadline) continue;
     }

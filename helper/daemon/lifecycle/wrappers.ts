@@ -4,12 +4,12 @@
 // or a supervisor, the server might be killed or started again. So those *wrappers* are suspended,
 // and the server is signalled itself.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Examined } from '../discovery/examine';
-import { serversIn, type Served } from '../discovery/observe';
+import type { ExaminedContainer } from '../discovery/examine';
+import { serversIn, type RunningServer } from '../discovery/observe';
 import type { Docker } from '../docker/client';
 import type { Container } from '../docker/containers';
-import type { Inside, Process } from '../processes/inside';
-import { lookInside } from '../processes/look';
+import type { ContainerProcesses, Process } from '../processes/inside';
+import { inspectProcesses } from '../processes/look';
 import { ancestorsOf } from '../processes/roles';
 import { stopByHand, StopRefused } from './safe-stop';
 
@@ -18,10 +18,10 @@ export const SERVER_STOP_SECONDS = 600;
 /** A server that is still starting may miss a signal. */
 export const REPEAT_EVERY_MS = 700;
 
-export const signalOf = ({ engine }: Served): 'SIGINT' | 'SIGTERM' =>
-  engine.stopSignal ?? 'SIGTERM';
+export const signalOf = ({ engine }: RunningServer): 'SIGINT' | 'SIGTERM' =>
+  engine.durability.stopSignal ?? 'SIGTERM';
 
-export const askToExit = (served: Served): Promise<boolean> =>
+export const askToExit = (served: RunningServer): Promise<boolean> =>
   served.server.inside.signal(served.server.process, signalOf(served));
 
 /**
@@ -30,14 +30,14 @@ export const askToExit = (served: Served): Promise<boolean> =>
  */
 export async function stopWrappedServers(
   docker: Docker,
-  attached: Examined,
-): Promise<{ inside?: Inside; first?: Served }> {
+  attached: ExaminedContainer,
+): Promise<{ inside?: ContainerProcesses; first?: RunningServer }> {
   const { container } = attached;
   const began = performance.now();
   const signalledAt = new Map<number, number>();
   const missed = new Set<number>();
   for (;;) {
-    const inside = await lookInside(docker, container);
+    const inside = await inspectProcesses(docker, container);
     if (typeof inside === 'string') return {};
     const servers = await serversIn(attached, inside);
     const first = servers.find(({ server }) => server.process === inside.first);
@@ -69,23 +69,23 @@ export async function stopWrappedServers(
 }
 
 /** Outermost first, so that none sees its child stop. */
-export const wrappersOf = (inside: Inside, server: Process): Process[] => [
+export const wrappersOf = (inside: ContainerProcesses, server: Process): Process[] => [
   ...new Set([...(inside.first ? [inside.first] : []), ...ancestorsOf(inside, server).reverse()]),
 ];
 
-export async function resume(inside: Inside): Promise<void> {
+export async function resume(inside: ContainerProcesses): Promise<void> {
   for (const process of inside.processes.toReversed()) {
     if (process.isSuspended) await inside.signal(process, 'SIGCONT');
   }
 }
 
 export async function resumeWrappers(docker: Docker, container: Container): Promise<void> {
-  const inside = await lookInside(docker, container);
+  const inside = await inspectProcesses(docker, container);
   if (typeof inside !== 'string') await resume(inside);
 }
 
 /** Whether a stop was begun here, and never handed to Docker. */
 export async function isHalfStopped(docker: Docker, container: Container): Promise<boolean> {
-  const inside = await lookInside(docker, container);
+  const inside = await inspectProcesses(docker, container);
   return typeof inside !== 'string' && inside.first?.isSuspended === true;
 }

@@ -2,10 +2,8 @@ import { RewindError, type CompactResult, type Params } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import { chooseEntries, passedBy, usable } from '../catalog/lookup';
 import { ownersOf, selectOwned } from '../catalog/ownership';
-import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
-import { forksOf } from '../forks/registry';
 import { lockOwners } from '../lifecycle/locked-plan';
 import { readCatalog } from '../store/catalog';
 import { compactTree } from '../store/compaction';
@@ -14,15 +12,16 @@ import { forgetMeasurement, treeSetsOf } from '../store/disk-use';
 import { acquireLocks, lockKey, tryLocks } from '../store/locks';
 import type { CatalogEntry } from '../store/manifest';
 import type { Store } from '../store/store';
+import { HelperContext } from './context';
 
 export async function compact(
-  context: Context,
+  context: HelperContext,
   params: Params<'compact'>,
   operation: Operation,
 ): Promise<CompactResult> {
   using store = await context.openStore();
   const scopes = await resolveOwners(context, store, params);
-  forksOf(context).requireNone(ownersOf(scopes));
+  context.forks.requireNone(ownersOf(scopes));
   using locked = await lockUnread(context, store, operation, ownersOf(scopes));
   const owned = await selectOwned(locked.catalog, scopes, params.name);
   const chosen = chooseEntries(owned, params, params.name);
@@ -59,7 +58,7 @@ export async function compact(
  * them without the owners' locks, so that no restore queues behind a long export.
  */
 async function lockUnread(
-  context: Context,
+  context: HelperContext,
   store: Store,
   operation: Operation,
   owners: string[],

@@ -1,17 +1,16 @@
 import type { ForkResult, Params } from '../../protocol';
-import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { findParent } from '../forks/parent';
 import { ForkQuiescer } from '../forks/quiesce';
-import { forksOf } from '../forks/registry';
+import { HelperContext } from './context';
 
 export async function createFork(
-  context: Context,
+  context: HelperContext,
   params: Params<'createFork'>,
   operation: Operation,
 ): Promise<ForkResult> {
   using store = await context.openStore();
-  const forks = forksOf(context);
+  const forks = context.forks;
   const snapshot = params.empty ? undefined : { name: params.snapshot };
   const parent = await findParent(context, store, operation, params, snapshot);
   const fork = await forks.create(operation, parent, params);

@@ -1,13 +1,12 @@
 import type { ForkInfo, Params } from '../../protocol';
-import type { Context } from '../context/context';
-import { forksOf } from '../forks/registry';
+import { HelperContext } from './context';
 
 /** Nothing is left of it when this returns. */
 export async function deleteFork(
-  context: Context,
+  context: HelperContext,
   params: Params<'deleteFork'>,
 ): Promise<ForkInfo> {
-  const forks = forksOf(context);
+  const forks = context.forks;
   const fork = forks.require(params.fork);
   const { info } = fork;
   await forks.delete(fork);

@@ -7,7 +7,7 @@ import type { Operation } from '../context/operation';
 import { mountedServers } from '../discovery/observe';
 import { holding, makePlan } from '../discovery/plan';
 import { resolveOwners } from '../discovery/resolve';
-import type { Holding } from '../discovery/saved-files';
+import type { SavedMounts } from '../discovery/saved-files';
 import { generic } from '../engines/generic';
 import { engineNamed } from '../engines/registry';
 import { Directory } from '../store/directory';
@@ -87,7 +87,8 @@ async function diffFiles(
   }
   const tables = await nameTables(files, before, after);
   const isAtRest = first.manifest.mode === 'stop' && second?.manifest.mode === 'stop';
-  if (before.engine.diffCaveat && !isAtRest) caveats.push(before.engine.diffCaveat);
+  if (before.engine.comparing.diffCaveat && !isAtRest)
+    caveats.push(before.engine.comparing.diffCaveat);
 
   const count = (change: Change): number => files.filter((each) => each.change === change).length;
   return {
@@ -118,7 +119,7 @@ async function liveInput(
   context: Context,
   store: Store,
   resources: ResourceStack,
-  { container, held, caveats }: { container: string; held: Holding; caveats: string[] },
+  { container, held, caveats }: { container: string; held: SavedMounts; caveats: string[] },
   operation: Operation,
 ): Promise<DiffInput> {
   const input: DiffInput = { trees: new Map(), engine: generic };
@@ -129,7 +130,7 @@ async function liveInput(
     if (database.container.state === 'running') {
       operation.enter('flushing');
       for (const served of await mountedServers(context.docker, database)) {
-        const objection = await served.engine.flush(served);
+        const objection = await served.engine.durability.flush(served);
         if (objection) caveats.push(`Recent changes may not show, because ${objection}.`);
       }
     }

@@ -1,12 +1,11 @@
 import type { ForkSecrets, Params } from '../../protocol';
-import type { Context } from '../context/context';
-import { forksOf } from '../forks/registry';
+import { HelperContext } from './context';
 
 export function forkSecrets(
-  context: Context,
+  context: HelperContext,
   { fork: ref, user }: Params<'forkSecrets'>,
 ): Promise<ForkSecrets> {
-  const fork = forksOf(context).require(ref);
+  const fork = context.forks.require(ref);
   return fork.exclusively(async () => {
     const { database } = fork.server;
     const { engine, server } = database;

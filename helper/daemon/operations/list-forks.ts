@@ -1,21 +1,20 @@
 import type { ForkInfo, Params } from '../../protocol';
 import { isSameFolder } from '../catalog/ownership';
-import type { Context } from '../context/context';
 import { ownersNamed } from '../discovery/resolve';
 import { describeFork } from '../forks/describe';
-import { forksOf } from '../forks/registry';
 import { readCatalog } from '../store/catalog';
+import { HelperContext } from './context';
 
 /** Oldest first. */
 export async function listForks(
-  context: Context,
+  context: HelperContext,
   params: Params<'listForks'>,
 ): Promise<ForkInfo[]> {
   using store = await context.openStore();
   const [scope] = (await ownersNamed(context, store, params)) ?? [];
   const catalog = await readCatalog(store, scope && [scope.owner]);
   const found: ForkInfo[] = [];
-  for (const fork of forksOf(context).all) {
+  for (const fork of context.forks.all) {
     const { owner, folder } = fork.template.parent;
     if (!scope || (scope.owner === owner && (await isSameFolder(scope.folder, folder))))
       found.push(describeFork(fork, catalog));

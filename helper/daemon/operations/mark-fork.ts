@@ -1,15 +1,14 @@
 import type { Params, Results } from '../../protocol';
-import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { ForkQuiescer } from '../forks/quiesce';
-import { forksOf } from '../forks/registry';
+import { HelperContext } from './context';
 
 export function markFork(
-  context: Context,
+  context: HelperContext,
   params: Params<'markFork'>,
   operation: Operation,
 ): Promise<Results['markFork']> {
-  const fork = forksOf(context).require(params.fork);
+  const fork = context.forks.require(params.fork);
   return fork.exclusively(async () => {
     if (!fork.isUsed) return { marked: false, interrupted: false };
     const quiescer = new ForkQuiescer(fork, operation);

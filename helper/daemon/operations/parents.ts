@@ -1,6 +1,6 @@
 import { RewindError, type Params, type ParentInfo } from '../../protocol';
 import type { Context } from '../context/context';
-import type { Examined } from '../discovery/examine';
+import type { ExaminedContainer } from '../discovery/examine';
 import { ownerOf } from '../discovery/owner';
 import { examineListed } from '../discovery/plan';
 import { isToolContainer } from '../discovery/project';
@@ -15,7 +15,7 @@ export async function parents(context: Context, params: Params<'parents'>): Prom
   checkSelector(params);
   const { container = '', project } = params;
   const all = await listContainers(context.docker);
-  const find = async (): Promise<(Examined | undefined)[]> =>
+  const find = async (): Promise<(ExaminedContainer | undefined)[]> =>
     project === undefined
       ? [await examineListed(context, requireContainer(all, container))]
       : Promise.all(requireProject(all, project).map((each) => ifDatabase(context, each)));
@@ -44,7 +44,7 @@ export async function parents(context: Context, params: Params<'parents'>): Prom
 async function ifDatabase(
   context: Context,
   service: ContainerSummary,
-): Promise<Examined | undefined> {
+): Promise<ExaminedContainer | undefined> {
   if (service.labels[ENGINE_LABEL] === 'none') return undefined;
   const examined = await examineListed(context, service);
   if (!examined || examined.engine === generic || examined.evidence <= Evidence.files)

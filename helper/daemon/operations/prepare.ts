@@ -4,18 +4,17 @@ import { describeAll } from '../catalog/describe';
 import { usable, withName } from '../catalog/lookup';
 import { checkName, nameTaken } from '../catalog/names';
 import { readOwned } from '../catalog/ownership';
-import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { hasSameLogins } from '../discovery/setup';
 import { findParent, type Parent } from '../forks/parent';
-import { forksOf } from '../forks/registry';
 import { acquireLocks, lockKey } from '../store/locks';
 import { isMadeFor, type Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
+import { HelperContext } from './context';
 import { digestOf } from './prepare/digest';
 
 export async function prepare(
-  context: Context,
+  context: HelperContext,
   params: Params<'prepare'>,
   operation: Operation,
 ): Promise<Preparation> {
@@ -58,7 +57,7 @@ export async function prepare(
     return meanwhile;
   }
   const request = { ...params, name: undefined, leased: true, spare: false, builds };
-  const fork = await forksOf(context).create(operation, parent, request, turn);
+  const fork = await context.forks.create(operation, parent, request, turn);
   return { fork: fork.info, ...operation.timing() };
 }
 

@@ -1,17 +1,16 @@
 import type { Params, ResetResult } from '../../protocol';
-import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { describeFork } from '../forks/describe';
-import { forksOf } from '../forks/registry';
 import { readEntry } from '../store/catalog';
 import { manifestFile } from '../store/manifest';
+import { HelperContext } from './context';
 
 export async function resetFork(
-  context: Context,
+  context: HelperContext,
   params: Params<'resetFork'>,
   operation: Operation,
 ): Promise<ResetResult> {
-  const fork = forksOf(context).require(params.fork);
+  const fork = context.forks.require(params.fork);
   const outcome = await fork.reset(operation, params);
   const { manifest, template } = fork;
   const entry = manifest && (await readEntry(template.store, manifestFile(manifest)));

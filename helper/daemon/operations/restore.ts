@@ -16,7 +16,7 @@ import type { Manifest } from '../store/manifest';
 import { slowestMethod } from '../store/trees';
 import { describeApproach } from './restore/approach';
 import { checkRestore, replacedBy } from './restore/check';
-import type { Choice, Wish } from './restore/choose';
+import type { Choice, RestoreRequest } from './restore/choose';
 import { requireExchangeable } from './restore/exchangeable';
 import { guessPlan, planRestore } from './restore/plan';
 import { preview } from './restore/preview';
@@ -28,13 +28,8 @@ export const restore = (
   context: Context,
   params: Params<'restore'>,
   operation: Operation,
-): Promise<RestoreResult> => carryOut(context, { ...params, isUndo: false }, operation);
-
-export const previewRestore = (
-  context: Context,
-  params: Params<'previewRestore'>,
-  operation: Operation,
-): Promise<RestorePreview> => preview(context, { ...params, isUndo: false }, operation);
+): Promise<RestoreResult | RestorePreview> =>
+  (params.dryRun ? preview : carryOut)(context, { ...params, isUndo: false }, operation);
 
 /**
  * Restores the newest undo point, and replaces it with one of the state that the undo overwrites.
@@ -47,7 +42,7 @@ export const undo = (
 
 async function carryOut(
   context: Context,
-  params: Params<'restore'> & Wish,
+  params: Params<'restore'> & RestoreRequest,
   operation: Operation,
 ): Promise<RestoreResult> {
   const readyLimitMs = params.timeoutSeconds && params.timeoutSeconds * 1000;

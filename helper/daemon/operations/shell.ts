@@ -1,10 +1,9 @@
 import { RewindError, type Params, type Shell } from '../../protocol';
-import type { Context } from '../context/context';
-import type { Examined } from '../discovery/examine';
+import type { ExaminedContainer } from '../discovery/examine';
 import { makePlan } from '../discovery/plan';
 import { DATABASE_LABEL } from '../forks/access';
-import { forksOf } from '../forks/registry';
-import type { Inside, Listener } from '../processes/inside';
+import type { ContainerProcesses, Listener } from '../processes/inside';
+import { HelperContext } from './context';
 
 /** Its first argument lists programs, and the rest are theirs. */
 const RUN_FIRST_FOUND = `programs=$1; shift
@@ -12,7 +11,7 @@ for program in $programs; do command -v "$program" >/dev/null && exec "$program"
 echo "This image has no client to run. Rewind looked for: $programs" >&2; exit 127`;
 
 /** Logs in first, so that what it gives is known to work. */
-export async function shell(context: Context, params: Params<'shell'>): Promise<Shell> {
+export async function shell(context: HelperContext, params: Params<'shell'>): Promise<Shell> {
   const database = await findDatabase(context, params);
   const { container, engine, server } = database;
   if (!engine.forking)
@@ -30,10 +29,10 @@ export async function shell(context: Context, params: Params<'shell'>): Promise<
 
   let problem = 'it does not listen';
   for (const listener of (await server.inside.listeners(server.process)) ?? []) {
-    const only: Pick<Inside, 'listeners'> = {
+    const only: Pick<ContainerProcesses, 'listeners'> = {
       listeners: () => Promise.resolve<Listener[]>([listener]),
     };
-    const inside = Object.assign(Object.create(server.inside) as Inside, only);
+    const inside = Object.assign(Object.create(server.inside) as ContainerProcesses, only);
     const access = await engine.forking.findAccess(
       { ...database, server: { ...server, inside } },
       container.labels[DATABASE_LABEL],
@@ -61,8 +60,11 @@ export async function shell(context: Context, params: Params<'shell'>): Promise<
   );
 }
 
-async function findDatabase(context: Context, params: Params<'shell'>): Promise<Examined> {
-  const fork = forksOf(context).all.find(({ id }) => id === params.container);
+async function findDatabase(
+  context: HelperContext,
+  params: Params<'shell'>,
+): Promise<ExaminedContainer> {
+  const fork = context.forks.all.find(({ id }) => id === params.container);
   // A reset may be replacing its server.
   if (fork) return fork.exclusively(() => Promise.resolve(fork.server.database));
   using store = await context.openStore();

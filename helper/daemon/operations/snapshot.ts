@@ -1,7 +1,6 @@
 import type { Params, SnapshotResult } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import { checkName } from '../catalog/names';
-import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { inProjectWarnings } from '../discovery/dockerignore';
 import { askAhead } from '../jobs/standby/ask-ahead';
@@ -10,6 +9,7 @@ import { countWrites, markSaved } from '../jobs/writes/marks';
 import { writersOf } from '../lifecycle/quiesce';
 import { markRecent } from '../store/catalog';
 import { slowestMethod } from '../store/trees';
+import { HelperContext } from './context';
 import { requireReflinks } from './snapshot/capture';
 import { draftManifests } from './snapshot/drafts';
 import { noticesOf, untold } from './snapshot/left-out';
@@ -18,7 +18,7 @@ import { planStarted } from './snapshot/preflight';
 import { publish } from './snapshot/publish';
 
 export async function snapshot(
-  context: Context,
+  context: HelperContext,
   params: Params<'snapshot'>,
   operation: Operation,
 ): Promise<SnapshotResult> {

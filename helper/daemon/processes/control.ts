@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { constants } from 'node:os';
 import * as native from '../../../native';
-import type { Control } from './inside';
+import type { ProcessControl } from './inside';
 import { at, isGone, pinned, readNow } from './pinned';
 import { parseExitStatus, parsePending, parseProcess } from './proc-text';
 
@@ -12,7 +12,7 @@ const ifGone =
     throw error;
   };
 
-export const directControl: Omit<Control, 'seesAll' | 'lookAgain'> = {
+export const directControl: Omit<ProcessControl, 'seesAll' | 'lookAgain'> = {
   suspend: (process, limitMs) =>
     pinned(process, async (fd) => {
       await native.sendSignal(fd, constants.signals.SIGSTOP);

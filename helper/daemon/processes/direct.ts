@@ -9,8 +9,8 @@ import { RecentMap } from '../util/recent-map';
 import { directControl } from './control';
 import {
   MAX_FILE_BYTES,
-  type Control,
-  type Inside,
+  type ProcessControl,
+  type ContainerProcesses,
   type Listener,
   type OpenFile,
   type Process,
@@ -47,7 +47,7 @@ export async function cgroupOf({ id, pid }: Container): Promise<string | undefin
 }
 
 /** Undefined where the kernel, or a security module, keeps the helper out of these processes. */
-export async function lookDirectly(cgroup: string): Promise<Inside | undefined> {
+export async function lookDirectly(cgroup: string): Promise<ContainerProcesses | undefined> {
   const inside = await listIn(cgroup);
   return (await inside.isForbidden()) ? undefined : inside;
 }
@@ -73,13 +73,13 @@ const listeningLines = new RecentMap<string, string>(16);
 
 const unanswered = (): undefined => undefined;
 
-class Direct implements Inside {
+class Direct implements ContainerProcesses {
   readonly first?: Process;
 
   /** Oldest first. */
   constructor(
     readonly processes: Process[],
-    readonly control: Control,
+    readonly control: ProcessControl,
   ) {
     this.first = processes.find(({ parent }) => !processes.some(({ pid }) => pid === parent));
   }

@@ -1,7 +1,7 @@
 // Freezing a container with signals. Docker's own pause takes tens of milliseconds, and marks a
 // container that has a health check unhealthy until its next probe.
 import { mapSettled } from '../util/map-settled';
-import type { Control, Inside, Process } from './inside';
+import type { ProcessControl, ContainerProcesses, Process } from './inside';
 import { ancestorsOf, isStartedByContainer } from './roles';
 
 /** A process stops only once its present system call has returned, and that may be a long sync. */
@@ -9,7 +9,7 @@ const SUSPEND_LIMIT_MS = 10_000;
 const MAX_ROUNDS = 20;
 
 /** Parents come before their children, so that none ever sees a child that is stopped. */
-function byGeneration(inside: Inside, processes: Process[]): Process[][] {
+function byGeneration(inside: ContainerProcesses, processes: Process[]): Process[][] {
   const generations: (Process[] | undefined)[] = [];
   for (const process of processes)
     (generations[ancestorsOf(inside, process).length] ??= []).push(process);
@@ -18,8 +18,8 @@ function byGeneration(inside: Inside, processes: Process[]): Process[][] {
 
 /** False if one of them did not stop in time. The others stay suspended. */
 export async function suspendAll(
-  inside: Inside,
-  control: Control,
+  inside: ContainerProcesses,
+  control: ProcessControl,
   processes: Process[],
 ): Promise<boolean> {
   for (const generation of byGeneration(inside, processes)) {
@@ -29,7 +29,7 @@ export async function suspendAll(
   return true;
 }
 
-export async function resumeAll(inside: Inside, processes: Process[]): Promise<void> {
+export async function resumeAll(inside: ContainerProcesses, processes: Process[]): Promise<void> {
   for (const generation of byGeneration(inside, processes).reverse())
     await mapSettled(generation, (each) => inside.signal(each, 'SIGCONT'));
 }
@@ -42,7 +42,7 @@ export interface Frozen {
 }
 
 /** Suspends every process. Undefined, with all running again, if it could not catch them all. */
-export async function freeze(first: Inside): Promise<Frozen | undefined> {
+export async function freeze(first: ContainerProcesses): Promise<Frozen | undefined> {
   const frozen: Process[] = [];
   let inside = first;
   const thaw = (): Promise<void> => resumeAll(inside, frozen);

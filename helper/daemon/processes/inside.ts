@@ -27,10 +27,10 @@ export type Signal =
   `SIG${'HUP' | 'INT' | 'QUIT' | 'KILL' | 'USR1' | 'USR2' | 'TERM' | 'STOP' | 'CONT'}`;
 
 /** Steering processes exactly, each through a descriptor of its own. */
-export interface Control {
+export interface ProcessControl {
   /** False if the container runs containers of its own, whose processes are not listed. */
   seesAll: boolean;
-  lookAgain(): Promise<Inside>;
+  lookAgain(): Promise<ContainerProcesses>;
   /** True once all its threads have stopped, or it has exited. */
   suspend(process: Process, limitMs: number): Promise<boolean>;
   /** Stops it while it waits for events, and at no other moment. After false it is not stopped. */
@@ -57,13 +57,13 @@ export interface Control {
  * through `docker top` and exec (through-docker.ts). A question gives undefined when it cannot be
  * answered, as when the process has just exited.
  */
-export interface Inside {
+export interface ContainerProcesses {
   /** Without zombies. */
   processes: Process[];
   /** The process that the container was started with. The container ends when it does. */
   first?: Process;
   /** Only through /proc. */
-  control?: Control;
+  control?: ProcessControl;
   workingDirectory(process: Process): Promise<string | undefined>;
   environment(process: Process): Promise<Partial<Record<string, string>> | undefined>;
   openFiles(process: Process): Promise<OpenFile[] | undefined>;

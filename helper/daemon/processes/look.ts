@@ -1,7 +1,7 @@
 import type { Docker } from '../docker/client';
 import { inspectContainer, type Container } from '../docker/containers';
 import { cgroupOf, lookDirectly, mayLookDirectly } from './direct';
-import type { Inside } from './inside';
+import type { ContainerProcesses } from './inside';
 import { lookThroughDocker } from './through-docker';
 
 /** These runtimes keep a container's processes behind a kernel of their own. */
@@ -13,11 +13,11 @@ const cgroups = new WeakMap<Container, string>();
  * What runs in a container now, whatever state it was in when it was inspected. `stopped` if
  * nothing does, and `hidden` if that cannot be found out.
  */
-export async function lookInside(
+export async function inspectProcesses(
   docker: Docker,
   container: Container,
-): Promise<Inside | 'stopped' | 'hidden'> {
-  const directly = async (source: Container): Promise<Inside | undefined> => {
+): Promise<ContainerProcesses | 'stopped' | 'hidden'> {
+  const directly = async (source: Container): Promise<ContainerProcesses | undefined> => {
     if (!mayLookDirectly() || SANDBOXES.test(container.runtime)) return undefined;
     const cgroup = cgroups.get(container) ?? (await cgroupOf(source));
     if (cgroup === undefined) return undefined;

@@ -1,8 +1,8 @@
 // What a container's processes are to each other.
 import { posix } from 'node:path';
-import type { Inside, Process } from './inside';
+import type { ContainerProcesses, Process } from './inside';
 
-type Family = Pick<Inside, 'processes' | 'first'>;
+type Family = Pick<ContainerProcesses, 'processes' | 'first'>;
 
 const commandOf = ({ args: [program = ''] }: Process): string => posix.basename(program);
 
@@ -14,7 +14,7 @@ export const isIdle = (process: Process): boolean =>
   /^(sleep|tail|cat|tee|tini|docker-init|dumb-init|catatonit)$/.test(commandOf(process));
 
 /** Killing it loses nothing. */
-export const holdsNothing = (process: Process): boolean =>
+export const isSafeToKill = (process: Process): boolean =>
   isShell(process) || isIdle(process) || /^(su|sudo|runuser)$/.test(process.name);
 
 /** The file that a shell is running. Undefined for any other process, and for `sh -c`. */

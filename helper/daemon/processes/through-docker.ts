@@ -8,7 +8,7 @@ import { readFromContainer } from '../docker/files';
 import { exec, execStream } from '../docker/output';
 import {
   MAX_FILE_BYTES,
-  type Inside,
+  type ContainerProcesses,
   type Listener,
   type OpenFile,
   type Process,
@@ -70,7 +70,7 @@ interface Details {
 export async function lookThroughDocker(
   docker: Docker,
   container: Container,
-): Promise<Inside | undefined> {
+): Promise<ContainerProcesses | undefined> {
   const rows = await top(docker, container, 'pid,ppid,sid,stat,comm,args');
   const processes = rows?.some(([pid]) => Number(pid) === container.pid)
     ? rows
@@ -103,7 +103,7 @@ async function listInside(docker: Docker, container: Container): Promise<Inner[]
 /** ps changes the spaces and unusual characters in arguments. */
 const likeness = ({ name, args }: Process): string => (name + args.join('')).replace(/\W/g, '');
 
-class ThroughDocker implements Inside {
+class ThroughDocker implements ContainerProcesses {
   readonly first?: Process;
   private inner?: Promise<Inner[] | undefined>;
   private readonly details = new Map<Process, Promise<Details | undefined>>();

@@ -24,8 +24,8 @@ import {
   type Params,
   type Progress,
 } from '../../protocol';
-import type { Context } from '../context/context';
 import { Operation } from '../context/operation';
+import { HelperContext } from '../operations/context';
 import { explain } from './failure';
 import type { Verb } from './handlers';
 import type { Watcher } from './watchers';
@@ -36,7 +36,7 @@ const progressType = new ProgressType<Progress>();
 
 /** What a connection hands its requests to. */
 export interface Dispatcher {
-  readonly context: Context;
+  readonly context: HelperContext;
   run(verb: Verb, params: object, operation: Operation): Promise<unknown>;
   watch(watcher: Watcher, enabled: boolean): void;
   status(): HelperStatus;

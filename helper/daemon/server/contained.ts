@@ -11,16 +11,15 @@ import {
   type ContainedSettings,
   type Greeting,
 } from '../../protocol/launch';
-import { Context } from '../context/context';
-import { forksOf } from '../forks/registry';
 import { RequiredMounts } from '../jobs/required-mounts';
 import { startWatchdogContainer } from '../jobs/watchdog/container';
+import { HelperContext } from '../operations/context';
 import { Helper } from './helper';
 import { log } from './log';
 
 export async function serveContained(settings: ContainedSettings): Promise<void> {
   process.umask(0o077);
-  const context = new Context(CONTAINED.dockerSocket, log, {
+  const context = new HelperContext(CONTAINED.dockerSocket, log, {
     isContained: true,
     startWatchdog: (docker) => startWatchdogContainer(docker, settings),
   });
@@ -45,7 +44,7 @@ export async function serveContained(settings: ContainedSettings): Promise<void>
 
   async function look(): Promise<string[] | undefined> {
     // Making way for a successor would end them, in the middle of someone's tests.
-    if (forksOf(context).size > 0) return undefined;
+    if (context.forks.size > 0) return undefined;
     try {
       return await requiredMounts.foldersForSuccessor();
     } catch (error) {
@@ -71,7 +70,7 @@ export async function serveContained(settings: ContainedSettings): Promise<void>
 /**
  * Finding this very container proves that the mounted socket is that of the Docker which runs it.
  */
-async function ownPid({ docker }: Context): Promise<number> {
+async function ownPid({ docker }: HelperContext): Promise<number> {
   await docker.info();
   const self = await docker.request('find the helper’s container', (abortSignal) =>
     docker.api.getContainer(hostname()).inspect({ abortSignal }),

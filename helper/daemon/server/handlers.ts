@@ -1,9 +1,9 @@
-import type { Method, Params, Results } from '../../protocol';
-import type { Context } from '../context/context';
+import type { Method, Params, RestorePreview, Results } from '../../protocol';
 import type { Operation } from '../context/operation';
 import { pauseIdleScan, scanIfStale } from '../jobs/idle-scan';
 import { repairOnce } from '../jobs/start-up';
 import { compact } from '../operations/compact';
+import { HelperContext } from '../operations/context';
 import { createFork } from '../operations/create-fork';
 import { deleteSnapshot } from '../operations/delete';
 import { deleteFork } from '../operations/delete-fork';
@@ -26,7 +26,7 @@ import { recover } from '../operations/recover';
 import { rename } from '../operations/rename';
 import { reserve } from '../operations/reserve';
 import { resetFork } from '../operations/reset-fork';
-import { previewRestore, restore, undo } from '../operations/restore';
+import { restore, undo } from '../operations/restore';
 import { setBranch } from '../operations/set-branch';
 import { shell } from '../operations/shell';
 import { snapshot } from '../operations/snapshot';
@@ -38,8 +38,10 @@ import { readChunk, send, Upload, writeChunk } from './transfers';
 /** The rest concern the helper or the connection, and are answered in connection.ts. */
 export type Verb = Exclude<Method, 'status' | 'stop' | 'watch'>;
 
-type Handler<P, R> = (context: Context, params: P, operation: Operation) => Promise<R>;
-export type Handlers = { [M in Verb]: Handler<Params<M>, Results[M]> };
+type Handler<P, R> = (context: HelperContext, params: P, operation: Operation) => Promise<R>;
+export type Handlers = {
+  [M in Verb]: Handler<Params<M>, Results[M] | (M extends 'restore' ? RestorePreview : never)>;
+};
 
 /** For work on snapshots: the idle scan stops until it is done. */
 function working<P, R>(handler: Handler<P, R>, { wait } = { wait: true }): Handler<P, R> {
@@ -70,7 +72,6 @@ export const handlers: Handlers = {
   list: showingSizes(list),
   snapshot: urgent(snapshot),
   restore: urgent(restore),
-  previewRestore: urgent(previewRestore),
   undo: urgent(undo),
   beginTests,
   endTests,

@@ -3,10 +3,9 @@ import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { trimMemory } from '../../../native';
 import { VERSION, type HelperStatus } from '../../protocol';
-import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import { forksOf } from '../forks/registry';
 import { startUp } from '../jobs/start-up';
+import { HelperContext } from '../operations/context';
 import { recover } from '../operations/recover';
 import { Connection, type Dispatcher } from './connection';
 import { handlers, type Verb } from './handlers';
@@ -36,7 +35,7 @@ export class Helper implements Dispatcher {
   private readonly trimTimer = setTimeout(() => this.trim(), TRIM_AFTER_MS).unref();
 
   constructor(
-    readonly context: Context,
+    readonly context: HelperContext,
     private readonly settings: HelperSettings,
   ) {
     this.watchers = new Watchers(context);
@@ -89,7 +88,7 @@ export class Helper implements Dispatcher {
       clients: this.connections.size,
       operations: this.operations,
       backgroundJobs: this.context.background.size,
-      forks: forksOf(this.context).size,
+      forks: this.context.forks.size,
       memoryBytes: process.memoryUsage.rss(),
     };
   }
@@ -108,7 +107,7 @@ export class Helper implements Dispatcher {
       while (this.operations > 0);
     };
     await operationsEnded();
-    await forksOf(this.context).close();
+    await this.context.forks.close();
     await this.context.background.close();
     await this.context.recovery?.catch(() => undefined);
     await operationsEnded();
@@ -137,7 +136,7 @@ export class Helper implements Dispatcher {
     clearTimeout(this.idleTimer);
     if (this.connections.size > 0) return;
     this.idleTimer = setTimeout(() => {
-      if (this.isBusy || forksOf(this.context).size > 0) this.watchIdleness();
+      if (this.isBusy || this.context.forks.size > 0) this.watchIdleness();
       else this.stop();
     }, this.settings.idleMs ?? IDLE_MS);
   }

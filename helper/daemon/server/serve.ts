@@ -6,8 +6,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createMessageConnection } from 'vscode-jsonrpc/node';
 import { peerUid, tryLockFile } from '../../../native';
 import { RewindError, VERSION, wireName } from '../../protocol';
-import { Context } from '../context/context';
 import { startWatchdogProcess } from '../jobs/watchdog/process';
+import { HelperContext } from '../operations/context';
 import { Helper } from './helper';
 import { log } from './log';
 import { runtimeFiles, type RuntimeFiles } from './runtime';
@@ -17,7 +17,7 @@ const PROOF_LIMIT_MS = 5000;
 /** False when another helper already serves there. */
 export async function serve(uid: number, dockerSocket: string, idleMs?: number): Promise<boolean> {
   process.umask(0o077);
-  const context = new Context(dockerSocket, log, {
+  const context = new HelperContext(dockerSocket, log, {
     startWatchdog: () => startWatchdogProcess(dockerSocket),
   });
   await requireOwnData(context);
@@ -52,7 +52,7 @@ export async function serve(uid: number, dockerSocket: string, idleMs?: number):
 /**
  * Refuses to start where Docker's data is on another machine. If Docker is down, it starts anyway.
  */
-async function requireOwnData(context: Context): Promise<void> {
+async function requireOwnData(context: HelperContext): Promise<void> {
   await Promise.race([context.dataRoot(), sleep(PROOF_LIMIT_MS)]).catch((error: unknown) => {
     if (error instanceof RewindError && error.code === 'unsupportedSetup') throw error;
   });

@@ -1,7 +1,5 @@
-import type { Context } from '../context/context';
-import { forksOf } from '../forks/registry';
 import { followChanges } from '../jobs/changes';
-import { trackerOf } from '../jobs/writes/tracker';
+import { HelperContext } from '../operations/context';
 
 const GATHER_MS = 40;
 
@@ -15,8 +13,8 @@ export class Watchers {
   private following?: AbortController;
   private timer?: NodeJS.Timeout;
 
-  constructor(private readonly context: Context) {
-    forksOf(context).onChange = () => this.changed();
+  constructor(private readonly context: HelperContext) {
+    context.forks.onChange = () => this.changed();
   }
 
   set(watcher: Watcher, enabled: boolean): void {
@@ -28,7 +26,7 @@ export class Watchers {
     } else if (!this.following) {
       this.following = new AbortController();
       void followChanges(this.context, this.following.signal, () => this.changed());
-      void trackerOf(this.context).follow(this.following.signal, () => this.changed());
+      void this.context.writes.follow(this.following.signal, () => this.changed());
     }
   }
 

@@ -4,20 +4,17 @@ import { RewindError } from '../../protocol';
 import { isPublished } from './catalog';
 import { ifPresent } from './directory';
 import { lockKey, tryLocks } from './locks';
-import { FORMAT, MANIFEST_FILE, manifestFile, parseManifest, type Manifest } from './manifest';
+import { MANIFEST_FILE, manifestFile, parseManifest, type Manifest } from './manifest';
 import { newId, parseJson, toJson, type Store } from './store';
 import { readSwap, swapSchema } from './swap';
 import { retire } from './trash';
 import { removeTreeSet, treeSetSchema } from './tree-set';
 
-/**
- * For an entry with `signalled`, `inPlace` or `reloaded`. An earlier release would drop those fields, and then
- * leave a server suspended or take half an exchange for none. It refuses this format instead.
- */
-const IN_PLACE_FORMAT = 2;
+/** Format 1 is the same without `signalled`, `inPlace` and `reloaded`. It is still read. */
+const FORMAT = 2;
 
 const intentSchema = z.object({
-  format: z.literal([FORMAT, IN_PLACE_FORMAT]),
+  format: z.literal([1, FORMAT]),
   locks: z.array(z.string()),
   /** The state of each container before the transaction. Stopped ones are left out. */
   containers: z.array(
@@ -109,11 +106,7 @@ export class Transaction implements Disposable {
   /** Changes the intent, durably. Call it before doing what the change describes. */
   async amend(changes: Partial<Intent>): Promise<void> {
     const intent = { ...this.intent, ...changes };
-    const isInPlace =
-      intent.containers.some(({ signalled }) => signalled) ||
-      intent.swaps.some(({ inPlace, reloaded }) => inPlace ?? reloaded);
-    const format = isInPlace ? IN_PLACE_FORMAT : FORMAT;
-    await this.store.journal.replace(this.file, toJson({ ...intent, format }));
+    await this.store.journal.replace(this.file, toJson({ ...intent, format: FORMAT }));
     await this.store.journal.sync();
     this.intent = intent;
   }

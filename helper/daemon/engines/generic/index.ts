@@ -11,31 +11,34 @@ export const generic: Engine = {
   aliases: ['sqlite', 'none'],
   title: 'Files',
   shortTitle: 'Files',
-  serverNames: NOTHING,
-  programs: NOTHING,
-  images: NOTHING,
-  servers: NOTHING,
-  // What keeps a container of a database's image alive for its tools, and any tool named as a client.
-  clients: /^(sleep|tail|cat|true|\w+-cli)$/,
-  variables: [],
-  markers: [],
-  singleFile: sqliteFile,
-  dataPaths: () => [],
-  writes,
-
-  // Other links, to programs and libraries, are normal in a volume.
-  async otherDataPaths(database) {
-    const volumes = database.container.mounts.filter(({ type }) => type === 'volume');
-    const links = await Promise.all(
-      volumes.map(({ destination }) => dataLinks(database, destination)),
-    );
-    return links.flat().filter((path) => /\.(db|sqlite3?|duckdb)$/.test(path));
+  recognition: {
+    serverNames: NOTHING,
+    programs: NOTHING,
+    images: NOTHING,
+    servers: NOTHING,
+    // What keeps a container of a database's image alive for its tools, and any tool named as a client.
+    clients: /^(sleep|tail|cat|true|\w+-cli)$/,
+    variables: [],
   },
-
-  serverVersion: () => undefined,
-  canOpen: () => true,
-
-  // It has no server to ask.
-  readiness: () => Promise.resolve({ state: 'ready' }),
-  flush: () => Promise.resolve(undefined),
+  layout: {
+    markers: [],
+    dataPaths: () => [],
+    // Other links, to programs and libraries, are normal in a volume.
+    async otherDataPaths(database) {
+      const volumes = database.container.mounts.filter(({ type }) => type === 'volume');
+      const links = await Promise.all(
+        volumes.map(({ destination }) => dataLinks(database, destination)),
+      );
+      return links.flat().filter((path) => /\.(db|sqlite3?|duckdb)$/.test(path));
+    },
+  },
+  durability: { flush: () => Promise.resolve(undefined) },
+  health: {
+    // It has no server to ask.
+    readiness: () => Promise.resolve({ state: 'ready' }),
+  },
+  compatibility: { serverVersion: () => undefined, canOpen: () => true },
+  importing: { singleFile: sqliteFile },
+  comparing: {},
+  writes,
 };

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Files } from '../engine';
-import type { Place, WriteFollower } from '../writes';
+import type { Place, WriteFollower } from '../capabilities/writes';
 
 const MOST_ENTRIES = 1000;
 /** Ends the position of files that were too many to look at. */

@@ -3,7 +3,7 @@ import type { ConnectionOptions } from 'node:tls';
 import type { MongoClient, MongoClientOptions } from 'mongodb';
 import { converse, type Driver } from '../connect';
 import { secretsOf } from '../credentials';
-import type { Running } from '../engine';
+import type { RunningDatabase } from '../engine';
 import { optionIn } from '../settings';
 import { bridgeTo } from './bridge';
 
@@ -15,7 +15,10 @@ type Login = Pick<MongoClientOptions, 'auth' | 'authSource'>;
 /** UserNotFound, Unauthorized, AuthenticationFailed and MechanismUnavailable. */
 const LOGIN_PROBLEMS = [11, 13, 18, 334];
 
-async function fileOf(database: Running, path: string | undefined): Promise<string | undefined> {
+async function fileOf(
+  database: RunningDatabase,
+  path: string | undefined,
+): Promise<string | undefined> {
   const { inside, process } = database.server;
   const cwd = path && (await inside.workingDirectory(process));
   return cwd ? inside.readFile(posix.resolve(cwd, path)) : undefined;
@@ -23,7 +26,7 @@ async function fileOf(database: Running, path: string | undefined): Promise<stri
 
 /** From the server's own arguments, else from its configuration file, in either of its formats. */
 export async function settingOf(
-  database: Running,
+  database: RunningDatabase,
   flag: string,
   key: string,
 ): Promise<string | undefined> {
@@ -37,7 +40,7 @@ export async function settingOf(
   return pattern.exec(file?.replace(/(^|\s)#.*/g, '') ?? '')?.[1];
 }
 
-export async function loginsOf(database: Running): Promise<Login[]> {
+export async function loginsOf(database: RunningDatabase): Promise<Login[]> {
   const secrets = await secretsOf(database);
   const [username = 'root'] = await secrets('MONGO_INITDB_ROOT_USERNAME', 'MONGODB_ROOT_USER');
   const passwords = await secrets('MONGO_INITDB_ROOT_PASSWORD', 'MONGODB_ROOT_PASSWORD');
@@ -53,7 +56,7 @@ export async function loginsOf(database: Running): Promise<Login[]> {
 }
 
 /** A server that asks for a client's certificate is shown its own. */
-async function certificateOf(database: Running): Promise<ConnectionOptions> {
+async function certificateOf(database: RunningDatabase): Promise<ConnectionOptions> {
   const path =
     (await settingOf(database, '--tlsCertificateKeyFile', 'certificateKeyFile')) ??
     (await settingOf(database, '--sslPEMKeyFile', 'PEMKeyFile'));
@@ -67,7 +70,7 @@ async function certificateOf(database: Running): Promise<ConnectionOptions> {
 }
 
 export async function driverFor(
-  database: Running,
+  database: RunningDatabase,
   logins: Login[],
 ): Promise<Driver<Login, MongoClient>> {
   const wantsTls = /^require/.test((await settingOf(database, '--tlsMode', 'mode')) ?? '');
@@ -99,7 +102,10 @@ export async function driverFor(
   };
 }
 
-export async function withMongo<T>(database: Running, work: (run: Run) => Promise<T>): Promise<T> {
+export async function withMongo<T>(
+  database: RunningDatabase,
+  work: (run: Run) => Promise<T>,
+): Promise<T> {
   const driver = await driverFor(database, await loginsOf(database));
   return converse(database.server, driver, (client) =>
     work(

@@ -1,6 +1,6 @@
 import { findLogin, orElse } from '../connect';
 import { secret } from '../credentials';
-import type { Forking } from '../forking';
+import type { Forking } from '../capabilities/forking';
 import { driverFor, loginsOf, withMongo } from './client';
 
 /** Neither shell takes a password from its environment by itself. `_getEnv` is the older one's. */

@@ -23,77 +23,77 @@ export const mongodb: Engine = {
   aliases: ['mongo'],
   title: 'MongoDB',
   shortTitle: 'MongoDB',
-  serverNames: /^mongod$/,
-  notServing: / --(shutdown|repair|version|help|outputConfig)( |$)/,
-  looksTemporary: (args) =>
-    /docker-entrypoint-temp-mongod/.test(optionIn(args, '--pidfilepath') ?? ''),
-  async observeDataPath({ inside, process }) {
-    const lock = (await inside.openFiles(process))?.find(({ path }) =>
-      path.endsWith('/mongod.lock'),
-    );
-    return lock && posix.dirname(lock.path);
+  recognition: {
+    serverNames: /^mongod$/,
+    notServing: / --(shutdown|repair|version|help|outputConfig)( |$)/,
+    looksTemporary: (args) =>
+      /docker-entrypoint-temp-mongod/.test(optionIn(args, '--pidfilepath') ?? ''),
+    programs: /^(mongod|mongodb)$/,
+    images,
+    servers: /^mongod$/,
+    clients: /^mongo(sh|dump|restore|import|export)?$/,
+    variables: ['MONGO_MAJOR', 'MONGO_VERSION'],
   },
-  dataFiles: /^WiredTigerLog\.\d+$|\.wt$/,
-  programs: /^(mongod|mongodb)$/,
-  images,
-  servers: /^mongod$/,
-  clients: /^mongo(sh|dump|restore|import|export)?$/,
-  variables: ['MONGO_MAJOR', 'MONGO_VERSION'],
-  markers: [['WiredTiger'], ['storage.bson']],
-  dumpFormats: [
-    { magic: '\x6d\xe2\x99\x81', description: 'a mongodump archive', loader: 'mongorestore' },
-  ],
-
-  dataPaths: (container) => [
-    option(container, '--dbpath'),
-    container.env.BITNAMI_APP_NAME ? '/bitnami/mongodb/data/db' : '/data/db',
-  ],
-  otherDataPaths: (database) => dataLinks(database, database.dataPath),
-
-  serverVersion: (container) => versionFrom(container, images, 'MONGO_VERSION', 'APP_VERSION'),
-  canOpen(data, server) {
-    const oldest = PREVIOUS[series(server)] ?? Math.floor((series(server) - 1) / 1000) * 1000;
-    return oldest <= series(data) && series(data) <= series(server);
+  layout: {
+    async observeDataPath({ inside, process }) {
+      const lock = (await inside.openFiles(process))?.find(({ path }) =>
+        path.endsWith('/mongod.lock'),
+      );
+      return lock && posix.dirname(lock.path);
+    },
+    dataFiles: /^WiredTigerLog\.\d+$|\.wt$/,
+    markers: [['WiredTiger'], ['storage.bson']],
+    dataPaths: (container) => [
+      option(container, '--dbpath'),
+      container.env.BITNAMI_APP_NAME ? '/bitnami/mongodb/data/db' : '/data/db',
+    ],
+    otherDataPaths: (database) => dataLinks(database, database.dataPath),
   },
-
-  readiness,
-  repair,
+  durability: {
+    flush: (database) =>
+      withMongo(database, (run) => run({ fsync: 1 })).then(
+        () => undefined,
+        orElse(({ message }) => `its journal could not be flushed (${message})`),
+      ),
+    async memoryOnly(database) {
+      const storage = await settingOf(database, '--storageEngine', 'engine');
+      if (!storage || !/^(inMemory|ephemeralForTest)$/.test(storage)) return undefined;
+      return {
+        reason: `its storage engine, ${storage}, keeps all data in memory`,
+        hint: 'Save the data with mongodump, and run the server with WiredTiger.',
+      };
+    },
+    // fsyncLock would block writes, but it would stay in force if the helper died.
+    holdWrites: () => Promise.resolve('it acknowledges writes before they reach its journal'),
+  },
+  health: { readiness, repair, replication },
+  compatibility: {
+    serverVersion: (container) => versionFrom(container, images, 'MONGO_VERSION', 'APP_VERSION'),
+    canOpen(data, server) {
+      const oldest = PREVIOUS[series(server)] ?? Math.floor((series(server) - 1) / 1000) * 1000;
+      return oldest <= series(data) && series(data) <= series(server);
+    },
+    loginVariables: [
+      ...['MONGO_INITDB_ROOT_USERNAME', 'MONGO_INITDB_ROOT_PASSWORD'],
+      ...['MONGODB_ROOT_USER', 'MONGODB_ROOT_PASSWORD', 'MONGODB_USERNAME', 'MONGODB_PASSWORD'],
+    ],
+    async setupOf(database, remembered) {
+      const { server, container } = database;
+      if (server)
+        return {
+          replicaSet: (await settingOf({ ...database, server }, '--replSet', 'replSetName')) ?? '',
+        };
+      // A file or a script may still name a set, so silence means nothing.
+      return remembered ?? { replicaSet: option(container, '--replSet') };
+    },
+    reconcile,
+  },
+  importing: {
+    dumpFormats: [
+      { magic: '\x6d\xe2\x99\x81', description: 'a mongodump archive', loader: 'mongorestore' },
+    ],
+  },
+  comparing: { contents },
   forking,
   writes,
-  contents,
-
-  flush: (database) =>
-    withMongo(database, (run) => run({ fsync: 1 })).then(
-      () => undefined,
-      orElse(({ message }) => `its journal could not be flushed (${message})`),
-    ),
-
-  async memoryOnly(database) {
-    const storage = await settingOf(database, '--storageEngine', 'engine');
-    if (!storage || !/^(inMemory|ephemeralForTest)$/.test(storage)) return undefined;
-    return {
-      reason: `its storage engine, ${storage}, keeps all data in memory`,
-      hint: 'Save the data with mongodump, and run the server with WiredTiger.',
-    };
-  },
-
-  // fsyncLock would block writes, but it would stay in force if the helper died.
-  holdWrites: () => Promise.resolve('it acknowledges writes before they reach its journal'),
-
-  loginVariables: [
-    ...['MONGO_INITDB_ROOT_USERNAME', 'MONGO_INITDB_ROOT_PASSWORD'],
-    ...['MONGODB_ROOT_USER', 'MONGODB_ROOT_PASSWORD', 'MONGODB_USERNAME', 'MONGODB_PASSWORD'],
-  ],
-
-  async setupOf(database, remembered) {
-    const { server, container } = database;
-    if (server)
-      return {
-        replicaSet: (await settingOf({ ...database, server }, '--replSet', 'replSetName')) ?? '',
-      };
-    // A file or a script may still name a set, so silence means nothing.
-    return remembered ?? { replicaSet: option(container, '--replSet') };
-  },
-  reconcile,
-  replication,
 };

@@ -1,6 +1,13 @@
 // A member of a replica set keeps the set's name, and every member's address, in its data.
 import { orElse, readinessAfter } from '../connect';
-import type { Readiness, Reconciliation, Replication, Running, Saved, Setup } from '../engine';
+import type {
+  Readiness,
+  Reconciliation,
+  Replication,
+  RunningDatabase,
+  Saved,
+  Setup,
+} from '../engine';
 import { withMongo, type Run } from './client';
 
 interface Hello {
@@ -31,7 +38,7 @@ async function storedConfiguration(run: Run): Promise<Configuration | undefined>
   return cursor.firstBatch[0];
 }
 
-export const readiness = (database: Running): Promise<Readiness> =>
+export const readiness = (database: RunningDatabase): Promise<Readiness> =>
   withMongo(database, async (run): Promise<Readiness> => {
     const { ismaster, secondary, primary, me, arbiterOnly, setName } = await hello(run);
     // One that has been elected, and takes no writes yet, calls itself both secondary and primary.
@@ -52,7 +59,7 @@ export const readiness = (database: Running): Promise<Readiness> =>
   }).catch(orElse(readinessAfter));
 
 /** A container that is made anew gets a new host name. A set of one member can just take that on. */
-export const repair = (database: Running): Promise<string | undefined> =>
+export const repair = (database: RunningDatabase): Promise<string | undefined> =>
   withMongo(database, async (run) => {
     const configuration = await storedConfiguration(run);
     const [member, ...others] = configuration?.members ?? [];
@@ -88,7 +95,7 @@ export function reconcile(
   });
 }
 
-export const replication = (database: Running): Promise<Replication | undefined> =>
+export const replication = (database: RunningDatabase): Promise<Replication | undefined> =>
   withMongo(database, async (run) => {
     const { hosts = [], passives = [], ismaster, secondary = false } = await hello(run);
     const others = Math.max(hosts.length + passives.length - 1, 0);

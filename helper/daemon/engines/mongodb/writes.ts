@@ -1,4 +1,4 @@
-import type { WriteCounter } from '../writes';
+import type { WriteCounter } from '../capabilities/writes';
 import { withMongo } from './client';
 
 type Totals<Field extends string> = Partial<Record<string, Partial<Record<Field, unknown>>>>;

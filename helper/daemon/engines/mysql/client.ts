@@ -1,7 +1,7 @@
 import type { Connection, RowDataPacket } from 'mysql2/promise';
 import { converse, type Driver } from '../connect';
 import { distinct, mountedSecrets, secretsOf } from '../credentials';
-import type { Running } from '../engine';
+import type { RunningDatabase } from '../engine';
 
 /** Gives rows of text. */
 export type Query = (sql: string) => Promise<string[][]>;
@@ -41,7 +41,7 @@ export function loginIn(optionFile: string): Login | undefined {
   return password ? { user: value('user') ?? 'root', password } : undefined;
 }
 
-export async function loginsOf(database: Running): Promise<Login[]> {
+export async function loginsOf(database: RunningDatabase): Promise<Login[]> {
   const secrets = await secretsOf(database);
   const [user = 'root'] = await secrets('MARIADB_ROOT_USER', 'MYSQL_ROOT_USER');
   const given = await secrets('MARIADB_ROOT_PASSWORD', 'MYSQL_ROOT_PASSWORD', 'MYSQL_PWD');
@@ -88,7 +88,7 @@ export const driverFor = (logins: Login[]): Driver<Login, Connection> => ({
 
 /** Runs `work` as the server's administrator. */
 export async function withMysql<T>(
-  database: Running,
+  database: RunningDatabase,
   work: (query: Query) => Promise<T>,
 ): Promise<T> {
   return converse(database.server, driverFor(await loginsOf(database)), (connection) =>

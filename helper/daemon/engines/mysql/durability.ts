@@ -1,7 +1,7 @@
 // The settings and tables under which a crash image or a stop of MySQL loses writes.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { orElse } from '../connect';
-import type { Database, Objection, Refusal, Running } from '../engine';
+import type { Database, Objection, Refusal, RunningDatabase } from '../engine';
 import { quoted, withMysql, type Query } from './client';
 
 const OWN_SCHEMAS = ['mysql', 'sys', 'information_schema', 'performance_schema'];
@@ -25,7 +25,7 @@ async function statusOf(query: Query, pattern: string): Promise<Partial<Record<s
 const commitsInMemory = async (query: Query): Promise<boolean> =>
   (await query('SELECT @@innodb_flush_log_at_trx_commit'))[0]?.[0] === '0';
 
-export const flush = (database: Running): Promise<Objection> =>
+export const flush = (database: RunningDatabase): Promise<Objection> =>
   withMysql(database, async (query) => {
     await query('FLUSH NO_WRITE_TO_BINLOG ENGINE LOGS');
     if ((await statusOf(query, 'Innodb_redo_log_enabled')).innodb_redo_log_enabled === 'OFF')
@@ -57,13 +57,13 @@ async function logCatchesUp(query: Query): Promise<boolean> {
   return false;
 }
 
-export const holdWrites = (database: Running): Promise<Objection> =>
+export const holdWrites = (database: RunningDatabase): Promise<Objection> =>
   withMysql(database, commitsInMemory).then(
     (does) => (does ? 'it acknowledges commits before writing them' : undefined),
     orElse(({ message }) => `its settings could not be read (${message})`),
   );
 
-export async function memoryOnly(database: Running): Promise<Refusal | undefined> {
+export async function memoryOnly(database: RunningDatabase): Promise<Refusal | undefined> {
   const reason = await withMysql(database, async (query) => {
     for (const row of await query(`${USER_TABLES} AND engine = 'MEMORY'`)) {
       const name = row.slice(0, 2);

@@ -1,11 +1,11 @@
 import { findLogin, orElse } from '../connect';
 import { readCertificate, secretsOf } from '../credentials';
-import type { Running } from '../engine';
-import type { Forking } from '../forking';
+import type { RunningDatabase } from '../engine';
+import type { Forking } from '../capabilities/forking';
 import { INIT_SCRIPTS } from '../settings';
 import { driverFor, loginsOf, withMysql, X_PROTOCOL_PORT } from './client';
 
-async function passwordsInScripts({ server: { inside } }: Running): Promise<string[]> {
+async function passwordsInScripts({ server: { inside } }: RunningDatabase): Promise<string[]> {
   const names = await inside.listFolder(INIT_SCRIPTS);
   const texts = await Promise.all(names.map((name) => inside.readFile(`${INIT_SCRIPTS}/${name}`)));
   const found = texts.join('\n').matchAll(/\bBY\s+(['"])(.+?)\1/gi);

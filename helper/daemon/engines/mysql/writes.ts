@@ -1,4 +1,4 @@
-import type { WriteCounter } from '../writes';
+import type { WriteCounter } from '../capabilities/writes';
 import { withMysql } from './client';
 
 /** The statements that change data, schema or accounts. Those in stored programs count too. */

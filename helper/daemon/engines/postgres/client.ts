@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Client, ClientConfig } from 'pg';
 import { converse, type Driver } from '../connect';
 import { distinct, secretsOf } from '../credentials';
-import type { Running } from '../engine';
+import type { RunningDatabase } from '../engine';
 
 const SSL_REQUEST = { ask: Buffer.from('0000000804d2162f', 'hex'), agreed: 'S' };
 
@@ -13,7 +13,7 @@ const CANNOT_CONNECT_NOW = '57P03';
 type Login = Pick<ClientConfig, 'user' | 'database'> & { password: string };
 
 /** The container's own user, then `postgres`. Connecting as the server's user passes peer authentication. */
-export async function loginsOf(database: Running, only?: string): Promise<Login[]> {
+export async function loginsOf(database: RunningDatabase, only?: string): Promise<Login[]> {
   const secrets = await secretsOf(database);
   const users = await secrets('POSTGRESQL_USERNAME', 'POSTGRES_USER', 'PGUSER');
   const passwords = await secrets(
@@ -59,7 +59,7 @@ export const driverFor = (logins: Login[]): Driver<Login, Client> => ({
 });
 
 /** Gives the first value of the first row. */
-export async function query(database: Running, text: string): Promise<unknown> {
+export async function query(database: RunningDatabase, text: string): Promise<unknown> {
   return converse(database.server, driverFor(await loginsOf(database)), async (client) => {
     const { rows } = await client.query<unknown[]>({ text, rowMode: 'array' });
     return rows[0]?.[0];

@@ -1,6 +1,6 @@
 // The files of settings, read only far enough to tell which settings two sets of them differ in.
 import { posix } from 'node:path';
-import type { View } from '../reloader';
+import type { View } from '../capabilities/reloader';
 
 /** The server's own limit. */
 const MAX_DEPTH = 10;

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { findLogin, orElse } from '../connect';
 import { readCertificate, secretsOf } from '../credentials';
-import type { Forking } from '../forking';
+import type { Forking } from '../capabilities/forking';
 import { driverFor, query } from './client';
 import { inPlace } from './reset';
 

@@ -3,11 +3,11 @@
 // The postmaster is suspended, and its children are ended as it would end them in a fast shutdown.
 // When it continues it takes that for a crash: it rebuilds its shared memory, reads pg_control
 // afresh, finds nothing to recover, and serves whatever files are then in its directory.
-import type { Control, Inside, Process, Signal } from '../../processes/inside';
+import type { ProcessControl, ContainerProcesses, Process, Signal } from '../../processes/inside';
 import { ancestorsOf } from '../../processes/roles';
 import { mapSettled } from '../../util/map-settled';
-import type { Running, Server } from '../engine';
-import type { Halted } from '../reloader';
+import type { RunningDatabase, Server } from '../engine';
+import type { Halted } from '../capabilities/reloader';
 import { childrenOf } from './children';
 import { readControlFile } from './control-file';
 
@@ -28,10 +28,10 @@ const workersOf = (server: Server): Process[] =>
 const isRecovering = (server: Server): boolean =>
   childrenOf(server, 'startup', 'receiver').length > 0;
 
-export const majorOf = async ({ files, dataPath }: Running): Promise<number> =>
+export const majorOf = async ({ files, dataPath }: RunningDatabase): Promise<number> =>
   Number(await files.read(`${dataPath}/PG_VERSION`));
 
-export async function halt(database: Running): Promise<Halted> {
+export async function halt(database: RunningDatabase): Promise<Halted> {
   const { inside, process } = database.server;
   const { control } = inside;
   if (!control) return { objection: 'its processes cannot be controlled' };
@@ -57,7 +57,7 @@ export async function halt(database: Running): Promise<Halted> {
   }
 }
 
-export async function finishHalt(database: Running): Promise<Halted> {
+export async function finishHalt(database: RunningDatabase): Promise<Halted> {
   const { inside, process } = database.server;
   // The checkpointer is told only after the last worker has gone.
   const isServing = workersOf(database.server).length > 0 || isRecovering(database.server);
@@ -66,7 +66,7 @@ export async function finishHalt(database: Running): Promise<Halted> {
   return shutDownData(database, inside.control, await majorOf(database));
 }
 
-export async function resume({ server: { inside, process } }: Running): Promise<void> {
+export async function resume({ server: { inside, process } }: RunningDatabase): Promise<void> {
   // A restart would read the settings and pg_hba.conf again.
   await inside.signal(process, 'SIGHUP');
   await inside.signal(process, 'SIGCONT');
@@ -75,7 +75,7 @@ export async function resume({ server: { inside, process } }: Running): Promise<
 /** Gives the status of each, and undefined for those that have not exited in time. */
 async function endWorkers(
   server: Server,
-  control: Control,
+  control: ProcessControl,
   limitMs: number,
 ): Promise<(number | undefined)[]> {
   const { inside } = server;
@@ -88,7 +88,11 @@ async function endWorkers(
   return mapSettled(workers, (worker) => control.awaitExit(worker, limitMs));
 }
 
-async function shutDownData(database: Running, control: Control, major: number): Promise<Halted> {
+async function shutDownData(
+  database: RunningDatabase,
+  control: ProcessControl,
+  major: number,
+): Promise<Halted> {
   const { server, files, dataPath } = database;
   const end = async (
     processes: Process[],
@@ -109,5 +113,8 @@ async function shutDownData(database: Running, control: Control, major: number):
   return (await readControlFile(files, dataPath))?.state === 'shutDown' ? 'clean' : 'crashed';
 }
 
-const signalAll = (inside: Inside, processes: Process[], signal: Signal): Promise<boolean[]> =>
-  mapSettled(processes, (each) => inside.signal(each, signal));
+const signalAll = (
+  inside: ContainerProcesses,
+  processes: Process[],
+  signal: Signal,
+): Promise<boolean[]> => mapSettled(processes, (each) => inside.signal(each, signal));

@@ -39,120 +39,124 @@ export const postgres: Engine = {
   aliases: ['postgresql'],
   title: 'PostgreSQL',
   shortTitle: 'Postgres',
-  serverNames: /^(postgres|postmaster)$/,
-  notServing: /^postgres: |^\S+ (--(single|boot|check|describe-config|version|help)|-[CV])\b/,
-  setUpPrograms: /^(initdb|pg_ctl|pg_basebackup|pg_upgrade)$/,
-  // The last value counts, and the images add theirs after the user's.
-  looksTemporary: (args) =>
-    /^listen_addresses=('')?$/.test(
-      args.findLast((word) => word.includes('listen_addresses')) ?? '',
-    ),
-  programs: /^(postgres|postgresql|postmaster)$/,
-  images: /^(postgres|postgresql|postgis|timescaledb(-ha|-postgis)?|pgvector|pgautoupgrade)$/,
-  servers: /^(postgres|pg_ctl)$/,
-  clients: /^(psql|pg_(dump|dumpall|restore|isready)|pgbench)$/,
-  variables: ['PG_MAJOR', 'PGDATA'],
-  markers: [['PG_VERSION', 'global/pg_control']],
-  scratchFolders: SCRATCH_FOLDERS,
-  // The server refuses a data directory that others can enter, as an empty volume may be.
-  dataDirectoryMode: 0o700,
-
-  writes,
-  contents,
-  tableResolver: postgresTables,
-  sqlClient: 'psql',
-  dumpFormats: [
-    { magic: 'PGDMP', description: 'a SQL dump in pg_dump’s custom format', loader: 'pg_restore' },
-    {
-      firstMember: 'toc.dat',
-      description: 'a SQL dump in pg_dump’s tar format',
-      loader: 'pg_restore',
+  recognition: {
+    serverNames: /^(postgres|postmaster)$/,
+    notServing: /^postgres: |^\S+ (--(single|boot|check|describe-config|version|help)|-[CV])\b/,
+    setUpPrograms: /^(initdb|pg_ctl|pg_basebackup|pg_upgrade)$/,
+    // The last value counts, and the images add theirs after the user's.
+    looksTemporary: (args) =>
+      /^listen_addresses=('')?$/.test(
+        args.findLast((word) => word.includes('listen_addresses')) ?? '',
+      ),
+    programs: /^(postgres|postgresql|postmaster)$/,
+    images: /^(postgres|postgresql|postgis|timescaledb(-ha|-postgis)?|pgvector|pgautoupgrade)$/,
+    servers: /^(postgres|pg_ctl)$/,
+    clients: /^(psql|pg_(dump|dumpall|restore|isready)|pgbench)$/,
+    variables: ['PG_MAJOR', 'PGDATA'],
+  },
+  layout: {
+    markers: [['PG_VERSION', 'global/pg_control']],
+    scratchFolders: SCRATCH_FOLDERS,
+    dataPaths: (container) => [
+      option(container, '-D'),
+      container.env.POSTGRESQL_DATA_DIR,
+      container.env.PGDATA,
+      container.env.BITNAMI_APP_NAME ? '/bitnami/postgresql/data' : '/var/lib/postgresql/data',
+    ],
+    otherDataPaths: async (database) => [
+      ...(await dataLinks(database, database.dataPath, SCRATCH_FOLDERS)),
+      ...(await dataLinks(database, `${database.dataPath}/pg_tblspc`, SCRATCH_FOLDERS)),
+    ],
+  },
+  durability: {
+    flush: (database) =>
+      query(database, 'CHECKPOINT').then(
+        () => undefined,
+        orElse(({ message }) => `it could not be checkpointed (${message})`),
+      ),
+    isPausedLast: true,
+    holdWrites: (database) =>
+      query(database, COMMITS_ASYNCHRONOUSLY).then(
+        (value) => (value === false ? undefined : 'it acknowledges commits before writing them'),
+        orElse(({ message }) => `its settings could not be read (${message})`),
+      ),
+    checkFiles: async ({ files, dataPath }) =>
+      (await hasUnloggedTables(files, dataPath))
+        ? 'it has unlogged tables, which crash recovery would empty'
+        : undefined,
+    // On SIGTERM Postgres waits for its clients to leave. SIGINT is as clean, and does not wait.
+    stopSignal: 'SIGINT',
+    // Single-user mode starts no background worker, so nothing but recovery changes the data.
+    async recoveryCommand(database) {
+      const { files, dataPath } = database;
+      // A server that was shut down in place has kept its lock file.
+      const hasCrashed =
+        (await files.stat(`${dataPath}/postmaster.pid`)) &&
+        (await readControlFile(files, dataPath))?.state !== 'shutDown';
+      const [program, ...settings] = await lastCommand(database);
+      if (!hasCrashed || (await isReplica(database)) || !program) return undefined;
+      // The tree is synced afterwards, in one go.
+      return [program, '--single', '-D', dataPath, ...settings, '-c', 'fsync=off', 'template1'];
     },
-  ],
-  explainNoData,
-  checkImport,
-  stockPasswords: ['postgres'],
-
-  dataPaths: (container) => [
-    option(container, '-D'),
-    container.env.POSTGRESQL_DATA_DIR,
-    container.env.PGDATA,
-    container.env.BITNAMI_APP_NAME ? '/bitnami/postgresql/data' : '/var/lib/postgresql/data',
-  ],
-  otherDataPaths: async (database) => [
-    ...(await dataLinks(database, database.dataPath, SCRATCH_FOLDERS)),
-    ...(await dataLinks(database, `${database.dataPath}/pg_tblspc`, SCRATCH_FOLDERS)),
-  ],
-
-  serverVersion({ env }) {
-    const text = env.PG_MAJOR ?? env.PG_VERSION ?? (env.BITNAMI_APP_NAME && env.APP_VERSION);
-    const inPath = /\/postgresql\/([\d.]+)\/bin/.exec(env.PATH ?? '')?.[1];
-    return /^(9\.\d|\d+)/.exec(text ?? inPath ?? '')?.[1];
   },
-  dataVersion: async ({ files, dataPath }) =>
-    /^(9\.\d|\d+)\s*$/.exec((await files.read(`${dataPath}/PG_VERSION`)) ?? '')?.[1],
-  canOpen: (data, server) => data === server,
-
-  async readiness(database) {
-    // Each connection that is turned away costs the starting server a process and a line of log.
-    const lockFile = await database.files.read(`${database.dataPath}/postmaster.pid`);
-    const status = lockFile?.split('\n')[7]?.trim();
-    if (status === 'starting' || status === 'stopping') return { state: 'starting' };
-    // It says that during crash recovery too, if hot_standby is off.
-    if (status === 'standby' && (await isReplica(database)))
-      return { state: 'unchecked', reason: 'it is a standby that takes no connections' };
-    // It goes on saying "ready" through a reload. A primary that is ready has its WAL writer.
-    const has = (...roles: Role[]): boolean => childrenOf(database.server, ...roles).length > 0;
-    if (has('startup', 'checkpointer') && !has('walWriter') && !(await isReplica(database)))
-      return { state: 'starting' };
-    return query(database, 'SELECT 1').then(() => ({ state: 'ready' }), orElse(readinessAfter));
+  health: {
+    stockPasswords: ['postgres'],
+    async readiness(database) {
+      // Each connection that is turned away costs the starting server a process and a line of log.
+      const lockFile = await database.files.read(`${database.dataPath}/postmaster.pid`);
+      const status = lockFile?.split('\n')[7]?.trim();
+      if (status === 'starting' || status === 'stopping') return { state: 'starting' };
+      // It says that during crash recovery too, if hot_standby is off.
+      if (status === 'standby' && (await isReplica(database)))
+        return { state: 'unchecked', reason: 'it is a standby that takes no connections' };
+      // It goes on saying "ready" through a reload. A primary that is ready has its WAL writer.
+      const has = (...roles: Role[]): boolean => childrenOf(database.server, ...roles).length > 0;
+      if (has('startup', 'checkpointer') && !has('walWriter') && !(await isReplica(database)))
+        return { state: 'starting' };
+      return query(database, 'SELECT 1').then(() => ({ state: 'ready' }), orElse(readinessAfter));
+    },
+    // Its processes say what they are, so this needs no login.
+    replication: ({ server }) =>
+      Promise.resolve({
+        followers: childrenOf(server, 'sender').length,
+        isFollower: childrenOf(server, 'receiver').length > 0,
+      }),
   },
-
-  flush: (database) =>
-    query(database, 'CHECKPOINT').then(
-      () => undefined,
-      orElse(({ message }) => `it could not be checkpointed (${message})`),
-    ),
-
-  isPausedLast: true,
-  holdWrites: (database) =>
-    query(database, COMMITS_ASYNCHRONOUSLY).then(
-      (value) => (value === false ? undefined : 'it acknowledges commits before writing them'),
-      orElse(({ message }) => `its settings could not be read (${message})`),
-    ),
-
-  checkFiles: async ({ files, dataPath }) =>
-    (await hasUnloggedTables(files, dataPath))
-      ? 'it has unlogged tables, which crash recovery would empty'
-      : undefined,
-
-  // On SIGTERM Postgres waits for its clients to leave. SIGINT is as clean, and does not wait.
-  stopSignal: 'SIGINT',
+  compatibility: {
+    serverVersion({ env }) {
+      const text = env.PG_MAJOR ?? env.PG_VERSION ?? (env.BITNAMI_APP_NAME && env.APP_VERSION);
+      const inPath = /\/postgresql\/([\d.]+)\/bin/.exec(env.PATH ?? '')?.[1];
+      return /^(9\.\d|\d+)/.exec(text ?? inPath ?? '')?.[1];
+    },
+    dataVersion: async ({ files, dataPath }) =>
+      /^(9\.\d|\d+)\s*$/.exec((await files.read(`${dataPath}/PG_VERSION`)) ?? '')?.[1],
+    canOpen: (data, server) => data === server,
+    loginVariables: [
+      ...['POSTGRES_USER', 'POSTGRES_PASSWORD', 'POSTGRESQL_USERNAME', 'POSTGRESQL_PASSWORD'],
+      'POSTGRESQL_POSTGRES_PASSWORD',
+    ],
+  },
+  importing: {
+    // The server refuses a data directory that others can enter, as an empty volume may be.
+    dataDirectoryMode: 0o700,
+    sqlClient: 'psql',
+    dumpFormats: [
+      {
+        magic: 'PGDMP',
+        description: 'a SQL dump in pg_dump’s custom format',
+        loader: 'pg_restore',
+      },
+      {
+        firstMember: 'toc.dat',
+        description: 'a SQL dump in pg_dump’s tar format',
+        loader: 'pg_restore',
+      },
+    ],
+    explainNoData,
+    checkImport,
+  },
+  comparing: { contents, tableResolver: postgresTables },
+  writes,
   reloader,
   forking,
-
-  loginVariables: [
-    ...['POSTGRES_USER', 'POSTGRES_PASSWORD', 'POSTGRESQL_USERNAME', 'POSTGRESQL_PASSWORD'],
-    'POSTGRESQL_POSTGRES_PASSWORD',
-  ],
-
-  // Its processes say what they are, so this needs no login.
-  replication: ({ server }) =>
-    Promise.resolve({
-      followers: childrenOf(server, 'sender').length,
-      isFollower: childrenOf(server, 'receiver').length > 0,
-    }),
-
-  // Single-user mode starts no background worker, so nothing but recovery changes the data.
-  async recoveryCommand(database) {
-    const { files, dataPath } = database;
-    // A server that was shut down in place has kept its lock file.
-    const hasCrashed =
-      (await files.stat(`${dataPath}/postmaster.pid`)) &&
-      (await readControlFile(files, dataPath))?.state !== 'shutDown';
-    const [program, ...settings] = await lastCommand(database);
-    if (!hasCrashed || (await isReplica(database)) || !program) return undefined;
-    // The tree is synced afterwards, in one go.
-    return [program, '--single', '-D', dataPath, ...settings, '-c', 'fsync=off', 'template1'];
-  },
 };

@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto';
 import { RecentMap } from '../../util/recent-map';
 import { orElse } from '../connect';
-import type { Objection, Running } from '../engine';
-import type { Incoming, Reloader, View } from '../reloader';
+import type { Objection, RunningDatabase } from '../engine';
+import type { Incoming, Reloader, View } from '../capabilities/reloader';
 import { childrenOf, isLoggingIn } from './children';
 import { readSettings, type Settings } from './configuration';
 import { readControlFile, type ControlFile } from './control-file';
@@ -33,7 +33,7 @@ interface Knowledge {
 
 const servers = new RecentMap<string, Knowledge>(16);
 
-const keyOf = ({ container, server: { process } }: Running): string =>
+const keyOf = ({ container, server: { process } }: RunningDatabase): string =>
   `${container.id} ${process.pid} ${process.startedAt ?? ''}`;
 
 async function readConfiguration(
@@ -53,7 +53,7 @@ async function readConfiguration(
 
 /** Gives the objection, if there is one. */
 async function examineServer(
-  database: Running,
+  database: RunningDatabase,
   live: View,
 ): Promise<{ survey: Survey; configuration: Configuration } | string> {
   const known = servers.get(keyOf(database));
@@ -69,7 +69,7 @@ async function examineServer(
 }
 
 async function examineIncoming(
-  { dataPath }: Running,
+  { dataPath }: RunningDatabase,
   incoming: Incoming,
   first: Survey,
 ): Promise<IncomingFacts> {
@@ -83,7 +83,11 @@ async function examineIncoming(
 
 const examined = new WeakMap<Incoming, IncomingFacts>();
 
-async function object(database: Running, live: View, incoming?: Incoming): Promise<Objection> {
+async function object(
+  database: RunningDatabase,
+  live: View,
+  incoming?: Incoming,
+): Promise<Objection> {
   const { server, files, dataPath } = database;
   if (childrenOf(server, 'sender').length > 0) return 'it streams to a replica or a subscriber';
   const first = servers.get(keyOf(database))?.first;
@@ -112,7 +116,11 @@ async function object(database: Running, live: View, incoming?: Incoming): Promi
   );
 }
 
-async function confirm(database: Running, live: View, incoming: Incoming): Promise<Objection> {
+async function confirm(
+  database: RunningDatabase,
+  live: View,
+  incoming: Incoming,
+): Promise<Objection> {
   const digest = examined.get(incoming)?.configuration?.digest ?? '';
   if (servers.get(keyOf(database))?.accepted.get(digest)) return undefined;
   const found = await examineServer(database, live).catch(

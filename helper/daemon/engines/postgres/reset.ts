@@ -5,7 +5,7 @@ import { serialize } from 'pg-protocol/dist/serializer';
 import { ancestorsOf } from '../../processes/roles';
 import { mapSettled } from '../../util/map-settled';
 import { orElse } from '../connect';
-import type { ResetInPlace } from '../forking';
+import type { ResetInPlace } from '../capabilities/forking';
 import { childrenOf } from './children';
 import { majorOf } from './halt';
 import { ofHeldFiles, ofServer, ofVersion } from './objections';

@@ -1,7 +1,7 @@
 // What a running postmaster says of its own settings, as far as a reload depends on them.
 import * as z from 'zod/mini';
 import { NoAnswer } from '../connect';
-import type { Running } from '../engine';
+import type { RunningDatabase } from '../engine';
 import { query } from './client';
 
 const NAMES = [
@@ -29,7 +29,7 @@ const surveySchema = z.object({
 });
 export type Survey = z.infer<typeof surveySchema>;
 
-export async function survey(database: Running): Promise<Survey> {
+export async function survey(database: RunningDatabase): Promise<Survey> {
   const { data } = surveySchema.safeParse(await query(database, SURVEY));
   if (!data) throw new NoAnswer('failed', 'its answer makes no sense');
   return data;

@@ -1,6 +1,6 @@
 // Finds clients' writes in the write-ahead log, among what checkpoints and autovacuum put there.
 import type { Files } from '../engine';
-import type { Verdict, WriteFollower } from '../writes';
+import type { Verdict, WriteFollower } from '../capabilities/writes';
 import { query } from './client';
 import { readControlFile } from './control-file';
 import { hasUnloggedTables } from './unlogged';

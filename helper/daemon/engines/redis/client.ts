@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import type { ConnectionOptions } from 'node:tls';
 import type { Redis, RedisOptions } from 'ioredis';
 import { converse, NoAnswer, type Driver } from '../connect';
-import type { Running } from '../engine';
+import type { RunningDatabase } from '../engine';
 import { likelyDirectives, loginsOf, valueOf, type Login } from './configuration';
 
 export type Call = (command: string, ...args: string[]) => Promise<unknown>;
@@ -40,7 +40,7 @@ export async function configOf(call: Call, ...names: string[]): Promise<Fields> 
 }
 
 /** By default it asks for a client's certificate, and is shown its own. */
-async function certificateOf(database: Running): Promise<ConnectionOptions> {
+async function certificateOf(database: RunningDatabase): Promise<ConnectionOptions> {
   const directives = await likelyDirectives(database);
   const setting = (name: string): string | undefined =>
     valueOf(directives, `tls-client-${name}`) ?? valueOf(directives, `tls-${name}`);
@@ -51,7 +51,7 @@ async function certificateOf(database: Running): Promise<ConnectionOptions> {
 }
 
 /** Tries each login on this one connection, until one has an administrator's rights. */
-async function logIn(database: Running, call: Call): Promise<Login | undefined> {
+async function logIn(database: RunningDatabase, call: Call): Promise<Login | undefined> {
   // It does nothing, and needs the same rights as SAVE and CONFIG.
   const probe = async (): Promise<string | undefined> => {
     const refusal = await refusalOf(call('LASTSAVE'));
@@ -74,7 +74,7 @@ const callOn =
 
 /** `onLogin` is told which login worked, or that none is needed. */
 export function driverFor(
-  database: Running,
+  database: RunningDatabase,
   onLogin?: (login?: Login) => void,
 ): Driver<undefined, Redis> {
   return {
@@ -108,5 +108,7 @@ export function driverFor(
   };
 }
 
-export const withRedis = <T>(database: Running, work: (call: Call) => Promise<T>): Promise<T> =>
-  converse(database.server, driverFor(database), (client) => work(callOn(client)));
+export const withRedis = <T>(
+  database: RunningDatabase,
+  work: (call: Call) => Promise<T>,
+): Promise<T> => converse(database.server, driverFor(database), (client) => work(callOn(client)));

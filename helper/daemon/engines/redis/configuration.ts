@@ -4,7 +4,7 @@ import { posix } from 'node:path';
 import type { Process } from '../../processes/inside';
 import { ancestorsOf, isShell } from '../../processes/roles';
 import { distinct, environmentsOf, mountedSecrets, secret, type Environment } from '../credentials';
-import type { Database, Running, Server } from '../engine';
+import type { Database, RunningDatabase, Server } from '../engine';
 import { commandWords } from '../settings';
 import { shellWords } from './shell-words';
 
@@ -171,7 +171,7 @@ async function search(database: Database): Promise<Found> {
 }
 
 /** Every login that the container's own settings and secrets suggest. */
-export async function loginsOf(database: Running): Promise<Login[]> {
+export async function loginsOf(database: RunningDatabase): Promise<Login[]> {
   const usual = await Promise.all(
     USUAL_FILES.map((path) => readConfiguration(database.readFile, path)),
   );

@@ -1,5 +1,5 @@
 import { findLogin } from '../connect';
-import type { Forking } from '../forking';
+import type { Forking } from '../capabilities/forking';
 import { driverFor } from './client';
 import type { Login } from './configuration';
 

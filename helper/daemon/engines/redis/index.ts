@@ -28,71 +28,75 @@ export const redis: Engine = {
   aliases: ['valkey'],
   title: 'Redis',
   shortTitle: 'Redis',
-  serverNames: /^(redis|valkey|keydb)-(server|sentinel)$/,
-  notServing: / --(version|test-memory|check-system)( |$)/,
-  programs: /^(redis|valkey)(-server|-stack-server)?$/,
-  images: /^(redis|valkey|redis-stack|redis-stack-server|valkey-bundle)$/,
-  servers: /^(redis|valkey)-server$/,
-  clients: /^(redis|valkey)-cli$/,
-  variables: ['REDIS_VERSION', 'VALKEY_VERSION'],
-  markers: [['dump.rdb'], ['appendonlydir'], ['appendonly.aof']],
-  startsEmpty: true,
-  singleFile,
-  // The base of an append-only file is a dump too, but lacks every write since its last rewrite.
-  otherMarkers: /(?<!\.base)\.rdb$/,
-  explainNoData: (names) =>
-    names.some((name) => name.endsWith('.manifest'))
-      ? {
-          reason: 'has Redis’s append-only files, but not in a folder named appendonlydir',
-          hint: 'Put them in one, and import a tar of that folder.',
-        }
-      : undefined,
-  stockPasswords: ['redis'],
-
-  dataPaths(container) {
-    const directory = option(container, '--dir');
-    if (directory) return [posix.resolve(container.workingDirectory, directory)];
-    const app = container.env.BITNAMI_APP_NAME;
-    if (app) return [`/bitnami/${app}/data`];
-    return [container.workingDirectory === '/' ? '/data' : container.workingDirectory];
+  recognition: {
+    serverNames: /^(redis|valkey|keydb)-(server|sentinel)$/,
+    notServing: / --(version|test-memory|check-system)( |$)/,
+    programs: /^(redis|valkey)(-server|-stack-server)?$/,
+    images: /^(redis|valkey|redis-stack|redis-stack-server|valkey-bundle)$/,
+    servers: /^(redis|valkey)-server$/,
+    clients: /^(redis|valkey)-cli$/,
+    variables: ['REDIS_VERSION', 'VALKEY_VERSION'],
   },
-  async otherDataPaths(database) {
-    const links = await dataLinks(database, database.dataPath);
-    const folder = database.server ? undefined : await configuredFolder(database);
-    return folder ? [...links, folder] : links;
+  layout: {
+    markers: [['dump.rdb'], ['appendonlydir'], ['appendonly.aof']],
+    startsEmpty: true,
+    dataPaths(container) {
+      const directory = option(container, '--dir');
+      if (directory) return [posix.resolve(container.workingDirectory, directory)];
+      const app = container.env.BITNAMI_APP_NAME;
+      if (app) return [`/bitnami/${app}/data`];
+      return [container.workingDirectory === '/' ? '/data' : container.workingDirectory];
+    },
+    async otherDataPaths(database) {
+      const links = await dataLinks(database, database.dataPath);
+      const folder = database.server ? undefined : await configuredFolder(database);
+      return folder ? [...links, folder] : links;
+    },
   },
-
-  serverVersion(container) {
-    const { env, image } = container;
-    const version = versionFrom(
-      container,
-      images,
-      'VALKEY_VERSION',
-      'REDIS_VERSION',
-      'APP_VERSION',
-    );
-    const isValkey = env.VALKEY_VERSION ?? (env.BITNAMI_APP_NAME ?? imageName(image)) === 'valkey';
-    return version && `${isValkey ? 'Valkey' : 'Redis'} ${version}`;
+  durability: { flush, holdWrites, prepareStop, foreseeStop },
+  health: {
+    stockPasswords: ['redis'],
+    readiness,
+    replication: (database) =>
+      withRedis(database, async (call) => {
+        const info = await infoOf(call, 'replication');
+        return { followers: Number(info.connected_slaves ?? 0), isFollower: info.role === 'slave' };
+      }).catch(orElse(() => undefined)),
   },
-  // Valkey went its own way after format 11.
-  canOpen: (data, server) =>
-    dumpFormat(data) <= dumpFormat(server) &&
-    (dumpFormat(data) <= 11 || data.startsWith('Valkey') === server.startsWith('Valkey')),
-
-  readiness,
-  flush,
-  holdWrites,
-  prepareStop,
-  foreseeStop,
+  compatibility: {
+    serverVersion(container) {
+      const { env, image } = container;
+      const version = versionFrom(
+        container,
+        images,
+        'VALKEY_VERSION',
+        'REDIS_VERSION',
+        'APP_VERSION',
+      );
+      const isValkey =
+        env.VALKEY_VERSION ?? (env.BITNAMI_APP_NAME ?? imageName(image)) === 'valkey';
+      return version && `${isValkey ? 'Valkey' : 'Redis'} ${version}`;
+    },
+    // Valkey went its own way after format 11.
+    canOpen: (data, server) =>
+      dumpFormat(data) <= dumpFormat(server) &&
+      (dumpFormat(data) <= 11 || data.startsWith('Valkey') === server.startsWith('Valkey')),
+    setupOf,
+    reconcile,
+  },
+  importing: {
+    singleFile,
+    // The base of an append-only file is a dump too, but lacks every write since its last rewrite.
+    otherMarkers: /(?<!\.base)\.rdb$/,
+    explainNoData: (names) =>
+      names.some((name) => name.endsWith('.manifest'))
+        ? {
+            reason: 'has Redis’s append-only files, but not in a folder named appendonlydir',
+            hint: 'Put them in one, and import a tar of that folder.',
+          }
+        : undefined,
+  },
+  comparing: { contents },
   forking,
   writes,
-  contents,
-
-  setupOf,
-  reconcile,
-  replication: (database) =>
-    withRedis(database, async (call) => {
-      const info = await infoOf(call, 'replication');
-      return { followers: Number(info.connected_slaves ?? 0), isFollower: info.role === 'slave' };
-    }).catch(orElse(() => undefined)),
 };

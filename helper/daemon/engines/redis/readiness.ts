@@ -1,10 +1,10 @@
 import { orElse, readinessAfter } from '../connect';
-import type { Readiness, Running } from '../engine';
+import type { Readiness, RunningDatabase } from '../engine';
 import { infoOf, refusalOf, withRedis } from './client';
 
 const ALL_SLOTS = 16_384;
 
-export const readiness = (database: Running): Promise<Readiness> =>
+export const readiness = (database: RunningDatabase): Promise<Readiness> =>
   withRedis(database, async (call): Promise<Readiness> => {
     // A server that cannot save, or has lost its primary, has started all the same.
     if (/^(LOADING|BUSY)/.test((await refusalOf(call('PING'))) ?? '')) return { state: 'starting' };
@@ -24,7 +24,10 @@ export const readiness = (database: Running): Promise<Readiness> =>
   );
 
 /** It refuses logins while it loads too, but then has the file open. */
-async function isLoading({ server: { inside, process }, dataPath }: Running): Promise<boolean> {
+async function isLoading({
+  server: { inside, process },
+  dataPath,
+}: RunningDatabase): Promise<boolean> {
   const files = (await inside.openFiles(process)) ?? [];
   return files.some(({ path, writable }) => !writable && path.startsWith(`${dataPath}/`));
 }

@@ -1,7 +1,7 @@
 // Redis acknowledges writes from memory, and may be set never to save them at all.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { orElse, type NoAnswer } from '../connect';
-import type { Objection, Refusal, Running } from '../engine';
+import type { Objection, Refusal, RunningDatabase } from '../engine';
 import { configOf, infoOf, refusalOf, withRedis, type Call } from './client';
 import { likelyDirectives, startDirectives, valueOf } from './configuration';
 
@@ -38,23 +38,25 @@ async function holdAndSave(call: Call): Promise<Objection> {
 }
 
 /** It watches other servers, and has no keys of its own. */
-const isSentinel = ({ server }: Running): boolean =>
+const isSentinel = ({ server }: RunningDatabase): boolean =>
   server.process.args.join().includes('[sentinel]');
 
 const unsaved = ({ message }: NoAnswer): string => `it could not be saved (${message})`;
 
-export const flush = (database: Running): Promise<Objection> =>
+export const flush = (database: RunningDatabase): Promise<Objection> =>
   isSentinel(database)
     ? Promise.resolve(undefined)
     : withRedis(database, save).catch(orElse(unsaved));
 
-export async function holdWrites(database: Running): Promise<Objection | (() => Promise<unknown>)> {
+export async function holdWrites(
+  database: RunningDatabase,
+): Promise<Objection | (() => Promise<unknown>)> {
   if (isSentinel(database)) return undefined;
   const objection = await withRedis(database, holdAndSave).catch(orElse(unsaved));
   return objection ?? (() => withRedis(database, (call) => call('CLIENT', 'UNPAUSE')));
 }
 
-export async function prepareStop(database: Running): Promise<Refusal | undefined> {
+export async function prepareStop(database: RunningDatabase): Promise<Refusal | undefined> {
   if (isSentinel(database)) return undefined;
   return withRedis(database, async (call) => {
     const drift = await driftOf(database, call);
@@ -70,7 +72,7 @@ export async function prepareStop(database: Running): Promise<Refusal | undefine
   }).catch(orElse((failure) => refusalWithoutAnswer(database, failure)));
 }
 
-export async function foreseeStop(database: Running): Promise<Refusal | undefined> {
+export async function foreseeStop(database: RunningDatabase): Promise<Refusal | undefined> {
   if (isSentinel(database)) return undefined;
   return withRedis(database, (call) => driftOf(database, call)).catch(
     orElse((failure) => refusalWithoutAnswer(database, failure)),
@@ -78,7 +80,7 @@ export async function foreseeStop(database: Running): Promise<Refusal | undefine
 }
 
 async function refusalWithoutAnswer(
-  database: Running,
+  database: RunningDatabase,
   failure: NoAnswer,
 ): Promise<Refusal | undefined> {
   if (await logsEveryWrite(database)) return undefined;
@@ -106,7 +108,7 @@ async function savesOnExit(call: Call): Promise<boolean> {
 }
 
 /** Seen without a login: it has an append-only file open, and is started with one. */
-async function logsEveryWrite(database: Running): Promise<boolean> {
+async function logsEveryWrite(database: RunningDatabase): Promise<boolean> {
   const { inside, process } = database.server;
   const files = (await inside.openFiles(process)) ?? [];
   return (
@@ -116,7 +118,7 @@ async function logsEveryWrite(database: Running): Promise<boolean> {
 }
 
 /** A setting that was changed while it ran, so that its next start would load other files. */
-async function driftOf(database: Running, call: Call): Promise<Refusal | undefined> {
+async function driftOf(database: RunningDatabase, call: Call): Promise<Refusal | undefined> {
   const now = await configOf(call, 'appendonly', 'dbfilename');
   if (now.appendonly !== 'no') return undefined;
   const atStart = await startDirectives(database, (await infoOf(call, 'server')).config_file);

@@ -1,4 +1,4 @@
-import type { WriteCounter } from '../writes';
+import type { WriteCounter } from '../capabilities/writes';
 import { withRedis } from './client';
 
 type CommandInfo = [name: string, arity: number, flags: string[]] | null;

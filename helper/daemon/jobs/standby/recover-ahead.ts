@@ -18,7 +18,8 @@ export async function recoverAhead(
 ): Promise<'unneeded' | 'recovered' | 'failed'> {
   const { context, store, target, manifest, job } = fill;
   const { engine, container, dataPath } = target.database;
-  if (!engine.recoveryCommand || context.unrecoverableAhead.has(manifest.id)) return 'unneeded';
+  if (!engine.durability.recoveryCommand || context.unrecoverableAhead.has(manifest.id))
+    return 'unneeded';
 
   const files = await savedFiles(store, container, manifest, copy);
   const data = new Map(
@@ -27,7 +28,7 @@ export async function recoverAhead(
     ),
   );
   const database = { ...target.database, files };
-  const command = await engine.recoveryCommand(database);
+  const command = await engine.durability.recoveryCommand(database);
   const owner = await files.stat(dataPath);
   if (!command || !owner) return 'unneeded';
 
@@ -40,7 +41,7 @@ export async function recoverAhead(
       throw error;
     },
   );
-  if (code !== 0 || (await engine.recoveryCommand(database))) {
+  if (code !== 0 || (await engine.durability.recoveryCommand(database))) {
     context.log(`Crash recovery of snapshot ${manifest.id} is left to each restore (${code})`);
     context.unrecoverableAhead.add(manifest.id);
     return 'failed';

@@ -1,15 +1,18 @@
 // Asking a server how many writes it has taken.
-import type { Examined } from '../../discovery/examine';
-import type { Verdict } from '../../engines/writes';
+import type { ExaminedContainer } from '../../discovery/examine';
+import type { Verdict } from '../../engines/capabilities/writes';
 import type { WriteCount } from '../../store/write-marks';
 
 const STOPPED = 'stopped';
 
-export const runOf = ({ container, server }: Pick<Examined, 'container' | 'server'>): string =>
+export const runOf = ({
+  container,
+  server,
+}: Pick<ExaminedContainer, 'container' | 'server'>): string =>
   `${container.startedAt} ${server ? (server.process.startedAt ?? '') : STOPPED}`;
 
 /** Undefined if it does not say. A stopped server has taken none since it stopped. */
-export async function countOf(database: Examined): Promise<WriteCount | undefined> {
+export async function countOf(database: ExaminedContainer): Promise<WriteCount | undefined> {
   const { engine, server, container } = database;
   if (!('count' in engine.writes)) return undefined;
   if (container.state === STOPPED) return { run: runOf(database), writes: 0 };

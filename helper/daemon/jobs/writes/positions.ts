@@ -1,11 +1,11 @@
 // Showing that nothing has been written between two states of a database, whatever its engine.
 import { createHash } from 'node:crypto';
-import type { Examined } from '../../discovery/examine';
+import type { ExaminedContainer } from '../../discovery/examine';
 import { savedFiles } from '../../discovery/saved-files';
 import type { Files } from '../../engines/engine';
 import { generic } from '../../engines/generic';
 import { positionOfPlainFiles, UNFINISHED } from '../../engines/generic/writes';
-import type { Place, Verdict, WriteFollower } from '../../engines/writes';
+import type { Place, Verdict, WriteFollower } from '../../engines/capabilities/writes';
 import type { Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import type { WriteCount, WriteMark } from '../../store/write-marks';
@@ -17,7 +17,7 @@ export type Position = Pick<WriteMark, 'count' | 'position' | 'otherFiles'>;
 
 type Covering = { mounts: { destination: string }[] };
 
-export const placeOf = ({ dataPath }: Examined, { mounts }: Covering): Place => ({
+export const placeOf = ({ dataPath }: ExaminedContainer, { mounts }: Covering): Place => ({
   dataPath,
   mounts: mounts.map(({ destination }) => destination),
 });
@@ -25,7 +25,11 @@ export const placeOf = ({ dataPath }: Examined, { mounts }: Covering): Place => 
 const SETTINGS = /\.(conf|cnf|acl)$/;
 
 /** Of what a database's log and counts know nothing: its files of settings, and its other mounts. */
-async function positionOfOthers({ engine }: Examined, files: Files, place: Place): Promise<string> {
+async function positionOfOthers(
+  { engine }: ExaminedContainer,
+  files: Files,
+  place: Place,
+): Promise<string> {
   if (engine === generic) return '';
   const { dataPath } = place;
   const mounts = place.mounts.filter((mount) => !isWithin(dataPath, mount));
@@ -40,7 +44,7 @@ async function positionOfOthers({ engine }: Examined, files: Files, place: Place
 /** Gives the function that looks for writes since a snapshot. */
 export async function followSnapshot(
   store: Store,
-  database: Examined,
+  database: ExaminedContainer,
   follower: WriteFollower,
   manifest: Manifest,
 ): Promise<((files: Files) => Promise<Verdict>) | undefined> {
@@ -52,7 +56,7 @@ export async function followSnapshot(
 
 /** Of a copy. Its files do not hold the count of an engine that has to be asked. */
 export async function positionOfFiles(
-  database: Examined,
+  database: ExaminedContainer,
   files: Files,
   place: Place,
 ): Promise<Position> {
@@ -63,7 +67,7 @@ export async function positionOfFiles(
   };
 }
 
-export async function livePosition(database: Examined, place: Place): Promise<Position> {
+export async function livePosition(database: ExaminedContainer, place: Place): Promise<Position> {
   const { engine, server, files } = database;
   const { writes } = engine;
   if ('count' in writes || !writes.askPosition || !server)
@@ -77,7 +81,7 @@ export async function livePosition(database: Examined, place: Place): Promise<Po
 /** False only where all of the data is shown to be as it was. */
 export async function writtenSince(
   then: Position,
-  database: Examined,
+  database: ExaminedContainer,
   place: Place,
   now: { files: Files; count?: WriteCount },
 ): Promise<Verdict> {

@@ -1,8 +1,8 @@
 // Looks for writes to one container's data, in the way that its engine offers.
 import type { Context } from '../../context/context';
-import { examine, type Examined } from '../../discovery/examine';
+import { examine, type ExaminedContainer } from '../../discovery/examine';
 import type { Files } from '../../engines/engine';
-import type { Verdict, WriteCounter } from '../../engines/writes';
+import type { Verdict, WriteCounter } from '../../engines/capabilities/writes';
 import { ifPresent } from '../../store/directory';
 import { manifestFile, type Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
@@ -28,13 +28,13 @@ export class Probe {
 
   constructor(
     private readonly context: Context,
-    private database: Examined,
+    private database: ExaminedContainer,
     /** Missing if it has been deleted. */
     private readonly manifest: Manifest | undefined,
   ) {}
 
   /** Counts begin again with a server. What has been read of its files still holds. */
-  restarted(database: Examined): this {
+  restarted(database: ExaminedContainer): this {
     this.database = database;
     this.askedAt = -Infinity;
     this.failures = 0;

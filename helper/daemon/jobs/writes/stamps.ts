@@ -1,9 +1,9 @@
 // Proof that a running database has not been written to: its stamp is what it was.
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Examined } from '../../discovery/examine';
+import type { ExaminedContainer } from '../../discovery/examine';
 import { ownerOf } from '../../discovery/owner';
-import type { Verdict } from '../../engines/writes';
+import type { Verdict } from '../../engines/capabilities/writes';
 import type { Manifest } from '../../store/manifest';
 import { readLiveRecord } from '../../store/origins';
 import { parseJson, type Store } from '../../store/store';
@@ -21,7 +21,7 @@ interface Stamp {
   state?: string;
 }
 
-async function observe(store: Store, database: Examined): Promise<Stamp> {
+async function observe(store: Store, database: ExaminedContainer): Promise<Stamp> {
   const { container, engine, server, files, dataPath } = database;
   const { hostPath } = (await files.locate(dataPath)).mount ?? {};
   const live = hostPath && (await readLiveRecord(store, ownerOf(container).owner, [hostPath]));
@@ -35,7 +35,7 @@ async function observe(store: Store, database: Examined): Promise<Stamp> {
   return { data, state };
 }
 
-export const stampOf = async (store: Store, database: Examined): Promise<string> =>
+export const stampOf = async (store: Store, database: ExaminedContainer): Promise<string> =>
   JSON.stringify(await observe(store, database));
 
 /** Whether two stamps show that nothing was written between them. */
@@ -47,7 +47,7 @@ export function isUnchanged(then: string | undefined, now: string): boolean {
 /** `checkpoint` holds the data as it was at the stamp `then`. */
 export async function wasWritten(
   store: Store,
-  database: Examined,
+  database: ExaminedContainer,
   [then, now]: [string, string],
   checkpoint?: Manifest,
 ): Promise<Verdict> {

@@ -4,7 +4,7 @@ import type { ContainerInfo, LiveState } from '../../../protocol';
 import type { Context } from '../../context/context';
 import { examine } from '../../discovery/examine';
 import { inspectContainer } from '../../docker/containers';
-import type { Verdict } from '../../engines/writes';
+import type { Verdict } from '../../engines/capabilities/writes';
 import { readJournal } from '../../store/journal';
 import { lockKey } from '../../store/locks';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
@@ -32,14 +32,6 @@ interface Subject {
   restsUntil: number;
 }
 
-const trackers = new WeakMap<Context, WriteTracker>();
-
-export function trackerOf(context: Context): WriteTracker {
-  const tracker = trackers.get(context) ?? new WriteTracker(context);
-  trackers.set(context, tracker);
-  return tracker;
-}
-
 async function basisNow(
   store: Store,
   { owner, mounts }: ContainerInfo,
@@ -59,7 +51,7 @@ async function isBeingReplaced(store: Store, owner: string): Promise<boolean> {
   );
 }
 
-class WriteTracker {
+export class WriteTracker {
   /** By container id. */
   private readonly subjects = new Map<string, Subject>();
   private onChange?: () => void;

@@ -23,7 +23,7 @@ export async function diffOnForks(
   params: Params<'diff'>,
   { from, to }: Pick<DiffResult, 'from' | 'to'>,
 ): Promise<ContentsDiff | undefined> {
-  const { contents } = engineNamed(from.engine);
+  const { contents } = engineNamed(from.engine).comparing;
   if (!contents) return undefined;
   const parentOf = async (name: string): Promise<Required<Parent>> => {
     const { target, manifest } = await findParent(context, store, operation, params, { name });

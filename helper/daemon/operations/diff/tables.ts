@@ -26,7 +26,7 @@ function locate({ trees }: DiffInput, path: string): [Directory, string] | undef
 /** It takes paths as the container sees them. */
 function resolverOf(input: DiffInput): TableResolver {
   const { engine, dataPath = '/' } = input;
-  const resolver = engine.tableResolver?.(async (file) => {
+  const resolver = engine.comparing.tableResolver?.(async (file) => {
     const place = locate(input, posix.join(dataPath, file));
     return place && readWhole(...place, MAX_CATALOG_BYTES);
   });

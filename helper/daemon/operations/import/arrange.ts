@@ -123,14 +123,16 @@ async function prepareDataDirectory({ target, manifest }: Draft, hostPath: strin
   using folder = await files.open(path);
   if (!folder) return;
   const { mode } = await folder.stat();
-  if (engine.dataDirectoryMode !== undefined && mode & 0o027n)
-    await chmod(folder.at('.'), engine.dataDirectoryMode);
+  if (engine.importing.dataDirectoryMode !== undefined && mode & 0o027n)
+    await chmod(folder.at('.'), engine.importing.dataDirectoryMode);
   if (await isMarked(engine, files, path)) return;
-  const [name, ...others] = (await folder.list()).filter((each) => engine.otherMarkers?.test(each));
+  const [name, ...others] = (await folder.list()).filter((each) =>
+    engine.importing.otherMarkers?.test(each),
+  );
   if (others.length > 0)
     throw new InvalidArchive(
       `holds several files of data: ${listSome([name ?? '', ...others].sort())}`,
       'Unpack it, and import the file that you want.',
     );
-  if (name) await folder.rename(name, folder, first(first(engine.markers)));
+  if (name) await folder.rename(name, folder, first(first(engine.layout.markers)));
 }

@@ -23,14 +23,15 @@ export async function requireStartable(importing: ImportContext, draft: Draft): 
   const imported = { ...target.database, files: await savedFiles(store, container, manifest) };
   // The files have the last word on their version. That of their last upgrade is only a lower bound.
   manifest.engineVersion =
-    (await engine.dataVersion?.(imported)) ??
+    (await engine.compatibility.dataVersion?.(imported)) ??
     manifest.engineVersion ??
-    (await engine.lastUpgradeVersion?.(imported));
+    (await engine.compatibility.lastUpgradeVersion?.(imported));
   for (const warning of await checkCompatible(store, target, manifest)) operation.warn(warning);
   // This very image has run on such a snapshot, and a restore adapts it to the settings of the day.
   if (params.check === false || engine === generic || part?.imageId === container.imageId) return;
 
-  const { refusal, warning } = (part ? undefined : await engine.checkImport?.(imported)) ?? {};
+  const { refusal, warning } =
+    (part ? undefined : await engine.importing.checkImport?.(imported)) ?? {};
   if (refusal)
     throw new RewindError(
       'invalidArchive',

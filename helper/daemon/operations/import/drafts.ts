@@ -8,7 +8,7 @@ import { newManifest } from '../../discovery/new-manifest';
 import { placeInProject, type Owner } from '../../discovery/owner';
 import { groupOf, makePlan, type Plan, type Target } from '../../discovery/plan';
 import { checkSelector, requireContainer, requireProject } from '../../discovery/resolve';
-import type { Holding } from '../../discovery/saved-files';
+import type { SavedMounts } from '../../discovery/saved-files';
 import { listContainers } from '../../docker/containers';
 import { generic } from '../../engines/generic';
 import { PROJECT_FORMAT, type Description, type Part } from '../../store/archive/format';
@@ -181,7 +181,7 @@ function leaveOut({ operation, leftOut }: ImportContext, services: string[]): vo
 }
 
 /** An older archive opens whole, even if it holds volumes that a snapshot would leave out today. */
-function holdingOf(part: Part | undefined, mount?: string): Holding {
+function holdingOf(part: Part | undefined, mount?: string): SavedMounts {
   const places = part?.mounts ?? (mount === undefined ? [] : [{ destination: mount }]);
   const mounts = places.map(({ destination }) => ({ destination, depot: MAIN_ROOT }));
   return { id: newId(), mounts, leftOut: part && !part.selective ? undefined : [] };
@@ -189,7 +189,7 @@ function holdingOf(part: Part | undefined, mount?: string): Holding {
 
 const planFor = (
   { context, store, params: { container, project } }: ImportContext,
-  holdingFor: (owner: Owner) => Holding | undefined,
+  holdingFor: (owner: Owner) => SavedMounts | undefined,
 ): Promise<Plan> =>
   makePlan(context, store, { container, project }, (owners) => {
     const held = owners.flatMap((each) => {

@@ -8,11 +8,11 @@ import type { EngineKnowledge } from '../../store/archive/unpack';
 const SQL =
   /^\s*(--|\/\*|\\(connect|restrict)\b|(CREATE|INSERT|DROP|ALTER|SET|BEGIN|START|USE|COPY|PRAGMA|SELECT|LOCK)\b)/im;
 
-const FORMATS = ENGINES.flatMap(({ dumpFormats = [] }) => dumpFormats);
+const FORMATS = ENGINES.flatMap(({ importing }) => importing.dumpFormats ?? []);
 
 const SQL_DUMP: DumpFormat = {
   description: 'a SQL dump, not an archive of files',
-  loader: ENGINES.flatMap(({ sqlClient }) => sqlClient ?? []).join(' or '),
+  loader: ENGINES.flatMap(({ importing }) => importing.sqlClient ?? []).join(' or '),
 };
 
 const isSql = (head: string): boolean =>
@@ -26,7 +26,7 @@ function refuse(format: DumpFormat | undefined): InvalidArchive | undefined {
 
 export const ENGINE_KNOWLEDGE: EngineKnowledge = {
   knowsEngine,
-  isSingleFile: (head) => ENGINES.some(({ singleFile }) => singleFile?.magic.test(head)),
+  isSingleFile: (head) => ENGINES.some(({ importing }) => importing.singleFile?.magic.test(head)),
   dumpByHead: (head) =>
     refuse(
       FORMATS.find(({ magic }) => magic !== undefined && head.startsWith(magic)) ??

@@ -2,7 +2,7 @@
 // Paths in the archive are absolute here, with "/" as its top.
 import { posix } from 'node:path';
 import type { DataMount } from '../../discovery/data-mounts';
-import type { Engine, Files } from '../../engines/engine';
+import type { Engine, Files, Refusal } from '../../engines/engine';
 import { isMarked } from '../../engines/recognise';
 import { InvalidArchive } from '../../store/archive/invalid';
 import { listSome } from '../../util/list-some';
@@ -61,18 +61,18 @@ export async function findDatabase(
   top = '/',
 ): Promise<Layout> {
   const { archive, mount } = search;
-  const firstNames = engine.markers.map(([name]) => name);
+  const firstNames = engine.layout.markers.map(([name]) => name);
   const found: string[] = [];
   const tars: string[] = [];
-  let refusal: ReturnType<NonNullable<Engine['explainNoData']>>;
+  let refusal: Refusal | undefined;
   await walk(archive, top, async (folder, entries) => {
     const names = namesIn(entries);
     const isData =
-      names.some((name) => engine.otherMarkers?.test(name)) ||
+      names.some((name) => engine.importing.otherMarkers?.test(name)) ||
       (names.some((name) => firstNames.includes(name)) &&
         (await isMarked(engine, archive, folder)));
     if (isData) found.push(folder);
-    refusal ??= engine.explainNoData?.(names);
+    refusal ??= engine.importing.explainNoData?.(names);
     for (const { name, kind } of tars.length < 100 ? entries : [])
       if (kind === 'other' && TAR.test(name) && !LITTER.test(name))
         tars.push(posix.join(folder, name).slice(1));
@@ -204,6 +204,6 @@ function noData(
     );
   return new InvalidArchive(
     cause,
-    `That is the folder with ${engine.markers[0]?.join(' and ') ?? ''} in it. A dump is loaded with the database’s own client.`,
+    `That is the folder with ${engine.layout.markers[0]?.join(' and ') ?? ''} in it. A dump is loaded with the database’s own client.`,
   );
 }

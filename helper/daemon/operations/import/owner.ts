@@ -1,6 +1,6 @@
 // Images number their users differently, and a server cannot read another user's files.
 import { mountsOf } from '../../discovery/compatibility';
-import type { Examined } from '../../discovery/examine';
+import type { ExaminedContainer } from '../../discovery/examine';
 import { savedFiles } from '../../discovery/saved-files';
 import type { Files } from '../../engines/engine';
 import { generic } from '../../engines/generic';
@@ -33,7 +33,10 @@ export async function handOver(
 }
 
 /** A volume that has never been used goes by the user that its container is run as. */
-export async function liveOwner(database: Examined, path: string): Promise<FileOwner | undefined> {
+export async function liveOwner(
+  database: ExaminedContainer,
+  path: string,
+): Promise<FileOwner | undefined> {
   const seen = await ownerOf(database.files, path);
   const [user = '', group = ''] = database.container.user.split(':');
   if (seen ?? !user) return seen;

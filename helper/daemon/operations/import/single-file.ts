@@ -45,9 +45,9 @@ export async function draftSingleFile(
   const target = await loneTarget(importing);
   const { engine, files, container } = target.database;
   const format = first(
-    ENGINES.flatMap(({ singleFile: each }) => (each?.magic.test(head) ? each : [])),
+    ENGINES.flatMap(({ importing: { singleFile: each } }) => (each?.magic.test(head) ? each : [])),
   );
-  if (engine !== generic && engine.singleFile !== format)
+  if (engine !== generic && engine.importing.singleFile !== format)
     throw new InvalidArchive(
       `is ${format.description}, and ${container.name} runs ${engine.title}`,
       'Name the container that it is for.',

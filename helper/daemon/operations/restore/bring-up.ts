@@ -130,7 +130,8 @@ export class BringUp {
   private async awaitReloaded(reloading: Reloading, reload: Reload): Promise<Required<Restart>[]> {
     const { attached, database, incoming } = reload;
     await reloading.likelyStarted(reload);
-    if ((await attached.engine.readiness(database)).state === 'ready') this.record(attached, true);
+    if ((await attached.engine.health.readiness(database)).state === 'ready')
+      this.record(attached, true);
     else await this.awaitRestarted([attached]);
     const reason = await database.reloader.confirm(database, database.live, incoming);
     return reason ? [{ attached, reason }] : [];

@@ -11,7 +11,7 @@ import { reconcile } from '../../lifecycle/reconcile';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import { mapSettled } from '../../util/map-settled';
-import type { Choice, Wish } from './choose';
+import type { Choice, RestoreRequest } from './choose';
 import { checkOtherDatabases, warnOfExtraMounts } from './extent';
 import type { RestorePlan } from './plan';
 import { warnOfReplication } from './replication';
@@ -30,7 +30,7 @@ export async function checkRestore(
   store: Store,
   operation: Operation,
   plan: RestorePlan,
-  wish: Wish,
+  wish: RestoreRequest,
 ): Promise<Checked> {
   const chosen = await plan.chosen;
   const picked = plan.targets.flatMap((target): Choice[] => {

@@ -10,7 +10,7 @@ import type { Store } from '../../store/store';
 import { notFound } from './not-found';
 import { pointToUndo } from './undo-point';
 
-export interface Wish extends Selector {
+export interface RestoreRequest extends Selector {
   name?: string;
   from?: string;
   isUndo: boolean;
@@ -31,7 +31,11 @@ export interface Chosen {
   entries: Map<string, CatalogEntry>;
 }
 
-export async function choose(store: Store, targets: Owner[], wish: Wish): Promise<Chosen> {
+export async function choose(
+  store: Store,
+  targets: Owner[],
+  wish: RestoreRequest,
+): Promise<Chosen> {
   const catalog = await readOwned(store, targets);
   const offered = wish.from === undefined ? catalog : await offeredBy(store, targets, wish);
   const picked = wish.isUndo
@@ -56,19 +60,26 @@ export async function choose(store: Store, targets: Owner[], wish: Wish): Promis
 }
 
 /** `catalog` is newest first. */
-function pick(catalog: CatalogEntry[], { name, project }: Wish): CatalogEntry | undefined {
+function pick(
+  catalog: CatalogEntry[],
+  { name, project }: RestoreRequest,
+): CatalogEntry | undefined {
   if (name !== undefined) return findNamed(catalog, name);
   return findLatest(catalog.filter(({ manifest }) => project === undefined || manifest.group));
 }
 
 /** The same service in the project that `from` names, by itself or by one of its services. */
-function sourceOf({ owner, project = '', service }: Owner, { from }: Wish): string {
+function sourceOf({ owner, project = '', service }: Owner, { from }: RestoreRequest): string {
   if (from === undefined || service === undefined) return owner;
   return (from.split('/')[0] ?? '') + owner.slice(project.length);
 }
 
 /** What `from` stands for, out of one folder. Given a target's own name, that is another folder. */
-async function offeredBy(store: Store, targets: Owner[], wish: Wish): Promise<CatalogEntry[]> {
+async function offeredBy(
+  store: Store,
+  targets: Owner[],
+  wish: RestoreRequest,
+): Promise<CatalogEntry[]> {
   const { from = '', name, project } = wish;
   const all = await readCatalog(store);
   const byService = all.filter(({ manifest }) =>

@@ -5,12 +5,12 @@ import type { Operation } from '../../context/operation';
 import type { AttachedContainer } from '../../discovery/attached-containers';
 import { mountsOf } from '../../discovery/compatibility';
 import { MOUNTS_LABEL } from '../../discovery/coverage';
-import type { Examined } from '../../discovery/examine';
+import type { ExaminedContainer } from '../../discovery/examine';
 import { projectOf } from '../../discovery/owner';
 import { generic } from '../../engines/generic';
 import { ENGINE_LABEL, Evidence } from '../../engines/recognise';
 import { isWithin } from '../../util/paths';
-import type { Choice, Wish } from './choose';
+import type { Choice, RestoreRequest } from './choose';
 
 /** A snapshot is restored whole, even where it holds more than one would today. */
 export function warnOfExtraMounts({ target, manifest }: Choice, operation: Operation): void {
@@ -37,7 +37,7 @@ export function warnOfExtraMounts({ target, manifest }: Choice, operation: Opera
 export async function checkOtherDatabases(
   choices: Choice[],
   attachedContainers: AttachedContainer[],
-  { project }: Wish,
+  { project }: RestoreRequest,
   operation: Operation,
 ): Promise<void> {
   const others = attachedContainers.filter(
@@ -77,7 +77,7 @@ export async function checkOtherDatabases(
   }
 }
 
-async function dataFolderOf({ files, dataPath }: Examined): Promise<string | undefined> {
+async function dataFolderOf({ files, dataPath }: ExaminedContainer): Promise<string | undefined> {
   const { path, mount } = await files.locate(dataPath);
   return mount?.hostPath && posix.join(mount.hostPath, path.slice(mount.destination.length));
 }

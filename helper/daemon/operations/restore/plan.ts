@@ -2,13 +2,13 @@
 import type { Context } from '../../context/context';
 import { ownerOf, type Owner } from '../../discovery/owner';
 import { makePlan, type Plan } from '../../discovery/plan';
-import type { Holdings } from '../../discovery/project';
+import type { SavedMountsByOwner } from '../../discovery/project';
 import type { Draft } from '../../lifecycle/locked-plan';
 import { lockKey } from '../../store/locks';
 import type { CatalogEntry } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import { RecentMap } from '../../util/recent-map';
-import { choose, type Chosen, type Wish } from './choose';
+import { choose, type Chosen, type RestoreRequest } from './choose';
 
 export interface RestorePlan extends Plan {
   /** Its failure counts only under the locks, since the snapshot may be in the making. */
@@ -19,13 +19,13 @@ export interface RestorePlan extends Plan {
 
 const lastPlans = new RecentMap<string, Draft & { owners: Owner[] }>(16);
 
-const keyOf = ({ container, project, folder, from }: Wish): string =>
+const keyOf = ({ container, project, folder, from }: RestoreRequest): string =>
   JSON.stringify([container, project, folder, from]);
 
 export async function planRestore(
   context: Context,
   store: Store,
-  wish: Wish,
+  wish: RestoreRequest,
 ): Promise<RestorePlan> {
   let choosing: Promise<Chosen> | undefined;
   const chooseFor = (owners: Owner[]): Promise<Chosen> =>
@@ -52,7 +52,7 @@ const goalsOf = (entries: [string, CatalogEntry][]): Map<string, string> =>
 export async function guessPlan(
   context: Context,
   store: Store,
-  wish: Wish,
+  wish: RestoreRequest,
 ): Promise<Draft | undefined> {
   const last = lastPlans.get(keyOf(wish));
   if (!last || !last.locks.some((key) => context.background.goalOf(key))) return last;
@@ -61,7 +61,7 @@ export async function guessPlan(
 }
 
 /** A mere namesake never brings in a service that is left out: it may be far older than the leader. */
-function holdingsOf({ leader, entries }: Chosen): Holdings {
+function holdingsOf({ leader, entries }: Chosen): SavedMountsByOwner {
   const held = new Map([...entries].map(([owner, { manifest }]) => [owner, manifest]));
   const insisted = [...held]
     .filter(([, { leftOut }]) => leftOut === undefined)

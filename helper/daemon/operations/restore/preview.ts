@@ -20,14 +20,14 @@ import { holdsTree, openTree } from '../../store/tree-set';
 import { mapSettled } from '../../util/map-settled';
 import { chooseApproach, describeApproach } from './approach';
 import { checkRestore, replacedBy } from './check';
-import type { Choice, Wish } from './choose';
+import type { Choice, RestoreRequest } from './choose';
 import { planRestore } from './plan';
 import { expiryFor } from './replacement';
 import { staysDown, uncheckedWarning } from './serving';
 
 export async function preview(
   context: Context,
-  wish: Params<'previewRestore'> & Wish,
+  wish: Params<'restore'> & RestoreRequest,
   operation: Operation,
 ): Promise<RestorePreview> {
   const { docker } = context;

@@ -8,7 +8,7 @@ export async function warnOfReplication(choices: Choice[], operation: Operation)
     const { engine, container, server } = database;
     if (!server || container.state !== 'running') continue;
     const { followers = 0, isFollower } =
-      (await engine.replication?.({ ...database, server })) ?? {};
+      (await engine.health.replication?.({ ...database, server })) ?? {};
     const peers = choices.filter((each) => each.target.database.engine === engine).length - 1;
     if (followers > peers) {
       operation.warn(

@@ -23,7 +23,7 @@ export async function awaitServing(
   let outcome: Outcome = await awaitReady(docker, attached, { limitMs });
   if (outcome.state === 'broken') {
     for (const served of await mountedServers(docker, attached)) {
-      const change = await served.engine.repair?.(served);
+      const change = await served.engine.health.repair?.(served);
       if (change === undefined) continue;
       operation.warn(`The restored data of ${container.name} was adapted: ${change}.`);
       outcome = await awaitReady(docker, attached, { limitMs });

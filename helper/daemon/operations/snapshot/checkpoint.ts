@@ -7,7 +7,7 @@ import { readOwned } from '../../catalog/ownership';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import { tmpfsOf } from '../../discovery/engine-mounts';
-import type { Examined } from '../../discovery/examine';
+import type { ExaminedContainer } from '../../discovery/examine';
 import { ownerOf } from '../../discovery/owner';
 import { examineListed, type Target } from '../../discovery/plan';
 import { findContainer } from '../../discovery/resolve';
@@ -78,13 +78,16 @@ export async function endRun(
   return { written };
 }
 
-async function examineNamed(context: Context, container: string): Promise<Examined | undefined> {
+async function examineNamed(
+  context: Context,
+  container: string,
+): Promise<ExaminedContainer | undefined> {
   const found = findContainer(await listContainers(context.docker), container);
   return found && examineListed(context, found);
 }
 
 /** Newest first. */
-async function checkpointsOf(store: Store, { container }: Examined): Promise<Manifest[]> {
+async function checkpointsOf(store: Store, { container }: ExaminedContainer): Promise<Manifest[]> {
   const catalog = await readOwned(store, [ownerOf(container)]);
   return catalog.flatMap(({ manifest, problem }) =>
     !problem && isCheckpoint(manifest) ? manifest : [],
@@ -130,7 +133,7 @@ async function take(
   return { manifest, losses };
 }
 
-function withWayOut(error: unknown, { container: { name } }: Examined): unknown {
+function withWayOut(error: unknown, { container: { name } }: ExaminedContainer): unknown {
   if (!(error instanceof RewindError) || error.code === 'cancelled') return error;
   return new RewindError(
     error.code,

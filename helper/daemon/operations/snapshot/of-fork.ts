@@ -4,13 +4,11 @@ import { describeAll } from '../../catalog/describe';
 import { nameTaken } from '../../catalog/names';
 import { expiredFailures } from '../../catalog/retention';
 import { isDiskFull, requireRoom, sumNeeds } from '../../catalog/space';
-import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import { findContainer } from '../../discovery/resolve';
 import { listContainers } from '../../docker/containers';
 import type { Fork } from '../../forks/fork';
 import { ForkQuiescer } from '../../forks/quiesce';
-import { forksOf } from '../../forks/registry';
 import { refillLater } from '../../jobs/standby/refill';
 import { lockOwners } from '../../lifecycle/locked-plan';
 import { withRollback } from '../../lifecycle/recovery';
@@ -20,14 +18,15 @@ import { isMadeFor, manifestFile } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import { syncTreeSets } from '../../store/tree-set';
 import { ResourceStack } from '../../util/resource-stack';
+import { HelperContext } from '../context';
 import { capture, explainFullDisk, requireReflinks, startCaptures, type Capture } from './capture';
 import { draftManifests, type Draft } from './drafts';
 
 export async function forkMeantBy(
-  context: Context,
+  context: HelperContext,
   { container }: Params<'snapshot'>,
 ): Promise<Fork | undefined> {
-  const fork = container === undefined ? undefined : forksOf(context).find(container);
+  const fork = container === undefined ? undefined : context.forks.find(container);
   if (
     !fork ||
     fork.id === container ||
@@ -42,19 +41,19 @@ export async function forkMeantBy(
 }
 
 export async function snapshotFork(
-  context: Context,
+  context: HelperContext,
   store: Store,
   operation: Operation,
   fork: Fork,
   params: Params<'snapshot'>,
 ): Promise<SnapshotResult> {
   const result = await fork.exclusively(() => publish(context, store, operation, fork, params));
-  if (fork.terms.builds) await forksOf(context).delete(fork);
+  if (fork.terms.builds) await context.forks.delete(fork);
   return result;
 }
 
 async function publish(
-  context: Context,
+  context: HelperContext,
   store: Store,
   operation: Operation,
   fork: Fork,
@@ -121,7 +120,7 @@ async function publish(
 }
 
 async function draftOf(
-  context: Context,
+  context: HelperContext,
   store: Store,
   fork: Fork,
   params: Params<'snapshot'>,

@@ -36,7 +36,8 @@ export async function planStarted(
 async function requireData({
   database: { engine, files, dataPath, container },
 }: Target): Promise<void> {
-  if (engine === generic || engine.startsEmpty || (await isMarked(engine, files, dataPath))) return;
+  if (engine === generic || engine.layout.startsEmpty || (await isMarked(engine, files, dataPath)))
+    return;
   throw new RewindError(
     'noData',
     `${container.name} has no ${engine.title} data in ${dataPath}, so a snapshot would be empty.`,

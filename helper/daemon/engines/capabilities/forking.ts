@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
-import type { ForkSecrets } from '../../protocol';
-import type { Listener } from '../processes/inside';
-import type { Objection, Running } from './database';
+import type { ForkSecrets } from '../../../protocol';
+import type { Listener } from '../../processes/inside';
+import type { Objection, RunningDatabase } from '../database';
 
 /** What goes into a fork's URL, besides its address. */
 export interface Access {
@@ -37,9 +37,9 @@ export interface Forking {
   /** False for a port that speaks another protocol. Of the others, the lowest is forwarded. */
   isClientPort?(port: number): boolean;
   /** `database` can be reached only in the way that clients reach it. `name` is the user's choice. */
-  findAccess(database: Running, name?: string): Promise<Access>;
+  findAccess(database: RunningDatabase, name?: string): Promise<Access>;
   /** For an engine whose relay cannot log in again from what a client says alone. */
-  secrets?(database: Running, user?: string): Promise<Partial<ForkSecrets>>;
+  secrets?(database: RunningDatabase, user?: string): Promise<Partial<ForkSecrets>>;
   /** How its client gets in at `listener`, with what `findAccess` found there. */
   client(access: Access, listener: Listener): ClientCommand;
   /** For an engine that has a `Reloader`, whose `resume` follows `abandon`. */
@@ -49,9 +49,9 @@ export interface Forking {
 /** A reload that keeps nothing of the present files, and so need not shut the server down. */
 export interface ResetInPlace {
   /** Asked once. `destinations` are the mounts whose files are put back. */
-  object(database: Running, destinations: string[]): Promise<Objection>;
+  object(database: RunningDatabase, destinations: string[]): Promise<Objection>;
   /** Ends all that uses the files, and leaves the main process suspended. It may be, on an objection. */
-  abandon(database: Running): Promise<Objection>;
+  abandon(database: RunningDatabase): Promise<Objection>;
   /** Whether the server would take a login now. It costs less than one. */
   isAccepting(connection: Duplex, access: Access): Promise<boolean>;
 }

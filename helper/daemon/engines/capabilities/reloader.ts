@@ -1,4 +1,4 @@
-import type { Files, Objection, Running, Server } from './database';
+import type { Files, Objection, RunningDatabase, Server } from '../database';
 
 /** A container's files, as they are or as they would be with a snapshot in place. */
 export interface View {
@@ -42,16 +42,16 @@ export interface Reloader {
   lockFile: string;
 
   /** Without `incoming`, for a server that is to go on with its own files. */
-  object(database: Running, live: View, incoming?: Incoming): Promise<Objection>;
+  object(database: RunningDatabase, live: View, incoming?: Incoming): Promise<Objection>;
   /** Whether a client is logging in, as its processes show. */
   isLoggingIn(server: Server): boolean;
   /** After `resume`: whether it takes logins, as its processes show. */
   hasStarted(server: Server): boolean;
   /** Ends every connection, and leaves the main process suspended. */
-  halt(database: Running): Promise<Halted>;
+  halt(database: RunningDatabase): Promise<Halted>;
   /** After a helper has died: completes a halt that is past the point where it can be given up. */
-  finishHalt(database: Running): Promise<Halted>;
-  resume(database: Running): Promise<void>;
+  finishHalt(database: RunningDatabase): Promise<Halted>;
+  resume(database: RunningDatabase): Promise<void>;
   /** Asks the server, once it answers, whether it runs as it would after a restart. */
-  confirm(database: Running, live: View, incoming: Incoming): Promise<Objection>;
+  confirm(database: RunningDatabase, live: View, incoming: Incoming): Promise<Objection>;
 }

@@ -1,0 +1,24 @@
+import type { RunningDatabase } from '../database';
+
+/** `unchecked`: the server may be ready, but that cannot be shown. `broken`: it never will be. */
+export type Readiness =
+  { state: 'ready' | 'starting' } | { state: 'unchecked' | 'broken'; reason: string };
+
+export interface Replication {
+  /** How many servers follow this one. */
+  followers: number;
+  isFollower: boolean;
+}
+
+/** What a running server says of itself. */
+export interface Health {
+  /** Asks the server, which is not a temporary one, whether it would answer a query. */
+  readiness(database: RunningDatabase): Promise<Readiness>;
+  /** Tries to mend a `broken` server that runs on restored data. Says what it changed, if it did. */
+  repair?(database: RunningDatabase): Promise<string | undefined>;
+  replication?(database: RunningDatabase): Promise<Replication | undefined>;
+  /** Passwords that are also everyday words of its log. Hiding them would hide half of the log. */
+  stockPasswords?: string[];
+  /** Matches each secret that its images print. It must have the flag `g`. */
+  secretsInLog?: RegExp;
+}
