@@ -3,7 +3,7 @@ const daemon = (...folders) => folders.map((folder) => `helper/daemon/${folder}`
 
 // Each folder may import itself, the protocol, and what is listed for it.
 const BASE = daemon('context', 'util');
-const BELOW_LIFECYCLE = [
+const BELOW_SERVERS = [
   ...BASE,
   ...daemon('discovery', 'catalog', 'engines', 'processes', 'docker', 'store'),
 ];
@@ -14,10 +14,11 @@ const MAY_IMPORT = {
   'helper/client': [],
   'helper/protocol': [],
   'helper/daemon/server': [...BASE, ...daemon('operations', 'forks', 'jobs'), 'native'],
-  'helper/daemon/operations': [...BELOW_LIFECYCLE, ...daemon('forks', 'jobs', 'lifecycle')],
-  'helper/daemon/forks': [...BELOW_LIFECYCLE, ...daemon('jobs', 'lifecycle')],
-  'helper/daemon/jobs': [...BELOW_LIFECYCLE, ...daemon('lifecycle')],
-  'helper/daemon/lifecycle': BELOW_LIFECYCLE,
+  'helper/daemon/operations': [...BELOW_SERVERS, ...daemon('forks', 'jobs', 'transactions', 'servers')],
+  'helper/daemon/forks': [...BELOW_SERVERS, ...daemon('jobs', 'transactions', 'servers')],
+  'helper/daemon/jobs': [...BELOW_SERVERS, ...daemon('transactions', 'servers')],
+  'helper/daemon/transactions': [...BELOW_SERVERS, ...daemon('servers')],
+  'helper/daemon/servers': BELOW_SERVERS,
   'helper/daemon/discovery': [...BASE, ...daemon('engines', 'processes', 'docker', 'store')],
   'helper/daemon/catalog': [...BASE, ...daemon('store')],
   'helper/daemon/context': [...daemon('engines', 'docker', 'store', 'util'), 'native'],
@@ -56,7 +57,7 @@ export default {
     rule(
       'databases-only-through-the-registry',
       { pathNot: ['^helper/daemon/engines/registry', '^helper/daemon/engines/[^/]+/'] },
-      { path: '^helper/daemon/engines/[^/]+/', pathNot: '^helper/daemon/engines/generic/' },
+      { path: '^helper/daemon/engines/[^/]+/', pathNot: '^helper/daemon/engines/(generic|capabilities)/' },
     ),
   ],
   options: {
