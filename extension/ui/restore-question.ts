@@ -1,6 +1,7 @@
 // What a restore would do, in the words of its confirmation.
 import { capitalised, formatTaken } from '../../helper/client/format/values';
-import type { RestorePreview, TouchedContainer } from '../../helper/protocol';
+import { subjectsOf } from '../../helper/client/preview';
+import type { RestorePreview, RestoreStep } from '../../helper/protocol';
 import { partsOf, type SnapshotNode } from '../model/nodes';
 import { lines, listed, quoted } from './text';
 
@@ -31,21 +32,21 @@ export function describePreview(
   );
 }
 
-function describeInterruptions({ touched, fellBack, restartReason }: RestorePreview): string[] {
-  const sentence = (action: TouchedContainer['action'], one: string, several: string): string[] => {
-    const names = touched.filter((each) => each.action === action).map(({ name }) => name);
+function describeInterruptions({ steps, fellBack, restartReason }: RestorePreview): string[] {
+  const sentence = (action: RestoreStep['action'], one: string, several: string): string[] => {
+    const names = subjectsOf(steps, action);
     return names.length > 0 ? [`${listed(names)} ${names.length > 1 ? several : one}`] : [];
   };
-  if (touched.length === 0)
-    return ['Nothing that uses this data is running, and nothing is started.'];
-  return [
+  const sentences = [
     ...sentence(
-      'reloaded',
+      'reload',
       'keeps running, but its connections end.',
       'keep running, but their connections end.',
     ),
-    ...sentence('restarted', 'restarts.', 'restart.'),
-    ...sentence('paused', 'pauses briefly.', 'pause briefly.'),
+    ...sentence('restart', 'restarts.', 'restart.'),
     ...(fellBack && restartReason ? [restartReason] : []),
   ];
+  return sentences.length > 0
+    ? sentences
+    : ['Nothing that uses this data is running, and nothing is started.'];
 }

@@ -251,6 +251,13 @@ export interface RestoreResult extends Timed {
   losses?: string[];
 }
 
+/** `copy`: of the snapshot, as no standby is ready. `expire`: deletes an older undo point. */
+export type RestoreStep =
+  | { action: 'copy'; owner: string }
+  | { action: 'reload' | 'restart'; container: string }
+  | ({ action: 'exchange' } & ReplacedMount)
+  | { action: 'expire'; owner: string; name: string };
+
 /** What a restore would do now. Where it would be refused, this is refused alike. */
 export interface RestorePreview extends Pick<
   RestoreResult,
@@ -266,6 +273,8 @@ export interface RestorePreview extends Pick<
   | 'fellBack'
 > {
   dryRun: true;
+  /** In the order in which the restore would take them. */
+  steps: RestoreStep[];
 }
 
 /** A running container, as much of it as lets a client inside it place its own folders. */

@@ -14,8 +14,8 @@ import {
   ofSettings,
   ofVersion,
 } from '../../helper/daemon/engines/postgres/objections';
-import { inNetworkOrder } from '../../helper/daemon/lifecycle/network-order';
-import { changedPorts } from '../../helper/daemon/lifecycle/side-effects';
+import { inNetworkOrder } from '../../helper/daemon/servers/network-order';
+import { changedPorts } from '../../helper/daemon/servers/side-effects';
 import { files } from './support.mjs';
 
 function settingsIn(texts) {

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { describeRestarts } from '../../client/format/touched';
 import { formatDuration, formatMethod, formatTaken } from '../../client/format/values';
-import { dryRunRestore } from '../../client/preview';
-import type { RestorePreview, RestoreResult } from '../../protocol';
+import { dryRunRestore, subjectsOf } from '../../client/preview';
+import type { RestorePreview, RestoreResult, RestoreStep } from '../../protocol';
 import {
   fromOption,
   ownersOf,
@@ -27,24 +27,27 @@ export const showRestored = (result: RestoreResult): string[] => [
 function showPreview({
   name,
   snapshots,
-  replaced,
-  touched,
+  steps,
   restartReason = '',
   fellBack,
 }: RestorePreview): string[] {
-  const namesOf = (action: string): string =>
-    touched
-      .filter((each) => each.action === action)
-      .map((each) => each.name)
-      .join(', ');
-  const [reloaded, restarted] = [namesOf('reloaded'), namesOf('restarted')];
-  const owners = snapshots.map(({ owner }) => owner).join(', ');
+  const listOf = (action: RestoreStep['action'], opening: string): string[] => {
+    const names = subjectsOf(steps, action);
+    return names.length > 0 ? [`${opening}: ${names.join(', ')}.`] : [];
+  };
+  const interruptions = [
+    ...listOf('reload', 'Would reload in place, which ends its connections'),
+    ...listOf('restart', 'Would stop and restart'),
+    ...(fellBack ? [restartReason] : []),
+  ];
+  const exchanges = steps.filter((step) => step.action === 'exchange');
   const taken = snapshots[0] ? formatTaken(snapshots[0]) : '';
   return [
-    `Would restore "${name}" of ${owners}, ${taken}.`,
+    `Would restore "${name}" of ${snapshots.map(({ owner }) => owner).join(', ')}, ${taken}.`,
+    ...listOf('copy', 'Would first copy the snapshot, as no standby is ready for'),
     'Would replace, and keep as an undo point:',
     ...table(
-      replaced.map(({ container, destination, volume, subpath, hostPath }) => [
+      exchanges.map(({ container, destination, volume, subpath, hostPath }) => [
         '',
         container,
         destination,
@@ -53,12 +56,10 @@ function showPreview({
           : `volume ${volume}${subpath ? `, subpath ${subpath}` : ''}`,
       ]),
     ),
-    ...[
-      reloaded && `Would reload in place, which ends its connections: ${reloaded}.`,
-      restarted && `Would stop and restart: ${restarted}.`,
-      fellBack ? restartReason : '',
-      touched.length > 0 ? '' : 'Would restart nothing: no running container uses this data.',
-    ].filter(Boolean),
+    ...(interruptions.length > 0
+      ? interruptions
+      : ['Would restart nothing: no running container uses this data.']),
+    ...listOf('expire', 'Would delete these older undo points'),
     'Nothing was changed.',
   ];
 }

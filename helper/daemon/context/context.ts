@@ -29,6 +29,8 @@ export class Context {
   readonly unrecoverableAhead = new Set<string>();
   /** By owner and tree: which files of its recent standbys are still as they were copied. */
   readonly copyLogs = new RecentMap<string, CopyLog>(8);
+  /** By container: the server process that last answered. */
+  readonly answered = new RecentMap<string, string>(200);
   readonly testRuns = new TestRuns();
   readonly watchdog: Watchdog;
   /** When the idle scan last started, its timer, and how many operations hold it back. */

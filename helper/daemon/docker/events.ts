@@ -66,3 +66,13 @@ export async function eventsSince(
       };
     });
 }
+
+/** Whether Docker has signalled it, as for a stop, a restart or a kill. Podman does not report that. */
+export async function wasSignalledSince(
+  docker: Docker,
+  { id }: { id: string },
+  since: number,
+): Promise<boolean> {
+  const events = await eventsSince(docker, id, since).catch(() => []);
+  return events.some(({ action }) => action === 'kill');
+}

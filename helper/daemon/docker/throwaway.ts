@@ -1,15 +1,8 @@
+import type { ContainerCreateOptions } from 'dockerode';
 import { INTERNAL_LABEL } from '../../protocol';
 import { statusOf, type Docker } from './client';
-import { isNamed, type Container } from './containers';
-
-export interface Throwaway {
-  /** Lends its image, its environment, and its other mounts, read-only. */
-  like: Container;
-  /** Host paths by destination: all that it can write. */
-  data: Map<string, string>;
-  command: string[];
-  user: string;
-}
+import { isNamed } from './containers';
+import { writeMembers, type Member } from './files';
 
 const LIMIT_MS = 10 * 60_000;
 const LABEL_VALUE = 'throwaway';
@@ -21,46 +14,38 @@ function neverStarted(error: unknown): never {
   throw statusOf(error) === undefined ? error : new NeverStarted(String(error));
 }
 
-/** Runs a program with no network and no capabilities. Its container is gone when this returns. */
+/** Runs a container with no network and no capabilities. It is gone when this returns. */
 export async function runThrowaway(
   docker: Docker,
   id: string,
-  { like, data, command, user }: Throwaway,
+  options: ContainerCreateOptions,
+  files: Member[],
   signal: AbortSignal,
 ): Promise<number> {
-  const others = like.mounts.filter(
-    (mount) => mount.type === 'bind' && !data.has(mount.destination),
-  );
+  const body: ContainerCreateOptions = {
+    ...options,
+    Labels: { ...options.Labels, [INTERNAL_LABEL]: LABEL_VALUE },
+    Healthcheck: { Test: ['NONE'] },
+    HostConfig: {
+      ...options.HostConfig,
+      NetworkMode: 'none',
+      CapAdd: [],
+      CapDrop: ['ALL'],
+      SecurityOpt: [
+        ...new Set([...(options.HostConfig?.SecurityOpt as string[]), 'no-new-privileges']),
+      ],
+      // Docker could not put the files into a read-only one.
+      ReadonlyRootfs: false,
+      LogConfig: { Type: 'none', Config: {} },
+    },
+  };
+  // Given plain options, dockerode would repeat all of them in the URL.
+  const creation = { _query: { name: `${NAME_PREFIX}${id}` }, _body: body } as typeof body;
   const container = await docker
-    .request('create a container', () =>
-      docker.api.createContainer({
-        name: `${NAME_PREFIX}${id}`,
-        Image: like.imageId,
-        Entrypoint: command,
-        Cmd: [],
-        User: user,
-        Env: Object.entries(like.env).map(([name, value = '']) => `${name}=${value}`),
-        Labels: { [INTERNAL_LABEL]: LABEL_VALUE },
-        Healthcheck: { Test: ['NONE'] },
-        HostConfig: {
-          NetworkMode: 'none',
-          CapDrop: ['ALL'],
-          SecurityOpt: ['no-new-privileges', 'label=disable'],
-          LogConfig: { Type: 'none', Config: {} },
-          Mounts: [
-            ...[...data].map(([Target, Source]) => ({ Type: 'bind' as const, Source, Target })),
-            ...others.map(({ source: Source, destination: Target }) => ({
-              Type: 'bind' as const,
-              Source,
-              Target,
-              ReadOnly: true,
-            })),
-          ],
-        },
-      }),
-    )
+    .request('create a container', () => docker.api.createContainer(creation))
     .catch(neverStarted);
   try {
+    await writeMembers(docker, container.id, files).catch(neverStarted);
     await docker
       .request('start a container', (abortSignal) => container.start({ abortSignal }))
       .catch(neverStarted);

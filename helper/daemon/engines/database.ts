@@ -38,6 +38,9 @@ export interface RunningDatabase extends Database {
  */
 export type Objection = string | undefined;
 
+/** Takes back a change to a running server. */
+export type Undo = () => Promise<unknown>;
+
 /** An objection that ends the operation. Following the hint must lose nothing. */
 export interface Refusal {
   reason: string;

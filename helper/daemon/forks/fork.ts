@@ -1,7 +1,9 @@
 import { RewindError, type ForkInfo, type Params, type ResetResult } from '../../protocol';
 import type { Operation } from '../context/operation';
-import type { Objection } from '../engines/engine';
 import type { Access } from '../engines/capabilities/forking';
+import type { Objection } from '../engines/engine';
+import { choose } from '../servers/choose';
+import { CopyGroup } from '../servers/copy-group';
 import type { Manifest } from '../store/manifest';
 import { newId } from '../store/store';
 import type { JobOptions } from '../store/trees';
@@ -9,9 +11,9 @@ import { mapSettled } from '../util/map-settled';
 import type { ResourceStack } from '../util/resource-stack';
 import { findAccess, formatUrl } from './access';
 import { listen, LOOPBACK, type Address, type AddressRequest } from './address';
-import { Forwarder } from './forwarder';
-import { objectToReload, reload } from './in-place';
-import { Mark, type HoldsStill } from './marks';
+import { Forwarder, type ConnectionBudget } from './forwarder';
+import { Mark } from './marks';
+import { objectToReload, reload } from './reload';
 import { ForkServer } from './server';
 import { finishSetUp } from './set-up';
 import { openSource } from './source';
@@ -67,10 +69,10 @@ export class Fork {
   private address?: Address;
   /** Why it cannot be reloaded in place. */
   private objection: Promise<Objection> = Promise.resolve(undefined);
-  private readonly forwarder = new Forwarder(() => this.server.dial());
+  private readonly forwarder: Forwarder;
   private readonly createdAt = new Date().toISOString();
   private queue: Promise<unknown> = Promise.resolve();
-  /** Its server has been started on the source, and has had no client. */
+  /** The spare's server has been started on the source, and has had no client. */
   private isSpareReady = false;
   private hasEnded = false;
   private hasLeftovers = false;
@@ -83,7 +85,9 @@ export class Fork {
     private readonly resources: ResourceStack,
     /** Called when it can no longer serve. */
     private readonly onLost: () => void,
+    connections: ConnectionBudget,
   ) {
+    this.forwarder = new Forwarder(() => this.server.dial(), connections);
     this.active = { trees: new ForkTrees(template) };
   }
 
@@ -172,7 +176,7 @@ export class Fork {
         await this.dropMarks(keep);
         this.forwarder.isUsed = true;
       }
-      const { source, forwarder, template } = this;
+      const { source, forwarder } = this;
       if (!source || this.terms.builds)
         throw new RewindError(
           'invalidRequest',
@@ -182,47 +186,69 @@ export class Fork {
       if (ifUsed && !forwarder.isUsed) return { strategy: 'none' };
       const standing = await this.objection;
       operation.commitPoint();
-      // A reload takes long enough for clients to notice, and a handover does not.
+      // A reload takes long enough for clients to notice that they were cut off. A handover does not.
       if (standing) await forwarder.drain(DRAIN_LIMIT_MS);
-      return this.interrupting(async () => {
-        forwarder.isUsed = false;
-        const objection =
-          standing ??
-          (await reload(this.server, this.active.trees, source, this.access, (phase) =>
-            operation.enter(phase),
-          ).catch(String));
-        if (!objection) return { strategy: 'reload' };
-        const reason = template.parent.database.engine.reloader && objection;
-        operation.enter('starting');
-        const strategy = (await this.takeSpare()) ? 'spare' : 'restart';
-        if (strategy === 'restart') await this.renew(this.active, source);
-        if (standing) this.prepareSpare();
-        return { strategy, reason };
-      });
+      forwarder.hold();
+      forwarder.isUsed = false;
+      const outcome = await this.orLost(this.putBack(operation, source, standing));
+      forwarder.open();
+      return outcome;
     });
   }
 
-  /** Adds a mark after the first `keep`. */
-  async mark(quiescer: HoldsStill, keep = this.marks.length): Promise<void> {
-    // Before the copy, so that what is sent during it counts.
+  private async putBack(
+    operation: Operation,
+    source: Source,
+    standing: Objection,
+  ): Promise<Pick<ResetResult, 'strategy' | 'reason'>> {
+    const { server, active, access, template } = this;
+    const reloadObjection =
+      standing ??
+      (await reload(template, operation, server, active.trees, source, access).catch(String));
+    const { method, reason } = choose({ canReload: true, reloadObjection }, 'replace');
+    if (method === 'reload') return { strategy: 'reload' };
+    operation.enter('starting');
+    const strategy = (await this.takeSpare()) ? 'spare' : 'restart';
+    if (strategy === 'restart') await this.renew(this.active, source);
+    if (standing) this.prepareSpare();
+    return { strategy, reason: template.parent.database.engine.reloader && reason };
+  }
+
+  /** Adds a mark after the first `keep`. `group` holds this fork still. */
+  async mark(group: CopyGroup, keep = this.marks.length): Promise<void> {
+    // Cleared before the copy, so that what is sent during the copy counts as use.
     this.forwarder.isUsed = false;
-    const mark = await Mark.of(this.active.trees, this.template, quiescer).catch(
-      (error: unknown) => {
-        this.forwarder.isUsed = true;
-        throw error;
-      },
-    );
+    const mark = await Mark.of(this.active.trees, this.template, group).catch((error: unknown) => {
+      this.forwarder.isUsed = true;
+      throw error;
+    });
     await this.dropMarks(keep);
     this.marks.push(mark);
     if (await this.objection) this.prepareSpare();
   }
 
-  async keepAsSource(quiescer: HoldsStill): Promise<void> {
-    await this.mark(quiescer);
+  async keepAsSource(group: CopyGroup): Promise<void> {
+    await this.mark(group);
     this.origin = this.marks.pop();
   }
 
-  /** One at a time, and never after the end. */
+  /** Shuts the server down cleanly. Clients wait until `startServer`. */
+  async stopServer(): Promise<void> {
+    this.forwarder.hold();
+    await this.orLost(this.server.shutDown());
+    await (
+      await this.retire(this.active)
+    ).removed;
+  }
+
+  /** A fork that was only there to build a snapshot has done its work, and stays down. */
+  async startServer(): Promise<void> {
+    if (this.terms.builds) return;
+    await this.orLost(this.launch(this.active, Promise.resolve()));
+    this.forwarder.open();
+  }
+
+  /** Runs `work` after all earlier work, and never after the fork has ended. */
   exclusively<T>(work: () => Promise<T>): Promise<T> {
     const result = this.queue.then(() =>
       this.hasEnded ? Promise.reject(forkEnded(this.name)) : work(),
@@ -231,21 +257,16 @@ export class Fork {
     return result;
   }
 
-  /** Ends all connections, and has new ones wait. If `work` fails, the fork is lost. */
-  async interrupting<T>(work: () => Promise<T>): Promise<T> {
-    this.forwarder.hold();
-    try {
-      const result = await work();
-      if (this.active.server) this.forwarder.open();
-      return result;
-    } catch (error) {
+  /** The fork cannot go on if `work` fails. */
+  private orLost<T>(work: Promise<T>): Promise<T> {
+    return work.catch((error: unknown) => {
       this.onLost();
       throw error;
-    }
+    });
   }
 
   /** Once this returns, nothing uses the instance's trees. */
-  async retire(instance: Instance): Promise<{ removed: Promise<void> }> {
+  private async retire(instance: Instance): Promise<{ removed: Promise<void> }> {
     const { server } = instance;
     instance.server = undefined;
     await server?.kill();
@@ -253,10 +274,14 @@ export class Fork {
     return { removed: removed ?? Promise.resolve() };
   }
 
-  async launch(instance: Instance, filled: Promise<void>, signal?: AbortSignal): Promise<void> {
+  private async launch(
+    instance: Instance,
+    filled: Promise<void>,
+    signal?: AbortSignal,
+  ): Promise<void> {
     const server = await ForkServer.start(this.template, instance.trees, filled, signal);
     instance.server = server;
-    // What is under way may be replacing this very server.
+    // The check waits its turn, because work that is under way may be replacing this very server.
     const check = (): Promise<void> => {
       if (instance.server !== server) return Promise.resolve();
       if (instance === this.active) this.onLost();
@@ -266,7 +291,7 @@ export class Fork {
     void server.ended.then(() => this.exclusively(check)).catch(() => undefined);
   }
 
-  /** Removes all of it, after what is under way. False if something may be left. */
+  /** Removes the whole fork, after the work that is under way. False if something may be left. */
   async end(): Promise<boolean> {
     this.hasEnded = true;
     this.forwarder.close();
@@ -331,7 +356,7 @@ export class Fork {
     });
   }
 
-  /** Waits for one that is on its way. `prepareSpare` has to follow, since the two have changed places. */
+  /** Makes the spare active, after waiting for one that is starting. `prepareSpare` has to follow. */
   private async takeSpare(): Promise<boolean> {
     await this.template.context.background.cancelAndWait(this.spareKey, 'spare');
     if (!this.spare?.server || !this.isSpareReady) return false;

@@ -1,11 +1,25 @@
 // Passes the connections at a fork's address on to whichever server the fork has now. It reads
 // nothing of what it passes.
+import { readFileSync } from 'node:fs';
 import { createServer, type Server, type Socket } from 'node:net';
+
+const MAX_CLIENTS = 10_000;
+
+/** How many more clients the forks of one helper may have. */
+export interface ConnectionBudget {
+  left: number;
+}
+
+/** A client takes two descriptors. Half of the helper's stay free for snapshots and restores. */
+export function connectionBudget(): ConnectionBudget {
+  const limit = /^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'utf8'))?.[1];
+  return { left: Math.min(Number(limit ?? 1024) / 4, MAX_CLIENTS) };
+}
 
 export class Forwarder {
   readonly server: Server = createServer(
     { pauseOnConnect: true, noDelay: true, allowHalfOpen: true },
-    (client) => void this.join(client),
+    (client) => this.admit(client),
   );
   /** Whether a client has sent anything since this was last set to false. */
   isUsed = false;
@@ -15,8 +29,11 @@ export class Forwarder {
   private isOpen = false;
 
   /** New clients wait until the first `open`. */
-  constructor(private readonly dial: () => Promise<Socket>) {
-    // As when the helper has no descriptor left. That client is turned away.
+  constructor(
+    private readonly dial: () => Promise<Socket>,
+    private readonly budget = connectionBudget(),
+  ) {
+    // An accept can fail. That client is turned away, and the others go on.
     this.server.on('error', () => undefined);
   }
 
@@ -58,6 +75,12 @@ export class Forwarder {
     this.server.close();
     this.hold();
     for (const client of this.waiting) client.destroy();
+  }
+
+  private admit(client: Socket): void {
+    client.once('close', () => this.budget.left++);
+    if (--this.budget.left < 0) client.destroy();
+    else void this.join(client);
   }
 
   private async join(client: Socket): Promise<void> {

@@ -1,14 +1,9 @@
 // A mark is a copy of a fork's data, which resets go back to in place of the snapshot. It holds
 // what a test run has set up: in a global set-up, say, or in a suite's hooks.
-import type { LastPass } from '../lifecycle/quiesce';
+import { CopyGroup } from '../servers/copy-group';
 import { mapSettled } from '../util/map-settled';
 import type { Template } from './template';
 import { ForkTrees, type Source } from './trees';
-
-export interface HoldsStill {
-  flush(): Promise<void>;
-  during(pass: Pick<LastPass, 'copy'>): Promise<void>;
-}
 
 /** Forks may share one, and it lasts until the last has released it. */
 export class Mark {
@@ -19,18 +14,14 @@ export class Mark {
     private readonly store: Disposable,
   ) {}
 
-  static async of(live: ForkTrees, template: Template, quiescer: HoldsStill): Promise<Mark> {
+  static async of(live: ForkTrees, template: Template, group: CopyGroup): Promise<Mark> {
     // The template's own store closes with its fork.
     const store = await template.context.openStore();
     const mark = new Mark(new ForkTrees({ ...template, store }), store);
     try {
-      await mapSettled([mark.trees.create(), quiescer.flush()], (step) => step);
+      await mapSettled([mark.trees.create(), group.flush()], (step) => step);
       const copies = await mark.trees.startCopies(live.directories);
-      await quiescer.during({
-        async copy() {
-          await mapSettled(copies, (each) => each.finish());
-        },
-      });
+      await group.copy(live.directories, () => mapSettled(copies, (each) => each.finish()));
       return mark;
     } catch (error) {
       await mark.release();

@@ -8,7 +8,7 @@ import { checkCompatible } from '../discovery/compatibility';
 import type { Owner } from '../discovery/owner';
 import { makePlan, type FindSavedMounts, type Plan, type Target } from '../discovery/plan';
 import { resolveOwners } from '../discovery/resolve';
-import { planInitialised } from '../lifecycle/initialisation';
+import { planInitialised } from '../servers/initialisation';
 import type { Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
 import { planInMemory } from './in-memory';

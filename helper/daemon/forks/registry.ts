@@ -17,6 +17,7 @@ import { removeAbandonedForks } from '../jobs/abandoned-forks';
 import { listSome } from '../util/list-some';
 import { ResourceStack } from '../util/resource-stack';
 import { Fork, type Terms } from './fork';
+import { connectionBudget, type ConnectionBudget } from './forwarder';
 import type { Parent } from './parent';
 import { makeTemplate } from './template';
 
@@ -30,9 +31,10 @@ export type ForkRequest = Omit<Params<'createFork'>, 'container' | 'snapshot'> &
 
 export class Forks {
   private readonly running = new Map<Fork, () => Promise<void>>();
-  /** Those that are starting or ending too. */
+  /** Includes the names of forks that are starting or ending. */
   private readonly names = new Set<string>();
   private readonly endings = new Set<Promise<void>>();
+  private connections?: ConnectionBudget;
   private isClosed = false;
   /** Called when a fork has come or gone. */
   onChange?: () => void;
@@ -123,6 +125,7 @@ export class Forks {
         terms,
         resources,
         () => void end(),
+        (this.connections ??= connectionBudget()),
       ));
       const like = request.like === undefined ? undefined : this.require(request.like);
       await starting.exclusively(() => starting.start(operation, request, like));

@@ -4,10 +4,10 @@ import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import type { Target } from '../discovery/plan';
 import type { RunningDatabase } from '../engines/engine';
-import { LiveCopy } from '../lifecycle/live-copy';
 import { Directory } from '../store/directory';
 import type { Store } from '../store/store';
 import { measureTree } from '../store/trees';
+import { lockForCopy } from '../transactions/live-copy';
 import { mapSettled } from '../util/map-settled';
 import { ResourceStack } from '../util/resource-stack';
 import type { Parent } from './parent';
@@ -62,7 +62,7 @@ export class ScratchFork implements AsyncDisposable {
   /** As a snapshot is taken, but nothing is ever stopped for it. True if that gave a crash image. */
   async copyLive(selector: { container: string; folder?: string }): Promise<boolean> {
     const { context, store, operation } = this;
-    using live = await LiveCopy.lock(context, store, operation, selector);
+    using live = await lockForCopy(context, store, operation, selector);
     const { target } = live;
     using opened = new ResourceStack();
     const sources: Directory[] = [];

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RewindError } from '../../protocol';
 import type { ExaminedContainer } from '../discovery/examine';
 import { serversIn } from '../discovery/observe';
+import { withMounts } from '../discovery/other-files';
 import { inspectContainer, type Container } from '../docker/containers';
 import { start } from '../docker/control';
 import { writeMembers } from '../docker/files';
@@ -15,9 +16,10 @@ import {
 } from '../docker/fork-containers';
 import { generic } from '../engines/generic';
 import { withoutSecrets } from '../engines/redact';
-import { awaitReady, isAnswering, READY_LIMIT_MS, type Outcome } from '../lifecycle/readiness';
-import type { ProcessControl, ContainerProcesses, Process } from '../processes/inside';
+import type { ContainerProcesses, Process, ProcessControl } from '../processes/inside';
 import { inspectProcesses } from '../processes/look';
+import { awaitReady, isAnswering, READY_LIMIT_MS, type ReadyOutcome } from '../servers/readiness';
+import { askToExit, SERVER_STOP_SECONDS, stopWrappedServers } from '../servers/wrappers';
 import { newId } from '../store/store';
 import type { Template } from './template';
 import type { ForkTrees } from './trees';
@@ -27,7 +29,7 @@ const LOG_LINES = 20;
 /** Images let in 127.0.0.1 without a password, and any user of the machine can reach a fork. */
 const AS_A_STRANGER = '127.0.0.2';
 
-type Failure = Outcome | { state: 'unreachable'; reason: string };
+type Failure = ReadyOutcome | { state: 'unreachable'; reason: string };
 
 /** A fork's container was started, and its server cannot be used. */
 export class NotAnswering extends RewindError {
@@ -96,14 +98,10 @@ export class ForkServer {
     if (!container) return { state: 'exited' };
     const database = likeParent(parent.database, container, trees);
     const end = performance.now() + limitMs;
-    let outcome = await awaitReady(docker, database, { limitMs, signal });
-    if (outcome.state === 'broken') {
-      const { server } = await observe(template, database);
-      if (server && (await database.engine.health.repair?.({ ...database, server })))
-        outcome = await awaitReady(docker, database, { limitMs, signal });
-    }
+    const onRepair = (): void => undefined;
+    const outcome = await awaitReady(context, database, { limitMs, signal, onRepair });
     if (!isAnswering(outcome)) return outcome;
-    // What Rewind has no driver for has started once it listens.
+    // A server that Rewind has no driver for counts as started once it listens.
     while (performance.now() < end) {
       const observed = await observe(template, database);
       const { first, control } = observed.inside ?? {};
@@ -118,10 +116,24 @@ export class ForkServer {
     return { state: 'silent' };
   }
 
-  /** As a client of the parent would come. */
+  /** Connects from where a client of the parent would. */
   dial(): Promise<Socket> {
     const source = this.template.blueprint.isOnHostNetwork ? '' : AS_A_STRANGER;
     return this.control.connectFrom(this.first, source, this.port);
+  }
+
+  /** Lets its servers exit cleanly. `kill` has to follow, for whatever else runs in the container. */
+  async shutDown(): Promise<void> {
+    const { context, name } = this.template;
+    const { first } = await stopWrappedServers(context.docker, this.database);
+    if (!first) return;
+    await askToExit(first);
+    if ((await this.control.awaitExit(this.first, SERVER_STOP_SECONDS * 1000)) === undefined)
+      throw new RewindError(
+        'databaseNotReady',
+        `The fork ${name} does not shut down.`,
+        'Make a new one.',
+      );
   }
 
   /** Once this returns, nothing uses its files. It needs no answer from Docker. */
@@ -138,27 +150,12 @@ export class ForkServer {
 }
 
 function create(
-  { context, name, blueprint: { options }, otherFiles }: Template,
+  { context, name, blueprint, otherFiles }: Template,
   trees: ForkTrees,
 ): Promise<string> {
-  const data = trees.files.mounts.flatMap(({ hostPath: Source, destination: Target }) =>
-    Source ? [{ Type: 'bind' as const, Source, Target }] : [],
-  );
-  const Tmpfs = Object.fromEntries(
-    Object.entries(options.HostConfig?.Tmpfs ?? {})
-      .map(([path, settings]) => [path.replace(/\/+$/, ''), settings] as const)
-      .filter(([path]) => !data.some(({ Target }) => Target === path)),
-  );
-  const Mounts = [...data, ...otherFiles.mounts.filter(({ Target }) => !(Target in Tmpfs))];
-  return createForkContainer(
-    context.docker,
-    { fork: name, lock: trees.treeSet.id },
-    newId().slice(0, 6),
-    {
-      ...options,
-      HostConfig: { ...options.HostConfig, Tmpfs, Mounts },
-    },
-  );
+  const options = withMounts(blueprint.options, trees.files, otherFiles);
+  const identity = { fork: name, lock: trees.treeSet.id };
+  return createForkContainer(context.docker, identity, newId().slice(0, 6), options);
 }
 
 /** What is known of the parent holds for the fork, whose own labels and settings say less. */

@@ -7,7 +7,7 @@ import type { Container } from '../docker/containers';
 import { start } from '../docker/control';
 import { createInitContainer, removeForkContainer } from '../docker/fork-containers';
 import { exec } from '../docker/output';
-import { awaitReady, READY_LIMIT_MS } from '../lifecycle/readiness';
+import { awaitReady, READY_LIMIT_MS } from '../servers/readiness';
 import type { ForkServer } from './server';
 import type { Template } from './template';
 import type { ForkTrees } from './trees';
@@ -33,7 +33,7 @@ export async function finishSetUp(
   }
   for (const service of services) {
     // A replica set that has just been initiated takes writes only after its election.
-    await awaitReady(docker, database, { limitMs, signal });
+    await awaitReady(context, database, { limitMs, signal });
     const identity = { fork: name, lock: trees.treeSet.id };
     const id = await createInitContainer(docker, identity, service, container.id);
     const limit = AbortSignal.any([AbortSignal.timeout(limitMs), ...(signal ? [signal] : [])]);
@@ -44,7 +44,7 @@ export async function finishSetUp(
         `${service.name} sets up ${parent.container}, but ${code === undefined ? 'did not finish' : `exited with code ${code}`} on its fork, where it has no network and its mounts are read-only.`,
       );
   }
-  await awaitReady(docker, database, { limitMs, signal });
+  await awaitReady(context, database, { limitMs, signal });
 }
 
 async function run(

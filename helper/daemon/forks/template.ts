@@ -5,7 +5,7 @@ import type { DataMount } from '../discovery/data-mounts';
 import type { Target } from '../discovery/plan';
 import { readBlueprint, type Blueprint } from '../docker/fork-containers';
 import type { Store } from '../store/store';
-import { planOtherFiles, type OtherFiles } from './other-files';
+import { planOtherFiles, type OtherFiles } from '../discovery/other-files';
 import type { Parent } from './parent';
 
 export interface Template {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { isDiskFull, ranOutOfSpace, requireRoom, RESERVE_BYTES, sumNeeds } from '../catalog/space';
 import { MountedFiles } from '../discovery/mounted-files';
 import type { Conversion } from '../engines/engine';
-import { applyConversions } from '../lifecycle/reconcile';
+import { applyConversions } from '../discovery/reconcile';
 import { Directory, errnoOf } from '../store/directory';
 import { referenceForkTrees, removeForkTrees } from '../store/fork-trees';
 import { acquireLocks, lockKey } from '../store/locks';

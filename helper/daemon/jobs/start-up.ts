@@ -2,8 +2,8 @@ import { ownersIn } from '../catalog/lookup';
 import type { Context } from '../context/context';
 import { inspectContainer } from '../docker/containers';
 import { listThrowaways, removeThrowaway } from '../docker/throwaway';
-import { recoverAll, recoverLater } from '../lifecycle/recovery';
-import { gatherAtStart } from '../lifecycle/side-roots';
+import { recoverAll, recoverLater } from '../transactions/recovery';
+import { moveTreesAtStart } from '../transactions/side-roots';
 import { readCatalog, readRecent } from '../store/catalog';
 import { repairTimes } from '../store/compaction';
 import { sweepJournal } from '../store/journal';
@@ -22,7 +22,7 @@ export function repairOnce(context: Context): Promise<void> {
   const repair = async (): Promise<void> => {
     using store = await context.openStore();
     await repairTimes(store).catch((error: unknown) => context.log('Times stay unrepaired', error));
-    await gatherAtStart(context, store).catch((error: unknown) =>
+    await moveTreesAtStart(context, store).catch((error: unknown) =>
       context.log('No trees were moved', error),
     );
   };

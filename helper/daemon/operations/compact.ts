@@ -4,7 +4,7 @@ import { chooseEntries, passedBy, usable } from '../catalog/lookup';
 import { ownersOf, selectOwned } from '../catalog/ownership';
 import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
-import { lockOwners } from '../lifecycle/locked-plan';
+import { lockOwners } from '../transactions/locks';
 import { readCatalog } from '../store/catalog';
 import { compactTree } from '../store/compaction';
 import { errnoOf } from '../store/directory';

@@ -1,13 +1,18 @@
 import { Context } from '../context/context';
 import type { Seen } from '../discovery/describe-all';
+import type { Owner } from '../discovery/owner';
 import { Forks } from '../forks/registry';
 import { WriteTracker } from '../jobs/writes/tracker';
 import type { CatalogMemory } from '../store/catalog';
+import type { LockNeeds } from '../transactions/locks';
+import { RecentMap } from '../util/recent-map';
 
 /** The context of a helper that serves clients. A watchdog's recovery needs none of this. */
 export class HelperContext extends Context {
   readonly forks: Forks = new Forks(this);
   readonly writes: WriteTracker = new WriteTracker(this);
+  /** By selector: the locks and owners of its last restore. */
+  readonly lastRestores = new RecentMap<string, LockNeeds & { owners: Owner[] }>(16);
   /** Every change brings a request from each open view, so most of an answer is kept for the next. */
   readonly overviewCache = {
     containers: new Map<string, Seen>(),

@@ -1,7 +1,7 @@
 import type { ForkResult, Params } from '../../protocol';
 import type { Operation } from '../context/operation';
+import { groupOfFork } from '../forks/hold';
 import { findParent } from '../forks/parent';
-import { ForkQuiescer } from '../forks/quiesce';
 import { HelperContext } from './context';
 
 export async function createFork(
@@ -16,6 +16,6 @@ export async function createFork(
   const fork = await forks.create(operation, parent, params);
   // With no snapshot, it needs something else to go back to.
   if (params.empty && params.like === undefined)
-    await fork.exclusively(() => fork.keepAsSource(new ForkQuiescer(fork, operation)));
+    await fork.exclusively(() => fork.keepAsSource(groupOfFork(fork, operation)));
   return { ...fork.info, ...operation.timing() };
 }

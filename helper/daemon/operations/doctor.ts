@@ -9,6 +9,7 @@ import { readJournal } from '../store/journal';
 import type { CatalogEntry } from '../store/manifest';
 import type { Store } from '../store/store';
 import { MAIN_ROOT, openTreesFolder } from '../store/tree-set';
+import { recoverTransaction } from '../transactions/recovery';
 import { checkRemoved } from './doctor/removed';
 
 const GETTING_REFLINKS =
@@ -35,7 +36,10 @@ export async function doctor(
     const catalog = await readCatalog(store);
     checks.push(...(await checkDisk(context, store)));
     checks.push(...(await checkRemoved(context, store, catalog, operation.signal)));
-    checks.push(...(await checkStore(store, catalog)), ...(await checkContainers(context)));
+    checks.push(
+      ...(await checkStore(context, store, catalog)),
+      ...(await checkContainers(context)),
+    );
   } catch (error) {
     if (!(error instanceof RewindError)) throw error;
     checks.push({
@@ -92,14 +96,27 @@ async function checkDisk({ capabilities }: Context, store: Store): Promise<Check
   ];
 }
 
-async function checkStore(store: Store, catalog: CatalogEntry[]): Promise<Check[]> {
-  await readJournal(store);
-  const problems = catalog.flatMap(({ problem }) => (problem ? [problem] : []));
-  if (problems.length === 0)
-    return [
-      { name: 'Store', status: 'ok', message: `${store.root.path}; every manifest is readable.` },
-    ];
-  return problems.map(({ message, hint }) => ({ name: 'Store', status: 'warning', message, hint }));
+async function checkStore(
+  context: Context,
+  store: Store,
+  catalog: CatalogEntry[],
+): Promise<Check[]> {
+  const checks = catalog.flatMap(({ manifest, problem }): Check[] => {
+    if (problem)
+      return [{ name: 'Store', status: 'warning', message: problem.message, hint: problem.hint }];
+    if (!context.unrecoverableAhead.has(manifest.id)) return [];
+    const message = `Crash recovery of "${manifest.name}" of ${manifest.owner} failed ahead of time, so each restore and fork has to do it.`;
+    const hint = 'A snapshot taken with "--mode stop" needs no recovery.';
+    return [{ name: 'Store', status: 'warning', message, hint }];
+  });
+  for (const { id, stage } of await readJournal(store))
+    await recoverTransaction(context, store, id).catch((error: unknown) => {
+      const message = `An interrupted operation (${store.journal.path}/${id}.${stage}) cannot be finished, and blocks others on the same data. ${(error as Error).message}`;
+      const hint = error instanceof RewindError ? error.hint : 'The helper’s log has the details.';
+      checks.push({ name: 'Journal', status: 'failed', message, hint });
+    });
+  const message = `${store.root.path}; every manifest is readable.`;
+  return checks.length > 0 ? checks : [{ name: 'Store', status: 'ok', message }];
 }
 
 async function checkContainers(context: Context): Promise<Check[]> {

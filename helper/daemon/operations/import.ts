@@ -9,15 +9,14 @@ import { emptyTrashLater } from '../catalog/trash';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { checkCompatible } from '../discovery/compatibility';
-import { lockOwners } from '../lifecycle/locked-plan';
-import { withRollback } from '../lifecycle/recovery';
 import { asInvalidArchive } from '../store/archive/invalid';
 import { Archive, type SingleFile } from '../store/archive/unpack';
-import { Transaction } from '../store/journal';
 import { lockKey } from '../store/locks';
 import { manifestFile, timeAfter, type CatalogEntry, type Manifest } from '../store/manifest';
 import { openTree, syncTreeSets } from '../store/tree-set';
 import { measureTree } from '../store/trees';
+import { lockOwners } from '../transactions/locks';
+import { inTransaction } from '../transactions/recovery';
 import { first } from '../util/first';
 import { ResourceStack } from '../util/resource-stack';
 import { requireStartable } from './import/check';
@@ -76,8 +75,8 @@ async function publish(importing: ImportContext, file: Archive | SingleFile): Pr
 
   const bundles = manifests.map(({ id, mounts }) => ({ id, mounts }));
   using locks = new ResourceStack();
-  using transaction = await Transaction.begin(store, { locks: [], bundles });
-  await withRollback(context, store, transaction, async () => {
+  const retire: string[] = [];
+  await inTransaction(context, store, { locks: [], bundles }, async (transaction) => {
     await fill();
     for (const draft of drafts) {
       await measure(importing, draft.manifest);
@@ -90,7 +89,6 @@ async function publish(importing: ImportContext, file: Archive | SingleFile): Pr
     locks.add(await lockOwners(context, store, operation, owners));
     const catalog = await readOwned(store, targets);
     const createdAt = timeAfter(catalog);
-    const retire: string[] = [];
     for (const manifest of manifests) {
       const replaced = await toReplace(importing, catalog, manifest);
       Object.assign(manifest, { createdAt, pinned: replaced.some(({ pinned }) => pinned) });
@@ -101,7 +99,7 @@ async function publish(importing: ImportContext, file: Archive | SingleFile): Pr
     operation.commitPoint();
     await transaction.commit();
   });
-  if (transaction.intent.retire.length > 0) emptyTrashLater(context);
+  if (retire.length > 0) emptyTrashLater(context);
   return manifests;
 }
 

@@ -1,6 +1,6 @@
 import type { Params, Results } from '../../protocol';
 import type { Operation } from '../context/operation';
-import { ForkQuiescer } from '../forks/quiesce';
+import { groupOfFork } from '../forks/hold';
 import { HelperContext } from './context';
 
 export function markFork(
@@ -11,8 +11,8 @@ export function markFork(
   const fork = context.forks.require(params.fork);
   return fork.exclusively(async () => {
     if (!fork.isUsed) return { marked: false, interrupted: false };
-    const quiescer = new ForkQuiescer(fork, operation);
-    await fork.mark(quiescer, params.keep);
-    return { marked: true, interrupted: quiescer.mode === 'stop' };
+    const group = groupOfFork(fork, operation);
+    await fork.mark(group, params.keep);
+    return { marked: true, interrupted: group.using('restart').length > 0 };
   });
 }

@@ -2,8 +2,8 @@ import type { Params, SnapshotInfo } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import { rewriteManifests } from '../lifecycle/catalog-updates';
-import { selectWhole } from '../lifecycle/locked-selection';
+import { rewriteManifests } from '../transactions/catalog-updates';
+import { selectWhole } from '../transactions/selection';
 
 /** A pinned snapshot or undo point is never pruned, and never expires. */
 export async function pin(

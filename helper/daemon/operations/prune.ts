@@ -10,8 +10,8 @@ import type { Operation } from '../context/operation';
 import { isRemoved, reclaimCommand } from '../discovery/removed';
 import { ownersNamed } from '../discovery/resolve';
 import { listContainers } from '../docker/containers';
-import { removeSnapshots } from '../lifecycle/catalog-updates';
-import { lockOwners } from '../lifecycle/locked-plan';
+import { removeSnapshots } from '../transactions/catalog-updates';
+import { lockOwners } from '../transactions/locks';
 import { readCatalog } from '../store/catalog';
 import { isCheckpoint, isSnapshot, type Manifest } from '../store/manifest';
 

@@ -4,8 +4,8 @@ import { withName } from '../catalog/lookup';
 import { checkName, nameTaken } from '../catalog/names';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import { rewriteManifests } from '../lifecycle/catalog-updates';
-import { selectWhole } from '../lifecycle/locked-selection';
+import { rewriteManifests } from '../transactions/catalog-updates';
+import { selectWhole } from '../transactions/selection';
 import type { Manifest } from '../store/manifest';
 
 /** What someone has named, they mean to keep: an undo point or automatic one stops expiring. */

@@ -2,9 +2,9 @@ import type { Params } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { makePlan } from '../discovery/plan';
-import { lockRecovered } from '../lifecycle/lock-after-recovery';
 import { lockKey } from '../store/locks';
 import { readLiveRecord, writeLiveRecords } from '../store/origins';
+import { lockRecovered } from '../transactions/locks';
 
 /** Records that the live data now belongs to a git branch. */
 export async function setBranch(

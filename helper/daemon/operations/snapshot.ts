@@ -1,21 +1,19 @@
 import type { Params, SnapshotResult } from '../../protocol';
-import { describeAll } from '../catalog/describe';
 import { checkName } from '../catalog/names';
 import type { Operation } from '../context/operation';
 import { inProjectWarnings } from '../discovery/dockerignore';
 import { askAhead } from '../jobs/standby/ask-ahead';
 import { refillLater } from '../jobs/standby/refill';
 import { countWrites, markSaved } from '../jobs/writes/marks';
-import { writersOf } from '../lifecycle/quiesce';
 import { markRecent } from '../store/catalog';
-import { slowestMethod } from '../store/trees';
+import { writersOf } from '../transactions/live-copy';
 import { HelperContext } from './context';
 import { requireReflinks } from './snapshot/capture';
 import { draftManifests } from './snapshot/drafts';
 import { noticesOf, untold } from './snapshot/left-out';
 import { forkMeantBy, snapshotFork } from './snapshot/of-fork';
 import { planStarted } from './snapshot/preflight';
-import { publish } from './snapshot/publish';
+import { describePublished, liveSource, publish } from './snapshot/publish';
 
 export async function snapshot(
   context: HelperContext,
@@ -29,7 +27,7 @@ export async function snapshot(
   if (fork) return await snapshotFork(context, store, operation, fork, params);
   using plan = await planStarted(context, store, operation, params);
   if (reflink === 'always') requireReflinks(plan.mounts);
-  // It starts while the first copy is made.
+  // Start the watchdog now, so that its start-up overlaps the first copy.
   if (writersOf(plan).length > 0) void context.watchdog.ensure();
   const counting = automatic || params.mode === 'stop' ? undefined : countWrites(plan.targets);
   const notices = await noticesOf(plan);
@@ -46,10 +44,10 @@ export async function snapshot(
   ))
     operation.warn(message);
   for (const warning of await inProjectWarnings(plan.mounts)) operation.warn(warning);
-  const manifests = drafts.map(({ manifest }) => manifest);
   const counts = await counting;
 
-  const quiesced = await publish(context, store, operation, { plan, drafts }, params);
+  const source = liveSource(operation, plan, { mode: params.mode, caller: params.caller });
+  const group = await publish(context, store, operation, source, drafts, reflink);
 
   for (const { target, manifest } of drafts) {
     if (manifest.bytes === 0) {
@@ -60,28 +58,16 @@ export async function snapshot(
     }
     // What a tool saves on its own is seldom what the user restores next.
     if (!automatic) {
-      const wasFrozen = quiesced.isFrozen(target.database.container.id);
+      const wasFrozen = group.isFrozen(target.database.container.id);
       const count = wasFrozen ? counts?.get(target) : 'fresh';
       await Promise.all([
         markRecent(store, manifest),
-        markSaved(context, store, target, manifest, count, quiesced.lacks.size === 0),
+        markSaved(context, store, target, manifest, count, group.lacks.size === 0),
       ]);
     }
     refillLater(context, target, params.standby, automatic ? undefined : manifest.id);
     if (params.standby !== false && !automatic) askAhead(context, target);
   }
-  await quiesced.awaitHealthy();
-  const { id = '', name = '', createdAt = '' } = manifests[0] ?? {};
-  return {
-    id,
-    name,
-    createdAt,
-    snapshots: await describeAll(store, manifests),
-    method: slowestMethod(manifests.map(({ method }) => method)),
-    mode: manifests.every((manifest) => manifest.mode === 'freeze') ? 'freeze' : 'stop',
-    stopReason: quiesced.stopReason,
-    frozenMs: Math.round(quiesced.quiescedMs),
-    touched: operation.touched(),
-    ...operation.timing(),
-  };
+  await group.awaitHealthy();
+  return await describePublished(store, operation, drafts, group);
 }

@@ -1,7 +1,8 @@
 // Freezing a container with signals. Docker's own pause takes tens of milliseconds, and marks a
 // container that has a health check unhealthy until its next probe.
+import { RewindError } from '../../protocol';
 import { mapSettled } from '../util/map-settled';
-import type { ProcessControl, ContainerProcesses, Process } from './inside';
+import type { ContainerProcesses, Process, ProcessControl } from './inside';
 import { ancestorsOf, isStartedByContainer } from './roles';
 
 /** A process stops only once its present system call has returned, and that may be a long sync. */
@@ -29,9 +30,21 @@ export async function suspendAll(
   return true;
 }
 
+/** Throws if one of them stays suspended, after it has tried them all. */
 export async function resumeAll(inside: ContainerProcesses, processes: Process[]): Promise<void> {
+  const missed: Process[] = [];
   for (const generation of byGeneration(inside, processes).reverse())
-    await mapSettled(generation, (each) => inside.signal(each, 'SIGCONT'));
+    await mapSettled(generation, async (each) => {
+      if (!(await inside.signal(each, 'SIGCONT'))) missed.push(each);
+    });
+  // A signal also fails for a process that has just exited.
+  for (const process of missed)
+    if (await inside.control?.isSuspended(process))
+      throw new RewindError(
+        'databaseFailed',
+        `Rewind suspended process ${process.pid} of the container, and could not resume it.`,
+        `Rewind tries again. To resume it yourself, run "sudo kill -CONT ${process.pid}" on Docker’s machine.`,
+      );
 }
 
 export interface Frozen {

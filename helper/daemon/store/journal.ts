@@ -58,7 +58,7 @@ const ENTRY_FILE = /^([0-9a-f]{16})\.(intent|rollback|commit)$/;
  * The usual life is `begin`, the work, `prepare` for each new manifest, and `commit`. Whoever runs
  * it holds a lock that dies with the process. A file whose lock is free is therefore abandoned: the
  * next helper takes it over with `adopt`, puts data and containers in order
- * (lifecycle/recovery.ts), and calls `end`. Disposing of a transaction only releases that lock.
+ * (transactions/recovery.ts), and calls `end`. Disposing of a transaction only releases that lock.
  */
 export class Transaction implements Disposable {
   ended = false;
@@ -111,6 +111,15 @@ export class Transaction implements Disposable {
     this.intent = intent;
   }
 
+  /** Adds or updates containers. One that was found paused still counts as paused. */
+  async record(states: PriorState[]): Promise<void> {
+    const known = new Map(this.intent.containers.map((state) => [state.id, state]));
+    for (const state of states)
+      known.set(state.id, { ...state, paused: known.get(state.id)?.paused ?? state.paused });
+    const containers = [...known.values()];
+    if (toJson(containers) !== toJson(this.intent.containers)) await this.amend({ containers });
+  }
+
   async advance(stage: Stage): Promise<void> {
     await this.store.journal.rename(this.file, this.store.journal, `${this.id}.${stage}`);
     this.stage = stage;
@@ -134,7 +143,7 @@ export class Transaction implements Disposable {
   async prepared(): Promise<Manifest[]> {
     const manifests: Manifest[] = [];
     for (const file of (await this.sideFiles()).filter((each) => MANIFEST_FILE.test(each))) {
-      const text = (await this.store.journal.read(`${this.id}.${file}`)) ?? '';
+      const text = (await this.store.journal.readWhole(`${this.id}.${file}`)) ?? '';
       // Of any engine: a later release may have begun this transaction, and it must still end well.
       const { manifest, problem } = parseManifest(file, text, new Date(), () => true);
       if (!problem) manifests.push(manifest);
@@ -208,7 +217,7 @@ export async function readJournal(store: Store): Promise<JournalEntry[]> {
   for (const file of await store.journal.list()) {
     const [, id, stage] = ENTRY_FILE.exec(file) ?? [];
     if (id === undefined) continue;
-    const text = await store.journal.read(file);
+    const text = await store.journal.readWhole(file);
     // It advanced or ended while the list was being read.
     if (text === undefined && !(await ifPresent(store.journal.stat(file))))
       return readJournal(store);

@@ -7,6 +7,13 @@ export class ResourceStack implements Disposable {
     return resource;
   }
 
+  /** Hands all that it holds to a copy of `owner`, as a function does with the locks of its result. */
+  moveInto<T extends object>(owner: T): T & Disposable {
+    const moved = new ResourceStack();
+    moved.held.push(...this.held.splice(0));
+    return { ...owner, [Symbol.dispose]: () => moved[Symbol.dispose]() };
+  }
+
   [Symbol.dispose](): void {
     for (const resource of this.held.splice(0).reverse()) resource[Symbol.dispose]();
   }

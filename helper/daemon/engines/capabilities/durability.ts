@@ -1,4 +1,4 @@
-import type { Database, Objection, Refusal, RunningDatabase } from '../database';
+import type { Database, Objection, Refusal, RunningDatabase, Undo } from '../database';
 
 /**
  * How to hold the server still without losing a write.
@@ -16,9 +16,9 @@ export interface Durability {
   checkFiles?(database: Database): Promise<Objection>;
   /**
    * For a server that acknowledges writes from memory, when several databases must be saved at one
-   * moment. It blocks new writes and gives the function that unblocks them, or it objects.
+   * moment. It blocks new writes and adds to `undos` what unblocks them, or it objects.
    */
-  holdWrites?(database: RunningDatabase): Promise<Objection | (() => Promise<unknown>)>;
+  holdWrites?(database: RunningDatabase, undos: Undo[]): Promise<Objection>;
   /**
    * For a server where any client can ask to be acknowledged from memory, which Rewind can neither
    * see nor block. When several databases are saved together, one such server stays running until
@@ -26,10 +26,12 @@ export interface Durability {
    * to another database, the snapshot never has only the second write. `holdWrites` is not called.
    */
   isPausedLast?: true;
-  /** Makes sure that a clean stop keeps every acknowledged write, or refuses the stop. */
-  prepareStop?(database: RunningDatabase): Promise<Refusal | undefined>;
-  /** The refusals of `prepareStop` that can be told without changing anything. */
-  foreseeStop?(database: RunningDatabase): Promise<Refusal | undefined>;
+  /**
+   * Makes sure that a clean stop keeps every acknowledged write, or refuses the stop. It adds to
+   * `undos` the way back from each change to the server. Without `undos` it changes nothing, and
+   * gives only the refusals that it can foresee.
+   */
+  prepareStop?(database: RunningDatabase, undos?: Undo[]): Promise<Refusal | undefined>;
   /** The signal that stops the server cleanly and promptly. Default: SIGTERM. */
   stopSignal?: 'SIGINT';
   /** A command that does crash recovery on these files and exits. Undefined if they need none. */

@@ -45,8 +45,8 @@ export interface Reloader {
   object(database: RunningDatabase, live: View, incoming?: Incoming): Promise<Objection>;
   /** Whether a client is logging in, as its processes show. */
   isLoggingIn(server: Server): boolean;
-  /** After `resume`: whether it takes logins, as its processes show. */
-  hasStarted(server: Server): boolean;
+  /** Called again and again after `resume`. True once its processes show that it takes logins. */
+  followStart(database: RunningDatabase): Promise<boolean>;
   /** Ends every connection, and leaves the main process suspended. */
   halt(database: RunningDatabase): Promise<Halted>;
   /** After a helper has died: completes a halt that is past the point where it can be given up. */

@@ -3,11 +3,12 @@
 // The postmaster is suspended, and its children are ended as it would end them in a fast shutdown.
 // When it continues it takes that for a crash: it rebuilds its shared memory, reads pg_control
 // afresh, finds nothing to recover, and serves whatever files are then in its directory.
-import type { ProcessControl, ContainerProcesses, Process, Signal } from '../../processes/inside';
+import { resumeAll } from '../../processes/freeze';
+import type { ContainerProcesses, Process, ProcessControl, Signal } from '../../processes/inside';
 import { ancestorsOf } from '../../processes/roles';
 import { mapSettled } from '../../util/map-settled';
-import type { RunningDatabase, Server } from '../engine';
 import type { Halted } from '../capabilities/reloader';
+import type { RunningDatabase, Server } from '../engine';
 import { childrenOf } from './children';
 import { readControlFile } from './control-file';
 
@@ -53,7 +54,7 @@ export async function halt(database: RunningDatabase): Promise<Halted> {
     if (performance.now() - began > WORKERS_LIMIT_MS)
       return { objection: 'one of its processes does not exit' };
     // The leader of a parallel query exits only once the postmaster has seen its workers go.
-    await inside.signal(process, 'SIGCONT');
+    await resumeAll(inside, [process]);
   }
 }
 
@@ -69,7 +70,22 @@ export async function finishHalt(database: RunningDatabase): Promise<Halted> {
 export async function resume({ server: { inside, process } }: RunningDatabase): Promise<void> {
   // A restart would read the settings and pg_hba.conf again.
   await inside.signal(process, 'SIGHUP');
-  await inside.signal(process, 'SIGCONT');
+  await resumeAll(inside, [process]);
+}
+
+export async function followStart(database: RunningDatabase): Promise<boolean> {
+  const { server, files, dataPath } = database;
+  if (childrenOf(server, 'walWriter').length > 0) return true;
+  // A postmaster that is told to stop during this start, as by "docker restart", never tells its
+  // checkpointer, and then waits for that until it is killed.
+  const { control } = server.inside;
+  const isIdle = workersOf(server).length === 0 && !isRecovering(server);
+  if (control && isIdle && childrenOf(server, 'checkpointer').length > 0) {
+    const lockFile = await files.read(`${dataPath}/postmaster.pid`);
+    if (/^stopping/m.test(lockFile ?? ''))
+      await shutDownData(database, control, await majorOf(database));
+  }
+  return false;
 }
 
 /** Gives the status of each, and undefined for those that have not exited in time. */

@@ -14,13 +14,13 @@ import { writes } from './writes';
 
 const SCRATCH_FOLDERS = ['pg_log', 'pg_stat_tmp'];
 
-/** The server's own record of its program and arguments. */
-async function lastCommand({ files, dataPath }: Database): Promise<string[]> {
-  const [program = '', ...rest] = ((await files.read(`${dataPath}/postmaster.opts`)) ?? '')
-    .trim()
-    .replace(/"$/, '')
-    .split(/"? "/);
-  return program ? [program, ...rest] : [];
+/** The server's program and arguments. They never come from the data, which anyone may have written. */
+function serverCommand({ server, container: { command } }: Database): string[] {
+  if (server) return server.process.args;
+  const at = command.findIndex((word) => /(^|\/)postgres$/.test(word));
+  if (at >= 0) return command.slice(at);
+  // The images' entry points put the program before a command that is only options.
+  return ['postgres', ...(command[0]?.includes('entrypoint') ? command.slice(1) : [])];
 }
 
 async function isReplica({ files, dataPath }: Database): Promise<boolean> {
@@ -93,7 +93,7 @@ export const postgres: Engine = {
       const hasCrashed =
         (await files.stat(`${dataPath}/postmaster.pid`)) &&
         (await readControlFile(files, dataPath))?.state !== 'shutDown';
-      const [program, ...settings] = await lastCommand(database);
+      const [program, ...settings] = serverCommand(database);
       if (!hasCrashed || (await isReplica(database)) || !program) return undefined;
       // The tree is synced afterwards, in one go.
       return [program, '--single', '-D', dataPath, ...settings, '-c', 'fsync=off', 'template1'];

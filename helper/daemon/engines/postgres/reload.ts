@@ -1,13 +1,13 @@
 // Deciding whether Postgres can be reloaded. halt.ts does it.
 import { createHash } from 'node:crypto';
 import { RecentMap } from '../../util/recent-map';
+import type { Incoming, Reloader, View } from '../capabilities/reloader';
 import { orElse } from '../connect';
 import type { Objection, RunningDatabase } from '../engine';
-import type { Incoming, Reloader, View } from '../capabilities/reloader';
 import { childrenOf, isLoggingIn } from './children';
 import { readSettings, type Settings } from './configuration';
 import { readControlFile, type ControlFile } from './control-file';
-import { finishHalt, halt, majorOf, resume } from './halt';
+import { finishHalt, followStart, halt, majorOf, resume } from './halt';
 import { ofFiles, ofHeldFiles, ofServer, ofSettings, ofVersion } from './objections';
 import { survey, type Survey } from './survey';
 
@@ -136,7 +136,7 @@ export const reloader: Reloader = {
   lockFile: 'postmaster.pid',
   object,
   isLoggingIn,
-  hasStarted: (server) => childrenOf(server, 'walWriter').length > 0,
+  followStart,
   halt,
   finishHalt,
   resume,

@@ -8,7 +8,7 @@ import { contents } from './contents';
 import { forking } from './fork';
 import { reconcile, setupOf } from './persistence';
 import { readiness } from './readiness';
-import { flush, foreseeStop, holdWrites, prepareStop } from './saving';
+import { flush, holdWrites, prepareStop } from './saving';
 import { singleFile } from './single-file';
 import { writes } from './writes';
 
@@ -53,7 +53,7 @@ export const redis: Engine = {
       return folder ? [...links, folder] : links;
     },
   },
-  durability: { flush, holdWrites, prepareStop, foreseeStop },
+  durability: { flush, holdWrites, prepareStop },
   health: {
     stockPasswords: ['redis'],
     readiness,

@@ -1,7 +1,7 @@
 // Redis acknowledges writes from memory, and may be set never to save them at all.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { orElse, type NoAnswer } from '../connect';
-import type { Objection, Refusal, RunningDatabase } from '../engine';
+import type { Objection, Refusal, RunningDatabase, Undo } from '../engine';
 import { configOf, infoOf, refusalOf, withRedis, type Call } from './client';
 import { likelyDirectives, startDirectives, valueOf } from './configuration';
 
@@ -10,73 +10,82 @@ const HOLD_MS = '30000';
 
 const COPY_FIRST = 'To be safe, first copy its data out with "redis-cli --rdb".';
 
-/** Even with an append-only file: that may have been turned on for this run only. */
-async function save(call: Call): Promise<Objection> {
+/** It saves even with an append-only file, which may have been turned on for this run only. */
+async function save(call: Call): Promise<{ objection?: string; isForbidden?: boolean }> {
   for (let isFirst = true; ; isFirst = false) {
     if (!isFirst) await sleep(50);
     const state = await infoOf(call, 'persistence');
-    if (state.aof_last_write_status === 'err') return 'it cannot write its append-only file';
+    if (state.aof_last_write_status === 'err')
+      return { objection: 'it cannot write its append-only file' };
     // That file may lag behind a slow disk, or be in the making.
     const isMaking =
       state.aof_enabled === '1' &&
       [state.aof_rewrite_in_progress, state.aof_rewrite_scheduled].includes('1');
     if (Number(state.aof_buffer_length ?? 0) > 0 || isMaking) continue;
     const refusal = await refusalOf(call('SAVE'));
-    if (refusal === undefined) return undefined;
-    // It gives no reason for a write that failed.
-    if (!/in progress|^LOADING/.test(refusal))
-      return `it could not be saved (${refusal.trim() === 'ERR' ? 'its log says why' : refusal.slice(0, 80)})`;
+    if (refusal === undefined) return {};
+    if (/in progress|^LOADING/.test(refusal)) continue;
+    // Redis gives no reason for a write that failed.
+    const why = refusal.trim() === 'ERR' ? 'its log says why' : refusal.slice(0, 80);
+    const isForbidden = /unknown command|NOPERM/.test(refusal);
+    return { objection: `it could not be saved (${why})`, isForbidden };
   }
 }
 
-async function holdAndSave(call: Call): Promise<Objection> {
-  const refusal = await refusalOf(call('CLIENT', 'PAUSE', HOLD_MS, 'WRITE'));
+/** Sends a command that changes the server, and adds its `reverse` to the undos. Gives any refusal. */
+type Change = (command: Parameters<Call>, reverse: Parameters<Call>) => Promise<string | undefined>;
+
+const changing =
+  (database: RunningDatabase, call: Call, undos: Undo[]): Change =>
+  async (command, reverse) => {
+    const refusal = await refusalOf(call(...command));
+    if (refusal === undefined) undos.push(() => withRedis(database, (again) => again(...reverse)));
+    return refusal;
+  };
+
+async function holdAndSave(call: Call, change: Change): Promise<Objection> {
+  const refusal = await change(['CLIENT', 'PAUSE', HOLD_MS, 'WRITE'], ['CLIENT', 'UNPAUSE']);
   if (refusal !== undefined) return `its writes could not be held (${refusal.slice(0, 80)})`;
-  const objection = await save(call);
-  if (objection) await call('CLIENT', 'UNPAUSE');
-  return objection;
+  return (await save(call)).objection;
 }
 
-/** It watches other servers, and has no keys of its own. */
+/** A sentinel watches other servers, and has no keys of its own. */
 const isSentinel = ({ server }: RunningDatabase): boolean =>
   server.process.args.join().includes('[sentinel]');
 
 const unsaved = ({ message }: NoAnswer): string => `it could not be saved (${message})`;
 
-export const flush = (database: RunningDatabase): Promise<Objection> =>
-  isSentinel(database)
-    ? Promise.resolve(undefined)
-    : withRedis(database, save).catch(orElse(unsaved));
-
-export async function holdWrites(
-  database: RunningDatabase,
-): Promise<Objection | (() => Promise<unknown>)> {
+export async function flush(database: RunningDatabase): Promise<Objection> {
   if (isSentinel(database)) return undefined;
-  const objection = await withRedis(database, holdAndSave).catch(orElse(unsaved));
-  return objection ?? (() => withRedis(database, (call) => call('CLIENT', 'UNPAUSE')));
+  return withRedis(database, save).then(({ objection }) => objection, orElse(unsaved));
 }
 
-export async function prepareStop(database: RunningDatabase): Promise<Refusal | undefined> {
+export async function holdWrites(database: RunningDatabase, undos: Undo[]): Promise<Objection> {
+  if (isSentinel(database)) return undefined;
+  return withRedis(database, (call) => holdAndSave(call, changing(database, call, undos))).catch(
+    orElse(unsaved),
+  );
+}
+
+export async function prepareStop(
+  database: RunningDatabase,
+  undos?: Undo[],
+): Promise<Refusal | undefined> {
   if (isSentinel(database)) return undefined;
   return withRedis(database, async (call) => {
     const drift = await driftOf(database, call);
-    if (drift) return drift;
-    // Saving now shows that it can. One that cannot refuses to exit, and would be killed.
-    const objection = await save(call);
-    if (objection && /unknown command|NOPERM/.test(objection) && (await logsEveryWrite(database)))
-      return undefined;
-    const reason = objection ?? ((await savesOnExit(call)) ? undefined : await holdAndSave(call));
+    if (drift !== undefined || !undos) return drift;
+    // Saving now shows that it can. A server that cannot save refuses to exit, and would be killed.
+    const { objection, isForbidden } = await save(call);
+    if (isForbidden && (await logsEveryWrite(database))) return undefined;
+    const change = changing(database, call, undos);
+    const reason =
+      objection ??
+      ((await makeSaveOnExit(call, change)) ? undefined : await holdAndSave(call, change));
     return reason
       ? { reason, hint: `Mend that while it keeps running, until SAVE works. ${COPY_FIRST}` }
       : undefined;
   }).catch(orElse((failure) => refusalWithoutAnswer(database, failure)));
-}
-
-export async function foreseeStop(database: RunningDatabase): Promise<Refusal | undefined> {
-  if (isSentinel(database)) return undefined;
-  return withRedis(database, (call) => driftOf(database, call)).catch(
-    orElse((failure) => refusalWithoutAnswer(database, failure)),
-  );
 }
 
 async function refusalWithoutAnswer(
@@ -94,17 +103,15 @@ async function refusalWithoutAnswer(
 }
 
 /** With a save point it saves as it exits, which leaves no gap for a write to fall into. */
-async function savesOnExit(call: Call): Promise<boolean> {
-  const { save: points, 'shutdown-on-sigterm': onExit } = await configOf(
-    call,
-    'save',
-    'shutdown-on-sigterm',
-  );
+async function makeSaveOnExit(call: Call, change: Change): Promise<boolean> {
+  const ON_EXIT = 'shutdown-on-sigterm';
+  const now = await configOf(call, 'save', ON_EXIT);
   const set = async (name: string, value: string): Promise<boolean> =>
-    (await refusalOf(call('CONFIG', 'SET', name, value))) === undefined;
-  if (points === undefined) return false;
-  if (onExit?.includes('nosave') && !(await set('shutdown-on-sigterm', 'default'))) return false;
-  return points !== '' || set('save', '3600 1');
+    (await change(['CONFIG', 'SET', name, value], ['CONFIG', 'SET', name, now[name] ?? ''])) ===
+    undefined;
+  if (now.save === undefined) return false;
+  if (now[ON_EXIT]?.includes('nosave') && !(await set(ON_EXIT, 'default'))) return false;
+  return now.save !== '' || set('save', '3600 1');
 }
 
 /** Seen without a login: it has an append-only file open, and is started with one. */

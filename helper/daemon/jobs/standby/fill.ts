@@ -9,8 +9,6 @@ import {
   RESERVE_BYTES,
   sumNeeds,
 } from '../../catalog/space';
-import type { Context } from '../../context/context';
-import type { Operation } from '../../context/operation';
 import { mountsOf } from '../../discovery/compatibility';
 import type { DataMount } from '../../discovery/data-mounts';
 import type { Target } from '../../discovery/plan';
@@ -46,23 +44,6 @@ import { recoverAhead } from './recover-ahead';
 /** What a file may take on the disk beyond its size. */
 const BLOCK_BYTES = 65_536;
 
-/** For a restore that is waiting. The caller holds the owner's lock. */
-export async function ensureStandby(
-  context: Context,
-  store: Store,
-  { target, manifest }: Pick<FillContext, 'target' | 'manifest'>,
-  operation: Operation,
-): Promise<{ standby: Standby; wasReady: boolean }> {
-  const ready = await readyStandby(store, target, manifest);
-  if (ready) return { standby: ready, wasReady: true };
-  operation.enter('copying');
-  const job = operation.job(manifest.bytes);
-  return {
-    standby: await fillStandby({ context, store, target, manifest, job, speculative: false }),
-    wasReady: false,
-  };
-}
-
 export async function readyStandby(
   store: Store,
   target: Target,
@@ -78,6 +59,7 @@ export async function readyStandby(
     : undefined;
 }
 
+/** The caller holds the owner's lock. */
 export async function fillStandby(fill: FillContext): Promise<Standby> {
   const { context, store, target, manifest, speculative } = fill;
   const mounts = mountsOf(target, manifest);

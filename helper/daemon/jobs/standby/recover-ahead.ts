@@ -2,13 +2,25 @@
 // restore the wait. The snapshot itself is never written to.
 import { RESERVE_BYTES } from '../../catalog/space';
 import type { DataMount } from '../../discovery/data-mounts';
+import { planOtherFiles, withMounts } from '../../discovery/other-files';
 import { savedFiles } from '../../discovery/saved-files';
+import type { Member } from '../../docker/files';
+import { readBlueprint } from '../../docker/fork-containers';
 import { NeverStarted, runThrowaway } from '../../docker/throwaway';
 import { keepRecovered } from '../../store/standby';
 import { newId } from '../../store/store';
 import { createTree, openTree, syncTreeSets, type TreeSet } from '../../store/tree-set';
 import { startCopy } from '../../store/trees';
+import { isWithin } from '../../util/paths';
 import type { FillContext } from './fill-context';
+
+const PASSWD = '/etc/passwd';
+
+/** Postgres refuses to run as a user without a name, which is what "--user 1000" makes. */
+const passwdFor = ({ uid, gid }: { uid: number; gid: number }): Member => ({
+  header: { name: PASSWD.slice(1), mode: 0o644 } as Member['header'],
+  contents: Buffer.from(`database:x:${uid}:${gid}::/:/bin/false\n`),
+});
 
 /** After `failed` the trees are in an unknown state, and must be copied again. */
 export async function recoverAhead(
@@ -22,19 +34,26 @@ export async function recoverAhead(
     return 'unneeded';
 
   const files = await savedFiles(store, container, manifest, copy);
-  const data = new Map(
-    files.mounts.flatMap(({ destination, hostPath }) =>
-      hostPath ? [[destination, hostPath] as const] : [],
-    ),
-  );
   const database = { ...target.database, files };
   const command = await engine.durability.recoveryCommand(database);
   const owner = await files.stat(dataPath);
   if (!command || !owner) return 'unneeded';
 
   const signal = job.signal ?? new AbortController().signal;
-  const throwaway = { like: container, data, command, user: `${owner.uid}:${owner.gid}` };
-  const code = await runThrowaway(context.docker, copy.id, throwaway, signal).catch(
+  const [blueprint, otherFiles] = await Promise.all([
+    readBlueprint(context.docker, container.id, container.imageId),
+    planOtherFiles(context.docker, target.database, mounts),
+  ]);
+  // Like a fork, it has the parent's runtime and user namespace, and none of its sockets.
+  const options = {
+    ...withMounts(blueprint.options, files, otherFiles),
+    Entrypoint: command,
+    Cmd: [],
+    User: `${owner.uid}:${owner.gid}`,
+  };
+  const isMounted = container.mounts.some(({ destination }) => isWithin(PASSWD, destination));
+  const copies = [...otherFiles.copies, ...(isMounted ? [] : [passwdFor(owner)])];
+  const code = await runThrowaway(context.docker, copy.id, options, copies, signal).catch(
     (error: unknown) => {
       // Any other failure may have left it running, and then these trees are of no use.
       if (error instanceof NeverStarted) return error.message;

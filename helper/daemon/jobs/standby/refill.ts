@@ -4,11 +4,11 @@ import type { Context } from '../../context/context';
 import { checkCompatible } from '../../discovery/compatibility';
 import type { Target } from '../../discovery/plan';
 import type { ContainerSummary } from '../../docker/containers';
-import { lockRecovered } from '../../lifecycle/lock-after-recovery';
 import { readRecent } from '../../store/catalog';
 import { lockKey } from '../../store/locks';
 import { discardStandby } from '../../store/standby';
 import { ownerKey } from '../../store/store';
+import { lockRecovered } from '../../transactions/locks';
 import { cleanUpLater } from '../clean-up';
 import { fillStandby, readyStandby } from './fill';
 

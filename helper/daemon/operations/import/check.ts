@@ -7,7 +7,7 @@ import type { Conversion } from '../../engines/engine';
 import { generic } from '../../engines/generic';
 import { requireCopyable, ScratchFork } from '../../forks/scratch';
 import { NotAnswering } from '../../forks/server';
-import { reconcile } from '../../lifecycle/reconcile';
+import { reconcile } from '../../discovery/reconcile';
 import type { Directory } from '../../store/directory';
 import { openTree } from '../../store/tree-set';
 import { ResourceStack } from '../../util/resource-stack';

@@ -11,12 +11,12 @@ import { setupOf } from '../../discovery/setup';
 import type { SingleFileFormat } from '../../engines/engine';
 import { generic } from '../../engines/generic';
 import { ENGINES } from '../../engines/registry';
-import { LiveCopy } from '../../lifecycle/live-copy';
 import { InvalidArchive } from '../../store/archive/invalid';
 import type { SingleFile } from '../../store/archive/unpack';
 import { Directory, ifPresent } from '../../store/directory';
 import { createTree, openHolder } from '../../store/tree-set';
 import { measureTree, removeEntry, startCopy } from '../../store/trees';
+import { lockForCopy } from '../../transactions/live-copy';
 import { first } from '../../util/first';
 import { listSome } from '../../util/list-some';
 import { ResourceStack } from '../../util/resource-stack';
@@ -187,7 +187,7 @@ async function copyLive(
     await tree.takeOwnerAndModeOf(top);
     return false;
   }
-  using live = await LiveCopy.lock(context, store, operation, { container: container.id });
+  using live = await lockForCopy(context, store, operation, { container: container.id });
   using source = await Directory.open(mount.hostPath);
   if (!mount.reflinks)
     await requireRoom(context, store, tree, (await measureTree(source)).allocatedBytes);

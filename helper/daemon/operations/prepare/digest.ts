@@ -7,7 +7,7 @@ import type { Container } from '../../docker/containers';
 import { digestPath } from '../../docker/files';
 import { INIT_SCRIPTS } from '../../engines/settings';
 import { DATABASE_LABEL } from '../../forks/access';
-import { planOtherFiles } from '../../forks/other-files';
+import { planOtherFiles } from '../../discovery/other-files';
 import type { Parent } from '../../forks/parent';
 
 /** `inputs` is the client's own digest. */

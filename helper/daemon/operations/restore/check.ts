@@ -1,58 +1,81 @@
 // What is checked and said of the snapshots and their targets before a restore copies anything.
-import { RewindError, type ReplacedMount } from '../../../protocol';
+import { RewindError } from '../../../protocol';
 import { usable } from '../../catalog/lookup';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import { checkCompatible, mountsOf } from '../../discovery/compatibility';
 import { findNested, type DataMount } from '../../discovery/data-mounts';
 import { inProjectWarnings } from '../../discovery/dockerignore';
+import { groupOf } from '../../discovery/plan';
+import { reconcile } from '../../discovery/reconcile';
 import type { Conversion } from '../../engines/engine';
-import { reconcile } from '../../lifecycle/reconcile';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
+import type { Standby } from '../../store/standby';
 import type { Store } from '../../store/store';
 import { mapSettled } from '../../util/map-settled';
-import type { Choice, RestoreRequest } from './choose';
+import type { RestoreRequest, Selected } from './choose';
 import { checkOtherDatabases, warnOfExtraMounts } from './extent';
 import type { RestorePlan } from './plan';
 import { warnOfReplication } from './replication';
 import { requireWholeProject } from './whole-project';
 
-export interface Checked {
-  catalog: CatalogEntry[];
-  leader: Manifest;
-  choices: (Choice & { conversions: Conversion[] })[];
-  /** Those that are replaced. */
+/** One database, and the snapshot that it gets. */
+export interface RestorePart extends Selected {
+  /** The mounts that are replaced, in the order of the snapshot's trees. */
   mounts: DataMount[];
+  conversions: Conversion[];
+  /** The copy that is to become live, once there is one. */
+  standby?: Standby;
+}
+
+/** A restore that has passed its checks. */
+export interface Restore {
+  context: Context;
+  store: Store;
+  operation: Operation;
+  request: RestoreRequest;
+  /** The targets' snapshots, newest first. */
+  catalog: CatalogEntry[];
+  /** The snapshot that the request names. */
+  leader: Manifest;
+  parts: RestorePart[];
+  mounts: DataMount[];
+  /** False if some mounts of the plan are not in the snapshots, and stay as they are. */
+  isWholePlan: boolean;
+  /** What ties the undo points of a project together. */
+  group: Pick<Manifest, 'group' | 'groupSize'>;
 }
 
 export async function checkRestore(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  given: Pick<Restore, 'context' | 'store' | 'operation' | 'request'>,
   plan: RestorePlan,
-  wish: RestoreRequest,
-): Promise<Checked> {
+): Promise<Restore> {
+  const { context, store, operation, request } = given;
   const chosen = await plan.chosen;
-  const picked = plan.targets.flatMap((target): Choice[] => {
+  const picked = plan.targets.flatMap((target): Selected[] => {
     const entry = chosen.entries.get(target.owner);
     return entry ? [{ target, manifest: usable(entry) }] : [];
   });
-  if (wish.project !== undefined) await requireWholeProject(store, operation, plan, chosen);
-  const choices = await mapSettled(picked, async (choice) => {
-    const { target, manifest } = choice;
-    const mayHaveMoved = wish.from !== undefined;
+  if (request.project !== undefined) await requireWholeProject(store, operation, plan, chosen);
+  const parts = await mapSettled(picked, async (part) => {
+    const { target, manifest } = part;
+    const mayHaveMoved = request.from !== undefined;
     for (const warning of await checkCompatible(store, target, manifest, { mayHaveMoved }))
       operation.warn(warning);
     for (const lack of manifest.checkpoint?.lacks ?? []) operation.warn(lack);
-    return { ...choice, conversions: await reconcile(context, store, operation, choice) };
+    const conversions = await reconcile(context, store, operation, part);
+    return { target, manifest, conversions, mounts: mountsOf(target, manifest) };
   });
-  const mounts = choices.flatMap(({ target, manifest }) => mountsOf(target, manifest));
+  const mounts = parts.flatMap((part) => part.mounts);
   requireApart(mounts);
-  for (const choice of choices) warnOfExtraMounts(choice, operation);
-  await checkOtherDatabases(choices, plan.attachedContainers, wish, operation);
-  await warnOfReplication(choices, operation);
+  for (const part of parts) warnOfExtraMounts(part, operation);
+  await checkOtherDatabases(parts, plan.attachedContainers, request, operation);
+  await warnOfReplication(parts, operation);
   for (const warning of await inProjectWarnings(mounts)) operation.warn(warning);
-  return { catalog: chosen.catalog, leader: chosen.leader, choices, mounts };
+  const { catalog, leader } = chosen;
+  const isWholePlan = mounts.length === plan.mounts.length;
+  const group = groupOf(request, parts.length);
+  return { ...given, catalog, leader, parts, mounts, isWholePlan, group };
 }
 
 function requireApart(mounts: DataMount[]): void {
@@ -64,11 +87,3 @@ function requireApart(mounts: DataMount[]): void {
     'Restore the services one by one.',
   );
 }
-
-export const replacedBy = (choices: Choice[]): ReplacedMount[] =>
-  choices.flatMap(({ target, manifest }) =>
-    mountsOf(target, manifest).map(({ destination, hostPath, volume, subpath }) => {
-      const { owner, container } = target;
-      return { owner, container, destination, hostPath, volume, subpath };
-    }),
-  );

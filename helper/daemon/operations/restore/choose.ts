@@ -1,5 +1,5 @@
 // Which snapshot each target of a restore gets.
-import type { Selector } from '../../../protocol';
+import type { Params } from '../../../protocol';
 import { findLatest, findNamed, ofOwner, usable, withName } from '../../catalog/lookup';
 import { inScope, readOwned, requireOneFolder } from '../../catalog/ownership';
 import type { Owner } from '../../discovery/owner';
@@ -10,19 +10,14 @@ import type { Store } from '../../store/store';
 import { notFound } from './not-found';
 import { pointToUndo } from './undo-point';
 
-export interface RestoreRequest extends Selector {
-  name?: string;
-  from?: string;
-  isUndo: boolean;
-  point?: string;
-}
+export type RestoreRequest = Params<'restore'> & Params<'undo'> & { isUndo: boolean };
 
-export interface Choice {
+export interface Selected {
   target: Target;
   manifest: Manifest;
 }
 
-export interface Chosen {
+export interface Selection {
   /** The targets' own snapshots, newest first. */
   catalog: CatalogEntry[];
   /** The snapshot that the request names. */
@@ -31,24 +26,24 @@ export interface Chosen {
   entries: Map<string, CatalogEntry>;
 }
 
-export async function choose(
+export async function selectSnapshots(
   store: Store,
   targets: Owner[],
-  wish: RestoreRequest,
-): Promise<Chosen> {
+  request: RestoreRequest,
+): Promise<Selection> {
   const catalog = await readOwned(store, targets);
-  const offered = wish.from === undefined ? catalog : await offeredBy(store, targets, wish);
-  const picked = wish.isUndo
-    ? await pointToUndo(store, targets, catalog, wish)
-    : pick(offered, wish);
-  if (!picked) throw await notFound(store, targets, wish, offered);
+  const offered = request.from === undefined ? catalog : await offeredBy(store, targets, request);
+  const picked = request.isUndo
+    ? await pointToUndo(store, targets, catalog, request)
+    : pick(offered, request);
+  if (!picked) throw await notFound(store, targets, request, offered);
   const leader = usable(picked);
   const { name, kind, group } = leader;
   const entries = new Map<string, CatalogEntry>();
   for (const target of targets) {
     const own = ofOwner(
       offered,
-      wish.project === undefined ? leader.owner : sourceOf(target, wish),
+      request.project === undefined ? leader.owner : sourceOf(target, request),
     );
     const match =
       own.find(
@@ -74,18 +69,18 @@ function sourceOf({ owner, project = '', service }: Owner, { from }: RestoreRequ
   return (from.split('/')[0] ?? '') + owner.slice(project.length);
 }
 
-/** What `from` stands for, out of one folder. Given a target's own name, that is another folder. */
+/** The snapshots that `from` names, all of one folder. A target's own name means another folder's. */
 async function offeredBy(
   store: Store,
   targets: Owner[],
-  wish: RestoreRequest,
+  request: RestoreRequest,
 ): Promise<CatalogEntry[]> {
-  const { from = '', name, project } = wish;
+  const { from = '', name, project } = request;
   const all = await readCatalog(store);
   const byService = all.filter(({ manifest }) =>
     targets.some(
       (target) =>
-        sourceOf(target, wish) === manifest.owner && manifest.project === from.split('/')[0],
+        sourceOf(target, request) === manifest.owner && manifest.project === from.split('/')[0],
     ),
   );
   const byName = all.filter(({ manifest }) => [manifest.owner, manifest.container].includes(from));
@@ -93,8 +88,8 @@ async function offeredBy(
     project !== undefined || (byName.length === 0 && !from.includes('/')) ? byService : byName;
   const own = await inScope(theirs, targets);
   const foreign = theirs.filter((entry) => !own.includes(entry));
-  const picked = pick(foreign, wish);
-  if (!picked) return pick(own, wish) ? own : theirs;
+  const picked = pick(foreign, request);
+  if (!picked) return pick(own, request) ? own : theirs;
   if (picked.manifest.id !== name)
     await requireOneFolder(name === undefined ? foreign : withName(foreign, name));
   const { folder } = picked.manifest;

@@ -2,7 +2,7 @@ import { RewindError } from '../../../protocol';
 import type { Context } from '../../context/context';
 import type { AttachedContainer } from '../../discovery/attached-containers';
 import type { DataMount } from '../../discovery/data-mounts';
-import { isAnonymous } from '../../docker/containers';
+import { isAnonymous, type Container } from '../../docker/containers';
 import type { Store } from '../../store/store';
 import { openTreesFolder, removeRootIfEmpty } from '../../store/tree-set';
 
@@ -30,13 +30,21 @@ export async function requireExchangeable(
   }
 }
 
-/** Whether the data of --rm containers would live through a restart, as a rollback needs one too. */
+/** The --rm containers among these that mount a volume. */
+export const autoRemovedOn = (
+  volume: string | undefined,
+  all: { container: Container }[],
+): Container[] =>
+  all
+    .map(({ container }) => container)
+    .filter(
+      ({ autoRemove, mounts }) => autoRemove && mounts.some((each) => each.volume === volume),
+    );
+
+/** Refuses if a restart could lose a --rm container's data. Even a reload's rollback restarts. */
 export function requireRestartable(mounts: DataMount[], up: AttachedContainer[]): void {
   for (const { stagingRoot, snapshotRoot, bindBacked, volume } of mounts) {
-    const unstoppable = up.filter(
-      ({ container }) =>
-        container.autoRemove && container.mounts.some((each) => each.volume === volume),
-    );
+    const unstoppable = autoRemovedOn(volume, up);
     if (stagingRoot !== snapshotRoot && isAnonymous(volume) && unstoppable.length > 0) {
       throw new RewindError(
         'wouldLoseData',

@@ -10,10 +10,10 @@ import { projectOf } from '../../discovery/owner';
 import { generic } from '../../engines/generic';
 import { ENGINE_LABEL, Evidence } from '../../engines/recognise';
 import { isWithin } from '../../util/paths';
-import type { Choice, RestoreRequest } from './choose';
+import type { Selected, RestoreRequest } from './choose';
 
 /** A snapshot is restored whole, even where it holds more than one would today. */
-export function warnOfExtraMounts({ target, manifest }: Choice, operation: Operation): void {
+export function warnOfExtraMounts({ target, manifest }: Selected, operation: Operation): void {
   const { name } = manifest;
   for (const { destination, volume = '', subpath } of mountsOf(target, manifest)) {
     const skipped = target.skipped.find((each) => each.destination === destination);
@@ -35,7 +35,7 @@ export function warnOfExtraMounts({ target, manifest }: Choice, operation: Opera
 
 /** Two databases can keep their data in two folders of one mount, which is replaced as a whole. */
 export async function checkOtherDatabases(
-  choices: Choice[],
+  choices: Selected[],
   attachedContainers: AttachedContainer[],
   { project }: RestoreRequest,
   operation: Operation,

@@ -15,11 +15,11 @@ export const labelOf = ({ container, project }: Selector): string =>
 export async function notFound(
   store: Store,
   targets: Owner[],
-  wish: Selector & { name?: string; from?: string },
+  request: Selector & { name?: string; from?: string },
   searched: CatalogEntry[],
 ): Promise<RewindError> {
-  const { name, from, project } = wish;
-  const error = noSuchSnapshot(from ?? labelOf(wish), name, searched);
+  const { name, from, project } = request;
+  const error = noSuchSnapshot(from ?? labelOf(request), name, searched);
   const all = (await readCatalog(store)).filter(({ problem }) => !problem);
   const own = await inScope(all, targets);
   const matching = all

@@ -1,37 +1,36 @@
 // A restore's plan, which follows what its snapshots hold and not only what is covered today.
-import type { Context } from '../../context/context';
+import { Operation } from '../../context/operation';
 import { ownerOf, type Owner } from '../../discovery/owner';
 import { makePlan, type Plan } from '../../discovery/plan';
 import type { SavedMountsByOwner } from '../../discovery/project';
-import type { Draft } from '../../lifecycle/locked-plan';
+import { planInitialised } from '../../servers/initialisation';
 import { lockKey } from '../../store/locks';
 import type { CatalogEntry } from '../../store/manifest';
 import type { Store } from '../../store/store';
-import { RecentMap } from '../../util/recent-map';
-import { choose, type Chosen, type RestoreRequest } from './choose';
+import { lockedPlan, type LockNeeds } from '../../transactions/locks';
+import { HelperContext } from '../context';
+import { selectSnapshots, type RestoreRequest, type Selection } from './choose';
 
 export interface RestorePlan extends Plan {
-  /** Its failure counts only under the locks, since the snapshot may be in the making. */
-  chosen: Promise<Chosen>;
+  /** A rejection counts only under the locks, since the snapshot may still be in the making. */
+  chosen: Promise<Selection>;
   /** A standby of the right snapshot that is still being made is waited for, not begun again. */
   goals: Map<string, string>;
 }
-
-const lastPlans = new RecentMap<string, Draft & { owners: Owner[] }>(16);
 
 const keyOf = ({ container, project, folder, from }: RestoreRequest): string =>
   JSON.stringify([container, project, folder, from]);
 
 export async function planRestore(
-  context: Context,
+  context: HelperContext,
   store: Store,
-  wish: RestoreRequest,
+  request: RestoreRequest,
 ): Promise<RestorePlan> {
-  let choosing: Promise<Chosen> | undefined;
-  const chooseFor = (owners: Owner[]): Promise<Chosen> =>
-    (choosing ??= choose(store, owners, wish));
-  const plan = await makePlan(context, store, wish, (owners) =>
-    chooseFor(owners).then(holdingsOf, () => undefined),
+  let choosing: Promise<Selection> | undefined;
+  const chooseFor = (owners: Owner[]): Promise<Selection> =>
+    (choosing ??= selectSnapshots(store, owners, request));
+  const plan = await makePlan(context, store, request, (owners) =>
+    chooseFor(owners).then(savedMountsOf, () => undefined),
   );
   const chosen = chooseFor(plan.targets);
   const entries = [...((await chosen.catch(() => undefined))?.entries ?? [])];
@@ -41,27 +40,44 @@ export async function planRestore(
     .map(([, { manifest }]) => lockKey.owner(manifest.owner));
   const locks = [...new Set([...plan.locks, ...lenders])];
   const owners = plan.targets.map(({ database }) => ownerOf(database.container));
-  lastPlans.set(keyOf(wish), { locks, mounts: plan.mounts, owners });
+  context.lastRestores.set(keyOf(request), { locks, mounts: plan.mounts, owners });
   return { ...plan, chosen, locks, goals: goalsOf(entries) };
 }
 
 const goalsOf = (entries: [string, CatalogEntry][]): Map<string, string> =>
   new Map(entries.map(([owner, { manifest }]) => [lockKey.owner(owner), manifest.id]));
 
-/** Restores come in series, and most need the same locks as the one before. */
-export async function guessPlan(
-  context: Context,
+export const readyLimitOf = ({ timeoutSeconds }: RestoreRequest): number | undefined =>
+  timeoutSeconds && timeoutSeconds * 1000;
+
+/** The plan, made under its own locks and after its databases have started. */
+export function lockRestore(
+  context: HelperContext,
   store: Store,
-  wish: RestoreRequest,
-): Promise<Draft | undefined> {
-  const last = lastPlans.get(keyOf(wish));
+  operation: Operation,
+  request: RestoreRequest,
+): Promise<RestorePlan & Disposable> {
+  const lock = async (): Promise<RestorePlan & Disposable> => {
+    const guess = await guessLocks(context, store, request);
+    return lockedPlan(context, store, operation, () => planRestore(context, store, request), guess);
+  };
+  return planInitialised(context, operation, lock, readyLimitOf(request));
+}
+
+/** Restores come in series, and most need the same locks as the one before. */
+async function guessLocks(
+  context: HelperContext,
+  store: Store,
+  request: RestoreRequest,
+): Promise<LockNeeds | undefined> {
+  const last = context.lastRestores.get(keyOf(request));
   if (!last || !last.locks.some((key) => context.background.goalOf(key))) return last;
-  const chosen = await choose(store, last.owners, wish).catch(() => undefined);
+  const chosen = await selectSnapshots(store, last.owners, request).catch(() => undefined);
   return chosen && { ...last, goals: goalsOf([...chosen.entries]) };
 }
 
-/** A mere namesake never brings in a service that is left out: it may be far older than the leader. */
-function holdingsOf({ leader, entries }: Chosen): SavedMountsByOwner {
+/** Only a snapshot of the leader's own group brings in a service that is left out today. */
+function savedMountsOf({ leader, entries }: Selection): SavedMountsByOwner {
   const held = new Map([...entries].map(([owner, { manifest }]) => [owner, manifest]));
   const insisted = [...held]
     .filter(([, { leftOut }]) => leftOut === undefined)

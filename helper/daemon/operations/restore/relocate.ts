@@ -1,13 +1,13 @@
 import { RESERVE_BYTES } from '../../catalog/space';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
-import { recordOf, type DataMount } from '../../discovery/data-mounts';
-import { withRollback } from '../../lifecycle/recovery';
-import { Transaction } from '../../store/journal';
+import { recordOf } from '../../discovery/data-mounts';
 import { manifestFile, type Manifest } from '../../store/manifest';
 import { newId, type Store } from '../../store/store';
 import { createTree, openTree, syncTreeSets } from '../../store/tree-set';
 import { startCopy } from '../../store/trees';
+import { inTransaction } from '../../transactions/recovery';
+import type { Replacement } from './replacement';
 
 /**
  * Where Docker's volumes are a mount of their own, an exchange leaves the old tree inside the
@@ -17,7 +17,8 @@ export async function relocate(
   context: Context,
   store: Store,
   operation: Operation,
-  { undoPoint, mounts, locks }: { undoPoint: Manifest; mounts: DataMount[]; locks: string[] },
+  { undoPoint, mounts }: Replacement,
+  locks: string[],
 ): Promise<Manifest> {
   if (mounts.every(({ snapshotRoot, stagingRoot }) => snapshotRoot === stagingRoot))
     return undoPoint;
@@ -27,12 +28,8 @@ export async function relocate(
     mounts: mounts.map(recordOf),
   };
   try {
-    using transaction = await Transaction.begin(store, {
-      locks,
-      bundles: [moved],
-      retire: [manifestFile(undoPoint)],
-    });
-    await withRollback(context, store, transaction, async () => {
+    const intent = { locks, bundles: [moved], retire: [manifestFile(undoPoint)] };
+    await inTransaction(context, store, intent, async (transaction) => {
       for (const index of mounts.keys()) {
         using source = await openTree(store, undoPoint, index);
         using tree = await createTree(store, moved, index);

@@ -1,43 +1,38 @@
 import { join } from 'node:path';
 import { redoes } from '../../catalog/describe';
-import { planExpiry, type Expiry } from '../../catalog/expiry';
-import { ofOwner } from '../../catalog/lookup';
+import type { Expiry } from '../../catalog/expiry';
 import { freshName } from '../../catalog/names';
-import type { Context } from '../../context/context';
-import type { Operation } from '../../context/operation';
-import { mountsOf } from '../../discovery/compatibility';
-import { recordOf, type DataMount } from '../../discovery/data-mounts';
+import { recordOf } from '../../discovery/data-mounts';
 import { newManifest } from '../../discovery/new-manifest';
+import { applyConversions } from '../../discovery/reconcile';
+import { savedFiles } from '../../discovery/saved-files';
 import { loginDigest, setupOf } from '../../discovery/setup';
-import type { Conversion } from '../../engines/engine';
+import { isSnapshot, worthOf, type Manifest } from '../../store/manifest';
 import {
-  isPart,
-  isSnapshot,
-  worthOf,
-  type CatalogEntry,
-  type Manifest,
-} from '../../store/manifest';
-import { identitiesAt, readLiveRecord, type LiveRecord } from '../../store/origins';
-import type { Standby } from '../../store/standby';
+  identitiesAt,
+  readLiveRecord,
+  writeLiveRecords,
+  type LiveRecord,
+} from '../../store/origins';
+import { releaseStandby, type Standby } from '../../store/standby';
 import { newId, type Store } from '../../store/store';
-import { openTree } from '../../store/tree-set';
+import { openTree, syncTreeSets } from '../../store/tree-set';
 import type { WriteCount } from '../../store/write-marks';
+import type { Work } from '../../transactions/exchange';
 import { mapSettled } from '../../util/map-settled';
-import type { Choice } from './choose';
+import type { Restore, RestorePart } from './check';
 
-/** An older undo point would expire too long before a new one with the same data. */
+/** How long an undo point can stand in for a new one with the same data. It expires sooner. */
 const STANDS_IN_MS = 24 * 3600_000;
 
-/** All that a restore does to one target. */
-export interface Replacement extends Choice, Expiry {
-  mounts: DataMount[];
+/** One database's part of a restore, with the undo point that it leaves. */
+export interface Replacement extends RestorePart, Expiry {
   standby: Standby;
-  conversions: Conversion[];
   /** It references the standby's tree set, which holds the old trees once they are exchanged. */
   undoPoint: Manifest;
   /** Where the data that it replaces came from. */
   live: LiveRecord;
-  /** What also holds that data, if nothing has been written since. */
+  /** A snapshot or undo point that also holds that data, if nothing has been written since. */
   original?: Manifest;
   /** What could be learnt only while the old server ran. `isUnderTest`: its tests had not ended. */
   lastLook?: { isUnderTest: boolean; count?: WriteCount };
@@ -45,29 +40,23 @@ export interface Replacement extends Choice, Expiry {
   testRun?: string;
 }
 
-export interface RestoreContext {
-  context: Context;
-  store: Store;
-  operation: Operation;
-  /** The targets' snapshots, newest first. */
-  catalog: CatalogEntry[];
-  group: Pick<Manifest, 'group' | 'groupSize'>;
-  isUndo: boolean;
-  testRun?: string;
-  dryRun?: boolean;
+export function standbyOf({ standby, target }: RestorePart): Standby {
+  if (!standby) throw new Error(`The snapshot of ${target.owner} has not been copied`);
+  return standby;
 }
 
 export async function replacementFor(
-  choice: Choice & Pick<Replacement, 'standby' | 'conversions'>,
-  restoreContext: RestoreContext,
+  { context, store, request, catalog, group }: Restore,
+  part: RestorePart,
+  { expired, losses }: Expiry,
 ): Promise<Replacement> {
-  const { target, manifest, standby } = choice;
-  const { context, store, catalog, group, isUndo } = restoreContext;
-  const mounts = mountsOf(target, manifest);
+  const { target, manifest, mounts } = part;
+  const { isUndo } = request;
+  const standby = standbyOf(part);
   const paths = mounts.map(({ hostPath }) => hostPath);
   const live = await readLiveRecord(store, target.owner, paths);
   // What tests bring back from an undo point or a checkpoint is a person's data.
-  const testRun = isSnapshot(manifest) ? restoreContext.testRun : undefined;
+  const testRun = isSnapshot(manifest) ? request.testRun : undefined;
   const undoPoint = await newManifest(target, catalog, {
     ...group,
     id: standby.id,
@@ -91,12 +80,11 @@ export async function replacementFor(
       origin: { snapshot: live.snapshot, saved: live.saved, branch: live.branch },
     },
   });
-  const expiry = await expiryFor(choice, restoreContext);
   const original = catalog.find(
     ({ manifest: each, problem }) =>
-      each.id === live.copy?.id && !problem && lasts(each) && !expiry.expired.includes(each),
+      each.id === live.copy?.id && !problem && lasts(each) && !expired.includes(each),
   )?.manifest;
-  return { ...choice, ...expiry, mounts, undoPoint, live, original, testRun };
+  return { ...part, standby, expired, losses, undoPoint, live, original, testRun };
 }
 
 const lasts = (manifest: Manifest): boolean =>
@@ -106,29 +94,40 @@ const lasts = (manifest: Manifest): boolean =>
     worthOf(manifest) === 'work' &&
     Date.now() - Date.parse(manifest.createdAt) < STANDS_IN_MS);
 
-/** Also warns of the points with a person's work that go. */
-export async function expiryFor(
-  { target, manifest }: Choice,
-  { context, store, operation, catalog, group, isUndo, dryRun }: RestoreContext,
-): Promise<Expiry> {
-  const isOfProject = group.group !== undefined;
-  // The undo of one database leaves the project's point whole.
-  const isUsedUp = isUndo && !manifest.pinned && (!isPart(manifest) || isOfProject);
-  const expiry = await planExpiry(context, store, {
-    catalog: ofOwner(catalog, target.owner),
-    kind: 'undo',
-    mounts: mountsOf(target, manifest),
-    isOfProject,
-    restored: manifest,
-    usedUp: isUsedUp ? manifest : undefined,
-    dryRun,
+/** Writes all that has to be on the disk before an exchange, besides the intent. */
+export async function journalUndoPoints(
+  { store, transaction }: Work,
+  replacements: Replacement[],
+): Promise<void> {
+  const steps = replacements.flatMap((replacement) => {
+    const { target, standby, undoPoint } = replacement;
+    const { inPlace } = transaction.intent.swaps.find(({ owner }) => owner === target.owner) ?? {};
+    return [
+      transaction.prepare(undoPoint).then(() => store.journal.sync()),
+      releaseStandby(store, target.owner, standby.id).then(() => convert(store, replacement)),
+      // Without these records, the new data counts as the user's own work, which is the safe side.
+      liveRecordsOf(store, replacement, inPlace && [...inPlace.path, inPlace.gate].join('/'))
+        .then((records) => writeLiveRecords(store, target.owner, records))
+        .catch(() => undefined),
+    ];
   });
-  for (const loss of expiry.losses) operation.warn(loss);
-  return expiry;
+  await mapSettled(steps, (step) => step);
+}
+
+/** Changes the copy that is about to become live, durably. A transaction must own it by now. */
+async function convert(
+  store: Store,
+  { target, manifest, standby, conversions }: Replacement,
+): Promise<void> {
+  if (conversions.length === 0) return;
+  const { container, dataPath } = target.database;
+  const files = await savedFiles(store, container, manifest, standby);
+  await applyConversions(files, dataPath, conversions);
+  await syncTreeSets(store, [standby]);
 }
 
 /** Where the new data and the old came from. `within` is a folder that moves, if the tops stay. */
-export async function liveRecordsOf(
+async function liveRecordsOf(
   store: Store,
   replacement: Replacement,
   within?: string,

@@ -1,8 +1,8 @@
 import type { Operation } from '../../context/operation';
-import type { Choice } from './choose';
+import type { Selected } from './choose';
 
 /** A server's replicas keep what the restore discards, and its primary sends that back. */
-export async function warnOfReplication(choices: Choice[], operation: Operation): Promise<void> {
+export async function warnOfReplication(choices: Selected[], operation: Operation): Promise<void> {
   for (const { target } of choices) {
     const { database } = target;
     const { engine, container, server } = database;

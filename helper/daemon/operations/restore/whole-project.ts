@@ -3,14 +3,14 @@ import type { Operation } from '../../context/operation';
 import type { Plan } from '../../discovery/plan';
 import { readCatalog } from '../../store/catalog';
 import type { Store } from '../../store/store';
-import type { Chosen } from './choose';
+import type { Selection } from './choose';
 
 /** Refuses to restore a part of what was saved as one, and says which services stay as they are. */
 export async function requireWholeProject(
   store: Store,
   operation: Operation,
   { targets, bystanders }: Plan,
-  { leader, entries }: Chosen,
+  { leader, entries }: Selection,
 ): Promise<void> {
   const { name, kind, group, groupSize = 1 } = leader;
   const isInGroup = (owner: string): boolean =>

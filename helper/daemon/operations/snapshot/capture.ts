@@ -1,16 +1,14 @@
 // The copies that make up one snapshot.
 import { RewindError } from '../../../protocol';
-import { ranOutOfSpace, RESERVE_BYTES, type Need } from '../../catalog/space';
+import { RESERVE_BYTES, type Need } from '../../catalog/space';
 import type { Operation } from '../../context/operation';
 import type { DataMount } from '../../discovery/data-mounts';
-import type { Plan } from '../../discovery/plan';
-import type { Quiescer } from '../../lifecycle/quiesce';
+import { CopyGroup } from '../../servers/copy-group';
 import { Directory, ifPresent } from '../../store/directory';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
-import { createTree, MAIN_ROOT, openTree } from '../../store/tree-set';
+import { createTree, openTree } from '../../store/tree-set';
 import {
-  changedSince,
   measureTree,
   slowestMethod,
   startCopy,
@@ -95,11 +93,11 @@ async function openBase(
 }
 
 /**
- * Copies while the databases run and flush, then quiesces them and copies what has changed since.
+ * Copies while the databases run and flush, then holds them still and copies what has changed since.
  */
 export async function capture(
   operation: Operation,
-  quiescer: Pick<Quiescer, 'isNeeded' | 'flush' | 'during'>,
+  group: CopyGroup,
   captures: Capture[],
 ): Promise<void> {
   const prepare = async (which: Capture[]): Promise<void> => {
@@ -108,9 +106,10 @@ export async function capture(
       await copy.prepare(operation.job(bytes));
     }
   };
-  if (quiescer.isNeeded) {
+  const hasWriters = group.members.length > 0;
+  if (hasWriters) {
     await mapSettled(
-      [() => quiescer.flush(), () => prepare(captures).then(() => operation.enter('flushing'))],
+      [() => group.flush(), () => prepare(captures).then(() => operation.enter('flushing'))],
       (step) => step(),
     );
     const copied = captures.filter(({ reflinks }) => !reflinks);
@@ -120,30 +119,20 @@ export async function capture(
     await prepare(copied);
   }
   const results = new Map<Manifest, CloneResult[]>();
-  await quiescer.during({
-    async copy() {
-      if (!quiescer.isNeeded) operation.enter('copying');
+  await group.copy(
+    captures.map(({ source }) => source),
+    async () => {
+      if (!hasWriters) operation.enter('copying');
       results.clear();
       for (const { copy, manifest, bytes } of captures) {
         const result = await copy.finish(operation.job(bytes));
         results.set(manifest, [...(results.get(manifest) ?? []), result]);
       }
     },
-    changedSince: async (ms) =>
-      (await mapSettled(captures, ({ source }) => changedSince(source, ms))).includes(true),
-  });
+  );
   for (const [manifest, trees] of results) {
     manifest.bytes = trees.reduce((sum, { bytes }) => sum + bytes, 0);
     manifest.files = trees.reduce((sum, { entries }) => sum + entries, 0);
     manifest.method = slowestMethod(trees.map(({ method }) => method));
   }
-}
-
-export function explainFullDisk(
-  store: Store,
-  { mounts }: Pick<Plan, 'mounts'>,
-  captures: Capture[],
-): Promise<RewindError> {
-  const needed = captures.reduce((sum, { bytes }) => sum + bytes, 0);
-  return ranOutOfSpace(store, mounts[0]?.snapshotRoot ?? MAIN_ROOT, needed);
 }

@@ -20,9 +20,9 @@ import { beginRun, findRun, forgetRun, listRuns, noteWrote, stampAfter } from '.
 import type { Store } from '../../store/store';
 import { draftManifests, type Draft } from './drafts';
 import { planStarted } from './preflight';
-import { publish } from './publish';
+import { liveSource, publish } from './publish';
 
-/** Of a parent that can have no checkpoint. */
+/** The run of a parent whose data is on tmpfs, and so can have no checkpoint. */
 const UNRECORDED_RUN = 'unrecorded';
 
 interface Taken {
@@ -103,7 +103,8 @@ async function take(
   const request = { container, mode: 'freeze' } as const;
   using plan = await planStarted(context, store, operation, request);
   const [target] = plan.targets as [Target];
-  // Before the copy, so that no write falls between the two. Another run may have come first.
+  // The stamp comes before the copy, so that it covers no write which the copy lacks.
+  // Another run may have taken a checkpoint while this one waited for the lock.
   const stamp = await stampOf(store, target.database);
   const [last] = await checkpointsOf(store, target.database);
   if (last && isUnchanged(last.checkpoint?.stamp, stamp)) return { manifest: last };
@@ -123,12 +124,12 @@ async function take(
   const { expired, losses } = await planExpiry(context, store, addition);
   draft.retired = expired;
 
-  const work = { plan, drafts: [draft], purpose: 'checkpoint' };
-  await (await publish(context, store, operation, work, request)).awaitHealthy();
+  const source = liveSource(operation, plan, { mode: 'freeze', noun: 'checkpoint' });
+  await (await publish(context, store, operation, source, [draft])).awaitHealthy();
   for (const loss of losses) operation.warn(loss);
   for (const run of runs)
     if (!(await isPublished(store, run.checkpoint))) await forgetRun(store, run);
-  // Taking the owner's lock has cancelled any that was on its way.
+  // Taking the owner's lock has cancelled any standby that was being made.
   refillLater(context, target, standby);
   return { manifest, losses };
 }

@@ -1,26 +1,21 @@
 // A snapshot of a fork, which becomes one of its parent's.
 import { RewindError, type Params, type SnapshotResult } from '../../../protocol';
-import { describeAll } from '../../catalog/describe';
 import { nameTaken } from '../../catalog/names';
 import { expiredFailures } from '../../catalog/retention';
-import { isDiskFull, requireRoom, sumNeeds } from '../../catalog/space';
 import type { Operation } from '../../context/operation';
 import { findContainer } from '../../discovery/resolve';
 import { listContainers } from '../../docker/containers';
 import type { Fork } from '../../forks/fork';
-import { ForkQuiescer } from '../../forks/quiesce';
+import { groupOfFork } from '../../forks/hold';
 import { refillLater } from '../../jobs/standby/refill';
-import { lockOwners } from '../../lifecycle/locked-plan';
-import { withRollback } from '../../lifecycle/recovery';
-import { Transaction } from '../../store/journal';
 import { lockKey } from '../../store/locks';
-import { isMadeFor, manifestFile } from '../../store/manifest';
+import { isMadeFor } from '../../store/manifest';
 import type { Store } from '../../store/store';
-import { syncTreeSets } from '../../store/tree-set';
-import { ResourceStack } from '../../util/resource-stack';
+import { lockOwners } from '../../transactions/locks';
 import { HelperContext } from '../context';
-import { capture, explainFullDisk, requireReflinks, startCaptures, type Capture } from './capture';
+import { requireReflinks } from './capture';
 import { draftManifests, type Draft } from './drafts';
+import { describePublished, publish } from './publish';
 
 export async function forkMeantBy(
   context: HelperContext,
@@ -47,12 +42,12 @@ export async function snapshotFork(
   fork: Fork,
   params: Params<'snapshot'>,
 ): Promise<SnapshotResult> {
-  const result = await fork.exclusively(() => publish(context, store, operation, fork, params));
+  const result = await fork.exclusively(() => publishFork(context, store, operation, fork, params));
   if (fork.terms.builds) await context.forks.delete(fork);
   return result;
 }
 
-async function publish(
+async function publishFork(
   context: HelperContext,
   store: Store,
   operation: Operation,
@@ -64,59 +59,22 @@ async function publish(
   if (reflink === 'always') requireReflinks(mounts);
   using _owned = await lockOwners(context, store, operation, [parent.owner]);
   const draft = await draftOf(context, store, fork, params);
-  const { manifest, target, retired, renamed } = draft;
-  using transaction = await Transaction.begin(store, {
-    locks: [lockKey.owner(parent.owner)],
-    bundles: [{ id: manifest.id, mounts: manifest.mounts }],
-    retire: retired.map(manifestFile),
-  });
-  const quiescer = new ForkQuiescer(fork, operation, params.mode, params.failedTest);
-  const captures: Capture[] = [];
-  await withRollback(context, store, transaction, async () => {
-    using resources = new ResourceStack();
-    // The manifest tells where the parent's data is, and the files come from the fork's.
-    const own = mounts.map((mount, index) => ({
-      ...mount,
-      hostPath: fork.active.trees.paths[index] ?? '',
-    }));
-    captures.push(
-      ...(await startCaptures(
-        store,
-        resources,
-        { ...draft, target: { ...target, mounts: own } },
-        reflink,
-      )),
-    );
-    for (const { where, bytes } of await sumNeeds(captures.map(({ need }) => need)))
-      await requireRoom(context, store, where, bytes);
-    await capture(operation, quiescer, captures);
-    manifest.mode = quiescer.mode;
-    operation.enter('syncing');
-    for (const each of [manifest, ...renamed]) await transaction.prepare(each);
-    await syncTreeSets(store, [manifest]);
-    operation.commitPoint();
-    await transaction.commit();
-  }).catch(async (error: unknown) => {
-    throw isDiskFull(error) ? await explainFullDisk(store, { mounts }, captures) : error;
-  });
-
+  // The manifest tells where the parent's data is, and the files come from the fork's.
+  const own = mounts.map((mount, index) => ({
+    ...mount,
+    hostPath: fork.active.trees.paths[index] ?? '',
+  }));
+  const drafts = [{ ...draft, target: { ...draft.target, mounts: own } }];
+  const source = {
+    intent: { locks: [lockKey.owner(parent.owner)] },
+    // What a failed test left is worth a look, even without the data that was only in memory.
+    groupIn: () =>
+      groupOfFork(fork, operation, { mode: params.mode, mayLackMemory: params.failedTest }),
+  };
+  const group = await publish(context, store, operation, source, drafts, reflink);
   // The parent's standby stays that of the snapshot which it last used itself.
   refillLater(context, parent, params.standby);
-  const { id, name, createdAt, method, mode } = manifest;
-  const snapshots = await describeAll(store, [manifest]);
-  const { stopReason, quiescedMs } = quiescer;
-  return {
-    id,
-    name,
-    createdAt,
-    method,
-    mode,
-    snapshots,
-    stopReason,
-    frozenMs: Math.round(quiescedMs),
-    touched: [],
-    ...operation.timing(),
-  };
+  return { ...(await describePublished(store, operation, drafts, group)), touched: [] };
 }
 
 async function draftOf(

@@ -4,12 +4,13 @@ import type { Operation } from '../../context/operation';
 import { makePlan, type Plan, type Target } from '../../discovery/plan';
 import { generic } from '../../engines/generic';
 import { isMarked } from '../../engines/recognise';
-import { planInitialised } from '../../lifecycle/initialisation';
-import { lockedPlan } from '../../lifecycle/locked-plan';
-import { writersOf } from '../../lifecycle/quiesce';
-import { awaitReady, hasAnswered } from '../../lifecycle/readiness';
+import { planInitialised } from '../../servers/initialisation';
+import { awaitReady, hasAnswered } from '../../servers/readiness';
 import type { Store } from '../../store/store';
+import { writersOf } from '../../transactions/live-copy';
+import { lockedPlan } from '../../transactions/locks';
 import { mapSettled } from '../../util/map-settled';
+import { ResourceStack } from '../../util/resource-stack';
 
 const STARTING_LIMIT_MS = 60_000;
 
@@ -20,17 +21,15 @@ export async function planStarted(
   operation: Operation,
   params: Params<'snapshot'>,
 ): Promise<Plan & Disposable> {
-  const plan = await planInitialised(context, operation, () =>
-    lockedPlan(context, store, operation, () => makePlan(context, store, params)),
+  using held = new ResourceStack();
+  const plan = held.add(
+    await planInitialised(context, operation, () =>
+      lockedPlan(context, store, operation, () => makePlan(context, store, params)),
+    ),
   );
-  try {
-    if (params.mode !== 'stop') await awaitStarted(context, plan, operation);
-    await mapSettled(plan.targets, requireData);
-    return plan;
-  } catch (error) {
-    plan[Symbol.dispose]();
-    throw error;
-  }
+  if (params.mode !== 'stop') await awaitStarted(context, plan, operation);
+  await mapSettled(plan.targets, requireData);
+  return held.moveInto(plan);
 }
 
 async function requireData({
@@ -46,13 +45,15 @@ async function requireData({
 }
 
 /** A server that is still recovering or loading cannot be flushed. */
-async function awaitStarted({ docker }: Context, plan: Plan, operation: Operation): Promise<void> {
+async function awaitStarted(context: Context, plan: Plan, operation: Operation): Promise<void> {
   const running = writersOf(plan).filter(
     (writer) =>
-      writer.engine !== generic && writer.container.state === 'running' && !hasAnswered(writer),
+      writer.engine !== generic &&
+      writer.container.state === 'running' &&
+      !hasAnswered(context, writer),
   );
   await mapSettled(running, async (writer) => {
-    const { state } = await awaitReady(docker, writer, {
+    const { state } = await awaitReady(context, writer, {
       limitMs: STARTING_LIMIT_MS,
       signal: operation.signal,
     });

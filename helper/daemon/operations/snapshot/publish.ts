@@ -1,50 +1,62 @@
-import type { Params } from '../../../protocol';
-import { isDiskFull, requireRoom, sumNeeds } from '../../catalog/space';
+import type { SnapshotResult } from '../../../protocol';
+import { describeAll } from '../../catalog/describe';
+import { isDiskFull, ranOutOfSpace, requireRoom, sumNeeds } from '../../catalog/space';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import type { Plan } from '../../discovery/plan';
-import { priorStateOf } from '../../lifecycle/containers';
-import { Quiescer, writersOf } from '../../lifecycle/quiesce';
-import { withRollback } from '../../lifecycle/recovery';
-import { Transaction } from '../../store/journal';
+import { CopyGroup, type CopyGroupOptions } from '../../servers/copy-group';
+import type { Intent } from '../../store/journal';
 import { manifestFile } from '../../store/manifest';
 import type { Store } from '../../store/store';
-import { syncTreeSets } from '../../store/tree-set';
+import { MAIN_ROOT, syncTreeSets } from '../../store/tree-set';
+import { slowestMethod } from '../../store/trees';
+import type { Work } from '../../transactions/exchange';
+import { copyIntent, groupForCopy } from '../../transactions/live-copy';
+import { inTransaction } from '../../transactions/recovery';
 import { mapSettled } from '../../util/map-settled';
 import { ResourceStack } from '../../util/resource-stack';
-import { capture, explainFullDisk, startCaptures, type Capture } from './capture';
+import { capture, startCaptures, type Capture, type ReflinkChoice } from './capture';
 import type { Draft } from './drafts';
 
-/** Copies the live data into the drafts, and publishes all of them or none. */
+/** The data that is copied: what the journal must say of it, and its writers. */
+export interface Source {
+  intent: Pick<Intent, 'locks'> & Partial<Intent>;
+  groupIn: (work: Work) => CopyGroup;
+}
+
+export const liveSource = (
+  operation: Operation,
+  plan: Plan,
+  options: Pick<CopyGroupOptions, 'mode' | 'caller' | 'noun'>,
+): Source => ({
+  intent: copyIntent(plan),
+  groupIn: (work) => groupForCopy(work, operation, plan, options),
+});
+
+/** Copies the data into the drafts, and publishes all of them or none. */
 export async function publish(
   context: Context,
   store: Store,
   operation: Operation,
-  { plan, drafts, purpose }: { plan: Plan; drafts: Draft[]; purpose?: string },
-  params: Pick<Params<'snapshot'>, 'mode' | 'caller' | 'reflink'>,
-): Promise<Quiescer> {
-  const { reflink = 'auto' } = params;
+  { intent, groupIn }: Source,
+  drafts: Draft[],
+  reflink: ReflinkChoice = 'auto',
+): Promise<CopyGroup> {
   const manifests = drafts.map(({ manifest }) => manifest);
-  using transaction = await Transaction.begin(store, {
-    locks: plan.locks,
-    containers: writersOf(plan).map((writer) => priorStateOf(writer, false)),
-    bundles: manifests.map(({ id, mounts }) => ({ id, mounts })),
-    retire: drafts.flatMap(({ retired }) => retired.map(manifestFile)),
-  });
+  const bundles = manifests.map(({ id, mounts }) => ({ id, mounts }));
+  const retire = drafts.flatMap(({ retired }) => retired.map(manifestFile));
   const captures: Capture[] = [];
-  return await withRollback(context, store, transaction, async () => {
+  return inTransaction(context, store, { ...intent, bundles, retire }, async (transaction) => {
     using resources = new ResourceStack();
-    const quiescer = new Quiescer(context, operation, transaction, plan, params, purpose);
-    for (const draft of drafts) {
+    const group = groupIn({ context, store, transaction });
+    for (const draft of drafts)
       captures.push(...(await startCaptures(store, resources, draft, reflink)));
-    }
-    for (const { where, bytes } of await sumNeeds(captures.map(({ need }) => need))) {
+    for (const { where, bytes } of await sumNeeds(captures.map(({ need }) => need)))
       await requireRoom(context, store, where, bytes);
-    }
-    await capture(operation, quiescer, captures);
+    await capture(operation, group, captures);
     for (const { target, manifest } of drafts) {
-      if (quiescer.isFrozen(target.database.container.id)) manifest.mode = 'freeze';
-      if (manifest.checkpoint) manifest.checkpoint.lacks = [...quiescer.lacks];
+      if (group.isFrozen(target.database.container.id)) manifest.mode = 'freeze';
+      if (manifest.checkpoint) manifest.checkpoint.lacks = [...group.lacks];
     }
 
     operation.enter('syncing');
@@ -53,8 +65,32 @@ export async function publish(
     await syncTreeSets(store, manifests);
     operation.commitPoint();
     await transaction.commit();
-    return quiescer;
+    return group;
   }).catch(async (error: unknown) => {
-    throw isDiskFull(error) ? await explainFullDisk(store, plan, captures) : error;
+    if (!isDiskFull(error)) throw error;
+    const needed = captures.reduce((sum, { bytes }) => sum + bytes, 0);
+    throw await ranOutOfSpace(store, manifests[0]?.mounts[0]?.depot ?? MAIN_ROOT, needed);
   });
+}
+
+export async function describePublished(
+  store: Store,
+  operation: Operation,
+  drafts: Draft[],
+  group: CopyGroup,
+): Promise<SnapshotResult> {
+  const manifests = drafts.map(({ manifest }) => manifest);
+  const { id = '', name = '', createdAt = '' } = manifests[0] ?? {};
+  return {
+    id,
+    name,
+    createdAt,
+    snapshots: await describeAll(store, manifests),
+    method: slowestMethod(manifests.map(({ method }) => method)),
+    mode: manifests.every((manifest) => manifest.mode === 'freeze') ? 'freeze' : 'stop',
+    stopReason: group.stopReason,
+    frozenMs: Math.round(group.heldMs),
+    touched: operation.touched(),
+    ...operation.timing(),
+  };
 }
