@@ -85,6 +85,15 @@ export class Directory implements Disposable {
     return (await this.readBytes(name, maxBytes))?.toString();
   }
 
+  /**
+   * Reads a regular file of any size, and gives undefined if there is none. It is for the records
+   * that Rewind wrote itself: a file in a volume is untrusted, and is read with a cap.
+   */
+  readWhole(name: string): Promise<string | undefined> {
+    // The addon allocates the smaller of the cap and the size of the file that it has opened.
+    return this.read(name, Number.MAX_SAFE_INTEGER);
+  }
+
   /** Part of a regular file. Anything else gives undefined without being opened. */
   readBytes(name: string, maxBytes: number, offset = 0): Promise<Buffer | undefined> {
     if (name === '.' || name === '') return Promise.resolve(undefined);
