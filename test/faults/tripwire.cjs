@@ -58,9 +58,13 @@ async function step(call) {
   while (fs.existsSync(TRIPPED)) await sleep(10);
 }
 
+const isRefused = (call) => new RegExp(readSettings()?.refuse ?? '$^').test(call);
+
 function watch(object, name, describe = () => '') {
   const original = object[name];
   object[name] = async (...args) => {
+    if (isRefused(`${name} ${describe(...args)}`))
+      throw Object.assign(new Error('Refused by the tripwire'), { code: 'EPERM' });
     const result = await original(...args);
     await step(`${name} ${describe(...args)}`);
     return result;
@@ -72,7 +76,8 @@ if (['serve', 'recover'].includes(process.argv[2])) {
   for (const name of ['rename', 'unlink', 'mkdir', 'rmdir', 'open'])
     watch(fs.promises, name, (...paths) => paths.join(' '));
 
-  childProcess.spawn = (...args) => (watchdog = spawn(...args));
+  childProcess.spawn = (...args) =>
+    (watchdog = isRefused('watchdog') ? spawn('/absent') : spawn(...args));
 
   const { dlopen } = process;
   process.dlopen = (module, ...rest) => {
