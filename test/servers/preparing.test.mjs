@@ -31,7 +31,7 @@ async function runRedis(project, service, settings = []) {
 
 /** A write that is held shows as a blocked client. One that is not has its answer by then. */
 async function expectTakesWrites(client) {
-  const writer = client.duplicate();
+  const writer = client.duplicate().on('error', () => {});
   onTestFinished(() => writer.disconnect());
   let answer;
   writer.set('key', 'later').then(
@@ -71,7 +71,10 @@ test.each(['1000:1000', '4321'])('Postgres with --user %s is recovered ahead', a
   await docker('stop', name);
   await docker('rm', name);
   await sh('chown -R "$1" "$2"', user.includes(':') ? user : `${user}:0`, Source);
-  const db = await runPostgres(name, { args: ['--user', user, '-v', `${name}-data:${PGDATA}`] });
+  const db = await runPostgres(name, {
+    args: ['--user', user, '-v', `${name}-data:${PGDATA}`],
+    command: ['-c', 'unix_socket_directories=/tmp'],
+  });
   await db.query('CREATE TABLE t AS SELECT 1');
   await rewindJson('snapshot', name);
   expect(await isRecoveredAhead(name)).toBe(true);
@@ -89,7 +92,7 @@ test('recovery ahead runs no program that the data names', async () => {
 });
 
 test('recovery ahead has the namespaces and runtime of its parent, and none of its sockets', async () => {
-  const socket = process.env.DOCKER_HOST.replace('unix://', '');
+  const socket = '/run/docker.sock';
   const args = [
     '--userns=host',
     '--runtime=io.containerd.runc.v2',

@@ -113,8 +113,9 @@ async function backOut(work: Work): Promise<boolean> {
 async function rollBack(work: Work, keep: string[]): Promise<string | undefined> {
   const { transaction, store } = work;
   await spendReserveIfFull(store);
-  await resumeSignalled(work);
+  // This comes first, so that a restore which was reported as failed is never finished later.
   if (transaction.stage !== 'rollback') await transaction.advance('rollback');
+  await resumeSignalled(work);
   let obstacle = 'its volume is gone or goes with the container';
   try {
     await bringTo(work, 'old');
