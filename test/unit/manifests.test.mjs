@@ -74,7 +74,7 @@ test('one that the disk cannot read is damaged, and other failures are no verdic
     manifests: {
       list: async () => [GOOD, other].map(manifestFile),
       stat: async () => ({ mtime: new Date(0) }),
-      read: async (file) =>
+      readWhole: async (file) =>
         file === manifestFile(other) ? JSON.stringify(other) : Promise.reject({ code }),
     },
   });

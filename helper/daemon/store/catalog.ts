@@ -1,10 +1,17 @@
 import { watch } from 'node:fs';
 import * as z from 'zod/mini';
 import { errnoOf, ifPresent } from './directory';
-import { MANIFEST_FILE, parseManifest, type CatalogEntry, type Manifest } from './manifest';
+import {
+  damagedManifest,
+  MANIFEST_FILE,
+  manifestFile,
+  parseManifest,
+  type CatalogEntry,
+  type Manifest,
+} from './manifest';
 import { OBSERVATION_SUFFIX } from './observations';
-import { writeRecord } from './records';
-import { ownerKey, parseJson, standInFor, type Store } from './store';
+import { readRecord, writeRecord } from './records';
+import { ownerKey, standInFor, type Store } from './store';
 
 const FILES_AT_ONCE = 32;
 /** How a disk or a filesystem says that one file is damaged. */
@@ -34,22 +41,22 @@ export async function readCatalog(
   const entries = found.filter((each) => each !== undefined);
   const names = [...(owners ?? []), ...entries.map(({ manifest }) => manifest.owner)];
   return entries
-    .map((entry) => withOwnerFrom(names, entry))
+    .map((entry) => withOwnerFrom(store, names, entry))
     .sort((a, b) => Date.parse(b.manifest.createdAt) - Date.parse(a.manifest.createdAt));
 }
 
-/** Gives a damaged manifest that has lost its owner's name that name back, if it is among these. */
-function withOwnerFrom(names: string[], entry: CatalogEntry): CatalogEntry {
+/** A damaged manifest may have lost its owner's name. This finds the name again by its hash. */
+function withOwnerFrom(store: Store, names: string[], entry: CatalogEntry): CatalogEntry {
   const { manifest, problem, ownerKey: key } = entry;
   const standIn = standInFor(key);
   if (!problem || manifest.owner !== standIn) return entry;
   const owner = names.find((name) => name !== standIn && ownerKey(name) === key);
   if (owner === undefined) return entry;
-  return {
-    ownerKey: key,
-    manifest: { ...manifest, owner, container: manifest.container.replace(standIn, owner) },
-    problem: { ...problem, hint: problem.hint.replace(standIn, owner) },
-  };
+  const container = manifest.container === standIn ? owner : manifest.container;
+  const named = { ...manifest, owner, container };
+  const path = `${store.manifests.path}/${manifestFile(named)}`;
+  const reworded = problem.code === 'damagedSnapshot' ? damagedManifest(named, path) : problem;
+  return { ownerKey: key, manifest: named, problem: reworded };
 }
 
 export async function readEntry(
@@ -62,7 +69,7 @@ export async function readEntry(
   const stamp = [stat.ino, stat.ctimeNs, stat.size].join();
   const known = memory?.get(file);
   if (known?.stamp === stamp) return known.entry;
-  const text = await store.manifests.read(file).catch((error: unknown) => {
+  const text = await store.manifests.readWhole(file).catch((error: unknown) => {
     if (UNREADABLE.includes(errnoOf(error) ?? '')) return '';
     throw error;
   });
@@ -86,9 +93,8 @@ const recentSchema = z.object({ snapshot: z.string(), at: z.string() });
 export type Recent = z.infer<typeof recentSchema>;
 
 /** Which snapshot an owner last took or restored. */
-export async function readRecent(store: Store, key: string): Promise<Recent | undefined> {
-  return recentSchema.safeParse(parseJson(await store.recent.read(`${key}.json`))).data;
-}
+export const readRecent = (store: Store, key: string): Promise<Recent | undefined> =>
+  readRecord(store.recent, `${key}.json`, recentSchema);
 
 export async function markRecent(store: Store, { owner, id }: Manifest): Promise<void> {
   const recent: Recent = { snapshot: id, at: new Date().toISOString() };

@@ -10,9 +10,6 @@ import { RewindError, type Damage } from '../../protocol';
 import { ifPresent, type Directory } from './directory';
 import { parseJson } from './store';
 
-// The longest string that Node can hold.
-const MAX_FILE_BYTES = 2 ** 29 - 24;
-
 const checksumsSchema = z.object({
   format: z.literal(1),
   recordedAt: z.string(),
@@ -45,7 +42,7 @@ export async function readChecksums(
   holder: Directory,
   index: number,
 ): Promise<Checksums | undefined> {
-  const text = await holder.read(fileOf(index), MAX_FILE_BYTES);
+  const text = await holder.readWhole(fileOf(index));
   const { data } = checksumsSchema.safeParse(parseJson(text));
   if (data || text === undefined) return data;
   throw new RewindError(

@@ -12,11 +12,11 @@ import {
 import { errnoOf, ifPresent, type Directory } from './directory';
 import { mountOf, readMounts } from './filesystem';
 import { tryLocks } from './locks';
-import { parseJson, type Store } from './store';
+import { readRecord } from './records';
+import type { Store } from './store';
 import { openTree, treeSetSchema, type TreeSet } from './tree-set';
 
 const FOLDER = 'compacting';
-const MAX_NOTE_BYTES = 256 << 20;
 
 const noteSchema = z.object({
   bundle: treeSetSchema,
@@ -99,7 +99,7 @@ export async function repairTimes(store: Store): Promise<void> {
   for (const file of await notes.list()) {
     using abandoned = tryLocks(store, [noteLock(file)]);
     if (!abandoned) continue;
-    const note = noteSchema.safeParse(parseJson(await notes.read(file, MAX_NOTE_BYTES))).data;
+    const note = await readRecord(notes, file, noteSchema);
     using tree = note && (await ifPresent(openTree(store, note.bundle, note.index)));
     if (note && tree) {
       const files = note.files.map((each) => ({ ...each, ranges: [] }));

@@ -38,7 +38,7 @@ export async function removeDamaged(
         'Let that end, then try again.',
       );
     }
-    const text = (await store.manifests.read(file).catch(() => undefined)) ?? '';
+    const text = (await store.manifests.readWhole(file).catch(() => undefined)) ?? '';
     const clues = [
       ...near,
       ...['depot', 'movingFrom', 'hostPath'].flatMap((field) => textsOfField(text, field)),

@@ -2,12 +2,13 @@
 import * as z from 'zod/mini';
 import { ExtentAccounting, type JobOptions } from '../../../native';
 import type { DiskUse } from '../../protocol';
+import { mapSettled } from '../util/map-settled';
 import { Directory, ifPresent } from './directory';
 import { acquireLocks } from './locks';
 import { MANIFEST_FILE, type Manifest } from './manifest';
-import { writeRecord } from './records';
+import { readRecord, writeRecord } from './records';
 import { readRecovered, readRecycled, readStandby } from './standby';
-import { ownerKey, parseJson, type Store } from './store';
+import { ownerKey, type Store } from './store';
 import { openTree, type TreeSet } from './tree-set';
 
 const measurementSchema = z.object({
@@ -24,13 +25,9 @@ const measurementSchema = z.object({
 export type Measurement = z.infer<typeof measurementSchema>;
 
 const fileOf = (key: string): string => `${key}.disk`;
-// Room for about 100,000 snapshots.
-const MAX_FILE_BYTES = 8 << 20;
 
-export async function readMeasurement(store: Store, key: string): Promise<Measurement | undefined> {
-  const text = await store.recent.read(fileOf(key), MAX_FILE_BYTES);
-  return measurementSchema.safeParse(parseJson(text)).data;
-}
+export const readMeasurement = (store: Store, key: string): Promise<Measurement | undefined> =>
+  readRecord(store.recent, fileOf(key), measurementSchema);
 
 export const forgetMeasurement = (store: Store, owner: string): Promise<void> =>
   store.recent.unlink(fileOf(ownerKey(owner)));
@@ -58,17 +55,14 @@ export async function readValidMeasurements(
   store: Store,
   keys: string[],
 ): Promise<Map<string, Measurement>> {
-  const [files, all] = await Promise.all([
-    store.manifests.list(),
-    Promise.all(keys.map((key) => readMeasurement(store, key))),
-  ]);
+  const files = await store.manifests.list();
   const valid = new Map<string, Measurement>();
-  for (const [index, key] of keys.entries()) {
-    const measurement = all[index];
+  await mapSettled(keys, async (key) => {
+    const measurement = await readMeasurement(store, key);
     const own = files.filter((file) => file.startsWith(key));
     const ids = own.flatMap((file) => MANIFEST_FILE.exec(file)?.[2] ?? []);
     if (measurement && sameIds(ids, Object.keys(measurement.frees))) valid.set(key, measurement);
-  }
+  });
   return valid;
 }
 

@@ -2,7 +2,8 @@
 // a reference whose lock is free was left by a helper that has died.
 import { ifPresent } from './directory';
 import { lockKey, tryLocks } from './locks';
-import { parseJson, toJson, type Store } from './store';
+import { readRecord } from './records';
+import { toJson, type Store } from './store';
 import { removeTreeSet, treeSetSchema, type TreeSet } from './tree-set';
 
 const FOLDER = 'forks';
@@ -24,10 +25,11 @@ export async function removeForkTrees(store: Store, treeSet: TreeSet): Promise<v
 export async function removeAbandonedForkTrees(store: Store): Promise<string[]> {
   const removed: string[] = [];
   using folder = await ifPresent(store.root.child(FOLDER));
-  for (const id of (await folder?.list()) ?? []) {
+  if (!folder) return removed;
+  for (const id of await folder.list()) {
     using abandoned = tryLocks(store, [lockKey.treeSet(id)]);
     if (!abandoned) continue;
-    const treeSet = treeSetSchema.safeParse(parseJson(await folder?.read(id))).data;
+    const treeSet = await readRecord(folder, id, treeSetSchema);
     // One that is only half written has no trees yet.
     await removeForkTrees(store, treeSet?.id === id ? treeSet : { id, mounts: [] });
     removed.push(id);

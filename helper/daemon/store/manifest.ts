@@ -1,6 +1,5 @@
 import * as z from 'zod/mini';
 import type { Problem, Worth } from '../../protocol';
-import { whatIsNewer } from './newer';
 import { originSchema } from './origins';
 import { ownerKey, parseJson, standInFor } from './store';
 import { idSchema, treePlaceSchema } from './tree-set';
@@ -158,6 +157,27 @@ export function textsOfField(text: string, field: string): string[] {
     .filter((value) => typeof value === 'string');
 }
 
+/**
+ * Names what shows that a manifest or an archive's description is from a later release, and is not
+ * damaged: "format 2", or "engine clickhouse". Gives undefined if nothing shows that.
+ */
+export function whatIsNewer(
+  json: unknown,
+  knownFormat: number,
+  knowsEngine: (name: string) => boolean,
+): string | undefined {
+  const { format, engine } = (json ?? {}) as { format?: unknown; engine?: unknown };
+  if (typeof format === 'number' && format > knownFormat) return `format ${format}`;
+  const isEngineName = typeof engine === 'string' && /^[a-z][a-z0-9_-]{0,63}$/.test(engine);
+  return isEngineName && !knowsEngine(engine) ? `engine ${engine}` : undefined;
+}
+
+export const damagedManifest = ({ id, name, owner }: Manifest, path: string): Problem => ({
+  code: 'damagedSnapshot',
+  message: `The manifest of "${name}" is damaged.`,
+  hint: `Its files are untouched, in trees/${id}. Mend ${path} by hand, or delete them with "db-rewind delete ${owner} ${id} --force".`,
+});
+
 export function parseManifest(
   path: string,
   text: string,
@@ -182,17 +202,6 @@ export function parseManifest(
   const novelty = json
     ? whatIsNewer(json, FORMAT, knowsEngine)
     : whatIsNewer(remains, SUBPATH_FORMAT, knowsEngine);
-  const problem: Problem = novelty
-    ? {
-        code: 'newerFormat',
-        message: `"${name}" was made by a newer Rewind (${novelty}).`,
-        hint: 'Update Rewind to use it.',
-      }
-    : {
-        code: 'damagedSnapshot',
-        message: `The manifest of "${name}" is damaged.`,
-        hint: `Its files are untouched, in trees/${id}. Mend ${path} by hand, or delete them with "db-rewind delete ${owner} ${id} --force".`,
-      };
   const manifest: Manifest = {
     format: FORMAT,
     id,
@@ -215,6 +224,13 @@ export function parseManifest(
     files: 0,
     mounts: [],
   };
+  const problem: Problem = novelty
+    ? {
+        code: 'newerFormat',
+        message: `"${name}" was made by a newer Rewind (${novelty}).`,
+        hint: 'Update Rewind to use it.',
+      }
+    : damagedManifest(manifest, path);
   return { manifest, ownerKey: key, problem };
 }
 

@@ -1,7 +1,7 @@
 // What was seen of each owner's running server, for when its container is stopped.
 import * as z from 'zod/mini';
-import { writeRecord } from './records';
-import { ownerKey, parseJson, type Store } from './store';
+import { readRecord, writeRecord } from './records';
+import { ownerKey, type Store } from './store';
 
 const observationSchema = z.object({
   /** It holds for this container alone: the next one may be set up differently. */
@@ -23,7 +23,7 @@ export async function readObservation(
   owner: string,
   container: string,
 ): Promise<Observation | undefined> {
-  const found = observationSchema.safeParse(parseJson(await store.recent.read(fileOf(owner)))).data;
+  const found = await readRecord(store.recent, fileOf(owner), observationSchema);
   return found?.container === container ? found : undefined;
 }
 
@@ -38,7 +38,7 @@ export async function sweepObservations(
 ): Promise<void> {
   for (const file of await store.recent.list()) {
     if (!file.endsWith(OBSERVATION_SUFFIX)) continue;
-    const { data } = observationSchema.safeParse(parseJson(await store.recent.read(file)));
-    if (data && !(await exists(data.container))) await store.recent.unlink(file);
+    const found = await readRecord(store.recent, file, observationSchema);
+    if (found && !(await exists(found.container))) await store.recent.unlink(file);
   }
 }

@@ -6,8 +6,8 @@ import { join } from 'node:path';
 import * as z from 'zod/mini';
 import type { LiveState } from '../../protocol';
 import { Directory, ifPresent } from './directory';
-import { writeRecord } from './records';
-import { ownerKey, parseJson, type Store } from './store';
+import { readRecord, writeRecord } from './records';
+import { ownerKey, type Store } from './store';
 
 export const originSchema = z.object({
   /** The snapshot that it was restored from, and when. */
@@ -47,18 +47,15 @@ interface Identity {
   createdAt: number;
 }
 
-/** Inode numbers are reused, so the time of creation goes with it. */
-async function identityOf(tree: Directory): Promise<Identity> {
-  const { ino, birthtimeNs, birthtimeMs } = await tree.stat();
-  return { tree: `${ino} ${birthtimeNs}`, createdAt: Number(birthtimeMs) };
-}
-
-/** Leaves out those that are not there. */
+/** Identifies the directories at these paths, and skips those that are missing. */
 export async function identitiesAt(paths: string[]): Promise<Identity[]> {
   const identities = [];
   for (const path of paths) {
     using folder = await ifPresent(Directory.open(path));
-    if (folder) identities.push(await identityOf(folder));
+    if (!folder) continue;
+    // Inode numbers are reused, so the time of creation is part of the identity.
+    const { ino, birthtimeNs, birthtimeMs } = await folder.stat();
+    identities.push({ tree: `${ino} ${birthtimeNs}`, createdAt: Number(birthtimeMs) });
   }
   return identities;
 }
@@ -71,9 +68,7 @@ export async function readLiveRecord(
 ): Promise<LiveRecord> {
   const identities = await identitiesAt(hostPaths);
   const trees = identities.map(({ tree }) => tree);
-  const entries = z
-    .array(entrySchema)
-    .safeParse(parseJson(await store.recent.read(fileOf(owner)))).data;
+  const entries = await readRecord(store.recent, fileOf(owner), z.array(entrySchema));
   let found: LiveRecord | undefined;
   for (const entry of entries ?? []) {
     const { within } = entry;

@@ -1,7 +1,17 @@
-// Small files that are rewritten in place, outside any transaction.
+// The store's JSON files. Those that are written here are replaced outside any transaction.
+import type { ZodMiniType } from 'zod/mini';
 import type { Directory } from './directory';
 import { acquireLocks, lockKey } from './locks';
-import { toJson, type Store } from './store';
+import { parseJson, toJson, type Store } from './store';
+
+/** Gives undefined if the file is missing, or does not fit the schema. */
+export async function readRecord<T>(
+  folder: Directory,
+  name: string,
+  schema: ZodMiniType<T>,
+): Promise<T | undefined> {
+  return schema.safeParse(parseJson(await folder.readWhole(name))).data;
+}
 
 export async function writeRecord(
   store: Store,

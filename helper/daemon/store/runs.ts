@@ -1,7 +1,8 @@
 // The runs that began after a checkpoint, and that are not known to have left its database alone.
 // Each has a file from its start, so one that is killed counts as one that may have written.
-import { writeRecord } from './records';
-import { newId, parseJson, type Store } from './store';
+import * as z from 'zod/mini';
+import { readRecord, writeRecord } from './records';
+import { newId, type Store } from './store';
 
 const RUN_FILE = /^([0-9a-f]{16})\.[0-9a-f]{16}\.(run|wrote)$/;
 
@@ -38,6 +39,5 @@ export async function noteWrote(store: Store, run: Run, stamp?: string): Promise
   await forgetRun(store, run);
 }
 
-export async function stampAfter(store: Store, { file }: Run): Promise<unknown> {
-  return (parseJson(await store.recent.read(file)) as { stamp?: unknown } | undefined)?.stamp;
-}
+export const stampAfter = async (store: Store, { file }: Run): Promise<string | undefined> =>
+  (await readRecord(store.recent, file, z.object({ stamp: z.string() })))?.stamp;

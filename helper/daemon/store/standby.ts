@@ -7,8 +7,8 @@ import * as z from 'zod/mini';
 import { ifPresent } from './directory';
 import { lockKey, tryLocks } from './locks';
 import { manifestFile, type Manifest } from './manifest';
-import { writeRecord } from './records';
-import { ownerKey, parseJson, type Store } from './store';
+import { readRecord, writeRecord } from './records';
+import { ownerKey, type Store } from './store';
 import { discard, recoveredFile, retire } from './trash';
 import { idSchema, openTree, treeSetSchema, type TreeSet } from './tree-set';
 
@@ -24,18 +24,16 @@ export type Standby = z.infer<typeof readySchema>;
 const readyFile = (owner: string): string => `${ownerKey(owner)}.ready`;
 const recycledFile = (owner: string): string => `${ownerKey(owner)}.spare`;
 
-async function readReference(store: Store, file: string): Promise<TreeSet | undefined> {
-  return treeSetSchema.safeParse(parseJson(await store.standby.read(file))).data;
-}
+const readReference = (store: Store, file: string): Promise<TreeSet | undefined> =>
+  readRecord(store.standby, file, treeSetSchema);
 
 async function writeReference(store: Store, file: string, treeSet: TreeSet): Promise<void> {
   await writeRecord(store, store.standby, file, treeSet);
   await store.standby.sync();
 }
 
-export async function readStandby(store: Store, owner: string): Promise<Standby | undefined> {
-  return readySchema.safeParse(parseJson(await store.standby.read(readyFile(owner)))).data;
-}
+export const readStandby = (store: Store, owner: string): Promise<Standby | undefined> =>
+  readRecord(store.standby, readyFile(owner), readySchema);
 
 export async function treeInodes(store: Store, treeSet: TreeSet): Promise<string[]> {
   const inodes: string[] = [];
@@ -87,17 +85,14 @@ export async function discardStandby(store: Store, owner: string): Promise<void>
 
 /** Retires an expired undo point, and recycles its trees unless someone is reading them. */
 export async function recycle(store: Store, undoPoint: Manifest): Promise<void> {
-  using unread = tryLocks(store, [lockKey.treeSet(undoPoint.id)]);
-  if (!unread) {
-    await retire(store, manifestFile(undoPoint));
+  const file = manifestFile(undoPoint);
+  using noReaders = tryLocks(store, [lockKey.treeSet(undoPoint.id)]);
+  if (!noReaders) {
+    await retire(store, file);
     return;
   }
   await discardRecycled(store, undoPoint.owner);
-  await store.manifests.rename(
-    manifestFile(undoPoint),
-    store.standby,
-    recycledFile(undoPoint.owner),
-  );
+  await store.manifests.rename(file, store.standby, recycledFile(undoPoint.owner));
   await store.manifests.sync();
 }
 

@@ -6,7 +6,8 @@ import { isWithin } from '../util/paths';
 import { Directory, ifPresent } from './directory';
 import { lockKey, tryLocks } from './locks';
 import { MANIFEST_FILE } from './manifest';
-import { newId, parseJson, toJson, type Store } from './store';
+import { readRecord } from './records';
+import { newId, toJson, type Store } from './store';
 import { MAIN_ROOT, removeTreeSet, snapshotRootsOf, treeSetSchema, type TreeSet } from './tree-set';
 
 const AWAITED_MS = 30 * 24 * 3600_000;
@@ -31,7 +32,7 @@ export async function emptyTrash(store: Store, job?: JobOptions): Promise<void> 
   if (files.length > 0) await Promise.all([store.trash.sync(), store.standby.sync()]);
   const errors: unknown[] = [];
   for (const file of files) {
-    const treeSet = treeSetSchema.safeParse(parseJson(await store.trash.read(file))).data;
+    const treeSet = await readRecord(store.trash, file, treeSetSchema);
     using lock = treeSet && tryLocks(store, [lockKey.treeSet(treeSet.id)]);
     if (!treeSet || !lock) continue;
     try {
@@ -64,7 +65,7 @@ async function mayTurnUp(store: Store, file: string, treeSet: TreeSet): Promise<
 export async function redirectTrash(store: Store, root: string, ids: string[]): Promise<boolean> {
   let hadAny = false;
   for (const file of await store.trash.list()) {
-    const treeSet = treeSetSchema.safeParse(parseJson(await store.trash.read(file))).data;
+    const treeSet = await readRecord(store.trash, file, treeSetSchema);
     if (!treeSet || !ids.includes(treeSet.id) || snapshotRootsOf([treeSet]).has(root)) continue;
     const mounts = [{ depot: root }];
     for (const depot of snapshotRootsOf([treeSet])) {

@@ -1,7 +1,7 @@
 // What is known of the writes to each owner's data since it last equalled a snapshot.
 import * as z from 'zod/mini';
-import { writeRecord } from './records';
-import { ownerKey, parseJson, type Store } from './store';
+import { readRecord, writeRecord } from './records';
+import { ownerKey, type Store } from './store';
 
 /** An undo brings back data whose mark is not the latest. */
 const MARKS_KEPT = 16;
@@ -29,10 +29,8 @@ export type WriteMark = z.infer<typeof markSchema>;
 
 const fileOf = (owner: string): string => `${ownerKey(owner)}.writes`;
 
-export async function readMarks(store: Store, owner: string): Promise<WriteMark[]> {
-  const text = await store.recent.read(fileOf(owner));
-  return z.array(markSchema).safeParse(parseJson(text)).data ?? [];
-}
+export const readMarks = async (store: Store, owner: string): Promise<WriteMark[]> =>
+  (await readRecord(store.recent, fileOf(owner), z.array(markSchema))) ?? [];
 
 /** The `at` of the mark from the end of the tests that this data was restored for. */
 export const endOfTests = (since: number): string => `tests of ${since}`;

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import * as z from 'zod/mini';
 import { RewindError } from '../../../protocol';
-import { whatIsNewer } from '../newer';
+import { whatIsNewer } from '../manifest';
 import { parseJson } from '../store';
 import { InvalidArchive } from './invalid';
 import type { TarMember } from './member';
