@@ -17,6 +17,23 @@ export interface DaemonInfo {
 export const statusOf = (error: unknown): number | undefined =>
   error instanceof DockerApiError ? error.status : undefined;
 
+/**
+ * Gives undefined if Docker answers the request with an error, as it does when the container has
+ * just exited. With `status`, only that error is ignored. A Docker that does not answer still throws.
+ */
+export async function ignoringDockerFailure<T>(
+  work: Promise<T> | undefined,
+  status?: number,
+): Promise<T | undefined> {
+  try {
+    return await work;
+  } catch (error) {
+    if (error instanceof DockerApiError && error.status === (status ?? error.status))
+      return undefined;
+    throw error;
+  }
+}
+
 /** Docker answered a request with an error. */
 class DockerApiError extends RewindError {
   constructor(

@@ -1,7 +1,8 @@
+import type { IncomingMessage } from 'node:http';
 import { posix } from 'node:path';
 import type Dockerode from 'dockerode';
 import { INTERNAL_LABEL, type ContainerState } from '../../protocol';
-import { statusOf, type Docker } from './client';
+import { ignoringDockerFailure, type Docker } from './client';
 
 export interface Mount {
   type: string;
@@ -85,12 +86,17 @@ const networkOwnerIn = (mode = ''): string | undefined => /^container:(.+)/.exec
 /** Docker 29 can list a container that it is removing, without names. It cannot be inspected. */
 export const isNamed = ({ Names }: { Names: string[] | null }): boolean => Boolean(Names?.length);
 
-export async function listContainers(docker: Docker): Promise<ContainerSummary[]> {
+/** Docker's own entries: for every container, or for Rewind's own containers of one kind. */
+export async function listRaw(docker: Docker, kind?: string): Promise<Dockerode.ContainerInfo[]> {
+  const filter = kind === undefined ? {} : { filters: { label: [`${INTERNAL_LABEL}=${kind}`] } };
   const all = await docker.request('list the containers', (abortSignal) =>
-    docker.api.listContainers({ all: true, abortSignal }),
+    docker.api.listContainers({ all: true, ...filter, abortSignal }),
   );
-  return all
-    .filter(isNamed)
+  return all.filter(isNamed);
+}
+
+export async function listContainers(docker: Docker): Promise<ContainerSummary[]> {
+  return (await listRaw(docker))
     .map((raw) => ({
       id: raw.Id,
       // Legacy links add names such as /web/db.
@@ -105,18 +111,14 @@ export async function listContainers(docker: Docker): Promise<ContainerSummary[]
 }
 
 /** Takes a whole id only: Docker would match a name against the start of other containers' ids. */
-export async function inspectContainer(docker: Docker, id: string): Promise<Container | undefined> {
-  try {
-    return containerOf(
-      await docker.request('inspect a container', (abortSignal) =>
-        docker.api.getContainer(id).inspect({ abortSignal }),
-      ),
-    );
-  } catch (error) {
-    if (statusOf(error) === 404) return undefined;
-    throw error;
-  }
-}
+export const inspectRaw = (docker: Docker, id: string): Promise<Dockerode.ContainerInspectInfo> =>
+  docker.request('inspect a container', (abortSignal) =>
+    docker.api.getContainer(id).inspect({ abortSignal }),
+  );
+
+/** Gives undefined if the container has been removed. */
+export const inspectContainer = (docker: Docker, id: string): Promise<Container | undefined> =>
+  ignoringDockerFailure(inspectRaw(docker, id).then(containerOf), 404);
 
 function containerOf(raw: Dockerode.ContainerInspectInfo): Container {
   const config = raw.Config as Omit<typeof raw.Config, 'Env'> & {
@@ -203,15 +205,11 @@ export async function statInContainer(
   id: string,
   path: string,
 ): Promise<{ linkTarget: string } | undefined> {
-  try {
-    const response = (await docker.request('look inside a container', (abortSignal) =>
-      docker.api.getContainer(id).infoArchive({ path, abortSignal }),
-    )) as { headers: Partial<Record<string, string>>; resume(): void };
-    response.resume();
-    const header = Buffer.from(response.headers['x-docker-container-path-stat'] ?? '', 'base64');
-    return JSON.parse(header.toString()) as { linkTarget: string };
-  } catch (error) {
-    if (statusOf(error) === undefined) throw error;
-    return undefined;
-  }
+  const asked = docker.request('look inside a container', (abortSignal) =>
+    docker.api.getContainer(id).infoArchive({ path, abortSignal }),
+  );
+  const response = (await ignoringDockerFailure(asked)) as IncomingMessage | undefined;
+  if (!response) return undefined;
+  const header = String(response.resume().headers['x-docker-container-path-stat']);
+  return JSON.parse(Buffer.from(header, 'base64').toString()) as { linkTarget: string };
 }

@@ -1,6 +1,5 @@
 import { constants } from 'node:os';
-import { RewindError } from '../../protocol';
-import { statusOf, type Docker } from './client';
+import { ignoringDockerFailure, type Docker } from './client';
 import type { Container } from './containers';
 
 type Named = Pick<Container, 'id' | 'name'>;
@@ -9,17 +8,7 @@ type Named = Pick<Container, 'id' | 'name'>;
 const LIFECYCLE_LIMIT_MS = 60_000;
 const NOT_MODIFIED = 304;
 
-/** Undefined where Docker rejects the step, as it does when the container has just exited. */
-export async function ignoringDockerFailure<T>(
-  work: Promise<T> | undefined,
-): Promise<T | undefined> {
-  try {
-    return await work;
-  } catch (error) {
-    if (error instanceof RewindError && error.code === 'dockerFailed') return undefined;
-    throw error;
-  }
-}
+export { ignoringDockerFailure };
 
 export interface StopOptions {
   /** How long Docker waits before it kills the container. */
@@ -41,10 +30,11 @@ export async function unpause(docker: Docker, { id, name }: Named): Promise<void
 }
 
 /** False when it was running already. */
-export function start(docker: Docker, { id, name }: Named): Promise<boolean> {
+export async function start(docker: Docker, { id, name }: Named): Promise<boolean> {
   const send = (abortSignal: AbortSignal): Promise<unknown> =>
     docker.api.getContainer(id).start({ abortSignal });
-  return changed(docker.request(`start ${name}`, send, LIFECYCLE_LIMIT_MS));
+  const started = docker.request(`start ${name}`, send, LIFECYCLE_LIMIT_MS).then(() => true);
+  return (await ignoringDockerFailure(started, NOT_MODIFIED)) ?? false;
 }
 
 /** Never for a --rm container: Docker would delete it, with its anonymous volumes. */
@@ -56,8 +46,10 @@ export async function stop(
   if (container.autoRemove) throw new Error(`Stopping ${container.name} would remove it`);
   const send = (abortSignal: AbortSignal): Promise<unknown> =>
     docker.api.getContainer(container.id).stop({ t: seconds, signal, abortSignal });
-  await changed(
-    docker.request(`stop ${container.name}`, send, seconds * 1000 + LIFECYCLE_LIMIT_MS),
+  const limitMs = seconds * 1000 + LIFECYCLE_LIMIT_MS;
+  await ignoringDockerFailure(
+    docker.request(`stop ${container.name}`, send, limitMs),
+    NOT_MODIFIED,
   );
 }
 
@@ -69,16 +61,6 @@ export async function restart(
   const send = (abortSignal: AbortSignal): Promise<unknown> =>
     docker.api.getContainer(id).restart({ t: seconds, signal, abortSignal });
   await docker.request(`restart ${name}`, send, seconds * 1000 + LIFECYCLE_LIMIT_MS);
-}
-
-async function changed(request: Promise<unknown>): Promise<boolean> {
-  try {
-    await request;
-    return true;
-  } catch (error) {
-    if (statusOf(error) === NOT_MODIFIED) return false;
-    throw error;
-  }
 }
 
 /** A container's first process never sees a signal for which it has no handler. */

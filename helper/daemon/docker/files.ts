@@ -2,38 +2,50 @@ import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
 import { pipeline } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
-import type { Header } from 'tar-stream';
-import { statusOf, type Docker } from './client';
+import type { Extract, Header } from 'tar-stream';
+import { ignoringDockerFailure, type Docker } from './client';
 import type { Container } from './containers';
-import { ignoringDockerFailure } from './control';
 
 const MAX_LINKS = 8;
 const HEADER_BYTES = 512;
 const MAX_TEXT_BYTES = 4 << 20;
 const DIGEST_LIMIT_MS = 10 * 60_000;
 
-/** A small regular file of a container in any state. Slow: Docker mounts the container for it. */
-export async function readFromContainer(
+/**
+ * Gives `read` the tar of a path in a container, which need not be running. The result is undefined
+ * if there is no such path. This is slow, because Docker mounts the container for it.
+ */
+async function readArchive<T>(
+  docker: Docker,
+  id: string,
+  path: string,
+  read: (entries: Extract) => Promise<T>,
+  limitMs?: number,
+): Promise<T | undefined> {
+  const { extract } = await import('tar-stream');
+  const send = async (abortSignal: AbortSignal): Promise<T> => {
+    const archive = await docker.api.getContainer(id).getArchive({ path, abortSignal });
+    return read(pipeline(archive, extract(), () => undefined));
+  };
+  return ignoringDockerFailure(docker.request('read files of a container', send, limitMs));
+}
+
+/** Reads a regular file of at most `maxBytes`, following links within the container. */
+export function readFromContainer(
   docker: Docker,
   container: Pick<Container, 'id'>,
   path: string,
   maxBytes: number,
   links = 0,
 ): Promise<string | undefined> {
-  const { extract } = await import('tar-stream');
-  const read = async (abortSignal: AbortSignal): Promise<string | undefined> => {
-    const archive = await docker.api.getContainer(container.id).getArchive({ path, abortSignal });
-    for await (const entry of pipeline(archive, extract(), () => undefined)) {
+  return readArchive(docker, container.id, path, async (entries) => {
+    for await (const entry of entries) {
       const { type, size, linkname } = entry.header;
       if (type === 'file' && size <= maxBytes) return await text(entry);
       if (type !== 'symlink' || !linkname || links >= MAX_LINKS) break;
       const target = posix.resolve(posix.dirname(path), linkname);
       return await readFromContainer(docker, container, target, maxBytes, links + 1);
     }
-    return undefined;
-  };
-  return docker.request('read a file of a container', read).catch((error: unknown) => {
-    if (statusOf(error) === undefined) throw error;
     return undefined;
   });
 }
@@ -55,13 +67,11 @@ export async function readMembers(
   maxBytes: number,
   wants: (top: Header) => boolean,
 ): Promise<Member[]> {
-  const { extract } = await import('tar-stream');
   const inFull = (name: string): string => posix.join(posix.dirname(path), name).slice(1);
-  const read = async (abortSignal: AbortSignal): Promise<Member[]> => {
-    const archive = await docker.api.getContainer(id).getArchive({ path, abortSignal });
+  const read = async (entries: Extract): Promise<Member[]> => {
     const members: Member[] = [];
     let bytes = 0;
-    for await (const entry of pipeline(archive, extract(), () => undefined)) {
+    for await (const entry of entries) {
       const { name, type, linkname, size } = entry.header;
       const header = { ...entry.header, name: inFull(name), pax: undefined };
       if (type === 'link') header.linkname = inFull(linkname);
@@ -72,7 +82,7 @@ export async function readMembers(
     }
     return members;
   };
-  return (await ignoringDockerFailure(docker.request('read files of a container', read))) ?? [];
+  return (await readArchive(docker, id, path, read)) ?? [];
 }
 
 /** Of the names and contents at a path of a container in any state, and its small files as text. */
@@ -81,12 +91,10 @@ export async function digestPath(
   { id }: Pick<Container, 'id'>,
   path: string,
 ): Promise<{ digest: string; text: string }> {
-  const { extract } = await import('tar-stream');
   const hash = createHash('sha256');
   let small = '';
-  const read = async (abortSignal: AbortSignal): Promise<void> => {
-    const archive = await docker.api.getContainer(id).getArchive({ path, abortSignal });
-    for await (const entry of pipeline(archive, extract(), () => undefined)) {
+  const read = async (entries: Extract): Promise<void> => {
+    for await (const entry of entries) {
       const { name, size, linkname } = entry.header;
       hash.update(JSON.stringify([name, size, linkname]));
       for await (const chunk of entry as AsyncIterable<Buffer>) {
@@ -95,7 +103,7 @@ export async function digestPath(
       }
     }
   };
-  await ignoringDockerFailure(docker.request('read files of a container', read, DIGEST_LIMIT_MS));
+  await readArchive(docker, id, path, read, DIGEST_LIMIT_MS);
   return { digest: hash.digest('hex'), text: small };
 }
 

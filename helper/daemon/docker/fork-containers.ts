@@ -3,9 +3,8 @@ import { hostname } from 'node:os';
 import { finished, PassThrough, Readable } from 'node:stream';
 import type { ContainerCreateOptions, ContainerInspectInfo, MountSettings } from 'dockerode';
 import { INTERNAL_LABEL } from '../../protocol';
-import type { Docker } from './client';
-import { isNamed, type Container } from './containers';
-import { ignoringDockerFailure } from './control';
+import { ignoringDockerFailure, type Docker } from './client';
+import { inspectRaw, listRaw, type Container } from './containers';
 
 export type { MountSettings };
 
@@ -37,12 +36,10 @@ export async function readBlueprint(
   id: string,
   imageId: string,
 ): Promise<Blueprint> {
-  const [parent, image] = await docker.request('inspect a container', (abortSignal) =>
-    Promise.all([
-      docker.api.getContainer(id).inspect({ abortSignal }),
-      docker.api.getImage(imageId).inspect(),
-    ]),
-  );
+  const [parent, image] = await Promise.all([
+    inspectRaw(docker, id),
+    docker.request('inspect an image', () => docker.api.getImage(imageId).inspect()),
+  ]);
   return blueprintOf(parent, Object.keys({ ...image.Config.Labels }));
 }
 
@@ -159,9 +156,7 @@ export async function createGateway(
   identity: Identity,
   port?: number,
 ): Promise<string> {
-  const own = await docker.request('find the helper’s container', (abortSignal) =>
-    docker.api.getContainer(hostname()).inspect({ abortSignal }),
-  );
+  const own = await inspectRaw(docker, hostname());
   const key = `${GATEWAY_PORT}/tcp`;
   return createForkContainer(docker, identity, `${identity.lock.slice(0, 6)}-port`, {
     Image: own.Image,
@@ -224,9 +219,6 @@ export async function removeForkContainer(docker: Docker, id: string): Promise<v
 
 /** Those of every helper. */
 export async function listForkContainers(docker: Docker): Promise<{ id: string; lock: string }[]> {
-  const filters = { label: [`${INTERNAL_LABEL}=${LABEL_VALUE}`] };
-  const all = await docker.request('list the containers', (abortSignal) =>
-    docker.api.listContainers({ all: true, filters, abortSignal }),
-  );
-  return all.filter(isNamed).map(({ Id, Labels }) => ({ id: Id, lock: Labels[LOCK_LABEL] ?? '' }));
+  const all = await listRaw(docker, LABEL_VALUE);
+  return all.map(({ Id, Labels }) => ({ id: Id, lock: Labels[LOCK_LABEL] ?? '' }));
 }

@@ -1,4 +1,5 @@
 import type { Docker } from './client';
+import { inspectRaw } from './containers';
 
 export interface Networking {
   isOnHostNetwork: boolean;
@@ -11,10 +12,7 @@ export interface Networking {
 type Bindings = Record<string, { HostPort: string }[] | null>;
 
 export async function readNetworking(docker: Docker, id: string): Promise<Networking> {
-  const { Name, Config, HostConfig, NetworkSettings } = await docker.request(
-    'inspect a container',
-    (abortSignal) => docker.api.getContainer(id).inspect({ abortSignal }),
-  );
+  const { Name, Config, HostConfig, NetworkSettings } = await inspectRaw(docker, id);
   const bindings: Bindings = {
     ...(HostConfig.PortBindings as Bindings),
     ...NetworkSettings.Ports,

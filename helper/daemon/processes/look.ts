@@ -7,6 +7,7 @@ import { lookThroughDocker } from './through-docker';
 /** These runtimes keep a container's processes behind a kernel of their own. */
 const SANDBOXES = /runsc|gvisor|kata|krun|firecracker/;
 
+/** Not a field: a fork's `Container` begins as a copy of its parent's, and must not inherit this. */
 const cgroups = new WeakMap<Container, string>();
 
 /**

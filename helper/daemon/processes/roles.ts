@@ -18,7 +18,7 @@ export const isSafeToKill = (process: Process): boolean =>
   isShell(process) || isIdle(process) || /^(su|sudo|runuser)$/.test(process.name);
 
 /** The file that a shell is running. Undefined for any other process, and for `sh -c`. */
-export function scriptOf(process: Process): string | undefined {
+function scriptOf(process: Process): string | undefined {
   const words = isShell(process) ? process.args.slice(1) : [];
   const at = words.findIndex(
     (word, index) => !/^[-+]/.test(word) && !/^-\w*o$/.test(words[index - 1] ?? ''),

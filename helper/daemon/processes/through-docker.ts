@@ -1,9 +1,9 @@
 // Looking into a container with `docker top` and exec, for a helper that cannot use /proc. All but
 // the list of processes needs a shell in the image, and a container that is not paused.
 import type { Duplex } from 'node:stream';
-import type { Docker } from '../docker/client';
+import { ignoringDockerFailure, type Docker } from '../docker/client';
 import type { Container } from '../docker/containers';
-import { ignoringDockerFailure, sendToFirstProcess, top } from '../docker/control';
+import { sendToFirstProcess, top } from '../docker/control';
 import { readFromContainer } from '../docker/files';
 import { exec, execStream } from '../docker/output';
 import {
@@ -87,9 +87,8 @@ export async function lookThroughDocker(
 }
 
 async function listInside(docker: Docker, container: Container): Promise<Inner[] | undefined> {
-  const result = await ignoringDockerFailure(
-    exec(docker, container, ['sh', '-c', LIST], { user: '0' }),
-  );
+  const listing = exec(docker, container, ['sh', '-c', LIST], { user: '0' });
+  const result = await ignoringDockerFailure(listing);
   const texts = result?.stdout.split(SEPARATOR) ?? [];
   const found: Inner[] = [];
   while (texts.length >= 3) {
