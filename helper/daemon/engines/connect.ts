@@ -8,7 +8,7 @@ import type { Readiness, Server } from './engine';
 
 const LOGIN_LIMIT_MS = 10_000;
 /** A flush may have gigabytes to write. */
-export const FLUSH_LIMIT_MS = 10 * 60_000;
+const FLUSH_LIMIT_MS = 10 * 60_000;
 const MAX_REASON_LENGTH = 200;
 
 /** One database's client library, on a connection that is made for it. */

@@ -50,10 +50,10 @@ export async function mountedSecrets({ server: { inside } }: RunningDatabase): P
 /** The paths are the server's own settings, which may be relative to its data directory. */
 export async function readCertificate(
   { readFile, dataPath }: Database,
-  paths: string[],
+  paths: (string | undefined)[],
 ): Promise<ForkSecrets['certificate']> {
   const [cert, key] = await Promise.all(
-    paths.map((path) => readFile(posix.resolve(dataPath, path))),
+    paths.map(async (path) => path && readFile(posix.resolve(dataPath, path))),
   );
   return cert && key ? { cert, key } : undefined;
 }

@@ -62,6 +62,24 @@ export function versionFrom(
   return /^(?:\d+:)?(\d+(?:\.\d+)*)/.exec(text ?? '')?.[1];
 }
 
+/**
+ * For an engine with two products, such as MySQL and its fork MariaDB. It gives the product's name
+ * and version. The fork comes first, because its images may set the original's variable too.
+ */
+export function productVersion(
+  container: Container,
+  images: RegExp,
+  fork: string,
+  original: string,
+): string | undefined {
+  const { env, image } = container;
+  const variable = (product: string): string => `${product.toUpperCase()}_VERSION`;
+  const version = versionFrom(container, images, variable(fork), variable(original), 'APP_VERSION');
+  const name = env.BITNAMI_APP_NAME ?? imageName(image);
+  const isFork = env[variable(fork)] ?? name === fork.toLowerCase();
+  return version && `${isFork ? fork : original} ${version}`;
+}
+
 /** Major and minor as one number that sorts: "mariadb 10.11.6" gives 10011. */
 export function series(version: string): number {
   const [, major = 0, minor = 0] = /(\d+)(?:\.(\d+))?/.exec(version) ?? [];

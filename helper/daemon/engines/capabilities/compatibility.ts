@@ -36,5 +36,9 @@ export interface Compatibility {
   /** `remembered` is what this gave when the container's server last ran. */
   setupOf?(database: Database, remembered?: Setup): Promise<Setup>;
   /** What stands between a snapshot and a server that has this set-up. */
-  reconcile?(saved: Saved, setup: Setup, dataPath: string): Promise<Reconciliation>;
+  reconcile?(
+    saved: Saved,
+    setup: Setup,
+    dataPath: string,
+  ): Reconciliation | Promise<Reconciliation>;
 }

@@ -73,26 +73,18 @@ export const repair = (database: RunningDatabase): Promise<string | undefined> =
     return `the only member of its replica set was ${member.host}, and is now ${host}`;
   }).catch(orElse(() => undefined));
 
-export function reconcile(
-  { setup: saved }: Saved,
-  { replicaSet: now }: Setup,
-): Promise<Reconciliation> {
+export function reconcile({ setup: saved }: Saved, { replicaSet: now }: Setup): Reconciliation {
   const then = saved?.replicaSet;
-  if (then === undefined || now === undefined || then === now) return Promise.resolve({});
+  if (then === undefined || now === undefined || then === now) return {};
   if (then === '')
-    return Promise.resolve({
+    return {
       warning: `it is from a server without a replica set, so "${now}" must be initiated again`,
-    });
-  if (now === '')
-    return Promise.resolve({
-      warning: `it is from the replica set "${then}", and this server is in none`,
-    });
-  return Promise.resolve({
-    refusal: {
-      reason: `it is from the replica set "${then}", and this server is in "${now}"`,
-      hint: `Run the container with --replSet ${then}, and restore again.`,
-    },
-  });
+    };
+  const reason = `it is from the replica set "${then}", and this server is in ${now ? `"${now}"` : 'none'}`;
+  if (now === '') return { warning: reason };
+  return {
+    refusal: { reason, hint: `Run the container with --replSet ${then}, and restore again.` },
+  };
 }
 
 export const replication = (database: RunningDatabase): Promise<Replication | undefined> =>

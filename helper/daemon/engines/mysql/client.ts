@@ -23,20 +23,22 @@ const SHUTTING_DOWN = 1053;
 
 export const quoted = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
 
+/** The server's own words for why it refused a statement. Any other error is thrown again. */
+export function refusalIn(error: unknown): string {
+  const { sqlMessage } = error as { sqlMessage?: string };
+  if (sqlMessage === undefined) throw error;
+  return sqlMessage;
+}
+
 /** The login in the groups of an option file that clients read. */
 export function loginIn(optionFile: string): Login | undefined {
   const groups = optionFile
     .split(/^\s*(?=\[)/m)
     .filter((each) => /^\[(client|mysql|mariadb-client)]/.test(each));
-  const value = (name: string): string | undefined =>
-    [
-      ...groups
-        .join('\n')
-        .matchAll(new RegExp(`^[ \\t]*${name}[ \\t]*=[ \\t]*(?:"(.*)"|'(.*)'|([^#\\s]*))`, 'gm')),
-    ]
-      .at(-1)
-      ?.slice(1)
-      .join('');
+  const value = (name: string): string | undefined => {
+    const line = new RegExp(`^[ \\t]*${name}[ \\t]*=[ \\t]*(?:"(.*)"|'(.*)'|([^#\\s]*))`, 'gm');
+    return [...groups.join('\n').matchAll(line)].at(-1)?.slice(1).join('');
+  };
   const password = value('password');
   return password ? { user: value('user') ?? 'root', password } : undefined;
 }
@@ -78,11 +80,8 @@ export const driverFor = (logins: Login[]): Driver<Login, Connection> => ({
   classify(error) {
     const { errno = 0, sqlMessage } = error as { errno?: number; sqlMessage?: string };
     if (sqlMessage === undefined) return undefined;
-    return LOGIN_PROBLEMS.includes(errno)
-      ? 'login'
-      : errno === SHUTTING_DOWN
-        ? 'starting'
-        : 'failed';
+    if (LOGIN_PROBLEMS.includes(errno)) return 'login';
+    return errno === SHUTTING_DOWN ? 'starting' : 'failed';
   },
 });
 

@@ -1,5 +1,5 @@
 import { byFirst, SQL_NOUNS, type Contents, type Schema, type Table } from '../contents';
-import { quoted, withMysql, type Query } from './client';
+import { quoted, refusalIn, withMysql, type Query } from './client';
 import { describeAccounts, describeDatabase } from './definitions';
 
 const OWN_DATABASES = ['mysql', 'information_schema', 'performance_schema', 'sys'];
@@ -34,13 +34,14 @@ async function describe(query: Query, database: string): Promise<Schema> {
       isVolatile: engine === 'MEMORY',
     };
   });
-  return { tables, definitions: await describeDatabase(query, database) };
+  return { tables, definitions: await describeDatabase(query, database).catch(refusalIn) };
 }
 
 export const contents: Contents = {
   nouns: SQL_NOUNS,
   notCompared: ['AUTO_INCREMENT and sequence values', 'server settings and plugins'],
-  describeServer: (running) => withMysql(running, describeAccounts),
+  describeServer: (running) =>
+    withMysql(running, (query) => describeAccounts(query).catch(refusalIn)),
 
   databases: (running) =>
     withMysql(running, async (query) =>
@@ -57,10 +58,7 @@ export const contents: Contents = {
           const ms = Math.ceil(limitMs);
           // MariaDB reads the first of these comments, and MySQL the second.
           const select = `/*M! SET STATEMENT max_statement_time = ${ms / 1000} FOR */ SELECT /*+ MAX_EXECUTION_TIME(${ms}) */`;
-          return query(`${select} ${rest}`).catch((error: unknown) => {
-            if ((error as { sqlMessage?: string }).sqlMessage === undefined) throw error;
-            return undefined;
-          });
+          return query(`${select} ${rest}`).catch((error: unknown) => void refusalIn(error));
         },
       });
     }),

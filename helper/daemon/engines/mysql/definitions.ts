@@ -17,18 +17,7 @@ const NO_SUCH_USER = 1133;
 const KIND = /^(TABLE|VIEW|SEQUENCE|TRIGGER|EVENT|FUNCTION|PROCEDURE|PACKAGE( BODY)?)$/;
 const PASSWORD = /(?<= (?:AS|PASSWORD|USING) )'(?:[^'\\]|\\.|'')*'/gs;
 
-/** Gives the server's reason, if it refuses. */
-const orReason = (work: Promise<Definitions>): Promise<Definitions> =>
-  work.catch((error: unknown) => {
-    const { sqlMessage } = error as { sqlMessage?: string };
-    if (sqlMessage === undefined) throw error;
-    return sqlMessage;
-  });
-
-export const describeDatabase = (query: Query, database: string): Promise<Definitions> =>
-  orReason(showObjects(query, database));
-
-async function showObjects(query: Query, database: string): Promise<Definitions> {
+export async function describeDatabase(query: Query, database: string): Promise<Definitions> {
   const definitions = new Map<string, string>();
   const objects = [['DATABASE', database, '']];
   for (const sql of OBJECTS) objects.push(...(await query(sql)));
@@ -52,10 +41,7 @@ function unlessIgnored(error: unknown): undefined {
   if ((error as { errno?: number }).errno !== NO_SUCH_USER) throw error;
 }
 
-export const describeAccounts = (query: Query): Promise<Definitions> =>
-  orReason(showAccounts(query));
-
-async function showAccounts(query: Query): Promise<Definitions> {
+export async function describeAccounts(query: Query): Promise<Definitions> {
   const definitions = new Map<string, string>();
   // A role of MariaDB's has no host, and is no user.
   const accounts = 'SELECT user, host /*M! , is_role */ FROM mysql.user';

@@ -1,6 +1,6 @@
 import { orElse, readinessAfter } from '../connect';
 import type { Engine } from '../engine';
-import { dataLinks, imageName, option, series, versionFrom } from '../settings';
+import { dataLinks, option, productVersion, series } from '../settings';
 import { withMysql } from './client';
 import { contents } from './contents';
 import { flush, holdWrites, memoryOnly } from './durability';
@@ -80,19 +80,7 @@ export const mysql: Engine = {
       }).catch(orElse(() => undefined)),
   },
   compatibility: {
-    serverVersion(container) {
-      const { env, image } = container;
-      const version = versionFrom(
-        container,
-        images,
-        'MARIADB_VERSION',
-        'MYSQL_VERSION',
-        'APP_VERSION',
-      );
-      const isMariadb =
-        env.MARIADB_VERSION ?? (env.BITNAMI_APP_NAME ?? imageName(image)) === 'mariadb';
-      return version && `${isMariadb ? 'MariaDB' : 'MySQL'} ${version}`;
-    },
+    serverVersion: (container) => productVersion(container, images, 'MariaDB', 'MySQL'),
     async lastUpgradeVersion({ files, dataPath }) {
       const upgraded =
         (await files.read(`${dataPath}/mariadb_upgrade_info`)) ??

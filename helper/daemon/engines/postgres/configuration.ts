@@ -12,7 +12,7 @@ export type Settings = Map<string, string[]>;
 const LINE = /^\s*([\w.$\u0080-\uffff]+)\s*=?\s*('(?:[^'\\]|\\.|'')*'|[^\s#']+)\s*(?:#.*)?$/s;
 
 /** A line that makes no sense stands for itself, as a name that no server knows. */
-export function parseSettings(text: string): [name: string, value: string][] {
+function parseSettings(text: string): [name: string, value: string][] {
   return text
     .split('\n')
     .filter((line) => !/^\s*(#|$)/.test(line))

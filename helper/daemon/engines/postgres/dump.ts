@@ -53,7 +53,7 @@ export async function dumpSchema(
   return typeof output === 'string' ? output : parseSchema(output.text, names);
 }
 
-export function parseSchema(text: string, names: Map<string, string>): Map<string, string> {
+function parseSchema(text: string, names: Map<string, string>): Map<string, string> {
   const definitions = new Map<string, string>();
   const [, ...fields] = text.split(HEADING);
   let method = 'heap';

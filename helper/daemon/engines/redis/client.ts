@@ -1,7 +1,7 @@
-import { posix } from 'node:path';
 import type { ConnectionOptions } from 'node:tls';
 import type { Redis, RedisOptions } from 'ioredis';
 import { converse, NoAnswer, type Driver } from '../connect';
+import { readCertificate } from '../credentials';
 import type { RunningDatabase } from '../engine';
 import { likelyDirectives, loginsOf, valueOf, type Login } from './configuration';
 
@@ -10,6 +10,11 @@ export type Fields = Partial<Record<string, string>>;
 
 /** The server's own error, as against a broken connection. */
 export const isReply = (error: unknown): error is Error => (error as Error).name === 'ReplyError';
+
+/** For `catch`: gives undefined if the server refused the command, and throws any other error. */
+export function unlessRefused(error: unknown): undefined {
+  if (!isReply(error)) throw error;
+}
 
 /** The server's reason for not running the command. Undefined if it did. */
 export const refusalOf = (sent: Promise<unknown>): Promise<string | undefined> =>
@@ -30,11 +35,8 @@ export async function infoOf(call: Call, section: string): Promise<Fields> {
 export async function configOf(call: Call, ...names: string[]): Promise<Fields> {
   const fields: Fields = {};
   for (const name of names) {
-    await refusalOf(
-      call('CONFIG', 'GET', name).then(
-        (reply) => (fields[name] = (reply as (string | undefined)[])[1]),
-      ),
-    );
+    const reply = (await call('CONFIG', 'GET', name).catch(unlessRefused)) as string[] | undefined;
+    if (reply) fields[name] = reply[1];
   }
   return fields;
 }
@@ -44,10 +46,9 @@ async function certificateOf(database: RunningDatabase): Promise<ConnectionOptio
   const directives = await likelyDirectives(database);
   const setting = (name: string): string | undefined =>
     valueOf(directives, `tls-client-${name}`) ?? valueOf(directives, `tls-${name}`);
-  const read = (path?: string): Promise<string | undefined> =>
-    path ? database.readFile(posix.resolve(database.dataPath, path)) : Promise.resolve(undefined);
-  const [cert, key] = await Promise.all([read(setting('cert-file')), read(setting('key-file'))]);
-  return cert && key ? { cert, key, passphrase: setting('key-file-pass') } : {};
+  const paths = [setting('cert-file'), setting('key-file')];
+  const certificate = await readCertificate(database, paths);
+  return certificate ? { ...certificate, passphrase: setting('key-file-pass') } : {};
 }
 
 /** Tries each login on this one connection, until one has an administrator's rights. */

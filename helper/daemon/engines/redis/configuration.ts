@@ -23,7 +23,7 @@ export interface Login {
   password: string;
 }
 
-export function directivesInFile(text: string): Directive[] {
+function directivesInFile(text: string): Directive[] {
   const unescape = (quoted: string): string =>
     quoted.replace(/\\(?:x(\w\w)|(.))/g, (_, hex: string | undefined, letter: string) =>
       hex ? String.fromCharCode(parseInt(hex, 16)) : (ESCAPES[letter] ?? letter),
@@ -37,7 +37,7 @@ export function directivesInFile(text: string): Directive[] {
 }
 
 /** `--name value…`, in several words or in one. */
-export function directivesInWords(words: string[]): Directive[] {
+function directivesInWords(words: string[]): Directive[] {
   const directives: Directive[] = [];
   for (const word of words) {
     if (/^--[a-z]/i.test(word))

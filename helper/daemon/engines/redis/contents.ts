@@ -1,5 +1,5 @@
 import { plainTable, type Contents, type Sum } from '../contents';
-import { infoOf, isReply, withRedis, type Call } from './client';
+import { infoOf, unlessRefused, withRedis, type Call } from './client';
 
 const MODULUS = 2 ** 48;
 
@@ -33,20 +33,13 @@ for _, key in ipairs(page[2]) do
 end
 return { page[1], #page[2], sum }`;
 
-const unlessRefused = (error: unknown): undefined => {
-  if (!isReply(error)) throw error;
-};
-
 async function sumKeys(call: Call, limitMs: number): Promise<Sum | undefined> {
   const endsAt = performance.now() + limitMs;
   let [cursor, rows, hash] = ['0', 0, 0];
   do {
     if (performance.now() > endsAt) return undefined;
-    const [next, count, sum] = (await call('EVAL', SUM_KEYS, '0', cursor)) as [
-      string,
-      number,
-      number,
-    ];
+    const reply = await call('EVAL', SUM_KEYS, '0', cursor);
+    const [next, count, sum] = reply as [string, number, number];
     [cursor, rows, hash] = [next, rows + count, (hash + sum) % MODULUS];
   } while (cursor !== '0');
   return { rows, hash: String(hash) };

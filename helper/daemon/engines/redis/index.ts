@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import { orElse } from '../connect';
 import type { Engine } from '../engine';
-import { dataLinks, imageName, option, series, versionFrom } from '../settings';
+import { dataLinks, option, productVersion, series } from '../settings';
 import { infoOf, withRedis } from './client';
 import { configuredFolder } from './configuration';
 import { contents } from './contents';
@@ -64,19 +64,7 @@ export const redis: Engine = {
       }).catch(orElse(() => undefined)),
   },
   compatibility: {
-    serverVersion(container) {
-      const { env, image } = container;
-      const version = versionFrom(
-        container,
-        images,
-        'VALKEY_VERSION',
-        'REDIS_VERSION',
-        'APP_VERSION',
-      );
-      const isValkey =
-        env.VALKEY_VERSION ?? (env.BITNAMI_APP_NAME ?? imageName(image)) === 'valkey';
-      return version && `${isValkey ? 'Valkey' : 'Redis'} ${version}`;
-    },
+    serverVersion: (container) => productVersion(container, images, 'Valkey', 'Redis'),
     // Valkey went its own way after format 11.
     canOpen: (data, server) =>
       dumpFormat(data) <= dumpFormat(server) &&
