@@ -6,6 +6,7 @@ import { isCheckpoint, isKept, worthOf, type CatalogEntry, type Manifest } from 
 import { basisOf } from '../store/origins';
 import { listRuns } from '../store/runs';
 import { ownerKey, type Store } from '../store/store';
+import { first } from '../util/first';
 import { isSameFolder, type Scope } from './ownership';
 
 const isBeforeTests = (manifest: Manifest): boolean =>
@@ -101,8 +102,5 @@ export const describeAll = (store: Store, manifests: Manifest[]): Promise<Snapsh
     manifests.map((manifest) => ({ manifest, ownerKey: ownerKey(manifest.owner) })),
   );
 
-export async function describeOne(store: Store, manifest: Manifest): Promise<SnapshotInfo> {
-  const [described] = await describeAll(store, [manifest]);
-  if (!described) throw new Error(`Snapshot ${manifest.id} has no description`);
-  return described;
-}
+export const describeOne = async (store: Store, manifest: Manifest): Promise<SnapshotInfo> =>
+  first(await describeAll(store, [manifest]));

@@ -15,6 +15,7 @@ import {
 import { listRuns, type Run } from '../store/runs';
 import type { Store } from '../store/store';
 import { describePoint } from './describe';
+import { usableIn } from './lookup';
 import { expiredPoints, KEPT_DAYS, KEPT_MS, type Cause, type Point } from './point-retention';
 import { generousReserve, isShort, makeRoom } from './space';
 
@@ -78,7 +79,7 @@ async function decide(
   disk: Directory,
   { catalog, kind, mounts, isOfProject, restored, usedUp }: Addition,
 ): Promise<Map<Manifest, Cause>> {
-  const manifests = catalog.flatMap(({ manifest, problem }) => (problem ? [] : manifest));
+  const manifests = usableIn(catalog);
   const runs = manifests.some(isCheckpoint) ? await listRuns(store) : [];
   const ageOf = ({ createdAt }: Manifest): number => Date.now() - Date.parse(createdAt);
   // Nothing that is done to one database breaks up the point of the project's last restore.

@@ -104,5 +104,9 @@ export const passedBy = (catalog: CatalogEntry[]): string[] =>
     problem ? `${problem.message} It was left as it is. ${problem.hint}` : [],
   );
 
+/** Leaves out the entries that are damaged, or from a newer release. */
+export const usableIn = (catalog: CatalogEntry[]): Manifest[] =>
+  catalog.flatMap(({ manifest, problem }) => (problem ? [] : manifest));
+
 export const ownersIn = (catalog: CatalogEntry[]): Set<string> =>
-  new Set(catalog.filter(({ problem }) => !problem).map(({ manifest }) => manifest.owner));
+  new Set(usableIn(catalog).map(({ owner }) => owner));

@@ -7,7 +7,7 @@ import { acquireLocks, lockKey } from '../store/locks';
 import { manifestFile, type Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
 import { MAIN_ROOT, openTree } from '../store/tree-set';
-import type { ResourceStack } from '../util/resource-stack';
+import { ResourceStack } from '../util/resource-stack';
 import { chooseSnapshots, noSuchSnapshot } from './lookup';
 import { readOwned, type Scope } from './ownership';
 import { emptyTrashLater } from './trash';
@@ -24,20 +24,11 @@ export async function holdForReading(
 ): Promise<Disposable | undefined> {
   const key = lockKey.treeSet(manifest.id);
   const lock = await acquireLocks(store, [key], { shared: true, signal, onWait });
-  const held = {
-    [Symbol.dispose](): void {
-      lock[Symbol.dispose]();
-      // If it was deleted during the read, the trash has skipped it.
-      emptyTrashLater(context);
-    },
-  };
-  let isPublished = false;
-  try {
-    isPublished = (await ifPresent(store.manifests.stat(manifestFile(manifest)))) !== undefined;
-    return isPublished ? held : undefined;
-  } finally {
-    if (!isPublished) held[Symbol.dispose]();
-  }
+  using held = new ResourceStack();
+  // The trash skips a snapshot that is deleted during the read, so it is emptied again afterwards.
+  held.add({ [Symbol.dispose]: () => emptyTrashLater(context) });
+  held.add(lock);
+  return (await ifPresent(store.manifests.stat(manifestFile(manifest)))) && held.moveInto({});
 }
 
 export interface OpenSnapshot {

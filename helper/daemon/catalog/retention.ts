@@ -7,6 +7,7 @@ import {
   type CatalogEntry,
   type Manifest,
 } from '../store/manifest';
+import { usableIn } from './lookup';
 
 const AUTOMATIC_KEPT = 20;
 const FAILED_TESTS_KEPT = 10;
@@ -16,9 +17,8 @@ const REPLACED_KEPT_MS = 7 * 24 * 3600_000;
 
 /** All but the newest `keep` of a kind, from a list that is newest first. */
 export const surplus = (catalog: CatalogEntry[], kind: SnapshotKind, keep: number): Manifest[] =>
-  catalog
-    .filter(({ manifest, problem }) => manifest.kind === kind && !manifest.pinned && !problem)
-    .map(({ manifest }) => manifest)
+  usableIn(catalog)
+    .filter((manifest) => manifest.kind === kind && !manifest.pinned)
     .slice(keep);
 
 /**
@@ -33,8 +33,8 @@ export function dueIn(
   const limit = olderThanSeconds === undefined ? Infinity : Date.now() - olderThanSeconds * 1000;
   const newer = new Map<string, number>();
   const due: Manifest[] = [];
-  for (const { manifest, problem } of catalog) {
-    if (problem || (!isSnapshot(manifest) && !withUndoPoints)) continue;
+  for (const manifest of usableIn(catalog)) {
+    if (!isSnapshot(manifest) && !withUndoPoints) continue;
     const whose = JSON.stringify([manifest.owner, manifest.folder]);
     const count = newer.get(whose) ?? 0;
     if (!manifest.pinned && !isMadeByTests(manifest)) newer.set(whose, count + 1);

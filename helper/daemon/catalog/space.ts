@@ -8,7 +8,7 @@ import { discardStandby } from '../store/standby';
 import type { Store } from '../store/store';
 import { retire } from '../store/trash';
 import { freeBytesIn, pathOfRoot } from '../store/tree-set';
-import { ownersIn } from './lookup';
+import { ownersIn, usableIn } from './lookup';
 import { emptyTrashNow } from './trash';
 
 /** What a copy leaves free, so that the databases on that disk can still write. */
@@ -42,16 +42,13 @@ export function noSpace(path: string, neededBytes: number, freeBytes: number): R
 }
 
 /** For a copy into a snapshot root that has run into a full disk. */
-export const ranOutOfSpace = async (
+export async function ranOutOfSpace(
   store: Store,
-  snapshotRoot: string,
+  root: string,
   bytes: number,
-): Promise<RewindError> =>
-  noSpace(
-    pathOfRoot(store, snapshotRoot),
-    bytes + RESERVE_BYTES,
-    await freeBytesIn(store, snapshotRoot),
-  );
+): Promise<RewindError> {
+  return noSpace(pathOfRoot(store, root), bytes + RESERVE_BYTES, await freeBytesIn(store, root));
+}
 
 /**
  * Whether `bytes` fit, after emptying the trash and then, as far as needed, discarding the standbys
@@ -72,12 +69,11 @@ export async function makeRoom(
     using idle = tryLocks(store, [lockKey.owner(owner)]);
     if (!idle) continue;
     await discardStandby(store, owner);
-    const points = (await readCatalog(store, [owner])).filter(
-      ({ manifest, problem }) => manifest.kind === 'undo' && !problem,
+    const points = usableIn(await readCatalog(store, [owner])).filter(
+      ({ kind }) => kind === 'undo',
     );
-    for (const { manifest } of points.slice(1))
-      if (!manifest.pinned && !isKept(worthOf(manifest)))
-        await retire(store, manifestFile(manifest));
+    for (const point of points.slice(1))
+      if (!point.pinned && !isKept(worthOf(point))) await retire(store, manifestFile(point));
     await emptyTrashNow(context, store);
   }
   return fits();
@@ -90,11 +86,8 @@ export async function requireRoom(
   bytes: number,
 ): Promise<void> {
   if (await makeRoom(context, store, where, bytes)) return;
-  throw noSpace(
-    where.path.replace(/\/trees\/[0-9a-f]{16}\/\d+$/, ''),
-    bytes + RESERVE_BYTES,
-    (await where.space()).freeBytes,
-  );
+  const snapshotRoot = where.path.replace(/\/trees\/[0-9a-f]{16}\/\d+$/, '');
+  throw noSpace(snapshotRoot, bytes + RESERVE_BYTES, (await where.space()).freeBytes);
 }
 
 export interface Need {

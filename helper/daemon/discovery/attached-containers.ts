@@ -94,11 +94,8 @@ export async function findAttached(
     }),
   );
   const attachedContainers = found.flat();
-  const homes = await Promise.all(
-    attachedContainers.map(
-      async (attached) => (await attached.files.locate(attached.dataPath)).mount,
-    ),
-  );
+  const located = attachedContainers.map(({ files, dataPath }) => files.locate(dataPath));
+  const homes = (await Promise.all(located)).map(({ mount }) => mount);
   return attachedContainers.map((attached, index) => {
     // A sidecar sees a database's files, and may share its image, without running its server.
     const outranked = attachedContainers.some(
@@ -110,7 +107,7 @@ export async function findAttached(
     );
     const isSidecar = outranked && !attached.server;
     const serves = attached.engine !== generic && !isSidecar && homes[index]?.writable === true;
-    return serves ? attached : { ...attached, ...asPlainFiles(attached) };
+    return serves ? attached : asPlainFiles(attached);
   });
 }
 

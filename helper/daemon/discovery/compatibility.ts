@@ -17,10 +17,10 @@ export async function checkCompatible(
 ): Promise<string[]> {
   const { database } = target;
   const { container, engine } = database;
+  const isOtherImage = manifest.imageId !== container.imageId && manifest.image !== '';
   const refuse = (cause: string): RewindError => {
     const id = manifest.imageId.replace(/^sha256:/, '').slice(0, 12);
-    const isOther = manifest.imageId !== container.imageId && manifest.image !== '';
-    const image = isOther
+    const image = isOtherImage
       ? `${manifest.image}${id && ` (${id})`}`
       : `an image of ${describe(manifest)}`;
     return new RewindError(
@@ -38,14 +38,10 @@ export async function checkCompatible(
     (container.state === 'running'
       ? await engine.compatibility.dataVersion?.(database)
       : undefined);
-  if (
-    manifest.engineVersion &&
-    server &&
-    !engine.compatibility.canOpen(manifest.engineVersion, server)
-  ) {
-    throw refuse(
-      `it is from ${describe(manifest)}, and ${container.image} is ${describe({ engine: engine.name, engineVersion: server })}`,
-    );
+  const { engineVersion } = manifest;
+  if (engineVersion && server && !engine.compatibility.canOpen(engineVersion, server)) {
+    const runs = describe({ engine: engine.name, engineVersion: server });
+    throw refuse(`it is from ${describe(manifest)}, and ${container.image} is ${runs}`);
   }
   const absent = manifest.mounts.find(
     (each) => !target.mounts.some(({ destination }) => destination === each.destination),
@@ -68,17 +64,14 @@ export async function checkCompatible(
   if (added.some(({ destination }) => destination === home?.destination)) {
     throw refuse(`it does not hold ${database.dataPath}, where the data now is`);
   }
-  return [
-    ...added.map(
-      ({ destination }) =>
-        `"${manifest.name}" does not hold ${destination}, which is left as it is.`,
-    ),
-    ...(manifest.imageId === container.imageId || manifest.image === ''
-      ? []
-      : [
-          `"${manifest.name}" was taken with another image (${manifest.image}) than ${container.name} now runs (${container.image}).`,
-        ]),
-  ];
+  const warnings = added.map(
+    ({ destination }) => `"${manifest.name}" does not hold ${destination}, which is left as it is.`,
+  );
+  if (isOtherImage)
+    warnings.push(
+      `"${manifest.name}" was taken with another image (${manifest.image}) than ${container.name} now runs (${container.image}).`,
+    );
+  return warnings;
 }
 
 /** A snapshot's `dataPath` may be a guess from the command line, which its files then overrule. */

@@ -6,7 +6,6 @@ import { Evidence } from '../engines/recognise';
 import { isWithin } from '../util/paths';
 import { mountsUsing } from './attached-containers';
 import {
-  findNested,
   locate,
   protectionOf,
   unsupported,
@@ -15,7 +14,6 @@ import {
 } from './data-mounts';
 import { engineMounts } from './engine-mounts';
 import type { ExaminedContainer } from './examine';
-import { SINGLE_FILE } from './host-path';
 import { MountedFiles, type PlacedMount } from './mounted-files';
 import { projectOf } from './owner';
 import { holdsWholeVolume, type SavedMounts } from './saved-files';
@@ -33,10 +31,14 @@ const NOT_DATA: Partial<Record<Contents, string>> = {
 
 export interface Skipped {
   destination: string;
-  /** In words that fit after "is". */
+  /** What the mount is, in words that fit after "is". */
+  description: string;
+  /** The description, and then any sentence on how to include the mount. */
   reason: string;
   /** Whether it could have held something that the user wants back. */
   isNotable: boolean;
+  /** It is a bind mount, which is left out only because no label names it. */
+  isUnnamedBind?: true;
 }
 
 export interface Verdict {
@@ -54,10 +56,15 @@ export interface Coverage {
   skipped: Skipped[];
 }
 
-export const leaveOut = (mount: PlacedMount, reason: string, isNotable: boolean): Verdict => ({
-  mount,
-  skipped: { destination: mount.destination, reason, isNotable },
-});
+export function skip(
+  { destination }: PlacedMount,
+  description: string,
+  isNotable: boolean,
+  advice?: string,
+): Skipped {
+  const reason = advice === undefined ? description : `${description}. ${advice}`;
+  return { destination, description, reason, isNotable };
+}
 
 export async function judgeMounts(
   discovery: DiscoveryContext,
@@ -70,20 +77,18 @@ export async function judgeMounts(
   const judge = async (mount: PlacedMount): Promise<Verdict> => {
     const { destination, unreachable, volume } = mount;
     if (required.has(mount)) return { mount };
-    if (!mount.writable) return leaveOut(mount, 'read-only', false);
-    if (unreachable === SINGLE_FILE || unreachable?.includes('tmpfs'))
-      return leaveOut(mount, unreachable, false);
+    if (!mount.writable) return { mount, skipped: skip(mount, 'read-only', false) };
+    if (unreachable && (mount.special || mount.type !== 'volume'))
+      return { mount, skipped: skip(mount, unreachable, false) };
     if (mount.type !== 'volume')
-      return leaveOut(mount, unreachable ?? UNNAMED_BIND, unreachable === undefined);
-    if (isDatabase && unreachable) return leaveOut(mount, unreachable, true);
+      return { mount, skipped: { ...skip(mount, UNNAMED_BIND, true), isUnnamedBind: true } };
+    if (isDatabase && unreachable) return { mount, skipped: skip(mount, unreachable, true) };
 
     const protection = await protectionOf(discovery, database, mount);
-    if (protection)
-      return leaveOut(
-        mount,
-        `${protection}, which Rewind never replaces. Give any data in it a volume of its own`,
-        true,
-      );
+    if (protection) {
+      const what = `${protection}, which Rewind never replaces`;
+      return { mount, skipped: skip(mount, what, true, 'Give any data in it a volume of its own') };
+    }
     const others = await otherProjectsOf(discovery, database, mount);
     const contents =
       isDatabase || others.length > 0
@@ -99,18 +104,14 @@ export async function judgeMounts(
     // Images declare volumes that stay empty.
     const isUnused = isAnonymous(volume) && (await files.list(destination)).length === 0;
     const isSpared = others.length > 0 || contents !== undefined;
-    return { ...leaveOut(mount, withLabelHint(database, destination, what), !isUnused), isSpared };
+    return { mount, skipped: skip(mount, what, !isUnused, labelAdvice(database, mount)), isSpared };
   };
   return Promise.all(files.mounts.map(judge));
 }
 
-export function withLabelHint(
-  database: ExaminedContainer,
-  destination: string,
-  what: string,
-): string {
-  const paths = [...labelledMounts(database).map((mount) => mount.destination), destination];
-  return `${what}. To include it, use the label ${MOUNTS_LABEL}=${paths.join()}`;
+export function labelAdvice(database: ExaminedContainer, mount: PlacedMount): string {
+  const paths = [...labelledMounts(database), mount].map(({ destination }) => destination);
+  return `To include it, use the label ${MOUNTS_LABEL}=${paths.join()}`;
 }
 
 /** The covered mounts, and every other volume that `held` has a tree for. There may be none. */
@@ -135,12 +136,10 @@ export async function locateMounts(
         'Or take a new snapshot, which leaves it out.',
       );
     }
-    if (hostPath === undefined || top === undefined || !writable)
-      throw unsupported(
-        database,
-        `${destination} is ${unreachable ?? 'mounted read-only'}`,
-        destination,
-      );
+    if (hostPath === undefined || top === undefined || !writable) {
+      const cause = `${destination} is ${unreachable ?? 'mounted read-only'}`;
+      throw unsupported(database, cause, destination);
+    }
     const isWider = held && (await holdsWholeVolume(discovery.store, held, mount));
     const place = isWider ? { top, hostPath: top, subpath: undefined } : { top, hostPath };
     if (isWider) wholeVolumes.push(top);
@@ -150,13 +149,14 @@ export async function locateMounts(
   mounts = mounts.filter(
     ({ hostPath }) => !wholeVolumes.some((top) => top !== hostPath && isWithin(hostPath, top)),
   );
-  const nested = findNested(mounts);
-  if (nested)
-    throw unsupported(
-      database,
-      `${nested.hostPath} lies inside another of its mounts`,
-      nested.destination,
-    );
+  // Two mounts cannot both be exchanged if one lies inside the other.
+  const nested = mounts.find((a) =>
+    mounts.some((b) => a !== b && isWithin(a.hostPath, b.hostPath)),
+  );
+  if (nested) {
+    const cause = `${nested.hostPath} lies inside another of its mounts`;
+    throw unsupported(database, cause, nested.destination);
+  }
   return { mounts, skipped: verdicts.flatMap(({ skipped }) => skipped ?? []) };
 }
 

@@ -135,12 +135,7 @@ export function unsupported(
  * A mount as a manifest records it. The host path is kept only for data outside
  * Docker's storage: a volume's path changes whenever the volume is made anew.
  */
-export const recordOf = ({
-  destination,
-  snapshotRoot,
-  hostPath,
-  subpath,
-}: DataMount): Manifest['mounts'][number] =>
-  snapshotRoot === MAIN_ROOT
-    ? { destination, depot: snapshotRoot, subpath }
-    : { destination, depot: snapshotRoot, subpath, hostPath };
+export function recordOf(mount: DataMount): Manifest['mounts'][number] {
+  const { destination, snapshotRoot: depot, subpath, hostPath } = mount;
+  return { destination, depot, subpath, ...(depot !== MAIN_ROOT && { hostPath }) };
+}

@@ -1,7 +1,7 @@
 // What clients are told about every container that has data.
 import { RewindError, type ContainerInfo } from '../../protocol';
 import type { Context } from '../context/context';
-import { inspectContainer, listContainers, type ContainerSummary } from '../docker/containers';
+import { listContainers, type ContainerSummary } from '../docker/containers';
 import { generic } from '../engines/generic';
 import { mayHaveData } from '../engines/recognise';
 import { readMounts } from '../store/filesystem';
@@ -10,7 +10,7 @@ import { sharersOf } from './attached-containers';
 import { chooseMounts } from './coverage';
 import type { DataMount, DiscoveryContext } from './data-mounts';
 import { describeContainer, describeSummary } from './describe';
-import { examine } from './examine';
+import { examineById } from './examine';
 
 const CONTAINERS_AT_ONCE = 8;
 /** How many unchanged containers each call examines again. They take turns, oldest first. */
@@ -75,25 +75,15 @@ async function describeOrExplain(
   };
   let described = describeSummary(summary);
   try {
-    const container = await inspectContainer(docker, summary.id);
-    if (!container) return undefined;
-    const database = await examine(discovery.context, container);
+    const database = await examineById(discovery.context, summary.id);
+    if (!database) return undefined;
     described = { ...described, engine: database.engine.name };
-    return await describeContainer(
-      database,
-      (await chooseMounts(discovery, database)).mounts,
-      sharers,
-    );
+    const { mounts } = await chooseMounts(discovery, database);
+    return await describeContainer(database, mounts, sharers);
   } catch (error) {
     if (!(error instanceof RewindError)) {
-      return {
-        ...described,
-        problem: {
-          code: 'fileError',
-          message: String(error),
-          hint: 'Run "db-rewind inspect" on it.',
-        },
-      };
+      const hint = 'Run "db-rewind inspect" on it.';
+      return { ...described, problem: { code: 'fileError', message: String(error), hint } };
     }
     const { code, message, hint } = error;
     // Docker can hang on one container and still answer for the rest.

@@ -13,19 +13,8 @@ import { ownerOf } from './owner';
 export function describeSummary(container: ContainerSummary): ContainerInfo {
   const { id, name, image, state } = container;
   const { owner, project, service, folder } = ownerOf(container);
-  return {
-    id,
-    name,
-    owner,
-    project,
-    service,
-    folder,
-    image,
-    state,
-    engine: generic.name,
-    instant: false,
-    mounts: [],
-  };
+  const owned = { owner, project, service, folder };
+  return { id, name, ...owned, image, state, engine: generic.name, instant: false, mounts: [] };
 }
 
 export async function describeContainer(

@@ -5,7 +5,6 @@ import { generic } from '../engines/generic';
 import { isWithin } from '../util/paths';
 import { unsupported } from './data-mounts';
 import { otherDataPathsOf, type ExaminedContainer } from './examine';
-import { SINGLE_FILE } from './host-path';
 import type { PlacedMount } from './mounted-files';
 
 /** Without every one of these, a snapshot would be empty or partial. */
@@ -25,13 +24,9 @@ export async function engineMounts(database: ExaminedContainer): Promise<PlacedM
   }
   for (const link of await otherDataPathsOf(database)) {
     const { path, mount } = await files.locate(link);
-    if (mount) found.push(mount);
-    else
-      throw unsupported(
-        database,
-        `${link === path ? path : `${link} links to ${path}, which`} is outside its mounts`,
-        path,
-      );
+    const what = link === path ? path : `${link} links to ${path}, which`;
+    if (!mount) throw unsupported(database, `${what} is outside its mounts`, path);
+    found.push(mount);
   }
   for (const path of database.observation?.relatedPaths ?? []) {
     const { mount } = await files.locate(path);
@@ -41,18 +36,14 @@ export async function engineMounts(database: ExaminedContainer): Promise<PlacedM
 }
 
 /** The mount that a database's data directory is in, if that is only in memory. */
-export async function tmpfsOf({
-  engine,
-  files,
-  dataPath,
-}: ExaminedContainer): Promise<PlacedMount | undefined> {
-  const { mount } = await files.locate(dataPath);
-  return engine !== generic && mount?.unreachable?.includes('tmpfs') ? mount : undefined;
+export async function tmpfsOf(database: ExaminedContainer): Promise<PlacedMount | undefined> {
+  const { mount } = await database.files.locate(database.dataPath);
+  return database.engine !== generic && mount?.special === 'tmpfs' ? mount : undefined;
 }
 
 /** A mount inside the data directory is data, unless it is a file of settings or a scratch folder. */
 const isPartOfData = (mount: PlacedMount, { engine, dataPath }: ExaminedContainer): boolean =>
   isWithin(mount.destination, dataPath) &&
   mount.writable &&
-  mount.unreachable !== SINGLE_FILE &&
+  mount.special !== 'file' &&
   !['log', 'tmp', ...(engine.layout.scratchFolders ?? [])].includes(basename(mount.destination));

@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import type { Context } from '../context/context';
 import type { Docker } from '../docker/client';
-import { statInContainer, type Container } from '../docker/containers';
+import { inspectContainer, statInContainer, type Container } from '../docker/containers';
 import { readFromContainer } from '../docker/files';
 import type { Database, Engine } from '../engines/engine';
 import { generic } from '../engines/generic';
@@ -47,6 +47,15 @@ interface Candidate {
   server: FoundServer;
   dataPath?: string;
   isMounted: boolean;
+}
+
+/** Gives undefined if the container has been removed. */
+export async function examineById(
+  context: Context,
+  id: string,
+): Promise<ExaminedContainer | undefined> {
+  const container = await inspectContainer(context.docker, id);
+  return container && examine(context, container);
 }
 
 export async function examine(context: Context, container: Container): Promise<ExaminedContainer> {
@@ -142,10 +151,9 @@ function overrule(hint: Recognition, seen: Engine | undefined, own?: Candidate):
 }
 
 /** For a container that sees a database's files without running its server. */
-export const asPlainFiles = (examined: ExaminedContainer): ExaminedContainer => ({
-  ...examined,
-  engine: generic,
-});
+export function asPlainFiles<T extends ExaminedContainer>(examined: T): T {
+  return { ...examined, engine: generic };
+}
 
 /** The paths outside the data directory that a snapshot must cover. */
 export const otherDataPathsOf = async (database: ExaminedContainer): Promise<string[]> => [
@@ -198,9 +206,7 @@ async function throughImage(
 
 /** The version of the data files where they state one, else that of the image's server. */
 export async function versionOf(database: ExaminedContainer): Promise<string | undefined> {
-  const { engine, container } = database;
-  return (
-    (await engine.compatibility.dataVersion?.(database)) ??
-    engine.compatibility.serverVersion(container)
-  );
+  const { compatibility } = database.engine;
+  const ofData = await compatibility.dataVersion?.(database);
+  return ofData ?? compatibility.serverVersion(database.container);
 }

@@ -1,4 +1,3 @@
-import type { BigIntStats } from 'node:fs';
 import { posix } from 'node:path';
 import type { Mount } from '../docker/containers';
 import type { Files } from '../engines/engine';
@@ -14,6 +13,8 @@ export interface PlacedMount extends Mount {
   madeFor?: string;
   /** Why there is no `hostPath`, in words that fit after "is". */
   unreachable?: string;
+  /** Set where there is no `hostPath` because the mount is not a directory on any disk. */
+  special?: 'tmpfs' | 'file';
 }
 
 export interface Location {
@@ -23,6 +24,11 @@ export interface Location {
 }
 
 const MAX_LINKS = 16;
+
+/** Lets `MountedFiles` read a tree of the store as if a container had mounted it. */
+export function asMount(destination: string, hostPath: string): PlacedMount {
+  return { type: 'volume', source: hostPath, hostPath, destination, writable: true };
+}
 
 /** Reads a container's mounts from the host. Links are resolved as the container would see them. */
 export class MountedFiles implements Files {
@@ -69,17 +75,12 @@ export class MountedFiles implements Files {
   }
 
   async stat(path: string): ReturnType<Files['stat']> {
-    const stat = await this.at(path, async (parent, name): Promise<BigIntStats | undefined> => {
-      const found = await parent.stat(name);
-      return found.isSymbolicLink() ? undefined : found;
+    return this.at(path, async (parent, name) => {
+      const stat = await parent.stat(name);
+      if (stat.isSymbolicLink()) return undefined;
+      const modifiedAt = Number(stat.mtimeNs) / 1e6;
+      return { modifiedAt, uid: Number(stat.uid), gid: Number(stat.gid) };
     });
-    return (
-      stat && {
-        modifiedAt: Number(stat.mtimeNs) / 1e6,
-        uid: Number(stat.uid),
-        gid: Number(stat.gid),
-      }
-    );
   }
 
   open(path: string): Promise<Directory | undefined> {

@@ -6,10 +6,10 @@ import { ENGINE_LABEL, Evidence } from '../engines/recognise';
 import { isWithin } from '../util/paths';
 import {
   judgeMounts,
-  leaveOut,
+  labelAdvice,
   locateMounts,
   MOUNTS_LABEL,
-  withLabelHint,
+  skip,
   type Coverage,
   type Verdict,
 } from './coverage';
@@ -44,8 +44,8 @@ export async function coverProject(
     const owner = ownerOf(database.container);
     const inMemory = await tmpfsOf(database);
     if (inMemory) {
-      const { skipped = [] } = leaveOut(inMemory, inMemory.unreachable ?? '', true);
-      covered.push({ ...owner, database, mounts: [], skipped: [skipped].flat() });
+      const skipped = [skip(inMemory, inMemory.unreachable ?? '', true)];
+      covered.push({ ...owner, database, mounts: [], skipped });
       continue;
     }
     try {
@@ -67,9 +67,8 @@ export async function coverProject(
 
 export function withWayRound(error: unknown, container: string): unknown {
   if (!(error instanceof RewindError) || error.code === 'dockerUnavailable') return error;
-  const hint = `${error.hint} Or leave it out of the project with the label ${ENGINE_LABEL}=none.`;
-  const whose = error.message.includes(container) ? '' : `${container}: `;
-  return new RewindError(error.code, whose + error.message, hint);
+  const hint = `${error.hint} Or leave ${container} out of the project with the label ${ENGINE_LABEL}=none.`;
+  return new RewindError(error.code, error.message, hint);
 }
 
 const takerOf = (targets: Target[], matches: (hostPath: string) => boolean): Target | undefined =>
@@ -97,13 +96,16 @@ async function judgeService(
     const inside = takerOf(earlier, (its) => its !== hostPath && isWithin(its, hostPath));
     if (inside) {
       const reason = `a mount that has the data of ${inside.container} inside it`;
-      if (contents)
-        return leaveOut(mount, `${reason}. To include the rest, mount that by its subpath`, true);
+      const advice = 'To include the rest, mount that by its subpath';
+      if (contents) return { mount, skipped: skip(mount, reason, true, advice) };
       throw unsupported(database, `${destination} is ${reason}`, destination);
     }
     if (hasData) return verdict;
     const what = 'an anonymous volume in which no data was recognised';
-    return leaveOut(mount, withLabelHint(database, destination, what), contents !== 'empty');
+    return {
+      mount,
+      skipped: skip(mount, what, contents !== 'empty', labelAdvice(database, mount)),
+    };
   });
 }
 

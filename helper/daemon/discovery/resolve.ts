@@ -94,16 +94,10 @@ export async function resolveOwners(
 }
 
 function noSuchContainer(ref: string, known: Known[], namesake?: Candidate): RewindError {
-  const services = known.filter(({ service }) => service === ref);
-  const candidates = distinct([
-    ...services.map(({ owner, project, folder, removed }) => ({
-      ref: owner,
-      project,
-      folder,
-      removed,
-    })),
-    ...(namesake ? [namesake] : []),
-  ]);
+  const services = known
+    .filter(({ service }) => service === ref)
+    .map(({ owner, project, folder, removed }) => ({ ref: owner, project, folder, removed }));
+  const candidates = distinct(namesake ? [...services, namesake] : services);
   const projects = [
     ...new Set(known.flatMap(({ project, removed }) => (!removed && project) || [])),
   ];

@@ -6,6 +6,7 @@ import type { Setup } from '../engines/engine';
 import type { ExaminedContainer } from './examine';
 import { remember } from './memory';
 
+/** Not a field: a fork's database begins as a copy of its parent's, and must not inherit this. */
 const setups = new WeakMap<ExaminedContainer, Promise<Setup>>();
 
 /** Asks the server if that is running, and otherwise goes by what it last said. */

@@ -4,10 +4,10 @@ import { delimiter, dirname } from 'node:path';
 import { CONTAINED, type ContainedSettings } from '../../protocol/launch';
 import type { Context } from '../context/context';
 import { MOUNTS_LABEL } from '../discovery/coverage';
-import { examine, otherDataPathsOf, type ExaminedContainer } from '../discovery/examine';
+import { examineById, otherDataPathsOf, type ExaminedContainer } from '../discovery/examine';
 import { sourceOf } from '../discovery/host-path';
 import type { PlacedMount } from '../discovery/mounted-files';
-import { inspectContainer, listContainers, type ContainerSummary } from '../docker/containers';
+import { listContainers, type ContainerSummary } from '../docker/containers';
 import { generic } from '../engines/generic';
 import { readCatalog } from '../store/catalog';
 import { confine, inDataRoot, missedFolders, visibilityOf } from '../store/host-visibility';
@@ -71,15 +71,15 @@ export class RequiredMounts {
 
   private async foldersOf({ id }: ContainerSummary): Promise<string[]> {
     const { docker } = this.context;
-    const container = this.plain.has(id) ? undefined : await inspectContainer(docker, id);
-    if (!container) return [];
-    const database = await examine(this.context, container);
+    const database = this.plain.has(id) ? undefined : await examineById(this.context, id);
+    if (!database) return [];
     const sources = await Promise.all(
       (await dataMounts(database)).map((mount) => sourceOf(docker, id, mount)),
     );
     const folders = sources.flatMap(({ path }) => (path && !inDataRoot(path) ? dirname(path) : []));
     // A database may yet move some of its data into a folder that it has mounted.
-    const mayGrow = database.engine !== generic && container.mounts.some((m) => m.type === 'bind');
+    const hasBindMount = database.container.mounts.some(({ type }) => type === 'bind');
+    const mayGrow = database.engine !== generic && hasBindMount;
     if (folders.length === 0 && !mayGrow) this.plain.add(id);
     return folders;
   }

@@ -81,7 +81,7 @@ export async function treeSetsOf(store: Store, manifest: Manifest): Promise<Tree
 }
 
 export interface OwnedTreeSets {
-  /** For each snapshot, as `treeSetsOf`. */
+  /** For each snapshot, the result of `treeSetsOf`. */
   groups: TreeSet[][];
   /** Deleting any snapshot frees this too. */
   recycled?: TreeSet;

@@ -2,7 +2,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { ResourceStack } from '../util/resource-stack';
 import { Directory } from './directory';
 
-export const STORE_NAME = 'rewind';
+const STORE_NAME = 'rewind';
 
 export const newId = (): string => randomBytes(8).toString('hex');
 
@@ -40,7 +40,7 @@ export function parseJson(text: string | undefined): unknown {
  */
 export class Store implements Disposable {
   private constructor(
-    private readonly resources: ResourceStack,
+    private readonly resources: Disposable,
     readonly root: Directory,
     readonly manifests: Directory,
     readonly journal: Directory,
@@ -54,26 +54,18 @@ export class Store implements Disposable {
 
   /** `dataRoot` is Docker's, with no link in it. */
   static async open(dataRoot: string, knowsEngine: Store['knowsEngine']): Promise<Store> {
-    const resources = new ResourceStack();
-    try {
-      using parent = await Directory.open(dataRoot);
-      const root = resources.add(await parent.ensureChild(STORE_NAME));
-      const folder = async (name: string): Promise<Directory> =>
-        resources.add(await root.ensureChild(name));
-      return new Store(
-        resources,
-        root,
-        await folder('manifests'),
-        await folder('journal'),
-        await folder('standby'),
-        await folder('recent'),
-        await folder('trash'),
-        knowsEngine,
-      );
-    } catch (error) {
-      resources[Symbol.dispose]();
-      throw error;
-    }
+    using resources = new ResourceStack();
+    using parent = await Directory.open(dataRoot);
+    const root = resources.add(await parent.ensureChild(STORE_NAME));
+    const folder = async (name: string): Promise<Directory> =>
+      resources.add(await root.ensureChild(name));
+    const manifests = await folder('manifests');
+    const journal = await folder('journal');
+    const standby = await folder('standby');
+    const recent = await folder('recent');
+    const trash = await folder('trash');
+    const open = resources.moveInto({});
+    return new Store(open, root, manifests, journal, standby, recent, trash, knowsEngine);
   }
 
   [Symbol.dispose](): void {

@@ -31,7 +31,7 @@ export const snapshotRootsOf = (treeSets: TreeSet[]): Set<string> =>
       .flatMap(({ depot, movingFrom }) => [depot, movingFrom ?? depot]),
   );
 
-export function snapshotRootOf(treeSet: TreeSet, index: number): string {
+function snapshotRootOf(treeSet: TreeSet, index: number): string {
   const mount = treeSet.mounts[index];
   if (!mount) throw new Error(`Tree set ${treeSet.id} has no tree ${index}`);
   return mount.depot;

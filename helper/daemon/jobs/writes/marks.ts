@@ -1,8 +1,7 @@
 // Noting that live data equals a snapshot. These are hints, and never fail an operation.
 import type { Context } from '../../context/context';
-import { examine } from '../../discovery/examine';
+import { examineById } from '../../discovery/examine';
 import type { Target } from '../../discovery/plan';
-import { inspectContainer } from '../../docker/containers';
 import type { Manifest } from '../../store/manifest';
 import { readLiveRecord, writeLiveRecords, type LiveRecord } from '../../store/origins';
 import type { Store } from '../../store/store';
@@ -58,9 +57,9 @@ export async function markEndOfTests(
   try {
     using store = await context.openStore();
     const live = await liveRecordOf(store, target);
-    const container = await inspectContainer(context.docker, target.database.container.id);
-    if (live.testRun !== testRun || !container) return;
-    const database = await examine(context, container);
+    if (live.testRun !== testRun) return;
+    const database = await examineById(context, target.database.container.id);
+    if (!database) return;
     const position = await livePosition(database, placeOf(database, restored));
     await writeMark(store, target.owner, { at: endOfTests(live.since), ...position });
   } catch (error) {
@@ -78,9 +77,8 @@ const liveRecordOf = (store: Store, { owner, mounts }: Target): Promise<LiveReco
 async function freshCount(context: Context, { database }: Target): Promise<WriteCount | undefined> {
   const counter = database.engine.writes;
   if (!('count' in counter)) return undefined;
-  const container = await inspectContainer(context.docker, database.container.id);
-  if (!container) return undefined;
-  const now = await examine(context, container);
+  const now = await examineById(context, database.container.id);
+  if (!now) return undefined;
   const count = counter.countsOwnStart ? await countOf(now) : { run: runOf(now) };
   return count && { ...count, writes: 0 };
 }
