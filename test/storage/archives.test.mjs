@@ -1,7 +1,7 @@
 // Export and import with GNU tar, with hostile and damaged input, and with clients that go away.
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
-import { gunzipSync, gzipSync } from 'node:zlib';
+import { gunzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { scratchFolder } from '../lab/namespace.mjs';
@@ -120,8 +120,7 @@ describe('a refusal names its cause and leaves nothing', () => {
     ],
     [
       'padding without end',
-      async () =>
-        gzipSync(Buffer.concat([await tarOf(file('f')), Buffer.alloc(80 * MB)]), { level: 1 }),
+      async () => Buffer.concat([await tarOf(file('f')), Buffer.alloc(80 * MB)]),
       /more padding/,
     ],
     ['a device', () => tarOf([{ name: 'null', type: 'character-device' }]), /device node, "null"/],
@@ -130,7 +129,7 @@ describe('a refusal names its cause and leaves nothing', () => {
     ['too deep a path', () => tarOf(file('d/'.repeat(3000) + 'f')), /more directories/],
     ['holes past the end', () => sparse('1\n8\n5\n'), /map of holes/],
     ['an endless map of holes', () => sparse('99999999\n'), /map of holes/],
-    ['a cut gzip', () => archive.subarray(0, -20), /cut short/],
+    ['gzip, which only a client takes off', () => archive, /is compressed with gzip/],
     [
       'a tar cut between files',
       async () => (await tarOf(file('f'))).subarray(0, 1024),
@@ -139,7 +138,6 @@ describe('a refusal names its cause and leaves nothing', () => {
     ['changed contents', () => edited('2999\n', '2998\n'), /do not match its checksum/],
     ['a changed owner', () => edited('uid=70', 'uid=71'), /do not match its checksum/],
     ['a SQL dump', () => Buffer.from(SQL), /is a SQL dump/],
-    ['a compressed SQL dump', () => gzipSync(SQL), /is a SQL dump/],
     ['a custom dump', () => Buffer.from('PGDMP\x01\x0e'), /pg_dump’s custom format/],
     ['a dump in a tar', () => tarOf(file('toc.dat')), /pg_dump’s tar format/],
     ['an empty file', () => Buffer.alloc(0), /is empty/],
@@ -160,7 +158,8 @@ describe('a refusal names its cause and leaves nothing', () => {
 
   test('a newer format, and a name that is taken', async () => {
     expect((await refusal(edited('"format": 1', '"format": 3'))).code).toBe('newerFormat');
-    expect((await refusal(archive, { name: undefined, force: false })).code).toBe('nameTaken');
+    const unforced = { name: undefined, force: false };
+    expect((await refusal(gunzipSync(archive), unforced)).code).toBe('nameTaken');
   });
 
   test('what would not fit, whether or not it says so', async () => {
@@ -169,10 +168,16 @@ describe('a refusal names its cause and leaves nothing', () => {
     const filler = `${dockerHost.filesystem.path}/filler`;
     await sh('fallocate -l $2 "$1"', filler, (await dockerHost.filesystem.freeBytes()) - 48 * MB);
     const files = Array.from({ length: 8 }, (_, n) => [{ name: `f${n}` }, Buffer.alloc(8 * MB)]);
-    const error = await refusal(gzipSync(await tarOf(...files), { level: 1 }));
+    const error = await refusal(await tarOf(...files));
     fs.rmSync(filler);
     expect(error.code).toBe('noSpace');
   });
+});
+
+test('a compressed SQL dump is refused for what is in it', async () => {
+  await sh('echo "CREATE TABLE t ();" | gzip >"$1"', `${folder}/dump.sql.gz`);
+  const { stderr } = await rewind(['import', 'app', `${folder}/dump.sql.gz`]);
+  expect(stderr).toContain('is a SQL dump');
 });
 
 test('an absolute path loses its slash, and stays in the snapshot', async () => {
@@ -208,11 +213,10 @@ describe('properties', () => {
 
   test('a damaged archive is refused, or imports exactly', async () => {
     const wanted = describeTree(treeOf(dockerHost, saved));
-    const forms = [archive, gunzipSync(archive)];
     const damage = fc.constantFrom('flip', 'cut', 'drop', 'blank');
     let refused = 0;
-    await check(80, fc.nat(1), damage, fc.noBias(fc.nat()), async (form, how, number) => {
-      let bytes = Buffer.from(forms[form]);
+    await check(80, damage, fc.noBias(fc.nat()), async (how, number) => {
+      let bytes = gunzipSync(archive);
       const at = number % bytes.length;
       const block = at - (at % 512);
       if (how === 'flip') bytes[at] ^= 1 << (number % 8);

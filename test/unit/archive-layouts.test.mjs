@@ -1,14 +1,12 @@
 import { posix } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { gzipSync } from 'node:zlib';
 import { pack } from 'tar-stream';
 import { describe, expect, test } from 'vitest';
 import { engineNamed } from '../../helper/daemon/engines/registry';
-import { ENGINE_KNOWLEDGE } from '../../helper/daemon/operations/import/dumps';
 import { findDatabase, findFiles } from '../../helper/daemon/operations/import/find-layout';
+import { identify } from '../../helper/daemon/operations/import/identify';
 import { ownerOf } from '../../helper/daemon/operations/import/owner';
 import { confined, leadsOutside } from '../../helper/daemon/store/archive/trust';
-import { Archive } from '../../helper/daemon/store/archive/unpack';
 import { files, manifest } from './support.mjs';
 
 const VOLUME = { destination: '/m', volume: 'shop_pg', hostPath: '/docker/shop_pg/_data' };
@@ -160,7 +158,7 @@ describe('opening a file', () => {
     const source = (async function* () {
       yield bytes;
     })();
-    const archive = await Archive.open(source, ENGINE_KNOWLEDGE);
+    const archive = await identify(source);
     await archive[Symbol.asyncDispose]?.();
     return archive;
   }
@@ -181,15 +179,14 @@ describe('opening a file', () => {
     ['\x04\x22\x4d\x18', 'is compressed with lz4', 'unlz4'],
     ['\xef\xbb\xbf-- dump', 'is a SQL dump, not an archive of files', 'with psql or mysql,'],
     ['\x28\xb5\x2f\xfd', 'is compressed with zstd', 'unzstd'],
+    ['\x1f\x8b\x08', 'is compressed with gzip', 'gunzip'],
     ['', 'is empty', 'Rewind imports'],
     ['hello', 'is not a tar archive', 'Rewind imports'],
-  ])('%j %s, with or without gzip', async (head, message, hint) => {
-    const bytes = Buffer.from(head, 'latin1');
-    for (const each of [bytes, gzipSync(bytes)])
-      await expect(open(each)).rejects.toMatchObject({
-        message,
-        hint: expect.stringContaining(hint),
-      });
+  ])('%j %s', async (head, message, hint) => {
+    await expect(open(Buffer.from(head, 'latin1'))).rejects.toMatchObject({
+      message,
+      hint: expect.stringContaining(hint),
+    });
   });
 
   test.each(['REDIS0011', 'VALKEY080', 'SQLite format 3\0'])(

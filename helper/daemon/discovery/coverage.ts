@@ -6,6 +6,7 @@ import { Evidence } from '../engines/recognise';
 import { isWithin } from '../util/paths';
 import { mountsUsing } from './attached-containers';
 import {
+  findNested,
   locate,
   protectionOf,
   unsupported,
@@ -149,10 +150,7 @@ export async function locateMounts(
   mounts = mounts.filter(
     ({ hostPath }) => !wholeVolumes.some((top) => top !== hostPath && isWithin(hostPath, top)),
   );
-  // Two mounts cannot both be exchanged if one lies inside the other.
-  const nested = mounts.find((a) =>
-    mounts.some((b) => a !== b && isWithin(a.hostPath, b.hostPath)),
-  );
+  const nested = findNested(mounts);
   if (nested) {
     const cause = `${nested.hostPath} lies inside another of its mounts`;
     throw unsupported(database, cause, nested.destination);

@@ -10,7 +10,7 @@ import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { checkCompatible } from '../discovery/compatibility';
 import { asInvalidArchive } from '../store/archive/invalid';
-import { Archive, type SingleFile } from '../store/archive/unpack';
+import { Archive } from '../store/archive/unpack';
 import { lockKey } from '../store/locks';
 import { manifestFile, timeAfter, type CatalogEntry, type Manifest } from '../store/manifest';
 import { openTree, syncTreeSets } from '../store/tree-set';
@@ -22,7 +22,7 @@ import { ResourceStack } from '../util/resource-stack';
 import { requireStartable } from './import/check';
 import { titleOf, type Draft, type ImportContext } from './import/context';
 import { draftArchive, narrowToDatabase, requireTargets } from './import/drafts';
-import { ENGINE_KNOWLEDGE } from './import/dumps';
+import { identify, type SingleFile } from './import/identify';
 import { draftSingleFile, placeSingleFile } from './import/single-file';
 import { unpack } from './import/unpack';
 
@@ -43,7 +43,7 @@ export async function importArchive(
   operation.enter('importing');
   const importing: ImportContext = { context, store, operation, params, leftOut: [] };
   try {
-    const file = await Archive.open(upload, ENGINE_KNOWLEDGE);
+    const file = await identify(upload);
     await using _archive = file instanceof Archive ? file : undefined;
     const snapshots = await describeAll(store, await publish(importing, file));
     return {

@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import * as native from '../../../native';
 import type { CloneOptions, CloneResult, JobOptions, TreeSize } from '../../../native';
 import type { CopyMethod } from '../../protocol';
-import { ifPresent, type Directory } from './directory';
+import type { Directory } from './directory';
 
 export { CopyLog } from '../../../native';
 export type { CloneResult, FileOwner, JobOptions, JobProgress, TreeSize } from '../../../native';
@@ -60,29 +60,6 @@ export const removeEntry = (parent: Directory, name: string): Promise<void> =>
 /** A path in a tree, as text and as the container sees it. */
 export const pathInContainer = (destination: string, path: native.ByteString): string =>
   posix.join(destination, Buffer.from(path, 'latin1').toString());
-
-/** A regular file below `tree`, unless it is larger than `maxBytes`. No link is followed. */
-export async function readWhole(
-  tree: Directory,
-  path: string,
-  maxBytes: number,
-): Promise<Buffer | undefined> {
-  const [first = '', ...rest] = path.split('/');
-  if (rest.length === 0) {
-    const bytes = await tree.readBytes(first, maxBytes + 1);
-    return bytes && bytes.length <= maxBytes ? bytes : undefined;
-  }
-  using child = await ifPresent(tree.child(first));
-  return child && (await readWhole(child, rest.join('/'), maxBytes));
-}
-
-/** Nothing, where there is no such directory. */
-export async function listInside(tree: Directory, path: string): Promise<string[]> {
-  if (path === '') return tree.list();
-  const [first = '', ...rest] = path.split('/');
-  using child = await ifPresent(tree.child(first));
-  return child ? await listInside(child, rest.join('/')) : [];
-}
 
 /** The least efficient of the methods that were used. */
 export const slowestMethod = (methods: CopyMethod[]): CopyMethod =>

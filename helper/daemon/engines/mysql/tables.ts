@@ -1,4 +1,4 @@
-import type { TableLocation, TableResolver } from '../tables';
+import type { TableLocation, TableResolver } from '../capabilities/comparing';
 
 /** Each database is a folder, and each table a few files in it that carry its name. */
 export const mysqlTables = (): TableResolver => (path, isDirectory) =>

@@ -1,6 +1,6 @@
 // Reads the leading columns of four of Postgres's catalogs, which have kept their places for many
 // releases. The files are not trusted, and may be half written: what makes no sense is passed over.
-import type { ReadFile, TableLocation, TableResolver } from '../tables';
+import type { ReadFile, TableLocation, TableResolver } from '../capabilities/comparing';
 
 const CATALOG = { database: 1262, class: 1259, index: 2610, namespace: 2615 };
 const FIRST_USER_OID = 16_384;

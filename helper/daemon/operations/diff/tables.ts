@@ -1,11 +1,10 @@
 // Turns the files that differ into the tables that differ.
 import { posix } from 'node:path';
 import type { Change, FileChange, TableChange } from '../../../protocol';
+import { asMount, MountedFiles } from '../../discovery/mounted-files';
+import type { TableLocation, TableResolver } from '../../engines/capabilities/comparing';
 import type { Engine } from '../../engines/engine';
-import type { TableLocation, TableResolver } from '../../engines/tables';
 import type { Directory } from '../../store/directory';
-import { listInside, readWhole } from '../../store/trees';
-import { isWithin } from '../../util/paths';
 
 const MAX_CATALOG_BYTES = 128 << 20;
 
@@ -16,19 +15,15 @@ export interface DiffInput {
   dataPath?: string;
 }
 
-/** The tree that holds a path of the container, and the path within that tree. */
-function locate({ trees }: DiffInput, path: string): [Directory, string] | undefined {
-  const [destination = '', tree] =
-    [...trees].sort(([a], [b]) => b.length - a.length).find(([at]) => isWithin(path, at)) ?? [];
-  return tree && [tree, posix.relative(destination, path)];
-}
+const filesOf = ({ trees }: DiffInput): MountedFiles =>
+  new MountedFiles([...trees].map(([destination, { path }]) => asMount(destination, path)));
 
-/** It takes paths as the container sees them. */
+/** The resolver takes paths as the container sees them. */
 function resolverOf(input: DiffInput): TableResolver {
   const { engine, dataPath = '/' } = input;
   const resolver = engine.comparing.tableResolver?.(async (file) => {
-    const place = locate(input, posix.join(dataPath, file));
-    return place && readWhole(...place, MAX_CATALOG_BYTES);
+    const bytes = await filesOf(input).readBytes(`${dataPath}/${file}`, MAX_CATALOG_BYTES + 1);
+    return bytes && bytes.length <= MAX_CATALOG_BYTES ? bytes : undefined;
   });
   return async (path, isDirectory) =>
     path.startsWith(`${dataPath}/`)
@@ -78,9 +73,8 @@ export async function nameTables(
 
 async function hasTableOf(input: DiffInput, { path, table }: FileChange): Promise<boolean> {
   const folder = posix.dirname(path);
-  const place = locate(input, folder);
   const resolver = resolverOf(input);
-  for (const name of place ? await listInside(...place) : [])
+  for (const { name } of await filesOf(input).list(folder))
     if ((await resolver(`${folder}/${name}`, false))?.table === table) return true;
   return false;
 }

@@ -2,7 +2,7 @@
 import { chmod } from 'node:fs/promises';
 import { posix } from 'node:path';
 import { mountsOf } from '../../discovery/compatibility';
-import { MountedFiles } from '../../discovery/mounted-files';
+import { asMount, MountedFiles } from '../../discovery/mounted-files';
 import { generic } from '../../engines/generic';
 import { isMarked } from '../../engines/recognise';
 import { InvalidArchive } from '../../store/archive/invalid';
@@ -93,7 +93,7 @@ class Unpacked extends MountedFiles {
     { path: hostPath }: Directory,
     private readonly signal?: AbortSignal,
   ) {
-    super([{ type: 'volume', source: hostPath, hostPath, destination: '/', writable: true }]);
+    super([asMount('/', hostPath)]);
   }
 
   override list(path: string): ReturnType<MountedFiles['list']> {
@@ -116,9 +116,7 @@ class Unpacked extends MountedFiles {
 async function prepareDataDirectory({ target, manifest }: Draft, hostPath: string): Promise<void> {
   const { engine, dataPath, files: live } = target.database;
   const { destination } = first(manifest.mounts);
-  const files = new MountedFiles([
-    { type: 'volume', source: hostPath, hostPath, destination, writable: true },
-  ]);
+  const files = new MountedFiles([asMount(destination, hostPath)]);
   const { path } = await live.locate(dataPath);
   using folder = await files.open(path);
   if (!folder) return;

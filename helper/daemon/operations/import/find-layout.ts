@@ -189,11 +189,7 @@ function several(what: string, folders: string[]): InvalidArchive {
   );
 }
 
-function noData(
-  engine: Engine,
-  archives: string[],
-  refusal?: { reason: string; hint: string },
-): InvalidArchive {
+function noData(engine: Engine, archives: string[], refusal?: Refusal): InvalidArchive {
   if (refusal) return new InvalidArchive(refusal.reason, refusal.hint);
   const cause = `holds no ${engine.title} data directory`;
   if (archives.length > 0)

@@ -10,18 +10,16 @@ import type { Target } from '../../discovery/plan';
 import { setupOf } from '../../discovery/setup';
 import type { SingleFileFormat } from '../../engines/engine';
 import { generic } from '../../engines/generic';
-import { ENGINES } from '../../engines/registry';
 import { InvalidArchive } from '../../store/archive/invalid';
-import type { SingleFile } from '../../store/archive/unpack';
 import { Directory, ifPresent } from '../../store/directory';
 import { createTree, openHolder } from '../../store/tree-set';
 import { measureTree, removeEntry, startCopy } from '../../store/trees';
 import { lockForCopy } from '../../transactions/live-copy';
-import { first } from '../../util/first';
 import { listSome } from '../../util/list-some';
 import { ResourceStack } from '../../util/resource-stack';
 import { isPipe, stemOf, type Draft, type ImportContext } from './context';
 import { draft, homeOf, loneTarget } from './drafts';
+import type { SingleFile } from './identify';
 import { liveOwner } from './owner';
 import { walk } from './walk';
 
@@ -30,7 +28,6 @@ const PIECE_BYTES = 4 << 20;
 const MOST_FILES_READ = 5000;
 
 export interface FileDraft extends Draft {
-  format: SingleFileFormat;
   mount: DataMount;
   /** In the container. */
   path: string;
@@ -40,19 +37,17 @@ export interface FileDraft extends Draft {
 
 export async function draftSingleFile(
   importing: ImportContext,
-  { head }: SingleFile,
+  file: SingleFile,
 ): Promise<FileDraft> {
+  const { format } = file;
   const target = await loneTarget(importing);
   const { engine, files, container } = target.database;
-  const format = first(
-    ENGINES.flatMap(({ importing: { singleFile: each } }) => (each?.magic.test(head) ? each : [])),
-  );
   if (engine !== generic && engine.importing.singleFile !== format)
     throw new InvalidArchive(
       `is ${format.description}, and ${container.name} runs ${engine.title}`,
       'Name the container that it is for.',
     );
-  const { path, mount: found } = await files.locate(await pathFor(importing, target, format, head));
+  const { path, mount: found } = await files.locate(await pathFor(importing, target, file));
   const mount = await homeOf(target, found?.destination ?? path);
   if (path === mount.destination || (await files.list(path)).length > 0)
     throw new RewindError(
@@ -63,14 +58,13 @@ export async function draftSingleFile(
   const [name, setup] = [posix.basename(path), await setupOf(importing.context, target.database)];
   const replaces = (entry: string): boolean =>
     entry === name || format.replaces(entry, name, setup);
-  return { ...(await draft(importing, target, [mount])), format, mount, path, replaces };
+  return { ...(await draft(importing, target, [mount])), mount, path, replaces };
 }
 
 async function pathFor(
   { params }: ImportContext,
   target: Target,
-  format: SingleFileFormat,
-  head: string,
+  { format, head }: SingleFile,
 ): Promise<string> {
   const { engine, dataPath } = target.database;
   const given = stemOf(params);
@@ -100,9 +94,8 @@ async function liveFilesOf(
 ): Promise<string[]> {
   const found = new Set<string>();
   let read = 0;
-  for (const { destination } of mounts.filter(
-    (each) => (only ?? each.destination) === each.destination,
-  )) {
+  for (const { destination } of mounts) {
+    if (only !== undefined && only !== destination) continue;
     await walk(files, destination, async (folder, entries) => {
       for (const { name, kind } of entries) {
         if (kind !== 'other' || (name !== given && read++ > MOST_FILES_READ)) continue;
@@ -154,8 +147,8 @@ export async function placeSingleFile(
 
 async function receive(
   { context, store, params }: ImportContext,
-  { head, whole }: SingleFile,
-  { format, path }: FileDraft,
+  { format, head, whole }: SingleFile,
+  { path }: FileDraft,
   holder: Directory,
 ): Promise<void> {
   using tree = await holder.child('0');

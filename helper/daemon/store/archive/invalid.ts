@@ -24,8 +24,6 @@ export const tooMany = (what: string): InvalidArchive =>
 export function asInvalidArchive(error: unknown): InvalidArchive | undefined {
   if (error instanceof InvalidArchive) return error;
   const code = errnoOf(error) ?? '';
-  if (code === 'Z_BUF_ERROR') return truncated();
-  if (code.startsWith('Z_')) return new InvalidArchive('is corrupt: it cannot be decompressed');
   const { syscall, path } = error as NodeJS.ErrnoException;
   // The writer's paths are relative. One of the store's own is no fault of the archive.
   if (path === undefined || path.startsWith('/')) return undefined;

@@ -1,11 +1,14 @@
 // Trees to the bytes of an archive.
+import { availableParallelism } from 'node:os';
+import { promisify } from 'node:util';
+import { gzip } from 'node:zlib';
 import { pack as tarPack, type Pack } from 'tar-stream';
 import { readTree, type TreeEntry } from '../../../../native';
-import type { Bytes } from '../../../protocol/bytes';
+import { inPieces, type Bytes } from '../../../protocol/bytes';
+import { listSome } from '../../util/list-some';
 import type { Directory } from '../directory';
 import { toJson } from '../store';
 import { pathInContainer } from '../trees';
-import { compress } from './compression';
 import {
   CHECKSUM_NAME,
   DATA_FOLDER,
@@ -17,6 +20,11 @@ import {
 import { toMember, type TarMember } from './member';
 import { withHoles } from './sparse';
 import { isSocketLink, isSymlink, leadsOutside } from './trust';
+
+const BLOCK_BYTES = 1 << 20;
+const GZIP_LEVEL = 3;
+// libuv has four threads, and other requests need one for their file calls.
+const BLOCKS_AT_ONCE = Math.min(availableParallelism() + 1, 3);
 
 export interface PackOptions {
   signal?: AbortSignal;
@@ -40,6 +48,16 @@ export async function* packArchive(
     tar.pack.destroy();
     await writing;
   }
+}
+
+/** Makes one gzip member of each block, so that several processors can work. Any gunzip joins them. */
+async function* compress(source: Bytes): AsyncGenerator<Buffer, void> {
+  const working: Promise<Buffer>[] = [];
+  for await (const block of inPieces(source, BLOCK_BYTES)) {
+    working.push(promisify(gzip)(block, { level: GZIP_LEVEL, chunkSize: BLOCK_BYTES / 2 }));
+    if (working.length === BLOCKS_AT_ONCE) yield* working.splice(0, 1);
+  }
+  yield* working;
 }
 
 async function writeMembers(
@@ -83,13 +101,12 @@ async function writeMembers(
   }
   await tar.addText(CHECKSUM_NAME, tar.digest.text(), description);
   await tar.end();
-  if (devices.length > 0) warn(`Devices are left out: ${some(devices)}.`);
+  if (devices.length > 0) warn(`Devices are left out: ${listSome(devices, 3)}.`);
   if (links.length > 0)
-    warn(`Importing this will need --trust, for links that lead outside the data: ${some(links)}.`);
+    warn(
+      `Importing this will need --trust, for links that lead outside the data: ${listSome(links, 3)}.`,
+    );
 }
-
-const some = (paths: string[]): string =>
-  paths.slice(0, 3).join(', ') + (paths.length > 3 ? ` and ${paths.length - 3} more` : '');
 
 /** Feeds the tar library no faster than its output is read. */
 class TarWriter {

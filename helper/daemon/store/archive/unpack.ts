@@ -2,7 +2,6 @@
 import { TreeWriter, type ByteString, type TreeEntry, type WriterRules } from '../../../../native';
 import type { Bytes } from '../../../protocol/bytes';
 import type { Directory } from '../directory';
-import { identify, type FileKnowledge } from './file-type';
 import type { Findings } from './findings';
 import {
   CHECKSUM_NAME,
@@ -39,21 +38,11 @@ export interface UnpackOptions {
   warn: (message: string) => void;
 }
 
-/** What opening a file needs to know about databases. */
-export interface EngineKnowledge extends FileKnowledge {
-  knowsEngine: (name: string) => boolean;
-  dumpByFirstMember: (name: string) => InvalidArchive | undefined;
-}
-
-/** A database that is all in one file, and in no tar. */
-export interface SingleFile {
-  head: string;
-  whole: Bytes;
-}
-
 export class Archive implements AsyncDisposable {
   /** Missing in a plain tar. */
   description?: Description;
+  /** The name of the tar's first member. */
+  firstMember?: string;
   /** These two are known once it has been unpacked. Whether it has an entry for "." itself. */
   hasTop = false;
   /** The first directory that has an entry of its own: as a rule, what tar was given. */
@@ -66,17 +55,14 @@ export class Archive implements AsyncDisposable {
 
   private constructor(private readonly members: AsyncGenerator<Incoming, void>) {}
 
-  /** Reads as far as needed to say what it is. */
-  static async open(source: Bytes, engines: EngineKnowledge): Promise<Archive | SingleFile> {
-    const { isTar, head, whole } = await identify(source, engines);
-    if (!isTar) return { head, whole };
-    const archive = new Archive(readMembers(whole));
+  /** Reads the tar's first member, which is the description if Rewind made the archive. */
+  static async open(tar: Bytes, knowsEngine: (name: string) => boolean): Promise<Archive> {
+    const archive = new Archive(readMembers(tar));
     try {
       const first = await archive.advance();
-      const dump = first && engines.dumpByFirstMember(first.member.name);
-      if (dump) throw dump;
+      archive.firstMember = first?.member.name;
       if (first?.member.name !== DESCRIPTION_NAME) return archive;
-      archive.description = parseDescription(await archive.readText(first), engines.knowsEngine);
+      archive.description = parseDescription(await archive.readText(first), knowsEngine);
       await archive.advance();
       return archive;
     } catch (error) {
@@ -182,11 +168,8 @@ export class Archive implements AsyncDisposable {
     const last = this.current;
     if (!last) throw truncated();
     const expected = this.digest.text();
-    if (
-      !this.isChecksum(last) ||
-      (await this.readText(last)) !== expected ||
-      (await this.advance())
-    )
+    const matches = this.isChecksum(last) && (await this.readText(last)) === expected;
+    if (!matches || (await this.advance()))
       throw new InvalidArchive('is corrupt: its contents do not match its checksum');
   }
 }
