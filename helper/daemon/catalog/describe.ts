@@ -12,11 +12,11 @@ import { isSameFolder, type Scope } from './ownership';
 const isBeforeTests = (manifest: Manifest): boolean =>
   manifest.kind === 'undo' && manifest.undo?.byTests === true && worthOf(manifest) === 'work';
 
-/** Going back to it does again what an undo took back. */
+/** Whether restoring this undo point repeats what an undo took back. */
 export const redoes = ({ kind, undo }: Manifest): boolean =>
   kind === 'undo' && undo?.isUndo === true && !undo.isRedo;
 
-/** What made an undo point or a checkpoint. */
+/** Says which event made an undo point or a checkpoint. */
 export function describePoint(manifest: Manifest): string | undefined {
   const { kind, undo } = manifest;
   if (isCheckpoint(manifest)) return 'before a run';
@@ -81,7 +81,7 @@ export async function describeEntries(
   });
 }
 
-/** Marks the snapshots that are of another folder than their owner's present container. */
+/** Marks the snapshots that were taken in another folder than their owner's present one. */
 export async function markForeign(
   snapshots: SnapshotInfo[],
   present: Scope[],

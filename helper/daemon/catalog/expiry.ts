@@ -1,4 +1,4 @@
-// Applies `point-retention.ts` to an owner's catalog, and words what that costs.
+// Applies `point-retention.ts` to an owner's catalog, and warns of any work that would be lost.
 import type { Worth } from '../../protocol';
 import type { Context } from '../context/context';
 import { Directory } from '../store/directory';
@@ -20,22 +20,22 @@ import { expiredPoints, KEPT_DAYS, KEPT_MS, type Cause, type Point } from './poi
 import { generousReserve, isShort, makeRoom } from './space';
 
 export interface Addition {
-  /** The owner's, newest first. */
+  /** The owner's catalog, newest first. */
   catalog: CatalogEntry[];
   kind: Point['kind'];
   mounts: { hostPath: string; reflinks: boolean }[];
-  /** It is added to the whole project. */
+  /** The new point is part of a point of the whole project. */
   isOfProject?: boolean;
-  /** Stays, unless it is `usedUp`. */
+  /** The point that is being restored. It does not expire, unless it is also `usedUp`. */
   restored?: Manifest;
   usedUp?: Manifest;
-  /** Frees nothing elsewhere, and so may name more than would go. */
+  /** A dry run frees no other space first, so it may name more points than would expire. */
   dryRun?: boolean;
 }
 
 export interface Expiry {
   expired: Manifest[];
-  /** A sentence for each of those that may hold a person's work. */
+  /** A warning for each expired point that may hold a person's work. */
   losses: string[];
 }
 
@@ -51,7 +51,7 @@ function worthAmong(runs: Run[], manifest: Manifest): Worth {
   return manifest.checkpoint?.liveMs === 0 ? 'unknown' : 'work';
 }
 
-/** The caller holds the owner's lock, and retires these as it publishes the new point. */
+/** The caller holds the owner's lock, and retires the expired points as it adds the new one. */
 export async function planExpiry(
   context: Context,
   store: Store,
@@ -82,7 +82,7 @@ async function decide(
   const manifests = usableIn(catalog);
   const runs = manifests.some(isCheckpoint) ? await listRuns(store) : [];
   const ageOf = ({ createdAt }: Manifest): number => Date.now() - Date.parse(createdAt);
-  // Nothing that is done to one database breaks up the point of the project's last restore.
+  // Work on one database must not delete its part of the whole project's latest undo point.
   const part = manifests.find((each) => each.kind === 'undo' && isPart(each));
   const needed = [restored, !isOfProject && part && ageOf(part) < KEPT_MS && part];
   const points = manifests

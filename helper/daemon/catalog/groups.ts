@@ -5,7 +5,7 @@ import { isPart, type CatalogEntry, type Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
 import { listSome } from '../util/list-some';
 
-/** With itself. `catalog` must be that of every owner. */
+/** All parts of the snapshot, `manifest` included. `catalog` must cover every owner. */
 export const partsOf = (catalog: CatalogEntry[], manifest: Manifest): Manifest[] =>
   isPart(manifest)
     ? catalog.map((each) => each.manifest).filter(({ group }) => group === manifest.group)
@@ -16,7 +16,7 @@ export async function otherPartsOf(store: Store, manifest: Manifest): Promise<Ma
   return partsOf(catalog, manifest).filter(({ id }) => id !== manifest.id);
 }
 
-/** Refuses to go on with a part alone. `hint` is given the project's name. */
+/** Throws if the manifest is part of a project's snapshot. `hint` gets the project's name. */
 export async function requireNoPart(
   store: Store,
   manifest: Manifest,
@@ -35,7 +35,7 @@ export async function requireNoPart(
   );
 }
 
-/** For a new snapshot of one database, whose name these have. */
+/** A new snapshot of one database must not replace a part of a project's snapshot. */
 export async function requireReplaceable(store: Store, namesakes: CatalogEntry[]): Promise<void> {
   const hint = (project: string): string =>
     `Choose another name, or replace or delete the snapshot of the whole project ${project}.`;

@@ -19,7 +19,7 @@ export function ofOwner(catalog: CatalogEntry[], owner: string): CatalogEntry[] 
   return catalog.filter((entry) => entry.ownerKey === key);
 }
 
-/** An owner can have two that differ only in their spaces, from a release before 0.9. */
+/** An exact match wins: before release 0.9, an owner's names could differ only in spaces. */
 export function withName(catalog: CatalogEntry[], name: string): CatalogEntry[] {
   const alike = catalog.filter(
     ({ manifest }) => manifest.kind !== 'undo' && same(asShown(manifest.name), asShown(name)),
@@ -30,19 +30,19 @@ export function withName(catalog: CatalogEntry[], name: string): CatalogEntry[] 
   );
 }
 
-/** By id first, so that a picker's choice can never be taken for another snapshot's name. */
+/** An id is tried first, so that a picker's choice is never taken for another snapshot's name. */
 export const findNamed = (catalog: CatalogEntry[], name: string): CatalogEntry | undefined =>
   catalog.find(({ manifest }) => manifest.id === name) ??
   withName(catalog, name)[0] ??
   catalog.find(({ manifest }) => same(manifest.name, name));
 
-/** What a request that names no snapshot means. `catalog` is newest first. */
+/** The snapshot to use when a request names none. `catalog` is newest first. */
 export function findLatest(catalog: CatalogEntry[]): CatalogEntry | undefined {
   const latest = (kind: string): CatalogEntry | undefined =>
     catalog.find(
       ({ manifest }) => manifest.kind === kind && isSnapshot(manifest) && !isMadeByTests(manifest),
     );
-  // A test run must not change what a person gets back.
+  // Snapshots that tests made come last, so that a test run never changes a person's default.
   const built = catalog.find(({ manifest }) => isMadeFor(manifest, 'prepare'));
   return latest('manual') ?? latest('automatic') ?? built;
 }
@@ -71,15 +71,15 @@ export function noSuchSnapshot(
 }
 
 /**
- * Each owner's snapshot of that name, or without a name all but undo points. Throws if there is
- * none. Some may have a problem, which must not keep the others from their turn.
+ * Each owner's snapshot of that name, or all snapshots if there is no name. Throws if there is
+ * none. Entries with a problem are included, so that one of them does not block the others.
  */
 export function chooseEntries(
   catalog: CatalogEntry[],
   selector: Selector,
   name?: string,
 ): CatalogEntry[] {
-  // By key, because a damaged manifest may not say who its owner is.
+  // Owners are told apart by key, because a damaged manifest may have lost its owner's name.
   const keys = [...new Set(catalog.map((entry) => entry.ownerKey))];
   const withKey = (key: string): CatalogEntry[] =>
     catalog.filter((entry) => entry.ownerKey === key);
@@ -91,14 +91,14 @@ export function chooseEntries(
   throw noSuchSnapshot(selector.container ?? selector.project ?? '', name, catalog);
 }
 
-/** As `chooseEntries`, for work that needs every one of them. */
+/** As `chooseEntries`, but it throws if any of the entries has a problem. */
 export const chooseSnapshots = (
   catalog: CatalogEntry[],
   selector: Selector,
   name?: string,
 ): Manifest[] => chooseEntries(catalog, selector, name).map(usable);
 
-/** A warning for each of these that work on many snapshots has to pass by. */
+/** A warning for each entry with a problem, for an operation that skips it and goes on. */
 export const passedBy = (catalog: CatalogEntry[]): string[] =>
   catalog.flatMap(({ problem }) =>
     problem ? `${problem.message} It was left as it is. ${problem.hint}` : [],

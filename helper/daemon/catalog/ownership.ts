@@ -13,7 +13,7 @@ export interface Scope {
   folder?: string;
 }
 
-/** Both come from Docker's labels. One that is not known could be any. */
+/** Both folders come from Docker's labels. An unknown folder matches any other. */
 export async function isSameFolder(a?: string, b?: string): Promise<boolean> {
   if (a === undefined || b === undefined || a === b) return true;
   return (await spelledOut(a)) === (await spelledOut(b));
@@ -36,7 +36,7 @@ export async function inScope(catalog: CatalogEntry[], scopes: Scope[]): Promise
   return catalog.filter((_, index) => verdicts[index]);
 }
 
-/** Their snapshots and undo points, newest first. */
+/** The snapshots and undo points in these scopes, newest first. */
 export const readOwned = async (
   store: Store,
   scopes: Scope[],
@@ -44,8 +44,8 @@ export const readOwned = async (
 ): Promise<CatalogEntry[]> => selectOwned(await readCatalog(store, ownersOf(scopes)), scopes, name);
 
 /**
- * `all` is their owners' catalog. Given the `name` that a request asks for, it refuses one that two
- * folders have, and an id leads to the folder that has it.
+ * Narrows the owners' catalog `all` to the scopes. If the requested `name` is an id, its folder
+ * replaces the scopes' folders. If two folders have a snapshot of that name, this throws.
  */
 export async function selectOwned(
   all: CatalogEntry[],
@@ -63,7 +63,7 @@ export async function selectOwned(
 
 export const ownersOf = (scopes: Scope[]): string[] => scopes.map(({ owner }) => owner);
 
-/** `namesakes` are what a request could mean. */
+/** Throws if the snapshots that a name could mean were taken in different folders. */
 export async function requireOneFolder(namesakes: CatalogEntry[]): Promise<void> {
   const manifests = namesakes.map(({ manifest }) => manifest);
   for (const one of manifests) {

@@ -4,7 +4,7 @@ import type { Worth } from '../../protocol';
 import { isKept, WORTHS } from '../store/manifest';
 import { generousReserve, isShort, type Space } from './space';
 
-/** With the one that is added. */
+/** How many recent points stay, counting the new one. */
 const RECENT_POINTS = 3;
 export const KEPT_DAYS = 7;
 export const KEPT_MS = KEPT_DAYS * 24 * 3600_000;
@@ -13,9 +13,9 @@ export interface Point {
   kind: 'undo' | 'checkpoint';
   worth: Worth;
   ageMs: number;
-  /** What deleting it alone would free. Files that it shares with another count for neither. */
+  /** What deleting this point alone would free. Blocks shared with another point do not count. */
   freesBytes: number;
-  /** It is pinned, or is being restored. */
+  /** The point is pinned, or is being restored. */
   isNeeded: boolean;
 }
 
@@ -24,14 +24,14 @@ export interface Disk extends Space {
   copyBytes: number;
 }
 
-/** `surplus`: it holds nothing of a person's. */
+/** Why a point expires. `surplus` means that it holds none of a person's work. */
 export type Cause = 'surplus' | 'age' | 'disk';
 
 const rankOf = ({ worth }: Point): number => WORTHS.indexOf(worth);
 const freedBy = (points: Point[]): number =>
   points.reduce((sum, { freesBytes }) => sum + freesBytes, 0);
 
-/** `points` are newest first, and lack the one of kind `adding`. */
+/** `points` are newest first, and do not include the new point, whose kind is `adding`. */
 export function expiredPoints<P extends Point>(
   points: P[],
   adding: Point['kind'],
@@ -44,7 +44,7 @@ export function expiredPoints<P extends Point>(
   const free = points.filter(
     (point) => !point.isNeeded && (point.kind === adding || newerThan(point).length > 0),
   );
-  // The newest work outlives all that tests leave after it, however long they go on.
+  // Only a newer point of at least equal worth counts, so tests never push out a person's work.
   const isOutlived = (point: P): boolean =>
     newerThan(point).some((newer) => rankOf(newer) >= rankOf(point));
 
@@ -65,13 +65,13 @@ export function expiredPoints<P extends Point>(
     .reverse()
     .sort((a, b) => rankOf(a) - rankOf(b));
   let freeBytes = disk.freeBytes + freedBy([...expired.keys()]);
-  // Work is not given up for a disk that something else has filled, and that would stay full.
+  // No work is deleted if something else has filled the disk, and it would stay full anyway.
   const reserve = generousReserve(disk.totalBytes);
   const reachable = Math.min(reserve, freeBytes + freedBy(lastResort));
   const wanted = [reserve, generousReserve(0) + disk.copyBytes].find((bytes) => bytes <= reachable);
   for (const point of lastResort) {
     if (freeBytes >= (wanted ?? 0)) break;
-    // Lesser points go in any case, so that none outlives a person's work.
+    // Work that frees nothing stays. Lesser points go even so, so that none outlives any work.
     if (point.worth === 'work' && point.freesBytes === 0) continue;
     expired.set(point, 'disk');
     freeBytes += point.freesBytes;

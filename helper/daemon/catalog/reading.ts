@@ -12,9 +12,7 @@ import { chooseSnapshots, noSuchSnapshot } from './lookup';
 import { readOwned, type Scope } from './ownership';
 import { emptyTrashLater } from './trash';
 
-/**
- * Keeps a snapshot's files on disk until disposed of. Undefined if it has been deleted meanwhile.
- */
+/** Keeps a snapshot's files on disk until disposed of. Gives undefined if it has been deleted. */
 export async function holdForReading(
   context: Context,
   store: Store,
@@ -33,11 +31,11 @@ export async function holdForReading(
 
 export interface OpenSnapshot {
   manifest: Manifest;
-  /** One for each of its mounts. */
+  /** One tree for each of the manifest's mounts. */
   trees: Directory[];
 }
 
-/** Its trees stay open, and on disk, until `resources` is disposed of. */
+/** The snapshot's trees stay open, and on disk, until `resources` is disposed of. */
 export async function openSnapshot(
   context: Context,
   store: Store,

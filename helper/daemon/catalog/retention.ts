@@ -11,7 +11,7 @@ import { usableIn } from './lookup';
 
 const AUTOMATIC_KEPT = 20;
 const FAILED_TESTS_KEPT = 10;
-/** Of one name: the automatic snapshots that a newer one has replaced. */
+/** How many replaced automatic snapshots are kept for each name. */
 const REPLACED_KEPT = 3;
 const REPLACED_KEPT_MS = 7 * 24 * 3600_000;
 
@@ -49,7 +49,7 @@ export const expiredFailures = (catalog: CatalogEntry[]): Manifest[] =>
     .filter((manifest) => isMadeFor(manifest, 'failedTest'))
     .slice(FAILED_TESTS_KEPT - 1);
 
-/** The automatic snapshots that go when one more is taken. Those that it replaces are marked already. */
+/** The automatic snapshots that expire when one more is taken. Mark the replaced ones first. */
 export function expiredAutomatic(catalog: CatalogEntry[], now: number): Manifest[] {
   const all = surplus(catalog, 'automatic', 0).filter(isSnapshot);
   const replaced = all.filter((each) => each.replaced);

@@ -14,7 +14,7 @@ import { emptyTrashNow } from './trash';
 /** What a copy leaves free, so that the databases on that disk can still write. */
 export const RESERVE_BYTES = 32 * 2 ** 20;
 
-/** What work that nobody asked for leaves free: a tenth of the disk, but between 256 MB and 10 GB. */
+/** What background work leaves free: a tenth of the disk, but between 256 MB and 10 GB. */
 export const generousReserve = (totalBytes: number): number =>
   Math.round(Math.min(Math.max(totalBytes / 10, 256e6), 10e9));
 
@@ -41,7 +41,7 @@ export function noSpace(path: string, neededBytes: number, freeBytes: number): R
   );
 }
 
-/** For a copy into a snapshot root that has run into a full disk. */
+/** The error for a copy into a snapshot root that has filled the disk. */
 export async function ranOutOfSpace(
   store: Store,
   root: string,

@@ -9,7 +9,7 @@ export function emptyTrashLater(context: Context): void {
   });
 }
 
-/** A failure is only logged: whatever stays in the trash is collected another time. */
+/** A failure is only logged, because whatever stays in the trash is collected later. */
 export async function emptyTrashNow(context: Context, store: Store): Promise<void> {
   await context.background.cancelAndWait('trash');
   await emptyTrash(store).catch((error: unknown) => context.log('The trash stays', error));

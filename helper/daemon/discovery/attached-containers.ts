@@ -27,8 +27,8 @@ export interface AttachedContainer extends ExaminedContainer {
 }
 
 /**
- * A bind mount of a folder above the data does not count: it shows an exchange without a restart.
- * Nor does a mount of another part of the same volume.
+ * The container's mounts of the data. A bind mount of a folder above the data does not count,
+ * because it sees an exchange without a restart. Nor does a mount of another part of the volume.
  */
 export async function mountsUsing(
   docker: Docker,
@@ -66,7 +66,7 @@ async function uses(mount: Mount, places: DataPlace[]): Promise<boolean> {
   return identities.includes(await identity(real));
 }
 
-/** The names of those of these containers that use the data. */
+/** The names of the given containers that mount the data. */
 export async function sharersOf(
   docker: Docker,
   containers: ContainerSummary[],
@@ -76,7 +76,7 @@ export async function sharersOf(
   return containers.filter((_, index) => uses[index]?.length).map(({ name }) => name);
 }
 
-/** Includes stopped containers. Those in `known` are not examined again. */
+/** Includes stopped containers. The containers in `known` are not examined again. */
 export async function findAttached(
   context: Context,
   all: ContainerSummary[],
@@ -111,7 +111,7 @@ export async function findAttached(
   });
 }
 
-/** For a container that no request has named: a wrong label on it is passed over. */
+/** Ignores an invalid engine label, which must not fail a request about another container. */
 export function examineLeniently(
   context: Context,
   container: Container,
@@ -121,7 +121,7 @@ export function examineLeniently(
   return examine(context, { ...container, labels });
 }
 
-/** What is wrong with another container matters only if that is running on the data. */
+/** A failure to examine another container matters only if that container is running. */
 async function examineSharer(
   context: Context,
   { id, name, state }: ContainerSummary,

@@ -8,7 +8,7 @@ import type { DataMount } from './data-mounts';
 import type { Target } from './plan';
 import { savedFiles } from './saved-files';
 
-/** Refuses data that the container could not open. Gives what is merely worth a warning. */
+/** Throws if the container could not open the snapshot. Gives warnings for lesser differences. */
 export async function checkCompatible(
   store: Store,
   target: Target,
@@ -32,7 +32,7 @@ export async function checkCompatible(
   if (manifest.engine !== engine.name && manifest.engine !== generic.name && engine !== generic) {
     throw refuse(`it holds ${describe(manifest)} data, and ${container.image} is ${engine.title}`);
   }
-  // A server that is running has opened its present files, so those give its version too.
+  // A running server has opened its present files, so their version is the server's too.
   const server =
     engine.compatibility.serverVersion(container) ??
     (container.state === 'running'

@@ -36,19 +36,19 @@ export interface Skipped {
   description: string;
   /** The description, and then any sentence on how to include the mount. */
   reason: string;
-  /** Whether it could have held something that the user wants back. */
+  /** Whether the mount could hold something that the user wants back. */
   isNotable: boolean;
-  /** It is a bind mount, which is left out only because no label names it. */
+  /** The mount is a bind mount, and is left out only because no label names it. */
   isUnnamedBind?: true;
 }
 
 export interface Verdict {
   mount: PlacedMount;
-  /** Unset if it is covered. */
+  /** Unset if the mount is covered. */
   skipped?: Skipped;
-  /** For a volume that no server and no label has asked for. */
+  /** What the volume seems to hold. Set only if no server and no label has asked for it. */
   contents?: Contents;
-  /** Left out for what it is. Otherwise, only for not being asked for. */
+  /** The volume holds code or a cache, or is another project's, so replacing it could do harm. */
   isSpared?: boolean;
 }
 
@@ -102,7 +102,7 @@ export async function judgeMounts(
           ? NOT_DATA[contents]
           : `a volume that holds none of ${engine.title}’s data`;
     if (what === undefined) return { mount, contents };
-    // Images declare volumes that stay empty.
+    // Images often declare volumes that stay empty, and those are not worth a warning.
     const isUnused = isAnonymous(volume) && (await files.list(destination)).length === 0;
     const isSpared = others.length > 0 || contents !== undefined;
     return { mount, skipped: skip(mount, what, !isUnused, labelAdvice(database, mount)), isSpared };
@@ -115,7 +115,7 @@ export function labelAdvice(database: ExaminedContainer, mount: PlacedMount): st
   return `To include it, use the label ${MOUNTS_LABEL}=${paths.join()}`;
 }
 
-/** The covered mounts, and every other volume that `held` has a tree for. There may be none. */
+/** The covered mounts, plus every other volume that `held` has a tree for. There may be none. */
 export async function locateMounts(
   discovery: DiscoveryContext,
   database: ExaminedContainer,
@@ -158,7 +158,7 @@ export async function locateMounts(
   return { mounts, skipped: verdicts.flatMap(({ skipped }) => skipped ?? []) };
 }
 
-/** For a container on its own, which must have something to cover. */
+/** Chooses the mounts of a single container, and throws if none is covered. */
 export async function chooseMounts(
   discovery: DiscoveryContext,
   database: ExaminedContainer,
@@ -179,7 +179,7 @@ export async function chooseMounts(
   );
 }
 
-/** A web server may mount, at a path that says nothing, what another container has as its build. */
+/** Also judges a volume by where others mount it: a web server may serve another's build. */
 async function contentsForAll(
   { all }: DiscoveryContext,
   { files }: ExaminedContainer,
@@ -199,7 +199,7 @@ async function contentsForAll(
   return contents;
 }
 
-/** A container outside any project has no others: whoever names it means its volumes. */
+/** The other projects that use a volume. A container outside any project owns all its volumes. */
 async function otherProjectsOf(
   { context, all }: DiscoveryContext,
   { container }: ExaminedContainer,

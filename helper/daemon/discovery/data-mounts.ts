@@ -24,14 +24,14 @@ export interface DataMount {
   /** A volume with o=bind. Docker mounts its folder afresh only once no container uses it. */
   bindBacked: boolean;
   filesystem: MountEntry;
-  /** Where its snapshots are kept. */
+  /** Where the mount's snapshots are kept. */
   snapshotRoot: string;
   /**
-   * Where its standby is kept. An exchange cannot cross mounts, so this is on the live data's
-   * mount. It is usually the same as `snapshotRoot`.
+   * Where the mount's standby is kept. An exchange cannot cross mounts, so this is on the same
+   * mount as the live data. It is usually the same as `snapshotRoot`.
    */
   stagingRoot: string;
-  /** The folder of the user's project, where `snapshotRoot` has to lie inside that. */
+  /** Set to the folder of the user's project, if `snapshotRoot` has to lie inside it. */
   inProject?: string;
   /** Whether files can be reflinked between the live data and `snapshotRoot`. */
   reflinks: boolean;
@@ -44,7 +44,7 @@ export interface DiscoveryContext {
   all: ContainerSummary[];
 }
 
-/** What a mount's directory is, if it is something that Rewind never replaces. */
+/** Describes a mount that Rewind must never replace. Gives undefined for any other. */
 export async function protectionOf(
   { store }: DiscoveryContext,
   { container }: ExaminedContainer,
@@ -61,7 +61,7 @@ export async function protectionOf(
 const isDockers = ({ volume, top = '', source }: PlacedMount): boolean =>
   volume !== undefined && top.endsWith(`/${volume}/_data`) && source.endsWith('/_data');
 
-/** With `isWhole`, a project in a volume is let through, because such a snapshot must still open. */
+/** `isWhole` allows a volume that holds a project: snapshots from before 0.4 must still open. */
 export async function locate(
   discovery: DiscoveryContext,
   database: ExaminedContainer,

@@ -17,12 +17,12 @@ const CONTAINERS_AT_ONCE = 8;
 const REVISITED = 8;
 
 export interface Seen {
-  /** What Docker said of it, and of those that share its mounts. */
+  /** What Docker's list said of the container, and of the containers that share its mounts. */
   listing: string;
   info?: ContainerInfo;
 }
 
-/** `seen` is kept in the order of examination. Without it, every container is examined. */
+/** `seen` caches the results, oldest first. Without it, every container is examined. */
 export async function describeContainers(
   context: Context,
   store: Store,
@@ -56,13 +56,13 @@ function listingOf({ name, state, mounts }: ContainerSummary, all: ContainerSumm
   return JSON.stringify([name, state, neighbours.map((other) => other.name)]);
 }
 
-/** One odd container must not hide the others. */
+/** Reports a failure as the container's `problem`, so that it does not hide the others. */
 async function describeOrExplain(
   discovery: DiscoveryContext,
   summary: ContainerSummary,
 ): Promise<ContainerInfo | undefined> {
   const { docker } = discovery.context;
-  // Comparing names alone keeps a long list quick.
+  // Narrowing down by volume name or path first keeps a long list of containers quick.
   const sharers = (mount: DataMount): Promise<string[]> => {
     const others = discovery.all.filter(
       ({ id, mounts }) =>
@@ -86,7 +86,7 @@ async function describeOrExplain(
       return { ...described, problem: { code: 'fileError', message: String(error), hint } };
     }
     const { code, message, hint } = error;
-    // Docker can hang on one container and still answer for the rest.
+    // Docker can hang on one container and answer for the rest. This throws if it is really down.
     if (code === 'dockerUnavailable') await listContainers(docker);
     return code === 'noData' && described.engine === generic.name
       ? undefined

@@ -3,7 +3,7 @@ import { visibilityOf } from '../store/host-visibility';
 import { SIDE_ROOT_NAME } from '../store/tree-set';
 import type { DataMount } from './data-mounts';
 
-/** For snapshots that have to lie in the user's project, until its .dockerignore knows of them. */
+/** Warns of snapshots that lie inside the user's project, unless .dockerignore names them. */
 export async function inProjectWarnings(mounts: DataMount[]): Promise<string[]> {
   const warnings = new Set<string>();
   for (const { inProject, snapshotRoot } of mounts) {

@@ -7,7 +7,7 @@ import { unsupported } from './data-mounts';
 import { otherDataPathsOf, type ExaminedContainer } from './examine';
 import type { PlacedMount } from './mounted-files';
 
-/** Without every one of these, a snapshot would be empty or partial. */
+/** The mounts that the server needs. If one were left out, a snapshot would be incomplete. */
 export async function engineMounts(database: ExaminedContainer): Promise<PlacedMount[]> {
   const { engine, files, dataPath, container } = database;
   const found: PlacedMount[] = [];
@@ -35,7 +35,7 @@ export async function engineMounts(database: ExaminedContainer): Promise<PlacedM
   return found;
 }
 
-/** The mount that a database's data directory is in, if that is only in memory. */
+/** The mount that holds a database's data directory, if that mount is a tmpfs. */
 export async function tmpfsOf(database: ExaminedContainer): Promise<PlacedMount | undefined> {
   const { mount } = await database.files.locate(database.dataPath);
   return database.engine !== generic && mount?.special === 'tmpfs' ? mount : undefined;

@@ -29,20 +29,20 @@ export interface ExaminedContainer extends Database {
   files: MountedFiles;
   engine: Engine;
   evidence: number;
-  /** Whether starting the container is known to start its server. One may be started by hand. */
+  /** Whether starting the container is known to start its server, which a person may do instead. */
   startsServer: boolean;
   /** False until the engine has made its files. */
   initialised: boolean;
-  /** As they were when it was examined. Look again before acting on them. */
+  /** The container's processes when it was examined. Look again before acting on them. */
   inside?: ContainerProcesses;
   server?: FoundServer;
-  /** The engines of the other servers that it starts, and whose data is in its mounts. */
+  /** The engines of any other servers that the container starts, and whose data it mounts. */
   companions: Engine[];
-  /** What its server was last seen to use. */
+  /** The paths and settings that the container's server was last seen to use. */
   observation?: Observation;
 }
 
-/** A server, and its data directory if it has got that far. */
+/** A server, and its data directory if the server has opened that yet. */
 interface Candidate {
   server: FoundServer;
   dataPath?: string;
@@ -144,7 +144,7 @@ function startsServer(container: Container, isConfigured: boolean, server?: Foun
   return isConfigured && !runsOnlyClient(container);
 }
 
-/** What has been seen counts for more than any hint but a label. */
+/** A server that was seen running overrules every hint except a label. */
 function overrule(hint: Recognition, seen: Engine | undefined, own?: Candidate): Recognition {
   if (!seen || seen === generic || hint.evidence === Evidence.label) return hint;
   return { engine: seen, evidence: own ? Evidence.process : Evidence.command };
@@ -173,7 +173,7 @@ async function findData(
   if (!mount) ({ path, mount } = await files.locate(await throughImage(docker, container, path)));
   if (await isMarked(engine, files, path)) return { dataPath: path, initialised: true };
 
-  // Files found elsewhere may be stale: they count only if the configured place holds none.
+  // Files found elsewhere may be stale, so they count only if the configured place is unused.
   const isInUse = mount
     ? !mount.hostPath || engine.layout.startsEmpty
     : (await statInContainer(

@@ -13,10 +13,10 @@ export const SINGLE_FILE = 'a single file';
 type Source = Pick<PlacedMount, 'madeFor' | 'special'> &
   ({ path: string; unreachable?: never } | { path?: never; unreachable: string });
 
-/** By container and name. A volume never changes, and cannot be replaced while a container has it. */
+/** A cache by container and name. A volume cannot change while a container has it. */
 const volumes = new RecentMap<string, Volume>(100);
 
-/** Finds the directory on the host that a mount of container `id` shows, or says why there is none. */
+/** Finds the host's directory behind a mount of container `id`, or says why there is none. */
 export async function place(docker: Docker, id: string, mount: Mount): Promise<PlacedMount> {
   const { path: top, unreachable, madeFor, special } = await sourceOf(docker, id, mount);
   const without = (reason: string): PlacedMount => ({ ...mount, madeFor, unreachable: reason });

@@ -14,16 +14,16 @@ import { examine, type ExaminedContainer } from './examine';
 import { ownerOf } from './owner';
 import { isToolContainer } from './project';
 
-/** Straight after "compose up", one may still be running. One that runs for longer is no init service. */
+/** Just after "compose up", an init service may still run. One that runs longer is not one. */
 const LONGEST_RUN_MS = 30_000;
 
-/** Each is a service's name and a condition. */
+/** Each dependency is a service's name and a condition. */
 const dependenciesOf = ({ labels }: ContainerSummary): string[][] =>
   (labels['com.docker.compose.depends_on'] ?? '').split(',').map((each) => each.split(':'));
 
 /**
- * Those that have succeeded, in the order in which they ran. An application that was stopped has
- * succeeded too, so one must also run the database's tools, or have another service wait for its end.
+ * The init services that have succeeded, in the order in which they ran. A stopped application
+ * exits with 0 too, so an init service must also run the database's tools, or be waited for.
  */
 export async function findInitServices(
   context: Context,

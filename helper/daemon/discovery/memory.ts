@@ -12,7 +12,7 @@ export async function recall(
   return await readObservation(store, ownerOf(container).owner, container.id);
 }
 
-/** Writes only what is news. `known` is what `recall` gave. */
+/** Writes the observation only if it differs from `known`, which is what `recall` gave. */
 export async function remember(
   context: Context,
   container: Container,

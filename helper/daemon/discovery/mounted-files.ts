@@ -5,9 +5,9 @@ import { Directory, ifPresent } from '../store/directory';
 import { isWithin } from '../util/paths';
 
 export interface PlacedMount extends Mount {
-  /** Its directory on the host, with no link in it. Unset where Rewind cannot reach one. */
+  /** The mount's directory on the host, with no link in its path. Unset if it is out of reach. */
   hostPath?: string;
-  /** The same as `hostPath`, but for a subpath: then that of the whole volume. */
+  /** The whole volume's directory. It differs from `hostPath` only for a subpath mount. */
   top?: string;
   /** The Compose project that made the volume. */
   madeFor?: string;
@@ -18,7 +18,7 @@ export interface PlacedMount extends Mount {
 }
 
 export interface Location {
-  /** In the container, with the links inside mounts resolved. */
+  /** The path in the container, with the links inside mounts resolved. */
   path: string;
   mount?: PlacedMount;
 }
@@ -93,7 +93,7 @@ export class MountedFiles implements Files {
       .sort((a, b) => b.destination.length - a.destination.length)[0];
   }
 
-  /** Most paths hold no link, so resolving waits until the plain way has failed. */
+  /** Most paths have no link in them, so links are resolved only if the path itself fails. */
   private async at<T>(
     path: string,
     work: (parent: Directory, name: string) => Promise<T>,

@@ -8,11 +8,11 @@ import type { Target } from './plan';
  */
 export async function requireInPlace({ database: { container }, mounts }: Target): Promise<void> {
   const process = `/proc/${container.pid}`;
-  // Where the helper cannot see the container's process, it cannot tell.
+  // The check is skipped if the helper cannot see the container's process.
   const groups = await readFile(`${process}/cgroup`, 'utf8').catch(() => '');
   if (!groups.includes(container.id)) return;
   for (const { destination, hostPath, subpath } of mounts) {
-    // The snapshot of an older release may stand for more than the container sees.
+    // A snapshot from before 0.4 holds the whole volume, of which the container sees only a part.
     const own = container.mounts.find((each) => each.destination === destination);
     if (own?.subpath !== subpath) continue;
     const [seen, named] = await Promise.all(
@@ -20,7 +20,7 @@ export async function requireInPlace({ database: { container }, mounts }: Target
         stat(path, { bigint: true }).catch(() => undefined),
       ),
     );
-    // On another device, an absolute link in the image has led out to the host's own files.
+    // A different device means that an absolute link in the image led to the host's own files.
     if (!seen || seen.dev !== named?.dev || seen.ino === named.ino) continue;
     throw new RewindError(
       'containerChanged',

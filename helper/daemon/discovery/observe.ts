@@ -25,7 +25,7 @@ export interface RunningServer extends RunningDatabase {
   server: FoundServer;
 }
 
-/** Undefined while the server is still on its way there. */
+/** Gives undefined while the server is starting, and has not yet entered its data directory. */
 export async function dataPathOf(server: FoundServer, files: Files): Promise<string | undefined> {
   const { engine, inside, process } = server;
   if (engine.layout.observeDataPath) return engine.layout.observeDataPath(server);
@@ -36,7 +36,7 @@ export async function dataPathOf(server: FoundServer, files: Files): Promise<str
   return hasArrived ? path : undefined;
 }
 
-/** The folders outside the data directory in which it has files of its engine's open. */
+/** The folders outside the data directory in which the server has database files open. */
 export async function otherPathsOf(
   { engine, inside, process }: FoundServer,
   dataPath: string,
@@ -86,7 +86,7 @@ export async function serversIn(
   );
 }
 
-/** Those whose files are in the container's mounts. */
+/** The servers whose files are in the container's mounts. */
 export async function mountedServersIn(
   known: Known,
   inside: ContainerProcesses,

@@ -26,11 +26,11 @@ export function ownerOf(container: ContainerSummary): Owner {
   return { owner, container: name, project, service, folder };
 }
 
-/** What stays the same about an owner when its project is brought up under another name. */
+/** The owner's name without its project's, which stays the same if the project is renamed. */
 export const placeInProject = ({ owner, project = '', service }: Omit<Owner, 'folder'>): string =>
   service === undefined ? owner : owner.slice(project.length + 1);
 
-/** What "compose up" was given with -f and --env-file, or found by itself. */
+/** The files that "compose up" was given with -f and --env-file, or that it found by itself. */
 export function composeFilesOf({ labels }: ContainerSummary): ComposeFiles | undefined {
   const [files, envFiles = []] = ['config_files', 'environment_file'].map((key) =>
     labels[`com.docker.compose.project.${key}`]?.split(',').filter(Boolean),
@@ -38,7 +38,7 @@ export function composeFilesOf({ labels }: ContainerSummary): ComposeFiles | und
   return files?.length ? { files, envFiles } : undefined;
 }
 
-/** For a container of "compose run" too, which is none of the project's owners. */
+/** Unlike `ownerOf`, this also gives the project of a container from "compose run". */
 export function projectOf({ labels }: ContainerSummary): string | undefined {
   // An image that Compose built hands its labels down to containers that Compose never ran.
   const isInherited =

@@ -19,7 +19,7 @@ export type { Target } from './project';
 
 export interface Plan {
   targets: Target[];
-  /** The services of a project of which nothing is covered. */
+  /** The project's services that have no covered mount. */
   bystanders: Target[];
   mounts: DataMount[];
   /** Every container that mounts that data, the targets included. */
@@ -27,16 +27,16 @@ export interface Plan {
   locks: string[];
 }
 
-/** For work on a snapshot, which may hold more than is covered today. */
+/** Looks up the mounts that a snapshot holds, which may be more than are covered today. */
 export type FindSavedMounts = (owners: Owner[]) => Promise<SavedMountsByOwner | undefined>;
 
-/** For a request about one container. */
+/** The `FindSavedMounts` for a request about one container, whose snapshot is already known. */
 export const holding =
   (held: SavedMounts): FindSavedMounts =>
   (owners) =>
     Promise.resolve({ held: new Map(owners.map(({ owner }) => [owner, held])), insisted: [] });
 
-/** What ties the manifests of a whole-project operation together. */
+/** The fields that tie together the manifests of an operation on a whole project. */
 export const groupOf = (
   { project }: Selector,
   groupSize: number,

@@ -19,7 +19,7 @@ import { asPlainFiles, type ExaminedContainer } from './examine';
 import { ownerOf, type Owner } from './owner';
 import type { SavedMounts } from './saved-files';
 
-/** A container with what is covered of it. One whose data is being saved or restored has mounts. */
+/** A container and its covered mounts. */
 export interface Target extends Owner, Coverage {
   database: ExaminedContainer;
 }
@@ -31,14 +31,14 @@ export interface SavedMountsByOwner {
   insisted: string[];
 }
 
-/** Every service, those without any covered mount too. */
+/** Gives a target for every service, including those that have no covered mount. */
 export async function coverProject(
   discovery: DiscoveryContext,
   services: ExaminedContainer[],
   holdings?: SavedMountsByOwner,
 ): Promise<Target[]> {
   const covered: Target[] = [];
-  // Data that several services mount belongs to the one most surely its database.
+  // Data that several services mount belongs to the one that is most likely its database.
   for (const service of services.toSorted((a, b) => b.evidence - a.evidence)) {
     const database = (await isToolContainer(service)) ? asPlainFiles(service) : service;
     const owner = ownerOf(database.container);
@@ -81,7 +81,7 @@ async function judgeService(
 ): Promise<Verdict[]> {
   const { labels } = database.container;
   const verdicts = await judgeMounts(discovery, database);
-  // Images declare anonymous volumes for all sorts of things, so those must show their data.
+  // Images declare anonymous volumes for many things, so one counts only if data is found in it.
   const hasData =
     ENGINE_LABEL in labels ||
     MOUNTS_LABEL in labels ||
@@ -109,7 +109,7 @@ async function judgeService(
   });
 }
 
-/** A job that borrows a database's image for its clients: it has made no data, and never will. */
+/** Whether a container uses a database's image only for its client tools, and has no data. */
 export async function isToolContainer(service: ExaminedContainer): Promise<boolean> {
   const { engine, initialised, evidence, container, files, dataPath } = service;
   if (engine === generic || initialised || evidence >= Evidence.command) return false;

@@ -47,7 +47,7 @@ export function checkSelector({ container, project }: Selector): void {
 
 type Known = Owner & Pick<Candidate, 'removed'>;
 
-/** For work on snapshots alone, which goes on after their container has been removed. */
+/** Finds owners by their containers or their snapshots, so it works after a container's removal. */
 export async function resolveOwners(
   context: Context,
   store: Store,
@@ -66,7 +66,7 @@ export async function resolveOwners(
     ...live,
     ...remembered.map((each) => ({ ...each, removed: true as const })),
   ];
-  // Only a folder that Docker has named is taken up, so that a request cannot bring a path.
+  // Only a folder from Docker's labels is used, so that a request cannot supply a path.
   const asked = known.find(({ folder }) => folder === selector.folder)?.folder;
   if (project !== undefined) {
     const inProject = (each: Owner): boolean => each.project === project;
@@ -84,7 +84,7 @@ export async function resolveOwners(
   }
   if (present) return [{ owner: present.owner, folder: asked ?? present.folder }];
   const key = ownerKey(ref);
-  // By key, which is all that a damaged manifest may have left of its owner.
+  // Owners are compared by key, because a damaged manifest may have lost its owner's name.
   const gone = known.find(
     (each) => ownerKey(each.owner) === key || [each.container, `/${each.container}`].includes(ref),
   );

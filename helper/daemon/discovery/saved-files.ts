@@ -25,7 +25,7 @@ export async function savedFiles(
   return new MountedFiles(placed);
 }
 
-/** What a restore or an import is about to put in place. */
+/** The mounts of the snapshot that a restore or an import is about to put in place. */
 export type SavedMounts = Pick<Manifest, 'id' | 'mounts' | 'leftOut'> &
   Partial<Pick<Manifest, 'engine' | 'dataPath'>>;
 

@@ -9,7 +9,7 @@ import { remember } from './memory';
 /** Not a field: a fork's database begins as a copy of its parent's, and must not inherit this. */
 const setups = new WeakMap<ExaminedContainer, Promise<Setup>>();
 
-/** Asks the server if that is running, and otherwise goes by what it last said. */
+/** Asks the server if it is running, and otherwise uses the answer that it last gave. */
 export function setupOf(context: Context, database: ExaminedContainer): Promise<Setup> {
   const find = async (): Promise<Setup> => {
     const { engine, container, observation } = database;
@@ -25,14 +25,14 @@ export function setupOf(context: Context, database: ExaminedContainer): Promise<
   return setup;
 }
 
-/** Tells whether two containers were given the same users and passwords, without holding them. */
+/** A digest of a container's users and passwords, so that a manifest need not hold them. */
 export async function loginDigest(
   database: ExaminedContainer,
   salt: string,
 ): Promise<string | undefined> {
   const { loginVariables } = database.engine.compatibility;
   if (!loginVariables) return undefined;
-  // By value alone, because an image may take each under several names.
+  // Only the values count, because an image may accept each under several names.
   const values = await Promise.all(loginVariables.map((name) => secret(database, name)));
   const given = [...new Set(values.filter(Boolean))].sort();
   return `${salt} ${createHmac('sha256', salt).update(JSON.stringify(given)).digest('hex')}`;

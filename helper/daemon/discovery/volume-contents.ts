@@ -1,4 +1,4 @@
-// Tells what a volume is for, where no database server says: by its place and by what is in it.
+// Guesses what a volume is for, from its path and its contents, where no database server uses it.
 import { posix } from 'node:path';
 import type { Files } from '../engines/engine';
 import { projectFileIn } from '../util/project-files';
@@ -8,16 +8,16 @@ export type Contents = 'data' | 'unknown' | 'empty' | 'source' | 'packages' | 'c
 
 const MOST_FOLDERS = 16;
 const MOST_DEPTH = 3;
-/** A source tree also has pictures, settings and documents. */
+/** The share of files that makes a source tree. The rest may be pictures, settings and so on. */
 const SOURCE_SHARE = 0.3;
 
-/** Paths in a container that mean one thing only. */
+/** These paths in a container decide, whatever files they hold. */
 const PACKAGES_PATH =
   /\/(node_modules|bower_components|(site|dist)-packages|\.?venv|\.virtualenvs|usr\/local\/(bundle|cargo|rustup)|go\/pkg|\.(bundle|gem|m2|gradle|ivy2|nuget|cargo|rustup|npm|yarn|pnpm-store|bun|composer|pub-cache|vscode-server(-insiders)?))(\/|$)/;
 const CACHE_PATH =
   /\/(__pycache__|\.(cache|ccache|next|nuxt|turbo|svelte-kit|angular|parcel-cache|vite|tox|(mypy|pytest|ruff)_cache)|var\/lib\/(docker|containerd|buildkit))(\/|$)/;
 
-/** Last parts of such a path that count unless the files say otherwise. */
+/** These folder names decide only if the files in the volume do not. */
 const PACKAGES_FOLDER = /^(vendor|deps|gems|bundle|vscode)$/;
 const CACHE_FOLDER = /^(_?build|dist|target|obj|bin)$|(^|[-_.]|go|cc)caches?$/i;
 const SOURCE_FOLDER = /^(app|src|source|code|workspaces?)$/;
@@ -54,7 +54,7 @@ export async function contentsOf(
   const has = (pattern: RegExp, depth: number): boolean =>
     names(depth).some((name) => pattern.test(name));
 
-  // Programs and their tools keep small databases too, so those count only after these.
+  // Tools keep small databases too, so signs of caches and code are checked before signs of data.
   if (has(CACHE_ENTRY, 0)) return 'cache';
   if (has(PACKAGES_ENTRY, 0)) return 'packages';
   if (names(1).includes('.git')) return 'source';

@@ -18,8 +18,8 @@ export const statusOf = (error: unknown): number | undefined =>
   error instanceof DockerApiError ? error.status : undefined;
 
 /**
- * Gives undefined if Docker answers the request with an error, as it does when the container has
- * just exited. With `status`, only that error is ignored. A Docker that does not answer still throws.
+ * Gives undefined if Docker answers with an error, as it does when the container has just exited.
+ * With `status`, only that error is ignored. If Docker does not answer at all, this throws.
  */
 export async function ignoringDockerFailure<T>(
   work: Promise<T> | undefined,
@@ -51,8 +51,8 @@ export class Docker {
   private known?: { socket: string; info: DaemonInfo };
 
   /**
-   * With `isRoots`, only a socket of root's is trusted. It is asked about every connection, because
-   * the path can be re-pointed at any time.
+   * With `isRoots`, only a socket that root serves is trusted. Every connection is checked, because
+   * the path can be pointed elsewhere at any time.
    */
   constructor(
     readonly socketPath: string,
@@ -95,9 +95,7 @@ export class Docker {
     }
   }
 
-  /**
-   * Cached until Docker restarts, which shows in a new socket file. It also agrees the API version.
-   */
+  /** Also negotiates the API version. The result is cached until Docker makes a new socket. */
   async info(): Promise<DaemonInfo> {
     const found = await stat(this.socketPath).catch((error: unknown) => {
       throw this.explain(error, 'answer');

@@ -22,7 +22,7 @@ export interface ContainerSummary {
   state: ContainerState;
   labels: Partial<Record<string, string>>;
   mounts: Mount[];
-  /** The id of the container whose network it shares, if it has none of its own. */
+  /** The id of the container whose network this one shares, if it has none of its own. */
   networkOf?: string;
 }
 
@@ -35,7 +35,7 @@ export interface Container extends ContainerSummary {
   /** As `--user` or the image gives it: a name or a number, maybe with a group. Empty for root. */
   user: string;
   pid: number;
-  /** The program that runs it, such as runc. */
+  /** The container runtime, such as runc. */
   runtime: string;
   startedAt: string;
   exitCode: number;
@@ -45,9 +45,9 @@ export interface Container extends ContainerSummary {
   stopSignal: string;
   stopSeconds?: number;
   healthCheck?: string[];
-  /** What its health check last said. */
+  /** The latest status of the health check. */
   health?: string;
-  /** The host's ports for each that it publishes, such as `5432/tcp`. */
+  /** The host's ports for each published port, such as `5432/tcp`. */
   ports: Partial<Record<string, number[]>>;
 }
 
@@ -77,7 +77,7 @@ const mountOf = (raw: RawMount): Mount => ({
   driver: raw.Driver,
 });
 
-/** An image mount has a name too, which is no volume's, and it never holds data. */
+/** Drops image mounts, which never hold data, and whose names would be taken for volumes'. */
 const mountsOf = (raw: RawMount[] | null): Mount[] =>
   (raw ?? []).filter(({ Type }) => Type !== 'image').map(mountOf);
 

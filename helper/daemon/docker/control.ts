@@ -4,7 +4,7 @@ import type { Container } from './containers';
 
 type Named = Pick<Container, 'id' | 'name'>;
 
-/** For mounting, networking and the runtime, on a machine that is busy. */
+/** The time that Docker gets for mounts, networks and the runtime, on a busy machine. */
 const LIFECYCLE_LIMIT_MS = 60_000;
 const NOT_MODIFIED = 304;
 
@@ -13,7 +13,7 @@ export { ignoringDockerFailure };
 export interface StopOptions {
   /** How long Docker waits before it kills the container. */
   seconds: number;
-  /** In place of the container's own, where Docker takes one. */
+  /** Replaces the container's own stop signal, if this Docker supports that. */
   signal?: string;
 }
 
@@ -29,7 +29,7 @@ export async function unpause(docker: Docker, { id, name }: Named): Promise<void
   );
 }
 
-/** False when it was running already. */
+/** Gives false if the container was already running. */
 export async function start(docker: Docker, { id, name }: Named): Promise<boolean> {
   const send = (abortSignal: AbortSignal): Promise<unknown> =>
     docker.api.getContainer(id).start({ abortSignal });
@@ -89,7 +89,7 @@ export async function top(
   return table?.Processes ?? undefined;
 }
 
-/** Docker takes this for the start of a stop, and no longer applies the restart policy. */
+/** Docker takes any signal for the start of a stop, and then ignores the restart policy. */
 export async function sendToFirstProcess(
   docker: Docker,
   { id, name }: Named,

@@ -51,14 +51,14 @@ export function readFromContainer(
 }
 
 export interface Member {
-  /** Its name is its path in the container, without the first slash. */
+  /** The header's name is the path in the container, without the first slash. */
   header: Header;
   contents: Buffer;
 }
 
 /**
- * A file or a folder of a container in any state, the top first. Of one that is larger than
- * `maxBytes`, or that `wants` turns down, only the top. Nothing, where there is no such path.
+ * Reads a file or a folder of a container, the top entry first. If it is larger than `maxBytes`, or
+ * `wants` rejects it, a folder gives only its top entry, and a file gives nothing.
  */
 export async function readMembers(
   docker: Docker,
@@ -85,7 +85,7 @@ export async function readMembers(
   return (await readArchive(docker, id, path, read)) ?? [];
 }
 
-/** Of the names and contents at a path of a container in any state, and its small files as text. */
+/** A digest of the names and contents at a path of a container, and its small files as text. */
 export async function digestPath(
   docker: Docker,
   { id }: Pick<Container, 'id'>,
@@ -107,7 +107,7 @@ export async function digestPath(
   return { digest: hash.digest('hex'), text: small };
 }
 
-/** Into a container that has yet to start. */
+/** Copies files into a container that has not been started yet. */
 export async function writeMembers(docker: Docker, id: string, members: Member[]): Promise<void> {
   if (members.length === 0) return;
   const archive = (await import('tar-stream')).pack();

@@ -9,17 +9,17 @@ import { inspectRaw, listRaw, type Container } from './containers';
 export type { MountSettings };
 
 const LABEL_VALUE = 'fork';
-/** The id under which its helper holds a lock. */
+/** The id of the tree set whose lock the fork's helper holds. */
 const LOCK_LABEL = 'rewind.fork.lock';
 const NAME_LABEL = 'rewind.fork';
 const MAX_LOG_LENGTH = 8000;
 
-/** Docker's own defaults, and those that databases ask for. None reaches beyond the container. */
+/** Docker's default capabilities, and those that databases ask for. None reaches the host. */
 const HARMLESS_CAPABILITIES =
   /^(CAP_)?(CHOWN|DAC_OVERRIDE|FOWNER|FSETID|KILL|SET[GU]ID|SET[FP]CAP|NET_BIND_SERVICE|SYS_CHROOT|IPC_LOCK|SYS_NICE|SYS_RESOURCE)$/i;
 
 export interface Blueprint {
-  /** All that a fork takes over from its parent, but for mounts. */
+  /** Everything that a fork takes over from its parent, except mounts. */
   options: ContainerCreateOptions & { Entrypoint: string[]; Cmd: string[] };
   isOnHostNetwork: boolean;
   /** The TCP ports that the parent publishes, or else those that it exposes. */
@@ -43,7 +43,7 @@ export async function readBlueprint(
   return blueprintOf(parent, Object.keys({ ...image.Config.Labels }));
 }
 
-/** It names what is taken over. So no network, port, device, namespace or restart policy ever is. */
+/** Copies only listed settings, so never a network, port, device, namespace or restart policy. */
 export function blueprintOf(parent: ContainerInspectInfo, imageLabels: string[]): Blueprint {
   const { Config: config, HostConfig: host } = parent;
   const { Hostname, User, Env, WorkingDir } = config;
@@ -80,7 +80,7 @@ export function blueprintOf(parent: ContainerInspectInfo, imageLabels: string[])
         CapAdd: words(host.CapAdd as string[] | null).filter((name) =>
           HARMLESS_CAPABILITIES.test(name),
         ),
-        // Its files may carry an SELinux label that is private to the parent.
+        // The fork's files may carry an SELinux label that is private to the parent.
         SecurityOpt: [
           ...securityOptions.filter((each) => !each.startsWith('label')),
           'label=disable',
@@ -111,7 +111,7 @@ export async function createForkContainer(
       [NAME_LABEL]: fork,
     },
     Healthcheck: { Test: ['NONE'] },
-    // Nothing in it is worth making Docker's own shutdown wait for.
+    // A fork is disposable, so Docker's own shutdown should not wait for it.
     StopSignal: 'SIGKILL',
     HostConfig: {
       AutoRemove: true,
@@ -125,7 +125,7 @@ export async function createForkContainer(
     .id;
 }
 
-/** A copy of `service` that reaches the fork's container and nothing else, and can write to no mount. */
+/** Copies `service` so that it reaches only the fork's container, and can write to no mount. */
 export async function createInitContainer(
   docker: Docker,
   identity: Identity,
@@ -143,14 +143,14 @@ export async function createInitContainer(
   return createForkContainer(docker, identity, `${identity.lock.slice(0, 6)}-init`, {
     ...options,
     Hostname: undefined,
-    // It must stay until its exit code has been read.
+    // The container must stay until its exit code has been read.
     HostConfig: { ...options.HostConfig, NetworkMode, ExtraHosts: [], Mounts, AutoRemove: false },
   });
 }
 
 export const GATEWAY_PORT = 7000;
 
-/** For a helper in a container: one that only waits, and has Docker publish `GATEWAY_PORT`. */
+/** A helper in a container has no network, so this idle container publishes a port for it. */
 export async function createGateway(
   docker: Docker,
   identity: Identity,
@@ -195,7 +195,7 @@ export async function followOutput(
 
 /** Resolves when a container that was started has stopped, or Docker has gone. It never rejects. */
 export function awaitEnd(docker: Docker, id: string): Promise<void> {
-  // As a stream, because dockerode's own `wait` never returns if Docker dies in mid-answer.
+  // The answer is read as a stream, because dockerode's `wait` hangs if Docker dies during it.
   const request = { path: `/containers/${id}/wait`, method: 'POST', statusCodes: { 200: true } };
   return new Promise((resolve) =>
     docker.api.modem.dial({ ...request, isStream: true }, (error, answer) =>
@@ -204,7 +204,7 @@ export function awaitEnd(docker: Docker, id: string): Promise<void> {
   );
 }
 
-/** Returns once it has gone, also if Docker was removing it already. */
+/** Returns once the container has gone, even if Docker was already removing it. */
 export async function removeForkContainer(docker: Docker, id: string): Promise<void> {
   const container = docker.api.getContainer(id);
   const remove = async (): Promise<true> =>
@@ -217,7 +217,7 @@ export async function removeForkContainer(docker: Docker, id: string): Promise<v
   );
 }
 
-/** Those of every helper. */
+/** Lists the fork containers of every helper, not only this one's. */
 export async function listForkContainers(docker: Docker): Promise<{ id: string; lock: string }[]> {
   const all = await listRaw(docker, LABEL_VALUE);
   return all.map(({ Id, Labels }) => ({ id: Id, lock: Labels[LOCK_LABEL] ?? '' }));

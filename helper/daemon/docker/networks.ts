@@ -3,7 +3,7 @@ import { inspectRaw } from './containers';
 
 export interface Networking {
   isOnHostNetwork: boolean;
-  /** The host's ports for each TCP port. A stopped container has those that it would get. */
+  /** The host's ports for each TCP port. For a stopped container, the ports that it will get. */
   published: Map<number, number[]>;
   /** By the name of each network: what the container is called there, and its IP addresses. */
   networks: Map<string, { names: string[]; addresses: string[]; gateway: string }>;

@@ -50,7 +50,7 @@ export function exec(
   return docker.request(`run a command in ${name}`, run);
 }
 
-/** A program's standard input and output. It sees the end of its input when this is destroyed. */
+/** Gives a program's standard input and output. Destroying the stream ends the input. */
 export function execStream(
   docker: Docker,
   { id, name }: Container,
@@ -102,7 +102,7 @@ export async function logTail(
   { since, until }: Span,
 ): Promise<string> {
   try {
-    // Docker takes the tail first, and the span from that.
+    // Docker applies `tail` before the span, so it must be far more than the lines that are shown.
     const span = { since: unixTime(since), until: until && unixTime(until) };
     const options = { stdout: true, stderr: true, tail: 1000, follow: false, ...span } as const;
     const raw = await docker.request('read a log', (abortSignal) =>

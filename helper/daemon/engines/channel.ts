@@ -20,7 +20,7 @@ export class Channel extends Duplex {
   ) {
     super({ allowHalfOpen: false });
     this.ended = new Promise((_, reject) => {
-      // The driver goes first: it may have the server's own reason.
+      // Wait a moment, so that the driver can fail first with the server's own reason.
       const lost = (error: Error): unknown => setTimeout(() => reject(error), 20);
       this.on('error', lost).on('close', () => lost(new Error('it closed the connection')));
     });
@@ -28,7 +28,7 @@ export class Channel extends Duplex {
     source.on('error', (error) => this.destroy(error));
   }
 
-  /** A further connection to the same socket. It ends with this one. */
+  /** Opens another connection to the same socket, which is closed when this one is. */
   async another(): Promise<Channel> {
     const channel = new Channel(await this.dial(), this.dial);
     if (this.destroyed) channel.destroy();
@@ -36,7 +36,7 @@ export class Channel extends Duplex {
     return channel;
   }
 
-  /** Call it before reading. `prelude` is sent first, and must be answered with `agreed`. */
+  /** Call this before the first read. The server must answer `prelude.ask` with `agreed`. */
   async startTls(
     options: ConnectionOptions,
     prelude?: { ask: Buffer; agreed: string },
@@ -47,7 +47,7 @@ export class Channel extends Duplex {
       if (String(this.source.read()) !== prelude.agreed) throw new Error('it offers no TLS');
     }
     const { connect } = await import('node:tls');
-    // A certificate would add nothing: the socket was found among the server's own.
+    // The certificate is not checked, because the socket is known to be the server's own.
     const secure = connect({ ...options, socket: this.source, rejectUnauthorized: false });
     this.source = secure.on('error', (error: Error) => this.destroy(error));
     await once(secure, 'secureConnect');
@@ -97,7 +97,7 @@ export class Channel extends Duplex {
     done(error);
   }
 
-  // Drivers expect a socket that they have yet to connect.
+  // The methods below are for drivers, which expect a net.Socket that is not yet connected.
 
   connect(): void {
     setImmediate(() => this.emit('connect'));

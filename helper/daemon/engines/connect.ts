@@ -11,15 +11,15 @@ const LOGIN_LIMIT_MS = 10_000;
 const FLUSH_LIMIT_MS = 10 * 60_000;
 const MAX_REASON_LENGTH = 200;
 
-/** One database's client library, on a connection that is made for it. */
+/** Adapts a database's client library to a connection that Rewind has opened. */
 export interface Driver<Login, Client> {
-  /** In the order to try them. */
+  /** The logins, in the order in which to try them. */
   logins: Login[];
   /** False for a socket that speaks another protocol. */
   accepts?(listener: Listener): boolean;
   /** Set if the server is known to want TLS, which is then tried first. */
   wantsTls?: boolean;
-  /** Set if it takes clients with and without TLS on one port, and may want it of some users. */
+  /** Set if the server takes plain and TLS clients on one port, and may require TLS by user. */
   negotiatesTls?: boolean;
   /** Connects over Unix sockets as root, and not as the server's own user. */
   asRoot?: boolean;
@@ -38,12 +38,12 @@ export class NoAnswer extends Error {
     readonly kind: 'starting' | 'login' | 'failed' | 'unreachable',
     reason: string,
   ) {
-    // The server chose these words.
+    // The reason comes from the server, which is not trusted.
     super(reason.split('\n', 1)[0]?.replace(/\p{C}/gu, '').slice(0, MAX_REASON_LENGTH));
   }
 }
 
-/** Gives what `onFailure` makes of a failed conversation. Any other error passes. */
+/** For `catch`: handles a `NoAnswer` with `onFailure`, and throws any other error. */
 export const orElse =
   <T>(onFailure: (failure: NoAnswer) => T) =>
   (error: unknown): T => {
@@ -92,7 +92,7 @@ export async function converse<Login, Client, T>(
   );
 }
 
-/** The first of a driver's logins that works. If none does, its first, with the reason. */
+/** Finds the first login that works. If none does, it gives the first login and a `problem`. */
 export async function findLogin<Login, Client>(
   server: Server,
   driver: Driver<Login, Client>,

@@ -5,23 +5,23 @@ import type { ExecOptions, ExecResult } from '../docker/output';
 import type { RunningDatabase } from './database';
 
 export interface Table {
-  /** As people write it. */
+  /** The name as people write it. */
   name: string;
-  /** What follows FROM. */
+  /** The SQL that follows FROM to read the table. */
   source: string;
-  /** By name: an expression whose text differs whenever the value does. */
+  /** For each column's name, an SQL expression whose text differs whenever the value does. */
   columns: Map<string, string>;
-  /** The names of its primary key's columns. */
+  /** The names of the primary key's columns. */
   key: string[];
   estimatedRows?: number;
   bytes: number;
-  /** A crash image of it is empty. */
+  /** A crash empties the table. */
   isVolatile: boolean;
 }
 
 /**
- * By name, in the server's own words. A table's is under its name, with all that is attached to it.
- * Text in its place says why they cannot be had.
+ * Each object's definition by its name, as the server prints it. A table's includes its indexes,
+ * triggers and the like. A string in place of the map says why they could not be read.
  */
 export type Definitions = Map<string, string> | string;
 
@@ -49,14 +49,14 @@ interface SumReader {
 export type Reader = { describe(): Promise<Schema> } & (SqlReader | SumReader);
 
 export interface Compared extends RunningDatabase {
-  /** Runs a program in its container. */
+  /** Runs a program in the server's container. */
   exec(command: string[], options: ExecOptions): Promise<ExecResult>;
 }
 
 export interface Contents extends Pick<ContentsDiff, 'nouns' | 'notCompared'> {
-  /** Without the server's own. */
+  /** Lists the databases, except the server's internal ones. */
   databases(server: RunningDatabase): Promise<string[]>;
-  /** What belongs to no database, such as accounts. */
+  /** Describes what belongs to no database, such as accounts. */
   describeServer?(server: Compared): Promise<Definitions>;
   read<T>(server: Compared, database: string, work: (reader: Reader) => Promise<T>): Promise<T>;
   /** For SQL: an expression for a hash of these columns' text, a whole number below 2^52. */
@@ -75,7 +75,7 @@ export const plainTable = (name: string): Table => ({
   isVolatile: false,
 });
 
-/** Shows that a password's hash has changed, and gives too little of it to work back from. */
+/** Replaces a password's hash with a digest that shows a change, and is too short to crack. */
 export const hidden = (secret: string): string =>
   `'(hidden, ${createHash('sha256').update(secret).digest('hex').slice(0, 8)})'`;
 
@@ -84,7 +84,7 @@ export function addDefinition(definitions: Map<string, string>, name: string, te
   definitions.set(name, earlier === undefined ? text : `${earlier}\n${text}`);
 }
 
-/** The rows of a query, each under its first value. */
+/** Groups the rows of a query by their first value. */
 export const byFirst = (rows: string[][]): Map<string, string[][]> => {
   const groups = new Map<string, string[][]>();
   for (const [first = '', ...rest] of rows) groups.set(first, [...(groups.get(first) ?? []), rest]);

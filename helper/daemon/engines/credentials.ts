@@ -15,7 +15,7 @@ export async function secret(database: Database, name: string): Promise<string |
   return value || (file && withoutNewline(await database.readFile(file))) || undefined;
 }
 
-/** Those of the server and of the scripts around it, nearest first. */
+/** The environments of the server and of the scripts that started it, nearest first. */
 export async function environmentsOf({
   server: { inside, process },
 }: RunningDatabase): Promise<Environment[]> {
@@ -24,7 +24,7 @@ export async function environmentsOf({
   return found.filter((each) => each !== undefined);
 }
 
-/** Gives every value that some variables have, for the server or for its container. */
+/** Gives a function that finds every value of some variables, in the server or its container. */
 export async function secretsOf(
   database: RunningDatabase,
 ): Promise<(...names: string[]) => Promise<string[]>> {
@@ -58,7 +58,7 @@ export async function readCertificate(
   return cert && key ? { cert, key } : undefined;
 }
 
-/** Without the empty and the missing. */
+/** Removes duplicates, and values that are empty or missing. */
 export const distinct = (values: (string | undefined)[]): string[] => [
   ...new Set(values.filter((value): value is string => Boolean(value))),
 ];

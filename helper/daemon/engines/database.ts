@@ -1,4 +1,4 @@
-// What an engine is shown of a container, and how it says no.
+// What an engine can see of a container, and the types with which it objects to a step.
 import type { Container } from '../docker/containers';
 import type { ContainerProcesses, Process } from '../processes/inside';
 
@@ -13,12 +13,12 @@ export interface Files {
 /** One container, as an engine gets to see it. */
 export interface Database {
   container: Container;
-  /** Its data directory, as a path in the container. */
+  /** The data directory, as a path in the container. */
   dataPath: string;
   files: Files;
   /** A small file of the container, in a mount or not. Slow while the container is stopped. */
   readFile: (path: string) => Promise<string | undefined>;
-  /** Unset while the container runs none. */
+  /** Unset while the container runs no server. */
   server?: Server;
 }
 

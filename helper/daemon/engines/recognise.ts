@@ -19,13 +19,13 @@ export interface Recognition {
   evidence: number;
 }
 
-/** Without inspecting it: can it write to a mount, or is it a database with nothing mounted? */
+/** Whether a listed container has a writable mount, or looks like a database without one. */
 export const mayHaveData = ({ image, labels, mounts }: ContainerSummary): boolean =>
   mounts.some(({ writable }) => writable) ||
   ENGINE_LABEL in labels ||
   DATABASES.some(({ recognition }) => recognition.images.test(imageName(image)));
 
-/** From the container's configuration and files alone. A running server overrules all but a label. */
+/** Uses only the configuration and the files. A running server overrules all but a label. */
 export async function recognise(container: Container, files: Files): Promise<Recognition> {
   const label = container.labels[ENGINE_LABEL];
   if (label !== undefined) return { engine: labelled(container, label), evidence: Evidence.label };
@@ -64,7 +64,7 @@ function commandOf(container: Container): { program: string; words: string[] } {
   return { program, words };
 }
 
-/** Whether its command is a client tool, or something that merely keeps it alive. */
+/** Whether the container's command is a client tool, or only keeps the container alive. */
 export function runsOnlyClient(container: Container): boolean {
   const { program, words } = commandOf(container);
   const isShell = /^(ba)?sh$/.test(program);

@@ -28,7 +28,7 @@ export function findServers(inside: ContainerProcesses): FoundServer[] {
   });
 }
 
-/** A server under a name that Rewind does not know: the process that listens from among the data. */
+/** Finds a server of unknown name: a listening process that works in the data directory. */
 export async function findByData(
   inside: ContainerProcesses,
   dataPath: string,
@@ -40,7 +40,7 @@ export async function findByData(
   return undefined;
 }
 
-/** The server that an image runs for its init scripts, and then replaces with the real one. */
+/** Whether this is the server that an image runs for its init scripts, before the real one. */
 export function isTemporary({ engine, inside, process }: FoundServer): boolean {
   if (process === inside.first) return false;
   const scripts = runningScripts(inside).filter((script) => !/[-_]safe$/.test(script));

@@ -46,7 +46,7 @@ export async function dataLinks(
     .map(({ name }) => posix.join(directory, name));
 }
 
-/** The name without registry, namespace, tag and digest. */
+/** An image's name without its registry, namespace, tag and digest. */
 export const imageName = (image: string): string =>
   image.replace(/@.*/, '').replace(/^.*\//, '').replace(/:.*/, '');
 

@@ -22,10 +22,10 @@ export async function removeAbandonedForks(context: Context, signal?: AbortSigna
   }
 }
 
-/** Gives the tree sets of all that it saw. */
+/** Removes abandoned fork containers. Gives the tree set of every fork container that it saw. */
 async function removeContainers({ docker }: Context, store: Store): Promise<string[]> {
   return mapSettled(await listForkContainers(docker), async ({ id, lock }) => {
-    // Shared, because two containers can name one lock. Whoever runs the fork has it exclusively.
+    // The lock is taken shared, because two containers can name it. A live fork's is exclusive.
     using abandoned = tryLocks(store, [lockKey.treeSet(lock)], true);
     if (abandoned) await removeForkContainer(docker, id);
     return lock;

@@ -11,7 +11,7 @@ import type { JobOptions } from '../store/trees';
 
 const CHECKSUM_BYTES_PER_FILE = 256;
 
-/** Never replaces checksums that are there. True if it recorded any. */
+/** Records checksums for the trees that have none. Gives true if it recorded any. */
 export async function recordMissing(
   context: Context,
   store: Store,

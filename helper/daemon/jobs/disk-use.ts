@@ -30,7 +30,7 @@ export async function measureOwner(
     (await disk.readMeasurement(store, ownerKey(owner)))?.livePaths;
   const measurement = await disk.measureOwned(store, owned, livePaths, job);
   await disk.saveMeasurement(store, owner, measurement).catch((error: unknown) => {
-    // On a full disk the figures are wanted most.
+    // The figures are needed most on a full disk, so they are given even if they cannot be saved.
     if (!isDiskFull(error)) throw error;
   });
   return measurement;

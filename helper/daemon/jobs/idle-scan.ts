@@ -1,5 +1,4 @@
-// The idle scan works out sizes and checksums while nothing else runs, and stops when something
-// does.
+// The idle scan measures sizes and records checksums. It stops as soon as other work begins.
 import { ownersIn } from '../catalog/lookup';
 import { RESERVE_BYTES } from '../catalog/space';
 import type { JobControl } from '../context/background';
@@ -13,7 +12,7 @@ import { measureOwner, ownedIn } from './disk-use';
 
 const JOB = 'idle-scan';
 const QUIET_MS = 5000;
-/** As live data is written to, it shares less with its snapshots. */
+/** Sizes go stale, because live data shares less with its snapshots as it is written to. */
 const SIZES_FRESH_MS = 5 * 60_000;
 
 /** Schedules a scan. The timer does not count as a background job, or keep the helper alive. */
@@ -37,7 +36,7 @@ export function scanIfStale(context: Context): void {
   if (!timer && Date.now() - startedAt > SIZES_FRESH_MS) scanWhenIdle(context);
 }
 
-/** Cancels the work until this is disposed of. `stopped` says when it has let go of its locks. */
+/** Cancels the scan until this is disposed of. `stopped` resolves when its locks are free. */
 export function pauseIdleScan(context: Context): Disposable & { stopped: Promise<void> } {
   const schedule = context.idleScan;
   schedule.pauses++;
@@ -53,7 +52,7 @@ export function pauseIdleScan(context: Context): Disposable & { stopped: Promise
 async function scan(context: Context, job: JobControl): Promise<void> {
   using store = await context.openStore();
   const catalog = await readCatalog(store);
-  // One snapshot's trouble must not cost the others their figures.
+  // A failure with one snapshot must not stop the scan of the others.
   const attempt = async (what: string, work: () => Promise<unknown>): Promise<void> => {
     job.signal.throwIfAborted();
     await work().catch((error: unknown) => {
@@ -73,7 +72,7 @@ async function scan(context: Context, job: JobControl): Promise<void> {
     });
   }
   for (const { manifest, problem } of catalog) {
-    // Each restore makes an undo point, and most are gone again within minutes.
+    // Undo points get no checksums, because each restore makes one and most expire within minutes.
     if (problem || (!isSnapshot(manifest) && !manifest.pinned)) continue;
     await attempt(`the checksums of ${manifest.id}`, () =>
       recordMissing(context, store, manifest, job),

@@ -15,7 +15,7 @@ import { SYSTEM_PLACES, withinRenameOf } from '../store/side-root';
 import { MAIN_ROOT, snapshotRootsOf } from '../store/tree-set';
 import { isWithin, overlaps } from '../util/paths';
 
-/** Mounted at its own path, a folder must not replace the programs that run as root. */
+/** A folder is mounted at its own path, where it must not hide programs that run as root. */
 function mayBeMounted(folder: string): boolean {
   const programs = [
     process.execPath,
@@ -35,9 +35,9 @@ export function confineTo({ dataRoot, folders }: ContainedSettings): void {
 }
 
 export class RequiredMounts {
-  /** Containers whose mounts have been found to need nothing. Mounts never change. */
+  /** The containers that need no extra folder. A container's mounts never change. */
   private readonly plain = new Set<string>();
-  /** The folders whose mounts worked at the start. Mounting the others again would not help. */
+  /** The folders that were visible at the start. Mounting the others again would not help. */
   private readonly mountedWell: Promise<string[]>;
   private snapshotRoots?: string[];
 
@@ -49,7 +49,7 @@ export class RequiredMounts {
     this.mountedWell = having('visible', settings.folders ?? []);
   }
 
-  /** What a successor should have mounted, if this helper lacks anything. */
+  /** The folders that the next helper must mount, or undefined if this helper lacks none. */
   async foldersForSuccessor(): Promise<string[] | undefined> {
     const { folders: mounted, mayAskForFolders } = this.settings;
     const all = await listContainers(this.context.docker);
@@ -57,7 +57,7 @@ export class RequiredMounts {
     const ofContainers = await Promise.all(all.map((each) => this.foldersOf(each).catch(() => [])));
     this.snapshotRoots ??= await this.foldersOfSnapshots();
     const needed = [...ofContainers.flat(), ...this.snapshotRoots, ...missedFolders];
-    // Links and filesystems can only be judged with a view of the machine, so that comes first.
+    // An empty list asks for a view of the machine, which is needed to judge links and mounts.
     if (!mounted) return needed.length > 0 ? [] : undefined;
     const well = await this.mountedWell;
     const tops = await Promise.all([...new Set(needed)].map(topOf));

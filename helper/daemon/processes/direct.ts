@@ -53,7 +53,7 @@ export async function lookDirectly(cgroup: string): Promise<ContainerProcesses |
 }
 
 async function listIn(cgroup: string): Promise<Direct> {
-  // A further id belongs to a container that this one runs.
+  // A second id in the line belongs to a container that is nested in this one.
   const isOwn = (line: string): boolean =>
     line.startsWith(cgroup) && !/[0-9a-f]{64}/.test(line.slice(cgroup.length));
   const all = await native.listProcesses(cgroup);
@@ -68,7 +68,7 @@ async function listIn(cgroup: string): Promise<Direct> {
   });
 }
 
-/** By process, as last read. A line counts only while the process holds the socket that it names. */
+/** Each process's last listening sockets. A line counts only while the process holds its socket. */
 const listeningLines = new RecentMap<string, string>(16);
 
 const unanswered = (): undefined => undefined;
@@ -76,7 +76,7 @@ const unanswered = (): undefined => undefined;
 class Direct implements ContainerProcesses {
   readonly first?: Process;
 
-  /** Oldest first. */
+  /** `processes` are oldest first. */
   constructor(
     readonly processes: Process[],
     readonly control: ProcessControl,
@@ -124,8 +124,8 @@ class Direct implements ContainerProcesses {
 
   readFile(path: string): Promise<string | undefined> {
     return this.atPath(path, async (pin) => {
-      // Checked before it is opened: a device or a pipe may act, or block. So may the kernel's own
-      // files, which have no size.
+      // Check the file before opening it. Opening a device or a pipe may block or have effects, and
+      // so may reading the kernel's own files, whose size is 0.
       const found = await stat(pin);
       if (!found.isFile() || found.size > MAX_FILE_BYTES) return undefined;
       return found.size === 0 ? '' : readFile(pin, 'utf8');

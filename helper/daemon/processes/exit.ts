@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import { awaitExit } from '../../../native';
 
-/** For a process known by its id alone. It ends at the limit too, or if it cannot be watched. */
+/** Waits for a process to exit. It also returns at the limit, or if it cannot watch the process. */
 export async function awaitExitOf(pid: number, limitMs: number): Promise<void> {
   const folder = await open(`/proc/${pid}`).catch(() => undefined);
   if (!folder) return;

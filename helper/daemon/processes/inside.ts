@@ -6,13 +6,13 @@ export interface Process {
   parent: number;
   /** A daemon starts a session of its own, and so does `docker exec`. */
   session: number;
-  /** The kernel's name for it: the first 15 characters of the file name that it was run by. */
+  /** The kernel's name for the process: the first 15 characters of its program's file name. */
   name: string;
   /** A program may overwrite these with a title, as Redis and Postgres's children do. */
   args: string[];
   /** Suspended by SIGSTOP. */
   isSuspended: boolean;
-  /** Tells it from a later process with the same id, where that can be seen. */
+  /** Tells the process from a later one with the same id. Unset where it cannot be seen. */
   startedAt?: string;
 }
 
@@ -26,23 +26,23 @@ export type Listener = { path: string } | { address: string; port: number };
 export type Signal =
   `SIG${'HUP' | 'INT' | 'QUIT' | 'KILL' | 'USR1' | 'USR2' | 'TERM' | 'STOP' | 'CONT'}`;
 
-/** Steering processes exactly, each through a descriptor of its own. */
+/** Controls processes through their descriptors, so that a reused id never misleads it. */
 export interface ProcessControl {
   /** False if the container runs containers of its own, whose processes are not listed. */
   seesAll: boolean;
   lookAgain(): Promise<ContainerProcesses>;
-  /** True once all its threads have stopped, or it has exited. */
+  /** Gives true once all of the process's threads have stopped, or it has exited. */
   suspend(process: Process, limitMs: number): Promise<boolean>;
-  /** Stops it while it waits for events, and at no other moment. After false it is not stopped. */
+  /** Suspends the process only while it waits for events. After false, it is still running. */
   suspendWhileWaiting(process: Process, limitMs: number): Promise<boolean>;
-  /** Its status as wait(2) gives it, or 0 if that has been collected. Undefined while it runs. */
+  /** The wait(2) status, or 0 if it was already collected. Undefined if the process still runs. */
   awaitExit(process: Process, limitMs: number): Promise<number | undefined>;
-  /** Asked afresh. False once it has exited. */
+  /** Reads the process's present state. Gives false once it has exited. */
   isSuspended(process: Process): Promise<boolean>;
-  /** How often it has called write(2) and its kin. Undefined if that cannot be seen. */
+  /** How many write system calls the process has made. Undefined if that cannot be seen. */
   writeCalls(process: Process): Promise<number | undefined>;
   isPending(process: Process, signal: Signal): Promise<boolean>;
-  /** Makes new TCP connections to it wait, or lets them in. False if that cannot be done. */
+  /** Makes new TCP connections to the process wait, or lets them in. Gives false on a failure. */
   holdConnections(process: Process, hold: boolean): Promise<boolean>;
   /** The descriptor of a socket that listens in that process's network. */
   listen(process: Process, address: string, port: number): Promise<number>;
@@ -62,7 +62,7 @@ export interface ContainerProcesses {
   processes: Process[];
   /** The process that the container was started with. The container ends when it does. */
   first?: Process;
-  /** Only through /proc. */
+  /** Set only where the processes are seen through /proc. */
   control?: ProcessControl;
   workingDirectory(process: Process): Promise<string | undefined>;
   environment(process: Process): Promise<Partial<Record<string, string>> | undefined>;
@@ -75,7 +75,7 @@ export interface ContainerProcesses {
   /** The start of a regular file. */
   readFile(path: string): Promise<string | undefined>;
   listFolder(path: string): Promise<string[]>;
-  /** False if it could not be sent. */
+  /** Gives false if the signal could not be sent. */
   signal(process: Process, signal: Signal): Promise<boolean>;
   /** Over a Unix socket, the client is the user that the process runs as, or root. */
   connect(process: Process, listener: Listener, asRoot: boolean): Promise<Duplex>;

@@ -4,7 +4,7 @@ import { parseStartTime } from './proc-text';
 
 export const at = (fd: number, name = ''): string => `/proc/self/fd/${fd}${name && `/${name}`}`;
 
-/** For the few files of a process that the kernel writes without waiting for anything. */
+/** A synchronous read, for the few files in /proc that the kernel gives without blocking. */
 export const readNow = (fd: number, name: 'stat' | 'status'): string =>
   readFileSync(at(fd, name), 'utf8');
 

@@ -5,18 +5,18 @@ import type { Listener, OpenFile, Process } from './inside';
 const TCP_LISTEN = '0A';
 const UNIX_ACCEPTS = '00010000';
 
-/** `fields` are those after the name. */
+/** `fields` are the fields that follow the process's name. */
 function splitStat(stat: string): { pid?: string; name: string; fields: string[] } {
   const [, pid, name = '', rest = ''] = /^(\d+) \((.*)\) (.*)/s.exec(stat) ?? [];
   return { pid, name, fields: rest.split(' ') };
 }
 
-/** Also for a zombie. */
+/** Unlike `parseProcess`, this works for a zombie too. */
 export const parseStartTime = (stat: string): string | undefined => splitStat(stat).fields[19];
 
 export const parseExitStatus = (stat: string): number => Number(splitStat(stat).fields[49] ?? 0);
 
-/** From `status`: whether a signal of that number has been sent to it and not yet handled. */
+/** Whether a process's `status` shows that signal as sent and not yet handled. */
 export const parsePending = (status: string, signal: number): boolean =>
   [...status.matchAll(/^(?:Sig|Shd)Pnd:\s*([0-9a-f]+)/gm)].some(
     ([, mask = '0']) => (BigInt(`0x${mask}`) >> BigInt(signal - 1)) & 1n,

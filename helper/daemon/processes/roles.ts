@@ -9,11 +9,11 @@ const commandOf = ({ args: [program = ''] }: Process): string => posix.basename(
 export const isShell = (process: Process): boolean =>
   /^-?(ba|a|da|z|k)?sh$/.test(commandOf(process));
 
-/** It holds no data, and only keeps a container alive or passes its log on. */
+/** Whether the process only keeps a container alive or passes its log on, and holds no data. */
 export const isIdle = (process: Process): boolean =>
   /^(sleep|tail|cat|tee|tini|docker-init|dumb-init|catatonit)$/.test(commandOf(process));
 
-/** Killing it loses nothing. */
+/** Whether killing the process loses nothing. */
 export const isSafeToKill = (process: Process): boolean =>
   isShell(process) || isIdle(process) || /^(su|sudo|runuser)$/.test(process.name);
 
@@ -26,7 +26,7 @@ function scriptOf(process: Process): string | undefined {
   return words.slice(0, at).some((word) => /^-\w*c\w*$/.test(word)) ? undefined : words[at];
 }
 
-/** Nearest first. */
+/** The parent comes first. */
 export function ancestorsOf({ processes }: Family, process: Process): Process[] {
   const found: Process[] = [];
   for (let child = process; found.length < processes.length;) {
@@ -48,7 +48,7 @@ export const runningScripts = (family: Family): string[] =>
     .filter((process) => isStartedByContainer(family, process))
     .flatMap((process) => scriptOf(process) ?? []);
 
-/** Nothing is left that would ever start a server: all that runs is waiting for ever. */
+/** Whether every process is waiting for ever, so that nothing will start a server. */
 export function isAtRest({ processes }: Family): boolean {
   const isNapping = (process: Process): boolean =>
     commandOf(process) === 'sleep' && /^\d{0,2}(\.\d+)?s?$/.test(process.args[1] ?? '');
@@ -60,7 +60,7 @@ export function isAtRest({ processes }: Family): boolean {
   );
 }
 
-/** A daemon that the first process has merely adopted: a script or a person may have started it. */
+/** Whether the first process has only adopted this daemon, which a person may have started. */
 export const isAdopted = ({ first }: Family, process: Process): boolean =>
   first !== undefined &&
   process.parent === first.pid &&

@@ -19,7 +19,7 @@ import { parseEnvironment, parseListeners, parseProcess, parseUid, programOf } f
 const SEPARATOR = '\n--rewind--\n';
 const SEPARATE = "printf '\\n--rewind--\\n'";
 
-/** The cgroup keeps it to this container's processes, even with --pid=host. */
+/** Comparing cgroups limits the list to this container's processes, even with --pid=host. */
 const LIST = `
   read own </proc/$$/cgroup
   for p in /proc/[0-9]*; do
@@ -47,7 +47,7 @@ const PERL_RELAY = `
 const BASH_RELAY =
   'exec 3<>/dev/tcp/$0/$1 || exit; cat <&3 & a=$!; cat <&0 >&3 & wait -n; kill $a $!';
 
-/** Joins its standard streams to a socket, with whichever tool the image has. */
+/** A script that joins its standard streams to a socket, with whichever tool the image has. */
 const RELAY = `
   command -v perl >/dev/null && exec perl -e "$0" "$2" $3
   [ -n "$3" ] || exit
@@ -99,7 +99,7 @@ async function listInside(docker: Docker, container: Container): Promise<Inner[]
   return found.length > 0 ? found.sort((a, b) => a.pid - b.pid) : undefined;
 }
 
-/** ps changes the spaces and unusual characters in arguments. */
+/** Compares processes without the spaces and unusual characters, which ps changes. */
 const likeness = ({ name, args }: Process): string => (name + args.join('')).replace(/\W/g, '');
 
 class ThroughDocker implements ContainerProcesses {
@@ -123,7 +123,7 @@ class ThroughDocker implements ContainerProcesses {
     return (await this.describe(process))?.environment;
   }
 
-  /** Asked afresh, because callers watch these change. */
+  /** The open files are never cached, because callers watch them change. */
   async openFiles(process: Process): Promise<OpenFile[] | undefined> {
     return (await this.fetchDetails(process))?.openFiles;
   }
@@ -132,7 +132,7 @@ class ThroughDocker implements ContainerProcesses {
     return (await this.describe(process))?.listeners;
   }
 
-  /** Docker's own way cannot see into a tmpfs, where secrets often are. */
+  /** Tries a shell first, because Docker's archive API cannot see secrets on a tmpfs. */
   async readFile(path: string): Promise<string | undefined> {
     const script = `[ -f "$0" ] && [ -r "$0" ] || exit 3; head -c ${MAX_FILE_BYTES} "$0"`;
     const result = await this.shell(script, path);
@@ -145,7 +145,7 @@ class ThroughDocker implements ContainerProcesses {
   }
 
   async signal(process: Process, signal: Signal): Promise<boolean> {
-    // From inside, the first process cannot be suspended.
+    // The first process cannot be suspended from inside its container.
     if (process === this.first) return sendToFirstProcess(this.docker, this.container, signal);
     const matches = await this.matching(process);
     const pids = matches.map(({ pid }) => pid).join(' ');
@@ -180,7 +180,7 @@ class ThroughDocker implements ContainerProcesses {
     if (!inner) return undefined;
     const pid = String(inner.pid);
     let result = await this.shell(DESCRIBE, pid, inner.uid);
-    // A server that has changed its own user hides from that user too.
+    // /proc hides a server that has changed its user even from that user, so try a privileged root.
     if (result?.code === 1) result = await this.shell(DESCRIBE, pid, 0, true);
     if (result?.code !== 0) return undefined;
     const [cwd = '', environ = '', links = '', tables = ''] = result.stdout.split(SEPARATOR);

@@ -52,7 +52,7 @@ export class Connection implements Watcher {
     private readonly helper: Dispatcher,
   ) {
     this.rpc = createMessageConnection(cappedReader(stream), new StreamMessageWriter(stream));
-    // Each fork that it leases listens too.
+    // Every fork that this client leases adds a listener, so there can be many.
     setMaxListeners(0, this.gone.signal);
     stream.on('error', () => stream.destroy());
     stream.on('close', () => {
@@ -60,7 +60,7 @@ export class Connection implements Watcher {
       this.rpc.dispose();
     });
     this.rpc.onError(() => stream.destroy());
-    // What a LanguageClient expects. Its "exit" is ignored, since others may be connected.
+    // A LanguageClient needs these two. Its "exit" is ignored, since others may be connected.
     this.rpc.onRequest('initialize', () => ({
       capabilities: {},
       serverInfo: { name: 'Rewind', version: VERSION },
@@ -79,7 +79,7 @@ export class Connection implements Watcher {
     this.send(() => this.rpc.sendNotification(CHANGED));
   }
 
-  /** After what has been written has gone out. */
+  /** Closes the connection once everything that was written has been sent. */
   close(): Promise<void> {
     return new Promise((resolve) => this.stream.end(resolve));
   }
@@ -135,7 +135,7 @@ export class Connection implements Watcher {
     }
   }
 
-  /** An operation goes on when its client has gone. */
+  /** Ignores a failure to send, because an operation goes on when its client has gone. */
   private send(write: () => Promise<void>): void {
     try {
       write().catch(() => undefined);
@@ -160,7 +160,7 @@ function validate(method: Method, received: unknown): object {
   );
 }
 
-/** The library buffers whatever length a header announces. */
+/** Limits a message's size, because the library buffers whatever length a header announces. */
 function cappedReader(stream: Duplex): StreamMessageReader {
   let unanswered = 0;
   stream.on('data', (chunk: Buffer) => {

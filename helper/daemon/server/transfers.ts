@@ -10,7 +10,7 @@ const STALL_LIMIT_MS = 30 * 60_000;
 const END = Buffer.alloc(0);
 
 interface Waiter {
-  /** Missing on the side that wants it. */
+  /** Unset if the waiter is the side that receives the chunk. */
   data?: Buffer;
   resolve: (data: Buffer) => void;
 }
@@ -79,7 +79,7 @@ export async function send(transfer: string, source: Bytes, signal?: AbortSignal
   return bytes;
 }
 
-/** What the client sends. Disposing of it ends a wait for more. */
+/** The bytes that the client sends. Disposing of the upload ends any wait for more. */
 export class Upload implements Bytes, Disposable {
   bytes = 0;
   private readonly ended = new AbortController();

@@ -7,7 +7,7 @@ export interface Watcher {
   notifyChanged(): void;
 }
 
-/** Tells clients of changes, if they asked for that. While none has, nothing is watched. */
+/** Notifies the clients that have asked for changes. While there are none, nothing is watched. */
 export class Watchers {
   private readonly watchers = new Set<Watcher>();
   private following?: AbortController;

@@ -14,7 +14,7 @@ import { readRecord, writeRecord } from './records';
 import { ownerKey, standInFor, type Store } from './store';
 
 const FILES_AT_ONCE = 32;
-/** How a disk or a filesystem says that one file is damaged. */
+/** The errors with which a disk or a filesystem reports that one file is damaged. */
 const UNREADABLE = ['EIO', 'EBADMSG', 'EUCLEAN'];
 
 /** A cache of parsed manifests. Its entries are shared, so a caller must not change them. */
@@ -80,7 +80,7 @@ export async function readEntry(
     stat.mtime,
     store.knowsEngine,
   );
-  // A read that failed may work next time.
+  // A failed read is not cached, because the next one may work.
   if (text !== '') memory?.set(file, { stamp, entry });
   return entry;
 }
@@ -98,7 +98,7 @@ export const readRecent = (store: Store, key: string): Promise<Recent | undefine
 
 export async function markRecent(store: Store, { owner, id }: Manifest): Promise<void> {
   const recent: Recent = { snapshot: id, at: new Date().toISOString() };
-  // Only a hint: it must not fail an operation that has succeeded.
+  // This record is only a hint, so a failure must not fail an operation that has succeeded.
   await writeRecord(store, store.recent, `${ownerKey(owner)}.json`, recent).catch(() => undefined);
 }
 
@@ -106,7 +106,7 @@ export async function markRecent(store: Store, { owner, id }: Manifest): Promise
 export function watchCatalog(store: Store, onChange: () => void): Disposable {
   const watchers = [store.manifests, store.recent].map((folder) =>
     watch(folder.at('.'), (_, file) => {
-      // Listing the containers writes these, and must not set off the next listing.
+      // Listing the containers writes observations, which must not set off the next listing.
       if (!file?.includes(OBSERVATION_SUFFIX)) onChange();
     }).on('error', onChange),
   );

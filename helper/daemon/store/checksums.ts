@@ -13,7 +13,7 @@ import { parseJson } from './store';
 const checksumsSchema = z.object({
   format: z.literal(1),
   recordedAt: z.string(),
-  /** Path, contents and metadata. */
+  /** Each entry is a path, a digest of its contents and a digest of its metadata. */
   entries: z.array(z.tuple([z.string(), z.string(), z.string()])),
 });
 export type Checksums = z.infer<typeof checksumsSchema>;

@@ -37,7 +37,7 @@ export interface Compacted extends Omit<Punched, 'unsharedBytes'> {
   estimated: boolean;
 }
 
-/** Nobody may read or write the tree meanwhile. Undefined if it is not there. */
+/** The caller keeps others out of the tree. Gives undefined if there was nothing to punch. */
 export async function compactTree(
   store: Store,
   treeSet: TreeSet,
@@ -52,7 +52,7 @@ export async function compactTree(
   const file = `${treeSet.id}.${index}`;
   using _running = tryLocks(store, [noteLock(file)]);
   using notes = await writeNote(store, file, { bundle: treeSet, index, files });
-  // XFS and ext4 free just what is punched. Elsewhere only the free space tells.
+  // XFS and ext4 free exactly what is punched. On others, only the free space shows the gain.
   const isExact = ['xfs', 'ext4'].includes((await mountOf(tree, await readMounts())).type);
   const freeBytes = async (): Promise<number> => {
     await tree.locating(syncFilesystem(tree.fd));
@@ -72,7 +72,7 @@ export async function compactTree(
   return { holes, bytes, freedBytes, estimated: !isExact };
 }
 
-/** A full disk is when compacting is wanted most, so there it goes ahead without a note. */
+/** Gives undefined on a full disk, where compacting is needed most and goes on without a note. */
 async function writeNote(
   store: Store,
   file: string,
@@ -92,7 +92,7 @@ async function writeNote(
   }
 }
 
-/** Puts back the times that a helper had disturbed when it died. */
+/** Restores the modification times of files that a helper was compacting when it died. */
 export async function repairTimes(store: Store): Promise<void> {
   using notes = await ifPresent(store.root.child(FOLDER));
   if (!notes) return;

@@ -13,11 +13,11 @@ import { discard, recoveredFile } from './trash';
 import { MAIN_ROOT, openTreesFolder, removeTreeSet, snapshotRootSchema } from './tree-set';
 
 /**
- * Only the id in the file's name is believed. The file itself never goes to the trash, where the
- * id in its text, which may be another snapshot's, would be acted on. It is removed last, so that
- * an interrupted removal can be repeated. None of this needs free space.
+ * Trusts only the id in the manifest's file name. The manifest never goes to the trash, which would
+ * act on the id in its text, and that may be another snapshot's. The manifest is removed last, so
+ * that an interrupted removal can be repeated. None of this needs free space.
  *
- * `near` are paths on the mounts that may hold its trees. The caller holds the owner's lock.
+ * `near` are paths on the mounts that may hold the trees. The caller holds the owner's lock.
  */
 export async function removeDamaged(
   store: Store,
@@ -54,7 +54,7 @@ export async function removeDamaged(
   await store.manifests.sync();
 }
 
-/** A side root is in some folder above its data. One that is not root's alone is passed over. */
+/** Looks for the tree set in every side root above the clues, if root alone controls that root. */
 async function rootsHolding(store: Store, id: string, clues: string[]): Promise<string[]> {
   const roots = new Set<string>();
   for (let folder of clues.filter((path) => path.startsWith('/'))) {
@@ -68,7 +68,7 @@ async function rootsHolding(store: Store, id: string, clues: string[]): Promise<
 async function holds(store: Store, root: string, id: string): Promise<boolean> {
   if (!snapshotRootSchema.safeParse(root).success) return false;
   const visibility = await visibilityOf(dirname(root));
-  // The removal then fails until the helper has mounted it, and leaves no trees unreferenced.
+  // If this counts, the removal fails until the helper has mounted the root, and leaks no tree.
   if (visibility === 'mountable') return (await isHostDirectory(`${root}/trees/${id}`)) === true;
   if (visibility !== 'visible') return false;
   using trees = await openTreesFolder(store, root);

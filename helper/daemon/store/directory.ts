@@ -38,7 +38,7 @@ export async function ifPresent<T>(work: Promise<T>): Promise<T | undefined> {
 export class Directory implements Disposable {
   private constructor(
     readonly fd: number,
-    /** Where it was when opened: for messages and for Docker. */
+    /** The directory's path when it was opened. Use it only for messages and for Docker. */
     readonly path: string,
   ) {}
 
@@ -114,7 +114,7 @@ export class Directory implements Disposable {
     });
   }
 
-  /** Copies a regular file to a new name, with its owner. It shares its blocks where it can. */
+  /** Copies a regular file to a new name, with its owner. The copy is a reflink if possible. */
   copyFile(name: string, newName: string): Promise<void> {
     return this.on(name, async (at) => {
       await using pinned = await fs.open(at, O_PATH | constants.O_NOFOLLOW);
@@ -163,7 +163,7 @@ export class Directory implements Disposable {
     await ifPresent(this.on(name, (at) => fs.unlink(at)));
   }
 
-  /** False if something is in it. */
+  /** Gives false if the directory is not empty. */
   async removeIfEmpty(name: string): Promise<boolean> {
     try {
       await ifPresent(this.on(name, (at) => fs.rmdir(at)));
@@ -178,7 +178,7 @@ export class Directory implements Disposable {
     return this.on('.', () => fsync(this.fd));
   }
 
-  /** Watches from now on, and may outlast the descriptor. It gives up silently. */
+  /** Resolves after `count` writes to the file, at the limit, or if it cannot be watched. */
   awaitWrites(name: string, count: number, limitMs: number): Promise<void> {
     return new Promise((resolve) => {
       const signal = AbortSignal.timeout(limitMs);

@@ -1,4 +1,4 @@
-// What an owner's snapshots cost, as last measured: recent/<owner>.disk. Losing it loses nothing.
+// The disk that an owner's snapshots use, as last measured. It is cached in recent/<owner>.disk.
 import * as z from 'zod/mini';
 import { ExtentAccounting, type JobOptions } from '../../../native';
 import type { DiskUse } from '../../protocol';
@@ -13,13 +13,13 @@ import { openTree, type TreeSet } from './tree-set';
 
 const measurementSchema = z.object({
   measuredAt: z.string(),
-  /** By snapshot id. */
+  /** The bytes that deleting each snapshot would free, by its id. */
   frees: z.record(z.string(), z.number()),
   totalBytes: z.number(),
   estimated: z.boolean(),
   /** The id of every tree set that was counted. */
   bundles: z.array(z.string()),
-  /** Where the live data was. A volume may outlive its container. */
+  /** The paths of the live data, kept because a volume may outlive its container. */
   livePaths: z.optional(z.array(z.string())),
 });
 export type Measurement = z.infer<typeof measurementSchema>;
@@ -48,9 +48,7 @@ export function diskUseOf(measurement: Measurement | undefined, id: string): Dis
   return { freesBytes, totalBytes, estimated, measuredAt };
 }
 
-/**
- * By owner key. Figures are void once a snapshot has come or gone, as that changes what is shared.
- */
+/** By owner key. Adding or deleting a snapshot changes what is shared, and voids the figures. */
 export async function readValidMeasurements(
   store: Store,
   keys: string[],
@@ -69,7 +67,7 @@ export async function readValidMeasurements(
 export const sameIds = (a: string[], b: string[]): boolean =>
   a.toSorted().join() === b.toSorted().join();
 
-/** A snapshot, and the copies of it that go when it is deleted. */
+/** A snapshot's tree set, and the copies of it that are discarded when it is deleted. */
 export async function treeSetsOf(store: Store, manifest: Manifest): Promise<TreeSet[]> {
   const standby = await readStandby(store, manifest.owner);
   const recovered = await readRecovered(store, manifest.id);
@@ -100,7 +98,7 @@ export async function ownedTreeSets(
 export const idsOf = ({ groups, recycled }: OwnedTreeSets): string[] =>
   [...groups.flat(), ...(recycled ? [recycled] : [])].map(({ id }) => id);
 
-/** It only reads, takes no lock, and passes over what goes away meanwhile. */
+/** Measuring only reads, takes no lock, and skips any tree that is deleted meanwhile. */
 export async function measureOwned(
   store: Store,
   owned: OwnedTreeSets,

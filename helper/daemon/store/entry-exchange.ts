@@ -1,9 +1,9 @@
-// Exchanging the contents of two trees while the live one keeps its own directories. A running
-// container's mount, and its server's working directory, follow those and not their names.
+// Exchanging the contents of two trees while the live tree keeps its own directories. A running
+// container's mount, and its server's working directory, stay with a directory that is renamed.
 //
-// Each entry is exchanged atomically, and the series is made safe by a *gate*: an entry without which
+// Each entry is exchanged atomically. The series is made safe by a *gate*: an entry without which
 // the server cannot start. The old gate leaves first and the new one arrives last. So a live tree
-// that has a gate is all old or all new, and nothing can run on one that has none.
+// that has a gate is all old or all new, and no server can run on one that has none.
 import * as z from 'zod/mini';
 import { exchange } from '../../../native';
 import { mapSettled } from '../util/map-settled';
@@ -13,12 +13,12 @@ import { ifPresent, type Directory } from './directory';
 const nameSchema = z.string().check(z.regex(/^(?!\.\.?$)[^/\0]+$/));
 
 export const inPlaceSchema = z.object({
-  /** The folders from the top of the tree down to the data directory. They stay. */
+  /** The folders from the top of the tree down to the data directory. They are not exchanged. */
   path: z.array(nameSchema),
   gate: nameSchema,
-  /** In the data directory. */
+  /** The entries of the data directory that are not exchanged. */
   staying: z.array(nameSchema),
-  /** Stays too, and is removed from the other tree. */
+  /** The server's lock file. It stays in the live tree, and is removed from the other tree. */
   lockFile: nameSchema,
   /** For the top and each folder of `path`: the new tree's entries, as [name, inode]. */
   incoming: z.array(z.array(z.tuple([nameSchema, z.string()]))),
@@ -27,7 +27,7 @@ export type InPlace = z.infer<typeof inPlaceSchema>;
 
 export type Side = 'old' | 'new';
 
-/** `tree` is the name of the one that is not live in `holder`. */
+/** The two sides of an exchange. The tree that is not live is the entry `tree` of `holder`. */
 export interface Ends {
   live: Directory;
   holder: Directory;
@@ -59,7 +59,7 @@ const inodeOf = async (folder: Directory, name: string): Promise<string | undefi
 const sideOf = ({ incoming, gate }: InPlace, gateInode: string): Side =>
   new Map(incoming.at(-1)).get(gate) === gateInode ? 'new' : 'old';
 
-/** Whose gate the tree that is not live has. It gets the old one only after all other old entries. */
+/** Which gate the tree that is not live has. The old gate arrives after every other old entry. */
 export async function heldSide(holder: Directory, tree: string, inPlace: InPlace): Promise<Side> {
   using resources = new ResourceStack();
   const levels = await ifPresent(openLevels(resources, holder, [tree, ...inPlace.path]));
@@ -71,8 +71,8 @@ export const isHalfExchanged = async (holder: Directory, tree: string): Promise<
   (await inodeOf(holder, parkedName(tree))) !== undefined;
 
 /**
- * Makes the new entries live, durably. It can be repeated after a crash. If it fails, the old ones are
- * back. `whenClosed` runs once nothing can start, and before anything else has moved.
+ * Makes the new entries live, durably, and can be repeated after a crash. On a failure it puts the
+ * old entries back. `whenClosed` runs when the gate has left, before any other entry moves.
  */
 export async function exchangeEntries(
   ends: Ends,

@@ -4,7 +4,7 @@ import type { Directory } from './directory';
 
 export interface MountEntry {
   id: string;
-  /** The same for every mount of one filesystem. */
+  /** The device number, which is the same for every mount of one filesystem. */
   device: string;
   path: string;
   type: string;
@@ -38,7 +38,7 @@ export class Capabilities {
   async ofFiles(directory: Directory, mount: MountEntry): Promise<FileCapabilities> {
     const known = this.files.get(keyOf(mount));
     if (known) return known;
-    // A full or read-only disk cannot be asked now, and is asked again next time.
+    // The probe fails on a full or read-only disk, so a failure is not cached.
     const probed = await probeFiles(directory.fd).catch(() => undefined);
     if (probed) this.files.set(keyOf(mount), probed);
     return probed ?? { reflink: false, punchHole: false };

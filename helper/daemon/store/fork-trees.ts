@@ -21,7 +21,7 @@ export async function removeForkTrees(store: Store, treeSet: TreeSet): Promise<v
   await folder?.unlink(treeSet.id);
 }
 
-/** Gives their ids. */
+/** Gives the ids of the tree sets that were removed. */
 export async function removeAbandonedForkTrees(store: Store): Promise<string[]> {
   const removed: string[] = [];
   using folder = await ifPresent(store.root.child(FOLDER));
@@ -30,7 +30,7 @@ export async function removeAbandonedForkTrees(store: Store): Promise<string[]> 
     using abandoned = tryLocks(store, [lockKey.treeSet(id)]);
     if (!abandoned) continue;
     const treeSet = await readRecord(folder, id, treeSetSchema);
-    // One that is only half written has no trees yet.
+    // The trees are made after their reference, so a half-written reference has none.
     await removeForkTrees(store, treeSet?.id === id ? treeSet : { id, mounts: [] });
     removed.push(id);
   }

@@ -22,7 +22,7 @@ const SHARED_FILESYSTEMS = [
 
 let confinement: Confinement | undefined;
 
-/** Folders that the store had to open and could not see. */
+/** The folders that the store needed and could not see. The next helper is to mount them. */
 export const missedFolders = new Set<string>();
 
 /** Called once, as a helper in a container starts. Any other helper sees everything. */
@@ -52,7 +52,7 @@ export async function hostRealpath(path: string): Promise<string> {
   return resolved;
 }
 
-/** A path that has a link in it is `missing`. */
+/** A path with a symbolic link in it counts as `missing`. */
 export async function visibilityOf(path: string): Promise<Visibility> {
   if (!confinement || inDataRoot(path)) return 'visible';
   if (confinement.hostView === undefined) return 'mountable';
@@ -64,7 +64,7 @@ export async function visibilityOf(path: string): Promise<Visibility> {
   return isMounted ? 'visible' : 'mountable';
 }
 
-/** A mount follows its folder: after a move or a fresh clone, it shows what is no longer there. */
+/** A mount stays with its folder, so after a move or a fresh clone it shows the old folder. */
 async function isStillMounted(folder: string): Promise<boolean> {
   const [real, seen] = await Promise.all(
     [onHost(folder), folder].map((path) => lstat(path, { bigint: true }).catch(ignoreAbsence)),
@@ -72,10 +72,7 @@ async function isStillMounted(folder: string): Promise<boolean> {
   return real !== undefined && real.dev === seen?.dev && real.ino === seen.ino;
 }
 
-/**
- * Throws for a host folder that is not mounted, so that it is not taken for missing, or for the
- * image's.
- */
+/** Throws for a folder that is not mounted, which would look missing, or like the image's own. */
 export async function requireVisible(path: string): Promise<void> {
   const visibility = await visibilityOf(path);
   if (visibility === 'visible') return;
@@ -88,7 +85,7 @@ export async function requireVisible(path: string): Promise<void> {
   );
 }
 
-/** Undefined where the helper cannot look. */
+/** Gives undefined where the helper cannot see the host's files. */
 export async function isHostDirectory(path: string): Promise<boolean | undefined> {
   if (confinement && confinement.hostView === undefined && !inDataRoot(path)) return undefined;
   return (await stat(viewOf(path))).isDirectory();

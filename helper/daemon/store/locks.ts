@@ -17,13 +17,13 @@ export const lockKey = {
   treeSet: (id: string): string => `bundle:${id}`,
   /** Held by whoever runs or recovers the transaction. */
   transaction: (id: string): string => `transaction:${id}`,
-  /** Taken before that by whoever may recover it, so that a second helper waits for the outcome. */
+  /** Taken before `transaction` to recover one, so that a second helper waits for the outcome. */
   recovery: (id: string): string => `recovery:${id}`,
-  /** Held by whoever builds that snapshot with `prepare`. */
+  /** Held while `prepare` builds the snapshot of that name. */
   preparation: (owner: string, name: string): string => `prepare:${owner}:${name.normalize()}`,
-  /** Held by a command that has set an owner's data aside, until it has put that back. */
+  /** Held by a command that has set an owner's data aside, until the data is back. */
   reservation: (owner: string): string => `reservation:${owner}`,
-  /** Shared by those who write a record, so that a sweep never takes one from under them. */
+  /** Writers of records hold this shared, so that a sweep never removes a file in the making. */
   records: 'records',
 };
 

@@ -5,7 +5,7 @@ import { ownerKey, parseJson, standInFor } from './store';
 import { idSchema, treePlaceSchema } from './tree-set';
 
 export const FORMAT = 1;
-/** For a manifest with a `subpath` alone: an earlier release would put its tree over the whole volume. */
+/** Only for a manifest with a `subpath`, which an earlier release would restore wrongly. */
 const SUBPATH_FORMAT = 2;
 
 const optionalText = z.optional(z.string());
@@ -21,7 +21,7 @@ const manifestSchema = z.object({
   project: optionalText,
   service: optionalText,
   folder: optionalText,
-  /** The files that Compose made its container from. */
+  /** The files from which Compose made the container. */
   compose: z.optional(z.object({ files: z.array(z.string()), envFiles: z.array(z.string()) })),
   group: optionalText,
   groupSize: z.optional(z.number()),
@@ -47,8 +47,8 @@ const manifestSchema = z.object({
     )
     .check(z.minLength(1)),
   /**
-   * The mounts that the user was told it leaves out. Unset on what releases before 0.4 made, and
-   * on the undo points and archives of those, all of which are restored whole.
+   * The mounts that the user was told this snapshot leaves out. Snapshots from before release 0.4
+   * lack this field, as do their undo points and archives. All of those are restored whole.
    */
   leftOut: z.optional(z.array(z.string())),
   /** The settings that decide whether a server uses these files, by its engine's names for them. */
@@ -60,9 +60,9 @@ const manifestSchema = z.object({
       /** The name of what was restored over this data. */
       restored: z.string(),
       isUndo: z.boolean(),
-      /** What was restored was an undo point, whose name says nothing. */
+      /** The restore was of an undo point, so `restored` is a generated name that helps nobody. */
       wasUndoPoint: z.optional(z.boolean()),
-      /** That undo took back an undo. */
+      /** The restore was an undo of an undo. */
       isRedo: z.optional(z.boolean()),
       /** Tests asked for the restore. */
       byTests: z.optional(z.boolean()),
@@ -70,35 +70,35 @@ const manifestSchema = z.object({
       holds: optionalText,
       /** For a `copy`: the id of the snapshot or point that has the same data. */
       sameAs: optionalText,
-      /** Releases before 0.9 go by these two, and take a manifest without them for damaged. */
+      /** Releases before 0.9 need this and `liveMs`, or they take the manifest for damaged. */
       isKept: z.boolean(),
       liveMs: z.number(),
       origin: originSchema,
     }),
   ),
-  /** On a snapshot that a tool took of a fork. It counts only while the snapshot has this `name`. */
+  /** Set on a snapshot that a tool took of a fork. It applies only while `name` is unchanged. */
   madeFor: z.optional(
     z.object({
       /** `prepare` or `failedTest`. A later release may add more. */
       purpose: z.string(),
       name: z.string(),
-      /** For `prepare`: a digest of all that it was built from. */
+      /** For `prepare`: a digest of everything that the snapshot was built from. */
       inputs: optionalText,
     }),
   ),
   /** Makes an automatic snapshot a checkpoint. */
   checkpoint: z.optional(
     z.object({
-      /** The live data is still this checkpoint's while it has this stamp. */
+      /** While the live data has this stamp, it still equals this checkpoint. */
       stamp: optionalText,
-      /** Sentences that say what it lacks. */
+      /** Sentences that say what data the checkpoint lacks. */
       lacks: z.array(z.string()),
       /** How long this data had been in use since the last run. */
       liveMs: z.number(),
     }),
   ),
   imported: z.optional(z.object({ takenAt: optionalText })),
-  /** On an automatic snapshot that has lost its name to a newer one. */
+  /** Set on an automatic snapshot whose name has been given to a newer one. */
   replaced: z.optional(z.object({ name: z.string(), at: z.iso.datetime() })),
 });
 
@@ -109,28 +109,28 @@ export const formatFor = (mounts: Manifest['mounts']): Manifest['format'] =>
 
 export type Purpose = 'prepare' | 'failedTest';
 
-/** Such a snapshot is the tool's to replace, until someone renames it. */
+/** The tool that made a snapshot may replace it, until someone renames the snapshot. */
 export const isMadeFor = ({ madeFor, name }: Manifest, purpose: Purpose): boolean =>
   madeFor?.purpose === purpose && madeFor.name === name;
 
 export const isCheckpoint = ({ kind, checkpoint }: Manifest): boolean =>
   kind === 'automatic' && checkpoint !== undefined;
 
-/** Undo points and checkpoints are Rewind's own, and are left out where snapshots are meant. */
+/** False for undo points and checkpoints, which Rewind makes and expires by itself. */
 export const isSnapshot = (manifest: Manifest): boolean =>
   manifest.kind !== 'undo' && !isCheckpoint(manifest);
 
-/** Least first. */
+/** From the least valuable to the most. */
 export const WORTHS: Worth[] = ['copy', 'tests', 'unknown', 'work'];
 
-/** Of an undo point. Releases before 0.9 went by the clock, so any of theirs may hold work. */
+/** What an undo point holds. Any from before release 0.9 may hold a person's work. */
 export const worthOf = ({ undo }: Manifest): Worth =>
   WORTHS.find((worth) => worth === undo?.holds) ?? (undo?.isKept === false ? 'unknown' : 'work');
 
-/** It may hold the only copy of what a person wrote. */
+/** Whether a point of this worth may hold the only copy of what a person wrote. */
 export const isKept = (worth: Worth): boolean => worth === 'work' || worth === 'unknown';
 
-/** It was made together with those of other databases, and is one thing with them. */
+/** Whether it is one of several manifests that together make a project's snapshot. */
 export const isPart = ({ groupSize = 1 }: Manifest): boolean => groupSize > 1;
 
 export const isMadeByTests = (manifest: Manifest): boolean =>
@@ -139,7 +139,7 @@ export const isMadeByTests = (manifest: Manifest): boolean =>
 /** A manifest as read from disk. With a `problem` it is a guess, to be shown and never acted on. */
 export interface CatalogEntry {
   manifest: Manifest;
-  /** From the file's name, so known even when its contents are not. */
+  /** Taken from the file's name, so it is known even when the contents are damaged. */
   ownerKey: string;
   problem?: Problem;
 }
@@ -189,7 +189,7 @@ export function parseManifest(
   const json = parseJson(text);
   const { data } = manifestSchema.safeParse(json);
   const isKnown = data && data.format === formatFor(data.mounts) && knowsEngine(data.engine);
-  // As written, so that rewriting it keeps the fields that a later release has added.
+  // Return the JSON as it was read, so that a rewrite keeps any fields of a later release.
   if (isKnown && manifestFile(data) === file) return { manifest: json as Manifest, ownerKey: key };
 
   const guess = (field: string): string | undefined => textsOfField(text, field)[0];
@@ -197,7 +197,7 @@ export function parseManifest(
     textsOfField(text, 'owner').find((each) => ownerKey(each) === key) ?? standInFor(key);
   const name = guess('name') ?? id;
   const createdAt = new Date(guess('createdAt') ?? modified);
-  // What is left of a later release's manifest is still that release's to judge.
+  // A later release's manifest counts as newer even when it is cut short.
   const remains = { format: Number(/"format":\s*(\d+)/.exec(text)?.[1]), engine: guess('engine') };
   const novelty = json
     ? whatIsNewer(json, FORMAT, knowsEngine)
@@ -234,7 +234,7 @@ export function parseManifest(
   return { manifest, ownerKey: key, problem };
 }
 
-/** Now, or just after the newest entry if the clock was set back: order decides what expires. */
+/** Now, or just after the newest entry if the clock was set back, since order decides expiry. */
 export function timeAfter([newest]: CatalogEntry[]): string {
   const last = Date.parse(newest?.manifest.createdAt ?? '') || 0;
   return new Date(Math.max(Date.now(), last + 1)).toISOString();

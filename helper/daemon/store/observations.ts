@@ -1,15 +1,15 @@
-// What was seen of each owner's running server, for when its container is stopped.
+// What each owner's server was last seen to use, remembered for when its container is stopped.
 import * as z from 'zod/mini';
 import { readRecord, writeRecord } from './records';
 import { ownerKey, type Store } from './store';
 
 const observationSchema = z.object({
-  /** It holds for this container alone: the next one may be set up differently. */
+  /** The container's id. The owner's next container may be set up differently. */
   container: z.string(),
   engine: z.string(),
   dataPath: z.string(),
   otherPaths: z.array(z.string()),
-  /** Covered if they are in a volume: its optional logs, and the data of servers beside it. */
+  /** Optional logs, and the data of other servers. Snapshots cover those that are in a volume. */
   relatedPaths: z.optional(z.array(z.string())),
   setup: z.optional(z.record(z.string(), z.optional(z.string()))),
 });
@@ -27,11 +27,11 @@ export async function readObservation(
   return found?.container === container ? found : undefined;
 }
 
-/** Only a hint: a full disk must not fail the request that made it. */
+/** An observation is only a hint, so a full disk must not fail the request that made it. */
 export const writeObservation = (store: Store, owner: string, seen: Observation): Promise<void> =>
   writeRecord(store, store.recent, fileOf(owner), seen).catch(() => undefined);
 
-/** Removes those of containers that are gone. */
+/** Removes the observations of containers that no longer exist. */
 export async function sweepObservations(
   store: Store,
   exists: (container: string) => Promise<boolean>,

@@ -10,11 +10,11 @@ import { readRecord, writeRecord } from './records';
 import { ownerKey, type Store } from './store';
 
 export const originSchema = z.object({
-  /** The snapshot that it was restored from, and when. */
+  /** The snapshot that the data was restored from, and when. */
   snapshot: z.optional(z.object({ id: z.string(), name: z.string(), restoredAt: z.string() })),
-  /** The last snapshot that a person took of it since. */
+  /** The last snapshot that a person has taken of the data since. */
   saved: z.optional(z.object({ id: z.string(), name: z.string(), at: z.string() })),
-  /** The git branch that it belongs to. */
+  /** The git branch that the data belongs to. */
   branch: z.optional(z.string()),
 });
 export type Origin = z.infer<typeof originSchema>;
@@ -29,13 +29,13 @@ export function basisOf({ snapshot, saved }: Origin): Omit<LiveState, 'changed'>
 
 const entrySchema = z.extend(originSchema, {
   trees: z.array(z.string()),
-  /** Set if `trees` are not the tops but this folder in each, as the tops stay through a reload. */
+  /** Set if `trees` identifies this folder in each tree, because a reload keeps the top folders. */
   within: z.optional(z.string()),
-  /** When it became live. */
+  /** When the data became live. */
   since: z.number(),
-  /** The snapshot or undo point that held all of it at that time. */
+  /** The snapshot or undo point that held all of the data at the time `at`. */
   copy: z.optional(z.object({ id: z.string(), at: z.string() })),
-  /** The run of tests that it was restored for. */
+  /** The test run that the data was restored for. */
   testRun: z.optional(z.string()),
 });
 export type LiveRecord = z.infer<typeof entrySchema>;
@@ -60,7 +60,7 @@ export async function identitiesAt(paths: string[]): Promise<Identity[]> {
   return identities;
 }
 
-/** Data that nothing is known of gets a record with no origin. */
+/** For data that no stored record matches, it gives a record with no origin. */
 export async function readLiveRecord(
   store: Store,
   owner: string,
@@ -84,7 +84,7 @@ export async function readLiveRecord(
   return { since, ...found, trees, within: undefined };
 }
 
-/** The first record that matches the live directories counts. */
+/** A reader uses the first of these records that matches the live directories. */
 export const writeLiveRecords = (
   store: Store,
   owner: string,

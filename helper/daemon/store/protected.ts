@@ -17,7 +17,7 @@ export interface Surroundings {
   projectFolder?: string;
 }
 
-/** What a host directory is, if it is something that must never be swapped. */
+/** Describes a host directory that must never be replaced. Gives undefined for any other. */
 export async function whyProtected(
   directory: Directory,
   { dataRoot, projectFolder }: Surroundings,
@@ -35,7 +35,7 @@ export async function whyProtected(
   );
 }
 
-/** As `whyProtected`, from a folder's entries alone, so that it holds for a volume too. */
+/** The part of `whyProtected` that needs only a folder's entries, and so suits a volume too. */
 export function asProjectRoot(names: string[]): string | undefined {
   const file = projectFileIn(names);
   return file && `a project’s root (it holds ${file})`;

@@ -23,7 +23,7 @@ export async function writeRecord(
   await folder.replace(name, toJson(record));
 }
 
-/** Removes those that a helper was still writing when it died. */
+/** Removes the partial records that a helper was still writing when it died. */
 export async function sweepRecords(store: Store): Promise<void> {
   for (const folder of [store.standby, store.recent]) {
     for (const file of await folder.list()) {

@@ -9,7 +9,7 @@ const BYTES = 4 << 20;
 
 export async function keepReserve(store: Store): Promise<void> {
   if (Number((await ifPresent(store.root.stat(FILE)))?.size) === BYTES) return;
-  // Random, so that no filesystem compresses it away. Another operation may be making it too.
+  // Random bytes cannot be compressed away. EEXIST means that another operation is writing them.
   await store.root.write(FILE, randomBytes(BYTES)).catch((error: unknown) => {
     if (errnoOf(error) !== 'EEXIST') throw error;
   });

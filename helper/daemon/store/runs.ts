@@ -1,5 +1,5 @@
-// The runs that began after a checkpoint, and that are not known to have left its database alone.
-// Each has a file from its start, so one that is killed counts as one that may have written.
+// The test runs that began after a checkpoint, and that may have written to its database. Each run
+// has a file from its start, so a run that is killed counts as one that may have written.
 import * as z from 'zod/mini';
 import { readRecord, writeRecord } from './records';
 import { newId, type Store } from './store';
@@ -8,7 +8,7 @@ const RUN_FILE = /^([0-9a-f]{16})\.[0-9a-f]{16}\.(run|wrote)$/;
 
 export interface Run {
   checkpoint: string;
-  /** It has ended, and the database had been written to, or could not tell. */
+  /** The run has ended, and the database was written to or could not show that it was not. */
   wrote: boolean;
   file: string;
 }
@@ -27,13 +27,13 @@ export async function listRuns(store: Store): Promise<Run[]> {
   });
 }
 
-/** A client gives the name, so it is looked for, and never made into a path. */
+/** The name comes from a client, so it is matched against the files and never used as a path. */
 export const findRun = async (store: Store, name: string): Promise<Run | undefined> =>
   (await listRuns(store)).find(({ file }) => file === `${name}.run`);
 
 export const forgetRun = (store: Store, { file }: Run): Promise<void> => store.recent.unlink(file);
 
-/** `stamp` is that of the data as the run left it. */
+/** `stamp` is the data's stamp at the end of the run. */
 export async function noteWrote(store: Store, run: Run, stamp?: string): Promise<void> {
   await writeRecord(store, store.recent, run.file.replace(/run$/, 'wrote'), { stamp });
   await forgetRun(store, run);

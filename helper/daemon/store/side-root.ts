@@ -15,18 +15,18 @@ import { SIDE_ROOT_NAME } from './tree-set';
 export const SYSTEM_PLACES =
   /^\/(var$|$|(bin|dev|etc|lib\w*|nix|node_modules|proc|run|sbin|sys|var\/run|usr(?!\/local\/(var|pgsql)(\/|$)))(\/|$))/;
 
-/** How a user namespace shows an owner over whose files its root has no power. */
+/** In a user namespace, files that its root has no power over appear to have this owner. */
 const UNMAPPED_UID = 65534;
 
 export interface SideRoot {
   path: string;
-  /** The folder of the project that it lies in, where the mount has no other place for it. */
+  /** Set to the project's folder if the side root has to lie inside the project. */
   project?: string;
 }
 
 export const sideRootIn = (folder: string): string => join(folder, SIDE_ROOT_NAME);
 
-/** `parent` holds the data directory. `projectFolder` is Compose's, if there is one. */
+/** `parent` is the folder above the data. `projectFolder` is the Compose project's, if any. */
 export async function chooseSideRoot(parent: string, projectFolder?: string): Promise<SideRoot> {
   const folders = await withinRenameOf(parent);
   // The machine's root is the last resort, because only a helper under sudo can reach it.
@@ -54,7 +54,7 @@ export async function withinRenameOf(parent: string): Promise<string[]> {
   return folders;
 }
 
-/** Each Btrfs subvolume has a device number of its own, and no rename leaves one. */
+/** No rename crosses a `domain`. It includes the device, which differs by Btrfs subvolume. */
 async function factsOf(path: string): Promise<{ domain: string; uid: number }> {
   await using folder = await open(onHost(path), constants.O_RDONLY | constants.O_DIRECTORY);
   const [{ dev, uid }, mount, limits] = await Promise.all([

@@ -71,7 +71,7 @@ export async function demoteStandby(store: Store, owner: string): Promise<void> 
   await store.standby.sync();
 }
 
-/** Drops the reference and keeps the trees, which a transaction has taken over. */
+/** Removes the reference to a standby whose trees a transaction has taken over. */
 export async function releaseStandby(store: Store, owner: string, id: string): Promise<void> {
   if ((await readStandby(store, owner))?.id !== id) return;
   await store.standby.unlink(readyFile(owner));

@@ -6,7 +6,7 @@ const STORE_NAME = 'rewind';
 
 export const newId = (): string => randomBytes(8).toString('hex');
 
-/** Names an owner by its key, where a damaged manifest has lost the name. No container has an @. */
+/** Stands in for an owner's name that a damaged manifest has lost. No real name has an @. */
 export const standInFor = (key: string): string => `@${key}`;
 
 /** A hash of an owner's name, which is safe in a file name whatever characters the name has. */
@@ -45,10 +45,10 @@ export class Store implements Disposable {
     readonly manifests: Directory,
     readonly journal: Directory,
     readonly standby: Directory,
-    /** Hints that can be lost: what is known of each owner's server and live data, and what its snapshots cost. */
+    /** Hints that can be lost: what is known of each owner's server, live data and disk use. */
     readonly recent: Directory,
     readonly trash: Directory,
-    /** A manifest of any other engine is from a later release, and is listed but never used. */
+    /** A manifest with an unknown engine is from a later release. It is listed but never used. */
     readonly knowsEngine: (name: string) => boolean,
   ) {}
 

@@ -19,9 +19,7 @@ export const swapSchema = z.object({
   hostPath: z.string(),
   volume: z.optional(z.string()),
   subpath: z.optional(z.string()),
-  /**
-   * The volume is auto-removed: Docker deletes it, with its data, as soon as its container exits.
-   */
+  /** Docker deletes this volume, with its data, as soon as its container exits. */
   fleeting: z.optional(z.boolean()),
   bundle: idSchema,
   depot: snapshotRootSchema,
@@ -30,7 +28,7 @@ export const swapSchema = z.object({
   newInode: z.string(),
   /** Set where the two directories stay, and their entries are exchanged. */
   inPlace: z.optional(inPlaceSchema),
-  /** Was `inPlace`: a server has run on the new tree without a restart of its container. */
+  /** The swap was `inPlace`, and a server has run on the new tree without a container restart. */
   reloaded: z.optional(z.boolean()),
 });
 
@@ -62,7 +60,7 @@ export async function inodeAt(hostPath: string): Promise<string | undefined> {
   return live && String((await live.stat()).ino);
 }
 
-/** A volume that is no longer there was deleted, with its data. A folder may be elsewhere. */
+/** A missing volume was deleted with its data, but a missing folder may only have been moved. */
 const mayHaveMoved = ({ volume, hostPath }: Swap): boolean =>
   volume === undefined || !`${hostPath}/`.includes(`/${volume}/_data/`);
 
@@ -80,14 +78,14 @@ export async function readSwap(store: Store, swap: Swap): Promise<SwapState> {
     const isHalfDone = (movable || mayHaveMoved(swap)) && (await isHalfExchanged(holder, tree));
     return { liveTree, movable, kept, changedAt, isHalfDone };
   }
-  // With both out of sight, as on a disk that is not mounted, it could have got anywhere.
+  // If neither tree can be seen, as on an unmounted disk, the exchange may be at any step.
   const isHalfDone = swap.inPlace !== undefined && live === undefined && mayHaveMoved(swap);
   const isNew = held ? String(held.ino) === swap.oldInode : live === swap.newInode;
   const movable = kept && live === (isNew ? swap.newInode : swap.oldInode);
   return { liveTree: isNew ? 'new' : 'old', movable, kept, changedAt, isHalfDone };
 }
 
-/** The same state, as an exchange of the two directories would have left it. */
+/** Describes a finished or unstarted exchange of entries as an exchange of whole directories. */
 export async function asWholeSwap(store: Store, swap: Swap): Promise<Swap> {
   const { inPlace, ...whole } = swap;
   if (!inPlace || (await readSwap(store, swap)).liveTree === 'old') return whole;

@@ -25,7 +25,7 @@ export async function retire(store: Store, file: string): Promise<void> {
   await store.manifests.sync();
 }
 
-/** Skips what someone is still reading. If one tree set cannot be removed, the others still are. */
+/** Skips tree sets that are being read. A failure with one does not stop the others' removal. */
 export async function emptyTrash(store: Store, job?: JobOptions): Promise<void> {
   const files = await store.trash.list();
   // Without this, a power cut could bring back a reference to a tree that is half removed.
@@ -45,7 +45,7 @@ export async function emptyTrash(store: Store, job?: JobOptions): Promise<void> 
   if (errors.length > 0) throw errors[0];
 }
 
-/** A root whose very parent is gone may have been renamed, or be on a disk that is not mounted. */
+/** A side root whose parent is missing may have been moved, or be on an unmounted disk. */
 async function isAstray(store: Store, root: string): Promise<boolean> {
   if (root === MAIN_ROOT || isWithin(root, dirname(store.root.path))) return false;
   using parent = await ifPresent(Directory.open(dirname(root)));
@@ -61,7 +61,7 @@ async function mayTurnUp(store: Store, file: string, treeSet: TreeSet): Promise<
   return false;
 }
 
-/** Tells the trash that these tree sets have turned up in this root. True if it had any of them. */
+/** Points the trash's references to these tree sets at `root`. Gives true if it had any. */
 export async function redirectTrash(store: Store, root: string, ids: string[]): Promise<boolean> {
   let hadAny = false;
   for (const file of await store.trash.list()) {

@@ -18,7 +18,7 @@ export const idSchema = z.string().check(z.regex(/^[0-9a-f]{16}$/));
 export const snapshotRootSchema = z.string().check(z.regex(/^(\.|(\/.+)?\/\.rewind)$/s));
 export const treePlaceSchema = z.object({
   depot: snapshotRootSchema,
-  /** Set while the tree is on its way to `depot` from there. It is in one or the other. */
+  /** Set while the tree is being moved from this root to `depot`. It is in one or the other. */
   movingFrom: z.optional(snapshotRootSchema),
 });
 export const treeSetSchema = z.object({ id: idSchema, mounts: z.array(treePlaceSchema) });
@@ -51,7 +51,7 @@ export async function openTreesFolder(
   using outer = await (create ? parent.ensureChild(name, 0o755) : parent.child(name));
   await requireOurs(outer, 0o022n);
   if (create && !(await outer.read('.gitignore'))) {
-    // git runs as the user, and has to get in here to learn that there is nothing for it.
+    // git runs as the user, and must be able to read this file to ignore the folder.
     await outer.write('.gitignore', '*\n', 0o644);
     await chmod(outer.at('.'), 0o755);
   }
@@ -136,7 +136,7 @@ export async function removeTreeSet(
   }
 }
 
-/** A side root stays only as long as it has a tree, or something that is not Rewind's, in it. */
+/** Removes a side root that holds no tree, and nothing that someone else has put there. */
 export async function removeRootIfEmpty(snapshotRoot: string): Promise<void> {
   if (snapshotRoot === MAIN_ROOT) return;
   using parent = await ifPresent(Directory.open(dirname(snapshotRoot)));

@@ -11,7 +11,7 @@ export type { CloneResult, FileOwner, JobOptions, JobProgress, TreeSize } from '
 export const measureTree = (tree: Directory, job?: JobOptions): Promise<TreeSize> =>
   tree.locating(native.measureTree(tree.fd, job));
 
-/** `ms` is a time since 1970. */
+/** `ms` is in milliseconds since 1970. */
 export const changedSince = (tree: Directory, ms: number, job?: JobOptions): Promise<boolean> =>
   tree.locating(native.changedSince(tree.fd, ms, job));
 
@@ -30,13 +30,13 @@ export interface CopyOptions extends Omit<CloneOptions, 'source' | 'target' | 'b
 
 export interface Copy {
   prepare(job?: JobOptions): Promise<CloneResult>;
-  /** A pass after this one starts afresh. */
+  /** Makes the last pass. A further pass starts a new copy from scratch. */
   finish(job?: JobOptions): Promise<CloneResult>;
   /** Waits until what has been copied so far is on the disk. */
   sync(): Promise<void>;
 }
 
-/** The directories must stay open until it has finished. */
+/** Both directories must stay open until the copy has finished. */
 export function startCopy(source: Directory, target: Directory, options: CopyOptions): Copy {
   const ends = { source: source.fd, target: target.fd, base: options.base?.fd };
   let clone: native.TreeClone | undefined;

@@ -3,11 +3,11 @@ import * as z from 'zod/mini';
 import { readRecord, writeRecord } from './records';
 import { ownerKey, type Store } from './store';
 
-/** An undo brings back data whose mark is not the latest. */
+/** Older marks are kept, because an undo brings back the data that they describe. */
 const MARKS_KEPT = 16;
 
 const countSchema = z.object({
-  /** Names one run of the server, since its count begins again with each. */
+  /** Identifies one start of the server, because each start resets the count. */
   run: z.string(),
   writes: z.number(),
   mixed: z.optional(z.number()),
@@ -16,13 +16,13 @@ const countSchema = z.object({
 export type WriteCount = z.infer<typeof countSchema>;
 
 const markSchema = z.object({
-  /** When the data equalled the snapshot, as its origin has it. */
+  /** When the data equalled the snapshot. It matches the time in the data's origin. */
   at: z.string(),
   count: z.optional(countSchema),
-  /** For data that no snapshot has: a `WriteFollower`'s position, and that of its other files. */
+  /** For data that is in no snapshot: the positions of the database and of its other files. */
   position: z.optional(z.string()),
   otherFiles: z.optional(z.string()),
-  /** A write has been seen, which settles it. */
+  /** A write has been seen, so there is no need to look again. */
   changed: z.optional(z.boolean()),
 });
 export type WriteMark = z.infer<typeof markSchema>;
@@ -32,7 +32,7 @@ const fileOf = (owner: string): string => `${ownerKey(owner)}.writes`;
 export const readMarks = async (store: Store, owner: string): Promise<WriteMark[]> =>
   (await readRecord(store.recent, fileOf(owner), z.array(markSchema))) ?? [];
 
-/** The `at` of the mark from the end of the tests that this data was restored for. */
+/** The `at` of the mark that is written when the tests on the data that was restored end. */
 export const endOfTests = (since: number): string => `tests of ${since}`;
 
 export async function writeMark(store: Store, owner: string, mark: WriteMark): Promise<void> {

@@ -1,4 +1,4 @@
-/** A cache that keeps the entries which were last set or got. */
+/** A cache that drops its least recently used entry when it is full. */
 export class RecentMap<K, V> {
   private readonly entries = new Map<K, V>();
 

@@ -6,7 +6,7 @@ export type Setup = Partial<Record<string, string>>;
 
 /** A snapshot that is about to be restored. */
 export interface Saved {
-  /** At the container's paths. */
+  /** The snapshot's files, at the container's paths. */
   files: Files;
   /** Unset for imports, and for snapshots that older releases took. */
   setup?: Setup;
@@ -28,14 +28,14 @@ export interface Compatibility {
   serverVersion(container: Container): string | undefined;
   /** The version that the data files state for themselves. */
   dataVersion?(database: Database): Promise<string | undefined>;
-  /** For imported files that state none: a lower bound, used when the archive names no version. */
+  /** A lower bound on the version of imported files, for when nothing else states one. */
   lastUpgradeVersion?(database: Database): Promise<string | undefined>;
   canOpen(dataVersion: string, serverVersion: string): boolean;
   /** The variables from which its images take the users and passwords that they put in the data. */
   loginVariables?: string[];
   /** `remembered` is what this gave when the container's server last ran. */
   setupOf?(database: Database, remembered?: Setup): Promise<Setup>;
-  /** What stands between a snapshot and a server that has this set-up. */
+  /** Says what a snapshot needs before a server with this set-up can use it, or why it cannot. */
   reconcile?(
     saved: Saved,
     setup: Setup,

@@ -14,10 +14,10 @@ export interface Replication {
 export interface Health {
   /** Asks the server, which is not a temporary one, whether it would answer a query. */
   readiness(database: RunningDatabase): Promise<Readiness>;
-  /** Tries to mend a `broken` server that runs on restored data. Says what it changed, if it did. */
+  /** Tries to mend a `broken` server on restored data. Gives what it changed, if anything. */
   repair?(database: RunningDatabase): Promise<string | undefined>;
   replication?(database: RunningDatabase): Promise<Replication | undefined>;
-  /** Passwords that are also everyday words of its log. Hiding them would hide half of the log. */
+  /** Passwords that are also common words in the log. Hiding them would make it unreadable. */
   stockPasswords?: string[];
   /** Matches each secret that its images print. It must have the flag `g`. */
   secretsInLog?: RegExp;

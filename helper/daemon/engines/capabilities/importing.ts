@@ -19,11 +19,11 @@ export interface SingleFileFormat {
   description: string;
   /** Matches its first bytes, in Latin-1. */
   magic: RegExp;
-  /** Its name in the data directory. Default: that of the live file which it replaces. */
+  /** The file's name in the data directory. Default: the name of the live file it replaces. */
   nameFor?(givenName: string, head: string): string;
   /** Whether an entry beside a file of this name belongs to the data that the file replaces. */
   replaces(entry: string, name: string, setup: Setup): boolean;
-  /** What shows that it is not whole, worded to follow its name. `tail` is its last 16 bytes. */
+  /** Says how the file is damaged, in words that follow its name. `tail` is its last 16 bytes. */
   faultIn(file: { name: string; head: Buffer; tail: Buffer; size: number }): string | undefined;
 }
 
@@ -37,7 +37,7 @@ export interface Importing {
   otherMarkers?: RegExp;
   /** Says what a tar is, by the names at its top, when it holds no data directory. */
   explainNoData?(names: string[]): Refusal | undefined;
-  /** What the files of a plain tar show to be wrong, with no server started on them. */
+  /** Finds faults in the files of a plain tar, without starting a server on them. */
   checkImport?(database: Database): Promise<Pick<Reconciliation, 'refusal' | 'warning'>>;
   /** The program that loads a file of SQL. */
   sqlClient?: string;

@@ -17,6 +17,6 @@ export interface Layout {
   otherDataPaths?(database: Database): Promise<string[]>;
   /** Matches the names of files that a snapshot must cover, wherever the server has them open. */
   dataFiles?: RegExp;
-  /** As `dataFiles`, for files that it can do without. They are covered if they are in a volume. */
+  /** As `dataFiles`, for files that a snapshot can do without. It covers those in a volume. */
   relatedFiles?: RegExp;
 }

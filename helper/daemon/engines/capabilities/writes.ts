@@ -11,11 +11,11 @@ export interface Place {
   mounts: string[];
 }
 
-/** For an engine whose files tell. */
+/** For an engine whose files show whether it has been written to. */
 export interface WriteFollower {
-  /** Names the state of these files, for `follow`. Undefined if they make no sense. */
+  /** Gives the position that `follow` starts from, or undefined if the files cannot be read. */
   positionOf(files: Files, place: Place): Promise<string | undefined>;
-  /** The same, for a server that can be asked more quickly than its files can be read. */
+  /** As `positionOf`, for a server that can be asked more quickly than its files can be read. */
   askPosition?(database: RunningDatabase): Promise<string>;
   /** Gives a function to call again and again, which looks for writes after that position. */
   follow(position: string, place: Place): (files: Files) => Promise<Verdict>;
@@ -23,15 +23,15 @@ export interface WriteFollower {
   stamp?(database: RunningDatabase): Promise<string>;
 }
 
-/** For an engine that has to be asked. */
+/** For an engine whose server has to be asked how many writes it has taken. */
 export interface WriteCounter {
   /**
-   * How many writes clients have made since the server started. `mixed` counts those of a kind that
-   * the server makes too, as it starts. `isOpen`: some that it has counted may yet be committed.
+   * How many writes clients have made since the server started. `mixed` counts the kinds that the
+   * server also makes as it starts. `isOpen` means that some counted writes are not yet committed.
    */
   count(database: RunningDatabase): Promise<{ writes: number; mixed?: number; isOpen?: boolean }>;
   /** Set if `count` gives `mixed`. */
   countsOwnStart?: true;
-  /** A number that moves with every write, and costs the server nothing. Default: its system calls. */
+  /** A number that changes with every write, read without the server. Default: its write calls. */
   activity?(database: RunningDatabase): Promise<number | undefined>;
 }

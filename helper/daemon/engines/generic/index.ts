@@ -5,7 +5,7 @@ import { writes } from './writes';
 
 const NOTHING = /$^/;
 
-/** Anything else that keeps files. What a process has written is all there is to keep. */
+/** The engine for any other container. All of its data is taken to be in its files. */
 export const generic: Engine = {
   name: 'generic',
   aliases: ['sqlite', 'none'],
@@ -16,7 +16,7 @@ export const generic: Engine = {
     programs: NOTHING,
     images: NOTHING,
     servers: NOTHING,
-    // What keeps a container of a database's image alive for its tools, and any tool named as a client.
+    // Programs that only keep a container alive, and any tool that is named like a client.
     clients: /^(sleep|tail|cat|true|\w+-cli)$/,
     variables: [],
   },
@@ -34,7 +34,7 @@ export const generic: Engine = {
   },
   durability: { flush: () => Promise.resolve(undefined) },
   health: {
-    // It has no server to ask.
+    // This engine has no server to ask.
     readiness: () => Promise.resolve({ state: 'ready' }),
   },
   compatibility: { serverVersion: () => undefined, canOpen: () => true },

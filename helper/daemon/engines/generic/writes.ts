@@ -3,7 +3,7 @@ import type { Files } from '../engine';
 import type { Place, WriteFollower } from '../capabilities/writes';
 
 const MOST_ENTRIES = 1000;
-/** Ends the position of files that were too many to look at. */
+/** This suffix marks a position that is incomplete, because there were too many files. */
 export const UNFINISHED = '…';
 
 /** A copy keeps its files' times, so names and times are enough. */

@@ -1,5 +1,5 @@
-// MongoDB's driver takes an address, and no ready connection. This gives it one that only root can
-// reach, and that leads nowhere but to the server.
+// MongoDB's driver takes an address, and cannot use an open connection. This gives it a socket that
+// only root can reach, and that leads only to the server.
 import { once } from 'node:events';
 import { rmSync } from 'node:fs';
 import { mkdir, mkdtemp } from 'node:fs/promises';

@@ -24,7 +24,7 @@ async function fileOf(
   return cwd ? inside.readFile(posix.resolve(cwd, path)) : undefined;
 }
 
-/** From the server's own arguments, else from its configuration file, in either of its formats. */
+/** Reads a setting from the server's arguments, or else from its YAML or INI configuration. */
 export async function settingOf(
   database: RunningDatabase,
   flag: string,
@@ -44,7 +44,7 @@ export async function loginsOf(database: RunningDatabase): Promise<Login[]> {
   const secrets = await secretsOf(database);
   const [username = 'root'] = await secrets('MONGO_INITDB_ROOT_USERNAME', 'MONGODB_ROOT_USER');
   const passwords = await secrets('MONGO_INITDB_ROOT_PASSWORD', 'MONGODB_ROOT_PASSWORD');
-  // The members of a replica set log in to each other with this.
+  // The members of a replica set log in to each other with the key file.
   const key = await fileOf(database, await settingOf(database, '--keyFile', 'keyFile'));
   return [
     ...passwords.map((password) => ({ auth: { username, password }, authSource: 'admin' })),
@@ -82,7 +82,7 @@ export async function driverFor(
       const path = await bridgeTo(channel, tls ? await certificateOf(database) : undefined);
       const client = new mongodb.MongoClient(`mongodb://${encodeURIComponent(path)}`, {
         ...login,
-        // It must not follow the addresses of other members that the server names.
+        // The driver must not connect to the other members that the server names.
         directConnection: true,
         serverMonitoringMode: 'poll',
         maxPoolSize: 1,

@@ -2,9 +2,9 @@ import { plainTable, type Contents, type Schema, type Sum } from '../contents';
 import { withMongo, type Run } from './client';
 
 const OWN_DATABASES = ['config', 'local'];
-/** The server writes these by itself, and lists its views. Users and roles are in two others. */
+/** The server maintains these collections. Those with users and roles are still compared. */
 const OWN_COLLECTIONS = ['system.keys', 'system.profile', 'system.version', 'system.views'];
-/** A reply cannot be larger than a connection may carry, so this is all of them or an error. */
+/** One batch holds every result, or else the reply is too long and the command fails. */
 const ALL_AT_ONCE = { cursor: { batchSize: 1e9 } };
 
 interface Listed<T> {

@@ -3,7 +3,7 @@ import { secret } from '../credentials';
 import type { Forking } from '../capabilities/forking';
 import { driverFor, loginsOf, withMongo } from './client';
 
-/** Neither shell takes a password from its environment by itself. `_getEnv` is the older one's. */
+/** Neither shell reads a password from the environment by itself. `_getEnv` is for `mongo`. */
 const LOG_IN = `void db.getSiblingDB('admin').auth(...['REWIND_DB_USER', 'REWIND_DB_PASSWORD'].map(
   (name) => (typeof process === 'undefined' ? _getEnv(name) : process.env[name])))`;
 
@@ -18,14 +18,14 @@ export const forking: Forking = {
   port: { usual: 27_017 },
 
   async findAccess(running, name) {
-    // The members' own login is not one for applications.
+    // The key file's login is for the members of a replica set, not for applications.
     const logins = (await loginsOf(running)).filter(({ authSource }) => authSource !== 'local');
     const { login, tls, problem } = await findLogin(
       running.server,
       await driverFor(running, logins),
     );
     const options = [
-      // Or the driver would go on to the addresses that a replica set names, which are the parent's.
+      // Without this, a driver would follow the replica set's addresses to the parent.
       'directConnection=true',
       ...(login?.authSource ? [`authSource=${login.authSource}`] : []),
       ...(tls ? ['tls=true', 'tlsAllowInvalidCertificates=true'] : []),
@@ -38,7 +38,7 @@ export const forking: Forking = {
         name ??
         (await secret(running, 'MONGO_INITDB_DATABASE')) ??
         (await secret(running, 'MONGODB_DATABASE')) ??
-        // The drivers' own default. Prisma has none.
+        // Most drivers default to this name, but Prisma needs it spelled out.
         'test',
       query: options.join('&'),
       problem,

@@ -10,7 +10,7 @@ import { writes } from './writes';
 
 const images = /^(mongo|mongodb|mongodb-(community|enterprise)-server|percona-server-mongodb)$/;
 
-/** The release whose data each one opens, besides its own. */
+/** For each release up to 5.0, the previous release, whose data it also opens. */
 const PREVIOUS: Partial<Record<number, number>> = {
   4000: 3006,
   4002: 4000,
@@ -83,7 +83,7 @@ export const mongodb: Engine = {
         return {
           replicaSet: (await settingOf({ ...database, server }, '--replSet', 'replSetName')) ?? '',
         };
-      // A file or a script may still name a set, so silence means nothing.
+      // A file or a script may name a set too, so a missing option leaves the set unknown.
       return remembered ?? { replicaSet: option(container, '--replSet') };
     },
     reconcile,

@@ -41,11 +41,11 @@ async function storedConfiguration(run: Run): Promise<Configuration | undefined>
 export const readiness = (database: RunningDatabase): Promise<Readiness> =>
   withMongo(database, async (run): Promise<Readiness> => {
     const { ismaster, secondary, primary, me, arbiterOnly, setName } = await hello(run);
-    // One that has been elected, and takes no writes yet, calls itself both secondary and primary.
+    // A newly elected member that takes no writes yet calls itself both secondary and primary.
     const isFollowing = secondary === true && primary !== undefined && primary !== me;
     if (ismaster === true || arbiterOnly === true || isFollowing) return { state: 'ready' };
     if (setName !== undefined) return { state: 'starting' };
-    // Without a name it is still loading its configuration, has none, or is not in it.
+    // With no set name, the server is loading its configuration, has none, or is not in it.
     const configuration = await storedConfiguration(run);
     if (!configuration)
       return { state: 'unchecked', reason: 'its replica set has not been initiated' };
@@ -58,7 +58,7 @@ export const readiness = (database: RunningDatabase): Promise<Readiness> =>
     return { state: 'broken', reason };
   }).catch(orElse(readinessAfter));
 
-/** A container that is made anew gets a new host name. A set of one member can just take that on. */
+/** A recreated container has a new host name. A set with one member can simply adopt that name. */
 export const repair = (database: RunningDatabase): Promise<string | undefined> =>
   withMongo(database, async (run) => {
     const configuration = await storedConfiguration(run);

@@ -10,7 +10,7 @@ interface ServerStatus {
 
 /** The server writes to collections of its own all the time. */
 const OWN = /^(admin\.(system\.|\$)|config\.|local\.)/;
-/** These leave no count on a collection, or take its counts with them. */
+/** These commands add nothing to a collection's counts, or remove the counts altogether. */
 const COMMANDS = [
   ...['drop', 'dropDatabase', 'dropIndexes', 'renameCollection', 'collMod'],
   ...['createUser', 'updateUser', 'dropUser', 'createRole', 'updateRole', 'dropRole'],
@@ -39,7 +39,7 @@ export const writes: WriteCounter = {
       };
     }),
 
-  // It writes diagnostics every second, so its system calls say nothing.
+  // The server writes diagnostics every second, so only the journal's time shows real writes.
   async activity({ files, dataPath }) {
     const folder = `${dataPath}/journal`;
     const logs = (await files.list(folder)).filter(({ name }) => name.startsWith('WiredTigerLog.'));

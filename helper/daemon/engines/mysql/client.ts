@@ -61,7 +61,7 @@ export const driverFor = (logins: Login[]): Driver<Login, Connection> => ({
   accepts: (listener) =>
     'port' in listener ? listener.port !== X_PROTOCOL_PORT : !/mysqlx[^/]*$/.test(listener.path),
   negotiatesTls: true,
-  // Debian's root has no password, and is known by its user.
+  // Debian's root account has no password, and is recognised by the client's Unix user.
   asRoot: true,
   async open(stream, login, tls) {
     const { createConnection } = await import('mysql2/promise');

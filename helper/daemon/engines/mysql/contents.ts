@@ -12,7 +12,7 @@ const COLUMNS = `
   WHERE table_schema = DATABASE() ORDER BY ordinal_position`;
 
 function valueOf(column: string, type: string): string {
-  // A float's own text has six digits.
+  // A float prints with only six digits, so it is made a double first.
   if (type === 'float') return `${quoted(column)} + 0e0`;
   // A text longer than max_allowed_packet would become NULL.
   return /^(medium|long)(blob|text)$/.test(type) ? `SHA2(${quoted(column)}, 256)` : quoted(column);

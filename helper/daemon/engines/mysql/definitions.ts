@@ -25,10 +25,10 @@ export async function describeDatabase(query: Query, database: string): Promise<
     if (kind !== 'DATABASE' && !KIND.test(kind)) return `it has an object of the kind ${kind}`;
     const [[, ...fields] = []] = await query(`SHOW CREATE ${kind} ${quoted(name)}`);
     const at = fields.findIndex((field) => /^CREATE\s/i.test(field));
-    // The next key is data, not schema.
+    // The next AUTO_INCREMENT value is data, not schema.
     const create = fields[at]?.replace(/^(\) .*?) AUTO_INCREMENT=\d+/m, '$1');
     if (create === undefined) return `the server does not show ${name}`;
-    // A program keeps the mode, time zone and character sets that it was made with.
+    // A stored program keeps the SQL mode, time zone and character sets that it was made with.
     const settings = [...fields.slice(0, at), ...fields.slice(at + 1, at + 4)].filter(Boolean);
     const madeWith = settings.length > 0 ? `\n-- ${settings.join(' ').replaceAll(',', ', ')}` : '';
     addDefinition(definitions, shownUnder, `${create};${madeWith}`);
@@ -36,14 +36,14 @@ export async function describeDatabase(query: Query, database: string): Promise<
   return definitions;
 }
 
-/** A server that resolves no names ignores the accounts that have one for a host. */
+/** With skip_name_resolve, the server ignores accounts whose host is a name. */
 function unlessIgnored(error: unknown): undefined {
   if ((error as { errno?: number }).errno !== NO_SUCH_USER) throw error;
 }
 
 export async function describeAccounts(query: Query): Promise<Definitions> {
   const definitions = new Map<string, string>();
-  // A role of MariaDB's has no host, and is no user.
+  // In MariaDB, a role is listed as a user, but has no host.
   const accounts = 'SELECT user, host /*M! , is_role */ FROM mysql.user';
   for (const [user = '', host = '', isRole] of await query(accounts)) {
     const account = isRole === 'Y' ? quoted(user) : `${quoted(user)}@${quoted(host)}`;
@@ -55,7 +55,7 @@ export async function describeAccounts(query: Query): Promise<Definitions> {
     const grants = await query(
       `SHOW GRANTS FOR ${user === 'PUBLIC' && isRole === 'Y' ? user : account}`,
     );
-    // Some come in the order of a hash table.
+    // The grants are sorted, because some servers list them in the order of a hash table.
     const statements = [...create.flat(), ...grants.flat().sort()];
     definitions.set(
       account,

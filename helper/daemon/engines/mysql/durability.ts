@@ -39,7 +39,7 @@ export const flush = (database: RunningDatabase): Promise<Objection> =>
     return 'it keeps commits in memory (innodb_flush_log_at_trx_commit=0)';
   }).catch(orElse(({ message }) => `its logs could not be flushed (${message})`));
 
-/** MariaDB ignores FLUSH ENGINE LOGS when it does not flush at commits, so this waits for it. */
+/** Waits for the log, because MariaDB ignores FLUSH ENGINE LOGS unless it flushes at commits. */
 async function logCatchesUp(query: Query): Promise<boolean> {
   const deadline = performance.now() + LOG_WRITE_LIMIT_MS;
   let target: number | undefined;
@@ -73,7 +73,7 @@ export async function memoryOnly(database: RunningDatabase): Promise<Refusal | u
     return undefined;
   }).catch(
     orElse(async ({ message }) => {
-      // One that does not listen yet has taken no rows.
+      // A server that does not listen yet cannot have been given any rows.
       const listeners = await database.server.inside.listeners(database.server.process);
       const table = listeners?.length === 0 ? undefined : await memoryTableOnDisk(database);
       return (
@@ -88,7 +88,7 @@ export async function memoryOnly(database: RunningDatabase): Promise<Refusal | u
   };
 }
 
-/** Such a table has a definition, and no file of data beside it. */
+/** Finds a MEMORY table by its definition, which has no data file beside it. */
 async function memoryTableOnDisk({ files, dataPath }: Database): Promise<string | undefined> {
   for (const { name: schema, kind } of await files.list(dataPath)) {
     if (kind !== 'directory' || OWN_SCHEMAS.includes(schema)) continue;

@@ -25,7 +25,7 @@ export const forking: Forking = {
     const logins = [...(await loginsOf(running)), ...(user ? [{ user, password }] : [])];
     const driver = driverFor(logins.map((login) => ({ ...login, database })));
     const { login, tls, problem } = await findLogin(running.server, driver);
-    // Drivers share no way to say that in a URL.
+    // TLS is reported as a problem, because drivers have no common way to ask for it in a URL.
     return {
       scheme: 'mysql',
       ...login,

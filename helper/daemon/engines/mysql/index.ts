@@ -96,7 +96,7 @@ export const mysql: Engine = {
   },
   importing: {
     sqlClient: 'mysql',
-    // A server may start on such a backup, and serve pages that were copied at different moments.
+    // A server may start on an unprepared backup, and serve pages from different moments.
     async checkImport({ files, dataPath }) {
       const state =
         (await files.read(`${dataPath}/mariadb_backup_checkpoints`)) ??

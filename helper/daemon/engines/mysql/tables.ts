@@ -17,6 +17,6 @@ function mysqlTable(path: string, isDirectory: boolean): TableLocation | undefin
   return { database, table: unescaped(table), defining, isPartition };
 }
 
-/** The server's shorter codes, for accented letters, come from a table of its own, and stay. */
+/** Decodes @xxxx. The shorter codes for accented letters need the server's table, and stay. */
 const unescaped = (name: string): string =>
   name.replace(/@([0-9a-f]{4})/g, (_, code: string) => String.fromCharCode(parseInt(code, 16)));

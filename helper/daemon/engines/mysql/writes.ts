@@ -4,7 +4,7 @@ import { withMysql } from './client';
 /** The statements that change data, schema or accounts. Those in stored programs count too. */
 const WRITING =
   /^Com_(insert|update|delete|replace|load$|truncate|rename_|import|grant|revoke|set_password|(create|alter|drop)_(?!temporary))/;
-/** MySQL 8 sets up its data dictionary with these. */
+/** MySQL 8 runs these statements itself at each start, to set up its data dictionary. */
 const AT_START = ['Com_create_db', 'Com_create_table', 'Com_alter_db'];
 /** A statement that waits for a lock has been counted, and has modified nothing yet. */
 const OPEN_TRANSACTIONS = `SELECT 1 FROM information_schema.innodb_trx

@@ -2,10 +2,10 @@
 import type { Process } from '../../processes/inside';
 import type { Server } from '../engine';
 
-/** `worker` is any other: a client's backend, the background writer, autovacuum… */
+/** `worker` is any other child, such as a client's backend, or autovacuum. */
 export type Role = keyof typeof TITLES | 'worker';
 
-// A client's title goes on with its database and address, so no user's name can pass for these.
+// A client's title also has its database and address, so no user name can match these.
 const TITLES = {
   checkpointer: /^checkpointer( performing shutdown checkpoint)?$/,
   startup: /^startup( recovering \S+)?$/,

@@ -12,7 +12,7 @@ const CANNOT_CONNECT_NOW = '57P03';
 
 type Login = Pick<ClientConfig, 'user' | 'database'> & { password: string };
 
-/** The container's own user, then `postgres`. Connecting as the server's user passes peer authentication. */
+/** Tries the container's own user, and then `postgres`, which peer authentication may admit. */
 export async function loginsOf(database: RunningDatabase, only?: string): Promise<Login[]> {
   const secrets = await secretsOf(database);
   const users = await secrets('POSTGRESQL_USERNAME', 'POSTGRES_USER', 'PGUSER');
@@ -40,7 +40,8 @@ export const driverFor = (logins: Login[]): Driver<Login, Client> => ({
     if (tls) await channel.startTls({}, SSL_REQUEST);
     const client = new pg.Client({
       ...login,
-      // Given as text, an empty one would send the driver to the helper's own .pgpass.
+      // This is a function, because an empty string would make the driver read the helper's
+      // .pgpass.
       password: () => password || ' ',
       stream: () => channel,
       ssl: false,
@@ -49,7 +50,7 @@ export const driverFor = (logins: Login[]): Driver<Login, Client> => ({
     await client.on('error', () => undefined).connect();
     return client;
   },
-  // The goodbye is sent at once. Waiting for the backend to exit would only add its time to ours.
+  // The Terminate message is sent at once, and there is no need to wait for the backend's exit.
   close: (client) => Promise.race([client.end(), nextTurn()]),
   classify(error) {
     const { severity, code = '' } = error as { severity?: string; code?: string };

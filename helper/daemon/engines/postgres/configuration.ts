@@ -1,8 +1,8 @@
-// The files of settings, read only far enough to tell which settings two sets of them differ in.
+// Reads Postgres's configuration files, only far enough to tell how two sets of them differ.
 import { posix } from 'node:path';
 import type { View } from '../capabilities/reloader';
 
-/** The server's own limit. */
+/** The server allows includes to be nested this deep. */
 const MAX_DEPTH = 10;
 const MAX_FILES = 200;
 
@@ -11,7 +11,7 @@ export type Settings = Map<string, string[]>;
 
 const LINE = /^\s*([\w.$\u0080-\uffff]+)\s*=?\s*('(?:[^'\\]|\\.|'')*'|[^\s#']+)\s*(?:#.*)?$/s;
 
-/** A line that makes no sense stands for itself, as a name that no server knows. */
+/** A line that cannot be parsed becomes a setting's name, which no server will know. */
 function parseSettings(text: string): [name: string, value: string][] {
   return text
     .split('\n')

@@ -12,19 +12,19 @@ const STATES: Partial<Record<number, ControlFile['state']>> = {
 
 /** The fields before it differ between versions, so this constant is found by its value. */
 const FLOAT_FORMAT = Buffer.from(new Float64Array([1234567]).buffer);
-/** From there: eight sizes and limits, how floats are passed, and whether pages have checksums. */
+/** After that constant come eight sizes and limits, and the flags for floats and checksums. */
 const GEOMETRY_BYTES = 48;
 
 export interface ControlFile {
   /** `running` is also what a crash image says. `other` is a replica, or a recovery from archives. */
   state: 'shutDown' | 'running' | 'other';
-  /** All that the server takes from this file only once, as it starts. */
+  /** The fields that the server reads only once, as it starts. */
   geometry: string;
-  /** Missing before PostgreSQL 11, which has these elsewhere. */
+  /** Unset before PostgreSQL 11, whose file has another layout. */
   wal?: WalState;
 }
 
-/** As of the last checkpoint. */
+/** The state of the write-ahead log at the last checkpoint. */
 export interface WalState {
   checkpoint: number;
   timeline: number;

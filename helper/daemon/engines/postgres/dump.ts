@@ -9,12 +9,12 @@ const END =
   /\n(?:\\unrestrict \w+\n\n)?--\n-- PostgreSQL database (?:cluster )?dump complete\n--\s+(?:\\unrestrict \w+\s*)?$/;
 const HEADING =
   /\n--\n-- Name: (.*); Type: (.*?); Schema: (.*?); Owner: .*?(; Tablespace: .*)?\n--\n\n/;
-/** These are for the entries that follow, and are given only where they change. */
+/** A dump's SET default_… lines apply to the entries after them, and appear only on a change. */
 const DEFAULTS = /(?:\n+SET default_\w+ = .*;)+\s*$/;
 const IDENTIFIER = '(?:"(?:[^"]|"")+"|[^\\s".(),;]+)';
 const RELATION = new RegExp(` (?:TABLE|VIEW|ONLY|COLUMN|ON|TO) (${IDENTIFIER}\\.${IDENTIFIER})`);
 
-/** Gives its output, or the reason why there is none. */
+/** Runs a dump program, and gives its output or the reason why it failed. */
 async function dump(
   running: Compared,
   command: string[],
@@ -32,7 +32,7 @@ async function dump(
     [...command, '--no-password', '--encoding=UTF8'],
     {
       env,
-      // Over a Unix socket, a server may know its client by its user alone.
+      // Peer authentication admits a client by its Unix user alone.
       user: owner && `${owner.uid}:${owner.gid}`,
       maxBytes: MAX_DUMP_BYTES,
     },
@@ -43,7 +43,7 @@ async function dump(
   return stderr.trim().split('\n')[0]?.slice(0, 200) || `${program} gave too much`;
 }
 
-/** `names` gives each table's name by the one that a dump uses. */
+/** `names` maps the quoted names that a dump uses to the tables' plain names. */
 export async function dumpSchema(
   running: Compared,
   database: string,
@@ -82,7 +82,7 @@ function parseSchema(text: string, names: Map<string, string>): Map<string, stri
   return definitions;
 }
 
-/** Roles, their settings and tablespaces. Each line stands for itself. */
+/** Dumps roles, their settings and tablespaces. Each line is a definition of its own. */
 export async function dumpGlobals(running: Compared): Promise<Definitions> {
   const output = await dump(running, ['pg_dumpall', '--globals-only']);
   if (typeof output === 'string') return output;

@@ -5,16 +5,16 @@ import type { Forking } from '../capabilities/forking';
 import { driverFor, query } from './client';
 import { inPlace } from './reset';
 
-/** On the command line they override every file, and never get into a snapshot of the fork. */
+/** These go on the command line, where they override every file and reach no snapshot. */
 const OVERRIDES = [
-  // Its data need not outlive the machine.
+  // A fork's data need not survive a power cut.
   'fsync=off',
   'full_page_writes=off',
-  // These would try for ever to reach what a fork cannot, or make each commit wait for it.
+  // A fork has no network, so these features would retry for ever, or block each commit.
   'archive_mode=off',
   'max_logical_replication_workers=0',
   'synchronous_standby_names=',
-  // These would rule out a reset in place.
+  // Other values of these two would rule out a reset in place.
   'logging_collector=off',
   'restart_after_crash=on',
 ];

@@ -45,7 +45,7 @@ async function lacksWal({ files, dataPath }: Database): Promise<Refusal | undefi
       hint: 'Make the tar with pg_wal in it while the server is stopped, or use pg_basebackup.',
     };
   }
-  // Both begin with the number that tells one cluster from another.
+  // The segment and pg_control must have the same system identifier, or they are of two clusters.
   const ofWal = await files.readBytes(`${dataPath}/pg_wal/${segment}`, 8, 24);
   if (ofWal && (await files.readBytes(`${dataPath}/global/pg_control`, 8))?.equals(ofWal))
     return undefined;

@@ -1,4 +1,4 @@
-// What a reload could not make as a restart would. Each reason is worded to follow "because".
+// The cases in which a reload would differ from a restart. Each reason follows "because".
 import { posix } from 'node:path';
 import { isWithin } from '../../util/paths';
 import type { Objection } from '../engine';
@@ -9,10 +9,10 @@ import type { Survey } from './survey';
 /** The order of signals, and what the postmaster then does, was proved on these. */
 const TESTED_MAJORS = [14, 15, 16, 17, 18];
 
-/** They start no background worker. One that does may not come back, or may keep state of its own. */
+/** These libraries start no background worker, which might keep state or not come back. */
 const PLAIN_LIBRARIES = ['pg_stat_statements', 'auto_explain', 'plpgsql', 'passwordcheck'];
 
-/** Files that make a start something else than the start of a primary on its own data. */
+/** With any of these files, the server would not start as a primary on its own data. */
 const START_FILES = ['standby.signal', 'recovery.signal', 'backup_label', 'tablespace_map'];
 
 const isOff = (value?: string): boolean => /^(off?|f\w*|no?|0)$/i.test(value ?? '');
@@ -23,13 +23,13 @@ const listed = (value = ''): string[] =>
     .map((each) => each.trim().replace(/^"(.*)"$/, '$1'))
     .filter(Boolean);
 
-/** The server chose it. */
+/** Makes a name from the server, which is not trusted, safe to print. */
 const shown = (name: string): string => name.replace(/\p{C}/gu, '').slice(0, 100);
 
 export const ofVersion = (major: number): Objection =>
   TESTED_MAJORS.includes(major) ? undefined : `reloading is not tested on PostgreSQL ${major}`;
 
-/** `settings` are those in its files, which it reads again as it is resumed. */
+/** `settings` come from the server's files, which it reads again when it is resumed. */
 export function ofServer({ inForce, unapplied, isReplica }: Survey, settings: Settings): Objection {
   if (isReplica) return 'it is a replica';
   if (isOff(inForce.restart_after_crash) || isOff(settings.get('restart_after_crash')?.at(-1)))
@@ -43,7 +43,7 @@ export function ofServer({ inForce, unapplied, isReplica }: Survey, settings: Se
   return unapplied[0] && `a change to its settings needs a restart (${shown(unapplied[0])})`;
 }
 
-/** What the postmaster keeps hold of among the files would be left behind in the undo point. */
+/** Any file that the postmaster keeps open among the data would stay behind in the undo point. */
 export function ofHeldFiles({ inForce }: Survey, dataPath: string, destination: string): Objection {
   if (!isOff(inForce.logging_collector))
     return 'its logging collector would go on in the old files';
@@ -68,7 +68,7 @@ export function ofFiles(names: string[], live?: ControlFile, incoming?: ControlF
 export function ofSettings({ reloadable }: Survey, live: Settings, incoming: Settings): Objection {
   if (isOff(incoming.get('restart_after_crash')?.at(-1)))
     return 'restart_after_crash is off in the snapshot';
-  // Those of extensions are known only once they are loaded, so the server is asked afterwards.
+  // An extension's settings are unknown until it loads, so they are checked after the reload.
   const fixed = differingSettings(live, incoming).find(
     (name) => !reloadable.includes(name) && !/^\w+\.[\w.]+$/.test(name),
   );

@@ -1,4 +1,4 @@
-// What a running postmaster says of its own settings, as far as a reload depends on them.
+// Asks a running server for the settings that a reload depends on.
 import * as z from 'zod/mini';
 import { NoAnswer } from '../connect';
 import type { RunningDatabase } from '../engine';

@@ -6,7 +6,7 @@ const CATALOG = { database: 1262, class: 1259, index: 2610, namespace: 2615 };
 const FIRST_USER_OID = 16_384;
 const NAME_BYTES = 64;
 const CLASS_COLUMN = { namespace: 68, filenode: 88 };
-/** In a row's t_infomask. */
+/** These are bits of a row's t_infomask. */
 const [HAS_OID, LOCK_ONLY, XMIN_BITS, XMIN_INVALID, XMAX_INVALID] = [8, 0x80, 0x300, 0x200, 0x800];
 
 type Table = Omit<TableLocation, 'database'>;
@@ -21,7 +21,7 @@ export function postgresTables(read: ReadFile): TableResolver {
     const database = (await databases).get(Number(oid));
     if (database === undefined) return undefined;
     if (file === undefined) return { database, defining: true };
-    // A cache, which a server rewrites as it starts.
+    // This file is a cache, which the server rewrites at each start.
     if (file.startsWith('pg_internal.init')) return undefined;
     if (!tables.has(oid)) tables.set(oid, tablesByFilenode(read, `base/${oid}`));
     const found = (await tables.get(oid))?.get(parseInt(file, 10));

@@ -5,7 +5,7 @@ async function folders(files: Files, path: string): Promise<string[]> {
   return entries.filter(({ kind }) => kind !== 'other').map(({ name }) => `${path}/${name}`);
 }
 
-/** Each has a file of its own, from which crash recovery makes it anew. */
+/** Each unlogged table has an _init file, from which crash recovery resets it. */
 export async function hasUnloggedTables(files: Files, dataPath: string): Promise<boolean> {
   const roots = [`${dataPath}/base`];
   for (const tablespace of await folders(files, `${dataPath}/pg_tblspc`))

@@ -13,13 +13,13 @@ const SWITCH = { manager: 0, operation: 0x40 };
 
 export interface WalRecord {
   start: number;
-  /** Where the next one may begin. */
+  /** Where the next record may begin. */
   end: number;
   xid: number;
-  /** The id of its resource manager. */
+  /** The id of the record's resource manager. */
   manager: number;
   operation: number;
-  /** The file number of the first block that it changes. */
+  /** The file number of the first block that the record changes. */
   relation?: number;
 }
 
@@ -28,7 +28,7 @@ const hex = (value: number): string => value.toString(16).toUpperCase().padStart
 const flagsOf = (page: Buffer): number => page.readUInt16LE(2);
 const headerBytes = (page: Buffer): number => (flagsOf(page) & PAGE.hasLongHeader ? 40 : 24);
 
-/** It keeps what it has read, so a later look needs a new one. */
+/** A reader caches what it has read, so use a new one to see later records. */
 export class WalReader {
   private chunk: Buffer = Buffer.alloc(0);
   private chunkStart = 0;

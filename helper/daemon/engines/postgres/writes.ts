@@ -13,18 +13,18 @@ const MULTI_INSERT = 0x50;
 const [COMMIT, COMMIT_PREPARED] = [0x00, 0x30];
 /** What ANALYZE fills: pg_statistic and pg_statistic_ext_data, each with its TOAST table. */
 const STATISTICS = [2619, 2840, 3429, 3430];
-/** The rest waits for the next look. */
+/** One look reads at most this much of the log, and leaves the rest for the next. */
 const BYTES_PER_LOOK = 64 << 20;
 
 const POSITION = `SELECT concat_ws(' ', pg_current_wal_insert_lsn() - '0/0', next, next % (2^32)::bigint, checkpoint_lsn - '0/0')
   FROM txid_snapshot_xmax(txid_current_snapshot()) next, pg_control_checkpoint()`;
 
 class Follower {
-  /** The transactions that have logged nothing that counts, and whether each is the server's upkeep. */
+  /** Open transactions with no write so far. True marks the server's own upkeep. */
   private readonly open = new Map<number, boolean>();
-  /** A client's has committed, which may have written to unlogged tables besides. */
+  /** A client's transaction has committed, and may have written to unlogged tables. */
   private mayHideWrites = false;
-  /** Transactions ran whose writes the log does not show, or no longer. */
+  /** Some transactions' writes are not in the log, or have been removed from it. */
   private hasGap = false;
 
   constructor(
@@ -32,9 +32,9 @@ class Follower {
     private position: number,
     /** The first transaction that has not been seen. */
     private nextXid: number,
-    /** Earlier ones began before the snapshot, which lacks what they wrote. */
+    /** Transactions before this one began before the snapshot, which lacks their writes. */
     private readonly firstXid: number,
-    /** Files whose own is earlier are of other data, which someone has put in their place. */
+    /** Files with an earlier checkpoint are other data, which someone has put in place. */
     private readonly checkpoint: number,
   ) {}
 
@@ -81,7 +81,7 @@ class Follower {
 }
 
 export const writes: WriteFollower = {
-  // Whatever writes takes a transaction id, and this says which of those have ended.
+  // Every write takes a transaction id, and this snapshot shows which ids have ended.
   stamp: async (database) => String(await query(database, 'SELECT txid_current_snapshot()::text')),
 
   async positionOf(saved, { dataPath }) {
@@ -89,7 +89,7 @@ export const writes: WriteFollower = {
     if (!state) return undefined;
     const reader = new WalReader(saved, dataPath, state);
     let end = state.checkpoint;
-    // A record has only the lower half of an id.
+    // A record holds only the lower 32 bits of a transaction id.
     let firstXid = state.nextXid % 2 ** 32;
     for (let record; (record = await reader.next(end));)
       [end, firstXid] = [record.end, Math.max(firstXid, record.xid + 1)];

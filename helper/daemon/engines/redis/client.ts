@@ -8,7 +8,7 @@ import { likelyDirectives, loginsOf, valueOf, type Login } from './configuration
 export type Call = (command: string, ...args: string[]) => Promise<unknown>;
 export type Fields = Partial<Record<string, string>>;
 
-/** The server's own error, as against a broken connection. */
+/** Whether the error is the server's reply, and not a broken connection. */
 export const isReply = (error: unknown): error is Error => (error as Error).name === 'ReplyError';
 
 /** For `catch`: gives undefined if the server refused the command, and throws any other error. */
@@ -16,7 +16,7 @@ export function unlessRefused(error: unknown): undefined {
   if (!isReply(error)) throw error;
 }
 
-/** The server's reason for not running the command. Undefined if it did. */
+/** Gives the server's reason for refusing a command, or undefined if the command ran. */
 export const refusalOf = (sent: Promise<unknown>): Promise<string | undefined> =>
   sent.then(
     () => undefined,
@@ -31,7 +31,7 @@ export async function infoOf(call: Call, section: string): Promise<Fields> {
   return Object.fromEntries([...lines].map(([, name = '', value]) => [name, value]));
 }
 
-/** Empty where CONFIG has been renamed or forbidden. */
+/** Reads settings. The result is empty where CONFIG has been renamed or forbidden. */
 export async function configOf(call: Call, ...names: string[]): Promise<Fields> {
   const fields: Fields = {};
   for (const name of names) {
@@ -41,7 +41,7 @@ export async function configOf(call: Call, ...names: string[]): Promise<Fields> 
   return fields;
 }
 
-/** By default it asks for a client's certificate, and is shown its own. */
+/** Redis asks for a client certificate by default, so it is shown its own. */
 async function certificateOf(database: RunningDatabase): Promise<ConnectionOptions> {
   const directives = await likelyDirectives(database);
   const setting = (name: string): string | undefined =>
@@ -53,7 +53,7 @@ async function certificateOf(database: RunningDatabase): Promise<ConnectionOptio
 
 /** Tries each login on this one connection, until one has an administrator's rights. */
 async function logIn(database: RunningDatabase, call: Call): Promise<Login | undefined> {
-  // It does nothing, and needs the same rights as SAVE and CONFIG.
+  // LASTSAVE changes nothing, and needs the same rights as SAVE and CONFIG.
   const probe = async (): Promise<string | undefined> => {
     const refusal = await refusalOf(call('LASTSAVE'));
     return refusal && /^(NOAUTH|NOPERM|DENIED)/.test(refusal) ? refusal : undefined;

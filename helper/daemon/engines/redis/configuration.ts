@@ -1,5 +1,5 @@
-// How a Redis is started. It overwrites its own arguments and environment with a title, and tells
-// nothing without a password, so this reads the command, and the scripts and files that it names.
+// Finds a Redis server's settings without asking it, which may need a password. Redis overwrites
+// its arguments and environment with a title, so this reads the command and the files it names.
 import { posix } from 'node:path';
 import type { Process } from '../../processes/inside';
 import { ancestorsOf, isShell } from '../../processes/roles';
@@ -36,7 +36,7 @@ function directivesInFile(text: string): Directive[] {
   });
 }
 
-/** `--name value…`, in several words or in one. */
+/** Parses `--name value…`, whether that is given in several words or in one. */
 function directivesInWords(words: string[]): Directive[] {
   const directives: Directive[] = [];
   for (const word of words) {
@@ -80,10 +80,10 @@ async function wordsOf(
   ];
 }
 
-/** What may apply, likeliest last. A script's other branches are among them. */
+/** The directives that may apply, likeliest last. Some may be from a script's unused branches. */
 interface Found {
   inFiles: Directive[];
-  /** In the command, a variable or a script. They override any file. */
+  /** Directives from the command, a variable or a script. They override any file. */
   flags: Directive[];
 }
 
@@ -91,7 +91,7 @@ const searches = new WeakMap<object, Promise<Found>>();
 
 function searchOnce(database: Database): Promise<Found> {
   const found = searches.get(database.container) ?? search(database);
-  // A script may write the file, so only what was read under a running server is kept.
+  // A start script may write the configuration, so it is cached only while a server runs.
   if (database.server) searches.set(database.container, found);
   return found;
 }
@@ -101,13 +101,13 @@ export async function likelyDirectives(database: Database): Promise<Directive[]>
   return [...inFiles, ...flags];
 }
 
-/** For a server that has said which file it read, if any. */
+/** The directives that a server starts with, given the configuration file that it reports. */
 export async function startDirectives(database: Database, file?: string): Promise<Directive[]> {
   const { flags } = await searchOnce(database);
   return [...(file ? await readConfiguration(database.readFile, file) : []), ...flags];
 }
 
-/** Where a supervisor keeps the server's command, if its own does not say. */
+/** The files in which a supervisor keeps the server's command. */
 async function supervisorsFiles(server?: Server, parent?: Process): Promise<string[]> {
   if (!server || !parent) return [];
   const { inside } = server;
@@ -197,7 +197,7 @@ export async function loginsOf(database: RunningDatabase): Promise<Login[]> {
   return [...users, ...passwords.map((password) => ({ password }))].slice(0, 32);
 }
 
-/** Where a stopped container's configuration file, if that is in a mount, puts the data. */
+/** The data directory that a stopped container's mounted configuration file names. */
 export async function configuredFolder({
   container,
   files,

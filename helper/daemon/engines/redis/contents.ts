@@ -53,7 +53,7 @@ export const contents: Contents = {
     'users and server settings',
   ],
 
-  // One without keys is not listed, and is there all the same.
+  // INFO lists no database without keys, but db0 always exists.
   databases: (running) =>
     withRedis(running, async (call) => [
       ...new Set(['db0', ...Object.keys(await infoOf(call, 'keyspace'))]),

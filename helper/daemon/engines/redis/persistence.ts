@@ -21,7 +21,7 @@ function withDefaults(...setups: (Setup | undefined)[]): typeof DEFAULTS {
   return { ...DEFAULTS, ...Object.fromEntries(given.filter(([, value]) => value !== undefined)) };
 }
 
-/** The settings in force. `nextAppendonly` is what its start seems to give, which may differ. */
+/** The settings in force. `nextAppendonly` is the value that the next start seems to get. */
 export async function setupOf(database: Database, remembered?: Setup): Promise<Setup> {
   const { server } = database;
   const asked =
@@ -57,7 +57,7 @@ export async function reconcile(
   dataPath: string,
 ): Promise<Reconciliation> {
   const now = withDefaults(setup);
-  // Where the two disagree, the data has to be right for both.
+  // If the present and the next start's settings differ, the data must suit both.
   const modes = [now.appendonly, setup.nextAppendonly ?? now.appendonly];
   const [readsLog, readsDump] = [modes.includes('yes'), modes.includes('no')];
   const names = (await files.list(dataPath)).map(({ name }) => name);

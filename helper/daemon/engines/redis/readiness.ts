@@ -23,7 +23,7 @@ export const readiness = (database: RunningDatabase): Promise<Readiness> =>
     }),
   );
 
-/** It refuses logins while it loads too, but then has the file open. */
+/** Tells without a login whether the server is loading: it then has a data file open to read. */
 async function isLoading({
   server: { inside, process },
   dataPath,

@@ -9,7 +9,7 @@ const END_OF_DUMP = 0xff;
 export const singleFile: SingleFileFormat = {
   description: 'a file of Redis data',
   magic: /^(REDIS\d{4}|VALKEY\d{3}|\*2\r\n\$6\r\nSELECT\r\n)/,
-  // Each restore gives a copy the name and the form that the server reads.
+  // A restore converts its copy to the name and the form that the server reads.
   nameFor: (given, head) => (head.startsWith('*') || given.endsWith('.aof') ? LOG : DUMP),
   replaces: (entry, _, { dbfilename, appendfilename, appenddirname }) =>
     [dbfilename, appendfilename, appenddirname, DUMP, LOG, 'appendonlydir'].includes(entry),

@@ -11,7 +11,7 @@ export const writes: WriteCounter = {
       const names = used.map(([, name = '']) => name);
       const infos = (await call('COMMAND', 'INFO', 'ping', ...names)) as CommandInfo[];
       const count = used
-        // A reset of the counts hides any writes before it.
+        // A reset of the statistics hides earlier writes, so it counts as a write.
         .filter(
           ([, name], index) =>
             name === 'config|resetstat' || infos[index + 1]?.[2].includes('write'),

@@ -11,7 +11,7 @@ export const runOf = ({
 }: Pick<ExaminedContainer, 'container' | 'server'>): string =>
   `${container.startedAt} ${server ? (server.process.startedAt ?? '') : STOPPED}`;
 
-/** Undefined if it does not say. A stopped server has taken none since it stopped. */
+/** Gives undefined if the server does not answer. A stopped server's count is 0. */
 export async function countOf(database: ExaminedContainer): Promise<WriteCount | undefined> {
   const { engine, server, container } = database;
   if (!('count' in engine.writes)) return undefined;
@@ -21,7 +21,7 @@ export async function countOf(database: ExaminedContainer): Promise<WriteCount |
   return counted && { run: runOf(database), ...counted };
 }
 
-/** `then` is the count when the data equalled the snapshot. `isLaterRun`: the server has started since. */
+/** `then` is the count at the snapshot. `isLaterRun` means that the server has restarted since. */
 export function judgeCount(
   now: WriteCount | undefined,
   then: WriteCount | undefined,

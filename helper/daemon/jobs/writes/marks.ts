@@ -1,4 +1,4 @@
-// Noting that live data equals a snapshot. These are hints, and never fail an operation.
+// Records that live data equals a snapshot. The records are hints, and never fail an operation.
 import type { Context } from '../../context/context';
 import { examineById } from '../../discovery/examine';
 import type { Target } from '../../discovery/plan';
@@ -9,13 +9,13 @@ import { endOfTests, writeMark, type WriteCount } from '../../store/write-marks'
 import { countOf, runOf } from './counts';
 import { livePosition, placeOf } from './positions';
 
-/** To be awaited before anything is flushed, so that no write falls between count and copy. */
+/** Await this before anything is flushed, so that no write falls between count and copy. */
 export async function countWrites(targets: Target[]): Promise<Map<Target, WriteCount | undefined>> {
   const counts = await Promise.all(targets.map(({ database }) => countOf(database)));
   return new Map(targets.map((target, index) => [target, counts[index]]));
 }
 
-/** `fresh`: the server was shut down for the snapshot, so all that it counts came later. */
+/** `fresh` means that the server restarted for the snapshot, so all counted writes are later. */
 export async function markSaved(
   context: Context,
   store: Store,
@@ -47,7 +47,7 @@ export async function markRestored(context: Context, store: Store, target: Targe
   }
 }
 
-/** What is written from now on is no longer the work of the tests that this data was restored for. */
+/** Records where the tests' writes end, so that later writes count as a person's work. */
 export async function markEndOfTests(
   context: Context,
   target: Target,

@@ -24,7 +24,7 @@ export const placeOf = ({ dataPath }: ExaminedContainer, { mounts }: Covering): 
 
 const SETTINGS = /\.(conf|cnf|acl)$/;
 
-/** Of what a database's log and counts know nothing: its files of settings, and its other mounts. */
+/** The position of what no log or count covers: configuration files, and the other mounts. */
 async function positionOfOthers(
   { engine }: ExaminedContainer,
   files: Files,
@@ -54,7 +54,7 @@ export async function followSnapshot(
   return position === undefined ? undefined : follower.follow(position, place);
 }
 
-/** Of a copy. Its files do not hold the count of an engine that has to be asked. */
+/** The position of a copy's files. It has no count, because only a server can give one. */
 export async function positionOfFiles(
   database: ExaminedContainer,
   files: Files,
@@ -94,7 +94,7 @@ export async function writtenSince(
         : await writes.follow(then.position, place)(now.files);
   if (verdict !== false) return verdict;
   const others = await positionOfOthers(database, now.files, place);
-  // What has changed there may be the server's own doing.
+  // A change in the other files may be the server's own doing, so it proves nothing.
   const isSame = others === then.otherFiles && !others.endsWith(UNFINISHED);
   return isSame && database.companions.length === 0 ? false : undefined;
 }

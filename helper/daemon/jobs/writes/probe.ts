@@ -10,30 +10,30 @@ import type { WriteCount, WriteMark } from '../../store/write-marks';
 import { countOf, judgeCount } from './counts';
 import { followSnapshot } from './positions';
 
-/** For a server whose activity cannot be seen from outside. */
+/** How often to ask a server whose activity cannot be seen from outside. */
 const ASK_BLINDLY_MS = 60_000;
-/** One that does not answer may be starting. If it refuses the login, more tries only fill its log. */
+/** A silent server may be starting. Retries end, because refused logins would fill its log. */
 const RETRY_AFTER_MS = [2000, 5000, 15_000, 60_000, 300_000];
 
-/** Of one container, against one snapshot. */
+/** Compares one container's data with one snapshot. */
 export class Probe {
   private look?: (live: Files) => Promise<Verdict>;
   private count?: WriteCount;
   private askedAt = -Infinity;
   private failures = 0;
-  /** The server's activity after it was last asked. Unset if it has to be asked again. */
+  /** The server's activity after it was last asked. Unset if the server must be asked again. */
   private activity?: number;
-  /** What being asked added to its activity last time. */
+  /** How much the last question added to the server's activity. */
   private ownActivity?: number;
 
   constructor(
     private readonly context: Context,
     private database: ExaminedContainer,
-    /** Missing if it has been deleted. */
+    /** Undefined if the snapshot has been deleted. */
     private readonly manifest: Manifest | undefined,
   ) {}
 
-  /** Counts begin again with a server. What has been read of its files still holds. */
+  /** A restart resets the server's counts, but what has been read of its files still holds. */
   restarted(database: ExaminedContainer): this {
     this.database = database;
     this.askedAt = -Infinity;
@@ -53,7 +53,7 @@ export class Probe {
     if (!manifest) return undefined;
     this.look ??= await followSnapshot(store, database, writes, manifest);
     const verdict = await this.look?.(database.files);
-    // What it was compared with may have been deleted meanwhile.
+    // The snapshot may have been deleted during the comparison, which voids the verdict.
     return (await ifPresent(store.manifests.stat(manifestFile(manifest)))) ? verdict : undefined;
   }
 
@@ -74,7 +74,7 @@ export class Probe {
     this.failures = this.count ? 0 : this.failures + 1;
     const after = await this.activityNow(counter);
     const added = (after ?? 0) - (before ?? 0);
-    // If it did more than answer, a write may have come just after the count.
+    // If the server did more than answer, a write may have come just after the count.
     this.activity = added === 0 || added === this.ownActivity ? after : undefined;
     this.ownActivity = added;
   }

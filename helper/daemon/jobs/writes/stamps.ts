@@ -1,4 +1,4 @@
-// Proof that a running database has not been written to: its stamp is what it was.
+// Stamps prove that a running database has not been written to: any write changes its stamp.
 import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ExaminedContainer } from '../../discovery/examine';

@@ -58,7 +58,7 @@ export class WriteTracker {
 
   constructor(private readonly context: Context) {}
 
-  /** By container id. These are also the containers that `follow` looks at from now on. */
+  /** Gives the states by container id. From now on, `follow` watches these containers. */
   async statesOf(
     store: Store,
     containers: ContainerInfo[],
@@ -100,7 +100,7 @@ export class WriteTracker {
     else this.subjects.set(info.id, { info, basis, manifest, verdict: undefined, restsUntil: 0 });
   }
 
-  /** `mayHaveRestarted` has Docker asked first. */
+  /** With `mayHaveRestarted`, the container is inspected again first. */
   private look(subject: Subject, mayHaveRestarted: boolean): Promise<void> {
     const began = performance.now();
     if (subject.verdict === true || (began < subject.restsUntil && !mayHaveRestarted))
@@ -125,7 +125,7 @@ export class WriteTracker {
       subject.verdict = true;
       return;
     }
-    // While an operation moves data, the files may not be those that the origin speaks of.
+    // While a restore exchanges the data, the files may not be those that the origin describes.
     const isSettled = async (): Promise<boolean> =>
       !(await isBeingReplaced(store, info.owner)) && (await basisNow(store, info))?.at === basis.at;
     if (!(await isSettled())) return;

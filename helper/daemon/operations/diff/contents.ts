@@ -8,9 +8,9 @@ import { RowComparer, type Pair, type RowFindings } from './rows';
 const MAX_SCHEMA_LENGTH = 750_000;
 
 export interface Terms {
-  /** For all the reading of rows. */
+  /** The time limit for reading the rows of all databases. */
   limitMs: number;
-  /** The second server runs on a crash image of a server that still has all its data. */
+  /** The second server runs on a crash image of live data, so its volatile tables are empty. */
   isCrashImage: boolean;
   warn(message: string): void;
 }
@@ -90,7 +90,7 @@ function pairsOf([before, after]: (Schema | undefined)[]): Pair[] {
   }));
 }
 
-/** Adds those that differ to the result, and gives their names. A side that is missing has none. */
+/** Adds the differing definitions to the result, and gives their names. */
 function compareDefinitions(
   { schema: texts, notCompared }: ContentsDiff,
   { heading, subject }: { heading: string; subject: string },

@@ -15,7 +15,7 @@ import { compareContents } from './contents';
 
 const DEFAULT_LIMIT_SECONDS = 20;
 
-/** Undefined if the engine cannot tell, or after a warning that says what stood in the way. */
+/** Gives undefined if the engine cannot compare rows. A failure gives that too, with a warning. */
 export async function diffOnForks(
   context: Context,
   store: Store,
@@ -64,7 +64,7 @@ export async function diffOnForks(
   }
 }
 
-/** Throws what it cannot explain. */
+/** Puts an expected failure into words, and throws any other error again. */
 function explain(error: unknown): string {
   if (error instanceof NoAnswer) return `A fork did not answer: ${error.message}.`;
   if (error instanceof RewindError) return `${error.message} ${error.hint}`;

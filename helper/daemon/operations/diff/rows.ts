@@ -13,7 +13,7 @@ const QUERY_SHARE = 0.5;
 
 export interface Pair {
   name: string;
-  /** Before, and after. */
+  /** The table before, and the table after. */
   sides: [Table | undefined, Table | undefined];
 }
 
@@ -112,7 +112,7 @@ export class RowComparer {
     return rows && tally(rows[0] ?? [], rows[1] ?? []);
   }
 
-  /** Over the columns that both sides have, so that a new column does not change every row. */
+  /** Hashes only the columns that both sides have, so that a new column changes no row. */
   private hashes({ sides: [old, now] }: Pair): { key: string; row: string } {
     const shared = [...(old?.columns ?? [])].filter(([name]) => now?.columns.has(name));
     const key =
@@ -122,7 +122,7 @@ export class RowComparer {
     return { key: hashOf(key.length > 0 ? key : shared), row: hashOf(shared) };
   }
 
-  /** Each on a connection of its own, as there is a limit to what one may carry. */
+  /** Each query gets a new connection, because a connection carries only so many bytes. */
   private async askBoth(
     { sides }: Pair,
     query: (from: string) => string,
@@ -146,7 +146,7 @@ export class RowComparer {
   }
 }
 
-/** Each row is the hash of its key, and that of all of it. */
+/** Each row is given as the hash of its key, and the hash of all its columns. */
 export function tally(before: string[][], after: string[][]): NonNullable<RowFindings['rows']> {
   const matched = (nameOf: (row: string[]) => string): number => {
     const left = new Map<string, number>();

@@ -24,7 +24,7 @@ export async function checkRemoved(
     const left = ofOwner(catalog, owner).flatMap(({ manifest, problem }) =>
       problem ? [] : manifest,
     );
-    // Afresh, because blocks that were shared with a volume are theirs alone once that has gone.
+    // Measure again, because deleting a volume leaves its shared blocks to the snapshots alone.
     const { totalBytes, estimated } = await ownedIn(store, catalog, owner)
       .then((owned) => measureOwner(context, store, owner, owned, { signal }))
       .catch((error: unknown) => {

@@ -4,7 +4,7 @@ import { readOwned, type Scope } from '../../catalog/ownership';
 import type { Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
 
-/** What a restore of that name would take: those saved together, and the other services' namesakes. */
+/** The parts that a restore would use: the group, and other services' snapshots of that name. */
 export async function chooseParts(
   store: Store,
   scopes: Scope[],

@@ -27,7 +27,7 @@ export async function describe(
   return { format: PROJECT_FORMAT, name, createdAt, project, together, services };
 }
 
-/** Not the whole manifest: that names folders on this machine. */
+/** Copies only some fields, because the manifest also names folders on this machine. */
 async function describePart(
   { manifest, trees }: OpenSnapshot,
   signal?: AbortSignal,

@@ -112,7 +112,7 @@ class Unpacked extends MountedFiles {
   }
 }
 
-/** Mends what a copy by way of another folder or filesystem loses. */
+/** Mends the data directory's mode and its dump's name, which a hand-made tar often has wrong. */
 async function prepareDataDirectory({ target, manifest }: Draft, hostPath: string): Promise<void> {
   const { engine, dataPath, files: live } = target.database;
   const { destination } = first(manifest.mounts);

@@ -1,4 +1,4 @@
-// What cannot start is refused as it is imported, while the file is at hand, and not by a restore.
+// Refuses data that no server can start on during the import, so that no restore fails on it.
 import { RewindError } from '../../../protocol';
 import { isDiskFull } from '../../catalog/space';
 import { checkCompatible } from '../../discovery/compatibility';
@@ -21,13 +21,13 @@ export async function requireStartable(importing: ImportContext, draft: Draft): 
   const { target, manifest, part } = draft;
   const { engine, container } = target.database;
   const imported = { ...target.database, files: await savedFiles(store, container, manifest) };
-  // The files have the last word on their version. That of their last upgrade is only a lower bound.
+  // The files' own version wins. The version of their last upgrade is only a lower bound.
   manifest.engineVersion =
     (await engine.compatibility.dataVersion?.(imported)) ??
     manifest.engineVersion ??
     (await engine.compatibility.lastUpgradeVersion?.(imported));
   for (const warning of await checkCompatible(store, target, manifest)) operation.warn(warning);
-  // This very image has run on such a snapshot, and a restore adapts it to the settings of the day.
+  // Data from this very image needs no trial, and a restore adapts it to the present settings.
   if (params.check === false || engine === generic || part?.imageId === container.imageId) return;
 
   const { refusal, warning } =
@@ -58,7 +58,7 @@ export async function requireStartable(importing: ImportContext, draft: Draft): 
   });
 }
 
-/** Only a server can tell for sure. A fork has no network, and cannot write to the user's files. */
+/** Starts a server on a copy. A fork has no network, and cannot write to the user's files. */
 async function tryOnFork(
   { context, store, operation }: ImportContext,
   { target, manifest }: Draft,

@@ -11,7 +11,7 @@ export interface ImportContext {
   store: Store;
   operation: Operation;
   params: Params<'import'>;
-  /** These two are filled in for the result. */
+  /** This and `leftOut` are filled in during the import, for its result. */
   foundIn?: string;
   leftOut: string[];
 }

@@ -45,7 +45,7 @@ export async function draftArchive(
   return [await draft(importing, target, places, description)];
 }
 
-/** One database's data that is given to a project goes to the only service that it can be for. */
+/** Redirects one database's import from a project to the only service that it can be for. */
 export async function narrowToDatabase(
   importing: ImportContext,
   description: Description | undefined,
@@ -104,7 +104,7 @@ export async function draft(
   return { target, manifest, part };
 }
 
-/** The mount that a plain tar stands for. */
+/** The mount that a plain tar's files belong in. */
 export async function homeOf(target: Target, wanted?: string): Promise<DataMount> {
   const { database, mounts } = target;
   const destination = wanted ?? (await database.files.locate(database.dataPath)).mount?.destination;
@@ -154,7 +154,7 @@ async function draftProject(importing: ImportContext, description: Project): Pro
   });
 }
 
-/** The service of the container's own name, or else the only one that runs the same database. */
+/** Picks the archive's service with the container's name, or else the only one of its engine. */
 async function draftOneService(importing: ImportContext, { services }: Project): Promise<Draft> {
   const plain = await loneTarget(importing);
   const alike = services.filter(({ engine }) => engine === plain.database.engine.name);

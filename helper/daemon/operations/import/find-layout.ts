@@ -1,5 +1,5 @@
-// A plain tar does not say what it is of. This decides which of its folders is the data.
-// Paths in the archive are absolute here, with "/" as its top.
+// A plain tar has no description, so this decides which of its folders is the data. Paths in the
+// archive are absolute here, with "/" as its top.
 import { posix } from 'node:path';
 import type { DataMount } from '../../discovery/data-mounts';
 import type { Engine, Files, Refusal } from '../../engines/engine';
@@ -25,7 +25,7 @@ export interface Search {
 }
 
 const TAR = /\.(tar(\.(gz|zstd?|xz|bz2))?|t(gz|zst|xz|bz2?))$/i;
-/** What filesystems and macOS leave in a folder, and says nothing about it. */
+/** The entries that filesystems and macOS add to a folder, which say nothing about its data. */
 const LITTER = /^(lost\+found|\.DS_Store|\._.*)$/s;
 /** Where backup tools mount the volumes that they pack, each in a folder of its own. */
 const BACKUP_FOLDER = '/backup';
@@ -53,7 +53,7 @@ function namesOf({ mount, project }: Search): { sure: string[]; likely: string[]
 const endsWithAny = (path: string, endings: string[], rest = ''): boolean =>
   endings.some((ending) => path.endsWith(ending + rest));
 
-/** By the engine's own files. `dataPath` is where the container keeps them, and `top` where to look. */
+/** Looks below `top` for the engine's markers. `dataPath` is where the container keeps them. */
 export async function findDatabase(
   search: Search,
   engine: Engine,
@@ -90,7 +90,7 @@ export async function findDatabase(
     ].find((some) => some.length > 0) ?? found;
   if (others.length > 0) throw several(`${engine.title} data directories`, [folder, ...others]);
 
-  // A tar of the whole volume keeps what lies beside the data directory, but source code is no part of one.
+  // A tar of the whole volume keeps what lies beside the data, unless that is source code.
   const whole = folder.slice(0, folder.length - inside.length) || '/';
   const isWhole =
     folder.endsWith(inside) &&
@@ -104,13 +104,13 @@ export async function findDatabase(
 export interface Clues {
   /** The container's own files. */
   live: Files;
-  /** The archive has an entry for "." itself, so its maker was inside the folder that they meant. */
+  /** The archive has an entry for "." itself, so it was made inside the intended folder. */
   hasTop: boolean;
-  /** Its first folder with an entry of its own. */
+  /** The archive's first folder that has an entry of its own. */
   firstFolder?: string;
 }
 
-/** For files of no known database: by the mount's names, and by what the live data holds. */
+/** Finds files of no known database by the mount's names, and by likeness to the live data. */
 export async function findFiles(search: Search, clues: Clues): Promise<Layout> {
   const { archive, mount } = search;
   const { live, hasTop } = clues;
@@ -140,7 +140,7 @@ export async function findFiles(search: Search, clues: Clues): Promise<Layout> {
       (endsWithAny(folder, sure) ? 4 : 0) +
       (share >= 0.5 && ofTop === 0 ? 2 + share : 0) +
       (!hasTop && isGiven && endsWithAny(folder, likely) ? 0.1 : 0);
-    // One that the live data has too is a part of the data.
+    // A folder that the live data also has is a part of the data, and not its top.
     if (score === 0 || (await live.stat(mount.destination + folder))) return true;
     if (score > best.score) best = { score, folders: [folder] };
     else if (score === best.score && depthOf(folder) === depthOf(best.folders[0] ?? '/'))
@@ -159,7 +159,7 @@ export async function findFiles(search: Search, clues: Clues): Promise<Layout> {
 
 const depthOf = (path: string): number => path.split('/').filter(Boolean).length;
 
-/** With nothing else to go by: the folder that tar was given, if it was given only one. */
+/** The fallback: the folder that tar was given, if it was given only one. */
 async function unwrap(
   archive: Files,
   { hasTop, firstFolder = '/' }: Clues,

@@ -11,7 +11,7 @@ import type { Draft, ImportContext } from './context';
 
 const MOST_ASKED = 50;
 
-/** Gives the imported files to the live data's owner. Those of any third user stay that user's. */
+/** Gives the imported files to the live data's owner. A third user's files keep their owner. */
 export async function handOver(
   { store, operation }: ImportContext,
   { target, manifest, part }: Draft,
@@ -25,14 +25,14 @@ export async function handOver(
     if (!to) continue;
     // A tar that was made by hand may mix owners, where a server has only one.
     const isAll = isDatabase && !part;
-    // Root can read a snapshot as it is, and may only have been the last to write to a volume.
+    // Root needs no change of owner, and may only have been the last to write to the volume.
     if (!isAll && (!from || from.uid === to.uid || (part && to.uid === 0))) continue;
     using tree = await openTree(store, manifest, index);
     await changeOwner(tree, { from: isAll ? undefined : from, to }, { signal: operation.signal });
   }
 }
 
-/** A volume that has never been used goes by the user that its container is run as. */
+/** The owner of the live data. For an unused volume, it is the user that the container runs as. */
 export async function liveOwner(
   database: ExaminedContainer,
   path: string,

@@ -29,9 +29,9 @@ const MOST_FILES_READ = 5000;
 
 export interface FileDraft extends Draft {
   mount: DataMount;
-  /** In the container. */
+  /** The file's path in the container. */
   path: string;
-  /** Whether an entry of its folder goes with the file that it replaces. */
+  /** Whether an entry of the file's folder belongs to the old data, and must be removed. */
   replaces: (entry: string) => boolean;
 }
 
@@ -166,7 +166,7 @@ async function receive(
   if (fault) throw new InvalidArchive(fault);
 }
 
-/** Fills the tree from the live mount, if that holds more than is being replaced. Says if it did. */
+/** Copies the live mount if it holds more than the replaced files. Gives true if it did. */
 async function copyLive(
   { context, store, operation }: ImportContext,
   { target, mount, path, replaces }: FileDraft,

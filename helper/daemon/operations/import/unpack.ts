@@ -1,4 +1,4 @@
-// From an archive's members to trees that are as the container needs them.
+// Unpacks an archive into trees, and arranges them as the container needs them.
 import { requireRoom, RESERVE_BYTES, sumNeeds, type Need } from '../../catalog/space';
 import { generic } from '../../engines/generic';
 import { Findings } from '../../store/archive/findings';
@@ -13,7 +13,7 @@ import { arrange } from './arrange';
 import type { Draft, ImportContext } from './context';
 import { handOver } from './owner';
 
-/** The Finder's files, and the attributes that macOS's tar adds. Servers take them for their own. */
+/** The Finder's files, and those that macOS's tar adds. A server would take them for its data. */
 const MACOS_FILES = /(^|\/)(\._[^/]*|\.DS_Store)$/;
 
 export async function unpack(

@@ -5,7 +5,7 @@ const LONGEST_PATH = 2000;
 
 export type Entries = Awaited<ReturnType<Files['list']>>;
 
-/** Goes through the folders from `top`, the nearest first. `visit` gives false to skip what is below. */
+/** Visits folders breadth first. `visit` gives false to skip what is below a folder. */
 export async function walk(
   files: Pick<Files, 'list'>,
   top: string,

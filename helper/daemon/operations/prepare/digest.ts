@@ -1,4 +1,4 @@
-// All that shapes a prepared snapshot and that only the helper can see.
+// A digest of the inputs of a prepared snapshot that only the helper can see.
 import { createHash } from 'node:crypto';
 import type { Context } from '../../context/context';
 import { findInitServices } from '../../discovery/init-services';
@@ -18,7 +18,7 @@ export async function digestOf(
 ): Promise<string> {
   const { docker } = context;
   const { container } = database;
-  // What the server may write to holds its logs or backups, which change all the time.
+  // Writable mounts are skipped, because they hold logs or backups, which change all the time.
   const readable = (await planOtherFiles(docker, database, mounts)).mounts
     .filter(({ ReadOnly }) => ReadOnly)
     .map(({ Target }) => Target);

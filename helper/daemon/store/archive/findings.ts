@@ -1,5 +1,5 @@
-// What an archive's entries need a verdict on. That has to wait until it is known which of them are
-// the data, and where the container will see them: nothing beside the data may stand in its way.
+// The entries of an archive that may be unsafe. They are judged only once it is known which are the
+// data, and where the container will see them. An entry outside the data never stops an import.
 import type { ByteString, TreeEntry } from '../../../../native';
 import { pathInContainer } from '../trees';
 import { InvalidArchive, tooMany } from './invalid';
@@ -14,7 +14,7 @@ interface Finding {
   link: ByteString;
 }
 
-/** Of one tree. */
+/** The devices, outward links and privileged files that were found in one tree. */
 export class Findings {
   private readonly all: Finding[] = [];
   /** The links that were noted, by path. */
@@ -27,7 +27,7 @@ export class Findings {
     private readonly trust: boolean,
   ) {}
 
-  /** Whether to write the entry, which it may change. A link is safe, as no writer follows one. */
+  /** Whether to write the entry, after stripping its privileges. No writer follows a link. */
   admits(entry: TreeEntry, isDevice: boolean): boolean {
     if (isDevice) this.note('device', entry);
     if (isDevice || this.trust) return !isDevice;
@@ -47,7 +47,7 @@ export class Findings {
     return true;
   }
 
-  /** Refuses, or gives warnings. `placeOf` gives a path's place in the mount, if it was kept. */
+  /** Throws, or gives warnings. `placeOf` gives a path's place in the mount, if it was kept. */
   judge(destination: string, placeOf: (path: ByteString) => ByteString | undefined): string[] {
     let wasStripped = false;
     for (const { kind, path, link } of this.all) {

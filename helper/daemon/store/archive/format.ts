@@ -26,7 +26,7 @@ const partSchema = z.object({
   image: text,
   imageId: text,
   mode: z.enum(['freeze', 'stop']),
-  /** Its mounts were chosen as data. Releases before 0.4 took every volume. */
+  /** The snapshot holds only the mounts with data. Releases before 0.4 took every volume. */
   selective: z.optional(z.boolean()),
   mounts: z
     .array(
@@ -45,9 +45,9 @@ const descriptionSchema = z.union([
     name: text,
     createdAt: text,
     project: text,
-    /** Whether its snapshots were taken at one moment. */
+    /** Whether the services' snapshots were taken at one moment. */
     together: z.boolean(),
-    /** Their trees are numbered on from one to the next. */
+    /** The numbering of trees continues from one service to the next. */
     services: z.array(z.extend(partSchema, { service: text })).check(z.minLength(1)),
   }),
 ]);

@@ -20,12 +20,12 @@ export const tooMany = (what: string): InvalidArchive =>
     'Check that it is the right file.',
   );
 
-/** An error that the archive's contents caused, in words. Any other gives undefined. */
+/** Explains an error that the archive's contents caused. Any other error gives undefined. */
 export function asInvalidArchive(error: unknown): InvalidArchive | undefined {
   if (error instanceof InvalidArchive) return error;
   const code = errnoOf(error) ?? '';
   const { syscall, path } = error as NodeJS.ErrnoException;
-  // The writer's paths are relative. One of the store's own is no fault of the archive.
+  // The tree writer reports relative paths. An absolute path means that the store is at fault.
   if (path === undefined || path.startsWith('/')) return undefined;
   if (code === 'ENOTDIR' || code === 'ELOOP')
     return new InvalidArchive(`holds a path that leads through a link or a file: "${path}"`);

@@ -1,5 +1,5 @@
-// Between a tree's entries and tar's headers. The tar library writes only UTF-8, so bytes that are
-// not text go in the pax `comment` record, which every other reader passes over in silence.
+// Converts between a tree's entries and tar's headers. The tar library writes only UTF-8, so bytes
+// that are not text go in the pax `comment` record, which other readers ignore.
 import { constants } from 'node:fs';
 import * as z from 'zod/mini';
 import type { ByteString, FileTime, TreeEntry } from '../../../../native';
@@ -25,7 +25,7 @@ export interface TarMember {
   pax: Partial<Record<string, string>>;
 }
 
-/** Each string is in base64. */
+/** The exact bytes of what a tar header cannot hold. Each string is in base64. */
 const exactSchema = z.object({
   path: z.optional(z.string()),
   linkpath: z.optional(z.string()),
@@ -46,7 +46,7 @@ const spelled = (bytes: ByteString): string =>
     ? shown(bytes)
     : bytes.replace(/[%\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
 
-/** Undefined for a device, which no archive of ours holds. `folder` is the tree's place in it. */
+/** Gives undefined for a device, which is left out. `folder` is the tree's path in the tar. */
 export function toMember(entry: TreeEntry, folder: string): TarMember | undefined {
   const { mode, uid, gid, size, modified } = entry;
   const kind = (Object.keys(TYPES) as (keyof typeof TYPES)[]).find(
@@ -71,7 +71,7 @@ export function toMember(entry: TreeEntry, folder: string): TarMember | undefine
   return { type, name, linkname: spelled(link), mode, uid, gid, size, mtime, pax };
 }
 
-/** Its paths are still the archive's own. `onLoss` hears of metadata that cannot be read exactly. */
+/** The entry keeps the archive's paths. `onLoss` is called for metadata that cannot be kept. */
 export function toEntry(member: TarMember, onLoss: () => void): TreeEntry {
   const { type, pax } = member;
   const comment = parseJson(pax.comment ?? '{}') as { rewind?: unknown } | null | undefined;

@@ -8,14 +8,14 @@ import type { TarMember } from './member';
 import { oldSparseFormat, padded } from './sparse';
 
 const END_MARKER_BYTES = 1024;
-/** Zeros and headers take no disk, so nothing else would end a stream of them. */
+/** Padding and headers use no disk, so without this limit an endless stream would never fail. */
 const MOST_BYTES_BETWEEN_MEMBERS = 64 << 20;
 
 export interface Incoming {
   member: TarMember;
-  /** To be read to its end before the next member. */
+  /** It must be read to its end before the next member is asked for. */
   data: Bytes | Buffer[];
-  /** Its member is then given as a FIFO, and must not be made. */
+  /** A device's `member` has the type of a FIFO, and must not be created. */
   isDevice: boolean;
 }
 
@@ -23,7 +23,7 @@ export async function* readMembers(tar: Bytes): AsyncGenerator<Incoming, void> {
   const options = { filenameEncoding: 'latin1', highWaterMark: 1 << 20 };
   const parser = extract(options);
   let [total, needed] = [0, 0];
-  /** A failure upstream, which the parser only echoes. */
+  /** An error from the source, which the parser would report as its own. */
   let upstream: Error | undefined;
   async function* counted(): AsyncGenerator<Buffer> {
     try {
@@ -57,7 +57,7 @@ export async function* readMembers(tar: Bytes): AsyncGenerator<Incoming, void> {
       yield { member, data, isDevice: isDevice(entry.header.type) };
     }
     if (upstream) throw upstream;
-    // The parser is content with a file that ends between two members.
+    // The parser does not notice that a file was cut between two members.
     if (total < needed + END_MARKER_BYTES) throw truncated();
   } finally {
     parser.destroy();

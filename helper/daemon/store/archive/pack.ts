@@ -1,4 +1,4 @@
-// Trees to the bytes of an archive.
+// Writes trees as a compressed archive.
 import { availableParallelism } from 'node:os';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
@@ -32,7 +32,7 @@ export interface PackOptions {
   warn: (message: string) => void;
 }
 
-/** `trees` are in the order of the description's parts and mounts, and stay open until this has ended. */
+/** `trees` are in the order of the description's mounts, and must stay open until the end. */
 export async function* packArchive(
   description: Description,
   trees: Directory[],
@@ -50,7 +50,7 @@ export async function* packArchive(
   }
 }
 
-/** Makes one gzip member of each block, so that several processors can work. Any gunzip joins them. */
+/** Makes a gzip member of each block, so that several processors can work. gunzip joins them. */
 async function* compress(source: Bytes): AsyncGenerator<Buffer, void> {
   const working: Promise<Buffer>[] = [];
   for await (const block of inPieces(source, BLOCK_BYTES)) {

@@ -5,7 +5,7 @@ import { InvalidArchive } from './invalid';
 import type { TarMember } from './member';
 
 const BLOCK = 512;
-// The same as in native/src/tree_reader.cc.
+// This limit must equal the one in native/src/tree_reader.cc.
 const MAX_RANGES = 1_000_000;
 const MAX_DIGITS = 16;
 
@@ -31,7 +31,7 @@ export function withHoles(member: TarMember, ranges: Range[]): { member: TarMemb
     'GNU.sparse.name': name,
     'GNU.sparse.realsize': String(size),
   };
-  // A reader that knows no holes must not unpack the map under the file's own name.
+  // A reader without sparse support must not unpack the map under the file's own name.
   const standIn = `${posix.dirname(name)}/GNUSparseFile.0/${posix.basename(name)}`;
   return { member: { ...member, name: standIn, size: map.length + stored, pax }, map };
 }
@@ -80,7 +80,7 @@ export class Placer {
     if (!this.ranges) throw this.corrupt();
   }
 
-  /** Gives what follows the map. */
+  /** Reads this piece's share of the map, and gives the bytes that follow the map. */
   private readMap(piece: Buffer): Buffer {
     for (const [at, byte] of piece.entries()) {
       this.mapBytes++;

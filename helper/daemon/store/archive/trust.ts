@@ -40,7 +40,7 @@ export function confined(path: ByteString): ByteString {
   );
 }
 
-/** Takes away what would give a program root's rights, or steer the kernel. True if there was any. */
+/** Removes setuid-root bits and security attributes. Gives true if the entry had any. */
 export function stripPrivileges(entry: TreeEntry): boolean {
   const { mode, uid, gid, attributes } = entry;
   if ((mode & S_IFMT) === S_IFREG) entry.mode &= ~((uid ? 0 : SETUID) | (gid ? 0 : SETGID));

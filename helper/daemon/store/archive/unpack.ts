@@ -1,4 +1,4 @@
-// The bytes of an archive to trees. Nothing in it is trusted.
+// Writes an archive's members into trees. Nothing in the archive is trusted.
 import { TreeWriter, type ByteString, type TreeEntry, type WriterRules } from '../../../../native';
 import type { Bytes } from '../../../protocol/bytes';
 import type { Directory } from '../directory';
@@ -25,7 +25,7 @@ const DATA_PATH = new RegExp(`^${DATA_FOLDER}/(0|[1-9]\\d*)(?:/(.+))?$`, 's');
 
 /** Where one of an archive's trees goes. */
 export interface Destination extends WriterRules {
-  /** Empty. */
+  /** An empty directory. */
   tree: Directory;
   findings: Findings;
   /** Matches the paths of entries that are not wanted. */
@@ -39,13 +39,13 @@ export interface UnpackOptions {
 }
 
 export class Archive implements AsyncDisposable {
-  /** Missing in a plain tar. */
+  /** A plain tar has no description. */
   description?: Description;
   /** The name of the tar's first member. */
   firstMember?: string;
-  /** These two are known once it has been unpacked. Whether it has an entry for "." itself. */
+  /** Whether the tar has an entry for "." itself. This and `firstFolder` are set by `unpack`. */
   hasTop = false;
-  /** The first directory that has an entry of its own: as a rule, what tar was given. */
+  /** The first directory with an entry of its own, which is usually the one given to tar. */
   firstFolder?: ByteString;
   /** How many entries were not wanted. */
   passedOver = 0;
@@ -71,7 +71,7 @@ export class Archive implements AsyncDisposable {
     }
   }
 
-  /** One destination for each of its trees, or none to pass that over. A plain tar is one tree. */
+  /** Takes a destination for each tree, or undefined to skip that tree. A plain tar is one tree. */
   async unpack(destinations: (Destination | undefined)[], options: UnpackOptions): Promise<void> {
     for (const [index, destination] of destinations.entries()) {
       const before = this.entries;
@@ -120,7 +120,7 @@ export class Archive implements AsyncDisposable {
     return this.description !== undefined && member.name === CHECKSUM_NAME;
   }
 
-  /** Makes its paths relative to its tree, and says which tree that is. */
+  /** Makes the entry's paths relative to its tree, and gives that tree's index. */
   private relocate(entry: TreeEntry): number {
     const split = (given: ByteString): [number, ByteString] => {
       const path = confined(given);
