@@ -47,7 +47,6 @@ export async function describeContainer(
 }
 
 export async function withOrigin(store: Store, info: ContainerInfo): Promise<ContainerInfo> {
-  const paths = info.mounts.map(({ hostPath }) => hostPath);
-  const { snapshot, branch } = await readLiveRecord(store, info.owner, paths);
+  const { snapshot, branch } = await readLiveRecord(store, info);
   return snapshot || branch !== undefined ? { ...info, origin: { snapshot, branch } } : info;
 }

@@ -1,5 +1,5 @@
 // The idle scan measures sizes and records checksums. It stops as soon as other work begins.
-import { ownersIn } from '../catalog/lookup';
+import { ownersIn, usableIn } from '../catalog/lookup';
 import { RESERVE_BYTES } from '../catalog/space';
 import type { JobControl } from '../context/background';
 import type { Context } from '../context/context';
@@ -71,9 +71,9 @@ async function scan(context: Context, job: JobControl): Promise<void> {
         await measureOwner(context, store, owner, owned, job);
     });
   }
-  for (const { manifest, problem } of catalog) {
+  for (const manifest of usableIn(catalog)) {
     // Undo points get no checksums, because each restore makes one and most expire within minutes.
-    if (problem || (!isSnapshot(manifest) && !manifest.pinned)) continue;
+    if (!isSnapshot(manifest) && !manifest.pinned) continue;
     await attempt(`the checksums of ${manifest.id}`, () =>
       recordMissing(context, store, manifest, job),
     );

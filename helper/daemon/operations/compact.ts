@@ -1,10 +1,9 @@
-import { RewindError, type CompactResult, type Params } from '../../protocol';
+import { RewindError } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import { chooseEntries, passedBy, usable } from '../catalog/lookup';
 import { ownersOf, selectOwned } from '../catalog/ownership';
 import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
-import { lockOwners } from '../transactions/locks';
 import { readCatalog } from '../store/catalog';
 import { compactTree } from '../store/compaction';
 import { errnoOf } from '../store/directory';
@@ -12,13 +11,11 @@ import { forgetMeasurement, treeSetsOf } from '../store/disk-use';
 import { acquireLocks, lockKey, tryLocks } from '../store/locks';
 import type { CatalogEntry } from '../store/manifest';
 import type { Store } from '../store/store';
-import { HelperContext } from './context';
+import { lockOwners } from '../transactions/locks';
+import { ResourceStack } from '../util/resource-stack';
+import type { HelperContext, VerbHandler } from './context';
 
-export async function compact(
-  context: HelperContext,
-  params: Params<'compact'>,
-  operation: Operation,
-): Promise<CompactResult> {
+export const compact: VerbHandler<'compact'> = async (context, params, operation) => {
   using store = await context.openStore();
   const scopes = await resolveOwners(context, store, params);
   context.forks.requireNone(ownersOf(scopes));
@@ -26,14 +23,14 @@ export async function compact(
   const owned = await selectOwned(locked.catalog, scopes, params.name);
   const chosen = chooseEntries(owned, params, params.name);
   const readable = chosen.filter(({ problem }) => !problem);
-  // With nothing else to do, a problem is the request's failure.
+  // If no chosen snapshot is readable, the request fails with the first one's problem.
   const manifests = (readable.length > 0 ? readable : chosen).map(usable);
   for (const warning of passedBy(chosen)) operation.warn(warning);
   const total = { punchedBytes: 0, holes: 0, freedBytes: 0, estimated: false };
   operation.enter('compacting');
   for (const manifest of manifests) {
     await forgetMeasurement(store, manifest.owner);
-    // Its standby and its recovered copy share the same blocks, and would keep them in use.
+    // The snapshot's standby and recovered copy share its blocks, and would keep them in use.
     for (const treeSet of await treeSetsOf(store, manifest)) {
       for (const [index, { destination }] of manifest.mounts.entries()) {
         const job = operation.job(manifest.bytes);
@@ -51,7 +48,7 @@ export async function compact(
     }
   }
   return { snapshots: await describeAll(store, manifests), ...total, ...operation.timing() };
-}
+};
 
 /**
  * Keeps readers out of all the owners' snapshots, which may have files in common. It waits for
@@ -64,18 +61,12 @@ async function lockUnread(
   owners: string[],
 ): Promise<Disposable & { catalog: CatalogEntry[] }> {
   for (;;) {
-    const held = await lockOwners(context, store, operation, owners);
-    let unread: Disposable | undefined;
-    let keys: string[];
-    try {
-      const catalog = await readCatalog(store, owners);
-      keys = catalog.map(({ manifest }) => lockKey.treeSet(manifest.id));
-      const all = [held, (unread = tryLocks(store, keys))];
-      if (unread)
-        return { catalog, [Symbol.dispose]: () => all.forEach((each) => each?.[Symbol.dispose]()) };
-    } finally {
-      if (!unread) held[Symbol.dispose]();
-    }
+    using locks = new ResourceStack();
+    locks.add(await lockOwners(context, store, operation, owners));
+    const catalog = await readCatalog(store, owners);
+    const keys = catalog.map(({ manifest }) => lockKey.treeSet(manifest.id));
+    if (locks.add(tryLocks(store, keys))) return locks.moveInto({ catalog });
+    locks[Symbol.dispose]();
     operation.enter('waiting');
     (await acquireLocks(store, keys, { signal: operation.signal }))[Symbol.dispose]();
   }

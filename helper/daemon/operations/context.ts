@@ -1,4 +1,6 @@
+import type { Method, Params, Results } from '../../protocol';
 import { Context } from '../context/context';
+import type { Operation } from '../context/operation';
 import type { Seen } from '../discovery/describe-all';
 import type { Owner } from '../discovery/owner';
 import { Forks } from '../forks/registry';
@@ -19,3 +21,10 @@ export class HelperContext extends Context {
     manifests: new Map() as CatalogMemory,
   };
 }
+
+/** Answers one method, with the parameters and the result that the protocol gives it. */
+export type VerbHandler<M extends Method> = (
+  context: HelperContext,
+  params: Params<M>,
+  operation: Operation,
+) => Promise<Results[M]>;

@@ -1,14 +1,9 @@
-import type { ForkInfo, Params } from '../../protocol';
-import { HelperContext } from './context';
+import type { VerbHandler } from './context';
 
-/** Nothing is left of it when this returns. */
-export async function deleteFork(
-  context: HelperContext,
-  params: Params<'deleteFork'>,
-): Promise<ForkInfo> {
-  const forks = context.forks;
+/** The fork's container and files are gone when this returns. */
+export const deleteFork: VerbHandler<'deleteFork'> = async ({ forks }, params) => {
   const fork = forks.require(params.fork);
   const { info } = fork;
   await forks.delete(fork);
   return info;
-}
+};

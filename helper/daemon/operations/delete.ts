@@ -1,23 +1,18 @@
-import type { Params, SnapshotInfo } from '../../protocol';
 import { describeAll, describeEntries } from '../catalog/describe';
 import { requireNoPart } from '../catalog/groups';
 import { emptyTrashNow } from '../catalog/trash';
 import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
 import { listContainers } from '../docker/containers';
-import { removeSnapshots } from '../transactions/catalog-updates';
-import { select } from '../transactions/selection';
 import { readCatalog } from '../store/catalog';
 import { removeDamaged } from '../store/damaged';
 import { hostRealpath } from '../store/host-visibility';
 import type { Store } from '../store/store';
 import { snapshotRootsOf } from '../store/tree-set';
+import { removeSnapshots } from '../transactions/catalog-updates';
+import { select } from '../transactions/selection';
+import type { VerbHandler } from './context';
 
-export async function deleteSnapshot(
-  context: Context,
-  params: Params<'delete'>,
-  operation: Operation,
-): Promise<SnapshotInfo[]> {
+export const deleteSnapshot: VerbHandler<'delete'> = async (context, params, operation) => {
   using store = await context.openStore();
   using selection = await select(context, store, operation, params);
   const { manifests, damaged } = selection;
@@ -35,7 +30,7 @@ export async function deleteSnapshot(
   if (manifests.length > 0) await removeSnapshots(context, store, operation, manifests);
   else await emptyTrashNow(context, store);
   return deleted;
-}
+};
 
 /** Where other snapshots keep their trees, and where containers keep their bind-mounted data. */
 async function placesOfTrees(context: Context, store: Store): Promise<string[]> {

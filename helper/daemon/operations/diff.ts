@@ -8,13 +8,14 @@ import { mountedServers } from '../discovery/observe';
 import { holding, makePlan } from '../discovery/plan';
 import { resolveOwners } from '../discovery/resolve';
 import type { SavedMounts } from '../discovery/saved-files';
-import { generic } from '../engines/generic';
 import { engineNamed } from '../engines/registry';
 import { Directory } from '../store/directory';
 import type { Store } from '../store/store';
 import { compareTrees, pathInContainer } from '../store/trees';
+import { first } from '../util/first';
 import { isWithin } from '../util/paths';
 import { ResourceStack } from '../util/resource-stack';
+import type { VerbHandler } from './context';
 import { diffOnForks } from './diff/on-forks';
 import { nameTables, type DiffInput } from './diff/tables';
 
@@ -26,11 +27,7 @@ const TYPES: Partial<Record<number, FileChange['type']>> = {
   [constants.S_IFLNK]: 'link',
 };
 
-export async function diff(
-  context: Context,
-  params: Params<'diff'>,
-  operation: Operation,
-): Promise<DiffResult> {
+export const diff: VerbHandler<'diff'> = async (context, params, operation) => {
   using store = await context.openStore();
   const { caveats, besides, ...files } = await diffFiles(context, store, params, operation);
   const contents = params.contents
@@ -39,9 +36,9 @@ export async function diff(
   contents?.notCompared.push(...besides.map((mount) => `what the changed files in ${mount} hold`));
   if (!contents) for (const caveat of caveats) operation.warn(caveat);
   return { ...files, contents, ...operation.timing() };
-}
+};
 
-/** `caveats` say what the files may not show. `besides` are the changed mounts beside the database's. */
+/** `caveats` say what the files may not show. `besides` are the other mounts that changed. */
 async function diffFiles(
   context: Context,
   store: Store,
@@ -57,15 +54,10 @@ async function diffFiles(
   const first = await open(name);
   const second = other === undefined ? undefined : await open(other);
   const before = inputOf(first);
+  const live = { container, held: first.manifest, caveats };
   const after = second
     ? inputOf(second)
-    : await liveInput(
-        context,
-        store,
-        resources,
-        { container, held: first.manifest, caveats },
-        operation,
-      );
+    : await liveInput(context, store, resources, live, operation);
 
   operation.enter('comparing');
   const files: FileChange[] = [];
@@ -122,21 +114,18 @@ async function liveInput(
   { container, held, caveats }: { container: string; held: SavedMounts; caveats: string[] },
   operation: Operation,
 ): Promise<DiffInput> {
-  const input: DiffInput = { trees: new Map(), engine: generic };
-  // Comparing harms nothing, so it takes in whatever the snapshot holds.
+  // Comparing changes nothing, so every mount of the snapshot is included, even protected ones.
   const all = holding({ ...held, leftOut: undefined });
-  const { targets } = await makePlan(context, store, { container }, all);
-  for (const { database, mounts } of targets) {
-    if (database.container.state === 'running') {
-      operation.enter('flushing');
-      for (const served of await mountedServers(context.docker, database)) {
-        const objection = await served.engine.durability.flush(served);
-        if (objection) caveats.push(`Recent changes may not show, because ${objection}.`);
-      }
+  const { database, mounts } = first((await makePlan(context, store, { container }, all)).targets);
+  if (database.container.state === 'running') {
+    operation.enter('flushing');
+    for (const running of await mountedServers(context.docker, database)) {
+      const objection = await running.engine.durability.flush(running);
+      if (objection) caveats.push(`Recent changes may not show, because ${objection}.`);
     }
-    Object.assign(input, { engine: database.engine, dataPath: database.dataPath });
-    for (const { destination, hostPath } of mounts)
-      input.trees.set(destination, resources.add(await Directory.open(hostPath)));
   }
-  return input;
+  const trees = new Map<string, Directory>();
+  for (const { destination, hostPath } of mounts)
+    trees.set(destination, resources.add(await Directory.open(hostPath)));
+  return { trees, engine: database.engine, dataPath: database.dataPath };
 }

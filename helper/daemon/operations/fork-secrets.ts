@@ -1,10 +1,6 @@
-import type { ForkSecrets, Params } from '../../protocol';
-import { HelperContext } from './context';
+import type { VerbHandler } from './context';
 
-export function forkSecrets(
-  context: HelperContext,
-  { fork: ref, user }: Params<'forkSecrets'>,
-): Promise<ForkSecrets> {
+export const forkSecrets: VerbHandler<'forkSecrets'> = (context, { fork: ref, user }) => {
   const fork = context.forks.require(ref);
   return fork.exclusively(async () => {
     const { database } = fork.server;
@@ -12,4 +8,4 @@ export function forkSecrets(
     const found = server && (await engine.forking?.secrets?.({ ...database, server }, user));
     return { passwords: [], verifiers: [], ...found };
   });
-}
+};

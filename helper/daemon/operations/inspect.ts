@@ -1,6 +1,5 @@
-import type { InspectResult, Params } from '../../protocol';
+import type { InspectResult } from '../../protocol';
 import { readOwned } from '../catalog/ownership';
-import type { Context } from '../context/context';
 import { sharersOf } from '../discovery/attached-containers';
 import type { DataMount } from '../discovery/data-mounts';
 import { describeContainer, withOrigin } from '../discovery/describe';
@@ -11,19 +10,25 @@ import { isStandbyOff } from '../jobs/standby/refill';
 import { lockKey } from '../store/locks';
 import { isSnapshot } from '../store/manifest';
 import { readStandby } from '../store/standby';
+import { first } from '../util/first';
+import type { VerbHandler } from './context';
 
-export async function inspect(context: Context, params: Params<'inspect'>): Promise<InspectResult> {
+export const inspect: VerbHandler<'inspect'> = async (context, params) => {
   using store = await context.openStore();
-  const {
-    targets: [target],
-  } = await makePlan(context, store, params);
-  if (!target) throw new Error('A plan for a container has one target');
+  const target = first((await makePlan(context, store, params)).targets);
   const { owner, database, mounts, skipped } = target;
   const catalog = await readOwned(store, [target]);
   const nameOf = (id?: string): string | undefined =>
     catalog.find(({ manifest }) => manifest.id === id)?.manifest.name;
-  const ready = await readStandby(store, owner);
-  const preparing = nameOf(context.background.goalOf(lockKey.owner(owner)));
+  const describeStandby = async (): Promise<InspectResult['standby']> => {
+    if (isStandbyOff(database.container)) return { state: 'off' };
+    const ready = await readStandby(store, owner);
+    const preparing = nameOf(context.background.goalOf(lockKey.owner(owner)));
+    if (preparing !== undefined) return { state: 'preparing', snapshot: preparing };
+    if (!ready) return { state: 'none' };
+    const { snapshot, bytes, settled } = ready;
+    return { state: 'ready', snapshot: nameOf(snapshot), bytes, settled };
+  };
   const all = await listContainers(context.docker);
   const others = all.filter(({ id }) => id !== database.container.id);
   const sharers = (mount: DataMount): Promise<string[]> => sharersOf(context.docker, others, mount);
@@ -32,17 +37,6 @@ export async function inspect(context: Context, params: Params<'inspect'>): Prom
     skipped: skipped.map(({ destination, reason }) => ({ destination, reason })),
     warnings: await inProjectWarnings(mounts),
     snapshots: catalog.filter(({ manifest }) => isSnapshot(manifest)).length,
-    standby: isStandbyOff(database.container)
-      ? { state: 'off' }
-      : preparing !== undefined
-        ? { state: 'preparing', snapshot: preparing }
-        : ready
-          ? {
-              state: 'ready',
-              snapshot: nameOf(ready.snapshot),
-              bytes: ready.bytes,
-              settled: ready.settled,
-            }
-          : { state: 'none' },
+    standby: await describeStandby(),
   };
-}
+};

@@ -1,15 +1,12 @@
-import type { ForkInfo, Params } from '../../protocol';
+import type { ForkInfo } from '../../protocol';
 import { isSameFolder } from '../catalog/ownership';
 import { ownersNamed } from '../discovery/resolve';
 import { describeFork } from '../forks/describe';
 import { readCatalog } from '../store/catalog';
-import { HelperContext } from './context';
+import type { VerbHandler } from './context';
 
 /** Oldest first. */
-export async function listForks(
-  context: HelperContext,
-  params: Params<'listForks'>,
-): Promise<ForkInfo[]> {
+export const listForks: VerbHandler<'listForks'> = async (context, params) => {
   using store = await context.openStore();
   const [scope] = (await ownersNamed(context, store, params)) ?? [];
   const catalog = await readCatalog(store, scope && [scope.owner]);
@@ -20,4 +17,4 @@ export async function listForks(
       found.push(describeFork(fork, catalog));
   }
   return found;
-}
+};

@@ -1,14 +1,13 @@
-import type { Params, SnapshotInfo } from '../../protocol';
 import { describeEntries, markForeign } from '../catalog/describe';
 import { readOwned } from '../catalog/ownership';
-import type { Context } from '../context/context';
 import { ownerOf } from '../discovery/owner';
 import { ownersNamed } from '../discovery/resolve';
 import { listContainers } from '../docker/containers';
 import { readCatalog } from '../store/catalog';
 import { isSnapshot } from '../store/manifest';
+import type { VerbHandler } from './context';
 
-export async function list(context: Context, params: Params<'list'>): Promise<SnapshotInfo[]> {
+export const list: VerbHandler<'list'> = async (context, params) => {
   using store = await context.openStore();
   const scopes = await ownersNamed(context, store, params);
   const catalog = await (scopes ? readOwned(store, scopes) : readCatalog(store));
@@ -18,4 +17,4 @@ export async function list(context: Context, params: Params<'list'>): Promise<Sn
   );
   if (scopes) return snapshots;
   return await markForeign(snapshots, (await listContainers(context.docker)).map(ownerOf));
-}
+};

@@ -1,19 +1,13 @@
-import type { Params, SnapshotInfo } from '../../protocol';
 import { describeEntries } from '../catalog/describe';
 import { ownersIn } from '../catalog/lookup';
 import { inScope, ownersOf } from '../catalog/ownership';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
 import { ownersNamed } from '../discovery/resolve';
 import { measureOwner, ownedIn } from '../jobs/disk-use';
 import { readCatalog } from '../store/catalog';
 import * as disk from '../store/disk-use';
+import type { VerbHandler } from './context';
 
-export async function measure(
-  context: Context,
-  params: Params<'measure'>,
-  operation: Operation,
-): Promise<SnapshotInfo[]> {
+export const measure: VerbHandler<'measure'> = async (context, params, operation) => {
   using store = await context.openStore();
   const scopes = await ownersNamed(context, store, params);
   const catalog = await readCatalog(store, scopes && ownersOf(scopes));
@@ -28,4 +22,4 @@ export async function measure(
     ...snapshot,
     disk: disk.diskUseOf(fresh.get(snapshot.owner), snapshot.id),
   }));
-}
+};

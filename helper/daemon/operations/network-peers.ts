@@ -1,12 +1,8 @@
-import type { Params, Peer } from '../../protocol';
-import type { Context } from '../context/context';
 import { ownerOf, projectOf } from '../discovery/owner';
 import { listContainers } from '../docker/containers';
+import type { VerbHandler } from './context';
 
-export async function networkPeers(
-  { docker }: Context,
-  { id }: Params<'networkPeers'>,
-): Promise<Peer[]> {
+export const networkPeers: VerbHandler<'networkPeers'> = async ({ docker }, { id }) => {
   const running = (await listContainers(docker)).filter(({ state }) => state === 'running');
   const name = running.find((each) => each.id === id)?.name;
   return running
@@ -17,4 +13,4 @@ export async function networkPeers(
       folder: ownerOf(peer).folder,
       mounts: peer.mounts.map(({ source, destination }) => ({ source, destination })),
     }));
-}
+};

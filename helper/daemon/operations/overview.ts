@@ -1,13 +1,13 @@
-import type { Overview, WithEngineTitle } from '../../protocol';
+import type { WithEngineTitle } from '../../protocol';
 import { describeEntries, markForeign } from '../catalog/describe';
 import { withOrigin } from '../discovery/describe';
 import { describeContainers } from '../discovery/describe-all';
 import { engineNamed } from '../engines/registry';
 import { describeFork } from '../forks/describe';
 import { readCatalog } from '../store/catalog';
-import { HelperContext } from './context';
+import type { VerbHandler } from './context';
 
-export async function overview(context: HelperContext): Promise<Overview> {
+export const overview: VerbHandler<'overview'> = async (context) => {
   using store = await context.openStore();
   const containers = await describeContainers(context, store, context.overviewCache.containers);
   const catalog = await readCatalog(store, undefined, context.overviewCache.manifests);
@@ -25,7 +25,7 @@ export async function overview(context: HelperContext): Promise<Overview> {
       withEngineTitle,
     ),
   };
-}
+};
 
 const withEngineTitle = <T extends { engine: string }>(item: T): WithEngineTitle<T> => ({
   ...item,

@@ -1,8 +1,7 @@
-import { RewindError, type Params, type ParentInfo } from '../../protocol';
+import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
-import type { ExaminedContainer } from '../discovery/examine';
+import { examineById, type ExaminedContainer } from '../discovery/examine';
 import { ownerOf } from '../discovery/owner';
-import { examineListed } from '../discovery/plan';
 import { isToolContainer } from '../discovery/project';
 import { checkSelector, requireContainer, requireProject } from '../discovery/resolve';
 import { listContainers, type ContainerSummary } from '../docker/containers';
@@ -10,14 +9,15 @@ import { generic } from '../engines/generic';
 import { ENGINE_LABEL, Evidence } from '../engines/recognise';
 import { explainRemoved } from '../forks/parent';
 import { addressesOf } from '../forks/parent-addresses';
+import type { VerbHandler } from './context';
 
-export async function parents(context: Context, params: Params<'parents'>): Promise<ParentInfo[]> {
+export const parents: VerbHandler<'parents'> = async (context, params) => {
   checkSelector(params);
   const { container = '', project } = params;
   const all = await listContainers(context.docker);
   const find = async (): Promise<(ExaminedContainer | undefined)[]> =>
     project === undefined
-      ? [await examineListed(context, requireContainer(all, container))]
+      ? [await examineById(context, requireContainer(all, container).id)]
       : Promise.all(requireProject(all, project).map((each) => ifDatabase(context, each)));
   const found = await find().catch(async (error: unknown) => {
     using store = await context.openStore();
@@ -39,14 +39,14 @@ export async function parents(context: Context, params: Params<'parents'>): Prom
       ...(await addressesOf(context.docker, database, caller)),
     })),
   );
-}
+};
 
 async function ifDatabase(
   context: Context,
   service: ContainerSummary,
 ): Promise<ExaminedContainer | undefined> {
   if (service.labels[ENGINE_LABEL] === 'none') return undefined;
-  const examined = await examineListed(context, service);
+  const examined = await examineById(context, service.id);
   if (!examined || examined.engine === generic || examined.evidence <= Evidence.files)
     return undefined;
   return (await isToolContainer(examined)) ? undefined : examined;

@@ -1,33 +1,24 @@
 // The helper's half of `prepare`. The client runs the user's command, and then snapshots the fork.
-import { RewindError, type Params, type Preparation } from '../../protocol';
+import { RewindError, type Preparation } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import { usable, withName } from '../catalog/lookup';
 import { checkName, nameTaken } from '../catalog/names';
 import { readOwned } from '../catalog/ownership';
-import type { Operation } from '../context/operation';
 import { hasSameLogins } from '../discovery/setup';
 import { findParent, type Parent } from '../forks/parent';
 import { acquireLocks, lockKey } from '../store/locks';
 import { isMadeFor, type Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
-import { HelperContext } from './context';
+import { ResourceStack } from '../util/resource-stack';
+import type { VerbHandler } from './context';
 import { digestOf } from './prepare/digest';
 
-export async function prepare(
-  context: HelperContext,
-  params: Params<'prepare'>,
-  operation: Operation,
-): Promise<Preparation> {
+export const prepare: VerbHandler<'prepare'> = async (context, params, operation) => {
   const { name, fromSnapshot, force = false } = params;
   checkName(name);
   using store = await context.openStore();
-  const parent = await findParent(
-    context,
-    store,
-    operation,
-    params,
-    fromSnapshot === undefined ? undefined : { name: fromSnapshot },
-  );
+  const base = fromSnapshot === undefined ? undefined : { name: fromSnapshot };
+  const parent = await findParent(context, store, operation, params, base);
   if (parent.manifest?.name.normalize() === name.normalize())
     throw new RewindError(
       'invalidRequest',
@@ -44,24 +35,19 @@ export async function prepare(
 
   const already = await upToDate();
   if (already) return already;
-  const turn = await acquireLocks(store, [lockKey.preparation(parent.target.owner, name)], {
-    signal: operation.signal,
-    onWait: () => operation.enter('waiting'),
-  });
-  const meanwhile = await upToDate().catch((error: unknown) => {
-    turn[Symbol.dispose]();
-    throw error;
-  });
-  if (meanwhile) {
-    turn[Symbol.dispose]();
-    return meanwhile;
-  }
+  const key = lockKey.preparation(parent.target.owner, name);
+  const onWait = (): void => operation.enter('waiting');
+  using turn = new ResourceStack();
+  turn.add(await acquireLocks(store, [key], { signal: operation.signal, onWait }));
+  // Whoever held the lock may have just built the snapshot.
+  const meanwhile = await upToDate();
+  if (meanwhile) return meanwhile;
   const request = { ...params, name: undefined, leased: true, spare: false, builds };
-  const fork = await context.forks.create(operation, parent, request, turn);
+  const fork = await context.forks.create(operation, parent, request, turn.moveInto({}));
   return { fork: fork.info, ...operation.timing() };
-}
+};
 
-/** It refuses to go on if that would replace a snapshot that cannot be built again. */
+/** Throws if the name belongs to a snapshot that `prepare` did not make, and cannot rebuild. */
 async function findUpToDate(
   store: Store,
   { target, manifest: base }: Parent,

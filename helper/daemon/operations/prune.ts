@@ -1,25 +1,20 @@
-import { RewindError, type Params, type PruneResult } from '../../protocol';
+import { RewindError } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import { partsOf } from '../catalog/groups';
 import { ofOwner, ownersIn, passedBy } from '../catalog/lookup';
 import { ownersOf, readOwned } from '../catalog/ownership';
 import { dueIn } from '../catalog/retention';
 import { isDiskFull } from '../catalog/space';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
 import { isRemoved, reclaimCommand } from '../discovery/removed';
 import { ownersNamed } from '../discovery/resolve';
 import { listContainers } from '../docker/containers';
-import { removeSnapshots } from '../transactions/catalog-updates';
-import { lockOwners } from '../transactions/locks';
 import { readCatalog } from '../store/catalog';
 import { isCheckpoint, isSnapshot, type Manifest } from '../store/manifest';
+import { removeSnapshots } from '../transactions/catalog-updates';
+import { lockOwners } from '../transactions/locks';
+import type { VerbHandler } from './context';
 
-export async function prune(
-  context: Context,
-  params: Params<'prune'>,
-  operation: Operation,
-): Promise<PruneResult> {
+export const prune: VerbHandler<'prune'> = async (context, params, operation) => {
   const { keep, olderThanSeconds, dryRun = false, only } = params;
   if (keep === undefined && olderThanSeconds === undefined) {
     throw new RewindError(
@@ -35,8 +30,9 @@ export async function prune(
   const owned = await readOwned(store, scopes);
   const containers = await listContainers(context.docker);
   const removed = ownersOf(scopes).filter((owner) => isRemoved(owner, containers));
-  // No restore will come to expire a removed container's undo points. But "compose down" removes
-  // containers too, and the points may hold work, so they go only when asked for this plainly.
+  // No restore will ever expire a removed container's undo points. But "compose down" removes
+  // containers too, and the points may hold work, so only "prune <container> --keep 0" deletes
+  // them.
   const clearsOut =
     params.container !== undefined && keep === 0 && removed.length === scopes.length;
   const due = dueIn(owned, params, clearsOut);
@@ -54,12 +50,12 @@ export async function prune(
     operation.commitPoint();
     await removeSnapshots(context, store, operation, doomed).catch(async (error: unknown) => {
       if (!isDiskFull(error)) throw error;
-      // There is no room for a journal, and one at a time needs none.
+      // There is no room for a journal entry, and deleting one snapshot at a time needs none.
       for (const manifest of doomed) await removeSnapshots(context, store, operation, [manifest]);
     });
   }
   const stranded = (clearsOut ? [] : removed).filter((owner) => {
-    // Of every folder, because that is what the command in the warning would delete.
+    // This looks at every folder, because the command in the warning would delete from all.
     const left = ofOwner(catalog, owner).filter(
       ({ manifest }) => !doomed.some(({ id }) => id === manifest.id),
     );
@@ -78,4 +74,4 @@ export async function prune(
     }),
   ];
   return { dryRun, pruned, pinned, warnings };
-}
+};

@@ -1,14 +1,8 @@
-import type { Params } from '../../protocol';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
 import { acquireLocks, lockKey } from '../store/locks';
+import type { VerbHandler } from './context';
 
-export async function reserve(
-  context: Context,
-  params: Params<'reserve'>,
-  { signal, clientGone }: Operation,
-): Promise<null> {
+export const reserve: VerbHandler<'reserve'> = async (context, params, { signal, clientGone }) => {
   using store = await context.openStore();
   const owners = await resolveOwners(context, store, params);
   const keys = owners.map(({ owner }) => lockKey.reservation(owner));
@@ -17,4 +11,4 @@ export async function reserve(
   if (clientGone?.aborted === false) clientGone.addEventListener('abort', release);
   else release();
   return null;
-}
+};

@@ -1,31 +1,21 @@
-import type { Params } from '../../protocol';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
 import { makePlan } from '../discovery/plan';
 import { lockKey } from '../store/locks';
 import { readLiveRecord, writeLiveRecords } from '../store/origins';
 import { lockRecovered } from '../transactions/locks';
+import type { VerbHandler } from './context';
 
 /** Records that the live data now belongs to a git branch. */
-export async function setBranch(
-  context: Context,
-  params: Params<'setBranch'>,
-  { signal }: Operation,
-): Promise<null> {
+export const setBranch: VerbHandler<'setBranch'> = async (context, params, { signal }) => {
   using store = await context.openStore();
   const { targets } = await makePlan(context, store, params);
-  // Not the owner's lock, which would wait for its standby.
+  // Lock the data, and not the owner, whose lock is held while a standby is filled.
   const keys = targets.flatMap(({ mounts }) =>
     mounts.map(({ hostPath }) => lockKey.data(hostPath)),
   );
   using _held = await lockRecovered(context, store, keys, { signal });
-  for (const { owner, mounts } of targets) {
-    const live = await readLiveRecord(
-      store,
-      owner,
-      mounts.map(({ hostPath }) => hostPath),
-    );
-    await writeLiveRecords(store, owner, [{ ...live, branch: params.branch }]);
+  for (const target of targets) {
+    const live = await readLiveRecord(store, target);
+    await writeLiveRecords(store, target.owner, [{ ...live, branch: params.branch }]);
   }
   return null;
-}
+};

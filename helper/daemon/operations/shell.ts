@@ -1,17 +1,18 @@
-import { RewindError, type Params, type Shell } from '../../protocol';
+import { RewindError, type Params } from '../../protocol';
 import type { ExaminedContainer } from '../discovery/examine';
 import { makePlan } from '../discovery/plan';
 import { DATABASE_LABEL } from '../forks/access';
 import type { ContainerProcesses, Listener } from '../processes/inside';
-import { HelperContext } from './context';
+import { first } from '../util/first';
+import type { HelperContext, VerbHandler } from './context';
 
-/** Its first argument lists programs, and the rest are theirs. */
+/** A script whose first argument lists programs. It runs the first it finds, with the rest. */
 const RUN_FIRST_FOUND = `programs=$1; shift
 for program in $programs; do command -v "$program" >/dev/null && exec "$program" "$@"; done
 echo "This image has no client to run. Rewind looked for: $programs" >&2; exit 127`;
 
-/** Logs in first, so that what it gives is known to work. */
-export async function shell(context: HelperContext, params: Params<'shell'>): Promise<Shell> {
+/** Rewind logs in itself first, so that the command which it gives is known to work. */
+export const shell: VerbHandler<'shell'> = async (context, params) => {
   const database = await findDatabase(context, params);
   const { container, engine, server } = database;
   if (!engine.forking)
@@ -45,7 +46,7 @@ export async function shell(context: HelperContext, params: Params<'shell'>): Pr
     const owner = await database.files.stat(database.dataPath);
     return {
       containerId: container.id,
-      // Over a Unix socket, a server may know its client by its user alone.
+      // Over a Unix socket, a server may admit a client by its Unix user alone.
       user: asRoot ? '0' : 'path' in listener && owner ? `${owner.uid}:${owner.gid}` : undefined,
       command: ['sh', '-c', RUN_FIRST_FOUND, 'sh', programs.join(' '), ...args],
       env: Object.fromEntries(
@@ -58,17 +59,15 @@ export async function shell(context: HelperContext, params: Params<'shell'>): Pr
     `Rewind cannot log in to ${container.name}: ${problem}.`,
     'Check that its settings or secrets have its present password.',
   );
-}
+};
 
 async function findDatabase(
   context: HelperContext,
   params: Params<'shell'>,
 ): Promise<ExaminedContainer> {
   const fork = context.forks.all.find(({ id }) => id === params.container);
-  // A reset may be replacing its server.
+  // Wait for any reset, which may be replacing the fork's server.
   if (fork) return fork.exclusively(() => Promise.resolve(fork.server.database));
   using store = await context.openStore();
-  const [target] = (await makePlan(context, store, params)).targets;
-  if (!target) throw new Error(`${params.container} has no target`);
-  return target.database;
+  return first((await makePlan(context, store, params)).targets).database;
 }

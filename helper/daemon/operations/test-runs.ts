@@ -1,19 +1,17 @@
-import type { Params, Results } from '../../protocol';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import type { VerbHandler } from './context';
 
-export async function beginTests(
-  { testRuns }: Context,
-  { testRun }: Params<'beginTests'>,
-  { clientGone }: Operation,
-): Promise<Results['beginTests']> {
+export const beginTests: VerbHandler<'beginTests'> = async (
+  { testRuns },
+  { testRun },
+  { clientGone },
+) => {
   if (!testRuns.begin(testRun)) return { isHeld: true };
   if (clientGone?.aborted) await testRuns.end(testRun);
   else clientGone?.addEventListener('abort', () => void testRuns.end(testRun));
   return { isHeld: false };
-}
+};
 
-export async function endTests(context: Context, { testRun }: Params<'endTests'>): Promise<null> {
+export const endTests: VerbHandler<'endTests'> = async (context, { testRun }) => {
   await context.testRuns.end(testRun);
   return null;
-}
+};

@@ -1,17 +1,8 @@
-import {
-  RewindError,
-  type Damage,
-  type Params,
-  type SnapshotInfo,
-  type Verification,
-  type VerifyResult,
-} from '../../protocol';
+import { RewindError, type Damage, type SnapshotInfo, type Verification } from '../../protocol';
 import { describeEntries } from '../catalog/describe';
 import { chooseEntries, usable } from '../catalog/lookup';
-import { holdForReading } from '../catalog/reading';
 import { readOwned } from '../catalog/ownership';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import { holdForReading } from '../catalog/reading';
 import { resolveOwners } from '../discovery/resolve';
 import { recordMissing } from '../jobs/checksums';
 import { findDamage, readChecksums } from '../store/checksums';
@@ -20,14 +11,11 @@ import type { CatalogEntry, Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
 import { openHolder } from '../store/tree-set';
 import { pathInContainer, type JobOptions } from '../store/trees';
+import type { VerbHandler } from './context';
 
 const MOST_LISTED = 1000;
 
-export async function verify(
-  context: Context,
-  params: Params<'verify'>,
-  operation: Operation,
-): Promise<VerifyResult> {
+export const verify: VerbHandler<'verify'> = async (context, params, operation) => {
   using store = await context.openStore();
   const catalog = await readOwned(store, await resolveOwners(context, store, params), params.name);
   const chosen = chooseEntries(catalog, params, params.name);
@@ -59,9 +47,9 @@ export async function verify(
     if (verification) snapshots.push(verification);
   }
   return { snapshots, ...operation.timing() };
-}
+};
 
-/** Rethrows an error that is not about this snapshot alone. */
+/** Reports a snapshot that could not be checked. Any other kind of error is thrown again. */
 function unchecked(snapshot: SnapshotInfo, error: unknown): Verification {
   if (!(error instanceof RewindError) || !['damagedSnapshot', 'newerFormat'].includes(error.code))
     throw error;

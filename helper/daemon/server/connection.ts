@@ -25,7 +25,7 @@ import {
   type Progress,
 } from '../../protocol';
 import { Operation } from '../context/operation';
-import { HelperContext } from '../operations/context';
+import type { HelperContext } from '../operations/context';
 import { explain } from './failure';
 import type { Verb } from './handlers';
 import type { Watcher } from './watchers';

@@ -1,9 +1,8 @@
 // An archive's chunks, handed between a long export or import and the short requests beside it.
 // Whichever side comes first waits for the other, so nothing is kept once both requests have ended.
-import { CHUNK_BYTES, RewindError, type Params, type Results } from '../../protocol';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import { CHUNK_BYTES, RewindError } from '../../protocol';
 import { inPieces, type Bytes } from '../../protocol/bytes';
+import type { VerbHandler } from '../operations/context';
 
 /** A client that is suspended must not hold a snapshot, or the helper, for ever. */
 const STALL_LIMIT_MS = 30 * 60_000;
@@ -51,22 +50,22 @@ const stalled = (): RewindError =>
 
 const keyOf = (transfer: string, sequence: number): string => `${sequence} ${transfer}`;
 
-export async function readChunk(
-  _: Context,
-  { transfer, sequence }: Params<'readChunk'>,
-  { signal }: Operation,
-): Promise<Results['readChunk']> {
+export const readChunk: VerbHandler<'readChunk'> = async (
+  _,
+  { transfer, sequence },
+  { signal },
+) => {
   return { data: (await meet(keyOf(transfer, sequence), signal)).toString('base64') };
-}
+};
 
-export async function writeChunk(
-  _: Context,
-  { transfer, sequence, data }: Params<'writeChunk'>,
-  { signal }: Operation,
-): Promise<null> {
+export const writeChunk: VerbHandler<'writeChunk'> = async (
+  _,
+  { transfer, sequence, data },
+  { signal },
+) => {
   await meet(keyOf(transfer, sequence), signal, Buffer.from(data, 'base64'));
   return null;
-}
+};
 
 /** Gives the number of bytes, once the client has fetched them all. */
 export async function send(transfer: string, source: Bytes, signal?: AbortSignal): Promise<number> {

@@ -1,5 +1,5 @@
 import { followChanges } from '../jobs/changes';
-import { HelperContext } from '../operations/context';
+import type { HelperContext } from '../operations/context';
 
 const GATHER_MS = 40;
 

@@ -63,9 +63,9 @@ export async function identitiesAt(paths: string[]): Promise<Identity[]> {
 /** For data that no stored record matches, it gives a record with no origin. */
 export async function readLiveRecord(
   store: Store,
-  owner: string,
-  hostPaths: string[],
+  { owner, mounts }: { owner: string; mounts: { hostPath: string }[] },
 ): Promise<LiveRecord> {
+  const hostPaths = mounts.map(({ hostPath }) => hostPath);
   const identities = await identitiesAt(hostPaths);
   const trees = identities.map(({ tree }) => tree);
   const entries = await readRecord(store.recent, fileOf(owner), z.array(entrySchema));

@@ -3,7 +3,7 @@ import type { Context } from '../../context/context';
 import { examineById } from '../../discovery/examine';
 import type { Target } from '../../discovery/plan';
 import type { Manifest } from '../../store/manifest';
-import { readLiveRecord, writeLiveRecords, type LiveRecord } from '../../store/origins';
+import { readLiveRecord, writeLiveRecords } from '../../store/origins';
 import type { Store } from '../../store/store';
 import { endOfTests, writeMark, type WriteCount } from '../../store/write-marks';
 import { countOf, runOf } from './counts';
@@ -27,7 +27,7 @@ export async function markSaved(
   try {
     const known = count === 'fresh' ? await freshCount(context, target) : count;
     if (known) await writeMark(store, target.owner, { at, count: known });
-    const live = await liveRecordOf(store, target);
+    const live = await readLiveRecord(store, target);
     const copy = isWhole ? { id, at } : undefined;
     await writeLiveRecords(store, target.owner, [
       { ...live, saved: { id, name, at }, copy, testRun: undefined },
@@ -40,7 +40,7 @@ export async function markSaved(
 export async function markRestored(context: Context, store: Store, target: Target): Promise<void> {
   try {
     const count = await freshCount(context, target);
-    const copy = count && (await liveRecordOf(store, target)).copy;
+    const copy = count && (await readLiveRecord(store, target)).copy;
     if (copy) await writeMark(store, target.owner, { at: copy.at, count });
   } catch (error) {
     context.log(`The writes to ${target.owner} cannot be counted`, error);
@@ -56,7 +56,7 @@ export async function markEndOfTests(
 ): Promise<void> {
   try {
     using store = await context.openStore();
-    const live = await liveRecordOf(store, target);
+    const live = await readLiveRecord(store, target);
     if (live.testRun !== testRun) return;
     const database = await examineById(context, target.database.container.id);
     if (!database) return;
@@ -66,13 +66,6 @@ export async function markEndOfTests(
     context.log(`The end of the tests on ${target.owner} was not recorded`, error);
   }
 }
-
-const liveRecordOf = (store: Store, { owner, mounts }: Target): Promise<LiveRecord> =>
-  readLiveRecord(
-    store,
-    owner,
-    mounts.map(({ hostPath }) => hostPath),
-  );
 
 async function freshCount(context: Context, { database }: Target): Promise<WriteCount | undefined> {
   const counter = database.engine.writes;

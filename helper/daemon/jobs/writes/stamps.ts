@@ -24,7 +24,8 @@ interface Stamp {
 async function observe(store: Store, database: ExaminedContainer): Promise<Stamp> {
   const { container, engine, server, files, dataPath } = database;
   const { hostPath } = (await files.locate(dataPath)).mount ?? {};
-  const live = hostPath && (await readLiveRecord(store, ownerOf(container).owner, [hostPath]));
+  const { owner } = ownerOf(container);
+  const live = hostPath && (await readLiveRecord(store, { owner, mounts: [{ hostPath }] }));
   const data = live ? `${live.trees.join()} ${live.since}` : container.startedAt;
   if ('count' in engine.writes) return { data, count: await countOf(database) };
   const own =

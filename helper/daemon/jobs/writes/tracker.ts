@@ -32,18 +32,8 @@ interface Subject {
   restsUntil: number;
 }
 
-async function basisNow(
-  store: Store,
-  { owner, mounts }: ContainerInfo,
-): Promise<LiveState | undefined> {
-  return basisOf(
-    await readLiveRecord(
-      store,
-      owner,
-      mounts.map(({ hostPath }) => hostPath),
-    ),
-  );
-}
+const basisNow = async (store: Store, info: ContainerInfo): Promise<LiveState | undefined> =>
+  basisOf(await readLiveRecord(store, info));
 
 async function isBeingReplaced(store: Store, owner: string): Promise<boolean> {
   return (await readJournal(store)).some(

@@ -1,6 +1,6 @@
 // The disk that removed containers still hold.
 import type { Check } from '../../../protocol';
-import { ofOwner, ownersIn } from '../../catalog/lookup';
+import { ofOwner, ownersIn, usableIn } from '../../catalog/lookup';
 import { megabytes } from '../../catalog/space';
 import type { Context } from '../../context/context';
 import { isRemoved, reclaimCommand } from '../../discovery/removed';
@@ -21,9 +21,7 @@ export async function checkRemoved(
   const all = await listContainers(context.docker);
   const checks: Check[] = [];
   for (const owner of [...ownersIn(catalog)].filter((each) => isRemoved(each, all))) {
-    const left = ofOwner(catalog, owner).flatMap(({ manifest, problem }) =>
-      problem ? [] : manifest,
-    );
+    const left = usableIn(ofOwner(catalog, owner));
     // Measure again, because deleting a volume leaves its shared blocks to the snapshots alone.
     const { totalBytes, estimated } = await ownedIn(store, catalog, owner)
       .then((owned) => measureOwner(context, store, owner, owned, { signal }))

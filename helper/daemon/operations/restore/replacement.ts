@@ -53,8 +53,7 @@ export async function replacementFor(
   const { target, manifest, mounts } = part;
   const { isUndo } = request;
   const standby = standbyOf(part);
-  const paths = mounts.map(({ hostPath }) => hostPath);
-  const live = await readLiveRecord(store, target.owner, paths);
+  const live = await readLiveRecord(store, { owner: target.owner, mounts });
   // What tests bring back from an undo point or a checkpoint is a person's data.
   const testRun = isSnapshot(manifest) ? request.testRun : undefined;
   const undoPoint = await newManifest(target, catalog, {
