@@ -2,7 +2,7 @@
 import type { Worth } from '../../protocol';
 import type { Context } from '../context/context';
 import { Directory } from '../store/directory';
-import { measureOwned, ownedTreeSets } from '../store/disk-use';
+import { measureOwned, treeSetsOf } from '../store/disk-use';
 import {
   isCheckpoint,
   isKept,
@@ -14,6 +14,7 @@ import {
 } from '../store/manifest';
 import { listRuns, type Run } from '../store/runs';
 import type { Store } from '../store/store';
+import { mapSettled } from '../util/map-settled';
 import { describePoint } from './describe';
 import { usableIn } from './lookup';
 import { expiredPoints, KEPT_DAYS, KEPT_MS, type Cause, type Point } from './point-retention';
@@ -97,7 +98,7 @@ async function decide(
     }));
   const space = await disk.space();
   if (isShort(space) && points.filter(({ worth }) => isKept(worth)).length > 1) {
-    const { groups } = await ownedTreeSets(store, manifests[0]?.owner ?? '', manifests);
+    const groups = await mapSettled(manifests, (manifest) => treeSetsOf(store, manifest));
     const livePaths = mounts.map(({ hostPath }) => hostPath);
     const { frees } = await measureOwned(store, { groups }, livePaths, {});
     for (const point of points) point.freesBytes = frees[point.manifest.id] ?? 0;

@@ -1,6 +1,5 @@
 // Works out what an owner's snapshots cost, for the `measure` verb and for the idle scan.
 import { RewindError } from '../../protocol';
-import { ofOwner } from '../catalog/lookup';
 import { isDiskFull } from '../catalog/space';
 import type { Context } from '../context/context';
 import { makePlan } from '../discovery/plan';
@@ -9,22 +8,14 @@ import type { CatalogEntry } from '../store/manifest';
 import { ownerKey, type Store } from '../store/store';
 import type { JobOptions } from '../store/trees';
 
-export function ownedIn(
-  store: Store,
-  catalog: CatalogEntry[],
-  owner: string,
-): Promise<disk.OwnedTreeSets> {
-  const manifests = ofOwner(catalog, owner).map(({ manifest }) => manifest);
-  return disk.ownedTreeSets(store, owner, manifests);
-}
-
 export async function measureOwner(
   context: Context,
   store: Store,
   owner: string,
-  owned: disk.OwnedTreeSets,
+  catalog: CatalogEntry[],
   job: JobOptions,
 ): Promise<disk.Measurement> {
+  const owned = await disk.ownedTreeSets(store, owner, catalog);
   const livePaths =
     (await livePathsOf(context, store, owner)) ??
     (await disk.readMeasurement(store, ownerKey(owner)))?.livePaths;

@@ -4,11 +4,11 @@ import { RESERVE_BYTES } from '../catalog/space';
 import type { JobControl } from '../context/background';
 import type { Context } from '../context/context';
 import { readCatalog } from '../store/catalog';
-import { idsOf, readMeasurement, sameIds } from '../store/disk-use';
+import { idsOf, ownedTreeSets, readMeasurement, sameIds } from '../store/disk-use';
 import { isSnapshot } from '../store/manifest';
 import { ownerKey } from '../store/store';
 import { recordMissing } from './checksums';
-import { measureOwner, ownedIn } from './disk-use';
+import { measureOwner } from './disk-use';
 
 const JOB = 'idle-scan';
 const QUIET_MS = 5000;
@@ -61,14 +61,14 @@ async function scan(context: Context, job: JobControl): Promise<void> {
   };
   for (const owner of ownersIn(catalog)) {
     await attempt(`the sizes of ${owner}`, async () => {
-      const owned = await ownedIn(store, catalog, owner);
+      const owned = await ownedTreeSets(store, owner, catalog);
       const last = await readMeasurement(store, ownerKey(owner));
       const isFresh =
         last &&
         sameIds(last.bundles, idsOf(owned)) &&
         Math.abs(Date.now() - Date.parse(last.measuredAt)) < SIZES_FRESH_MS;
       if (!isFresh && (await store.root.space()).freeBytes > RESERVE_BYTES)
-        await measureOwner(context, store, owner, owned, job);
+        await measureOwner(context, store, owner, catalog, job);
     });
   }
   for (const manifest of usableIn(catalog)) {

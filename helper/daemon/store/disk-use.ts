@@ -5,7 +5,7 @@ import type { DiskUse } from '../../protocol';
 import { mapSettled } from '../util/map-settled';
 import { Directory, ifPresent } from './directory';
 import { acquireLocks } from './locks';
-import { MANIFEST_FILE, type Manifest } from './manifest';
+import { MANIFEST_FILE, type CatalogEntry, type Manifest } from './manifest';
 import { readRecord, writeRecord } from './records';
 import { readRecovered, readRecycled, readStandby } from './standby';
 import { ownerKey, type Store } from './store';
@@ -88,10 +88,11 @@ export interface OwnedTreeSets {
 export async function ownedTreeSets(
   store: Store,
   owner: string,
-  manifests: Manifest[],
+  catalog: CatalogEntry[],
 ): Promise<OwnedTreeSets> {
   const groups: TreeSet[][] = [];
-  for (const manifest of manifests) groups.push(await treeSetsOf(store, manifest));
+  for (const { manifest } of catalog.filter((entry) => entry.ownerKey === ownerKey(owner)))
+    groups.push(await treeSetsOf(store, manifest));
   return { groups, recycled: await readRecycled(store, owner) };
 }
 

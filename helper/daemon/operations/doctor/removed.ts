@@ -5,7 +5,7 @@ import { megabytes } from '../../catalog/space';
 import type { Context } from '../../context/context';
 import { isRemoved, reclaimCommand } from '../../discovery/removed';
 import { listContainers } from '../../docker/containers';
-import { measureOwner, ownedIn } from '../../jobs/disk-use';
+import { measureOwner } from '../../jobs/disk-use';
 import { isCheckpoint, isPart, isSnapshot, type CatalogEntry } from '../../store/manifest';
 import type { Store } from '../../store/store';
 
@@ -23,13 +23,12 @@ export async function checkRemoved(
   for (const owner of [...ownersIn(catalog)].filter((each) => isRemoved(each, all))) {
     const left = usableIn(ofOwner(catalog, owner));
     // Measure again, because deleting a volume leaves its shared blocks to the snapshots alone.
-    const { totalBytes, estimated } = await ownedIn(store, catalog, owner)
-      .then((owned) => measureOwner(context, store, owner, owned, { signal }))
-      .catch((error: unknown) => {
-        signal?.throwIfAborted();
-        context.log(`Could not work out the sizes of ${owner}`, error);
-        return { totalBytes: left.reduce((sum, { bytes }) => sum + bytes, 0), estimated: true };
-      });
+    const measuring = measureOwner(context, store, owner, catalog, { signal });
+    const { totalBytes, estimated } = await measuring.catch((error: unknown) => {
+      signal?.throwIfAborted();
+      context.log(`Could not work out the sizes of ${owner}`, error);
+      return { totalBytes: left.reduce((sum, { bytes }) => sum + bytes, 0), estimated: true };
+    });
     const points = left.filter(({ kind }) => kind === 'undo').length;
     const checkpoints = left.filter(isCheckpoint).length;
     const what = [
