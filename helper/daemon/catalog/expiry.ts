@@ -59,10 +59,10 @@ export async function planExpiry(
   addition: Addition,
 ): Promise<Expiry> {
   using disk = await Directory.open(addition.mounts[0]?.hostPath ?? store.root.path);
-  let causes = await decide(store, disk, addition);
+  let causes = await chooseExpired(store, disk, addition);
   if (!addition.dryRun && [...causes.values()].includes('disk')) {
     await makeRoom(context, store, disk, generousReserve((await disk.space()).totalBytes));
-    causes = await decide(store, disk, addition);
+    causes = await chooseExpired(store, disk, addition);
   }
   const verb = addition.kind === 'undo' ? 'restore' : 'run';
   return {
@@ -75,7 +75,7 @@ export async function planExpiry(
   };
 }
 
-async function decide(
+async function chooseExpired(
   store: Store,
   disk: Directory,
   { catalog, kind, mounts, isOfProject, restored, usedUp }: Addition,

@@ -12,7 +12,7 @@ import { ownerKey } from '../store/store';
 import { listSome } from '../util/list-some';
 
 const same = (a: string, b: string): boolean => a.normalize() === b.normalize();
-const asShown = (name: string): string => name.trim().replace(/\s+/g, ' ');
+const withPlainSpaces = (name: string): string => name.trim().replace(/\s+/g, ' ');
 
 export function ofOwner(catalog: CatalogEntry[], owner: string): CatalogEntry[] {
   const key = ownerKey(owner);
@@ -22,7 +22,8 @@ export function ofOwner(catalog: CatalogEntry[], owner: string): CatalogEntry[] 
 /** An exact match wins: before release 0.9, an owner's names could differ only in spaces. */
 export function withName(catalog: CatalogEntry[], name: string): CatalogEntry[] {
   const alike = catalog.filter(
-    ({ manifest }) => manifest.kind !== 'undo' && same(asShown(manifest.name), asShown(name)),
+    ({ manifest }) =>
+      manifest.kind !== 'undo' && same(withPlainSpaces(manifest.name), withPlainSpaces(name)),
   );
   const exact = alike.filter(({ manifest }) => same(manifest.name, name));
   return alike.filter(
@@ -99,7 +100,7 @@ export const chooseSnapshots = (
 ): Manifest[] => chooseEntries(catalog, selector, name).map(usable);
 
 /** A warning for each entry with a problem, for an operation that skips it and goes on. */
-export const passedBy = (catalog: CatalogEntry[]): string[] =>
+export const warningsForSkipped = (catalog: CatalogEntry[]): string[] =>
   catalog.flatMap(({ problem }) =>
     problem ? `${problem.message} It was left as it is. ${problem.hint}` : [],
   );

@@ -16,11 +16,11 @@ export interface Scope {
 /** Both folders come from Docker's labels. An unknown folder matches any other. */
 export async function isSameFolder(a?: string, b?: string): Promise<boolean> {
   if (a === undefined || b === undefined || a === b) return true;
-  return (await spelledOut(a)) === (await spelledOut(b));
+  return (await canonicalFolder(a)) === (await canonicalFolder(b));
 }
 
 /** A shell gives Compose the path that was typed: through a link, or on Windows in any case. */
-async function spelledOut(folder: string): Promise<string> {
+async function canonicalFolder(folder: string): Promise<string> {
   if (folder.startsWith('/')) return hostRealpath(folder).catch(() => folder);
   return folder.toLowerCase().replaceAll('\\', '/');
 }

@@ -41,16 +41,16 @@ export function expiredPoints<P extends Point>(
   const newerThan = (point: P): P[] =>
     points.slice(0, points.indexOf(point)).filter(({ kind }) => kind === point.kind);
   // Undo, and a run that is under way, need the newest point of their kind.
-  const free = points.filter(
+  const candidates = points.filter(
     (point) => !point.isNeeded && (point.kind === adding || newerThan(point).length > 0),
   );
   // Only a newer point of at least equal worth counts, so tests never push out a person's work.
-  const isOutlived = (point: P): boolean =>
+  const hasNewerEqual = (point: P): boolean =>
     newerThan(point).some((newer) => rankOf(newer) >= rankOf(point));
 
-  for (const point of free) {
+  for (const point of candidates) {
     if (isKept(point.worth)) {
-      if (point.ageMs > KEPT_MS && isOutlived(point)) expired.set(point, 'age');
+      if (point.ageMs > KEPT_MS && hasNewerEqual(point)) expired.set(point, 'age');
       continue;
     }
     const ahead = newerThan(point).filter(({ worth }) => worth !== 'copy').length;
@@ -59,8 +59,8 @@ export function expiredPoints<P extends Point>(
   }
   if (!isShort(disk)) return expired;
 
-  const lastResort = free
-    .filter((point) => !expired.has(point) && (point.worth !== 'work' || isOutlived(point)))
+  const lastResort = candidates
+    .filter((point) => !expired.has(point) && (point.worth !== 'work' || hasNewerEqual(point)))
     .filter(({ worth }) => isKept(worth))
     .reverse()
     .sort((a, b) => rankOf(a) - rankOf(b));

@@ -7,7 +7,7 @@ import { isWithin } from '../util/paths';
 import { mountsUsing } from './attached-containers';
 import {
   findNested,
-  locate,
+  toDataMount,
   protectionOf,
   unsupported,
   type DataMount,
@@ -42,14 +42,14 @@ export interface Skipped {
   isUnnamedBind?: true;
 }
 
-export interface Verdict {
+export interface MountVerdict {
   mount: PlacedMount;
   /** Unset if the mount is covered. */
   skipped?: Skipped;
   /** What the volume seems to hold. Set only if no server and no label has asked for it. */
   contents?: Contents;
   /** The volume holds code or a cache, or is another project's, so replacing it could do harm. */
-  isSpared?: boolean;
+  isProtected?: boolean;
 }
 
 export interface Coverage {
@@ -70,12 +70,12 @@ export function skip(
 export async function judgeMounts(
   discovery: DiscoveryContext,
   database: ExaminedContainer,
-): Promise<Verdict[]> {
+): Promise<MountVerdict[]> {
   const { engine, evidence, files } = database;
   const required = new Set([...(await engineMounts(database)), ...labelledMounts(database)]);
   // A container that merely has a database's files in a volume may be any service.
   const isDatabase = engine !== generic && evidence > Evidence.files;
-  const judge = async (mount: PlacedMount): Promise<Verdict> => {
+  const judge = async (mount: PlacedMount): Promise<MountVerdict> => {
     const { destination, unreachable, volume } = mount;
     if (required.has(mount)) return { mount };
     if (!mount.writable) return { mount, skipped: skip(mount, 'read-only', false) };
@@ -94,7 +94,7 @@ export async function judgeMounts(
     const contents =
       isDatabase || others.length > 0
         ? undefined
-        : await contentsForAll(discovery, database, mount);
+        : await contentsAtAnyPath(discovery, database, mount);
     const what =
       others.length > 0
         ? `a volume that is shared with the project${others.length > 1 ? 's' : ''} ${others.join(', ')}`
@@ -104,8 +104,12 @@ export async function judgeMounts(
     if (what === undefined) return { mount, contents };
     // Images often declare volumes that stay empty, and those are not worth a warning.
     const isUnused = isAnonymous(volume) && (await files.list(destination)).length === 0;
-    const isSpared = others.length > 0 || contents !== undefined;
-    return { mount, skipped: skip(mount, what, !isUnused, labelAdvice(database, mount)), isSpared };
+    const isProtected = others.length > 0 || contents !== undefined;
+    return {
+      mount,
+      skipped: skip(mount, what, !isUnused, labelAdvice(database, mount)),
+      isProtected,
+    };
   };
   return Promise.all(files.mounts.map(judge));
 }
@@ -119,18 +123,18 @@ export function labelAdvice(database: ExaminedContainer, mount: PlacedMount): st
 export async function locateMounts(
   discovery: DiscoveryContext,
   database: ExaminedContainer,
-  verdicts: Verdict[],
+  verdicts: MountVerdict[],
   held?: SavedMounts,
 ): Promise<Coverage> {
   let mounts: DataMount[] = [];
   const wholeVolumes: string[] = [];
-  for (const { mount, skipped, isSpared } of verdicts) {
+  for (const { mount, skipped, isProtected } of verdicts) {
     const { destination, hostPath, top, unreachable, writable } = mount;
     const isHeld =
       mount.type === 'volume' && held?.mounts.some((each) => each.destination === destination);
     if (skipped && !(isHeld && hostPath && writable)) continue;
     const isWhole = isHeld === true && held?.leftOut === undefined;
-    if (skipped && isSpared && !isWhole) {
+    if (skipped && isProtected && !isWhole) {
       throw new RewindError(
         'unsafe',
         `Rewind will not replace ${destination} of ${database.container.name}: it is now ${skipped.reason}.`,
@@ -145,7 +149,7 @@ export async function locateMounts(
     const place = isWider ? { top, hostPath: top, subpath: undefined } : { top, hostPath };
     if (isWider) wholeVolumes.push(top);
     if (mounts.some((other) => other.hostPath === place.hostPath)) continue;
-    mounts.push(await locate(discovery, database, { ...mount, ...place }, isWhole));
+    mounts.push(await toDataMount(discovery, database, { ...mount, ...place }, isWhole));
   }
   mounts = mounts.filter(
     ({ hostPath }) => !wholeVolumes.some((top) => top !== hostPath && isWithin(hostPath, top)),
@@ -180,7 +184,7 @@ export async function chooseMounts(
 }
 
 /** Also judges a volume by where others mount it: a web server may serve another's build. */
-async function contentsForAll(
+async function contentsAtAnyPath(
   { all }: DiscoveryContext,
   { files }: ExaminedContainer,
   mount: PlacedMount,

@@ -52,17 +52,17 @@ export async function protectionOf(
 ): Promise<string | undefined> {
   if (mount.hostPath === undefined) return undefined;
   using live = await Directory.open(mount.hostPath);
-  if (isDockers(mount)) return asProjectRoot(await live.list());
+  if (isInDockerStorage(mount)) return asProjectRoot(await live.list());
   const dataRoot = dirname(store.root.path);
   return await whyProtected(live, { dataRoot, projectFolder: ownerOf(container).folder });
 }
 
 /** Whether it is a volume in Docker's own storage, and not one with o=bind. */
-const isDockers = ({ volume, top = '', source }: PlacedMount): boolean =>
+const isInDockerStorage = ({ volume, top = '', source }: PlacedMount): boolean =>
   volume !== undefined && top.endsWith(`/${volume}/_data`) && source.endsWith('/_data');
 
 /** `isWhole` allows a volume that holds a project: snapshots from before 0.4 must still open. */
-export async function locate(
+export async function toDataMount(
   discovery: DiscoveryContext,
   database: ExaminedContainer,
   mount: PlacedMount & { hostPath: string; top: string },
@@ -71,7 +71,7 @@ export async function locate(
   const { context, store, hostMounts } = discovery;
   const { container } = database;
   const { destination, volume, subpath, hostPath, top } = mount;
-  const isVolume = isDockers(mount);
+  const isVolume = isInDockerStorage(mount);
   const what = isVolume && isWhole ? undefined : await protectionOf(discovery, database, mount);
   if (what) {
     throw new RewindError(

@@ -34,14 +34,14 @@ export async function describeContainers(
   for (const id of seen.keys()) if (!candidates.some((each) => each.id === id)) seen.delete(id);
   const due = [...seen.keys()].slice(0, REVISITED);
   const queue = candidates.filter(
-    (each) => due.includes(each.id) || seen.get(each.id)?.listing !== listingOf(each, all),
+    (each) => due.includes(each.id) || seen.get(each.id)?.listing !== fingerprintOf(each, all),
   );
   const infos = new Map([...seen].map(([id, { info }]) => [id, info]));
   const examineOne = async (summary: ContainerSummary): Promise<void> => {
     const info = await describeOrExplain(discovery, summary);
     infos.set(summary.id, info);
     seen.delete(summary.id);
-    seen.set(summary.id, { listing: listingOf(summary, all), info });
+    seen.set(summary.id, { listing: fingerprintOf(summary, all), info });
   };
   while (queue.length > 0) await Promise.all(queue.splice(0, CONTAINERS_AT_ONCE).map(examineOne));
   return [...infos.values()]
@@ -49,7 +49,7 @@ export async function describeContainers(
     .sort((a, b) => a.name.localeCompare(b.name));
 }
 
-function listingOf({ name, state, mounts }: ContainerSummary, all: ContainerSummary[]): string {
+function fingerprintOf({ name, state, mounts }: ContainerSummary, all: ContainerSummary[]): string {
   const neighbours = all.filter((other) =>
     other.mounts.some(({ source }) => mounts.some((mount) => mount.source === source)),
   );

@@ -20,8 +20,8 @@ import { MAX_FILE_BYTES, type ContainerProcesses } from '../processes/inside';
 import { inspectProcesses } from '../processes/look';
 import { isAdopted, isStartedByContainer } from '../processes/roles';
 import type { Observation } from '../store/observations';
-import { place } from './host-path';
-import { recall, remember } from './memory';
+import { placeMount } from './host-path';
+import { recallObservation, rememberObservation } from './memory';
 import { MountedFiles } from './mounted-files';
 import { dataPathOf, otherPathsOf } from './observe';
 
@@ -62,9 +62,9 @@ export async function examine(context: Context, container: Container): Promise<E
   const { docker } = context;
   const isUp = container.state === 'running' || container.state === 'paused';
   const [mounts, seen, known] = await Promise.all([
-    Promise.all(container.mounts.map((mount) => place(docker, container.id, mount))),
+    Promise.all(container.mounts.map((mount) => placeMount(docker, container.id, mount))),
     isUp ? inspectProcesses(docker, container) : 'stopped',
-    recall(context, container),
+    recallObservation(context, container),
   ]);
   const files = new MountedFiles(mounts);
   const inside = typeof seen === 'string' ? undefined : seen;
@@ -77,7 +77,7 @@ export async function examine(context: Context, container: Container): Promise<E
     }),
   );
   const own = chooseServer(candidates, hint);
-  const { engine, evidence } = overrule(
+  const { engine, evidence } = preferObserved(
     hint,
     own?.server.engine ?? (known && engineNamed(known.engine)),
     own,
@@ -94,7 +94,7 @@ export async function examine(context: Context, container: Container): Promise<E
   if (own?.dataPath !== undefined) {
     const { server, dataPath } = own;
     const { required, related } = await otherPathsOf(server, dataPath);
-    observation = await remember(context, container, observation, {
+    observation = await rememberObservation(context, container, observation, {
       engine: engine.name,
       dataPath,
       otherPaths: required,
@@ -145,7 +145,7 @@ function startsServer(container: Container, isConfigured: boolean, server?: Foun
 }
 
 /** A server that was seen running overrules every hint except a label. */
-function overrule(hint: Recognition, seen: Engine | undefined, own?: Candidate): Recognition {
+function preferObserved(hint: Recognition, seen: Engine | undefined, own?: Candidate): Recognition {
   if (!seen || seen === generic || hint.evidence === Evidence.label) return hint;
   return { engine: seen, evidence: own ? Evidence.process : Evidence.command };
 }
@@ -170,7 +170,8 @@ async function findData(
   const [configured] = engine.layout.dataPaths(container).filter((path) => path !== undefined);
   if (configured === undefined) return { dataPath: '/', initialised: true };
   let { path, mount } = await files.locate(posix.resolve(container.workingDirectory, configured));
-  if (!mount) ({ path, mount } = await files.locate(await throughImage(docker, container, path)));
+  if (!mount)
+    ({ path, mount } = await files.locate(await resolveImageLinks(docker, container, path)));
   if (await isMarked(engine, files, path)) return { dataPath: path, initialised: true };
 
   // Files found elsewhere may be stale, so they count only if the configured place is unused.
@@ -190,7 +191,7 @@ async function findData(
 }
 
 /** Follows links that belong to the image, which may lead into a mount. */
-async function throughImage(
+async function resolveImageLinks(
   docker: Docker,
   { id, mounts }: Container,
   path: string,

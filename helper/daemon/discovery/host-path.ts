@@ -17,7 +17,7 @@ type Source = Pick<PlacedMount, 'madeFor' | 'special'> &
 const volumes = new RecentMap<string, Volume>(100);
 
 /** Finds the host's directory behind a mount of container `id`, or says why there is none. */
-export async function place(docker: Docker, id: string, mount: Mount): Promise<PlacedMount> {
+export async function placeMount(docker: Docker, id: string, mount: Mount): Promise<PlacedMount> {
   const { path: top, unreachable, madeFor, special } = await sourceOf(docker, id, mount);
   const without = (reason: string): PlacedMount => ({ ...mount, madeFor, unreachable: reason });
   if (top === undefined) return { ...without(unreachable), special };

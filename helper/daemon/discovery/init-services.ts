@@ -38,7 +38,7 @@ export async function findInitServices(
   const awaited = others
     .flatMap(dependenciesOf)
     .flatMap(([name, condition]) => (condition === 'service_completed_successfully' ? name : []));
-  const looksLikeOne = async (other: Container): Promise<boolean> => {
+  const isInitService = async (other: Container): Promise<boolean> => {
     const words = commandWords(other);
     const runsTools =
       other.imageId === database.container.imageId ||
@@ -51,15 +51,15 @@ export async function findInitServices(
     const examined = await examine(context, other);
     return examined.engine === generic || isToolContainer(examined);
   };
-  const ifInit = async ({ id }: ContainerSummary): Promise<Container[]> => {
+  const ifSucceeded = async ({ id }: ContainerSummary): Promise<Container[]> => {
     let other = await inspectContainer(docker, id);
-    if (!other || !(await looksLikeOne(other))) return [];
+    if (!other || !(await isInitService(other))) return [];
     const startedAt = Date.parse(other.startedAt);
     while (other?.state === 'running' && Date.now() - startedAt < LONGEST_RUN_MS)
       other = await sleep(100).then(() => inspectContainer(docker, id));
     return other?.state === 'stopped' && other.exitCode === 0 && startedAt > 0 ? [other] : [];
   };
-  return (await Promise.all(others.map(ifInit)))
+  return (await Promise.all(others.map(ifSucceeded)))
     .flat()
     .sort((a, b) => Date.parse(a.startedAt) - Date.parse(b.startedAt));
 }

@@ -4,7 +4,7 @@ import type { Container } from '../docker/containers';
 import { readObservation, writeObservation, type Observation } from '../store/observations';
 import { ownerOf } from './owner';
 
-export async function recall(
+export async function recallObservation(
   context: Context,
   container: Container,
 ): Promise<Observation | undefined> {
@@ -12,8 +12,8 @@ export async function recall(
   return await readObservation(store, ownerOf(container).owner, container.id);
 }
 
-/** Writes the observation only if it differs from `known`, which is what `recall` gave. */
-export async function remember(
+/** Writes the observation only if it differs from `known`, which is the stored one. */
+export async function rememberObservation(
   context: Context,
   container: Container,
   known: Observation | undefined,

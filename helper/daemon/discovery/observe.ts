@@ -12,7 +12,7 @@ import { isWithin } from '../util/paths';
 import type { MountedFiles } from './mounted-files';
 
 /** What is known of a container before its processes are looked at again. */
-interface Known {
+interface KnownContainer {
   container: Container;
   files: MountedFiles;
   engine: Engine;
@@ -56,7 +56,7 @@ export async function otherPathsOf(
 
 /** Every server in the container: its own database's, and any that run beside that. */
 export async function serversIn(
-  known: Known,
+  known: KnownContainer,
   inside: ContainerProcesses,
 ): Promise<RunningServer[]> {
   const { container, files, engine, evidence, dataPath } = known;
@@ -88,7 +88,7 @@ export async function serversIn(
 
 /** The servers whose files are in the container's mounts. */
 export async function mountedServersIn(
-  known: Known,
+  known: KnownContainer,
   inside: ContainerProcesses,
 ): Promise<RunningServer[]> {
   const servers = await serversIn(known, inside);
@@ -96,7 +96,10 @@ export async function mountedServersIn(
   return servers.filter((_, index) => places[index]?.mount !== undefined);
 }
 
-export async function mountedServers(docker: Docker, known: Known): Promise<RunningServer[]> {
+export async function mountedServers(
+  docker: Docker,
+  known: KnownContainer,
+): Promise<RunningServer[]> {
   const inside = await inspectProcesses(docker, known.container);
   return typeof inside === 'string' ? [] : mountedServersIn(known, inside);
 }

@@ -11,7 +11,7 @@ import { chooseMounts } from './coverage';
 import type { DataMount, DiscoveryContext } from './data-mounts';
 import { examine, type ExaminedContainer } from './examine';
 import { ownerOf, type Owner } from './owner';
-import { coverProject, withWayRound, type SavedMountsByOwner, type Target } from './project';
+import { coverProject, withExclusionHint, type SavedMountsByOwner, type Target } from './project';
 import { checkSelector, requireContainer, requireProject } from './resolve';
 import type { SavedMounts } from './saved-files';
 
@@ -47,15 +47,15 @@ export async function makePlan(
   context: Context,
   store: Store,
   selector: Selector,
-  holdingsOf?: FindSavedMounts,
+  findSaved?: FindSavedMounts,
 ): Promise<Plan> {
   checkSelector(selector);
   const [all, hostMounts] = await Promise.all([listContainers(context.docker), readMounts()]);
   const discovery = { context, store, hostMounts, all };
   const covered =
     selector.project === undefined
-      ? [await containerTarget(discovery, selector.container ?? '', holdingsOf)]
-      : await projectTargets(discovery, selector.project, holdingsOf);
+      ? [await containerTarget(discovery, selector.container ?? '', findSaved)]
+      : await projectTargets(discovery, selector.project, findSaved);
   const targets = covered.filter(({ mounts }) => mounts.length > 0);
   const mounts = targets.flatMap((target) => target.mounts);
   const attachedContainers = await findAttached(
@@ -76,23 +76,23 @@ export async function makePlan(
 async function containerTarget(
   discovery: DiscoveryContext,
   ref: string,
-  holdingsOf?: FindSavedMounts,
+  findSaved?: FindSavedMounts,
 ): Promise<Target> {
   const summary = requireContainer(discovery.all, ref);
   const owner = ownerOf(summary);
-  const [database, holdings] = await Promise.all([
+  const [database, saved] = await Promise.all([
     examineListed(discovery.context, summary),
-    holdingsOf?.([owner]),
+    findSaved?.([owner]),
   ]);
   if (!database) throw containerChanged(summary.name, 'removed');
-  const held = holdings?.held.get(owner.owner);
+  const held = saved?.held.get(owner.owner);
   return { ...owner, database, ...(await chooseMounts(discovery, database, held)) };
 }
 
 async function projectTargets(
   discovery: DiscoveryContext,
   project: string,
-  holdingsOf?: FindSavedMounts,
+  findSaved?: FindSavedMounts,
 ): Promise<Target[]> {
   const included = requireProject(discovery.all, project).filter(
     (each) => each.labels[ENGINE_LABEL] !== 'none' && mayHaveData(each),
@@ -100,13 +100,13 @@ async function projectTargets(
   const examined = await Promise.all(
     included.map((each) =>
       examineListed(discovery.context, each).catch((error: unknown) => {
-        throw withWayRound(error, each.name);
+        throw withExclusionHint(error, each.name);
       }),
     ),
   );
   const services = examined.filter((each) => each !== undefined);
-  const holdings = await holdingsOf?.(services.map(({ container }) => ownerOf(container)));
-  const covered = await coverProject(discovery, services, holdings);
+  const saved = await findSaved?.(services.map(({ container }) => ownerOf(container)));
+  const covered = await coverProject(discovery, services, saved);
   if (covered.some(({ mounts }) => mounts.length > 0)) return covered;
   const reasons = covered.flatMap(({ container, skipped }) =>
     skipped

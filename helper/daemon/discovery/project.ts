@@ -11,7 +11,7 @@ import {
   MOUNTS_LABEL,
   skip,
   type Coverage,
-  type Verdict,
+  type MountVerdict,
 } from './coverage';
 import { unsupported, type DiscoveryContext } from './data-mounts';
 import { tmpfsOf } from './engine-mounts';
@@ -35,7 +35,7 @@ export interface SavedMountsByOwner {
 export async function coverProject(
   discovery: DiscoveryContext,
   services: ExaminedContainer[],
-  holdings?: SavedMountsByOwner,
+  saved?: SavedMountsByOwner,
 ): Promise<Target[]> {
   const covered: Target[] = [];
   // Data that several services mount belongs to the one that is most likely its database.
@@ -51,34 +51,37 @@ export async function coverProject(
     try {
       const verdicts = await judgeService(discovery, database, covered);
       const takesPart =
-        verdicts.some(({ skipped }) => !skipped) || holdings?.insisted.includes(owner.owner);
-      const held = takesPart ? holdings?.held.get(owner.owner) : undefined;
+        verdicts.some(({ skipped }) => !skipped) || saved?.insisted.includes(owner.owner);
+      const held = takesPart ? saved?.held.get(owner.owner) : undefined;
       const { mounts, skipped } = await locateMounts(discovery, database, verdicts, held);
       const own = mounts.filter(
-        ({ hostPath }) => !takerOf(covered, (its) => isWithin(hostPath, its)),
+        ({ hostPath }) => !targetCovering(covered, (its) => isWithin(hostPath, its)),
       );
       covered.push({ ...owner, database, mounts: own, skipped });
     } catch (error) {
-      throw withWayRound(error, owner.container);
+      throw withExclusionHint(error, owner.container);
     }
   }
   return covered;
 }
 
-export function withWayRound(error: unknown, container: string): unknown {
+export function withExclusionHint(error: unknown, container: string): unknown {
   if (!(error instanceof RewindError) || error.code === 'dockerUnavailable') return error;
   const hint = `${error.hint} Or leave ${container} out of the project with the label ${ENGINE_LABEL}=none.`;
   return new RewindError(error.code, error.message, hint);
 }
 
-const takerOf = (targets: Target[], matches: (hostPath: string) => boolean): Target | undefined =>
+const targetCovering = (
+  targets: Target[],
+  matches: (hostPath: string) => boolean,
+): Target | undefined =>
   targets.find(({ mounts }) => mounts.some(({ hostPath }) => matches(hostPath)));
 
 async function judgeService(
   discovery: DiscoveryContext,
   database: ExaminedContainer,
   earlier: Target[],
-): Promise<Verdict[]> {
+): Promise<MountVerdict[]> {
   const { labels } = database.container;
   const verdicts = await judgeMounts(discovery, database);
   // Images declare anonymous volumes for many things, so one counts only if data is found in it.
@@ -89,11 +92,11 @@ async function judgeService(
       ({ skipped, contents = 'data', mount }) =>
         !skipped && (contents === 'data' || !isAnonymous(mount.volume)),
     );
-  return verdicts.map((verdict): Verdict => {
+  return verdicts.map((verdict): MountVerdict => {
     const { mount, skipped, contents } = verdict;
     const { destination, hostPath } = mount;
     if (skipped || hostPath === undefined) return verdict;
-    const inside = takerOf(earlier, (its) => its !== hostPath && isWithin(its, hostPath));
+    const inside = targetCovering(earlier, (its) => its !== hostPath && isWithin(its, hostPath));
     if (inside) {
       const reason = `a mount that has the data of ${inside.container} inside it`;
       const advice = 'To include the rest, mount that by its subpath';

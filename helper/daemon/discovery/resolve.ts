@@ -45,7 +45,7 @@ export function checkSelector({ container, project }: Selector): void {
   );
 }
 
-type Known = Owner & Pick<Candidate, 'removed'>;
+type KnownOwner = Owner & Pick<Candidate, 'removed'>;
 
 /** Finds owners by their containers or their snapshots, so it works after a container's removal. */
 export async function resolveOwners(
@@ -62,7 +62,7 @@ export async function resolveOwners(
 
   const remembered = (await readCatalog(store)).map(({ manifest }) => manifest);
   const live = all.map(ownerOf);
-  const known: Known[] = [
+  const known: KnownOwner[] = [
     ...live,
     ...remembered.map((each) => ({ ...each, removed: true as const })),
   ];
@@ -93,7 +93,7 @@ export async function resolveOwners(
   throw noSuchContainer(ref, known, gone && { ref: `/${gone.container}` });
 }
 
-function noSuchContainer(ref: string, known: Known[], namesake?: Candidate): RewindError {
+function noSuchContainer(ref: string, known: KnownOwner[], namesake?: Candidate): RewindError {
   const services = known
     .filter(({ service }) => service === ref)
     .map(({ owner, project, folder, removed }) => ({ ref: owner, project, folder, removed }));
@@ -125,7 +125,7 @@ function noSuchContainer(ref: string, known: Known[], namesake?: Candidate): Rew
   });
 }
 
-function noSuchProject(name: string, known: Known[]): RewindError {
+function noSuchProject(name: string, known: KnownOwner[]): RewindError {
   const candidates = distinct(
     known.flatMap(({ project, folder, removed }) =>
       project ? [{ ref: project, project, folder, removed }] : [],

@@ -4,7 +4,7 @@ import type { Context } from '../context/context';
 import { secret } from '../engines/credentials';
 import type { Setup } from '../engines/engine';
 import type { ExaminedContainer } from './examine';
-import { remember } from './memory';
+import { rememberObservation } from './memory';
 
 /** Not a field: a fork's database begins as a copy of its parent's, and must not inherit this. */
 const setups = new WeakMap<ExaminedContainer, Promise<Setup>>();
@@ -17,7 +17,7 @@ export function setupOf(context: Context, database: ExaminedContainer): Promise<
     const setup =
       (await engine.compatibility.setupOf?.({ ...database, server }, observation?.setup)) ?? {};
     if (server && observation)
-      await remember(context, container, observation, { ...observation, setup });
+      await rememberObservation(context, container, observation, { ...observation, setup });
     return setup;
   };
   const setup = setups.get(database) ?? find();

@@ -51,18 +51,18 @@ export class Docker {
   private known?: { socket: string; info: DaemonInfo };
 
   /**
-   * With `isRoots`, only a socket that root serves is trusted. Every connection is checked, because
-   * the path can be pointed elsewhere at any time.
+   * With `isServedByRoot`, only root's socket is trusted. Every connection is checked, because the
+   * path can be pointed elsewhere at any time.
    */
   constructor(
     readonly socketPath: string,
-    private readonly isRoots?: (socket: Socket) => boolean,
+    private readonly isServedByRoot?: (socket: Socket) => boolean,
   ) {
     const createConnection = (_: unknown, done: (error: Error | null, s: Socket) => void): void => {
       const socket = connect(socketPath).once('error', (error) => done(error, socket));
       socket.once('connect', () => {
         socket.removeAllListeners('error');
-        if (isRoots?.(socket) ?? true) done(null, socket);
+        if (isServedByRoot?.(socket) ?? true) done(null, socket);
         else done(untrusted(socketPath), socket.destroy());
       });
     };
@@ -100,7 +100,7 @@ export class Docker {
     const found = await stat(this.socketPath).catch((error: unknown) => {
       throw this.explain(error, 'answer');
     });
-    if (this.isRoots && found.uid !== 0) throw untrusted(this.socketPath);
+    if (this.isServedByRoot && found.uid !== 0) throw untrusted(this.socketPath);
     const socket = `${found.ino} ${found.ctimeMs}`;
     if (this.known?.socket === socket) return this.known.info;
     const modem = this.api.modem as { version?: string };

@@ -63,14 +63,14 @@ interface RawMount {
 const stateOf = (status: string): ContainerState =>
   status === 'running' || status === 'paused' || status === 'restarting' ? status : 'stopped';
 
-const tidy = (path: string): string => path.replace(/(?<=.)\/+$/, '');
+const withoutTrailingSlash = (path: string): string => path.replace(/(?<=.)\/+$/, '');
 
-const tidySubpath = (path = ''): string | undefined =>
+const normaliseSubpath = (path = ''): string | undefined =>
   posix.resolve('/', path).slice(1) || undefined;
 
 const mountOf = (raw: RawMount): Mount => ({
   type: raw.Type ?? 'bind',
-  destination: tidy(raw.Destination),
+  destination: withoutTrailingSlash(raw.Destination),
   source: raw.Source,
   writable: raw.RW,
   volume: raw.Name || undefined,
@@ -132,11 +132,12 @@ function containerOf(raw: Dockerode.ContainerInspectInfo): Container {
   }[];
   const mounts = mountsOf(raw.Mounts).map((mount) => ({
     ...mount,
-    subpath: tidySubpath(
-      subpaths.find(({ Target }) => tidy(Target) === mount.destination)?.VolumeOptions?.Subpath,
+    subpath: normaliseSubpath(
+      subpaths.find(({ Target }) => withoutTrailingSlash(Target) === mount.destination)
+        ?.VolumeOptions?.Subpath,
     ),
   }));
-  const tmpfs = Object.keys(raw.HostConfig.Tmpfs ?? {}).map(tidy);
+  const tmpfs = Object.keys(raw.HostConfig.Tmpfs ?? {}).map(withoutTrailingSlash);
   const test = config.Healthcheck?.Test ?? [];
   const healthChecks: Partial<Record<string, string[]>> = {
     CMD: test.slice(1),

@@ -39,7 +39,7 @@ export function exec(
       AttachStderr: true,
       abortSignal,
     });
-    const [stdout, stderr] = await split(docker, await process.start({ abortSignal }), {
+    const [stdout, stderr] = await demultiplex(docker, await process.start({ abortSignal }), {
       maxBytes,
     });
     for (;;) {
@@ -72,7 +72,7 @@ export function execStream(
   });
 }
 
-async function split(
+async function demultiplex(
   docker: Docker,
   source: Readable,
   { merged = false, maxBytes = MAX_OUTPUT_BYTES },
@@ -110,7 +110,7 @@ export async function logTail(
     );
     const [log] = container.tty
       ? [String(raw)]
-      : await split(docker, new PassThrough().end(raw), { merged: true });
+      : await demultiplex(docker, new PassThrough().end(raw), { merged: true });
     return log.trimEnd().split('\n').slice(-LOG_LINES).join('\n');
   } catch {
     return '';

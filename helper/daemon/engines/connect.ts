@@ -65,7 +65,7 @@ async function* listenersOf({ inside, process }: Server): AsyncGenerator<Listene
   yield* all?.filter((each) => !quick.some((tried) => isDeepStrictEqual(each, tried))) ?? [];
 }
 
-export async function converse<Login, Client, T>(
+export async function withConnection<Login, Client, T>(
   server: Server,
   driver: Driver<Login, Client>,
   work: (client: Client) => Promise<T>,
@@ -105,7 +105,7 @@ export async function findLogin<Login, Client>(
       return driver.open(channel, login, tls);
     },
   };
-  return converse(server, recording, () => Promise.resolve(tried)).catch(
+  return withConnection(server, recording, () => Promise.resolve(tried)).catch(
     orElse(({ message }) => ({ login: driver.logins[0], tls: false, problem: message })),
   );
 }

@@ -30,7 +30,7 @@ export interface Schema {
   definitions: Definitions;
 }
 
-export interface Sum {
+export interface TableSum {
   rows: number;
   hash?: string;
 }
@@ -42,13 +42,13 @@ interface SqlReader {
 
 /** For an engine without SQL. */
 interface SumReader {
-  sum(table: Table, limitMs: number): Promise<Sum | undefined>;
+  sum(table: Table, limitMs: number): Promise<TableSum | undefined>;
 }
 
 /** A connection to one database. An answer is undefined if it takes too long, or is refused. */
 export type Reader = { describe(): Promise<Schema> } & (SqlReader | SumReader);
 
-export interface Compared extends RunningDatabase {
+export interface ComparedServer extends RunningDatabase {
   /** Runs a program in the server's container. */
   exec(command: string[], options: ExecOptions): Promise<ExecResult>;
 }
@@ -57,8 +57,12 @@ export interface Contents extends Pick<ContentsDiff, 'nouns' | 'notCompared'> {
   /** Lists the databases, except the server's internal ones. */
   databases(server: RunningDatabase): Promise<string[]>;
   /** Describes what belongs to no database, such as accounts. */
-  describeServer?(server: Compared): Promise<Definitions>;
-  read<T>(server: Compared, database: string, work: (reader: Reader) => Promise<T>): Promise<T>;
+  describeServer?(server: ComparedServer): Promise<Definitions>;
+  read<T>(
+    server: ComparedServer,
+    database: string,
+    work: (reader: Reader) => Promise<T>,
+  ): Promise<T>;
   /** For SQL: an expression for a hash of these columns' text, a whole number below 2^52. */
   hashOf?(columns: string[]): string;
 }
@@ -76,7 +80,7 @@ export const plainTable = (name: string): Table => ({
 });
 
 /** Replaces a password's hash with a digest that shows a change, and is too short to crack. */
-export const hidden = (secret: string): string =>
+export const maskSecret = (secret: string): string =>
   `'(hidden, ${createHash('sha256').update(secret).digest('hex').slice(0, 8)})'`;
 
 export function addDefinition(definitions: Map<string, string>, name: string, text: string): void {
@@ -85,7 +89,7 @@ export function addDefinition(definitions: Map<string, string>, name: string, te
 }
 
 /** Groups the rows of a query by their first value. */
-export const byFirst = (rows: string[][]): Map<string, string[][]> => {
+export const groupByFirst = (rows: string[][]): Map<string, string[][]> => {
   const groups = new Map<string, string[][]>();
   for (const [first = '', ...rest] of rows) groups.set(first, [...(groups.get(first) ?? []), rest]);
   return groups;

@@ -43,7 +43,9 @@ export async function recognise(container: Container, files: Files): Promise<Rec
       programs.test(container.env.BITNAMI_APP_NAME ?? '') ||
       variables.some(
         (name) =>
-          name in container.env && container.mounts.length > 0 && isBakedIn(name, container),
+          name in container.env &&
+          container.mounts.length > 0 &&
+          isFromDatabaseImage(name, container),
       ),
   );
   if (byImage) return { engine: byImage, evidence: Evidence.image };
@@ -82,7 +84,7 @@ export function runsOnlyClient(container: Container): boolean {
  * Whether the variable comes from a database's image. An application may get the same one from a
  * shared .env file, but has no mount at the data directory.
  */
-function isBakedIn(variable: string, container: Container): boolean {
+function isFromDatabaseImage(variable: string, container: Container): boolean {
   const engine = DATABASES.find(({ recognition }) => recognition.variables.includes(variable));
   return (engine?.layout.dataPaths(container) ?? []).some((path) =>
     container.mounts.some(({ destination }) => `${path ?? ''}/`.startsWith(`${destination}/`)),

@@ -36,9 +36,9 @@ export function confineTo({ dataRoot, folders }: ContainedSettings): void {
 
 export class RequiredMounts {
   /** The containers that need no extra folder. A container's mounts never change. */
-  private readonly plain = new Set<string>();
+  private readonly needNothing = new Set<string>();
   /** The folders that were visible at the start. Mounting the others again would not help. */
-  private readonly mountedWell: Promise<string[]>;
+  private readonly visibleAtStart: Promise<string[]>;
   private snapshotRoots?: string[];
 
   constructor(
@@ -46,7 +46,7 @@ export class RequiredMounts {
     private readonly settings: ContainedSettings,
   ) {
     confineTo(settings);
-    this.mountedWell = having('visible', settings.folders ?? []);
+    this.visibleAtStart = withVisibility('visible', settings.folders ?? []);
   }
 
   /** The folders that the next helper must mount, or undefined if this helper lacks none. */
@@ -59,19 +59,20 @@ export class RequiredMounts {
     const needed = [...ofContainers.flat(), ...this.snapshotRoots, ...missedFolders];
     // An empty list asks for a view of the machine, which is needed to judge links and mounts.
     if (!mounted) return needed.length > 0 ? [] : undefined;
-    const well = await this.mountedWell;
+    const visibleAtStart = await this.visibleAtStart;
     const tops = await Promise.all([...new Set(needed)].map(topOf));
-    const lacking = (await having('mountable', tops)).filter(
-      (folder) => mayBeMounted(folder) && (!mounted.includes(folder) || well.includes(folder)),
+    const lacking = (await withVisibility('mountable', tops)).filter(
+      (folder) =>
+        mayBeMounted(folder) && (!mounted.includes(folder) || visibleAtStart.includes(folder)),
     );
     if (lacking.length === 0) return undefined;
-    const wanted = [...new Set([...lacking, ...(await having('visible', mounted))])];
+    const wanted = [...new Set([...lacking, ...(await withVisibility('visible', mounted))])];
     return wanted.filter((inner) => !wanted.some((o) => o !== inner && isWithin(inner, o)));
   }
 
   private async foldersOf({ id }: ContainerSummary): Promise<string[]> {
     const { docker } = this.context;
-    const database = this.plain.has(id) ? undefined : await examineById(this.context, id);
+    const database = this.needNothing.has(id) ? undefined : await examineById(this.context, id);
     if (!database) return [];
     const sources = await Promise.all(
       (await dataMounts(database)).map((mount) => sourceOf(docker, id, mount)),
@@ -80,7 +81,7 @@ export class RequiredMounts {
     // A database may yet move some of its data into a folder that it has mounted.
     const hasBindMount = database.container.mounts.some(({ type }) => type === 'bind');
     const mayGrow = database.engine !== generic && hasBindMount;
-    if (folders.length === 0 && !mayGrow) this.plain.add(id);
+    if (folders.length === 0 && !mayGrow) this.needNothing.add(id);
     return folders;
   }
 
@@ -109,7 +110,10 @@ async function dataMounts(database: ExaminedContainer): Promise<PlacedMount[]> {
   );
 }
 
-async function having(wanted: 'visible' | 'mountable', folders: string[]): Promise<string[]> {
+async function withVisibility(
+  wanted: 'visible' | 'mountable',
+  folders: string[],
+): Promise<string[]> {
   const found = await Promise.all(folders.map((each) => visibilityOf(each).catch(() => undefined)));
   return folders.filter((_, index) => found[index] === wanted);
 }

@@ -1,6 +1,6 @@
 import { RewindError } from '../../protocol';
 import { describeAll } from '../catalog/describe';
-import { chooseEntries, passedBy, usable } from '../catalog/lookup';
+import { chooseEntries, warningsForSkipped, usable } from '../catalog/lookup';
 import { ownersOf, selectOwned } from '../catalog/ownership';
 import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
@@ -19,13 +19,13 @@ export const compact: VerbHandler<'compact'> = async (context, params, operation
   using store = await context.openStore();
   const scopes = await resolveOwners(context, store, params);
   context.forks.requireNone(ownersOf(scopes));
-  using locked = await lockUnread(context, store, operation, ownersOf(scopes));
+  using locked = await lockOutReaders(context, store, operation, ownersOf(scopes));
   const owned = await selectOwned(locked.catalog, scopes, params.name);
   const chosen = chooseEntries(owned, params, params.name);
   const readable = chosen.filter(({ problem }) => !problem);
   // If no chosen snapshot is readable, the request fails with the first one's problem.
   const manifests = (readable.length > 0 ? readable : chosen).map(usable);
-  for (const warning of passedBy(chosen)) operation.warn(warning);
+  for (const warning of warningsForSkipped(chosen)) operation.warn(warning);
   const total = { punchedBytes: 0, holes: 0, freedBytes: 0, estimated: false };
   operation.enter('compacting');
   for (const manifest of manifests) {
@@ -54,7 +54,7 @@ export const compact: VerbHandler<'compact'> = async (context, params, operation
  * Keeps readers out of all the owners' snapshots, which may have files in common. It waits for
  * them without the owners' locks, so that no restore queues behind a long export.
  */
-async function lockUnread(
+async function lockOutReaders(
   context: HelperContext,
   store: Store,
   operation: Operation,

@@ -29,24 +29,26 @@ const TYPES: Partial<Record<number, FileChange['type']>> = {
 
 export const diff: VerbHandler<'diff'> = async (context, params, operation) => {
   using store = await context.openStore();
-  const { caveats, besides, ...files } = await diffFiles(context, store, params, operation);
+  const { caveats, otherMounts, ...files } = await diffFiles(context, store, params, operation);
   const contents = params.contents
     ? await diffOnForks(context, store, operation, params, files)
     : undefined;
-  contents?.notCompared.push(...besides.map((mount) => `what the changed files in ${mount} hold`));
+  contents?.notCompared.push(
+    ...otherMounts.map((mount) => `what the changed files in ${mount} hold`),
+  );
   if (!contents) for (const caveat of caveats) operation.warn(caveat);
   return { ...files, contents, ...operation.timing() };
 };
 
-/** `caveats` say what the files may not show. `besides` are the other mounts that changed. */
+/** `caveats` say what the files may not show. `otherMounts` changed, but hold no database. */
 async function diffFiles(
   context: Context,
   store: Store,
   { container, folder, name, other }: Params<'diff'>,
   operation: Operation,
-): Promise<Omit<DiffResult, keyof Timed> & { caveats: string[]; besides: string[] }> {
+): Promise<Omit<DiffResult, keyof Timed> & { caveats: string[]; otherMounts: string[] }> {
   const caveats: string[] = [];
-  const besides: string[] = [];
+  const otherMounts: string[] = [];
   using resources = new ResourceStack();
   const scopes = await resolveOwners(context, store, { container, folder });
   const open = (which: string): Promise<OpenSnapshot> =>
@@ -71,7 +73,7 @@ async function diffFiles(
     const found = await compareTrees(old, now, operation.job());
     bytesCompared += found.bytesCompared;
     if (found.differences.length > 0 && !isWithin(before.dataPath ?? '', destination))
-      besides.push(destination);
+      otherMounts.push(destination);
     for (const { path, change, mode, bytes } of found.differences) {
       const type = TYPES[mode & constants.S_IFMT] ?? 'other';
       files.push({ path: pathInContainer(destination, path), change, type, bytesChanged: bytes });
@@ -94,7 +96,7 @@ async function diffFiles(
     bytesChanged: files.reduce((sum, { bytesChanged }) => sum + bytesChanged, 0),
     bytesCompared,
     caveats,
-    besides,
+    otherMounts,
   };
 }
 

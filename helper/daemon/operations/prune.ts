@@ -1,7 +1,7 @@
 import { RewindError } from '../../protocol';
 import { describeAll } from '../catalog/describe';
 import { partsOf } from '../catalog/groups';
-import { ofOwner, ownersIn, passedBy } from '../catalog/lookup';
+import { ofOwner, ownersIn, warningsForSkipped } from '../catalog/lookup';
 import { ownersOf, readOwned } from '../catalog/ownership';
 import { dueIn } from '../catalog/retention';
 import { isDiskFull } from '../catalog/space';
@@ -33,41 +33,41 @@ export const prune: VerbHandler<'prune'> = async (context, params, operation) =>
   // No restore will ever expire a removed container's undo points. But "compose down" removes
   // containers too, and the points may hold work, so only "prune <container> --keep 0" deletes
   // them.
-  const clearsOut =
+  const deletesEverything =
     params.container !== undefined && keep === 0 && removed.length === scopes.length;
-  const due = dueIn(owned, params, clearsOut);
+  const due = dueIn(owned, params, deletesEverything);
   const catalog = await readCatalog(store);
   const wholeOf = (manifest: Manifest): Manifest[] =>
     isSnapshot(manifest) ? partsOf(catalog, manifest) : [manifest];
   const spared = due.filter((each) => wholeOf(each).some(({ pinned }) => pinned));
   const chosen = due.filter((each) => !spared.includes(each) && (only?.includes(each.id) ?? true));
   const chosenIds = new Set(chosen.map(({ id }) => id));
-  const doomed = chosen.filter((each) => wholeOf(each).every(({ id }) => chosenIds.has(id)));
+  const toDelete = chosen.filter((each) => wholeOf(each).every(({ id }) => chosenIds.has(id)));
   const parts =
-    params.container === undefined ? [] : chosen.filter((each) => !doomed.includes(each));
-  const [pruned, pinned] = [await describeAll(store, doomed), await describeAll(store, spared)];
-  if (!dryRun && doomed.length > 0) {
+    params.container === undefined ? [] : chosen.filter((each) => !toDelete.includes(each));
+  const [pruned, pinned] = [await describeAll(store, toDelete), await describeAll(store, spared)];
+  if (!dryRun && toDelete.length > 0) {
     operation.commitPoint();
-    await removeSnapshots(context, store, operation, doomed).catch(async (error: unknown) => {
+    await removeSnapshots(context, store, operation, toDelete).catch(async (error: unknown) => {
       if (!isDiskFull(error)) throw error;
       // There is no room for a journal entry, and deleting one snapshot at a time needs none.
-      for (const manifest of doomed) await removeSnapshots(context, store, operation, [manifest]);
+      for (const manifest of toDelete) await removeSnapshots(context, store, operation, [manifest]);
     });
   }
-  const stranded = (clearsOut ? [] : removed).filter((owner) => {
+  const withOnlyPoints = (deletesEverything ? [] : removed).filter((owner) => {
     // This looks at every folder, because the command in the warning would delete from all.
     const left = ofOwner(catalog, owner).filter(
-      ({ manifest }) => !doomed.some(({ id }) => id === manifest.id),
+      ({ manifest }) => !toDelete.some(({ id }) => id === manifest.id),
     );
     return left.length > 0 && left.every(({ manifest }) => !isSnapshot(manifest));
   });
   const warnings = [
-    ...passedBy(named ? owned : catalog),
+    ...warningsForSkipped(named ? owned : catalog),
     ...parts.map(
       ({ name, project = '' }) =>
         `"${name}" stays, because it is part of a snapshot of the whole project ${project}. Prune or delete that with --project.`,
     ),
-    ...stranded.map((owner) => {
+    ...withOnlyPoints.map((owner) => {
       const hasCheckpoints = ofOwner(catalog, owner).some(({ manifest }) => isCheckpoint(manifest));
       const what = hasCheckpoints ? 'checkpoints or undo points' : 'undo points';
       return `${owner} has been removed, and only its ${what} are left. "${reclaimCommand(owner, containers, catalog)}" deletes them.`;

@@ -52,7 +52,7 @@ export async function lookDirectly(cgroup: string): Promise<ContainerProcesses |
   return (await inside.isForbidden()) ? undefined : inside;
 }
 
-async function listIn(cgroup: string): Promise<Direct> {
+async function listIn(cgroup: string): Promise<ThroughProc> {
   // A second id in the line belongs to a container that is nested in this one.
   const isOwn = (line: string): boolean =>
     line.startsWith(cgroup) && !/[0-9a-f]{64}/.test(line.slice(cgroup.length));
@@ -61,7 +61,7 @@ async function listIn(cgroup: string): Promise<Direct> {
   const processes = own
     .flatMap(({ stat: text, cmdline }) => parseProcess(text, cmdline) ?? [])
     .sort((a, b) => Number(a.startedAt) - Number(b.startedAt) || a.pid - b.pid);
-  return new Direct(processes, {
+  return new ThroughProc(processes, {
     ...directControl,
     seesAll: own.length === all.length,
     lookAgain: () => listIn(cgroup),
@@ -71,9 +71,9 @@ async function listIn(cgroup: string): Promise<Direct> {
 /** Each process's last listening sockets. A line counts only while the process holds its socket. */
 const listeningLines = new RecentMap<string, string>(16);
 
-const unanswered = (): undefined => undefined;
+const ignoreFailure = (): undefined => undefined;
 
-class Direct implements ContainerProcesses {
+class ThroughProc implements ContainerProcesses {
   readonly first?: Process;
 
   /** `processes` are oldest first. */
@@ -94,18 +94,18 @@ class Direct implements ContainerProcesses {
   }
 
   workingDirectory(process: Process): Promise<string | undefined> {
-    return pinned(process, (fd) => readlink(at(fd, 'cwd'))).catch(unanswered);
+    return pinned(process, (fd) => readlink(at(fd, 'cwd'))).catch(ignoreFailure);
   }
 
   environment(process: Process): Promise<Record<string, string> | undefined> {
     return pinned(process, (fd) => readFile(at(fd, 'environ'), 'utf8')).then(
       parseEnvironment,
-      unanswered,
+      ignoreFailure,
     );
   }
 
   openFiles(process: Process): Promise<OpenFile[] | undefined> {
-    return pinned(process, native.listOpenFiles).catch(unanswered);
+    return pinned(process, native.listOpenFiles).catch(ignoreFailure);
   }
 
   listeners(process: Process, how?: 'quick'): Promise<Listener[] | undefined> {
@@ -119,7 +119,7 @@ class Direct implements ContainerProcesses {
         readFile(at(fd, `net/${name}`), 'utf8').catch(() => '');
       const tables = await Promise.all((how ? ['unix'] : ['unix', 'tcp', 'tcp6']).map(table));
       return parseListeners(listeningLines.set(key, onlyListening(tables.join(''))), files, cwd);
-    }).catch(unanswered);
+    }).catch(ignoreFailure);
   }
 
   readFile(path: string): Promise<string | undefined> {
@@ -129,11 +129,11 @@ class Direct implements ContainerProcesses {
       const found = await stat(pin);
       if (!found.isFile() || found.size > MAX_FILE_BYTES) return undefined;
       return found.size === 0 ? '' : readFile(pin, 'utf8');
-    }).catch(unanswered);
+    }).catch(ignoreFailure);
   }
 
   async listFolder(path: string): Promise<string[]> {
-    return (await this.atPath(path, (pin) => readdir(pin)).catch(unanswered)) ?? [];
+    return (await this.atPath(path, (pin) => readdir(pin)).catch(ignoreFailure)) ?? [];
   }
 
   signal(process: Process, signal: Signal): Promise<boolean> {

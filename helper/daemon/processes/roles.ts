@@ -50,13 +50,13 @@ export const runningScripts = (family: Family): string[] =>
 
 /** Whether every process is waiting for ever, so that nothing will start a server. */
 export function isAtRest({ processes }: Family): boolean {
-  const isNapping = (process: Process): boolean =>
+  const isShortSleep = (process: Process): boolean =>
     commandOf(process) === 'sleep' && /^\d{0,2}(\.\d+)?s?$/.test(process.args[1] ?? '');
   const hasChild = ({ pid }: Process): boolean => processes.some(({ parent }) => parent === pid);
   return processes.every((process) =>
     isShell(process)
       ? hasChild(process) || process.args.length === 1
-      : isIdle(process) && !isNapping(process),
+      : isIdle(process) && !isShortSleep(process),
   );
 }
 

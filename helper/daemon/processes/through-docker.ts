@@ -55,7 +55,7 @@ const RELAY = `
   exec nc "$2" $3`;
 
 /** A process with the id that it has inside the container. */
-interface Inner extends Process {
+interface InnerProcess extends Process {
   uid: number;
 }
 
@@ -86,11 +86,14 @@ export async function lookThroughDocker(
   return processes && new ThroughDocker(docker, container, processes);
 }
 
-async function listInside(docker: Docker, container: Container): Promise<Inner[] | undefined> {
+async function listInside(
+  docker: Docker,
+  container: Container,
+): Promise<InnerProcess[] | undefined> {
   const listing = exec(docker, container, ['sh', '-c', LIST], { user: '0' });
   const result = await ignoringDockerFailure(listing);
   const texts = result?.stdout.split(SEPARATOR) ?? [];
-  const found: Inner[] = [];
+  const found: InnerProcess[] = [];
   while (texts.length >= 3) {
     const [stat = '', cmdline = '', status = ''] = texts.splice(0, 3);
     const process = parseProcess(stat, cmdline);
@@ -100,11 +103,11 @@ async function listInside(docker: Docker, container: Container): Promise<Inner[]
 }
 
 /** Compares processes without the spaces and unusual characters, which ps changes. */
-const likeness = ({ name, args }: Process): string => (name + args.join('')).replace(/\W/g, '');
+const signatureOf = ({ name, args }: Process): string => (name + args.join('')).replace(/\W/g, '');
 
 class ThroughDocker implements ContainerProcesses {
   readonly first?: Process;
-  private inner?: Promise<Inner[] | undefined>;
+  private inner?: Promise<InnerProcess[] | undefined>;
   private readonly details = new Map<Process, Promise<Details | undefined>>();
 
   constructor(
@@ -163,10 +166,10 @@ class ThroughDocker implements ContainerProcesses {
   }
 
   /** `docker top` gives the machine's process ids, which mean nothing inside. */
-  private async matching(process: Process): Promise<Inner[]> {
-    if ('uid' in process) return [process as Inner];
+  private async matching(process: Process): Promise<InnerProcess[]> {
+    if ('uid' in process) return [process as InnerProcess];
     const all = await (this.inner ??= listInside(this.docker, this.container));
-    return all?.filter((each) => likeness(each) === likeness(process)) ?? [];
+    return all?.filter((each) => signatureOf(each) === signatureOf(process)) ?? [];
   }
 
   private describe(process: Process): Promise<Details | undefined> {

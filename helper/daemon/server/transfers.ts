@@ -16,7 +16,11 @@ interface Waiter {
 
 const waiting = new Map<string, Waiter>();
 
-async function meet(key: string, signal: AbortSignal | undefined, data?: Buffer): Promise<Buffer> {
+async function passChunk(
+  key: string,
+  signal: AbortSignal | undefined,
+  data?: Buffer,
+): Promise<Buffer> {
   signal?.throwIfAborted();
   const other = waiting.get(key);
   if (other) {
@@ -55,7 +59,7 @@ export const readChunk: VerbHandler<'readChunk'> = async (
   { transfer, sequence },
   { signal },
 ) => {
-  return { data: (await meet(keyOf(transfer, sequence), signal)).toString('base64') };
+  return { data: (await passChunk(keyOf(transfer, sequence), signal)).toString('base64') };
 };
 
 export const writeChunk: VerbHandler<'writeChunk'> = async (
@@ -63,7 +67,7 @@ export const writeChunk: VerbHandler<'writeChunk'> = async (
   { transfer, sequence, data },
   { signal },
 ) => {
-  await meet(keyOf(transfer, sequence), signal, Buffer.from(data, 'base64'));
+  await passChunk(keyOf(transfer, sequence), signal, Buffer.from(data, 'base64'));
   return null;
 };
 
@@ -71,10 +75,10 @@ export const writeChunk: VerbHandler<'writeChunk'> = async (
 export async function send(transfer: string, source: Bytes, signal?: AbortSignal): Promise<number> {
   let [sequence, bytes] = [0, 0];
   for await (const chunk of inPieces(source, CHUNK_BYTES)) {
-    await meet(keyOf(transfer, sequence++), signal, chunk);
+    await passChunk(keyOf(transfer, sequence++), signal, chunk);
     bytes += chunk.length;
   }
-  await meet(keyOf(transfer, sequence), signal, END);
+  await passChunk(keyOf(transfer, sequence), signal, END);
   return bytes;
 }
 
@@ -94,7 +98,7 @@ export class Upload implements Bytes, Disposable {
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Buffer, void> {
     for (let sequence = 0; ; sequence++) {
-      const chunk = await meet(keyOf(this.transfer, sequence), this.ended.signal);
+      const chunk = await passChunk(keyOf(this.transfer, sequence), this.ended.signal);
       if (chunk.length === 0) return;
       this.onProgress((this.bytes += chunk.length));
       yield chunk;

@@ -30,8 +30,8 @@ export async function removeDamaged(
     (other) => other !== file && MANIFEST_FILE.exec(other)?.[2] === id,
   );
   if (!isStrayCopy) {
-    using unread = tryLocks(store, [lockKey.treeSet(id)]);
-    if (!unread) {
+    using noReaders = tryLocks(store, [lockKey.treeSet(id)]);
+    if (!noReaders) {
       throw new RewindError(
         'busy',
         `The files of "${name}" are being read, by a fork or an export.`,
@@ -45,8 +45,8 @@ export async function removeDamaged(
       ...((await readMeasurement(store, ownerKey))?.livePaths ?? []),
     ];
     const mounts = (await rootsHolding(store, id, clues)).map((depot) => ({ depot }));
-    const isItsCopy = (await readStandby(store, owner))?.snapshot === id;
-    await (isItsCopy ? discardStandby : discardRecycled)(store, owner);
+    const isStandbyOfIt = (await readStandby(store, owner))?.snapshot === id;
+    await (isStandbyOfIt ? discardStandby : discardRecycled)(store, owner);
     await discard(store, store.standby, recoveredFile(id));
     await removeTreeSet(store, { id, mounts });
   }

@@ -80,14 +80,14 @@ export async function exchangeEntries(
   whenClosed?: () => Promise<void>,
 ): Promise<void> {
   try {
-    await bring('new', ends, inPlace, whenClosed);
+    await makeLive('new', ends, inPlace, whenClosed);
   } catch (error) {
-    if (await isHalfExchanged(ends.holder, ends.tree)) await bring('old', ends, inPlace);
+    if (await isHalfExchanged(ends.holder, ends.tree)) await makeLive('old', ends, inPlace);
     throw error;
   }
 }
 
-async function bring(
+async function makeLive(
   side: Side,
   { live, holder, tree }: Ends,
   inPlace: InPlace,
@@ -95,13 +95,13 @@ async function bring(
 ): Promise<void> {
   const { path, gate, lockFile } = inPlace;
   using resources = new ResourceStack();
-  const [lives, helds] = await Promise.all([
+  const [liveLevels, heldLevels] = await Promise.all([
     openLevels(resources, live, path),
     openLevels(resources, holder, [tree, ...path]).then((levels) => levels.slice(1)),
   ]);
-  const [liveData, heldData, parked] = [lastOf(lives), lastOf(helds), parkedName(tree)];
+  const [liveData, heldData, parked] = [lastOf(liveLevels), lastOf(heldLevels), parkedName(tree)];
   const syncAll = (): Promise<unknown> =>
-    mapSettled([holder, ...lives, ...helds], (folder) => folder.sync());
+    mapSettled([holder, ...liveLevels, ...heldLevels], (folder) => folder.sync());
 
   const liveGate = await inodeOf(liveData, gate);
   if (liveGate !== undefined) {
@@ -113,16 +113,23 @@ async function bring(
     step?.(),
   );
 
-  const turnGates = async (): Promise<void> => {
+  const swapGates = async (): Promise<void> => {
     if (sideOf(inPlace, (await inodeOf(holder, parked)) ?? '') === side) return;
     await heldData.locating(exchange(holder.fd, parked, heldData.fd, gate));
   };
-  if (side === 'old') await turnGates();
-  await mapSettled([...lives.entries()], ([depth, folder]) =>
-    bringLevel(side, folder, helds[depth] ?? heldData, inPlace, depth, liveGate !== undefined),
+  if (side === 'old') await swapGates();
+  await mapSettled([...liveLevels.entries()], ([depth, folder]) =>
+    exchangeLevel(
+      side,
+      folder,
+      heldLevels[depth] ?? heldData,
+      inPlace,
+      depth,
+      liveGate !== undefined,
+    ),
   );
   if (side === 'new') await heldData.unlink(lockFile);
-  await turnGates();
+  await swapGates();
   await syncAll();
   await holder.rename(parked, liveData, gate);
   await mapSettled([liveData, holder], (folder) => folder.sync());
@@ -134,7 +141,7 @@ export const fixedAt = (
   depth: number,
 ): string[] => (depth < path.length ? path.slice(depth, depth + 1) : [gate, lockFile, ...staying]);
 
-async function bringLevel(
+async function exchangeLevel(
   side: Side,
   live: Directory,
   held: Directory,

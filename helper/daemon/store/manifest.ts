@@ -198,10 +198,13 @@ export function parseManifest(
   const name = guess('name') ?? id;
   const createdAt = new Date(guess('createdAt') ?? modified);
   // A later release's manifest counts as newer even when it is cut short.
-  const remains = { format: Number(/"format":\s*(\d+)/.exec(text)?.[1]), engine: guess('engine') };
+  const readableFields = {
+    format: Number(/"format":\s*(\d+)/.exec(text)?.[1]),
+    engine: guess('engine'),
+  };
   const novelty = json
     ? whatIsNewer(json, FORMAT, knowsEngine)
-    : whatIsNewer(remains, SUBPATH_FORMAT, knowsEngine);
+    : whatIsNewer(readableFields, SUBPATH_FORMAT, knowsEngine);
   const manifest: Manifest = {
     format: FORMAT,
     id,

@@ -27,7 +27,7 @@ export function basisOf({ snapshot, saved }: Origin): Omit<LiveState, 'changed'>
   return { snapshot: { id, name }, how: 'restored', at };
 }
 
-const entrySchema = z.extend(originSchema, {
+const liveRecordSchema = z.extend(originSchema, {
   trees: z.array(z.string()),
   /** Set if `trees` identifies this folder in each tree, because a reload keeps the top folders. */
   within: z.optional(z.string()),
@@ -38,7 +38,7 @@ const entrySchema = z.extend(originSchema, {
   /** The test run that the data was restored for. */
   testRun: z.optional(z.string()),
 });
-export type LiveRecord = z.infer<typeof entrySchema>;
+export type LiveRecord = z.infer<typeof liveRecordSchema>;
 
 const fileOf = (owner: string): string => `${ownerKey(owner)}.origin`;
 
@@ -68,7 +68,7 @@ export async function readLiveRecord(
   const hostPaths = mounts.map(({ hostPath }) => hostPath);
   const identities = await identitiesAt(hostPaths);
   const trees = identities.map(({ tree }) => tree);
-  const entries = await readRecord(store.recent, fileOf(owner), z.array(entrySchema));
+  const entries = await readRecord(store.recent, fileOf(owner), z.array(liveRecordSchema));
   let found: LiveRecord | undefined;
   for (const entry of entries ?? []) {
     const { within } = entry;

@@ -43,11 +43,11 @@ export async function chooseSideRoot(parent: string, projectFolder?: string): Pr
 
 /** `parent`, and the folders above it that its entries can be renamed into. Highest first. */
 export async function withinRenameOf(parent: string): Promise<string[]> {
-  const { domain } = await factsOf(parent);
+  const { domain } = await renameDomainOf(parent);
   const folders = [parent];
   for (let here = parent; here !== '/';) {
     here = dirname(here);
-    const facts = await factsOf(here).catch(() => undefined);
+    const facts = await renameDomainOf(here).catch(() => undefined);
     if (facts?.domain !== domain) break;
     if (facts.uid !== UNMAPPED_UID) folders.unshift(here);
   }
@@ -55,7 +55,7 @@ export async function withinRenameOf(parent: string): Promise<string[]> {
 }
 
 /** No rename crosses a `domain`. It includes the device, which differs by Btrfs subvolume. */
-async function factsOf(path: string): Promise<{ domain: string; uid: number }> {
+async function renameDomainOf(path: string): Promise<{ domain: string; uid: number }> {
   await using folder = await open(onHost(path), constants.O_RDONLY | constants.O_DIRECTORY);
   const [{ dev, uid }, mount, limits] = await Promise.all([
     folder.stat(),

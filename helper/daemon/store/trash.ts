@@ -10,7 +10,7 @@ import { readRecord } from './records';
 import { newId, toJson, type Store } from './store';
 import { MAIN_ROOT, removeTreeSet, snapshotRootsOf, treeSetSchema, type TreeSet } from './tree-set';
 
-const AWAITED_MS = 30 * 24 * 3600_000;
+const MISSING_ROOT_KEPT_MS = 30 * 24 * 3600_000;
 
 export async function discard(store: Store, folder: Directory, file: string): Promise<void> {
   await ifPresent(folder.rename(file, store.trash, `${newId()}.json`));
@@ -37,7 +37,7 @@ export async function emptyTrash(store: Store, job?: JobOptions): Promise<void> 
     if (!treeSet || !lock) continue;
     try {
       await removeTreeSet(store, treeSet, job);
-      if (!(await mayTurnUp(store, file, treeSet))) await store.trash.unlink(file);
+      if (!(await mayReappear(store, file, treeSet))) await store.trash.unlink(file);
     } catch (error) {
       errors.push(error);
     }
@@ -46,17 +46,17 @@ export async function emptyTrash(store: Store, job?: JobOptions): Promise<void> 
 }
 
 /** A side root whose parent is missing may have been moved, or be on an unmounted disk. */
-async function isAstray(store: Store, root: string): Promise<boolean> {
+async function mayHaveMoved(store: Store, root: string): Promise<boolean> {
   if (root === MAIN_ROOT || isWithin(root, dirname(store.root.path))) return false;
   using parent = await ifPresent(Directory.open(dirname(root)));
   return parent === undefined;
 }
 
-async function mayTurnUp(store: Store, file: string, treeSet: TreeSet): Promise<boolean> {
+async function mayReappear(store: Store, file: string, treeSet: TreeSet): Promise<boolean> {
   for (const root of snapshotRootsOf([treeSet])) {
-    if (!(await isAstray(store, root))) continue;
+    if (!(await mayHaveMoved(store, root))) continue;
     const since = (await ifPresent(store.trash.stat(file)))?.ctimeMs ?? 0;
-    return Date.now() - Number(since) < AWAITED_MS;
+    return Date.now() - Number(since) < MISSING_ROOT_KEPT_MS;
   }
   return false;
 }
@@ -69,7 +69,7 @@ export async function redirectTrash(store: Store, root: string, ids: string[]): 
     if (!treeSet || !ids.includes(treeSet.id) || snapshotRootsOf([treeSet]).has(root)) continue;
     const mounts = [{ depot: root }];
     for (const depot of snapshotRootsOf([treeSet])) {
-      if (!(await isAstray(store, depot))) mounts.push({ depot });
+      if (!(await mayHaveMoved(store, depot))) mounts.push({ depot });
     }
     await store.trash.replace(file, toJson({ id: treeSet.id, mounts }));
     hadAny = true;

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import type { ConnectionOptions } from 'node:tls';
 import type { MongoClient, MongoClientOptions } from 'mongodb';
-import { converse, type Driver } from '../connect';
+import { withConnection, type Driver } from '../connect';
 import { secretsOf } from '../credentials';
 import type { RunningDatabase } from '../engine';
 import { optionIn } from '../settings';
@@ -107,7 +107,7 @@ export async function withMongo<T>(
   work: (run: Run) => Promise<T>,
 ): Promise<T> {
   const driver = await driverFor(database, await loginsOf(database));
-  return converse(database.server, driver, (client) =>
+  return withConnection(database.server, driver, (client) =>
     work(
       <Reply>(command: object, name = 'admin') =>
         client.db(name).command(command) as Promise<Reply>,

@@ -1,4 +1,4 @@
-import { plainTable, type Contents, type Schema, type Sum } from '../contents';
+import { plainTable, type Contents, type Schema, type TableSum } from '../contents';
 import { withMongo, type Run } from './client';
 
 const OWN_DATABASES = ['config', 'local'];
@@ -30,7 +30,7 @@ async function describe(run: Run, database: string): Promise<Schema> {
   return { tables: stored.map(({ name }) => plainTable(name)), definitions };
 }
 
-async function sum(run: Run, database: string, name: string, maxTimeMS: number): Promise<Sum> {
+async function sum(run: Run, database: string, name: string, maxTimeMS: number): Promise<TableSum> {
   // The count that the server keeps can be wrong after a crash.
   const { cursor } = await run<Listed<{ rows: number }>>(
     { aggregate: name, pipeline: [{ $count: 'rows' }], cursor: {}, maxTimeMS },

@@ -1,5 +1,5 @@
 import type { Connection, RowDataPacket } from 'mysql2/promise';
-import { converse, type Driver } from '../connect';
+import { withConnection, type Driver } from '../connect';
 import { distinct, mountedSecrets, secretsOf } from '../credentials';
 import type { RunningDatabase } from '../engine';
 
@@ -90,7 +90,7 @@ export async function withMysql<T>(
   database: RunningDatabase,
   work: (query: Query) => Promise<T>,
 ): Promise<T> {
-  return converse(database.server, driverFor(await loginsOf(database)), (connection) =>
+  return withConnection(database.server, driverFor(await loginsOf(database)), (connection) =>
     work(async (sql) => {
       const [rows] = await connection.query<RowDataPacket[][]>({ sql, rowsAsArray: true });
       return Array.isArray(rows) ? rows.map((row) => row.map(String)) : [];

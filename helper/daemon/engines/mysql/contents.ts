@@ -1,4 +1,4 @@
-import { byFirst, SQL_NOUNS, type Contents, type Schema, type Table } from '../contents';
+import { groupByFirst, SQL_NOUNS, type Contents, type Schema, type Table } from '../contents';
 import { quoted, refusalIn, withMysql, type Query } from './client';
 import { describeAccounts, describeDatabase } from './definitions';
 
@@ -19,7 +19,7 @@ function valueOf(column: string, type: string): string {
 }
 
 async function describe(query: Query, database: string): Promise<Schema> {
-  const columnsOf = byFirst(await query(COLUMNS));
+  const columnsOf = groupByFirst(await query(COLUMNS));
   const tables = (await query(TABLES)).map(([name = '', rows, bytes, engine, type]): Table => {
     const columns = columnsOf.get(name) ?? [];
     return {

@@ -1,5 +1,5 @@
 // Definitions as the server's own SHOW statements give them.
-import { addDefinition, hidden, type Definitions } from '../contents';
+import { addDefinition, maskSecret, type Definitions } from '../contents';
 import { quoted, type Query } from './client';
 
 /** Each object's kind, its name, and the name that it is shown under. Tables come first. */
@@ -37,7 +37,7 @@ export async function describeDatabase(query: Query, database: string): Promise<
 }
 
 /** With skip_name_resolve, the server ignores accounts whose host is a name. */
-function unlessIgnored(error: unknown): undefined {
+function skipIgnoredAccount(error: unknown): undefined {
   if ((error as { errno?: number }).errno !== NO_SUCH_USER) throw error;
 }
 
@@ -50,7 +50,7 @@ export async function describeAccounts(query: Query): Promise<Definitions> {
     const create =
       isRole === 'Y'
         ? [[`CREATE ROLE ${account}`]]
-        : await query(`SHOW CREATE USER ${account}`).catch(unlessIgnored);
+        : await query(`SHOW CREATE USER ${account}`).catch(skipIgnoredAccount);
     if (!create) continue;
     const grants = await query(
       `SHOW GRANTS FOR ${user === 'PUBLIC' && isRole === 'Y' ? user : account}`,
@@ -59,7 +59,7 @@ export async function describeAccounts(query: Query): Promise<Definitions> {
     const statements = [...create.flat(), ...grants.flat().sort()];
     definitions.set(
       account,
-      statements.map((sql) => `${sql.replace(PASSWORD, hidden)};`).join('\n'),
+      statements.map((sql) => `${sql.replace(PASSWORD, maskSecret)};`).join('\n'),
     );
   }
   return definitions;

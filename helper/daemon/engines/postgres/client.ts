@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Client, ClientConfig } from 'pg';
-import { converse, type Driver } from '../connect';
+import { withConnection, type Driver } from '../connect';
 import { distinct, secretsOf } from '../credentials';
 import type { RunningDatabase } from '../engine';
 
@@ -61,7 +61,7 @@ export const driverFor = (logins: Login[]): Driver<Login, Client> => ({
 
 /** Gives the first value of the first row. */
 export async function query(database: RunningDatabase, text: string): Promise<unknown> {
-  return converse(database.server, driverFor(await loginsOf(database)), async (client) => {
+  return withConnection(database.server, driverFor(await loginsOf(database)), async (client) => {
     const { rows } = await client.query<unknown[]>({ text, rowMode: 'array' });
     return rows[0]?.[0];
   });

@@ -1,5 +1,5 @@
 import type { Client } from 'pg';
-import { converse } from '../connect';
+import { withConnection } from '../connect';
 import { SQL_NOUNS, type Contents } from '../contents';
 import { driverFor, loginsOf } from './client';
 import { dumpGlobals } from './dump';
@@ -21,12 +21,12 @@ export const contents: Contents = {
   describeServer: dumpGlobals,
 
   databases: async (running) =>
-    converse(running.server, driverFor(await loginsOf(running)), async (client) =>
+    withConnection(running.server, driverFor(await loginsOf(running)), async (client) =>
       (await textOf(client, "SELECT datname FROM pg_database WHERE datname <> 'template0'")).flat(),
     ),
 
   read: async (running, database, work) =>
-    converse(running.server, driverFor(await loginsOf(running, database)), async (client) => {
+    withConnection(running.server, driverFor(await loginsOf(running, database)), async (client) => {
       await client.query(SETTINGS);
       return work({
         describe: () => describe(running, database, (sql) => textOf(client, sql)),

@@ -1,6 +1,6 @@
 // Definitions as the image's own pg_dump and pg_dumpall give them.
 import { findLogin } from '../connect';
-import { addDefinition, hidden, type Compared, type Definitions } from '../contents';
+import { addDefinition, maskSecret, type ComparedServer, type Definitions } from '../contents';
 import { driverFor, loginsOf } from './client';
 import { forking } from './fork';
 
@@ -16,7 +16,7 @@ const RELATION = new RegExp(` (?:TABLE|VIEW|ONLY|COLUMN|ON|TO) (${IDENTIFIER}\\.
 
 /** Runs a dump program, and gives its output or the reason why it failed. */
 async function dump(
-  running: Compared,
+  running: ComparedServer,
   command: string[],
   database?: string,
 ): Promise<{ text: string } | string> {
@@ -45,7 +45,7 @@ async function dump(
 
 /** `names` maps the quoted names that a dump uses to the tables' plain names. */
 export async function dumpSchema(
-  running: Compared,
+  running: ComparedServer,
   database: string,
   names: Map<string, string>,
 ): Promise<Definitions> {
@@ -83,11 +83,11 @@ function parseSchema(text: string, names: Map<string, string>): Map<string, stri
 }
 
 /** Dumps roles, their settings and tablespaces. Each line is a definition of its own. */
-export async function dumpGlobals(running: Compared): Promise<Definitions> {
+export async function dumpGlobals(running: ComparedServer): Promise<Definitions> {
   const output = await dump(running, ['pg_dumpall', '--globals-only']);
   if (typeof output === 'string') return output;
   const lines = output.text
-    .replace(/(?<= PASSWORD )'[^']*'/g, hidden)
+    .replace(/(?<= PASSWORD )'[^']*'/g, maskSecret)
     .split('\n')
     .filter((line) => !/^(--|\\restrict |$)/.test(line));
   return new Map(lines.map((line) => [line, line]));

@@ -1,5 +1,11 @@
 // A database's tables, from its catalogs, and their definitions.
-import { addDefinition, byFirst, type Compared, type Schema, type Table } from '../contents';
+import {
+  addDefinition,
+  groupByFirst,
+  type ComparedServer,
+  type Schema,
+  type Table,
+} from '../contents';
 import { dumpSchema } from './dump';
 
 const IS_LISTED = `relkind IN ('r', 'm') AND relnamespace::regnamespace::text !~ '^(pg_|information_schema$)'`;
@@ -19,11 +25,11 @@ const COLUMNS = `
   WHERE attnum > 0 AND NOT attisdropped AND ${IS_LISTED} ORDER BY attnum`;
 
 export async function describe(
-  running: Compared,
+  running: ComparedServer,
   database: string,
   query: (sql: string) => Promise<string[][]>,
 ): Promise<Schema> {
-  const columnsOf = byFirst(await query(COLUMNS));
+  const columnsOf = groupByFirst(await query(COLUMNS));
   const rows = await query(TABLES);
   const names = new Map(rows.map(([, quoted = '', name = '']) => [quoted, name]));
   const definitions = await dumpSchema(running, database, names);

@@ -1,6 +1,6 @@
 import type { ConnectionOptions } from 'node:tls';
 import type { Redis, RedisOptions } from 'ioredis';
-import { converse, NoAnswer, type Driver } from '../connect';
+import { withConnection, NoAnswer, type Driver } from '../connect';
 import { readCertificate } from '../credentials';
 import type { RunningDatabase } from '../engine';
 import { likelyDirectives, loginsOf, valueOf, type Login } from './configuration';
@@ -112,4 +112,5 @@ export function driverFor(
 export const withRedis = <T>(
   database: RunningDatabase,
   work: (call: Call) => Promise<T>,
-): Promise<T> => converse(database.server, driverFor(database), (client) => work(callOn(client)));
+): Promise<T> =>
+  withConnection(database.server, driverFor(database), (client) => work(callOn(client)));

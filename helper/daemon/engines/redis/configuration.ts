@@ -81,15 +81,15 @@ async function wordsOf(
 }
 
 /** The directives that may apply, likeliest last. Some may be from a script's unused branches. */
-interface Found {
+interface FoundDirectives {
   inFiles: Directive[];
   /** Directives from the command, a variable or a script. They override any file. */
   flags: Directive[];
 }
 
-const searches = new WeakMap<object, Promise<Found>>();
+const searches = new WeakMap<object, Promise<FoundDirectives>>();
 
-function searchOnce(database: Database): Promise<Found> {
+function searchOnce(database: Database): Promise<FoundDirectives> {
   const found = searches.get(database.container) ?? search(database);
   // A start script may write the configuration, so it is cached only while a server runs.
   if (database.server) searches.set(database.container, found);
@@ -121,7 +121,7 @@ async function supervisorsFiles(server?: Server, parent?: Process): Promise<stri
   ];
 }
 
-async function search(database: Database): Promise<Found> {
+async function search(database: Database): Promise<FoundDirectives> {
   const { container, server, readFile } = database;
   const environments = server ? await environmentsOf({ ...database, server }) : [];
   const environment = Object.assign({}, container.env, ...environments.reverse()) as Environment;
@@ -134,9 +134,9 @@ async function search(database: Database): Promise<Found> {
     ...FLAG_VARIABLES.map((name) => ['sh', '-c', environment[name] ?? '']),
   ];
 
-  const found: Found = { inFiles: [], flags: [] };
+  const found: FoundDirectives = { inFiles: [], flags: [] };
   const paths = new Set<string>();
-  const note = (words: string[]): void => {
+  const scanWords = (words: string[]): void => {
     found.flags.unshift(...directivesInWords(words));
     for (const word of words.flatMap((each) => each.split(/[= ]/))) {
       const folders = /^[\w.-]+\.sh$/.test(word)
@@ -151,7 +151,7 @@ async function search(database: Database): Promise<Found> {
       }
     }
   };
-  for (const args of commands) note(await wordsOf(args, environment, database));
+  for (const args of commands) scanWords(await wordsOf(args, environment, database));
   let visited = 0;
   for (const path of paths) {
     const text = visited++ < MAX_FILES ? await readFile(path) : undefined;
@@ -159,9 +159,9 @@ async function search(database: Database): Promise<Found> {
     const directives = directivesInFile(text);
     // A supervisor's settings are read as a script: they hold the server's command.
     if (text.startsWith('#!') || path.endsWith('.sh') || /^\[/m.test(text)) {
-      note(await shellWords(text, environment, readFile));
+      scanWords(await shellWords(text, environment, readFile));
     } else {
-      note(
+      scanWords(
         directives.flatMap(([name, value]) => (/^(include|aclfile)$/.test(name) && value) || []),
       );
     }

@@ -1,4 +1,4 @@
-import { plainTable, type Contents, type Sum } from '../contents';
+import { plainTable, type Contents, type TableSum } from '../contents';
 import { infoOf, unlessRefused, withRedis, type Call } from './client';
 
 const MODULUS = 2 ** 48;
@@ -33,7 +33,7 @@ for _, key in ipairs(page[2]) do
 end
 return { page[1], #page[2], sum }`;
 
-async function sumKeys(call: Call, limitMs: number): Promise<Sum | undefined> {
+async function sumKeys(call: Call, limitMs: number): Promise<TableSum | undefined> {
   const endsAt = performance.now() + limitMs;
   let [cursor, rows, hash] = ['0', 0, 0];
   do {

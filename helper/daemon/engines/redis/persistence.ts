@@ -62,13 +62,13 @@ export async function reconcile(
   const [readsLog, readsDump] = [modes.includes('yes'), modes.includes('no')];
   const names = (await files.list(dataPath)).map(({ name }) => name);
   // Where the snapshot does not say, the server's names are likeliest, and then the usual ones.
-  const then = withDefaults(saved ?? now);
-  const dump = [then.dbfilename, DEFAULTS.dbfilename].find((name) => names.includes(name));
+  const savedSettings = withDefaults(saved ?? now);
+  const dump = [savedSettings.dbfilename, DEFAULTS.dbfilename].find((name) => names.includes(name));
   const dumpedAt = dump && (await files.stat(`${dataPath}/${dump}`))?.modifiedAt;
   const loggedAt =
     saved?.appendonly === 'no'
       ? undefined
-      : ((await appendedAt(files, dataPath, then)) ??
+      : ((await appendedAt(files, dataPath, savedSettings)) ??
         (await appendedAt(files, dataPath, DEFAULTS)));
 
   const isLogged = loggedAt !== undefined && (await appendedAt(files, dataPath, now)) !== undefined;
@@ -80,7 +80,7 @@ export async function reconcile(
     return {
       refusal: {
         reason: 'its latest data is only in an append-only file, which this server would not read',
-        hint: `Run the container with --appendonly yes${!readsDump ? ` --appendfilename ${then.appendfilename}` : ''}, and restore again.`,
+        hint: `Run the container with --appendonly yes${!readsDump ? ` --appendfilename ${savedSettings.appendfilename}` : ''}, and restore again.`,
       },
     };
   }

@@ -20,7 +20,7 @@ const PATIENCE_MS = 400;
 const REST_FACTOR = 40;
 const CHEAP_MS = 25;
 
-interface Subject {
+interface TrackedContainer {
   info: ContainerInfo;
   basis: LiveState;
   manifest?: Manifest;
@@ -43,7 +43,7 @@ async function isBeingReplaced(store: Store, owner: string): Promise<boolean> {
 
 export class WriteTracker {
   /** By container id. */
-  private readonly subjects = new Map<string, Subject>();
+  private readonly subjects = new Map<string, TrackedContainer>();
   private onChange?: () => void;
 
   constructor(private readonly context: Context) {}
@@ -57,7 +57,7 @@ export class WriteTracker {
     const { subjects } = this;
     for (const id of subjects.keys())
       if (!containers.some((each) => each.id === id)) subjects.delete(id);
-    await Promise.all(containers.map((info) => this.enrol(store, info, catalog)));
+    await Promise.all(containers.map((info) => this.track(store, info, catalog)));
     const looks = [...subjects.values()]
       .filter(({ info, judged }) => info.state === 'running' || info !== judged)
       .map((subject) => this.look(subject, true));
@@ -76,7 +76,7 @@ export class WriteTracker {
     }
   }
 
-  private async enrol(store: Store, info: ContainerInfo, catalog: CatalogEntry[]): Promise<void> {
+  private async track(store: Store, info: ContainerInfo, catalog: CatalogEntry[]): Promise<void> {
     const basis = await basisNow(store, info).catch(() => undefined);
     if (!basis) {
       this.subjects.delete(info.id);
@@ -91,7 +91,7 @@ export class WriteTracker {
   }
 
   /** With `mayHaveRestarted`, the container is inspected again first. */
-  private look(subject: Subject, mayHaveRestarted: boolean): Promise<void> {
+  private look(subject: TrackedContainer, mayHaveRestarted: boolean): Promise<void> {
     const began = performance.now();
     if (subject.verdict === true || (began < subject.restsUntil && !mayHaveRestarted))
       return Promise.resolve();
@@ -106,7 +106,7 @@ export class WriteTracker {
       }));
   }
 
-  private async judge(subject: Subject, mayHaveRestarted: boolean): Promise<void> {
+  private async judge(subject: TrackedContainer, mayHaveRestarted: boolean): Promise<void> {
     const { info, basis } = subject;
     using store = await this.context.openStore();
     const marks = await readMarks(store, info.owner);
@@ -130,7 +130,7 @@ export class WriteTracker {
       await writeMark(store, info.owner, { ...mark, changed: true }).catch(() => undefined);
   }
 
-  private async renewProbe(subject: Subject): Promise<void> {
+  private async renewProbe(subject: TrackedContainer): Promise<void> {
     const { context } = this;
     const container = await inspectContainer(context.docker, subject.info.id);
     const run = `${container?.startedAt ?? ''} ${container?.state ?? ''}`;

@@ -1,13 +1,13 @@
 // How the databases of two servers differ: their schemas, and their tables.
 import type { ContentsDiff, TableDifference } from '../../../protocol';
 import { NoAnswer } from '../../engines/connect';
-import type { Compared, Contents, Definitions, Schema, Table } from '../../engines/contents';
+import type { ComparedServer, Contents, Definitions, Schema, Table } from '../../engines/contents';
 import { mapSettled } from '../../util/map-settled';
 import { RowComparer, type Pair, type RowFindings } from './rows';
 
 const MAX_SCHEMA_LENGTH = 750_000;
 
-export interface Terms {
+export interface CompareOptions {
   /** The time limit for reading the rows of all databases. */
   limitMs: number;
   /** The second server runs on a crash image of live data, so its volatile tables are empty. */
@@ -20,8 +20,8 @@ const union = (...lists: Iterable<string>[]): string[] =>
 
 export async function compareContents(
   contents: Contents,
-  servers: [Compared, Compared],
-  terms: Terms,
+  servers: [ComparedServer, ComparedServer],
+  options: CompareOptions,
 ): Promise<ContentsDiff> {
   const [had = [], has = []] = await mapSettled(servers, (each) => contents.databases(each));
   const result: ContentsDiff = {
@@ -60,8 +60,9 @@ export async function compareContents(
     if (pairs.length > 0) described.push({ database, pairs, altered });
   }
 
-  const isLost = ({ sides }: Pair): boolean => terms.isCrashImage && sides[1]?.isVolatile === true;
-  const endsAt = performance.now() + terms.limitMs;
+  const isLost = ({ sides }: Pair): boolean =>
+    options.isCrashImage && sides[1]?.isVolatile === true;
+  const endsAt = performance.now() + options.limitMs;
   for (const [index, { database, pairs, altered }] of described.entries()) {
     // One large database must leave the others some time.
     const limitMs = (endsAt - performance.now()) / Math.min(described.length - index, 2);
@@ -76,7 +77,7 @@ export async function compareContents(
     }
   }
   if (Object.values(result.schema).some(({ length }) => length > MAX_SCHEMA_LENGTH))
-    terms.warn('The schemas differ in more than is shown.');
+    options.warn('The schemas differ in more than is shown.');
   return result;
 }
 

@@ -5,7 +5,7 @@ import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import { exec } from '../../docker/output';
 import { NoAnswer } from '../../engines/connect';
-import type { Compared } from '../../engines/contents';
+import type { ComparedServer } from '../../engines/contents';
 import { engineNamed } from '../../engines/registry';
 import { findParent, type Parent } from '../../forks/parent';
 import { requireCopyable, ScratchFork } from '../../forks/scratch';
@@ -40,7 +40,7 @@ export async function diffOnForks(
     if (second) await after.copySnapshot(second);
     await before.copySnapshot(first);
     operation.enter('starting');
-    const [old, now] = await mapSettled([before, after], async (fork): Promise<Compared> => {
+    const [old, now] = await mapSettled([before, after], async (fork): Promise<ComparedServer> => {
       const running = await fork.start();
       return { ...running, exec: (...args) => exec(context.docker, running.container, ...args) };
     });

@@ -1,7 +1,7 @@
 // Compares rows by their hashes, in steps that each narrow down what the next has to fetch: a sum
 // for each table, then one for each bucket of keys, then the rows of the buckets that differ.
 import type { TableDifference } from '../../../protocol';
-import type { Compared, Contents, Reader, Sum, Table } from '../../engines/contents';
+import type { ComparedServer, Contents, Reader, TableSum, Table } from '../../engines/contents';
 import { mapSettled } from '../../util/map-settled';
 
 const BUCKETS = 16_384;
@@ -29,7 +29,7 @@ export class RowComparer {
 
   constructor(
     private readonly contents: Contents,
-    private readonly servers: Compared[],
+    private readonly servers: ComparedServer[],
     private readonly database: string,
     private readonly limitMs: number,
   ) {
@@ -40,7 +40,7 @@ export class RowComparer {
   async compare(given: Pair[]): Promise<Map<Pair, RowFindings>> {
     const pairs = given.toSorted((a, b) => bytesOf(a) - bytesOf(b));
     const [old, now] = await mapSettled([...this.servers.entries()], async ([side, server]) => {
-      const sums = new Map<Pair, Sum | undefined>();
+      const sums = new Map<Pair, TableSum | undefined>();
       if (!pairs.some(({ sides }) => sides[side])) return sums;
       await this.contents.read(server, this.database, async (reader) => {
         for (const pair of pairs) sums.set(pair, await this.sum(reader, pair, side));
@@ -53,7 +53,7 @@ export class RowComparer {
     return found;
   }
 
-  private async sum(reader: Reader, pair: Pair, side: number): Promise<Sum | undefined> {
+  private async sum(reader: Reader, pair: Pair, side: number): Promise<TableSum | undefined> {
     const table = pair.sides[side];
     if (!table) return undefined;
     if ('sum' in reader) return this.inTime((limitMs) => reader.sum(table, limitMs));
@@ -65,7 +65,7 @@ export class RowComparer {
       : { rows: Number(rows), hash: isHashed ? String(hash) : undefined };
   }
 
-  private async judge(pair: Pair, old?: Sum, now?: Sum): Promise<RowFindings> {
+  private async judge(pair: Pair, old?: TableSum, now?: TableSum): Promise<RowFindings> {
     const [before, after] = pair.sides;
     if ((before && !old) || (after && !now))
       return {

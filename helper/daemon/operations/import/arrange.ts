@@ -6,7 +6,7 @@ import { asMount, MountedFiles } from '../../discovery/mounted-files';
 import { generic } from '../../engines/generic';
 import { isMarked } from '../../engines/recognise';
 import { InvalidArchive } from '../../store/archive/invalid';
-import { shown } from '../../store/archive/member';
+import { asText } from '../../store/archive/member';
 import type { Archive } from '../../store/archive/unpack';
 import { Directory } from '../../store/directory';
 import { openHolder } from '../../store/tree-set';
@@ -83,7 +83,7 @@ async function findLayout(
   if (engine !== generic && home.mount?.destination === mount.destination)
     return { ...(await findDatabase(search, engine, home.path, given)), isDatabase: true };
   if (given !== undefined) return { folder: given, below: [], isDatabase: false };
-  const clues = { live, hasTop, firstFolder: posix.resolve('/', shown(firstFolder ?? '.')) };
+  const clues = { live, hasTop, firstFolder: posix.resolve('/', asText(firstFolder ?? '.')) };
   return { ...(await findFiles(search, clues)), isDatabase: false };
 }
 

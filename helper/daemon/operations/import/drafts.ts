@@ -40,8 +40,8 @@ export async function draftArchive(
       ? [await draftOneService(importing, description)]
       : draftProject(importing, description);
   }
-  const target = await loneTarget(importing, description);
-  const places = description?.mounts ?? [await homeOf(target, params.mount)];
+  const target = await singleTarget(importing, description);
+  const places = description?.mounts ?? [await mountToFill(target, params.mount)];
   return [await draft(importing, target, places, description)];
 }
 
@@ -65,8 +65,8 @@ export async function narrowToDatabase(
   importing.params = { ...importing.params, project: undefined, container: only.container };
 }
 
-export const loneTarget = async (importing: ImportContext, part?: Part): Promise<Target> =>
-  first((await planFor(importing, () => holdingOf(part, importing.params.mount))).targets);
+export const singleTarget = async (importing: ImportContext, part?: Part): Promise<Target> =>
+  first((await planFor(importing, () => savedMountsOf(part, importing.params.mount))).targets);
 
 export async function draft(
   { store, params }: ImportContext,
@@ -98,14 +98,14 @@ export async function draft(
     image,
     imageId,
     mode,
-    leftOut: holdingOf(part).leftOut,
+    leftOut: savedMountsOf(part).leftOut,
     ...(part && { engine: part.engine, dataPath: part.dataPath }),
   });
   return { target, manifest, part };
 }
 
 /** The mount that a plain tar's files belong in. */
-export async function homeOf(target: Target, wanted?: string): Promise<DataMount> {
+export async function mountToFill(target: Target, wanted?: string): Promise<DataMount> {
   const { database, mounts } = target;
   const destination = wanted ?? (await database.files.locate(database.dataPath)).mount?.destination;
   const home =
@@ -128,7 +128,7 @@ async function draftProject(importing: ImportContext, description: Project): Pro
     services.find(({ service }) => service === placeInProject(owner));
   const { targets, bystanders } = await planFor(importing, (owner) => {
     const part = partFor(owner);
-    return part && holdingOf(part);
+    return part && savedMountsOf(part);
   });
   const lacking = (owners: Owner[]): string[] =>
     services.filter((part) => !owners.map(partFor).includes(part)).map(({ service }) => service);
@@ -156,7 +156,7 @@ async function draftProject(importing: ImportContext, description: Project): Pro
 
 /** Picks the archive's service with the container's name, or else the only one of its engine. */
 async function draftOneService(importing: ImportContext, { services }: Project): Promise<Draft> {
-  const plain = await loneTarget(importing);
+  const plain = await singleTarget(importing);
   const alike = services.filter(({ engine }) => engine === plain.database.engine.name);
   const part =
     alike.find(({ service }) => service === placeInProject(plain)) ??
@@ -172,7 +172,7 @@ async function draftOneService(importing: ImportContext, { services }: Project):
     importing,
     names.filter((name) => name !== part.service),
   );
-  return draft(importing, await loneTarget(importing, part), part.mounts, part);
+  return draft(importing, await singleTarget(importing, part), part.mounts, part);
 }
 
 function leaveOut({ operation, leftOut }: ImportContext, services: string[]): void {
@@ -181,7 +181,7 @@ function leaveOut({ operation, leftOut }: ImportContext, services: string[]): vo
 }
 
 /** An older archive opens whole, even if it holds volumes that a snapshot would leave out today. */
-function holdingOf(part: Part | undefined, mount?: string): SavedMounts {
+function savedMountsOf(part: Part | undefined, mount?: string): SavedMounts {
   const places = part?.mounts ?? (mount === undefined ? [] : [{ destination: mount }]);
   const mounts = places.map(({ destination }) => ({ destination, depot: MAIN_ROOT }));
   return { id: newId(), mounts, leftOut: part && !part.selective ? undefined : [] };
@@ -189,11 +189,11 @@ function holdingOf(part: Part | undefined, mount?: string): SavedMounts {
 
 const planFor = (
   { context, store, params: { container, project } }: ImportContext,
-  holdingFor: (owner: Owner) => SavedMounts | undefined,
+  savedFor: (owner: Owner) => SavedMounts | undefined,
 ): Promise<Plan> =>
   makePlan(context, store, { container, project }, (owners) => {
     const held = owners.flatMap((each) => {
-      const holding = holdingFor(each);
+      const holding = savedFor(each);
       return holding ? [[each.owner, holding] as const] : [];
     });
     return Promise.resolve({ held: new Map(held), insisted: [] });

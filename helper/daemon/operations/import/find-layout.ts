@@ -26,14 +26,14 @@ export interface Search {
 
 const TAR = /\.(tar(\.(gz|zstd?|xz|bz2))?|t(gz|zst|xz|bz2?))$/i;
 /** The entries that filesystems and macOS add to a folder, which say nothing about its data. */
-const LITTER = /^(lost\+found|\.DS_Store|\._.*)$/s;
+const CLUTTER = /^(lost\+found|\.DS_Store|\._.*)$/s;
 /** Where backup tools mount the volumes that they pack, each in a folder of its own. */
 const BACKUP_FOLDER = '/backup';
 
-const withoutLitter = (entries: Entries): Entries =>
-  entries.filter(({ name }) => !LITTER.test(name));
+const withoutClutter = (entries: Entries): Entries =>
+  entries.filter(({ name }) => !CLUTTER.test(name));
 
-const namesIn = (entries: Entries): string[] => withoutLitter(entries).map(({ name }) => name);
+const namesIn = (entries: Entries): string[] => withoutClutter(entries).map(({ name }) => name);
 
 /** The endings of a path that show it to be this very mount, and those that only suggest it. */
 function namesOf({ mount, project }: Search): { sure: string[]; likely: string[] } {
@@ -74,7 +74,7 @@ export async function findDatabase(
     if (isData) found.push(folder);
     refusal ??= engine.importing.explainNoData?.(names);
     for (const { name, kind } of tars.length < 100 ? entries : [])
-      if (kind === 'other' && TAR.test(name) && !LITTER.test(name))
+      if (kind === 'other' && TAR.test(name) && !CLUTTER.test(name))
         tars.push(posix.join(folder, name).slice(1));
     return !isData;
   });
@@ -88,7 +88,7 @@ export async function findDatabase(
       found.filter((each) => endsWithAny(each, likely, inside)),
       found.filter((each) => inside !== '' && each.endsWith(inside)),
     ].find((some) => some.length > 0) ?? found;
-  if (others.length > 0) throw several(`${engine.title} data directories`, [folder, ...others]);
+  if (others.length > 0) throw ambiguous(`${engine.title} data directories`, [folder, ...others]);
 
   // A tar of the whole volume keeps what lies beside the data, unless that is source code.
   const whole = folder.slice(0, folder.length - inside.length) || '/';
@@ -148,12 +148,12 @@ export async function findFiles(search: Search, clues: Clues): Promise<Layout> {
     return true;
   });
   if (best.score === 0 && wrapped === BACKUP_FOLDER) {
-    const entries = withoutLitter(await archive.list(wrapped));
+    const entries = withoutClutter(await archive.list(wrapped));
     if (entries.length > 1 && entries.every(({ kind }) => kind === 'directory'))
       best.folders = entries.map(({ name }) => `${wrapped}/${name}`);
   }
   const [folder = '/', ...others] = best.folders;
-  if (others.length > 0) throw several('folders that could be the data', best.folders);
+  if (others.length > 0) throw ambiguous('folders that could be the data', best.folders);
   return { folder, below: [] };
 }
 
@@ -167,7 +167,7 @@ async function unwrap(
 ): Promise<string> {
   let folder = '/';
   while (!hasTop) {
-    const [lone, ...others] = withoutLitter(await archive.list(folder));
+    const [lone, ...others] = withoutClutter(await archive.list(folder));
     if (lone?.kind !== 'directory' || others.length > 0 || liveNames.has(lone.name)) break;
     const next = posix.join(folder, lone.name);
     const isWrapper =
@@ -181,7 +181,7 @@ async function unwrap(
   return folder;
 }
 
-function several(what: string, folders: string[]): InvalidArchive {
+function ambiguous(what: string, folders: string[]): InvalidArchive {
   const names = folders.map((folder) => folder.slice(1)).sort();
   return new InvalidArchive(
     `holds several ${what}: ${listSome(names)}`,

@@ -12,7 +12,7 @@ import type { Draft, ImportContext } from './context';
 const MOST_ASKED = 50;
 
 /** Gives the imported files to the live data's owner. A third user's files keep their owner. */
-export async function handOver(
+export async function giveToLiveOwner(
   { store, operation }: ImportContext,
   { target, manifest, part }: Draft,
 ): Promise<void> {

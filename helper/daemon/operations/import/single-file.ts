@@ -18,7 +18,7 @@ import { lockForCopy } from '../../transactions/live-copy';
 import { listSome } from '../../util/list-some';
 import { ResourceStack } from '../../util/resource-stack';
 import { isPipe, stemOf, type Draft, type ImportContext } from './context';
-import { draft, homeOf, loneTarget } from './drafts';
+import { draft, mountToFill, singleTarget } from './drafts';
 import type { SingleFile } from './identify';
 import { liveOwner } from './owner';
 import { walk } from './walk';
@@ -40,7 +40,7 @@ export async function draftSingleFile(
   file: SingleFile,
 ): Promise<FileDraft> {
   const { format } = file;
-  const target = await loneTarget(importing);
+  const target = await singleTarget(importing);
   const { engine, files, container } = target.database;
   if (engine !== generic && engine.importing.singleFile !== format)
     throw new InvalidArchive(
@@ -48,7 +48,7 @@ export async function draftSingleFile(
       'Name the container that it is for.',
     );
   const { path, mount: found } = await files.locate(await pathFor(importing, target, file));
-  const mount = await homeOf(target, found?.destination ?? path);
+  const mount = await mountToFill(target, found?.destination ?? path);
   if (path === mount.destination || (await files.list(path)).length > 0)
     throw new RewindError(
       'invalidRequest',
@@ -71,7 +71,7 @@ async function pathFor(
   const inHome = async (name: string): Promise<string> =>
     name.startsWith('/')
       ? name
-      : posix.join((await homeOf(target, params.mount)).destination, name);
+      : posix.join((await mountToFill(target, params.mount)).destination, name);
   if (params.as !== undefined) return inHome(params.as);
   if (engine !== generic && format.nameFor) return `${dataPath}/${format.nameFor(given, head)}`;
 

@@ -11,7 +11,7 @@ import { first } from '../../util/first';
 import { ResourceStack } from '../../util/resource-stack';
 import { arrange } from './arrange';
 import type { Draft, ImportContext } from './context';
-import { handOver } from './owner';
+import { giveToLiveOwner } from './owner';
 
 /** The Finder's files, and those that macOS's tar adds. A server would take them for its data. */
 const MACOS_FILES = /(^|\/)(\._[^/]*|\.DS_Store)$/;
@@ -51,7 +51,7 @@ export async function unpack(
       if (failure.syscall && !asInvalidArchive(error)) failure.path = first(needs).where.path;
       throw error;
     });
-  if (archive.passedOver > 0) warn('Left out the files that macOS added (._* and .DS_Store).');
+  if (archive.unwantedCount > 0) warn('Left out the files that macOS added (._* and .DS_Store).');
 
   for (const [draft, own] of destinations) {
     const placeOf = draft.part
@@ -59,7 +59,7 @@ export async function unpack(
       : await arrange(importing, draft, archive);
     for (const [index, { findings }] of own.entries())
       findings.judge(draft.manifest.mounts[index]?.destination ?? '', placeOf).forEach(warn);
-    await handOver(importing, draft);
+    await giveToLiveOwner(importing, draft);
   }
 }
 

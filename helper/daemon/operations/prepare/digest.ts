@@ -23,21 +23,23 @@ export async function digestOf(
     .filter(({ ReadOnly }) => ReadOnly)
     .map(({ Target }) => Target);
   const services = manifest ? [] : await findInitServices(context, database);
-  const shapes = await Promise.all([
-    shapeOf(docker, container, readable, manifest ? [] : [INIT_SCRIPTS]),
+  const containerInputs = await Promise.all([
+    inputsOf(docker, container, readable, manifest ? [] : [INIT_SCRIPTS]),
     ...services.map((service) => {
       const binds = service.mounts.filter(({ type }) => type === 'bind');
       const paths = binds.map(({ destination }) => destination);
-      return shapeOf(docker, service, paths, []);
+      return inputsOf(docker, service, paths, []);
     }),
   ]);
   return createHash('sha256')
-    .update(JSON.stringify([inputs, manifest?.id, container.labels[DATABASE_LABEL], shapes]))
+    .update(
+      JSON.stringify([inputs, manifest?.id, container.labels[DATABASE_LABEL], containerInputs]),
+    )
     .digest('hex');
 }
 
 /** A mount counts if it holds settings, or if the container or one of its `scripts` names it. */
-async function shapeOf(
+async function inputsOf(
   docker: Docker,
   container: Container,
   mounts: string[],

@@ -3,7 +3,7 @@
 import type { ByteString, TreeEntry } from '../../../../native';
 import { pathInContainer } from '../trees';
 import { InvalidArchive, tooMany } from './invalid';
-import { shown } from './member';
+import { asText } from './member';
 import { isSocketLink, isSymlink, leadsOutside, outsideLink, stripPrivileges } from './trust';
 
 const MAX_BYTES = 32 << 20;
@@ -73,6 +73,6 @@ export class Findings {
 
 const device = (path: ByteString): InvalidArchive =>
   new InvalidArchive(
-    `holds a device node, "${shown(path)}"`,
+    `holds a device node, "${asText(path)}"`,
     'No database needs one. Make the archive without it.',
   );

@@ -38,12 +38,12 @@ const recode = (text: string, from: BufferEncoding, to: BufferEncoding): string 
   Buffer.from(text, from).toString(to);
 const toBase64 = (bytes: ByteString): string => recode(bytes, 'latin1', 'base64');
 const fromBase64 = (text: string): ByteString => recode(text, 'base64', 'latin1');
-export const shown = (bytes: ByteString): string => recode(bytes, 'latin1', 'utf8');
-const isText = (bytes: ByteString): boolean => !shown(bytes).includes('\ufffd');
+export const asText = (bytes: ByteString): string => recode(bytes, 'latin1', 'utf8');
+const isText = (bytes: ByteString): boolean => !asText(bytes).includes('\ufffd');
 
-const spelled = (bytes: ByteString): string =>
+const escapeName = (bytes: ByteString): string =>
   isText(bytes)
-    ? shown(bytes)
+    ? asText(bytes)
     : bytes.replace(/[%\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`);
 
 /** Gives undefined for a device, which is left out. `folder` is the tree's path in the tar. */
@@ -62,13 +62,13 @@ export function toMember(entry: TreeEntry, folder: string): TarMember | undefine
   if (!isText(link)) exact.linkpath = toBase64(link);
   if (entry.noCow) exact.nocow = true;
   for (const { name, value } of entry.attributes) {
-    if (/^[\w.-]+$/.test(name) && isText(value)) pax[XATTR + name] = shown(value);
+    if (/^[\w.-]+$/.test(name) && isText(value)) pax[XATTR + name] = asText(value);
     else (exact.xattrs ??= []).push([toBase64(name), toBase64(value)]);
   }
   if (Object.keys(exact).length > 0) pax.comment = JSON.stringify({ rewind: exact });
-  const name = spelled(path) + (type === 'directory' ? '/' : '');
+  const name = escapeName(path) + (type === 'directory' ? '/' : '');
   const mtime = new Date(Math.max(modified.seconds, 0) * 1000);
-  return { type, name, linkname: spelled(link), mode, uid, gid, size, mtime, pax };
+  return { type, name, linkname: escapeName(link), mode, uid, gid, size, mtime, pax };
 }
 
 /** The entry keeps the archive's paths. `onLoss` is called for metadata that cannot be kept. */
@@ -103,7 +103,7 @@ export function toEntry(member: TarMember, onLoss: () => void): TreeEntry {
     isLink === (link !== '');
   if (!isValid || !modified)
     throw new InvalidArchive(
-      `is corrupt: the header of "${shown(path.slice(0, 200))}" is not valid`,
+      `is corrupt: the header of "${asText(path.slice(0, 200))}" is not valid`,
     );
   const mode = (type === 'link' ? S_IFREG : TYPES[type]) | (member.mode & 0o7777);
   return { path, mode, uid, gid, size, modified, link, attributes, noCow: exact.nocow ?? false };

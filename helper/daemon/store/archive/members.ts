@@ -11,7 +11,7 @@ const END_MARKER_BYTES = 1024;
 /** Padding and headers use no disk, so without this limit an endless stream would never fail. */
 const MOST_BYTES_BETWEEN_MEMBERS = 64 << 20;
 
-export interface Incoming {
+export interface IncomingMember {
   member: TarMember;
   /** It must be read to its end before the next member is asked for. */
   data: Bytes | Buffer[];
@@ -19,7 +19,7 @@ export interface Incoming {
   isDevice: boolean;
 }
 
-export async function* readMembers(tar: Bytes): AsyncGenerator<Incoming, void> {
+export async function* readMembers(tar: Bytes): AsyncGenerator<IncomingMember, void> {
   const options = { filenameEncoding: 'latin1', highWaterMark: 1 << 20 };
   const parser = extract(options);
   let [total, needed] = [0, 0];
@@ -37,7 +37,7 @@ export async function* readMembers(tar: Bytes): AsyncGenerator<Incoming, void> {
       throw (upstream = error as Error);
     }
   }
-  async function* explained<T>(source: AsyncIterable<T>): AsyncGenerator<T> {
+  async function* withArchiveErrors<T>(source: AsyncIterable<T>): AsyncGenerator<T> {
     try {
       yield* source;
     } catch (error) {
@@ -49,11 +49,11 @@ export async function* readMembers(tar: Bytes): AsyncGenerator<Incoming, void> {
   const source = Readable.from(counted(), { highWaterMark: 1 });
   pipeline(source, parser as unknown as NodeJS.WritableStream).catch(() => undefined);
   try {
-    for await (const entry of explained(parser)) {
-      const member = checked(entry.header);
+    for await (const entry of withArchiveErrors(parser)) {
+      const member = toTarMember(entry.header);
       // `offset` is that of the member's own header.
       needed = entry.offset + 512 + padded(member.size);
-      const data = member.size > 0 ? explained(entry as Bytes) : [];
+      const data = member.size > 0 ? withArchiveErrors(entry as Bytes) : [];
       yield { member, data, isDevice: isDevice(entry.header.type) };
     }
     if (upstream) throw upstream;
@@ -67,7 +67,7 @@ export async function* readMembers(tar: Bytes): AsyncGenerator<Incoming, void> {
 const isDevice = (type: Header['type']): type is `${'block' | 'character'}-device` =>
   type === 'block-device' || type === 'character-device';
 
-function checked(header: Header): TarMember {
+function toTarMember(header: Header): TarMember {
   const { name, mode, uid, gid, mtime } = header;
   const type = header.type as Header['type'] | null;
   if (type === null) throw oldSparseFormat();

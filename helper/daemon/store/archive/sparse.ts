@@ -43,7 +43,7 @@ export const oldSparseFormat = (): InvalidArchive =>
   );
 
 /** Says where in the file each piece of a member's data belongs. */
-export class Placer {
+export class SparsePlacer {
   private readonly numbers: number[] = [];
   private digits = '';
   private mapBytes = 0;

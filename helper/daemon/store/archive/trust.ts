@@ -4,7 +4,7 @@ import { posix } from 'node:path';
 import type { ByteString, TreeEntry } from '../../../../native';
 import { isWithin } from '../../util/paths';
 import { InvalidArchive } from './invalid';
-import { shown } from './member';
+import { asText } from './member';
 
 const { S_IFMT, S_IFLNK, S_IFREG } = constants;
 const [SETUID, SETGID] = [0o4000, 0o2000];
@@ -20,13 +20,13 @@ export function leadsOutside(path: string, link: ByteString, roots: string[]): b
   const names = link.split('/').filter((name) => name !== '' && name !== '.');
   // After a name that may itself be a link, ".." could lead anywhere.
   if (names.some((name, at) => name === '..' && at > 0 && names[at - 1] !== '..')) return true;
-  const target = posix.resolve(posix.dirname(path), shown(link));
+  const target = posix.resolve(posix.dirname(path), asText(link));
   return !roots.some((root) => isWithin(target, root));
 }
 
 export const outsideLink = ({ path, link }: Pick<TreeEntry, 'path' | 'link'>): InvalidArchive =>
   new InvalidArchive(
-    `holds a link that leads outside the data: "${shown(path)}" to "${shown(link)}"`,
+    `holds a link that leads outside the data: "${asText(path)}" to "${asText(link)}"`,
     'If you trust the archive and the link is meant, import it with --trust.',
   );
 
@@ -35,7 +35,7 @@ export function confined(path: ByteString): ByteString {
   const names = path.split('/').filter((name) => name !== '' && name !== '.');
   if (!names.includes('..')) return names.join('/') || '.';
   throw new InvalidArchive(
-    `holds a path that leads outside it: "${shown(path)}"`,
+    `holds a path that leads outside it: "${asText(path)}"`,
     'Make the archive from inside the data directory: tar -czf data.tar.gz -C <directory> .',
   );
 }

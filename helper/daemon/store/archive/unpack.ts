@@ -12,9 +12,9 @@ import {
   type Description,
 } from './format';
 import { InvalidArchive, tooMany, truncated } from './invalid';
-import { shown, toEntry } from './member';
-import { readMembers, type Incoming } from './members';
-import { Placer } from './sparse';
+import { asText, toEntry } from './member';
+import { readMembers, type IncomingMember } from './members';
+import { SparsePlacer } from './sparse';
 import { confined, isSymlink, outsideLink } from './trust';
 
 const MAX_TEXT_BYTES = 1 << 20;
@@ -48,12 +48,12 @@ export class Archive implements AsyncDisposable {
   /** The first directory with an entry of its own, which is usually the one given to tar. */
   firstFolder?: ByteString;
   /** How many entries were not wanted. */
-  passedOver = 0;
+  unwantedCount = 0;
   private readonly digest = new Digest();
   private entries = 0;
-  private current?: Incoming;
+  private current?: IncomingMember;
 
-  private constructor(private readonly members: AsyncGenerator<Incoming, void>) {}
+  private constructor(private readonly members: AsyncGenerator<IncomingMember, void>) {}
 
   /** Reads the tar's first member, which is the description if Rewind made the archive. */
   static async open(tar: Bytes, knowsEngine: (name: string) => boolean): Promise<Archive> {
@@ -102,7 +102,7 @@ export class Archive implements AsyncDisposable {
       if (next.member.type === 'directory') this.firstFolder ??= entry.path;
       if (this.description) this.digest.header(next.member);
       const isUnwanted = destination?.unwanted?.test(entry.path) === true;
-      if (isUnwanted) this.passedOver++;
+      if (isUnwanted) this.unwantedCount++;
       const isKept =
         destination && !isUnwanted && destination.findings.admits(entry, next.isDevice);
       if (destination && next.member.size > LARGE_FILE_BYTES)
@@ -112,11 +112,11 @@ export class Archive implements AsyncDisposable {
     if (writer && (await writer.finish()) > 0) lostAttributes();
   }
 
-  private async advance(): Promise<Incoming | undefined> {
+  private async advance(): Promise<IncomingMember | undefined> {
     return (this.current = (await this.members.next()).value ?? undefined);
   }
 
-  private isChecksum({ member }: Incoming): boolean {
+  private isChecksum({ member }: IncomingMember): boolean {
     return this.description !== undefined && member.name === CHECKSUM_NAME;
   }
 
@@ -127,7 +127,7 @@ export class Archive implements AsyncDisposable {
       if (!this.description) return [0, path];
       const [, index, inside = '.'] = DATA_PATH.exec(path) ?? [];
       if (index === undefined)
-        throw new InvalidArchive(`is corrupt: "${shown(path)}" does not belong in it`);
+        throw new InvalidArchive(`is corrupt: "${asText(path)}" does not belong in it`);
       return [Number(index), inside];
     };
     const [index, path] = split(entry.path);
@@ -142,9 +142,9 @@ export class Archive implements AsyncDisposable {
   private async write(
     writer: TreeWriter | undefined,
     entry: TreeEntry,
-    { member, data }: Incoming,
+    { member, data }: IncomingMember,
   ): Promise<void> {
-    const placer = new Placer(member, entry.size);
+    const placer = new SparsePlacer(member, entry.size);
     await writer?.add(entry);
     for await (const piece of data) {
       if (this.description) this.digest.data(piece);
@@ -153,7 +153,7 @@ export class Archive implements AsyncDisposable {
     placer.end();
   }
 
-  private async readText({ member, data }: Incoming): Promise<string> {
+  private async readText({ member, data }: IncomingMember): Promise<string> {
     if (member.size > MAX_TEXT_BYTES)
       throw new InvalidArchive(`is corrupt: its ${member.name} is too long`);
     const pieces: Buffer[] = [];
