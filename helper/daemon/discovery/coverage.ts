@@ -22,7 +22,7 @@ import { contentsOf, type Contents } from './volume-contents';
 
 export const MOUNTS_LABEL = 'rewind.mounts';
 
-export const UNNAMED_BIND = `a bind mount that the ${MOUNTS_LABEL} label does not name`;
+const UNNAMED_BIND = `a bind mount that the ${MOUNTS_LABEL} label does not name`;
 
 const NOT_DATA: Partial<Record<Contents, string>> = {
   source: 'a volume of source code',

@@ -8,8 +8,6 @@ import { RecentMap } from '../util/recent-map';
 import type { PlacedMount } from './mounted-files';
 import { PROJECT_LABEL } from './owner';
 
-export const SINGLE_FILE = 'a single file';
-
 type Source = Pick<PlacedMount, 'madeFor' | 'special'> &
   ({ path: string; unreachable?: never } | { path?: never; unreachable: string });
 
@@ -60,7 +58,7 @@ async function directoryAt(path: string): Promise<Source> {
     const real = await ifPresent(hostRealpath(path));
     if (!real) return { unreachable: `at ${path}, which Rewind’s helper cannot see` };
     const isFile = (await isHostDirectory(real)) === false;
-    return isFile ? { unreachable: SINGLE_FILE, special: 'file' } : { path: real };
+    return isFile ? { unreachable: 'a single file', special: 'file' } : { path: real };
   } catch (error) {
     // This happens on a FUSE mount that keeps root out, or whose server has gone.
     const errno = errnoOf(error);

@@ -9,7 +9,6 @@ import { mapSettled } from '../util/map-settled';
 import { isWithin } from '../util/paths';
 import type { DataMount } from './data-mounts';
 import type { ExaminedContainer } from './examine';
-import { SINGLE_FILE } from './host-path';
 import { MountedFiles, type PlacedMount } from './mounted-files';
 
 /** Settings and keys fit. A larger folder that the server writes to holds logs or backups. */
@@ -48,7 +47,7 @@ export async function planOtherFiles(
     // A socket can be connected to even where it is mounted read-only.
     if (/\.sock$/.test(mount.source) || /\.sock$/.test(Target)) return { mounts: [], copies: [] };
     const isWritten = async (): Promise<boolean> => {
-      if (!mount.writable || mount.unreachable === SINGLE_FILE) return false;
+      if (!mount.writable || mount.special === 'file') return false;
       if (hostPath === undefined) return true;
       using top = await Directory.open(hostPath);
       const { uid, gid, mode } = await top.stat();

@@ -21,9 +21,8 @@ export function warnOfExtraMounts({ target, manifest }: Selected, operation: Ope
       (each) => each.destination === destination,
     );
     if (skipped) {
-      const [what] = skipped.reason.split('. ');
       operation.warn(
-        `"${name}" is restored whole, and also replaces ${destination} of ${target.container}. New snapshots leave that out, because it is ${what ?? ''}.`,
+        `"${name}" is restored whole, and also replaces ${destination} of ${target.container}. New snapshots leave that out, because it is ${skipped.description}.`,
       );
     } else if (mounted?.subpath !== undefined && subpath === undefined) {
       operation.warn(

@@ -1,5 +1,4 @@
 // What a snapshot leaves out is said once: by the first one, and again when it changes.
-import { UNNAMED_BIND } from '../../discovery/coverage';
 import type { Plan, Target } from '../../discovery/plan';
 import { isMarked } from '../../engines/recognise';
 import type { CatalogEntry } from '../../store/manifest';
@@ -16,12 +15,12 @@ export async function noticesOf({ targets, bystanders }: Plan): Promise<Notice[]
   const notices: Notice[] = [];
   for (const target of [...targets, ...bystanders]) {
     const isUnsure = targets.includes(target) && !(await showsItsData(target));
-    for (const { destination, reason, isNotable } of target.skipped) {
+    for (const { destination, reason, isNotable, isUnnamedBind = false } of target.skipped) {
       if (!isNotable) continue;
       notices.push({
         key: `${target.owner}:${destination}`,
         message: `This snapshot leaves out ${destination} of ${target.container}, ${reason}.`,
-        isRepeated: isUnsure && reason === UNNAMED_BIND && bystanders.length + targets.length === 1,
+        isRepeated: isUnsure && isUnnamedBind && bystanders.length + targets.length === 1,
       });
     }
   }
