@@ -1,7 +1,7 @@
 // All that an operation needs to know before it changes anything.
 import { RewindError, type Selector } from '../../protocol';
 import type { Context } from '../context/context';
-import { inspectContainer, listContainers, type ContainerSummary } from '../docker/containers';
+import { listContainers } from '../docker/containers';
 import { ENGINE_LABEL, mayHaveData } from '../engines/recognise';
 import { readMounts } from '../store/filesystem';
 import { lockKey } from '../store/locks';
@@ -9,7 +9,7 @@ import { newId, type Store } from '../store/store';
 import { findAttached, type AttachedContainer } from './attached-containers';
 import { chooseMounts } from './coverage';
 import type { DataMount, DiscoveryContext } from './data-mounts';
-import { examine, type ExaminedContainer } from './examine';
+import { examineById } from './examine';
 import { ownerOf, type Owner } from './owner';
 import { coverProject, withExclusionHint, type SavedMountsByOwner, type Target } from './project';
 import { checkSelector, requireContainer, requireProject } from './resolve';
@@ -81,7 +81,7 @@ async function containerTarget(
   const summary = requireContainer(discovery.all, ref);
   const owner = ownerOf(summary);
   const [database, saved] = await Promise.all([
-    examineListed(discovery.context, summary),
+    examineById(discovery.context, summary.id),
     findSaved?.([owner]),
   ]);
   if (!database) throw containerChanged(summary.name, 'removed');
@@ -99,7 +99,7 @@ async function projectTargets(
   );
   const examined = await Promise.all(
     included.map((each) =>
-      examineListed(discovery.context, each).catch((error: unknown) => {
+      examineById(discovery.context, each.id).catch((error: unknown) => {
         throw withExclusionHint(error, each.name);
       }),
     ),
@@ -118,15 +118,6 @@ async function projectTargets(
     `No service of the project ${project} is a database or has a volume of data.${reasons.join('')}`,
     `Keep the data in a volume, or mark a service with the label ${ENGINE_LABEL}.`,
   );
-}
-
-/** Undefined if it has been removed since it was listed. */
-export async function examineListed(
-  context: Context,
-  { id }: ContainerSummary,
-): Promise<ExaminedContainer | undefined> {
-  const container = await inspectContainer(context.docker, id);
-  return container && examine(context, container);
 }
 
 export const containerChanged = (name: string, how: string): RewindError =>

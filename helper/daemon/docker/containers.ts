@@ -83,16 +83,14 @@ const mountsOf = (raw: RawMount[] | null): Mount[] =>
 
 const networkOwnerIn = (mode = ''): string | undefined => /^container:(.+)/.exec(mode)?.[1];
 
-/** Docker 29 can list a container that it is removing, without names. It cannot be inspected. */
-export const isNamed = ({ Names }: { Names: string[] | null }): boolean => Boolean(Names?.length);
-
 /** Docker's own entries: for every container, or for Rewind's own containers of one kind. */
 export async function listRaw(docker: Docker, kind?: string): Promise<Dockerode.ContainerInfo[]> {
   const filter = kind === undefined ? {} : { filters: { label: [`${INTERNAL_LABEL}=${kind}`] } };
   const all = await docker.request('list the containers', (abortSignal) =>
     docker.api.listContainers({ all: true, ...filter, abortSignal }),
   );
-  return all.filter(isNamed);
+  // Docker 29 can list a container that it is removing, without names. It cannot be inspected.
+  return all.filter(({ Names }) => (Names as string[] | null)?.length);
 }
 
 export async function listContainers(docker: Docker): Promise<ContainerSummary[]> {

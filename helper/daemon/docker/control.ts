@@ -8,8 +8,6 @@ type Named = Pick<Container, 'id' | 'name'>;
 const LIFECYCLE_LIMIT_MS = 60_000;
 const NOT_MODIFIED = 304;
 
-export { ignoringDockerFailure };
-
 export interface StopOptions {
   /** How long Docker waits before it kills the container. */
   seconds: number;

@@ -1,7 +1,7 @@
 import type { ContainerCreateOptions } from 'dockerode';
 import { INTERNAL_LABEL } from '../../protocol';
 import { statusOf, type Docker } from './client';
-import { isNamed } from './containers';
+import { listRaw } from './containers';
 import { writeMembers, type Member } from './files';
 
 const LIMIT_MS = 10 * 60_000;
@@ -59,13 +59,8 @@ export async function runThrowaway(
 
 /** Those that exist now, each with the id that it was run under. */
 export async function listThrowaways(docker: Docker): Promise<{ container: string; id: string }[]> {
-  const filters = { label: [`${INTERNAL_LABEL}=${LABEL_VALUE}`] };
-  const all = await docker.request('list the containers', (abortSignal) =>
-    docker.api.listContainers({ all: true, filters, abortSignal }),
-  );
-  return all
-    .filter(isNamed)
-    .map(({ Id, Names }) => ({ container: Id, id: Names[0]?.split(NAME_PREFIX)[1] ?? '' }));
+  const all = await listRaw(docker, LABEL_VALUE);
+  return all.map(({ Id, Names }) => ({ container: Id, id: Names[0]?.split(NAME_PREFIX)[1] ?? '' }));
 }
 
 export async function removeThrowaway(docker: Docker, container: string): Promise<void> {

@@ -4,8 +4,9 @@ import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
 import type { DataMount } from '../discovery/data-mounts';
 import { tmpfsOf } from '../discovery/engine-mounts';
+import { examineById } from '../discovery/examine';
 import { ownerOf } from '../discovery/owner';
-import { examineListed, type Plan } from '../discovery/plan';
+import type { Plan } from '../discovery/plan';
 import { requireContainer } from '../discovery/resolve';
 import { listContainers } from '../docker/containers';
 import { mountOf, readMounts } from '../store/filesystem';
@@ -24,7 +25,7 @@ export async function planInMemory(
 ): Promise<Plan> {
   if (!(refusal instanceof RewindError) || refusal.code !== 'unsupportedSetup') throw refusal;
   const all = await listContainers(context.docker);
-  const database = await examineListed(context, requireContainer(all, container));
+  const database = await examineById(context, requireContainer(all, container).id);
   const tmpfs = database && (await tmpfsOf(database));
   if (!tmpfs) throw refusal;
   const filesystem = await mountOf(store.root, await readMounts());

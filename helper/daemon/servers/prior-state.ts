@@ -1,8 +1,8 @@
 // The state that containers were found in, and putting them back to it.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Docker } from '../docker/client';
+import { ignoringDockerFailure, type Docker } from '../docker/client';
 import { inspectContainer, type Container } from '../docker/containers';
-import { ignoringDockerFailure, pause, start, unpause } from '../docker/control';
+import { pause, start, unpause } from '../docker/control';
 import type { PriorState } from '../store/journal';
 import { mapSettled } from '../util/map-settled';
 import { inNetworkOrder } from './network-order';

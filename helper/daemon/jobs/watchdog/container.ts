@@ -7,8 +7,7 @@ import type { ContainerCreateOptions } from 'dockerode';
 import { INTERNAL_LABEL } from '../../../protocol';
 import { CONTAINED, helperFiles, type ContainedSettings } from '../../../protocol/launch';
 import type { Watch } from '../../context/watchdog';
-import type { Docker } from '../../docker/client';
-import { ignoringDockerFailure } from '../../docker/control';
+import { ignoringDockerFailure, type Docker } from '../../docker/client';
 import { watchdogScript } from './script';
 
 const LABEL_VALUE = 'watchdog';

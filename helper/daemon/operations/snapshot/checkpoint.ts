@@ -7,9 +7,9 @@ import { readOwned } from '../../catalog/ownership';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import { tmpfsOf } from '../../discovery/engine-mounts';
-import type { ExaminedContainer } from '../../discovery/examine';
+import { examineById, type ExaminedContainer } from '../../discovery/examine';
 import { ownerOf } from '../../discovery/owner';
-import { examineListed, type Target } from '../../discovery/plan';
+import type { Target } from '../../discovery/plan';
 import { findContainer } from '../../discovery/resolve';
 import { listContainers } from '../../docker/containers';
 import { refillLater } from '../../jobs/standby/refill';
@@ -83,7 +83,7 @@ async function examineNamed(
   container: string,
 ): Promise<ExaminedContainer | undefined> {
   const found = findContainer(await listContainers(context.docker), container);
-  return found && examineListed(context, found);
+  return found && examineById(context, found.id);
 }
 
 /** Newest first. */
