@@ -1,6 +1,6 @@
 import { RewindError } from '../../protocol';
 import { generic } from '../engines/generic';
-import { isMarked } from '../engines/recognise';
+import { isDataDirectory } from '../engines/recognise';
 import { engineNamed } from '../engines/registry';
 import type { Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
@@ -85,7 +85,7 @@ async function holdsDataAt(
   const files = await savedFiles(store, container, manifest);
   return engine.layout.startsEmpty
     ? (await files.list(dataPath)).length > 0
-    : isMarked(engine, files, dataPath);
+    : isDataDirectory(engine, files, dataPath);
 }
 
 /** A project may move, but a link put in a data directory's place must not redirect a restore. */

@@ -8,7 +8,7 @@ import type { Database, Engine } from '../engines/engine';
 import { generic } from '../engines/generic';
 import {
   Evidence,
-  isMarked,
+  isDataDirectory,
   recognise,
   runsOnlyClient,
   searchData,
@@ -103,7 +103,7 @@ export async function examine(context: Context, container: Container): Promise<E
   } else if (
     observation &&
     !engine.layout.startsEmpty &&
-    !(await isMarked(engine, files, observation.dataPath))
+    !(await isDataDirectory(engine, files, observation.dataPath))
   ) {
     observation = undefined;
   }
@@ -172,7 +172,7 @@ async function findData(
   let { path, mount } = await files.locate(posix.resolve(container.workingDirectory, configured));
   if (!mount)
     ({ path, mount } = await files.locate(await resolveImageLinks(docker, container, path)));
-  if (await isMarked(engine, files, path)) return { dataPath: path, initialised: true };
+  if (await isDataDirectory(engine, files, path)) return { dataPath: path, initialised: true };
 
   // Files found elsewhere may be stale, so they count only if the configured place is unused.
   const isInUse = mount

@@ -4,7 +4,7 @@ import type { Docker } from '../docker/client';
 import type { Container } from '../docker/containers';
 import type { Engine, Files, RunningDatabase } from '../engines/engine';
 import { generic } from '../engines/generic';
-import { Evidence, isMarked } from '../engines/recognise';
+import { Evidence, isDataDirectory } from '../engines/recognise';
 import { findByData, findServers, isPreparing, type FoundServer } from '../engines/servers';
 import type { ContainerProcesses } from '../processes/inside';
 import { inspectProcesses } from '../processes/look';
@@ -32,7 +32,7 @@ export async function dataPathOf(server: FoundServer, files: Files): Promise<str
   const path = await inside.workingDirectory(process);
   if (path === undefined || path.endsWith(' (deleted)')) return undefined;
   const hasArrived =
-    (await isMarked(engine, files, path)) || (await inside.listeners(process))?.length;
+    (await isDataDirectory(engine, files, path)) || (await inside.listeners(process))?.length;
   return hasArrived ? path : undefined;
 }
 

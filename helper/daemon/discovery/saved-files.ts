@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import type { Container, Mount } from '../docker/containers';
-import { isMarked } from '../engines/recognise';
+import { isDataDirectory } from '../engines/recognise';
 import { engineNamed } from '../engines/registry';
 import { Directory, ifPresent } from '../store/directory';
 import type { Manifest } from '../store/manifest';
@@ -43,5 +43,5 @@ export async function holdsWholeVolume(
   if (!tree || !part || !engine || !dataPath) return part !== undefined;
   // A data directory may have a folder of that very name, as every MySQL has "mysql".
   const asItIs = new MountedFiles([{ ...mount, hostPath: tree.path }]);
-  return !(await isMarked(engineNamed(engine), asItIs, dataPath));
+  return !(await isDataDirectory(engineNamed(engine), asItIs, dataPath));
 }

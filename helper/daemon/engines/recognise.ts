@@ -101,7 +101,11 @@ function labelled({ name }: Container, label: string): Engine {
   );
 }
 
-export async function isMarked(engine: Engine, files: Files, path: string): Promise<boolean> {
+export async function isDataDirectory(
+  engine: Engine,
+  files: Files,
+  path: string,
+): Promise<boolean> {
   for (const names of engine.layout.markers) {
     const found = await Promise.all(names.map((name) => files.stat(`${path}/${name}`)));
     if (found.every(Boolean)) return true;
@@ -132,7 +136,7 @@ export async function searchData(
       const hinted = engine.layout.markers.some(([first]) =>
         entries.some(({ name }) => name === first),
       );
-      if (hinted && (await isMarked(engine, files, path))) return { engine, path };
+      if (hinted && (await isDataDirectory(engine, files, path))) return { engine, path };
     }
     for (const { name, kind } of left > 0 ? entries : []) {
       if (kind === 'directory') queue.push({ path: `${path}/${name}`, left: left - 1 });

@@ -4,7 +4,7 @@ import { posix } from 'node:path';
 import { mountsOf } from '../../discovery/compatibility';
 import { asMount, MountedFiles } from '../../discovery/mounted-files';
 import { generic } from '../../engines/generic';
-import { isMarked } from '../../engines/recognise';
+import { isDataDirectory } from '../../engines/recognise';
 import { InvalidArchive } from '../../store/archive/invalid';
 import { asText } from '../../store/archive/member';
 import type { Archive } from '../../store/archive/unpack';
@@ -123,7 +123,7 @@ async function prepareDataDirectory({ target, manifest }: Draft, hostPath: strin
   const { mode } = await folder.stat();
   if (engine.importing.dataDirectoryMode !== undefined && mode & 0o027n)
     await chmod(folder.at('.'), engine.importing.dataDirectoryMode);
-  if (await isMarked(engine, files, path)) return;
+  if (await isDataDirectory(engine, files, path)) return;
   const [name, ...others] = (await folder.list()).filter((each) =>
     engine.importing.otherMarkers?.test(each),
   );

@@ -3,7 +3,7 @@
 import { posix } from 'node:path';
 import type { DataMount } from '../../discovery/data-mounts';
 import type { Engine, Files, Refusal } from '../../engines/engine';
-import { isMarked } from '../../engines/recognise';
+import { isDataDirectory } from '../../engines/recognise';
 import { InvalidArchive } from '../../store/archive/invalid';
 import { listSome } from '../../util/list-some';
 import { isWithin } from '../../util/paths';
@@ -70,7 +70,7 @@ export async function findDatabase(
     const isData =
       names.some((name) => engine.importing.otherMarkers?.test(name)) ||
       (names.some((name) => firstNames.includes(name)) &&
-        (await isMarked(engine, archive, folder)));
+        (await isDataDirectory(engine, archive, folder)));
     if (isData) found.push(folder);
     refusal ??= engine.importing.explainNoData?.(names);
     for (const { name, kind } of tars.length < 100 ? entries : [])

@@ -1,6 +1,6 @@
 // What a snapshot leaves out is said once: by the first one, and again when it changes.
 import type { Plan, Target } from '../../discovery/plan';
-import { isMarked } from '../../engines/recognise';
+import { isDataDirectory } from '../../engines/recognise';
 import type { CatalogEntry } from '../../store/manifest';
 
 export interface Notice {
@@ -28,7 +28,7 @@ export async function noticesOf({ targets, bystanders }: Plan): Promise<Notice[]
 }
 
 const showsItsData = ({ database: { engine, files, dataPath } }: Target): Promise<boolean> =>
-  isMarked(engine, files, dataPath);
+  isDataDirectory(engine, files, dataPath);
 
 /** Nobody reads what an automatic snapshot says. */
 export function untold(notices: Notice[], earlier: CatalogEntry[]): Notice[] {

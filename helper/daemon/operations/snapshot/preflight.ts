@@ -3,7 +3,7 @@ import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import { makePlan, type Plan, type Target } from '../../discovery/plan';
 import { generic } from '../../engines/generic';
-import { isMarked } from '../../engines/recognise';
+import { isDataDirectory } from '../../engines/recognise';
 import { planInitialised } from '../../servers/initialisation';
 import { awaitReady, hasAnswered } from '../../servers/readiness';
 import type { Store } from '../../store/store';
@@ -35,7 +35,11 @@ export async function planStarted(
 async function requireData({
   database: { engine, files, dataPath, container },
 }: Target): Promise<void> {
-  if (engine === generic || engine.layout.startsEmpty || (await isMarked(engine, files, dataPath)))
+  if (
+    engine === generic ||
+    engine.layout.startsEmpty ||
+    (await isDataDirectory(engine, files, dataPath))
+  )
     return;
   throw new RewindError(
     'noData',
