@@ -44,7 +44,7 @@ export class NoAnswer extends Error {
 }
 
 /** For `catch`: handles a `NoAnswer` with `onFailure`, and throws any other error. */
-export const orElse =
+export const onNoAnswer =
   <T>(onFailure: (failure: NoAnswer) => T) =>
   (error: unknown): T => {
     if (error instanceof NoAnswer) return onFailure(error);
@@ -106,7 +106,7 @@ export async function findLogin<Login, Client>(
     },
   };
   return withConnection(server, recording, () => Promise.resolve(tried)).catch(
-    orElse(({ message }) => ({ login: driver.logins[0], tls: false, problem: message })),
+    onNoAnswer(({ message }) => ({ login: driver.logins[0], tls: false, problem: message })),
   );
 }
 

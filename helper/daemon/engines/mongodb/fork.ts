@@ -1,4 +1,4 @@
-import { findLogin, orElse } from '../connect';
+import { findLogin, onNoAnswer } from '../connect';
 import { secret } from '../credentials';
 import type { Forking } from '../capabilities/forking';
 import { driverFor, loginsOf, withMongo } from './client';
@@ -56,7 +56,7 @@ export const forking: Forking = {
         .flatMap(({ credentials }) => Object.values(credentials))
         .map(({ storedKey = '' }) => Buffer.from(storedKey, 'base64').toString('hex'));
       return { verifiers };
-    }).catch(orElse(() => ({}))),
+    }).catch(onNoAnswer(() => ({}))),
 
   client({ user, password = '', database = 'test', query = '' }, listener) {
     const host = 'path' in listener ? encodeURIComponent(listener.path) : hostAndPort(listener);

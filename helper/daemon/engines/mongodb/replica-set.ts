@@ -1,5 +1,5 @@
 // A member of a replica set keeps the set's name, and every member's address, in its data.
-import { orElse, readinessAfter } from '../connect';
+import { onNoAnswer, readinessAfter } from '../connect';
 import type {
   Readiness,
   Reconciliation,
@@ -56,7 +56,7 @@ export const readiness = (database: RunningDatabase): Promise<Readiness> =>
     const hosts = configuration.members.map(({ host }) => host).join(', ');
     const reason = `it is not a member of the replica set in its data ("${configuration._id}" at ${hosts})`;
     return { state: 'broken', reason };
-  }).catch(orElse(readinessAfter));
+  }).catch(onNoAnswer(readinessAfter));
 
 /** A recreated container has a new host name. A set with one member can simply adopt that name. */
 export const repair = (database: RunningDatabase): Promise<string | undefined> =>
@@ -71,7 +71,7 @@ export const repair = (database: RunningDatabase): Promise<string | undefined> =
       force: true,
     });
     return `the only member of its replica set was ${member.host}, and is now ${host}`;
-  }).catch(orElse(() => undefined));
+  }).catch(onNoAnswer(() => undefined));
 
 export function reconcile({ setup: saved }: Saved, { replicaSet: now }: Setup): Reconciliation {
   const then = saved?.replicaSet;
@@ -92,4 +92,4 @@ export const replication = (database: RunningDatabase): Promise<Replication | un
     const { hosts = [], passives = [], ismaster, secondary = false } = await hello(run);
     const others = Math.max(hosts.length + passives.length - 1, 0);
     return { followers: ismaster ? others : 0, isFollower: secondary && others > 0 };
-  }).catch(orElse(() => undefined));
+  }).catch(onNoAnswer(() => undefined));

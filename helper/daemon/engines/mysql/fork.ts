@@ -1,4 +1,4 @@
-import { findLogin, orElse } from '../connect';
+import { findLogin, onNoAnswer } from '../connect';
 import { readCertificate, secretsOf } from '../credentials';
 import type { RunningDatabase } from '../engine';
 import type { Forking } from '../capabilities/forking';
@@ -43,7 +43,7 @@ export const forking: Forking = {
     const [accounts = [], [paths = []] = []] = await withMysql(running, async (query) => [
       await query('SELECT user, CAST(authentication_string AS CHAR) FROM mysql.user'),
       await query('SELECT @@ssl_cert, @@ssl_key'),
-    ]).catch(orElse(() => []));
+    ]).catch(onNoAnswer(() => []));
     // Only mysql_native_password keeps a digest that a login can be checked against.
     const verifiers = accounts.flatMap(([name, stored = '']) =>
       name === user ? (/^\*([\dA-F]{40})$/.exec(stored)?.[1] ?? []) : [],

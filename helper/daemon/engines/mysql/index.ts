@@ -1,4 +1,4 @@
-import { orElse, readinessAfter } from '../connect';
+import { onNoAnswer, readinessAfter } from '../connect';
 import type { Engine } from '../engine';
 import { dataLinks, option, productVersion, series } from '../settings';
 import { withMysql } from './client';
@@ -66,7 +66,7 @@ export const mysql: Engine = {
     readiness: (database) =>
       withMysql(database, (query) => query('SELECT 1')).then(
         () => ({ state: 'ready' }),
-        orElse(readinessAfter),
+        onNoAnswer(readinessAfter),
       ),
     replication: (database) =>
       withMysql(database, async (query) => {
@@ -77,7 +77,7 @@ export const mysql: Engine = {
           followers: threads.filter(([command]) => command?.startsWith('Binlog Dump')).length,
           isFollower: threads.some(isReplicating),
         };
-      }).catch(orElse(() => undefined)),
+      }).catch(onNoAnswer(() => undefined)),
   },
   compatibility: {
     serverVersion: (container) => productVersion(container, images, 'MariaDB', 'MySQL'),

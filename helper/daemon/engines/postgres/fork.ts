@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { findLogin, orElse } from '../connect';
+import { findLogin, onNoAnswer } from '../connect';
 import { readCertificate, secretsOf } from '../credentials';
 import type { Forking } from '../capabilities/forking';
 import { driverFor, query } from './client';
@@ -59,7 +59,7 @@ export const forking: Forking = {
   },
 
   async secrets(running) {
-    const paths = (await query(running, TLS_FILES).catch(orElse(() => undefined))) ?? [];
+    const paths = (await query(running, TLS_FILES).catch(onNoAnswer(() => undefined))) ?? [];
     return { certificate: await readCertificate(running, paths as string[]) };
   },
 

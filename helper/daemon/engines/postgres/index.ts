@@ -1,4 +1,4 @@
-import { orElse, readinessAfter } from '../connect';
+import { onNoAnswer, readinessAfter } from '../connect';
 import type { Database, Engine } from '../engine';
 import { dataLinks, option } from '../settings';
 import { childrenOf, type Role } from './children';
@@ -72,13 +72,13 @@ export const postgres: Engine = {
     flush: (database) =>
       query(database, 'CHECKPOINT').then(
         () => undefined,
-        orElse(({ message }) => `it could not be checkpointed (${message})`),
+        onNoAnswer(({ message }) => `it could not be checkpointed (${message})`),
       ),
     isPausedLast: true,
     holdWrites: (database) =>
       query(database, COMMITS_ASYNCHRONOUSLY).then(
         (value) => (value === false ? undefined : 'it acknowledges commits before writing them'),
-        orElse(({ message }) => `its settings could not be read (${message})`),
+        onNoAnswer(({ message }) => `its settings could not be read (${message})`),
       ),
     checkFiles: async ({ files, dataPath }) =>
       (await hasUnloggedTables(files, dataPath))
@@ -113,7 +113,10 @@ export const postgres: Engine = {
       const has = (...roles: Role[]): boolean => childrenOf(database.server, ...roles).length > 0;
       if (has('startup', 'checkpointer') && !has('walWriter') && !(await isReplica(database)))
         return { state: 'starting' };
-      return query(database, 'SELECT 1').then(() => ({ state: 'ready' }), orElse(readinessAfter));
+      return query(database, 'SELECT 1').then(
+        () => ({ state: 'ready' }),
+        onNoAnswer(readinessAfter),
+      );
     },
     // Its processes say what they are, so this needs no login.
     replication: ({ server }) =>

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { RecentMap } from '../../util/recent-map';
 import type { Incoming, Reloader, View } from '../capabilities/reloader';
-import { orElse } from '../connect';
+import { onNoAnswer } from '../connect';
 import type { Objection, RunningDatabase } from '../engine';
 import { childrenOf, isLoggingIn } from './children';
 import { readSettings, type Settings } from './configuration';
@@ -94,7 +94,7 @@ async function object(
   const [major, own, control, early] = await Promise.all([
     majorOf(database),
     examineServer(database, live).catch(
-      orElse(({ message }) => `its settings could not be read (${message})`),
+      onNoAnswer(({ message }) => `its settings could not be read (${message})`),
     ),
     readControlFile(files, dataPath),
     incoming && first && examineIncoming(database, incoming, first),
@@ -124,7 +124,7 @@ async function confirm(
   const digest = examined.get(incoming)?.configuration?.digest ?? '';
   if (servers.get(keyOf(database))?.accepted.get(digest)) return undefined;
   const found = await examineServer(database, live).catch(
-    orElse(({ message }) => `its restored settings could not be read (${message})`),
+    onNoAnswer(({ message }) => `its restored settings could not be read (${message})`),
   );
   return typeof found === 'string' ? found : undefined;
 }

@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { serialize } from 'pg-protocol/dist/serializer';
 import { ancestorsOf } from '../../processes/roles';
 import { mapSettled } from '../../util/map-settled';
-import { orElse } from '../connect';
+import { onNoAnswer } from '../connect';
 import type { ResetInPlace } from '../capabilities/forking';
 import { childrenOf } from './children';
 import { majorOf } from './halt';
@@ -19,7 +19,7 @@ const NOT_YET = '\0C57P03\0';
 
 export const inPlace: ResetInPlace = {
   async object(database, destinations) {
-    const found = await survey(database).catch(orElse(({ message }) => message));
+    const found = await survey(database).catch(onNoAnswer(({ message }) => message));
     if (typeof found === 'string') return `its settings could not be read (${found})`;
     // It goes back to the very files that it started on. What it has not applied of those, its
     // command line overrides.

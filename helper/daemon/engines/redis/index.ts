@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { orElse } from '../connect';
+import { onNoAnswer } from '../connect';
 import type { Engine } from '../engine';
 import { dataLinks, option, productVersion, series } from '../settings';
 import { infoOf, withRedis } from './client';
@@ -61,7 +61,7 @@ export const redis: Engine = {
       withRedis(database, async (call) => {
         const info = await infoOf(call, 'replication');
         return { followers: Number(info.connected_slaves ?? 0), isFollower: info.role === 'slave' };
-      }).catch(orElse(() => undefined)),
+      }).catch(onNoAnswer(() => undefined)),
   },
   compatibility: {
     serverVersion: (container) => productVersion(container, images, 'Valkey', 'Redis'),

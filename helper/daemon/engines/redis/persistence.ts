@@ -1,6 +1,6 @@
 // Redis loads its append-only file if that is turned on, and its dump if not. It ignores the other
 // one, and starts empty without a word if its own is missing.
-import { orElse } from '../connect';
+import { onNoAnswer } from '../connect';
 import type { Conversion, Database, Files, Reconciliation, Saved, Setup } from '../engine';
 import { configOf, infoOf, withRedis } from './client';
 import { startDirectives, likelyDirectives, valueOf, type Directive } from './configuration';
@@ -31,7 +31,7 @@ export async function setupOf(database: Database, remembered?: Setup): Promise<S
       const file = (await infoOf(call, 'server')).config_file;
       const next = valueOf(await startDirectives(database, file), 'appendonly')?.toLowerCase();
       return now.appendonly ? { ...now, nextAppendonly: next } : undefined;
-    }).catch(orElse(() => undefined)));
+    }).catch(onNoAnswer(() => undefined)));
   return withDefaults(asked ?? remembered ?? settingsIn(await likelyDirectives(database)));
 }
 

@@ -1,4 +1,4 @@
-import { orElse, readinessAfter } from '../connect';
+import { onNoAnswer, readinessAfter } from '../connect';
 import type { Readiness, RunningDatabase } from '../engine';
 import { infoOf, refusalOf, withRedis } from './client';
 
@@ -16,7 +16,7 @@ export const readiness = (database: RunningDatabase): Promise<Readiness> =>
       cluster.includes(`cluster_slots_ok:${ALL_SLOTS}`) && !cluster.includes('cluster_state:ok');
     return { state: isComing ? 'starting' : 'ready' };
   }).catch(
-    orElse(async (failure) => {
+    onNoAnswer(async (failure) => {
       if (await isLoading(database)) return { state: 'starting' };
       const { kind, message: reason } = failure;
       return kind === 'failed' ? { state: 'unchecked', reason } : readinessAfter(failure);

@@ -1,6 +1,6 @@
 // Redis acknowledges writes from memory, and may be set never to save them at all.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { orElse, type NoAnswer } from '../connect';
+import { onNoAnswer, type NoAnswer } from '../connect';
 import type { Objection, Refusal, RunningDatabase, Undo } from '../engine';
 import { configOf, infoOf, refusalOf, withRedis, type Call } from './client';
 import { likelyDirectives, startDirectives, valueOf } from './configuration';
@@ -57,13 +57,13 @@ const unsaved = ({ message }: NoAnswer): string => `it could not be saved (${mes
 
 export async function flush(database: RunningDatabase): Promise<Objection> {
   if (isSentinel(database)) return undefined;
-  return withRedis(database, save).then(({ objection }) => objection, orElse(unsaved));
+  return withRedis(database, save).then(({ objection }) => objection, onNoAnswer(unsaved));
 }
 
 export async function holdWrites(database: RunningDatabase, undos: Undo[]): Promise<Objection> {
   if (isSentinel(database)) return undefined;
   return withRedis(database, (call) => holdAndSave(call, changing(database, call, undos))).catch(
-    orElse(unsaved),
+    onNoAnswer(unsaved),
   );
 }
 
@@ -85,7 +85,7 @@ export async function prepareStop(
     return reason
       ? { reason, hint: `Mend that while it keeps running, until SAVE works. ${COPY_FIRST}` }
       : undefined;
-  }).catch(orElse((failure) => refusalWithoutAnswer(database, failure)));
+  }).catch(onNoAnswer((failure) => refusalWithoutAnswer(database, failure)));
 }
 
 async function refusalWithoutAnswer(
