@@ -48,7 +48,7 @@ export function findLatest(catalog: CatalogEntry[]): CatalogEntry | undefined {
   return latest('manual') ?? latest('automatic') ?? built;
 }
 
-export function usable({ manifest, problem }: CatalogEntry): Manifest {
+export function requireUsable({ manifest, problem }: CatalogEntry): Manifest {
   if (problem) throw new RewindError(problem.code, problem.message, problem.hint);
   return manifest;
 }
@@ -97,7 +97,7 @@ export const chooseSnapshots = (
   catalog: CatalogEntry[],
   selector: Selector,
   name?: string,
-): Manifest[] => chooseEntries(catalog, selector, name).map(usable);
+): Manifest[] => chooseEntries(catalog, selector, name).map(requireUsable);
 
 /** A warning for each entry with a problem, for an operation that skips it and goes on. */
 export const warningsForSkipped = (catalog: CatalogEntry[]): string[] =>

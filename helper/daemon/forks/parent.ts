@@ -1,6 +1,6 @@
 // What a fork is made from: a container's image and settings, and one of its snapshots.
 import { RewindError } from '../../protocol';
-import { findLatest, findNamed, noSuchSnapshot, usable } from '../catalog/lookup';
+import { findLatest, findNamed, noSuchSnapshot, requireUsable } from '../catalog/lookup';
 import { readOwned } from '../catalog/ownership';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
@@ -32,7 +32,7 @@ export async function findParent(
     const catalog = await readOwned(store, owners, name);
     const entry = name === undefined ? findLatest(catalog) : findNamed(catalog, name);
     if (!entry) throw noSuchSnapshot(container, name, catalog);
-    return usable(entry);
+    return requireUsable(entry);
   };
   const holdingsOf: FindSavedMounts = async (owners) => {
     const held = (manifest = snapshot && (await choose(owners, snapshot.name)));

@@ -1,6 +1,6 @@
 import { RewindError } from '../../protocol';
 import { describeAll } from '../catalog/describe';
-import { chooseEntries, warningsForSkipped, usable } from '../catalog/lookup';
+import { chooseEntries, warningsForSkipped, requireUsable } from '../catalog/lookup';
 import { ownersOf, selectOwned } from '../catalog/ownership';
 import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
@@ -24,7 +24,7 @@ export const compact: VerbHandler<'compact'> = async (context, params, operation
   const chosen = chooseEntries(owned, params, params.name);
   const readable = chosen.filter(({ problem }) => !problem);
   // If no chosen snapshot is readable, the request fails with the first one's problem.
-  const manifests = (readable.length > 0 ? readable : chosen).map(usable);
+  const manifests = (readable.length > 0 ? readable : chosen).map(requireUsable);
   for (const warning of warningsForSkipped(chosen)) operation.warn(warning);
   const total = { punchedBytes: 0, holes: 0, freedBytes: 0, estimated: false };
   operation.enter('compacting');

@@ -1,7 +1,7 @@
 import { RewindError, type ArchiveResult, type Params } from '../../protocol';
 import type { Bytes } from '../../protocol/bytes';
 import { describeAll } from '../catalog/describe';
-import { findNamed, noSuchSnapshot, usable, withName } from '../catalog/lookup';
+import { findNamed, noSuchSnapshot, requireUsable, withName } from '../catalog/lookup';
 import { readOwned, type Scope } from '../catalog/ownership';
 import { openSnapshot, type OpenSnapshot } from '../catalog/reading';
 import type { Context } from '../context/context';
@@ -69,14 +69,14 @@ async function chooseParts(
   const catalog = await readOwned(store, scopes, name);
   const named = findNamed(catalog, name);
   if (!named) throw noSuchSnapshot(project, name, catalog);
-  const { group, groupSize = 1, kind, name: shown } = usable(named);
+  const { group, groupSize = 1, kind, name: shown } = requireUsable(named);
   const grouped = catalog.filter(
     (entry) => entry === named || (group !== undefined && entry.manifest.group === group),
   );
   const others = (kind === 'undo' ? [] : withName(catalog, shown)).filter(
     ({ ownerKey }) => !grouped.some((entry) => entry.ownerKey === ownerKey),
   );
-  const parts = [...grouped, ...others].map(usable);
+  const parts = [...grouped, ...others].map(requireUsable);
   if (parts.length >= groupSize) return parts.sort((a, b) => a.owner.localeCompare(b.owner));
   throw new RewindError(
     'snapshotNotFound',

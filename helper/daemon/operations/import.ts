@@ -2,7 +2,7 @@ import { RewindError, type ImportResult, type Params } from '../../protocol';
 import type { Bytes } from '../../protocol/bytes';
 import { describeAll } from '../catalog/describe';
 import { requireReplaceable } from '../catalog/groups';
-import { ofOwner, usable, withName } from '../catalog/lookup';
+import { ofOwner, requireUsable, withName } from '../catalog/lookup';
 import { checkName, nameTaken } from '../catalog/names';
 import { readOwned } from '../catalog/ownership';
 import { emptyTrashLater } from '../catalog/trash';
@@ -132,7 +132,7 @@ async function toReplace(
 ): Promise<Manifest[]> {
   const entries = withName(ofOwner(catalog, owner), name);
   if (project === undefined) await requireReplaceable(store, entries);
-  const namesakes = entries.map(usable);
+  const namesakes = entries.map(requireUsable);
   if (force || !namesakes[0]) return namesakes;
   throw nameTaken(namesakes[0], 'Give the import another name, or replace it with --force.');
 }

@@ -1,7 +1,7 @@
 // The helper's half of `prepare`. The client runs the user's command, and then snapshots the fork.
 import { RewindError, type Preparation } from '../../protocol';
 import { describeAll } from '../catalog/describe';
-import { usable, withName } from '../catalog/lookup';
+import { requireUsable, withName } from '../catalog/lookup';
 import { checkName, nameTaken } from '../catalog/names';
 import { readOwned } from '../catalog/ownership';
 import { hasSameLogins } from '../discovery/setup';
@@ -53,7 +53,7 @@ async function findUpToDate(
   { target, manifest: base }: Parent,
   { name, inputs }: { name: string; inputs: string },
 ): Promise<Manifest | undefined> {
-  const [present] = withName(await readOwned(store, [target]), name).map(usable);
+  const [present] = withName(await readOwned(store, [target]), name).map(requireUsable);
   if (!present) return undefined;
   if (!isMadeFor(present, 'prepare'))
     throw nameTaken(

@@ -1,6 +1,6 @@
 import { RewindError, type Damage, type SnapshotInfo, type Verification } from '../../protocol';
 import { describeEntries } from '../catalog/describe';
-import { chooseEntries, usable } from '../catalog/lookup';
+import { chooseEntries, requireUsable } from '../catalog/lookup';
 import { readOwned } from '../catalog/ownership';
 import { holdForReading } from '../catalog/reading';
 import { resolveOwners } from '../discovery/resolve';
@@ -25,7 +25,7 @@ export const verify: VerbHandler<'verify'> = async (context, params, operation) 
     entry: CatalogEntry,
     snapshot: SnapshotInfo,
   ): Promise<Verification | undefined> => {
-    const manifest = usable(entry);
+    const manifest = requireUsable(entry);
     const job = operation.job(manifest.bytes);
     using held = await holdForReading(context, store, manifest, operation.signal);
     if (!held) return undefined;

@@ -1,7 +1,7 @@
 // The snapshots that a request names, for verbs that need no running container.
 import type { Selector } from '../../protocol';
 import { otherPartsOf } from '../catalog/groups';
-import { findNamed, noSuchSnapshot, ofOwner, usable, withName } from '../catalog/lookup';
+import { findNamed, noSuchSnapshot, ofOwner, requireUsable, withName } from '../catalog/lookup';
 import { ownersOf, readOwned } from '../catalog/ownership';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
@@ -61,6 +61,6 @@ export async function select(
   const damaged = named.filter(
     ({ problem }) => request.force && problem?.code === 'damagedSnapshot',
   );
-  const manifests = named.filter((entry) => !damaged.includes(entry)).map(usable);
+  const manifests = named.filter((entry) => !damaged.includes(entry)).map(requireUsable);
   return held.moveInto({ manifests, damaged, catalog });
 }

@@ -1,6 +1,6 @@
 // What is checked and said of the snapshots and their targets before a restore copies anything.
 import { RewindError } from '../../../protocol';
-import { usable } from '../../catalog/lookup';
+import { requireUsable } from '../../catalog/lookup';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
 import { checkCompatible, mountsOf } from '../../discovery/compatibility';
@@ -54,7 +54,7 @@ export async function checkRestore(
   const chosen = await plan.chosen;
   const picked = plan.targets.flatMap((target): Selected[] => {
     const entry = chosen.entries.get(target.owner);
-    return entry ? [{ target, manifest: usable(entry) }] : [];
+    return entry ? [{ target, manifest: requireUsable(entry) }] : [];
   });
   if (request.project !== undefined) await requireWholeProject(store, operation, plan, chosen);
   const parts = await mapSettled(picked, async (part) => {

@@ -1,6 +1,6 @@
 // Which snapshot each target of a restore gets.
 import type { Params } from '../../../protocol';
-import { findLatest, findNamed, ofOwner, usable, withName } from '../../catalog/lookup';
+import { findLatest, findNamed, ofOwner, requireUsable, withName } from '../../catalog/lookup';
 import { inScope, readOwned, requireOneFolder } from '../../catalog/ownership';
 import type { Owner } from '../../discovery/owner';
 import type { Target } from '../../discovery/plan';
@@ -37,7 +37,7 @@ export async function selectSnapshots(
     ? await pointToUndo(store, targets, catalog, request)
     : pick(offered, request);
   if (!picked) throw await notFound(store, targets, request, offered);
-  const leader = usable(picked);
+  const leader = requireUsable(picked);
   const { name, kind, group } = leader;
   const entries = new Map<string, CatalogEntry>();
   for (const target of targets) {

@@ -1,7 +1,7 @@
 // The manifests that a snapshot will publish, and those that it will retire.
 import type { Params } from '../../../protocol';
 import { requireReplaceable } from '../../catalog/groups';
-import { ofOwner, usable, withName } from '../../catalog/lookup';
+import { ofOwner, requireUsable, withName } from '../../catalog/lookup';
 import { freshName, nameTaken } from '../../catalog/names';
 import { readOwned } from '../../catalog/ownership';
 import { expiredAutomatic } from '../../catalog/retention';
@@ -77,7 +77,7 @@ function toReplace(
   name: string,
   { force, automatic }: Params<'snapshot'>,
 ): Manifest[] {
-  const namesakes = withName(catalog, name).map(usable);
+  const namesakes = withName(catalog, name).map(requireUsable);
   const blocking = namesakes.find(
     ({ kind, pinned }) => !force || (automatic && (kind === 'manual' || pinned)),
   );
