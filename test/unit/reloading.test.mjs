@@ -8,11 +8,11 @@ import {
 } from '../../helper/daemon/engines/postgres/configuration';
 import { parseControlFile } from '../../helper/daemon/engines/postgres/control-file';
 import {
-  ofFiles,
-  ofHeldFiles,
-  ofServer,
-  ofSettings,
-  ofVersion,
+  objectToFiles,
+  objectToHeldFiles,
+  objectToServer,
+  objectToSettings,
+  objectToVersion,
 } from '../../helper/daemon/engines/postgres/objections';
 import { inNetworkOrder } from '../../helper/daemon/servers/network-order';
 import { changedPorts } from '../../helper/daemon/servers/side-effects';
@@ -95,7 +95,7 @@ describe('objections to a reload', () => {
   });
 
   test('only tested majors are reloaded', () => {
-    expect([13, 14, 18, 19, NaN].map((major) => ofVersion(major) !== undefined)).toEqual([
+    expect([13, 14, 18, 19, NaN].map((major) => objectToVersion(major) !== undefined)).toEqual([
       true,
       false,
       false,
@@ -119,7 +119,9 @@ describe('objections to a reload', () => {
     [survey({}, { isReplica: true }), '', 'replica'],
     [survey({}, { unapplied: ['port'] }), '', '(port)'],
   ])('of the server: %j, with "%s" in its file', async (answer, text, reason) => {
-    expect(ofServer(answer, await conf(text))).toEqual(reason && expect.stringContaining(reason));
+    expect(objectToServer(answer, await conf(text))).toEqual(
+      reason && expect.stringContaining(reason),
+    );
   });
 
   test.each([
@@ -127,9 +129,9 @@ describe('objections to a reload', () => {
     ['/tmp, .', 'socket'],
     ['/v/sockets', 'socket'],
   ])('of sockets in %s', (folders, reason) => {
-    expect(ofHeldFiles(survey({ unix_socket_directories: folders }), '/v/data', '/v')).toEqual(
-      reason && expect.stringContaining(reason),
-    );
+    expect(
+      objectToHeldFiles(survey({ unix_socket_directories: folders }), '/v/data', '/v'),
+    ).toEqual(reason && expect.stringContaining(reason));
   });
 
   test.each([
@@ -139,7 +141,7 @@ describe('objections to a reload', () => {
     ['no_such_setting = 1', 'no_such_setting'],
     ['restart_after_crash = 0', 'restart_after_crash'],
   ])('of a snapshot with %s', async (text, reason) => {
-    expect(ofSettings(survey(), await conf(''), await conf(text))).toEqual(
+    expect(objectToSettings(survey(), await conf(''), await conf(text))).toEqual(
       reason && expect.stringContaining(reason),
     );
   });
@@ -160,7 +162,7 @@ describe('objections to a reload', () => {
     ['other segments', [], control({ segment: 64 }), 'segment size'],
     ['a base backup', ['backup_label'], control(), 'backup_label'],
   ])('of a snapshot’s files: %s', (_, names, incoming, reason) => {
-    expect(ofFiles(names, control({ state: 6 }), incoming)).toEqual(
+    expect(objectToFiles(names, control({ state: 6 }), incoming)).toEqual(
       reason && expect.stringContaining(reason),
     );
   });

@@ -26,11 +26,14 @@ const listed = (value = ''): string[] =>
 /** Makes a name from the server, which is not trusted, safe to print. */
 const shown = (name: string): string => name.replace(/\p{C}/gu, '').slice(0, 100);
 
-export const ofVersion = (major: number): Objection =>
+export const objectToVersion = (major: number): Objection =>
   TESTED_MAJORS.includes(major) ? undefined : `reloading is not tested on PostgreSQL ${major}`;
 
 /** `settings` come from the server's files, which it reads again when it is resumed. */
-export function ofServer({ inForce, unapplied, isReplica }: Survey, settings: Settings): Objection {
+export function objectToServer(
+  { inForce, unapplied, isReplica }: Survey,
+  settings: Settings,
+): Objection {
   if (isReplica) return 'it is a replica';
   if (isOff(inForce.restart_after_crash) || isOff(settings.get('restart_after_crash')?.at(-1)))
     return 'restart_after_crash is off';
@@ -44,7 +47,11 @@ export function ofServer({ inForce, unapplied, isReplica }: Survey, settings: Se
 }
 
 /** Any file that the postmaster keeps open among the data would stay behind in the undo point. */
-export function ofHeldFiles({ inForce }: Survey, dataPath: string, destination: string): Objection {
+export function objectToHeldFiles(
+  { inForce }: Survey,
+  dataPath: string,
+  destination: string,
+): Objection {
   if (!isOff(inForce.logging_collector))
     return 'its logging collector would go on in the old files';
   const paths = listed(
@@ -55,7 +62,11 @@ export function ofHeldFiles({ inForce }: Survey, dataPath: string, destination: 
   return paths.some(isAmongData) ? 'its socket or pid file lies among its data' : undefined;
 }
 
-export function ofFiles(names: string[], live?: ControlFile, incoming?: ControlFile): Objection {
+export function objectToFiles(
+  names: string[],
+  live?: ControlFile,
+  incoming?: ControlFile,
+): Objection {
   const startFile = START_FILES.find((name) => names.includes(name));
   if (startFile) return `the snapshot has a ${startFile}`;
   if (!live || !incoming || incoming.state === 'other')
@@ -65,7 +76,11 @@ export function ofFiles(names: string[], live?: ControlFile, incoming?: ControlF
     : 'the snapshot has another WAL segment size, checksum setting or build';
 }
 
-export function ofSettings({ reloadable }: Survey, live: Settings, incoming: Settings): Objection {
+export function objectToSettings(
+  { reloadable }: Survey,
+  live: Settings,
+  incoming: Settings,
+): Objection {
   if (isOff(incoming.get('restart_after_crash')?.at(-1)))
     return 'restart_after_crash is off in the snapshot';
   // An extension's settings are unknown until it loads, so they are checked after the reload.

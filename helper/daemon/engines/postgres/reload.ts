@@ -8,7 +8,13 @@ import { childrenOf, isLoggingIn } from './children';
 import { readSettings, type Settings } from './configuration';
 import { readControlFile, type ControlFile } from './control-file';
 import { finishHalt, followStart, halt, majorOf, resume } from './halt';
-import { ofFiles, ofHeldFiles, ofServer, ofSettings, ofVersion } from './objections';
+import {
+  objectToFiles,
+  objectToHeldFiles,
+  objectToServer,
+  objectToSettings,
+  objectToVersion,
+} from './objections';
 import { survey, type Survey } from './survey';
 
 interface Configuration {
@@ -63,7 +69,7 @@ async function examineServer(
   if (!configuration) return 'its files of settings cannot be read';
   const current =
     knowledge.accepted.get(configuration.digest) ?? (known ? await survey(database) : first);
-  const objection = ofServer(current, configuration.settings);
+  const objection = objectToServer(current, configuration.settings);
   if (objection) return objection;
   return { survey: knowledge.accepted.set(configuration.digest, current), configuration };
 }
@@ -99,19 +105,19 @@ async function object(
     readControlFile(files, dataPath),
     incoming && first && examineIncoming(database, incoming, first),
   ]);
-  if (typeof own === 'string') return ofVersion(major) ?? own;
+  if (typeof own === 'string') return objectToVersion(major) ?? own;
   if (childrenOf(server, 'checkpointer', 'walWriter').length !== 2)
     return 'its processes are not those of a server that has started';
-  if (!incoming) return ofVersion(major);
+  if (!incoming) return objectToVersion(major);
 
   const facts = early ?? (await examineIncoming(database, incoming, own.survey));
   examined.set(incoming, facts);
   return (
-    ofVersion(major) ??
-    ofHeldFiles(own.survey, dataPath, incoming.destination) ??
-    ofFiles(facts.names, control, facts.control) ??
+    objectToVersion(major) ??
+    objectToHeldFiles(own.survey, dataPath, incoming.destination) ??
+    objectToFiles(facts.names, control, facts.control) ??
     (facts.configuration
-      ? ofSettings(own.survey, own.configuration.settings, facts.configuration.settings)
+      ? objectToSettings(own.survey, own.configuration.settings, facts.configuration.settings)
       : 'the snapshot’s files of settings cannot be read')
   );
 }

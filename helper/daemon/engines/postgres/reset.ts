@@ -8,7 +8,7 @@ import { onNoAnswer } from '../connect';
 import type { ResetInPlace } from '../capabilities/forking';
 import { childrenOf } from './children';
 import { majorOf } from './halt';
-import { ofHeldFiles, ofServer, ofVersion } from './objections';
+import { objectToHeldFiles, objectToServer, objectToVersion } from './objections';
 import { survey } from './survey';
 
 const SUSPEND_LIMIT_MS = 2000;
@@ -24,9 +24,9 @@ export const inPlace: ResetInPlace = {
     // It goes back to the very files that it started on. What it has not applied of those, its
     // command line overrides.
     return (
-      ofVersion(await majorOf(database)) ??
-      ofServer({ ...found, unapplied: [] }, new Map()) ??
-      destinations.map((each) => ofHeldFiles(found, database.dataPath, each)).find(Boolean)
+      objectToVersion(await majorOf(database)) ??
+      objectToServer({ ...found, unapplied: [] }, new Map()) ??
+      destinations.map((each) => objectToHeldFiles(found, database.dataPath, each)).find(Boolean)
     );
   },
 
