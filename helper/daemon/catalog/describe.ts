@@ -2,7 +2,13 @@
 import type { SnapshotInfo } from '../../protocol';
 import { readRecent } from '../store/catalog';
 import { diskUseOf, readValidMeasurements } from '../store/disk-use';
-import { isCheckpoint, isKept, worthOf, type CatalogEntry, type Manifest } from '../store/manifest';
+import {
+  isCheckpoint,
+  mayHoldWork,
+  worthOf,
+  type CatalogEntry,
+  type Manifest,
+} from '../store/manifest';
 import { basisOf } from '../store/origins';
 import { listRuns } from '../store/runs';
 import { ownerKey, type Store } from '../store/store';
@@ -74,7 +80,7 @@ export async function describeEntries(
       holds,
       beforeTests: isBeforeTests(manifest) || undefined,
       redoes: redoes(manifest) || undefined,
-      kept: (holds ? isKept(holds) : wasWritten) || undefined,
+      kept: (holds ? mayHoldWork(holds) : wasWritten) || undefined,
       lastUsedAt: lastUsed.get(id),
       disk: diskUseOf(measurements.get(key), id),
     };

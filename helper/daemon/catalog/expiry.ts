@@ -5,7 +5,7 @@ import { Directory } from '../store/directory';
 import { measureOwned, treeSetsOf } from '../store/disk-use';
 import {
   isCheckpoint,
-  isKept,
+  mayHoldWork,
   isPart,
   isSnapshot,
   worthOf,
@@ -97,7 +97,7 @@ async function chooseExpired(
       isNeeded: manifest.pinned || needed.includes(manifest),
     }));
   const space = await disk.space();
-  if (isShort(space) && points.filter(({ worth }) => isKept(worth)).length > 1) {
+  if (isShort(space) && points.filter(({ worth }) => mayHoldWork(worth)).length > 1) {
     const groups = await mapSettled(manifests, (manifest) => treeSetsOf(store, manifest));
     const livePaths = mounts.map(({ hostPath }) => hostPath);
     const { frees } = await measureOwned(store, { groups }, livePaths, {});

@@ -1,7 +1,7 @@
 // Which of an owner's undo points and checkpoints go when one more is added. It reads nothing, not
 // even the clock: `expiry.ts` gathers the facts.
 import type { Worth } from '../../protocol';
-import { isKept, WORTHS } from '../store/manifest';
+import { mayHoldWork, WORTHS } from '../store/manifest';
 import { generousReserve, isShort, type Space } from './space';
 
 /** How many recent points stay, counting the new one. */
@@ -49,7 +49,7 @@ export function expiredPoints<P extends Point>(
     newerThan(point).some((newer) => rankOf(newer) >= rankOf(point));
 
   for (const point of candidates) {
-    if (isKept(point.worth)) {
+    if (mayHoldWork(point.worth)) {
       if (point.ageMs > KEPT_MS && hasNewerEqual(point)) expired.set(point, 'age');
       continue;
     }
@@ -61,7 +61,7 @@ export function expiredPoints<P extends Point>(
 
   const lastResort = candidates
     .filter((point) => !expired.has(point) && (point.worth !== 'work' || hasNewerEqual(point)))
-    .filter(({ worth }) => isKept(worth))
+    .filter(({ worth }) => mayHoldWork(worth))
     .reverse()
     .sort((a, b) => rankOf(a) - rankOf(b));
   let freeBytes = disk.freeBytes + freedBy([...expired.keys()]);

@@ -3,7 +3,7 @@ import type { Context } from '../context/context';
 import { readCatalog } from '../store/catalog';
 import { errnoOf, type Directory } from '../store/directory';
 import { lockKey, tryLocks } from '../store/locks';
-import { isKept, manifestFile, worthOf } from '../store/manifest';
+import { mayHoldWork, manifestFile, worthOf } from '../store/manifest';
 import { discardStandby } from '../store/standby';
 import type { Store } from '../store/store';
 import { retire } from '../store/trash';
@@ -73,7 +73,7 @@ export async function makeRoom(
       ({ kind }) => kind === 'undo',
     );
     for (const point of points.slice(1))
-      if (!point.pinned && !isKept(worthOf(point))) await retire(store, manifestFile(point));
+      if (!point.pinned && !mayHoldWork(worthOf(point))) await retire(store, manifestFile(point));
     await emptyTrashNow(context, store);
   }
   return fits();

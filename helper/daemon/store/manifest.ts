@@ -128,7 +128,7 @@ export const worthOf = ({ undo }: Manifest): Worth =>
   WORTHS.find((worth) => worth === undo?.holds) ?? (undo?.isKept === false ? 'unknown' : 'work');
 
 /** Whether a point of this worth may hold the only copy of what a person wrote. */
-export const isKept = (worth: Worth): boolean => worth === 'work' || worth === 'unknown';
+export const mayHoldWork = (worth: Worth): boolean => worth === 'work' || worth === 'unknown';
 
 /** Whether it is one of several manifests that together make a project's snapshot. */
 export const isPart = ({ groupSize = 1 }: Manifest): boolean => groupSize > 1;

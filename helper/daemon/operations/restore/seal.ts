@@ -5,7 +5,7 @@ import type { Context } from '../../context/context';
 import { savedFiles } from '../../discovery/saved-files';
 import { countOf } from '../../jobs/writes/counts';
 import { placeOf, positionOfFiles, writtenSince } from '../../jobs/writes/positions';
-import { isKept, WORTHS } from '../../store/manifest';
+import { mayHoldWork, WORTHS } from '../../store/manifest';
 import type { Store } from '../../store/store';
 import { openTree, syncTreeSets } from '../../store/tree-set';
 import { measureTree } from '../../store/trees';
@@ -55,7 +55,7 @@ async function appraise(store: Store, replacements: Replacement[]): Promise<void
   const holds = WORTHS.findLast((worth) => worths.includes(worth)) ?? 'work';
   for (const { undoPoint, original } of replacements) {
     const sameAs = holds === 'copy' ? original?.id : undefined;
-    undoPoint.undo &&= { ...undoPoint.undo, holds, sameAs, isKept: isKept(holds) };
+    undoPoint.undo &&= { ...undoPoint.undo, holds, sameAs, isKept: mayHoldWork(holds) };
   }
 }
 
