@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { findServers, isPreparing, isTemporary } from '../../helper/daemon/engines/servers';
 import { parseListeners, parseProcess, programOf } from '../../helper/daemon/processes/proc-text';
-import { isAtRest } from '../../helper/daemon/processes/roles';
+import { isOnlyWaiting } from '../../helper/daemon/processes/roles';
 
 /** A line for each process, indented under its parent. `name = args` where the two differ. */
 function inside(...lines) {
@@ -80,7 +80,10 @@ test.each([
   [['sleep infinity'], false, true],
   [['supervisord'], false, false],
 ])('%j: preparing %s, at rest %s', (lines, preparing, atRest) => {
-  expect([isPreparing(inside(...lines)), isAtRest(inside(...lines))]).toEqual([preparing, atRest]);
+  expect([isPreparing(inside(...lines)), isOnlyWaiting(inside(...lines))]).toEqual([
+    preparing,
+    atRest,
+  ]);
 });
 
 describe('/proc', () => {

@@ -6,7 +6,7 @@ import { measureOwned, treeSetsOf } from '../store/disk-use';
 import {
   isCheckpoint,
   mayHoldWork,
-  isPart,
+  isProjectPart,
   isSnapshot,
   worthOf,
   type CatalogEntry,
@@ -18,7 +18,7 @@ import { mapSettled } from '../util/map-settled';
 import { describePoint } from './describe';
 import { usableIn } from './lookup';
 import { expiredPoints, KEPT_DAYS, KEPT_MS, type Cause, type Point } from './point-retention';
-import { generousReserve, isShort, makeRoom } from './space';
+import { generousReserve, isDiskShort, makeRoom } from './space';
 
 export interface Addition {
   /** The owner's catalog, newest first. */
@@ -84,7 +84,7 @@ async function chooseExpired(
   const runs = manifests.some(isCheckpoint) ? await listRuns(store) : [];
   const ageOf = ({ createdAt }: Manifest): number => Date.now() - Date.parse(createdAt);
   // Work on one database must not delete its part of the whole project's latest undo point.
-  const part = manifests.find((each) => each.kind === 'undo' && isPart(each));
+  const part = manifests.find((each) => each.kind === 'undo' && isProjectPart(each));
   const needed = [restored, !isOfProject && part && ageOf(part) < KEPT_MS && part];
   const points = manifests
     .filter((manifest) => !isSnapshot(manifest) && manifest !== usedUp)
@@ -97,7 +97,7 @@ async function chooseExpired(
       isNeeded: manifest.pinned || needed.includes(manifest),
     }));
   const space = await disk.space();
-  if (isShort(space) && points.filter(({ worth }) => mayHoldWork(worth)).length > 1) {
+  if (isDiskShort(space) && points.filter(({ worth }) => mayHoldWork(worth)).length > 1) {
     const groups = await mapSettled(manifests, (manifest) => treeSetsOf(store, manifest));
     const livePaths = mounts.map(({ hostPath }) => hostPath);
     const { frees } = await measureOwned(store, { groups }, livePaths, {});

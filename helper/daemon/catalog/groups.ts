@@ -1,18 +1,18 @@
 // A project's snapshot is one thing: its parts are named, pinned and deleted together.
 import { RewindError, type ErrorCode } from '../../protocol';
 import { readCatalog } from '../store/catalog';
-import { isPart, type CatalogEntry, type Manifest } from '../store/manifest';
+import { isProjectPart, type CatalogEntry, type Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
 import { listSome } from '../util/list-some';
 
 /** All parts of the snapshot, `manifest` included. `catalog` must cover every owner. */
 export const partsOf = (catalog: CatalogEntry[], manifest: Manifest): Manifest[] =>
-  isPart(manifest)
+  isProjectPart(manifest)
     ? catalog.map((each) => each.manifest).filter(({ group }) => group === manifest.group)
     : [manifest];
 
 export async function otherPartsOf(store: Store, manifest: Manifest): Promise<Manifest[]> {
-  const catalog = isPart(manifest) ? await readCatalog(store) : [];
+  const catalog = isProjectPart(manifest) ? await readCatalog(store) : [];
   return partsOf(catalog, manifest).filter(({ id }) => id !== manifest.id);
 }
 

@@ -28,7 +28,7 @@ export function timestamp(): string {
   return local.toISOString().slice(0, 19).replace('T', '_').replaceAll(':', '-');
 }
 
-export function freshName(prefix: string, catalog: CatalogEntry[]): string {
+export function unusedName(prefix: string, catalog: CatalogEntry[]): string {
   const base = prefix + timestamp();
   let name = base;
   for (let count = 2; findNamed(catalog, name); count++) name = `${base}_${count}`;

@@ -2,7 +2,7 @@
 // even the clock: `expiry.ts` gathers the facts.
 import type { Worth } from '../../protocol';
 import { mayHoldWork, WORTHS } from '../store/manifest';
-import { generousReserve, isShort, type Space } from './space';
+import { generousReserve, isDiskShort, type Space } from './space';
 
 /** How many recent points stay, counting the new one. */
 const RECENT_POINTS = 3;
@@ -55,9 +55,9 @@ export function expiredPoints<P extends Point>(
     }
     const ahead = newerThan(point).filter(({ worth }) => worth !== 'copy').length;
     const isOld = point.ageMs > KEPT_MS || (point.kind === adding && ahead >= RECENT_POINTS - 1);
-    if (isOld || isShort(disk) || point.worth === 'copy') expired.set(point, 'surplus');
+    if (isOld || isDiskShort(disk) || point.worth === 'copy') expired.set(point, 'surplus');
   }
-  if (!isShort(disk)) return expired;
+  if (!isDiskShort(disk)) return expired;
 
   const lastResort = candidates
     .filter((point) => !expired.has(point) && (point.worth !== 'work' || hasNewerEqual(point)))

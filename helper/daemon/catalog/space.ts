@@ -23,7 +23,7 @@ export interface Space {
   totalBytes: number;
 }
 
-export const isShort = ({ freeBytes, totalBytes }: Space): boolean =>
+export const isDiskShort = ({ freeBytes, totalBytes }: Space): boolean =>
   freeBytes < generousReserve(totalBytes);
 
 export const isDiskFull = (error: unknown): boolean =>

@@ -16,7 +16,7 @@ const CONTAINERS_AT_ONCE = 8;
 /** How many unchanged containers each call examines again. They take turns, oldest first. */
 const REVISITED = 8;
 
-export interface Seen {
+export interface CachedContainer {
   /** What Docker's list said of the container, and of the containers that share its mounts. */
   listing: string;
   info?: ContainerInfo;
@@ -26,7 +26,7 @@ export interface Seen {
 export async function describeContainers(
   context: Context,
   store: Store,
-  seen = new Map<string, Seen>(),
+  seen = new Map<string, CachedContainer>(),
 ): Promise<ContainerInfo[]> {
   const all = await listContainers(context.docker);
   const discovery = { context, store, all, hostMounts: await readMounts() };

@@ -6,7 +6,10 @@ import type { Target } from './plan';
  * A running container keeps the directory that it started with. If that has been moved, the path
  * now names something else, which must be neither snapshotted nor swapped in its place.
  */
-export async function requireInPlace({ database: { container }, mounts }: Target): Promise<void> {
+export async function requireMountsNotMoved({
+  database: { container },
+  mounts,
+}: Target): Promise<void> {
   const process = `/proc/${container.pid}`;
   // The check is skipped if the helper cannot see the container's process.
   const groups = await readFile(`${process}/cgroup`, 'utf8').catch(() => '');

@@ -31,10 +31,13 @@ export interface Plan {
 export type FindSavedMounts = (owners: Owner[]) => Promise<SavedMountsByOwner | undefined>;
 
 /** The `FindSavedMounts` for a request about one container, whose snapshot is already known. */
-export const holding =
+export const withSavedMounts =
   (held: SavedMounts): FindSavedMounts =>
   (owners) =>
-    Promise.resolve({ held: new Map(owners.map(({ owner }) => [owner, held])), insisted: [] });
+    Promise.resolve({
+      held: new Map(owners.map(({ owner }) => [owner, held])),
+      alwaysIncluded: [],
+    });
 
 /** The fields that tie together the manifests of an operation on a whole project. */
 export const groupOf = (

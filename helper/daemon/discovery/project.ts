@@ -28,7 +28,7 @@ export interface SavedMountsByOwner {
   /** By owner. */
   held: Map<string, SavedMounts>;
   /** The owners that take part even if none of their mounts is covered today. */
-  insisted: string[];
+  alwaysIncluded: string[];
 }
 
 /** Gives a target for every service, including those that have no covered mount. */
@@ -51,7 +51,7 @@ export async function coverProject(
     try {
       const verdicts = await judgeService(discovery, database, covered);
       const takesPart =
-        verdicts.some(({ skipped }) => !skipped) || saved?.insisted.includes(owner.owner);
+        verdicts.some(({ skipped }) => !skipped) || saved?.alwaysIncluded.includes(owner.owner);
       const held = takesPart ? saved?.held.get(owner.owner) : undefined;
       const { mounts, skipped } = await locateMounts(discovery, database, verdicts, held);
       const own = mounts.filter(

@@ -36,7 +36,7 @@ export async function findParent(
   };
   const holdingsOf: FindSavedMounts = async (owners) => {
     const held = (manifest = snapshot && (await choose(owners, snapshot.name)));
-    return held && { held: new Map(owners.map(({ owner }) => [owner, held])), insisted: [] };
+    return held && { held: new Map(owners.map(({ owner }) => [owner, held])), alwaysIncluded: [] };
   };
   const plan = async (): Promise<Plan & Disposable> => ({
     ...(await makePlan(context, store, { container, folder }, holdingsOf).catch(

@@ -1,7 +1,7 @@
 import type { Method, Params, Results } from '../../protocol';
 import { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import type { Seen } from '../discovery/describe-all';
+import type { CachedContainer } from '../discovery/describe-all';
 import type { Owner } from '../discovery/owner';
 import { Forks } from '../forks/registry';
 import { WriteTracker } from '../jobs/writes/tracker';
@@ -17,7 +17,7 @@ export class HelperContext extends Context {
   readonly lastRestores = new RecentMap<string, LockNeeds & { owners: Owner[] }>(16);
   /** Every change brings a request from each open view, so most of an answer is kept for the next. */
   readonly overviewCache = {
-    containers: new Map<string, Seen>(),
+    containers: new Map<string, CachedContainer>(),
     manifests: new Map() as CatalogMemory,
   };
 }

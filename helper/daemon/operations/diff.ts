@@ -5,7 +5,7 @@ import { openSnapshot, type OpenSnapshot } from '../catalog/reading';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { mountedServers } from '../discovery/observe';
-import { holding, makePlan } from '../discovery/plan';
+import { withSavedMounts, makePlan } from '../discovery/plan';
 import { resolveOwners } from '../discovery/resolve';
 import type { SavedMounts } from '../discovery/saved-files';
 import { engineNamed } from '../engines/registry';
@@ -117,7 +117,7 @@ async function liveInput(
   operation: Operation,
 ): Promise<DiffInput> {
   // Comparing changes nothing, so every mount of the snapshot is included, even protected ones.
-  const all = holding({ ...held, leftOut: undefined });
+  const all = withSavedMounts({ ...held, leftOut: undefined });
   const { database, mounts } = first((await makePlan(context, store, { container }, all)).targets);
   if (database.container.state === 'running') {
     operation.enter('flushing');

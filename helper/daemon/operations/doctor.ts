@@ -1,5 +1,5 @@
 import { RewindError, type Check, type Params } from '../../protocol';
-import { isShort } from '../catalog/space';
+import { isDiskShort } from '../catalog/space';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import { describeContainers } from '../discovery/describe-all';
@@ -57,7 +57,7 @@ async function checkDisk({ capabilities }: Context, store: Store): Promise<Check
   const mount = await mountOf(trees, await readMounts());
   const { reflink, punchHole } = await capabilities.ofFiles(trees, mount);
   const { freeBytes, totalBytes } = await trees.space();
-  const isLow = isShort({ freeBytes, totalBytes });
+  const isLow = isDiskShort({ freeBytes, totalBytes });
   const check = (name: string, status: Check['status'], message: string, hint: string): Check => ({
     name,
     status,

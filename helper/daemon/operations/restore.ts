@@ -2,7 +2,7 @@
 import type { Params, RestorePreview, RestoreResult } from '../../protocol';
 import { describeAll, redoes } from '../catalog/describe';
 import { Operation } from '../context/operation';
-import { requireInPlace } from '../discovery/moved-mounts';
+import { requireMountsNotMoved } from '../discovery/moved-mounts';
 import { isUp } from '../servers/prior-state';
 import { slowestMethod } from '../store/trees';
 import { HelperContext } from './context';
@@ -35,7 +35,7 @@ async function preview(
 ): Promise<RestorePreview> {
   using store = await context.openStore();
   const plan = await planRestore(context, store, request);
-  await Promise.all(plan.targets.map(requireInPlace));
+  await Promise.all(plan.targets.map(requireMountsNotMoved));
   const checked = await checkRestore({ context, store, operation, request }, plan);
   const steps = await listSteps(checked, plan.attachedContainers);
   await foresee(checked, steps);

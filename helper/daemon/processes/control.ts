@@ -2,7 +2,7 @@ import { readFile } from 'node:fs/promises';
 import { constants } from 'node:os';
 import * as native from '../../../native';
 import type { ProcessControl } from './inside';
-import { at, isGone, pinned, readNow } from './pinned';
+import { at, isGone, withProcessFd, readNow } from './pinned';
 import { parseExitStatus, parsePending, parseProcess } from './proc-text';
 
 const ifGone =
@@ -14,45 +14,46 @@ const ifGone =
 
 export const directControl: Omit<ProcessControl, 'seesAll' | 'lookAgain'> = {
   suspend: (process, limitMs) =>
-    pinned(process, async (fd) => {
+    withProcessFd(process, async (fd) => {
       await native.sendSignal(fd, constants.signals.SIGSTOP);
       return native.awaitSuspended(fd, limitMs);
     }).catch(isGone),
 
   suspendWhileWaiting: (process, limitMs) =>
-    pinned(process, (fd) => native.suspendWhileWaiting(fd, limitMs)).catch(() => false),
+    withProcessFd(process, (fd) => native.suspendWhileWaiting(fd, limitMs)).catch(() => false),
 
   awaitExit: (process, limitMs) =>
-    pinned(process, async (fd) =>
+    withProcessFd(process, async (fd) =>
       (await native.awaitExit(fd, process.pid, limitMs))
         ? parseExitStatus(readNow(fd, 'stat'))
         : undefined,
     ).catch(ifGone(0)),
 
   isSuspended: (process) =>
-    pinned(process, (fd) =>
+    withProcessFd(process, (fd) =>
       Promise.resolve(parseProcess(readNow(fd, 'stat'), '')?.isSuspended === true),
     ).catch(ifGone(false)),
 
   writeCalls: (process) =>
-    pinned(process, (fd) => readFile(at(fd, 'io'), 'utf8')).then(
+    withProcessFd(process, (fd) => readFile(at(fd, 'io'), 'utf8')).then(
       (text) => Number(/^syscw: (\d+)/m.exec(text)?.[1]) || undefined,
       () => undefined,
     ),
 
   isPending: (process, signal) =>
-    pinned(process, (fd) =>
+    withProcessFd(process, (fd) =>
       Promise.resolve(parsePending(readNow(fd, 'status'), constants.signals[signal])),
     ).catch(ifGone(false)),
 
   holdConnections: (process, hold) =>
-    pinned(process, (fd) => native.holdConnections(fd, process.pid, hold)).then(
+    withProcessFd(process, (fd) => native.holdConnections(fd, process.pid, hold)).then(
       () => true,
       () => false,
     ),
 
-  listen: (process, address, port) => pinned(process, (fd) => native.listenTcp(fd, address, port)),
+  listen: (process, address, port) =>
+    withProcessFd(process, (fd) => native.listenTcp(fd, address, port)),
 
   connectFrom: (process, source, port) =>
-    pinned(process, (fd) => native.connectTcp(fd, '127.0.0.1', port, source)),
+    withProcessFd(process, (fd) => native.connectTcp(fd, '127.0.0.1', port, source)),
 };

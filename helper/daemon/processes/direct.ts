@@ -16,7 +16,7 @@ import {
   type Process,
   type Signal,
 } from './inside';
-import { at, pinned } from './pinned';
+import { at, withProcessFd } from './pinned';
 import {
   onlyListening,
   parseEnvironment,
@@ -94,22 +94,22 @@ class ThroughProc implements ContainerProcesses {
   }
 
   workingDirectory(process: Process): Promise<string | undefined> {
-    return pinned(process, (fd) => readlink(at(fd, 'cwd'))).catch(ignoreFailure);
+    return withProcessFd(process, (fd) => readlink(at(fd, 'cwd'))).catch(ignoreFailure);
   }
 
   environment(process: Process): Promise<Record<string, string> | undefined> {
-    return pinned(process, (fd) => readFile(at(fd, 'environ'), 'utf8')).then(
+    return withProcessFd(process, (fd) => readFile(at(fd, 'environ'), 'utf8')).then(
       parseEnvironment,
       ignoreFailure,
     );
   }
 
   openFiles(process: Process): Promise<OpenFile[] | undefined> {
-    return pinned(process, native.listOpenFiles).catch(ignoreFailure);
+    return withProcessFd(process, native.listOpenFiles).catch(ignoreFailure);
   }
 
   listeners(process: Process, how?: 'quick'): Promise<Listener[] | undefined> {
-    return pinned(process, async (fd) => {
+    return withProcessFd(process, async (fd) => {
       const [files, cwd] = await Promise.all([native.listOpenFiles(fd), readlink(at(fd, 'cwd'))]);
       if (!files.some(({ path }) => path.startsWith('socket:'))) return [];
       const key = `${process.pid} ${process.startedAt ?? ''}`;
@@ -137,14 +137,14 @@ class ThroughProc implements ContainerProcesses {
   }
 
   signal(process: Process, signal: Signal): Promise<boolean> {
-    return pinned(process, (fd) => native.sendSignal(fd, constants.signals[signal])).then(
+    return withProcessFd(process, (fd) => native.sendSignal(fd, constants.signals[signal])).then(
       () => true,
       () => false,
     );
   }
 
   connect(process: Process, listener: Listener, asRoot: boolean): Promise<Duplex> {
-    return pinned(process, async (fd) => {
+    return withProcessFd(process, async (fd) => {
       if ('port' in listener) return native.connectTcp(fd, listener.address, listener.port);
       const uid = asRoot ? 0 : parseUid(await readFile(at(fd, 'status'), 'utf8'));
       const { socket, peer } = await native.connectUnix(fd, listener.path, uid);
@@ -156,7 +156,7 @@ class ThroughProc implements ContainerProcesses {
 
   private async atPath<T>(path: string, work: (pin: string) => Promise<T>): Promise<T | undefined> {
     if (!this.first) return undefined;
-    const pin = await pinned(this.first, (fd) => native.pinInRoot(fd, path));
+    const pin = await withProcessFd(this.first, (fd) => native.pinInRoot(fd, path));
     try {
       return await work(at(pin));
     } finally {

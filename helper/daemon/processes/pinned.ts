@@ -12,7 +12,10 @@ export const isGone = (error: unknown): boolean =>
   ['ENOENT', 'ESRCH'].includes((error as NodeJS.ErrnoException).code ?? '');
 
 /** Works through a descriptor of that very process, so that a reused id can never redirect it. */
-export async function pinned<T>(process: Process, work: (fd: number) => Promise<T>): Promise<T> {
+export async function withProcessFd<T>(
+  process: Process,
+  work: (fd: number) => Promise<T>,
+): Promise<T> {
   const fd = openSync(`/proc/${process.pid}`, constants.O_RDONLY | constants.O_DIRECTORY);
   try {
     if (parseStartTime(readNow(fd, 'stat')) !== process.startedAt)

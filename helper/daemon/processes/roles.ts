@@ -49,7 +49,7 @@ export const runningScripts = (family: Family): string[] =>
     .flatMap((process) => scriptOf(process) ?? []);
 
 /** Whether every process is waiting for ever, so that nothing will start a server. */
-export function isAtRest({ processes }: Family): boolean {
+export function isOnlyWaiting({ processes }: Family): boolean {
   const isShortSleep = (process: Process): boolean =>
     commandOf(process) === 'sleep' && /^\d{0,2}(\.\d+)?s?$/.test(process.args[1] ?? '');
   const hasChild = ({ pid }: Process): boolean => processes.some(({ parent }) => parent === pid);

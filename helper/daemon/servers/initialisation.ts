@@ -11,7 +11,7 @@ import { generic } from '../engines/generic';
 import { isPreparing, isTemporary } from '../engines/servers';
 import type { ContainerProcesses } from '../processes/inside';
 import { inspectProcesses } from '../processes/look';
-import { isAtRest } from '../processes/roles';
+import { isOnlyWaiting } from '../processes/roles';
 import { mapSettled } from '../util/map-settled';
 import { ResourceStack } from '../util/resource-stack';
 import { awaitReady, hasAnswered } from './readiness';
@@ -99,7 +99,7 @@ async function awaitServer(
     if (typeof inside === 'string') return false;
     const phase = await phaseOf(attached, inside);
     if (phase === 'serving') return true;
-    const patienceMs = isAtRest(inside) ? AT_REST_MS : BETWEEN_STEPS_MS;
+    const patienceMs = isOnlyWaiting(inside) ? AT_REST_MS : BETWEEN_STEPS_MS;
     if (phase !== 'idle') busyAt = performance.now();
     else if (performance.now() - busyAt > patienceMs) return false;
     await sleep(50, undefined, { signal: operation.signal });

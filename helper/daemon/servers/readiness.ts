@@ -10,7 +10,7 @@ import type { Readiness, Server } from '../engines/engine';
 import { generic } from '../engines/generic';
 import { isPreparing, isTemporary } from '../engines/servers';
 import { inspectProcesses } from '../processes/look';
-import { isAtRest } from '../processes/roles';
+import { isOnlyWaiting } from '../processes/roles';
 import { mapSettled } from '../util/map-settled';
 
 export const READY_LIMIT_MS = 120_000;
@@ -143,7 +143,8 @@ async function probe(
   const servers = await mountedServersIn(database, inside);
   const own = servers.find((served) => served.engine === engine);
   if (!own) {
-    const isComing = isPreparing(inside) || ((database.startsServer || isDue) && !isAtRest(inside));
+    const isComing =
+      isPreparing(inside) || ((database.startsServer || isDue) && !isOnlyWaiting(inside));
     return { state: isComing ? 'starting' : 'absent' };
   }
   if (servers.length <= companions.length || servers.some(({ server }) => isTemporary(server)))

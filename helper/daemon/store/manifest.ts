@@ -131,7 +131,7 @@ export const worthOf = ({ undo }: Manifest): Worth =>
 export const mayHoldWork = (worth: Worth): boolean => worth === 'work' || worth === 'unknown';
 
 /** Whether it is one of several manifests that together make a project's snapshot. */
-export const isPart = ({ groupSize = 1 }: Manifest): boolean => groupSize > 1;
+export const isProjectPart = ({ groupSize = 1 }: Manifest): boolean => groupSize > 1;
 
 export const isMadeByTests = (manifest: Manifest): boolean =>
   isMadeFor(manifest, 'prepare') || isMadeFor(manifest, 'failedTest');

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
-import { requireInPlace } from '../discovery/moved-mounts';
+import { requireMountsNotMoved } from '../discovery/moved-mounts';
 import type { Plan } from '../discovery/plan';
 import { readJournal } from '../store/journal';
 import { acquireLocks, lockKey } from '../store/locks';
@@ -91,7 +91,7 @@ export async function lockedPlan<P extends Plan & LockNeeds>(
     held.add(await lockFor(context, store, operation, locks, draft.goals));
     const plan = await makePlan();
     if (plan.locks.every((key) => locks.includes(key)) && placesOf(plan) === placesOf(draft)) {
-      await Promise.all(plan.targets.map(requireInPlace));
+      await Promise.all(plan.targets.map(requireMountsNotMoved));
       return held.moveInto(plan);
     }
     draft = plan;

@@ -5,7 +5,7 @@ import type { Database, Files, Refusal } from '../database';
 export type Setup = Partial<Record<string, string>>;
 
 /** A snapshot that is about to be restored. */
-export interface Saved {
+export interface SavedData {
   /** The snapshot's files, at the container's paths. */
   files: Files;
   /** Unset for imports, and for snapshots that older releases took. */
@@ -37,7 +37,7 @@ export interface Compatibility {
   setupOf?(database: Database, remembered?: Setup): Promise<Setup>;
   /** Says what a snapshot needs before a server with this set-up can use it, or why it cannot. */
   reconcile?(
-    saved: Saved,
+    saved: SavedData,
     setup: Setup,
     dataPath: string,
   ): Reconciliation | Promise<Reconciliation>;

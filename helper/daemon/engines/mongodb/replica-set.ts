@@ -5,7 +5,7 @@ import type {
   Reconciliation,
   Replication,
   RunningDatabase,
-  Saved,
+  SavedData,
   Setup,
 } from '../engine';
 import { withMongo, type Run } from './client';
@@ -73,7 +73,7 @@ export const repair = (database: RunningDatabase): Promise<string | undefined> =
     return `the only member of its replica set was ${member.host}, and is now ${host}`;
   }).catch(onNoAnswer(() => undefined));
 
-export function reconcile({ setup: saved }: Saved, { replicaSet: now }: Setup): Reconciliation {
+export function reconcile({ setup: saved }: SavedData, { replicaSet: now }: Setup): Reconciliation {
   const then = saved?.replicaSet;
   if (then === undefined || now === undefined || then === now) return {};
   if (then === '')

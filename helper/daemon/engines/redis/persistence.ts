@@ -1,7 +1,7 @@
 // Redis loads its append-only file if that is turned on, and its dump if not. It ignores the other
 // one, and starts empty without a word if its own is missing.
 import { onNoAnswer } from '../connect';
-import type { Conversion, Database, Files, Reconciliation, Saved, Setup } from '../engine';
+import type { Conversion, Database, Files, Reconciliation, SavedData, Setup } from '../engine';
 import { configOf, infoOf, withRedis } from './client';
 import { startDirectives, likelyDirectives, valueOf, type Directive } from './configuration';
 
@@ -52,7 +52,7 @@ async function appendedAt(
 }
 
 export async function reconcile(
-  { files, setup: saved, mode }: Saved,
+  { files, setup: saved, mode }: SavedData,
   setup: Setup,
   dataPath: string,
 ): Promise<Reconciliation> {

@@ -6,7 +6,7 @@ import type { Context } from '../../context/context';
 import { isRemoved, reclaimCommand } from '../../discovery/removed';
 import { listContainers } from '../../docker/containers';
 import { measureOwner } from '../../jobs/disk-use';
-import { isCheckpoint, isPart, isSnapshot, type CatalogEntry } from '../../store/manifest';
+import { isCheckpoint, isProjectPart, isSnapshot, type CatalogEntry } from '../../store/manifest';
 import type { Store } from '../../store/store';
 
 const counted = (count: number, noun: string): string[] =>
@@ -40,7 +40,7 @@ export async function checkRemoved(
     const whose =
       folders.length > 1 ? ` They are of the projects in ${folders.join(' and ')}.` : '';
     const pins = left.some(({ pinned }) => pinned) ? ' Pinned ones stay until you unpin them.' : '';
-    const parts = left.some((each) => isSnapshot(each) && isPart(each))
+    const parts = left.some((each) => isSnapshot(each) && isProjectPart(each))
       ? ' Snapshots of its whole project go only with --project.'
       : '';
     checks.push({

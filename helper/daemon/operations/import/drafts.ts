@@ -1,6 +1,6 @@
 // Which container gets which part of an archive, and the manifest that each will have.
 import { RewindError, type Params } from '../../../protocol';
-import { checkName, freshName } from '../../catalog/names';
+import { checkName, unusedName } from '../../catalog/names';
 import { readOwned } from '../../catalog/ownership';
 import type { Context } from '../../context/context';
 import type { DataMount } from '../../discovery/data-mounts';
@@ -82,7 +82,7 @@ export async function draft(
       target.mounts.find((each) => each.destination === destination)?.snapshotRoot ?? MAIN_ROOT,
   }));
   const fallback = isPipe(params)
-    ? freshName('', await readOwned(store, [target]))
+    ? unusedName('', await readOwned(store, [target]))
     : stemOf(params);
   const { engineVersion, branch, image = '', imageId = '', mode = 'freeze' } = part ?? {};
   const takenAt = Date.parse(part?.createdAt ?? '');
@@ -196,5 +196,5 @@ const planFor = (
       const holding = savedFor(each);
       return holding ? [[each.owner, holding] as const] : [];
     });
-    return Promise.resolve({ held: new Map(held), insisted: [] });
+    return Promise.resolve({ held: new Map(held), alwaysIncluded: [] });
   });

@@ -79,11 +79,11 @@ async function guessLocks(
 /** Only a snapshot of the leader's own group brings in a service that is left out today. */
 function savedMountsOf({ leader, entries }: Selection): SavedMountsByOwner {
   const held = new Map([...entries].map(([owner, { manifest }]) => [owner, manifest]));
-  const insisted = [...held]
+  const alwaysIncluded = [...held]
     .filter(([, { leftOut }]) => leftOut === undefined)
     .filter(
       ([, { id, group }]) => id === leader.id || (group !== undefined && group === leader.group),
     )
     .map(([owner]) => owner);
-  return { held, insisted };
+  return { held, alwaysIncluded };
 }

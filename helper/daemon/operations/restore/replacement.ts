@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { redoes } from '../../catalog/describe';
 import type { Expiry } from '../../catalog/expiry';
-import { freshName } from '../../catalog/names';
+import { unusedName } from '../../catalog/names';
 import { recordOf } from '../../discovery/data-mounts';
 import { newManifest } from '../../discovery/new-manifest';
 import { applyConversions } from '../../discovery/reconcile';
@@ -59,7 +59,7 @@ export async function replacementFor(
   const undoPoint = await newManifest(target, catalog, {
     ...group,
     id: standby.id,
-    name: freshName('undo-', catalog),
+    name: unusedName('undo-', catalog),
     kind: 'undo',
     mode: 'stop',
     method: standby.method,

@@ -18,7 +18,7 @@ import { planExchangeInPlace } from '../../servers/reload-plan';
 import { checkRestarts, type Dependant } from '../../servers/side-effects';
 import { ifPresent } from '../../store/directory';
 import type { InPlace } from '../../store/entry-exchange';
-import { isPart } from '../../store/manifest';
+import { isProjectPart } from '../../store/manifest';
 import { sideRootIn } from '../../store/side-root';
 import { Store } from '../../store/store';
 import { holdsTree, openTree } from '../../store/tree-set';
@@ -121,7 +121,7 @@ async function expiryFor(
 ): Promise<Expiry> {
   const isOfProject = request.project !== undefined;
   // The undo of one database leaves the project's point whole.
-  const isUsedUp = request.isUndo && !manifest.pinned && (!isPart(manifest) || isOfProject);
+  const isUsedUp = request.isUndo && !manifest.pinned && (!isProjectPart(manifest) || isOfProject);
   const expiry = await planExpiry(context, store, {
     catalog: ofOwner(catalog, target.owner),
     kind: 'undo',

@@ -2,7 +2,7 @@
 // the data has changed since the last one, and never by stopping the server.
 import { RewindError, type CheckpointResult, type Params, type Results } from '../../../protocol';
 import { planExpiry } from '../../catalog/expiry';
-import { freshName } from '../../catalog/names';
+import { unusedName } from '../../catalog/names';
 import { readOwned } from '../../catalog/ownership';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
@@ -116,7 +116,7 @@ async function take(
   const sinceMs = Date.now() - (last ? Date.parse(last.createdAt) : 0);
   const manifest = Object.assign(draft.manifest, {
     kind: 'automatic',
-    name: freshName('checkpoint-', draft.earlier),
+    name: unusedName('checkpoint-', draft.earlier),
     // What a run has left, and nobody has added to, holds no work.
     checkpoint: { stamp, lacks: [], liveMs: left.includes(stamp) ? 0 : sinceMs },
   } satisfies Partial<Manifest>);

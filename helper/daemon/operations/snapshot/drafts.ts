@@ -2,7 +2,7 @@
 import type { Params } from '../../../protocol';
 import { requireReplaceable } from '../../catalog/groups';
 import { ofOwner, requireUsable, withName } from '../../catalog/lookup';
-import { freshName, nameTaken } from '../../catalog/names';
+import { unusedName, nameTaken } from '../../catalog/names';
 import { readOwned } from '../../catalog/ownership';
 import { expiredAutomatic } from '../../catalog/retention';
 import type { Context } from '../../context/context';
@@ -33,9 +33,9 @@ export async function draftManifests(
   leftOut: string[] | undefined,
 ): Promise<Draft[]> {
   const catalog = await readOwned(store, targets);
-  const name = params.name ?? freshName('', catalog);
+  const name = params.name ?? unusedName('', catalog);
   const group = groupOf(params, targets.length);
-  const [now, newName] = [new Date(), freshName(`${name}, replaced `, catalog)];
+  const [now, newName] = [new Date(), unusedName(`${name}, replaced `, catalog)];
   return mapSettled(targets, async (target) => {
     const earlier = ofOwner(catalog, target.owner);
     // An automatic snapshot keeps what it replaces.
