@@ -41,7 +41,7 @@ export async function planOtherFiles(
   const ofMount = async (mount: PlacedMount): Promise<OtherFiles> => {
     const { destination: Target, type, hostPath } = mount;
     if (type === 'tmpfs') {
-      // Those of --tmpfs come with the settings.
+      // Mounts from --tmpfs are copied with the container's other settings.
       return { mounts: [{ Type: 'tmpfs', Source: '', Target }], copies: [] };
     }
     // A socket can be connected to even where it is mounted read-only.

@@ -5,7 +5,7 @@ import type { Reconciliation, Setup } from './compatibility';
 export type DumpFormat = {
   /** Worded to follow "is". */
   description: string;
-  /** Its first bytes, in Latin-1. */
+  /** The file's first bytes, in Latin-1. */
   magic?: string;
   /** For a dump that is a tar: the name of its first member. */
   firstMember?: string;

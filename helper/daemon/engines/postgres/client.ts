@@ -40,8 +40,7 @@ export const driverFor = (logins: Login[]): Driver<Login, Client> => ({
     if (tls) await channel.startTls({}, SSL_REQUEST);
     const client = new pg.Client({
       ...login,
-      // This is a function, because an empty string would make the driver read the helper's
-      // .pgpass.
+      // Given an empty string instead, the driver would read the helper's own .pgpass.
       password: () => password || ' ',
       stream: () => channel,
       ssl: false,
