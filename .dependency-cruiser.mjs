@@ -14,7 +14,10 @@ const MAY_IMPORT = {
   'helper/client': [],
   'helper/protocol': [],
   'helper/daemon/server': [...BASE, ...daemon('operations', 'forks', 'jobs'), 'native'],
-  'helper/daemon/operations': [...BELOW_SERVERS, ...daemon('forks', 'jobs', 'transactions', 'servers')],
+  'helper/daemon/operations': [
+    ...BELOW_SERVERS,
+    ...daemon('forks', 'jobs', 'transactions', 'servers'),
+  ],
   'helper/daemon/forks': [...BELOW_SERVERS, ...daemon('jobs', 'transactions', 'servers')],
   'helper/daemon/jobs': [...BELOW_SERVERS, ...daemon('transactions', 'servers')],
   'helper/daemon/transactions': [...BELOW_SERVERS, ...daemon('servers')],
@@ -57,7 +60,10 @@ export default {
     rule(
       'databases-only-through-the-registry',
       { pathNot: ['^helper/daemon/engines/registry', '^helper/daemon/engines/[^/]+/'] },
-      { path: '^helper/daemon/engines/[^/]+/', pathNot: '^helper/daemon/engines/(generic|capabilities)/' },
+      {
+        path: '^helper/daemon/engines/[^/]+/',
+        pathNot: '^helper/daemon/engines/(generic|capabilities)/',
+      },
     ),
   ],
   options: {

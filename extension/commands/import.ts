@@ -40,7 +40,7 @@ export async function importSnapshot(services: Services, node?: Node): Promise<v
   // One database's archive goes to that database, also from its project's row.
   const { owner, name } = result.snapshot;
   const lone =
-    result.snapshots?.length === 1 && databasesOf(target).find((each) => each.owner === owner);
+    result.snapshots.length === 1 && databasesOf(target).find((each) => each.owner === owner);
   const imported = snapshotNode(lone || target, result.snapshot);
   announce(services, `Imported ${quoted(name)} into ${titleOf(imported.target)}.`, result, {
     title: 'Restore',

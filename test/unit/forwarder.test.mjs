@@ -93,6 +93,7 @@ test.each([
   const template = { mounts: [], parent: { database: { engine: {} } } };
   const fork = Object.assign(new Fork(template, undefined, {}), {
     forwarder,
+    active: { server: {} },
     snapshot: {},
     objection: Promise.resolve('It cannot be reloaded.'),
     takeSpare: vi.fn(async () => true),

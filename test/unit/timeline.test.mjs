@@ -135,9 +135,9 @@ test('the confirmation gives each warning, and why a server is not reloaded', ()
     { forks: [], containers: [db], snapshots: [taken(db, 'seeded', 1)] },
     [],
   ).roots.flatMap(snapshotsIn);
-  const touched = ['db', 'vpn'].map((name) => ({ name, action: 'restarted' }));
+  const steps = ['db', 'vpn'].map((container) => ({ container, action: 'restart' }));
   const preview = {
-    touched,
+    steps,
     warnings: ['Another image.'],
     fellBack: true,
     restartReason: 'It has a replica.',
@@ -145,7 +145,7 @@ test('the confirmation gives each warning, and why a server is not reloaded', ()
   expect(describePreview(node, preview)).toMatch(
     /db and vpn restart\.\nIt has a replica\.\n\nWarning: Another image\./,
   );
-  expect(describePreview(node, { touched: [], warnings: [] })).toContain('nothing is started');
+  expect(describePreview(node, { steps: [], warnings: [] })).toContain('nothing is started');
 });
 
 test('a workspace that is down does not take another’s snapshot for its last used', () => {

@@ -50,11 +50,12 @@ test('a reply that makes the driver throw ends only that connection', async () =
 test('a reply is limited in size, and its words cannot steer a terminal', async () => {
   const redis = engineNamed('redis');
   const endless = Buffer.concat([Buffer.from('$999999999\r\n'), Buffer.alloc(17 << 20)]);
-  expect((await redis.durability.prepareStop(serverSaying(endless))).reason).toMatch(
+  expect((await redis.durability.prepareStop(serverSaying(endless), [])).reason).toMatch(
     /could not be saved/,
   );
   const { reason } = await redis.durability.prepareStop(
     serverSaying(`-ERR \x1b[2J${'a'.repeat(5000)}\r\n`),
+    [],
   );
   expect(reason).toMatch(/ERR \[2Ja{150,200}\)$/);
 });
