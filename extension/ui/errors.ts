@@ -93,12 +93,10 @@ export async function reportingErrors(
     }
     log.error(error !== thrown && thrown instanceof Error ? thrown : describeError(error));
     const again = { title: 'Try Again', run: () => reportingErrors(log, retry) };
-    // A newer helper may know codes that this release does not.
-    const remedies = error.code in REMEDIES ? REMEDIES[error.code] : [LOG];
     notify(
       error.code === 'elevationCancelled' ? 'warning' : 'error',
       `${error.message} ${error.hint}`.replace(/\s*\n\s*/g, ' '),
-      ...remedies
+      ...REMEDIES[error.code]
         .filter((remedy) => remedy !== RESTORE || !error.details.isEmpty)
         .map((remedy) => (remedy === 'retry' ? again : remedy)),
     );

@@ -8,6 +8,7 @@ import { docker } from '../lab/daemon.mjs';
 import { startDockerHost } from '../lab/docker-host.mjs';
 import { PASSWORD, runPostgres } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
+import { HELPER } from '../lab/rpc.mjs';
 import { ROOT } from '../../scripts/shell.mjs';
 import { makeProject } from './project.mjs';
 
@@ -164,7 +165,7 @@ def test_takes_all(n):
       ...['run', '--rm', ...mounts.flatMap((each) => ['-v', each])],
       ...['node:24-bookworm-slim', 'node', '/app/script.mjs'],
     );
-    await docker('rm', '--force', 'db-rewind-helper');
+    await docker('rm', '--force', HELPER);
     expect(printed).toBe(String(SEEDED.length));
   });
 });

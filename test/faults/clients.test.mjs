@@ -1,13 +1,12 @@
-// Clients that leave, that crowd each other, and that are of another version.
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+// Clients that leave, and that crowd each other.
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { beforeEach, expect, onTestFinished, test } from 'vitest';
 import { startedAt } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
-import { scratchFolder } from '../lab/namespace.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
 import { ask, connectHelper, helperSocket } from '../lab/rpc.mjs';
-import { attempt, ROOT, until } from '../../scripts/shell.mjs';
+import { until } from '../../scripts/shell.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { addUser } from '../lab/users.mjs';
 import {
@@ -162,30 +161,6 @@ test('a watcher hears of containers and snapshots', async () => {
   await comesToShow(name, 'newcomer', 'base');
   await docker('rm', '-f', 'newcomer');
   await comesToShow(name, 'base');
-});
-
-test('a newer client replaces the helper without cutting its operation short; an older one uses it', async () => {
-  const { version } = JSON.parse(readFileSync(`${ROOT}/package.json`, 'utf8'));
-  const newer = scratchFolder('newer');
-  cpSync(`${ROOT}/dist`, newer, { recursive: true });
-  for (const file of ['cli.js', 'helper.js']) {
-    writeFileSync(
-      `${newer}/${file}`,
-      readFileSync(`${newer}/${file}`, 'utf8').replaceAll(`"${version}"`, '"99.0.0"'),
-    );
-  }
-  const restored = await holdingAt(
-    'exchange data',
-    () => rewindJson('restore', name),
-    async () => {
-      expect((await attempt(process.execPath, [`${newer}/cli.js`, 'list'])).code).toBe(0);
-      expect((await ask('status')).version).toBe('99.0.0');
-    },
-  );
-  expect([restored.name, await valueOf(pair)]).toEqual(['base', 'saved']);
-  await rewindJson('undo', name);
-  expect([await valueOf(pair), (await ask('status')).version]).toEqual(['live', '99.0.0']);
-  await rewind(['helper', 'stop']);
 });
 
 test('the command exits when its connection ends in the middle of a message', async () => {

@@ -6,6 +6,7 @@ import { docker, NO_SECCOMP } from '../lab/daemon.mjs';
 import { hostFile } from '../lab/containers.mjs';
 import { PASSWORD, runPostgres } from '../lab/postgres.mjs';
 import { CLI, rewindJson } from '../lab/product.mjs';
+import { HELPER } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { ROOT, run } from '../../scripts/shell.mjs';
 import { column, leaseFork, remains, seededPostgres } from './support.mjs';
@@ -244,7 +245,7 @@ print(url.split("://")[0], psycopg.connect(url.replace("+asyncpg", "")).execute(
       ...[...mounts.flatMap((each) => ['-v', each]), 'node:24-bookworm-slim'],
       ...['node', 'dist/cli.js', 'run', 'db', 'seeded', '--fork', '--', 'node', '-e', script],
     );
-    await docker('rm', '--force', 'db-rewind-helper');
+    await docker('rm', '--force', HELPER);
     expect(printed).toMatch(/^1 postgres:..127.0.0.1:\d+\/a$/);
   });
 });

@@ -1,12 +1,20 @@
 // A bare client of the helper's socket. Unlike the product's, it never starts a helper.
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { createMessageConnection } from 'vscode-jsonrpc/node';
+import { ROOT } from '../../scripts/shell.mjs';
 import { dockerApi } from './docker-api.mjs';
 
-export const helperSocket = (uid = 0) =>
-  `/run/db-rewind/${uid}-${createHash('sha256').update('/run/docker.sock').digest('hex').slice(0, 12)}.sock`;
+const { version } = JSON.parse(readFileSync(`${ROOT}/package.json`, 'utf8'));
+
+export const HELPER = `db-rewind-helper-${version.replace('+', '_')}`;
+
+export function helperSocket(uid = 0) {
+  const hash = createHash('sha256').update(`${version} /run/docker.sock`).digest('hex');
+  return `/run/db-rewind/${uid}-${version}-${hash.slice(0, 12)}.sock`;
+}
 
 export async function connectHelper(path = helperSocket()) {
   const socket = connect(path).on('error', () => {});
@@ -26,7 +34,7 @@ export async function connectHelper(path = helperSocket()) {
 
 /** The socket of the helper's container, reached from outside it. */
 export async function containedSocket() {
-  const { State } = await dockerApi('/containers/db-rewind-helper/json');
+  const { State } = await dockerApi(`/containers/${HELPER}/json`);
   return `/proc/${State.Pid}/root/.db-rewind/helper.sock`;
 }
 

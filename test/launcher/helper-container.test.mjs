@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import Dockerode from 'dockerode';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { createFork, remains, seededPostgres } from '../forks/support.mjs';
@@ -8,7 +8,7 @@ import { scratchFolder } from '../lab/namespace.mjs';
 import { CLI, rewindError, rewindJson } from '../lab/product.mjs';
 import { attempt, ROOT, sh, until } from '../../scripts/shell.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
-import { copyOfProduct, sessionWith, version } from './client.mjs';
+import { sessionWith } from './client.mjs';
 import { startRegistry } from './registry.mjs';
 import {
   bareNodeArchive,
@@ -110,19 +110,12 @@ test('the watchdog waits for a helper that is slow to let go of its locks', asyn
   expect(await remains(dockerHost)).toEqual([]);
 });
 
-test('a newer client replaces it without cutting an operation short; an older one does not', async () => {
-  const old = copyOfProduct();
-  for (const file of [`${old}/cli.js`, `${old}/helper.js`]) {
-    writeFileSync(file, readFileSync(file, 'utf8').replaceAll(`"${version}"`, '"0.0.1"'));
-  }
-  const older = using({}, `${old}/cli.js`);
-  await stopHelper();
-  const { taking } = await slowSnapshot(older, 'slow');
-  expect((await rewindJson('helper', 'status')).version).toBe('0.0.1');
-  await rewindJson('list');
+test('a client that names another image replaces it without cutting an operation short', async () => {
+  await docker('tag', 'node:24-bookworm-slim', 'other-node');
+  const { taking } = await slowSnapshot(using(), 'slow');
+  await output(using({ REWIND_HELPER_IMAGE: 'other-node' })('list'));
   expect((await output(taking)).name).toBe('during');
-  await output(older('list'));
-  expect((await output(older('helper', 'status'))).version).toBe(version);
+  expect((await inspect(HELPER)).Config.Image).toBe('other-node');
   await expect.poll(helperNames).toBe(HELPER);
 });
 

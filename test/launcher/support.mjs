@@ -4,7 +4,7 @@ import { scratchFolder } from '../lab/namespace.mjs';
 import { attempt, run, sh, until } from '../../scripts/shell.mjs';
 import { PRODUCT } from '../lab/users.mjs';
 
-export const HELPER = 'db-rewind-helper';
+export { HELPER } from '../lab/rpc.mjs';
 
 export const helperNames = () =>
   run('docker', ['ps', '-a', '-f', 'label=rewind.internal=helper', '--format', '{{.Names}}']);

@@ -6,7 +6,7 @@ import { docker } from '../lab/daemon.mjs';
 import { runDatabase } from '../lab/databases.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { rewind, rewindError, rewindJson } from '../lab/product.mjs';
-import { ask } from '../lab/rpc.mjs';
+import { ask, HELPER } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { ROOT, sh } from '../../scripts/shell.mjs';
 import { asService, idle, inFolder, writeFiles } from './support.mjs';
@@ -184,5 +184,5 @@ test('inside a Dev Container, a service is that container’s own project’s', 
     { owner: 'dev_shop/db' },
   ]);
   expect((await inside('/workspaces/blog', 'db')).error.message).toContain('project "blog"');
-  await docker('rm', '-f', 'db-rewind-helper');
+  await docker('rm', '-f', HELPER);
 });

@@ -6,7 +6,7 @@ import { openDatabase, startWriting, upTo } from '../lab/databases.mjs';
 import { lacksImage } from '../lab/images/catalog.mjs';
 import { pidOfChild } from '../lab/postgres.mjs';
 import { helperIdle, rewindJson } from '../lab/product.mjs';
-import { connectHelper, containedSocket } from '../lab/rpc.mjs';
+import { connectHelper, containedSocket, HELPER } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { sh, until } from '../../scripts/shell.mjs';
 import { runOf, runOnAnyPort } from './support.mjs';
@@ -103,7 +103,7 @@ test('a helper that is killed with the server suspended leaves it serving', asyn
   const { pid } = await helper.call('status');
   const restoring = helper.call('restore', { container: 'orphan' }).catch(() => 'died');
   await until('the workers to exit', async () => !(await table()).includes('walwriter'));
-  if (IS_CONTAINED) await docker('kill', 'db-rewind-helper');
+  if (IS_CONTAINED) await docker('kill', HELPER);
   else process.kill(pid, 'SIGKILL');
   process.kill(checkpointer, 'SIGCONT');
   expect(await restoring).toBe('died');

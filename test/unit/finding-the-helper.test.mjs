@@ -5,7 +5,7 @@ const listing = (...entries) => ({ request: (send) => send({ listContainers: () 
 
 // As Docker 29.0 to 29.3 can list a container that is gone.
 const nameless = { Id: 'gone', Names: null, Labels: null, State: 'dead' };
-const helper = { Id: 'found', Names: ['/db-rewind-helper'], Labels: {}, State: 'running' };
+const helper = { Id: 'found', Names: ['/db-rewind-helper-0.0.0'], Labels: {}, State: 'running' };
 
 test('an entry without names is passed over', async () => {
   expect(await findHelper(listing(nameless))).toBeUndefined();

@@ -8,8 +8,9 @@ import { buildCatalog } from '../../extension/model/catalog';
 import { seenFrom } from '../../helper/client/compose/own-container';
 import { globsToWatch, withSlashes } from '../../helper/client/forks/globs';
 import { addressOf } from '../../helper/client/launch/container/dial';
-import { findEndpoint, sha256 } from '../../helper/client/launch/endpoint';
+import { findEndpoint } from '../../helper/client/launch/endpoint';
 import { spawnable, withOnPath } from '../../helper/client/programs';
+import { sha256 } from '../../helper/protocol/launch';
 import { dbOf, manifest, names, tempFolder } from './support.mjs';
 
 const systemOf = (platform, env, files, cwd) => ({

@@ -3,7 +3,6 @@ import { execFile } from 'node:child_process';
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { hostname, release } from 'node:os';
 import { RewindError } from '../../protocol';
-import { NOT_THIS_MACHINE } from '../../protocol/launch';
 import { hasOption, isDesktop, isRancherOnWindows, type DockerInfo } from './container/docker-info';
 import { explainSudo } from './sudo/elevation-errors';
 
@@ -40,9 +39,10 @@ export function whySudoFailed(error: unknown): string | undefined {
   if (error.code === 'notSudoer') return notSudoer;
   if (error.code === 'noNewPrivileges') return 'sudo cannot work with NoNewPrivs set';
   if (error.code === 'elevationUnavailable') return 'there is no way to become root here';
+  // These are the dynamic loader's words.
   if (/GLIBC_|ld-linux|Error relocating/.test(error.message))
     return 'this machine’s C library cannot load the helper’s addon';
-  return error.message.includes(NOT_THIS_MACHINE) ? dataElsewhere : undefined;
+  return error.code === 'unsupportedSetup' ? dataElsewhere : undefined;
 }
 
 function isMountPoint(path: string): boolean {

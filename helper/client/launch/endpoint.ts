@@ -1,8 +1,8 @@
-import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { RewindError } from '../../protocol';
+import { sha256 } from '../../protocol/launch';
 
 export interface Tls {
   /** Holds ca.pem, cert.pem and key.pem, or some of them. */
@@ -17,8 +17,6 @@ export interface Endpoint {
   socketPath?: string;
   tls?: Tls;
 }
-
-export const sha256 = (text: string): string => createHash('sha256').update(text).digest('hex');
 
 /** Finds Docker as the docker command does: DOCKER_HOST, the context, the default socket. */
 export function findEndpoint(env: NodeJS.ProcessEnv, platform = process.platform): Endpoint {

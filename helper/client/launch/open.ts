@@ -3,9 +3,9 @@ import type { Duplex } from 'node:stream';
 import { RewindError } from '../../protocol';
 import type { DockerClient } from './container/docker';
 import { findEndpoint, type Endpoint } from './endpoint';
-import type { HelperOptions } from './options';
-import { helperNotRunning } from './running';
-import { joinSudoHelper, openSudoHelper, USE_A_CONTAINER } from './sudo/launcher';
+import { helperNotRunning, type HelperOptions } from './options';
+import { USE_A_CONTAINER } from './sudo/elevation-errors';
+import { joinSudoHelper, openSudoHelper } from './sudo/launcher';
 
 export interface Choice {
   launcher: 'sudo' | 'container';
@@ -39,7 +39,7 @@ export async function openHelper(options: HelperOptions): Promise<Duplex> {
   if (launcher === 'auto' && localSocket !== undefined) {
     // The usual case asks Docker nothing. A helper only serves once it has proven its data root.
     latest = BY_SUDO;
-    const running = await joinSudoHelper(localSocket, options);
+    const running = await joinSudoHelper(localSocket);
     if (running) return running;
   } else if (launcher === 'auto') {
     latest = { launcher: 'container', reason: `sudo cannot reach an engine at ${endpoint.host}` };

@@ -1,3 +1,5 @@
+// What both launchers share.
+import { RewindError } from '../../protocol';
 import type { Elevation } from './sudo/elevate';
 
 export interface HelperOptions {
@@ -10,3 +12,10 @@ export interface HelperOptions {
   /** Told about slow steps of starting a helper. */
   onStatus?: (message: string) => void;
 }
+
+export const helperNotRunning = (): RewindError =>
+  new RewindError(
+    'helperNotRunning',
+    'Rewind’s helper is not running.',
+    'It starts with the first command that needs it.',
+  );

@@ -2,7 +2,6 @@
 import { lstat, readdir, realpath } from 'node:fs/promises';
 import { join } from 'node:path';
 import { INTERNAL_LABEL, RewindError } from '../../protocol';
-import { NOT_THIS_MACHINE } from '../../protocol/launch';
 import type { Docker } from '../docker/client';
 import { ifPresent } from '../store/directory';
 import { newId } from '../store/store';
@@ -15,7 +14,7 @@ export async function provenDataRoot(docker: Docker, reported: string): Promise<
   if (real && ((await holdsContainer(docker, real)) || (await showsNewVolume(docker)))) return real;
   throw new RewindError(
     'unsupportedSetup',
-    `Docker keeps its data in ${reported}, ${NOT_THIS_MACHINE}`,
+    `Docker keeps its data in ${reported}, which is not on this machine.`,
     'For an engine in a virtual machine or elsewhere, set REWIND_LAUNCHER=container.',
   );
 }

@@ -1,16 +1,19 @@
 // helper.js start|serve <uid> <Docker's socket>
-// helper.js recover <Docker's socket> [<the dying helper's pid>]
+// helper.js recover <Docker's socket> <the dying helper's pid>
 // helper.js contained <settings as JSON>
 // helper.js recover-contained <settings as JSON> <the dying helper's container>
 import { isAbsolute } from 'node:path';
-import { CONTAINED, type ContainedSettings } from '../../protocol/launch';
+import { RewindError } from '../../protocol/errors';
+import { CONTAINED, startCodeLine, type ContainedSettings } from '../../protocol/launch';
 
 async function main([mode, ...args]: string[]): Promise<void> {
   if (process.getuid?.() !== 0) throw new Error('The helper must run as root');
   // A sudo rule for this script names it where it is installed, which is never this folder.
   if (mode === 'contained' && __dirname === CONTAINED.home) {
     const { serveContained } = await import('./contained');
-    return serveContained(JSON.parse(args[0] ?? '') as ContainedSettings);
+    await serveContained(JSON.parse(args[0] ?? '') as ContainedSettings);
+    console.error(startCodeLine('serving'));
+    return;
   }
   if (mode === 'recover-contained' && __dirname === CONTAINED.home) {
     const { recoverOnceContained } = await import('./recover-once');
@@ -43,5 +46,6 @@ async function main([mode, ...args]: string[]): Promise<void> {
 
 main(process.argv.slice(2)).catch((error: unknown) => {
   console.error(error instanceof Error ? error.message : error);
+  if (error instanceof RewindError) console.error(startCodeLine(error.code));
   process.exit(1);
 });

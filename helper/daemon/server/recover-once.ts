@@ -9,8 +9,7 @@ import { log } from './log';
 
 export async function recoverOnce(dockerSocket: string, helperPid: number): Promise<void> {
   process.umask(0o077);
-  // The watchdog of an earlier release names none, and runs this script after an upgrade.
-  if (helperPid) await awaitHelperProcess(helperPid);
+  await awaitHelperProcess(helperPid);
   await cleanUp(new Context(dockerSocket, log));
 }
 

@@ -1,31 +1,28 @@
-// The helper's socket: one for each user and Docker, which only that user and root can use.
+// The helper's socket: one for each user, Docker and version, which only that user and root can use.
 import { once } from 'node:events';
-import { chmodSync, chownSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, rmSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { createMessageConnection } from 'vscode-jsonrpc/node';
 import { peerUid, tryLockFile } from '../../../native';
-import { RewindError, VERSION, wireName } from '../../protocol';
+import { RewindError, VERSION } from '../../protocol';
+import { helperPaths } from '../../protocol/launch';
 import { startWatchdogProcess } from '../jobs/watchdog/process';
 import { HelperContext } from '../operations/context';
 import { Helper } from './helper';
 import { log } from './log';
-import { runtimeFiles, type RuntimeFiles } from './runtime';
 
 const PROOF_LIMIT_MS = 5000;
 
 /** False when another helper already serves there. */
-export async function serve(uid: number, dockerSocket: string, idleMs?: number): Promise<boolean> {
+export async function serve(uid: number, dockerSocket: string): Promise<boolean> {
   process.umask(0o077);
   const context = new HelperContext(dockerSocket, log, {
     startWatchdog: () => startWatchdogProcess(dockerSocket),
   });
   await requireOwnData(context);
-  const files = runtimeFiles(uid, dockerSocket);
-  const sole = await becomeSole(files);
+  const files = helperPaths(uid, dockerSocket);
+  const sole = await lockUnlessServed(files);
   if (!sole) return false;
-  writeFileSync(files.version, VERSION);
-  chmodSync(files.version, 0o644);
 
   const server = createServer((socket) => {
     if ([0, uid].includes(peerUid(socket))) helper.accept(socket);
@@ -35,12 +32,7 @@ export async function serve(uid: number, dockerSocket: string, idleMs?: number):
     server.close();
     sole[Symbol.dispose]();
   };
-  const helper = new Helper(context, {
-    uid,
-    logPath: files.log,
-    idleMs,
-    leave,
-  });
+  const helper = new Helper(context, { uid, logPath: files.log, leave });
   rmSync(files.socket, { force: true });
   await once(server.listen(files.socket), 'listening');
   chownSync(files.socket, uid, 0);
@@ -58,19 +50,18 @@ async function requireOwnData(context: HelperContext): Promise<void> {
   });
 }
 
-/** Waits out a helper that is starting or leaving, and asks an older one to leave. */
-async function becomeSole(files: RuntimeFiles): Promise<Disposable | undefined> {
+/** Undefined if another helper answers at the socket. It waits for one that is starting or leaving. */
+async function lockUnlessServed(files: {
+  lock: string;
+  socket: string;
+}): Promise<Disposable | undefined> {
   for (let tries = 0; tries < 500; tries++) {
     const lock = tryLockFile(files.lock, ['helper']);
     if (lock) return lock;
     const socket = connect(files.socket);
     try {
       await once(socket, 'connect');
-      const theirs = readFileSync(files.version, 'utf8');
-      if (theirs.localeCompare(VERSION, 'en', { numeric: true }) >= 0) return undefined;
-      const connection = createMessageConnection(socket, socket);
-      connection.listen();
-      await Promise.race([connection.sendRequest(wireName('stop'), {}), sleep(1000)]);
+      return undefined;
     } catch {
       await sleep(20);
     } finally {

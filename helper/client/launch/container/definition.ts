@@ -1,13 +1,12 @@
 // The helper's container: what it runs, what it sees and what it may do.
 import type { ContainerCreateOptions, MountSettings } from 'dockerode';
-import { INTERNAL_LABEL, VERSION } from '../../../protocol';
+import { INTERNAL_LABEL } from '../../../protocol';
 import { CONTAINED, NODE_FLAGS, type ContainedSettings } from '../../../protocol/launch';
 import { hasOption, type DockerInfo } from './docker-info';
 
 export const HELPER_LABEL_VALUE = 'helper';
 
 export const LABELS = {
-  version: 'rewind.helper.version',
   image: 'rewind.helper.image',
   /** The account for which `auto` chose a container, and why. */
   chosenFor: 'rewind.helper.chosen-for',
@@ -72,7 +71,6 @@ export function containerOptions(
     Labels: {
       ...labels,
       [INTERNAL_LABEL]: HELPER_LABEL_VALUE,
-      [LABELS.version]: VERSION,
       [LABELS.image]: image,
     },
     Healthcheck: { Test: ['NONE'] },

@@ -1,11 +1,10 @@
-// One helper container serves all clients of a Docker. Its fixed name prevents a second one.
+// One container serves all clients of this version. Its fixed name prevents a second one.
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ContainerInfo } from 'dockerode';
 import { INTERNAL_LABEL, RewindError } from '../../../protocol';
 import { HELPER_CONTAINER } from '../../../protocol/launch';
-import type { HelperOptions } from '../options';
-import { helperNotRunning, isOlder } from '../running';
+import { helperNotRunning, type HelperOptions } from '../options';
 import { HELPER_LABEL_VALUE, LABELS } from './definition';
 import { ignoreRejection, type DockerClient } from './docker';
 import { connectRelay } from './relay';
@@ -30,7 +29,10 @@ export async function findHelper(docker: DockerClient): Promise<ContainerInfo | 
   return found && { ...found, Names: found.Names ?? [], Labels: found.Labels ?? {} };
 }
 
-/** Connects to the helper's container, starting or replacing it when needed. */
+/**
+ * Connects to the helper's container, and starts it if need be. A running one is replaced if it
+ * lacks the mounts for some data, or if another image is asked for.
+ */
 export async function openContainerHelper(
   docker: DockerClient,
   options: HelperOptions,
@@ -45,9 +47,8 @@ export async function openContainerHelper(
       import('./start'),
       import('./image'),
     ]);
-    const isCurrent = old && !isOlder(old.Labels[LABELS.version] ?? '');
     const request: StartRequest = {
-      image: image ?? (isCurrent ? old.Labels[LABELS.image] : undefined) ?? DEFAULT_IMAGE,
+      image: image ?? old?.Labels[LABELS.image] ?? DEFAULT_IMAGE,
       labels,
       folders,
       freeName: old && (() => retire(docker, old)),
@@ -63,10 +64,9 @@ export async function openContainerHelper(
     const link = found?.State === 'running' ? await connectRelay(docker, found.Id) : undefined;
     if (found && link) {
       const { serving, folders } = link.greeting;
-      const isOutdated =
-        isOlder(found.Labels[LABELS.version] ?? '') ||
-        (starts === 0 && image !== undefined && image !== found.Labels[LABELS.image]);
-      if (serving && !(mayStart && (folders || isOutdated))) return link.stream;
+      const wantsOtherImage =
+        starts === 0 && image !== undefined && image !== found.Labels[LABELS.image];
+      if (serving && !(mayStart && (folders || wantsOtherImage))) return link.stream;
       link.stream.destroy();
     }
     if (!mayStart) throw helperNotRunning();

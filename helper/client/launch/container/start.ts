@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import type { Duplex } from 'node:stream';
 import { RewindError } from '../../../protocol';
-import { HELPER_CONTAINER } from '../../../protocol/launch';
+import { HELPER_CONTAINER, readStartOutput, type StartOutput } from '../../../protocol/launch';
 import type { HelperOptions } from '../options';
 import { containerOptions, type Definition } from './definition';
 import { ignoreRejection, LaunchRejected, type DockerClient } from './docker';
@@ -50,7 +50,7 @@ export async function startHelper(
   ];
   const sockets = env.REWIND_ENGINE_SOCKET ? [env.REWIND_ENGINE_SOCKET] : await socketsOf(docker);
   const mayObserve = env.REWIND_HELPER_PID !== 'private';
-  let failure: string | undefined;
+  let failure: StartOutput | undefined;
   for (const settings of variants) {
     for (const dockerSocket of sockets) {
       for (const observes of mayObserve ? [true, false] : [false]) {
@@ -64,12 +64,16 @@ export async function startHelper(
       }
     }
   }
-  const inWsl = explainWslProxy(info, docker.endpoint, failure ?? '');
+  const { code, text } = failure ?? { text: '' };
+  const inWsl = explainWslProxy(info, docker.endpoint, { code, text });
   if (inWsl) throw inWsl;
+  // A helper that gave a code has run, so the image is not at fault. Otherwise Docker's words decide.
+  const isAboutMounts =
+    code !== undefined || (/sock|Docker/.test(text) && !text.includes('"node"'));
   throw new RewindError(
     'helperFailed',
-    `Rewind’s helper did not start in a container of ${image}: ${failure ?? ''}`,
-    /sock|Docker/.test(failure ?? '') && !failure?.includes('"node"')
+    `Rewind’s helper did not start in a container of ${image}: ${text}`,
+    isAboutMounts
       ? 'The engine must allow its socket and data root to be mounted. If the socket is not at ' +
           `${sockets.join(' or ')} on the engine’s own machine, name it in REWIND_ENGINE_SOCKET.`
       : NAME_ANOTHER,
@@ -95,10 +99,10 @@ async function tryStart(
   docker: DockerClient,
   definition: Definition,
   archive: Buffer,
-): Promise<string | undefined> {
+): Promise<StartOutput | undefined> {
   const options = containerOptions(await docker.info(), definition);
   let container: string | undefined;
-  let failure: string | undefined;
+  let failure: StartOutput | undefined;
   try {
     // Given plain options, dockerode would repeat all of them in the URL.
     const creation = { _query: { name: HELPER_CONTAINER }, _body: options } as typeof options;
@@ -118,22 +122,23 @@ async function tryStart(
     if (!(error instanceof LaunchRejected)) throw error;
     // Podman answers a taken name with status 500.
     if (!container && /already in use/.test(error.reason)) return undefined;
-    failure = error.reason;
+    failure = { text: error.reason };
   }
   if (container && failure !== undefined) await remove(docker, container);
   return failure;
 }
 
 /** The end of what a helper that did not start has printed. Undefined once it says that it serves. */
-async function failureIn(output: Duplex): Promise<string | undefined> {
+async function failureIn(output: Duplex): Promise<StartOutput | undefined> {
   const timer = setTimeout(() => output.push(null), START_LIMIT_MS);
   let said = '';
   try {
     for await (const chunk of output) {
       said += String(chunk);
-      if (/Rewind \S+ serves/.test(said)) return undefined;
+      if (readStartOutput(said).code === 'serving') return undefined;
     }
-    return said.trim().slice(-1000) || 'it said nothing';
+    const { code, text } = readStartOutput(said);
+    return { code, text: text.slice(-1000) || 'it said nothing' };
   } finally {
     clearTimeout(timer);
   }

@@ -1,6 +1,7 @@
 // Turns what sudo and pkexec say into a cause and a way out.
 import { readFileSync } from 'node:fs';
-import { RewindError } from '../../../protocol';
+import { RewindError, VERSION } from '../../../protocol';
+import { readStartOutput } from '../../../protocol/launch';
 
 export interface Outcome {
   code: number | null;
@@ -40,7 +41,7 @@ export function explainSudo({ stderr }: Outcome): RewindError {
     return new RewindError(
       'elevationNeeded',
       'Starting Rewind’s helper needs your sudo password, and there is no terminal to ask on.',
-      'Run "db-rewind list" once in a terminal: the helper then stays running.',
+      `Run "db-rewind list" once in a terminal, with this version of Rewind (${VERSION}): its helper then stays running.`,
     );
   }
   return didNotStart(stderr);
@@ -93,9 +94,13 @@ const noNewPrivileges = (program: string): RewindError =>
     'Quit the editor fully and open it again, or run "db-rewind list" once in another terminal.',
   );
 
-const didNotStart = (stderr: string): RewindError =>
-  new RewindError(
-    'helperFailed',
-    `Rewind’s helper did not start: ${stderr.trim()}`,
-    'Run "db-rewind doctor".',
-  );
+export const USE_A_CONTAINER =
+  'Set REWIND_LAUNCHER, or the setting rewind.launcher, to auto or container.';
+
+function didNotStart(stderr: string): RewindError {
+  const { code, text } = readStartOutput(stderr);
+  const message = `Rewind’s helper did not start: ${text}`;
+  return code === 'unsupportedSetup'
+    ? new RewindError(code, message, USE_A_CONTAINER)
+    : new RewindError('helperFailed', message, 'Run "db-rewind doctor".');
+}

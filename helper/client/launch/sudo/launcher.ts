@@ -1,74 +1,42 @@
-import { readFileSync, realpathSync } from 'node:fs';
-import type { Socket } from 'node:net';
+import { realpathSync } from 'node:fs';
+import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
-import { RewindError, RUNTIME_DIRECTORY, VERSION } from '../../../protocol';
-import { NOT_THIS_MACHINE } from '../../../protocol/launch';
-import { sha256 } from '../endpoint';
-import type { HelperOptions } from '../options';
-import { helperNotRunning, isOlder } from '../running';
+import { RewindError } from '../../../protocol';
+import { helperPaths } from '../../../protocol/launch';
+import { helperNotRunning, type HelperOptions } from '../options';
 import { runAsRoot } from './elevate';
-import { tryConnect } from './socket';
 
-export const USE_A_CONTAINER =
-  'Set REWIND_LAUNCHER, or the setting rewind.launcher, to auto or container.';
+const uid = (): number => process.getuid?.() ?? 0;
 
-/** Connects to this user's helper for a local Docker, starting or upgrading it when needed. */
-export async function openSudoHelper(dockerPath: string, options: HelperOptions): Promise<Socket> {
-  const running = await joinSudoHelper(dockerPath, options);
-  if (running) return running;
-  const dockerSocket = canonical(dockerPath);
-  await requireDocker(dockerSocket, options);
-  await start(dockerSocket, options);
-  return connectToStarted(filesOf(dockerSocket));
+/** Connects to this user's helper for a local Docker, only if that is running. */
+export async function joinSudoHelper(dockerPath: string): Promise<Socket | undefined> {
+  const running = await tryConnect(helperPaths(uid(), canonical(dockerPath)).socket);
+  return typeof running === 'string' ? undefined : running;
 }
 
-/** Connects to that helper only if it is running, and upgrades it if that needs no password. */
-export async function joinSudoHelper(
+/** Connects to that helper, and starts it if it is not running. */
+export async function openSudoHelper(
   dockerPath: string,
-  options: HelperOptions,
-): Promise<Socket | undefined> {
+  { elevation }: HelperOptions,
+): Promise<Socket> {
+  const running = await joinSudoHelper(dockerPath);
+  if (running) return running;
+  if (elevation.kind === 'never') throw helperNotRunning();
   const dockerSocket = canonical(dockerPath);
-  const base = filesOf(dockerSocket);
-  const running = await tryConnect(`${base}.sock`);
-  if (typeof running === 'string') return undefined;
-  if (options.elevation.kind === 'never' || !isOlder(versionIn(`${base}.version`))) return running;
-  try {
-    // The new helper takes over the socket; the old one finishes its work and exits.
-    await start(dockerSocket, { ...options, elevation: { kind: 'silent' } });
-  } catch {
-    return running;
-  }
-  running.destroy();
-  return connectToStarted(base);
-}
-
-const filesOf = (dockerSocket: string): string =>
-  join(RUNTIME_DIRECTORY, `${process.getuid?.() ?? 0}-${sha256(dockerSocket).slice(0, 12)}`);
-
-async function connectToStarted(base: string): Promise<Socket> {
-  const started = await tryConnect(`${base}.sock`);
+  await requireDocker(dockerSocket);
+  await runAsRoot([join(__dirname, 'helper.js'), 'start', String(uid()), dockerSocket], elevation);
+  const { socket, log } = helperPaths(uid(), dockerSocket);
+  const started = await tryConnect(socket);
   if (typeof started !== 'string') return started;
   throw new RewindError(
     'helperFailed',
     `Rewind’s helper started, but its socket does not answer (${started}).`,
-    `See its log, ${base}.log.`,
+    `See its log, ${log}.`,
   );
 }
 
-async function start(dockerSocket: string, { elevation }: HelperOptions): Promise<void> {
-  if (elevation.kind === 'never') throw helperNotRunning();
-  const uid = String(process.getuid?.() ?? 0);
-  try {
-    await runAsRoot([join(__dirname, 'helper.js'), 'start', uid, dockerSocket], elevation);
-  } catch (error) {
-    if (!(error instanceof RewindError) || !error.message.includes(NOT_THIS_MACHINE)) throw error;
-    throw new RewindError('unsupportedSetup', error.message, USE_A_CONTAINER);
-  }
-}
-
 /** Nobody should type a password only to learn that Docker is down. */
-async function requireDocker(dockerSocket: string, { elevation }: HelperOptions): Promise<void> {
-  if (elevation.kind === 'never') return;
+async function requireDocker(dockerSocket: string): Promise<void> {
   const docker = await tryConnect(dockerSocket);
   if (typeof docker !== 'string') docker.destroy();
   else if (docker !== 'EACCES') {
@@ -80,12 +48,12 @@ async function requireDocker(dockerSocket: string, { elevation }: HelperOptions)
   }
 }
 
-function versionIn(file: string): string {
-  try {
-    return readFileSync(file, 'utf8');
-  } catch {
-    return VERSION;
-  }
+/** Resolves to the connected socket, or to the errno name that says why there is none. */
+function tryConnect(path: string): Promise<Socket | string> {
+  return new Promise((resolve) => {
+    const socket = connect(path, () => resolve(socket));
+    socket.on('error', (error: NodeJS.ErrnoException) => resolve(error.code ?? 'EIO'));
+  });
 }
 
 /**
