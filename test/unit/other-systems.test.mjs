@@ -9,83 +9,21 @@ import { seenFrom } from '../../helper/client/compose/own-container';
 import { globsToWatch, withSlashes } from '../../helper/client/forks/globs';
 import { addressOf } from '../../helper/client/launch/container/dial';
 import { findEndpoint } from '../../helper/client/launch/endpoint';
-import { spawnable, withOnPath } from '../../helper/client/programs';
+import { withOnPath } from '../../helper/client/programs';
 import { sha256 } from '../../helper/protocol/launch';
 import { dbOf, manifest, names, tempFolder } from './support.mjs';
 
-const systemOf = (platform, env, files, cwd) => ({
+const systemOf = (platform, env, files) => ({
   platform,
   env,
-  cwd,
   isFile: (path) => files.some((each) => each.toLowerCase() === path.toLowerCase()),
 });
 
-describe('a command on Windows', () => {
-  const NODE = 'C:\\Program Files\\nodejs';
-  const windows = systemOf(
-    'win32',
-    { Path: `C:\\tools;"${NODE}";`, PATHEXT: '.EXE;.JS;.cmd', ComSpec: 'C:\\Windows\\cmd.exe' },
-    [
-      ...['npm', 'npm.js', 'npm.cmd', 'node.exe', 'yarn.cmd'].map((name) => `${NODE}\\${name}`),
-      ...['C:\\tools\\yarn.exe', 'C:\\shop\\mvnw.cmd', 'C:\\shop\\db\\seed.bat'],
-      'C:\\shop\\node_modules\\.bin\\prisma.cmd',
-    ],
-    'C:\\shop',
-  );
-  const lineOf = (words, system = windows) =>
-    spawnable(words, system).variables.REWIND_COMMAND_LINE;
-
-  test('npm is a batch file, which cmd.exe runs', () => {
-    expect(spawnable(['npm', 'test'], windows)).toEqual({
-      words: ['C:\\Windows\\cmd.exe', '/d', '/v:off', '/c', '%REWIND_COMMAND_LINE%'],
-      variables: { REWIND_COMMAND_LINE: `"${NODE}\\npm.cmd" test` },
-    });
-  });
-
-  test.each([
-    ['npm.cmd', `${NODE}\\npm.cmd`],
-    ['mvnw', 'C:\\shop\\mvnw.cmd'],
-    ['./db/seed.bat', 'C:\\shop\\db\\seed.bat'],
-  ])('%s is %s', (program, file) => {
-    expect(lineOf([program])).toBe(`"${file}"`);
-  });
-
-  test.each(['node', 'yarn', 'absent', './npm'])('%s gets no shell', (program) => {
-    const words = [program, 'a & b\n'];
-    expect(spawnable(words, windows)).toEqual({ words, variables: {} });
-  });
-
-  test.each([
-    ['', '""'],
-    ['two words', '"two words"'],
-    ['a&b|c>d^e', '"a&b|c>d^e"'],
-    ['--grep=a,b;c', '"--grep=a,b;c"'],
-    ['%PATH%!A!', '"%PATH%!A!"'],
-    ['say "a & b"', '"say ""a & b"""'],
-    ['C:\\my files\\', '"C:\\my files\\\\"'],
-    ['a\\"b', '"a\\\\""b"'],
-  ])('the argument <%s> stays text', (argument, written) => {
-    expect(lineOf(['npm', argument])).toBe(`"${NODE}\\npm.cmd" ${written}`);
-  });
-
-  test('a line break, at which cmd.exe would cut the command, is refused', () => {
-    expect(() => spawnable(['npm', 'a\nb'], windows)).toThrow('line break');
-  });
-
-  test('the project’s own programs come first, in the one variable "Path"', () => {
-    const env = withOnPath('C:\\shop\\node_modules\\.bin', windows);
-    expect(env).toEqual({
-      ...windows.env,
-      Path: `C:\\shop\\node_modules\\.bin;${windows.env.Path}`,
-    });
-    expect(lineOf(['prisma'], { ...windows, env })).toContain('.bin\\prisma.cmd');
-  });
-
-  test('macOS needs none of this', () => {
-    const mac = systemOf('darwin', { PATH: '/bin', Path: 'other' }, ['/bin/a.cmd']);
-    expect(spawnable(['a.cmd', '&'], mac)).toEqual({ words: ['a.cmd', '&'], variables: {} });
-    expect(withOnPath('/own', mac)).toEqual({ PATH: '/own:/bin', Path: 'other' });
-  });
+test.each([
+  ['win32', { Path: 'C:\\tools' }, { Path: 'own;C:\\tools' }],
+  ['darwin', { PATH: '/bin', Path: 'other' }, { PATH: 'own:/bin', Path: 'other' }],
+])('on %s the project’s own programs come first, in the one PATH', (platform, env, expected) => {
+  expect(withOnPath('own', systemOf(platform, env, []))).toEqual(expected);
 });
 
 describe('finding Docker', () => {

@@ -1,7 +1,5 @@
 import { Option, type Command } from 'commander';
-import { spawnable, type Spawnable } from '../../client/programs';
 import { newTestRun } from '../../client/test-run';
-import { RewindError } from '../../protocol';
 import {
   databaseOf,
   envOption,
@@ -11,8 +9,8 @@ import {
   restoreParams,
   timeoutOption,
 } from '../arguments';
+import { runAsTests } from '../as-caller';
 import { invoke } from '../invoke';
-import { runAsTests } from '../run/as-tests';
 import { EXIT_FAILED } from '../streams';
 import { showRestored } from './restore';
 
@@ -51,12 +49,11 @@ export function addRun(program: Command): void {
         options: Options,
         command: Command,
       ) => {
-        const start = startFor(command, words);
         const database = databaseOf(command, container);
         if (options.fork) {
           const { runOnFork } = await import('../run/on-fork');
           const { env, timeout: timeoutSeconds } = options;
-          return runOnFork(command, { database, snapshot: name, env, timeoutSeconds }, start);
+          return runOnFork(command, { database, snapshot: name, env, timeoutSeconds }, words);
         }
         if (options.env)
           command.error('error: --env names the variable for a fork’s URL, so it needs --fork');
@@ -66,7 +63,7 @@ export function addRun(program: Command): void {
             command,
             database,
             params,
-            start,
+            words,
           );
         // Standard output belongs to the command.
         const restored = await invoke(command, {
@@ -74,20 +71,10 @@ export function addRun(program: Command): void {
           show: showRestored,
           output: process.stderr,
           async afterwards(_, session) {
-            process.exitCode = await runAsTests(session, params.testRun, start);
+            process.exitCode = await runAsTests(session, params.testRun, words);
           },
         });
         if (!restored) process.exitCode = EXIT_FAILED;
       },
     );
-}
-
-/** Before anything is restored for a command that cannot start. */
-function startFor(command: Command, words: string[]): Spawnable {
-  try {
-    return spawnable(words);
-  } catch (error) {
-    if (error instanceof RewindError) command.error(`error: ${error.message}`);
-    throw error;
-  }
 }

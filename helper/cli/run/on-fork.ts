@@ -4,7 +4,6 @@ import { hasEnded, isRunning } from '../../client/forks/lease';
 import type { PoolSettings } from '../../client/forks/pool';
 import { ForkRun } from '../../client/forks/run';
 import { CANNOT_REDIRECT } from '../../client/forks/watch';
-import type { Spawnable } from '../../client/programs';
 import type { Session } from '../../client/session';
 import { RewindError, type ForkInfo } from '../../protocol';
 import { runAsCaller } from '../as-caller';
@@ -18,7 +17,7 @@ const IN_ANOTHER_CONTAINER =
 export async function runOnFork(
   command: Command,
   settings: Omit<PoolSettings, 'cwd'>,
-  { words, variables }: Spawnable,
+  words: string[],
 ): Promise<void> {
   let run: ForkRun | undefined;
   const succeeded = await invoke(command, {
@@ -44,7 +43,7 @@ export async function runOnFork(
     output: process.stderr,
     async afterwards(_, session) {
       if (!run) return;
-      const code = await runAsCaller(words, { ...variables, ...run.variablesFor(process.env) });
+      const code = await runAsCaller(words, run.variablesFor(process.env));
       if (code !== 0) for (const fork of run.forks) await warnIfEnded(session, fork);
       const { failure } = await run.finish();
       if (failure) writeLines(process.stderr, [`db-rewind: ${failure.message}`, failure.hint]);

@@ -6,13 +6,12 @@ import { join } from 'node:path';
 import type { Command } from 'commander';
 import type { Database } from '../../client/forks/parents';
 import { dryRunRestore } from '../../client/preview';
-import type { Spawnable } from '../../client/programs';
 import { PRESERVED, RewindError, type Params, type Problem } from '../../protocol';
+import { runAsTests } from '../as-caller';
 import { showRestored } from '../commands/restore';
 import { invoke } from '../invoke';
 import { EXIT_FAILED } from '../streams';
 import { reportError, writeLines } from '../terminal';
-import { runAsTests } from './as-tests';
 import type { FromGuardian, ToGuardian } from './guardian';
 
 class Guardian {
@@ -55,7 +54,7 @@ export async function runPreserving(
   command: Command,
   database: Database,
   params: Params<'restore'> & { testRun: string },
-  start: Spawnable,
+  words: string[],
 ): Promise<void> {
   const guardian = new Guardian();
   let isSetAside = false;
@@ -74,7 +73,7 @@ export async function runPreserving(
       output: process.stderr,
       async afterwards(_, session) {
         const onSpawn = (pid?: number): void => guardian.tell({ pid });
-        process.exitCode = await runAsTests(session, params.testRun, start, onSpawn);
+        process.exitCode = await runAsTests(session, params.testRun, words, onSpawn);
       },
     });
     if (!restored) process.exitCode = EXIT_FAILED;

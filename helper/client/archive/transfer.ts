@@ -11,16 +11,14 @@ export async function alongside<T>(
   moveChunks: (signal: AbortSignal) => Promise<void>,
 ): Promise<T> {
   const [main, chunks] = [new AbortController(), new AbortController()];
-  const cancel = (): void => main.abort();
-  if (options.signal?.aborted) cancel();
-  options.signal?.addEventListener('abort', cancel);
-  const answer = request({ ...options, signal: main.signal });
+  const signal = AbortSignal.any([main.signal, options.signal ?? []].flat());
+  const answer = request({ ...options, signal });
   void awaitedLater(answer.finally(() => chunks.abort()));
   // The helper's error says more than a chunk's, unless the fault was in reading or writing here.
   let local: Error | undefined;
   const moving = moveChunks(chunks.signal).catch((error: unknown) => {
     if (!(error instanceof RewindError)) local = error as Error;
-    cancel();
+    main.abort();
     throw error;
   });
   void awaitedLater(moving);
@@ -31,8 +29,6 @@ export async function alongside<T>(
     return result;
   } catch (error) {
     throw local ?? error;
-  } finally {
-    options.signal?.removeEventListener('abort', cancel);
   }
 }
 

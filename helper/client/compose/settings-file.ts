@@ -1,5 +1,6 @@
 // Reading Compose's files: their text, and the variables in it.
 import { readFileSync, statSync } from 'node:fs';
+import { legacyHookDecode } from '@exodus/bytes/encoding-lite.js';
 import { parse } from 'dotenv';
 
 export type Variables = Partial<Record<string, string>>;
@@ -8,10 +9,8 @@ export type Variables = Partial<Record<string, string>>;
 export function readText(path: string): string | undefined {
   try {
     if (!statSync(path).isFile()) return undefined;
-    const bytes = readFileSync(path);
-    // Windows PowerShell writes UTF-16. The decoder drops a byte order mark.
-    const encoding = { fffe: 'utf-16le', feff: 'utf-16be' }[bytes.toString('hex', 0, 2)];
-    return new TextDecoder(encoding).decode(bytes).replace(/\r\n?/g, '\n');
+    // It follows a byte order mark: Windows PowerShell writes UTF-16.
+    return legacyHookDecode(readFileSync(path));
   } catch {
     return undefined;
   }

@@ -1,8 +1,8 @@
 // Building a snapshot by running a command against a fork, unless it is up to date.
-import { spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { join } from 'node:path';
+import spawn from 'cross-spawn';
 import {
   RewindError,
   type ForkInfo,
@@ -12,7 +12,7 @@ import {
 } from '../../protocol';
 import type { CallOptions } from '../call';
 import { currentBranch } from '../git';
-import { spawnable, THIS_SYSTEM, withOnPath } from '../programs';
+import { withOnPath } from '../programs';
 import { checkNames, environmentFor, type Forks } from '../redirect/environment';
 import type { Session } from '../session';
 import { wantsStandby } from '../standby';
@@ -192,15 +192,11 @@ async function run(
   // As under npm, which an editor's test explorer does not go through.
   const own = withOnPath(join(cwd, 'node_modules', '.bin'));
   const env = { ...own, ...environmentFor([forks], own, cwd).variables };
-  const start =
-    typeof command === 'string'
-      ? { words: [command], variables: {} }
-      : spawnable(command, { ...THIS_SYSTEM, env, cwd });
-  const [program = '', ...args] = start.words;
+  const [program = '', ...args] = [command].flat();
   // Standard output is for results, such as a reporter's JSON.
   const child = spawn(program, args, {
     cwd,
-    env: { ...env, ...start.variables },
+    env,
     signal,
     shell: typeof command === 'string',
     stdio: ['inherit', 2, 2],
