@@ -1,6 +1,6 @@
 // The one function through which every command runs: connection, progress, Ctrl-C and output.
 import { isatty } from 'node:tty';
-import type { Command } from 'commander';
+import type { CommandUnknownOpts } from 'commander';
 import type { CallOptions } from '../client/call';
 import { openHelper } from '../client/launch/open';
 import { Session } from '../client/session';
@@ -8,7 +8,6 @@ import { RewindError, type Method, type Params, type Results } from '../protocol
 import { ProgressBar } from './progress';
 import { EXIT_FAILED } from './streams';
 import { reportError, writeJson, writeLines } from './terminal';
-import { commandLine } from './usage/words';
 
 export interface Invocation {
   session: Session;
@@ -39,8 +38,8 @@ export interface Job<T> {
 }
 
 /** True when it succeeded and nobody interrupted it. */
-export async function invoke<T>(command: Command, job: Job<T>): Promise<boolean> {
-  const { json = false } = command.optsWithGlobals<{ json?: boolean }>();
+export async function invoke<T>(command: CommandUnknownOpts, job: Job<T>): Promise<boolean> {
+  const json = command.optsWithGlobals().json === true;
   const bar = new ProgressBar();
   // sudo asks on the terminal itself, whatever is piped in.
   const asking = job.streams === 'stdin' && isatty(2) ? 'terminal' : undefined;
@@ -71,11 +70,10 @@ export async function invoke<T>(command: Command, job: Job<T>): Promise<boolean>
     });
     bar.clear();
     const warnings = (result as { warnings?: string[] } | null)?.warnings ?? [];
-    if (warnings.length > 0)
-      writeLines(
-        process.stderr,
-        warnings.map((text) => `Warning: ${text}`),
-      );
+    writeLines(
+      process.stderr,
+      warnings.map((text) => `Warning: ${text}`),
+    );
     if (job.aside && !json) writeLines(process.stderr, job.aside(result));
     if (json) writeJson(job.output ?? process.stdout, result);
     else writeLines(job.output ?? process.stdout, job.show(result));
@@ -88,21 +86,13 @@ export async function invoke<T>(command: Command, job: Job<T>): Promise<boolean>
     bar.clear();
     if (!(error instanceof RewindError)) throw error;
     const output = job.streams === 'stdout' ? process.stderr : process.stdout;
-    reportError(await withLikelyCommand(error, command), json, output);
+    reportError(error, json, output);
     return false;
   } finally {
     process.off('SIGINT', interrupt);
     await job.cleanUp?.();
     await session.close();
   }
-}
-
-async function withLikelyCommand(error: RewindError, command: Command): Promise<RewindError> {
-  if (error.code !== 'containerNotFound') return error;
-  const guess = (await import('./usage/guess')).guessInstead(command);
-  if (!guess) return error;
-  const hint = `Did you mean "${commandLine(guess)}"? ${error.hint}`;
-  return new RewindError(error.code, error.message, hint, error.details);
 }
 
 /** Unless told `never`, it starts a helper, and asks for a password only on a terminal. */

@@ -1,5 +1,5 @@
 // The commands, in the order and the groups in which --help shows them.
-import { Command } from 'commander';
+import { Command, type CommandUnknownOpts } from 'commander';
 import { VERSION } from '../protocol';
 import { addCompact } from './commands/compact';
 import { addCompletion } from './commands/completion';
@@ -58,13 +58,15 @@ export function buildProgram(): Command {
   for (const command of withDescendants(program)) {
     addHelp(command);
     command.exitOverride((error) => {
-      throw error.exitCode === 0 ? error : new UsageError(command, error.code, error.message);
+      // Commander begins each message with this word.
+      const message = error.message.replace(/^error: /, '');
+      throw error.exitCode === 0 ? error : new UsageError(command, message, error.code);
     });
   }
   return program;
 }
 
-const withDescendants = (command: Command): Command[] => [
+const withDescendants = (command: CommandUnknownOpts): CommandUnknownOpts[] => [
   command,
   ...command.commands.flatMap(withDescendants),
 ];

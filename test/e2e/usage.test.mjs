@@ -60,17 +60,19 @@ test('output that cannot be written is a failure, unless its reader has left', a
   expect((await shell('db-rewind prune 2>/dev/full')).code).toBe(2);
 });
 
-test('aliases work, and give way to a container that is named alone', async () => {
+test('aliases work, and a command’s name means the command even if a container has it', async () => {
   await rewindJson('snapshot', 'blog/db', 'a');
   await rewindJson('mv', 'blog/db', 'a', 'b');
   expect(await rewindJson('rm', 'blog/db', 'b')).toMatchObject([{ name: 'b' }]);
   expect(await rewindJson('ls')).toHaveLength(ODD.length + 3);
   expect(await rewindJson('fork', 'ls')).toEqual([]);
   const names = ['ls', 'rm', 'completion', 'restor'];
-  for (const name of names) {
+  for (const name of names)
     await docker('create', '--name', name, '-v', '/data', 'debian:bookworm', 'true');
-    expect(await rewindJson(name)).toMatchObject({ name, state: 'stopped' });
-  }
+  expect(await rewindJson('ls')).toHaveLength(ODD.length + 3);
+  for (const name of ['rm', 'completion']) expect((await rewind([name])).code).toBe(2);
+  for (const name of names) expect(await rewindJson('inspect', name)).toMatchObject({ name });
+  expect(await rewindJson('restor')).toMatchObject({ name: 'restor', state: 'stopped' });
   expect(await rewindJson('ls', 'blog/db')).toMatchObject([{ name: 'posts' }]);
   await docker('rm', '-v', ...names);
 });
@@ -79,10 +81,8 @@ test('a slip gets a suggestion, and nothing is run', async () => {
   await db.write('live');
   for (const [typed, code, meant] of [
     ['snapshto', 1, '"db-rewind snapshot"'],
-    ['restor db seeded --restart', 2, '"db-rewind restore db seeded --restart"'],
-    ['db restore', 2, '"db-rewind restore db"'],
-    ['helper stpo', 2, '"db-rewind helper stop"'],
-    ['snapshot list db', 1, '"db-rewind list db"'],
+    ['restor db seeded --restart', 2, 'restore'],
+    ['helper stpo', 2, 'stop'],
     ['restore db --dryrun', 2, '--dry-run'],
     ['restore db seedde', 1, '"seeded"'],
     ['restore shop-bd-1', 1, '"shop-db-1"'],

@@ -2,44 +2,11 @@ import { describe, expect, test } from 'vitest';
 import { insertions, splitLine } from '../../helper/cli/completion/bash';
 import { expectation } from '../../helper/cli/completion/expect';
 import { buildProgram } from '../../helper/cli/program';
-import { guessCommand } from '../../helper/cli/usage/guess';
 import { commandLine } from '../../helper/cli/usage/words';
 import { formatEngine } from '../../helper/client/format/values';
 import { closest } from '../../helper/protocol/suggest';
 
 const program = buildProgram();
-
-test.each([
-  ['snapshto', 'snapshot'],
-  ['restor db a --restart', 'restore db a --restart'],
-  ['RESTORE db', 'restore db'],
-  ['snap db', 'snapshot db'],
-  ['res db', 'restore db'],
-  ['lsit', 'list'],
-  ['backup db', 'snapshot db'],
-  ['save db a', 'snapshot db a'],
-  ['rollback db', 'restore db'],
-  ['rolback db', 'restore db'],
-  ['status', 'helper status'],
-  ['version', '--version'],
-  ['db restore a', 'restore db a'],
-  ['db restor', 'restore db'],
-  ['db fork', 'fork create db'],
-  ['create snapshot db', 'snapshot db'],
-  ['drop fork f', 'fork delete f'],
-  ['fork lst', 'fork list'],
-  ['frok lst', 'fork list'],
-  ['fork db a', 'fork create db a'],
-  ['fork stop f', 'fork delete f'],
-  ['fork f reset', 'fork reset f'],
-  ['helper stpo', 'helper stop'],
-  ['db', undefined],
-  ['postgres', undefined],
-  ['redis a', undefined],
-  ['constructor', undefined],
-])('"%s" probably means "%s"', (typed, meant) => {
-  expect(guessCommand(program, typed.split(' '))?.join(' ')).toBe(meant);
-});
 
 test.each([
   ['seedde', 'seeded'],

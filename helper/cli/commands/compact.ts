@@ -9,8 +9,8 @@ export function addCompact(program: Command): void {
     .description('turn the zeros in snapshots into holes, to free disk')
     .argument('<container>')
     .argument('[name]', '(default: all of its snapshots)')
-    .addOption(projectOption())
-    .action(async (container: string, name: string | undefined, _: unknown, command: Command) => {
+    .addOption(projectOption)
+    .action(async (container, name, _, command) => {
       const params = { ...selectorOf(command, container), name };
       await invoke(command, {
         work: ({ call }) => call('compact', params),

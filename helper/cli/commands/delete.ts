@@ -10,16 +10,14 @@ export function addDelete(program: Command): void {
     .argument('<container>')
     .argument('<name>')
     .option('--force', 'delete it even if its manifest is damaged')
-    .addOption(projectOption())
-    .action(
-      async (container: string, name: string, { force }: { force?: boolean }, command: Command) => {
-        const params = { ...selectorOf(command, container), name, force };
-        await invoke(command, {
-          work: ({ call }) => call('delete', params),
-          show: (deleted) => [
-            `Deleted "${deleted[0]?.name ?? name}" of ${ownersOf(deleted)}.${deleted.some(({ pinned }) => pinned) ? ' It was pinned.' : ''}`,
-          ],
-        });
-      },
-    );
+    .addOption(projectOption)
+    .action(async (container, name, { force }, command) => {
+      const params = { ...selectorOf(command, container), name, force };
+      await invoke(command, {
+        work: ({ call }) => call('delete', params),
+        show: (deleted) => [
+          `Deleted "${deleted[0]?.name ?? name}" of ${ownersOf(deleted)}.${deleted.some(({ pinned }) => pinned) ? ' It was pinned.' : ''}`,
+        ],
+      });
+    });
 }

@@ -8,19 +8,16 @@ import {
 } from '../../client/format/diff';
 import { capitalised, plural } from '../../client/format/values';
 import type { ContentsDiff, DiffResult } from '../../protocol';
-import { timeoutOption } from '../arguments';
+import { parseSeconds } from '../arguments';
 import { invoke } from '../invoke';
 
 /** Matching lines takes quadratic time. After this, one side is printed after the other. */
 const MATCHING_LIMIT_MS = 2000;
 
-const all = (sign: string, text: string): string[] => text.split('\n').map((line) => sign + line);
+/** The library is loaded only for this command. */
+type Matcher = typeof import('diff').structuredPatch;
 
-interface Options {
-  files?: boolean;
-  rows: boolean;
-  timeout?: number;
-}
+const all = (sign: string, text: string): string[] => text.split('\n').map((line) => sign + line);
 
 export function addDiff(program: Command): void {
   program
@@ -31,50 +28,33 @@ export function addDiff(program: Command): void {
     .argument('[other name]', 'a snapshot to compare with (default: the live data)')
     .option('--files', 'list every file that differs')
     .option('--no-rows', 'compare only files, which starts no fork and pauses nothing')
-    .addOption(timeoutOption('how long the comparing of rows may take (default: 20)'))
-    .action(
-      async (
-        container: string,
-        name: string,
-        other: string | undefined,
-        options: Options,
-        command: Command,
-      ) => {
-        const { structuredPatch } = await import('diff');
-        const schemaLines = ({ schema: { before, after } }: ContentsDiff): string[] => {
-          // Each side holds only what differs, so all of it is context.
-          const limits = { context: Infinity, timeout: MATCHING_LIMIT_MS };
-          const patch = structuredPatch('', '', before, after, '', '', limits);
-          const lines = patch
-            ? (patch.hunks[0]?.lines ?? [])
-            : [...all('-', before), ...all('+', after)];
-          return lines.map((line) =>
-            `${line.slice(0, 1)} ${line.slice(1).replaceAll('\t', '  ')}`.trimEnd(),
-          );
-        };
-        await invoke(command, {
-          work: ({ call }) =>
-            call('diff', {
-              container,
-              name,
-              other,
-              contents: options.rows,
-              timeoutSeconds: options.timeout,
-            }),
-          show: (diff) => [titleOfDiff(diff), ...render(diff, options.files ?? false, schemaLines)],
-        });
-      },
-    );
+    .option('--timeout <seconds>', 'how long comparing rows may take (default: 20)', parseSeconds)
+    .action(async (container, name, other, { files = false, rows, timeout }, command) => {
+      const { structuredPatch } = await import('diff');
+      const params = { container, name, other, contents: rows, timeoutSeconds: timeout };
+      await invoke(command, {
+        work: ({ call }) => call('diff', params),
+        show: (diff) => [titleOfDiff(diff), ...render(diff, files, structuredPatch)],
+      });
+    });
 }
 
-function render(
-  diff: DiffResult,
-  allFiles: boolean,
-  schemaLines: (contents: ContentsDiff) => string[],
-): string[] {
+function schemaLines({ schema: { before, after } }: ContentsDiff, match: Matcher): string[] {
+  // Each side holds only what differs, so all of it is context.
+  const patch = match('', '', before, after, '', '', {
+    context: Infinity,
+    timeout: MATCHING_LIMIT_MS,
+  });
+  const lines = patch ? (patch.hunks[0]?.lines ?? []) : [...all('-', before), ...all('+', after)];
+  return lines.map((line) =>
+    `${line.slice(0, 1)} ${line.slice(1).replaceAll('\t', '  ')}`.trimEnd(),
+  );
+}
+
+function render(diff: DiffResult, allFiles: boolean, match: Matcher): string[] {
   const { contents, added, removed, changed } = diff;
   if (!contents) return renderFiles(diff, allFiles);
-  const [schema, files] = [schemaLines(contents), added + removed + changed];
+  const [schema, files] = [schemaLines(contents, match), added + removed + changed];
   return [
     ...(hasDifferences(contents)
       ? [

@@ -7,7 +7,7 @@ export function addDoctor(program: Command): void {
   program
     .command('doctor')
     .description('check Docker, elevation, the disk and what is kept on it')
-    .action(async (_: unknown, command: Command) => {
+    .action(async (_, command) => {
       await invoke(command, {
         work: ({ call }) => runDoctor(() => call('doctor', {})),
         show: (checks) =>

@@ -6,13 +6,6 @@ import { parseDuration, timeoutOption } from '../arguments';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
 
-interface CreateOptions {
-  name?: string;
-  port?: number;
-  ttl?: number;
-  timeout?: number;
-}
-
 export function addFork(program: Command): void {
   const fork = program.command('fork').description('run disposable copies of snapshots');
   fork
@@ -23,43 +16,29 @@ export function addFork(program: Command): void {
     .option('--name <name>', 'the fork’s name (default: the container’s, with a number)')
     .option('--port <port>', 'where it listens on 127.0.0.1 (default: a free one)', parsePort)
     .option('--ttl <time>', 'how long it lives, as in 30m, 8h or 2d (default: 2h)', parseDuration)
-    .addOption(timeoutOption())
-    .action(
-      async (
-        container: string,
-        snapshot: string | undefined,
-        { name, port, ttl, timeout }: CreateOptions,
-        command: Command,
-      ) => {
-        await invoke(command, {
-          async work({ call }) {
-            const params = {
-              container,
-              snapshot,
-              name,
-              port,
-              ttlSeconds: ttl,
-              timeoutSeconds: timeout,
-            };
-            const result = await call('createFork', { ...params, maxForks: maxForks() });
-            const problem = await whyUnreachable(result);
-            if (problem) result.warnings.push(`${problem.message} ${problem.hint}`);
-            return result;
-          },
-          // Alone on standard output, for $(…).
-          show: ({ url }) => [url],
-          aside: (made) => [
-            `Started ${made.name} from "${made.snapshot?.name ?? ''}" in ${formatDuration(made.elapsedMs)}. It ends ${ending(made)}.`,
-          ],
-        });
-      },
-    );
+    .addOption(timeoutOption)
+    .action(async (container, snapshot, { name, port, ttl, timeout }, command) => {
+      const params = { container, snapshot, name, port, ttlSeconds: ttl, timeoutSeconds: timeout };
+      await invoke(command, {
+        async work({ call }) {
+          const result = await call('createFork', { ...params, maxForks: maxForks() });
+          const problem = await whyUnreachable(result);
+          if (problem) result.warnings.push(`${problem.message} ${problem.hint}`);
+          return result;
+        },
+        // Alone on standard output, for $(…).
+        show: ({ url }) => [url],
+        aside: (made) => [
+          `Started ${made.name} from "${made.snapshot?.name ?? ''}" in ${formatDuration(made.elapsedMs)}. It ends ${ending(made)}.`,
+        ],
+      });
+    });
   fork
     .command('list')
     .alias('ls')
     .description('list forks, oldest first')
     .argument('[container]', '(default: all)')
-    .action(async (container: string | undefined, _: unknown, command: Command) => {
+    .action(async (container, _, command) => {
       await invoke(command, {
         work: ({ call }) => call('listForks', { container }),
         show: showAll,
@@ -69,7 +48,7 @@ export function addFork(program: Command): void {
     .command('reset')
     .description('put a fork back to its snapshot')
     .argument('<fork>')
-    .action(async (name: string, _: unknown, command: Command) => {
+    .action(async (name, _, command) => {
       await invoke(command, {
         work: ({ call }) => call('resetFork', { fork: name }),
         show: showReset,
@@ -80,7 +59,7 @@ export function addFork(program: Command): void {
     .aliases(['rm', 'remove'])
     .description('end a fork, and delete its data')
     .argument('<fork>')
-    .action(async (name: string, _: unknown, command: Command) => {
+    .action(async (name, _, command) => {
       await invoke(command, {
         work: ({ call }) => call('deleteFork', { fork: name }),
         show: (deleted) => [`Deleted ${deleted.name}.`],

@@ -26,13 +26,13 @@ export function addHelper(program: Command): void {
   helper
     .command('status')
     .description('show whether it is running, without starting it')
-    .action(async (_: unknown, command: Command) => {
+    .action(async (_, command) => {
       await invoke(command, { passive: true, work: statusOf, show });
     });
   helper
     .command('stop')
     .description('let it finish its operations, end its forks and exit')
-    .action(async (_: unknown, command: Command) => {
+    .action(async (_, command) => {
       await invoke(command, {
         passive: true,
         async work(invocation) {

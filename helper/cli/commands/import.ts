@@ -1,13 +1,11 @@
 import { isatty } from 'node:tty';
 import type { Command } from 'commander';
-import type { ImportRequest } from '../../client/archive/import';
 import { describeTouched } from '../../client/format/touched';
 import { formatBytes, formatDuration } from '../../client/format/values';
 import type { ImportResult } from '../../protocol';
 import { ownersOf, projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
-
-type Options = Pick<ImportRequest, 'force' | 'trust' | 'mount' | 'path' | 'as' | 'check'>;
+import { UsageError } from '../usage/words';
 
 const HELP = `
 It takes Rewind’s own archives, a tar with a data directory anywhere in it, the
@@ -35,35 +33,31 @@ export function addImport(program: Command): void {
     .option('--as <path>', 'where in the container a SQLite database belongs')
     .option('--no-check', 'do not check that a server starts on it')
     .option('--trust', 'keep links that lead outside the data, setuid root and security attributes')
-    .addOption(projectOption())
+    .addOption(projectOption)
     .addHelpText('after', HELP)
-    .action(
-      async (container: string, file: string, _: unknown, given: Options, command: Command) => {
-        const { isOtherHalf } = await import('../../client/archive/base-backup');
-        const { importFromFiles, importFromStream } = await import('../../client/archive/import');
-        const words = command.args.slice(2);
-        const isPiped = file === '-';
-        const isPair = !isPiped && words[0] !== undefined && (await isOtherHalf(file, words[0]));
-        const others = words.splice(0, isPair ? 1 : 0);
-        if (words.length > 1)
-          command.error('error: too many arguments. Put a name with spaces in quotes.');
-        if (isPiped && isatty(0))
-          command.error('error: "-" reads the archive from a pipe, and there is none');
-        const { force, trust, mount, path, as, check } = given;
-        const flags = { force, trust, mount, path, as, check };
-        const request = { ...selectorOf(command, container), name: words[0], ...flags };
-        await invoke(command, {
-          streams: isPiped ? 'stdin' : undefined,
-          work: ({ session, options }) =>
-            isPiped
-              ? importFromStream(session, process.stdin, request, options)
-              : importFromFiles(session, [file, ...others], request, options),
-          show,
-        });
-        // A writer that has not finished would keep this process alive.
-        if (isPiped) process.stdin.destroy();
-      },
-    );
+    .action(async (container, file, _, { project: __, ...flags }, command) => {
+      const { isOtherHalf } = await import('../../client/archive/base-backup');
+      const { importFromFiles, importFromStream } = await import('../../client/archive/import');
+      const words = command.args.slice(2);
+      const isPiped = file === '-';
+      const isPair = !isPiped && words[0] !== undefined && (await isOtherHalf(file, words[0]));
+      const others = words.splice(0, isPair ? 1 : 0);
+      if (words.length > 1)
+        throw new UsageError(command, 'too many arguments. Put a name with spaces in quotes.');
+      if (isPiped && isatty(0))
+        throw new UsageError(command, '"-" reads the archive from a pipe, and there is none');
+      const request = { ...selectorOf(command, container), name: words[0], ...flags };
+      await invoke(command, {
+        streams: isPiped ? 'stdin' : undefined,
+        work: ({ session, options }) =>
+          isPiped
+            ? importFromStream(session, process.stdin, request, options)
+            : importFromFiles(session, [file, ...others], request, options),
+        show,
+      });
+      // A writer that has not finished would keep this process alive.
+      if (isPiped) process.stdin.destroy();
+    });
 }
 
 function show(result: ImportResult): string[] {

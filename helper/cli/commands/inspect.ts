@@ -1,7 +1,7 @@
-import type { Command } from 'commander';
+import type { Command, CommandUnknownOpts } from 'commander';
 import { formatBytes, formatEngine, formatMethod } from '../../client/format/values';
-import { RewindError, type InspectResult } from '../../protocol';
 import { wantsStandby } from '../../client/standby';
+import { RewindError, type InspectResult } from '../../protocol';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
 
@@ -10,20 +10,21 @@ export function addInspect(program: Command): void {
     .command('inspect')
     .description('show where a container’s data is, and how it would be copied')
     .argument('<container>')
-    .action((container: string, _: unknown, command: Command) =>
-      inspectContainer(command, container),
-    );
+    .action((container, _, command) => inspectContainer(command, container));
 }
 
+/** `likelyCommand` is what the word may have been a slip for, if it was typed alone. */
 export async function inspectContainer(
-  command: Command,
+  command: CommandUnknownOpts,
   container: string,
-  reword = (error: RewindError): RewindError => error,
+  likelyCommand?: string,
 ): Promise<void> {
   await invoke(command, {
     async work({ call }) {
       const result = await call('inspect', { container }).catch((error: unknown) => {
-        throw error instanceof RewindError ? reword(error) : error;
+        if (likelyCommand === undefined || !(error instanceof RewindError)) throw error;
+        const hint = `Did you mean "db-rewind ${likelyCommand}"? If not: ${error.hint}`;
+        throw new RewindError(error.code, error.message, hint, error.details);
       });
       const isOff = result.standby.state === 'none' && !wantsStandby();
       return isOff ? { ...result, standby: { state: 'off' as const } } : result;

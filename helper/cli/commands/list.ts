@@ -6,13 +6,6 @@ import { projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
 
-interface Options {
-  all?: boolean;
-  unfold?: boolean;
-  measure?: boolean;
-  project?: boolean;
-}
-
 export function addList(program: Command): void {
   program
     .command('list')
@@ -22,30 +15,24 @@ export function addList(program: Command): void {
     .option('--all', 'include undo points and checkpoints')
     .option('--unfold', 'as --all, with a row for each undo point that tests left')
     .option('--measure', 'work out now what each would free, instead of in the background')
-    .addOption(projectOption())
-    .action(
-      async (
-        container: string | undefined,
-        { unfold, all = unfold, measure, project }: Options,
-        command: Command,
-      ) => {
-        const selector = container === undefined && !project ? {} : selectorOf(command, container);
-        let everything: SnapshotInfo[] = [];
-        await invoke(command, {
-          async work({ call }) {
-            everything = await (measure
-              ? call('measure', selector)
-              : call('list', { ...selector, all: true }));
-            return everything.filter((each) => all ?? !expires(each));
-          },
-          show: (snapshots) => [
-            ...show(snapshots, Object.keys(selector).length > 0, unfold),
-            ...workBeforeTests(everything),
-            ...outOfSight(everything, snapshots),
-          ],
-        });
-      },
-    );
+    .addOption(projectOption)
+    .action(async (container, { unfold, all = unfold, measure, project }, command) => {
+      const selector = container === undefined && !project ? {} : selectorOf(command, container);
+      let everything: SnapshotInfo[] = [];
+      await invoke(command, {
+        async work({ call }) {
+          everything = await (measure
+            ? call('measure', selector)
+            : call('list', { ...selector, all: true }));
+          return everything.filter((each) => all ?? !expires(each));
+        },
+        show: (snapshots) => [
+          ...show(snapshots, Object.keys(selector).length > 0, unfold),
+          ...workBeforeTests(everything),
+          ...outOfSight(everything, snapshots),
+        ],
+      });
+    });
 }
 
 function show(snapshots: SnapshotInfo[], isNamed: boolean, unfold = false): string[] {

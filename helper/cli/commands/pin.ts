@@ -14,8 +14,8 @@ export function addPin(program: Command): void {
       .description(help)
       .argument('<container>')
       .argument('<name>')
-      .addOption(projectOption())
-      .action(async (container: string, name: string, _: unknown, command: Command) => {
+      .addOption(projectOption)
+      .action(async (container, name, _, command) => {
         const params = { ...selectorOf(command, container), name, pinned };
         await invoke(command, {
           work: ({ call }) => call('pin', params),

@@ -4,14 +4,6 @@ import { databaseOf, envOption, ownersOf, projectOption, timeoutOption } from '.
 import { leaveSudo } from '../as-caller';
 import { invoke } from '../invoke';
 
-interface Options {
-  inputs: string[];
-  fromSnapshot?: string;
-  env?: string[];
-  force?: boolean;
-  timeout?: number;
-}
-
 export function addPrepare(program: Command): void {
   program
     .command('prepare')
@@ -23,38 +15,30 @@ export function addPrepare(program: Command): void {
     .requiredOption('--inputs <glob...>', 'the files that it is built from')
     .option('--from-snapshot <name>', 'begin with this snapshot, and not with an empty database')
     .option('--force', 'build it even if it is up to date, or replaces one that was taken by hand')
-    .addOption(envOption())
-    .addOption(projectOption())
-    .addOption(timeoutOption())
-    .action(
-      async (
-        container: string,
-        name: string,
-        words: string[],
-        { timeout, ...recipe }: Options,
-        command: Command,
-      ) => {
-        const { prepareSnapshots } = await import('../../client/forks/prepare');
-        await invoke(command, {
-          work({ session, options, clearProgress }) {
-            const onCommand = (): void => {
-              clearProgress();
-              leaveSudo();
-            };
-            const database = databaseOf(command, container);
-            const build = { ...recipe, database, name, command: words, timeoutSeconds: timeout };
-            return prepareSnapshots(
-              session,
-              { ...build, cwd: options.folder ?? '/', onCommand },
-              options,
-            );
-          },
-          show: ({ built, snapshots, elapsedMs }) => [
-            built
-              ? `Built "${name}" of ${ownersOf(snapshots)} in ${formatDuration(elapsedMs)}.`
-              : `"${name}" of ${ownersOf(snapshots)} is up to date.`,
-          ],
-        });
-      },
-    );
+    .addOption(envOption)
+    .addOption(projectOption)
+    .addOption(timeoutOption)
+    .action(async (container, name, words, { timeout, ...recipe }, command) => {
+      const { prepareSnapshots } = await import('../../client/forks/prepare');
+      await invoke(command, {
+        work({ session, options, clearProgress }) {
+          const onCommand = (): void => {
+            clearProgress();
+            leaveSudo();
+          };
+          const database = databaseOf(command, container);
+          const build = { ...recipe, database, name, command: words, timeoutSeconds: timeout };
+          return prepareSnapshots(
+            session,
+            { ...build, cwd: options.folder ?? '/', onCommand },
+            options,
+          );
+        },
+        show: ({ built, snapshots, elapsedMs }) => [
+          built
+            ? `Built "${name}" of ${ownersOf(snapshots)} in ${formatDuration(elapsedMs)}.`
+            : `"${name}" of ${ownersOf(snapshots)} is up to date.`,
+        ],
+      });
+    });
 }

@@ -4,13 +4,7 @@ import type { PruneResult } from '../../protocol';
 import { parseDuration, projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
-
-interface Options {
-  keep?: number;
-  olderThan?: number;
-  dryRun?: boolean;
-  project?: boolean;
-}
+import { UsageError } from '../usage/words';
 
 export function addPrune(program: Command): void {
   program
@@ -24,11 +18,11 @@ export function addPrune(program: Command): void {
       parseDuration,
     )
     .option('--dry-run', 'only say what would be deleted')
-    .addOption(projectOption())
-    .action(async (container: string | undefined, options: Options, command: Command) => {
+    .addOption(projectOption)
+    .action(async (container, options, command) => {
       const { keep, olderThan: olderThanSeconds, dryRun, project } = options;
       if (keep === undefined && olderThanSeconds === undefined)
-        command.error('error: give --keep, --older-than or both');
+        throw new UsageError(command, 'give --keep, --older-than or both');
       const selector = container === undefined && !project ? {} : selectorOf(command, container);
       await invoke(command, {
         work: ({ call }) => call('prune', { ...selector, keep, olderThanSeconds, dryRun }),

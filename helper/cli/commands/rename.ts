@@ -10,14 +10,12 @@ export function addRename(program: Command): void {
     .argument('<container>')
     .argument('<name>')
     .argument('<new-name>')
-    .addOption(projectOption())
-    .action(
-      async (container: string, name: string, newName: string, _: unknown, command: Command) => {
-        const params = { ...selectorOf(command, container), name, newName };
-        await invoke(command, {
-          work: ({ call }) => call('rename', params),
-          show: (renamed) => [`Renamed "${name}" of ${ownersOf(renamed)} to "${newName}".`],
-        });
-      },
-    );
+    .addOption(projectOption)
+    .action(async (container, name, newName, _, command) => {
+      const params = { ...selectorOf(command, container), name, newName };
+      await invoke(command, {
+        work: ({ call }) => call('rename', params),
+        show: (renamed) => [`Renamed "${name}" of ${ownersOf(renamed)} to "${newName}".`],
+      });
+    });
 }

@@ -72,43 +72,36 @@ export function addRestore(program: Command): void {
     .argument('[container]')
     .argument('[name]', 'a snapshot or undo point (default: the latest snapshot)')
     .option('--dry-run', 'only say what would be replaced and restarted, and give the warnings')
-    .addOption(fromOption())
-    .addOption(projectOption())
-    .addOption(restartOption())
-    .addOption(timeoutOption())
-    .action(
-      async (
-        container: string | undefined,
-        name: string | undefined,
-        { dryRun }: { dryRun?: boolean },
-        command: Command,
-      ) => {
-        const params = restoreParams(command, container, name);
-        if (dryRun) {
-          await invoke(command, {
-            work: ({ call }) => dryRunRestore(call, params),
-            show: showPreview,
-          });
-          return;
-        }
-        const tests = findCallingTests();
-        const restored = await invoke(command, {
-          work: ({ call }) => call('restore', { ...params, testRun: tests?.testRun }),
-          show: showRestored,
+    .addOption(fromOption)
+    .addOption(projectOption)
+    .addOption(restartOption)
+    .addOption(timeoutOption)
+    .action(async (container, name, { dryRun }, command) => {
+      const params = restoreParams(command, container, name);
+      if (dryRun) {
+        await invoke(command, {
+          work: ({ call }) => dryRunRestore(call, params),
+          show: showPreview,
         });
-        if (restored && tests) leaveWatcher(tests);
-      },
-    );
+        return;
+      }
+      const tests = findCallingTests();
+      const restored = await invoke(command, {
+        work: ({ call }) => call('restore', { ...params, testRun: tests?.testRun }),
+        show: showRestored,
+      });
+      if (restored && tests) leaveWatcher(tests);
+    });
 
   program
     .command('undo')
     .usage('<container> [options]')
     .description('take back the last restore, or redo one that was just undone')
     .argument('[container]')
-    .addOption(projectOption())
-    .addOption(restartOption())
-    .addOption(timeoutOption())
-    .action(async (container: string | undefined, _: unknown, command: Command) => {
+    .addOption(projectOption)
+    .addOption(restartOption)
+    .addOption(timeoutOption)
+    .action(async (container, _, command) => {
       const params = restoreParams(command, container);
       await invoke(command, {
         work: ({ call }) => call('undo', params),

@@ -12,14 +12,8 @@ import {
 import { runAsTests } from '../as-caller';
 import { invoke } from '../invoke';
 import { EXIT_FAILED } from '../streams';
+import { UsageError } from '../usage/words';
 import { showRestored } from './restore';
-
-interface Options {
-  fork?: boolean;
-  preserve?: boolean;
-  env?: string[];
-  timeout?: number;
-}
 
 export function addRun(program: Command): void {
   program
@@ -36,45 +30,37 @@ export function addRun(program: Command): void {
       ).conflicts(['from', 'restart', 'preserve']),
     )
     .option('--preserve', 'put your data back afterwards, for a command that cannot be redirected')
-    .addOption(envOption())
-    .addOption(fromOption())
-    .addOption(projectOption())
-    .addOption(restartOption())
-    .addOption(timeoutOption())
-    .action(
-      async (
-        container: string,
-        name: string,
-        words: string[],
-        options: Options,
-        command: Command,
-      ) => {
-        const database = databaseOf(command, container);
-        if (options.fork) {
-          const { runOnFork } = await import('../run/on-fork');
-          const { env, timeout: timeoutSeconds } = options;
-          return runOnFork(command, { database, snapshot: name, env, timeoutSeconds }, words);
-        }
-        if (options.env)
-          command.error('error: --env names the variable for a fork’s URL, so it needs --fork');
-        const params = { ...restoreParams(command, container, name), testRun: newTestRun() };
-        if (options.preserve)
-          return (await import('../run/preserving')).runPreserving(
-            command,
-            database,
-            params,
-            words,
-          );
-        // Standard output belongs to the command.
-        const restored = await invoke(command, {
-          work: ({ call }) => call('restore', params),
-          show: showRestored,
-          output: process.stderr,
-          async afterwards(_, session) {
-            process.exitCode = await runAsTests(session, params.testRun, words);
-          },
-        });
-        if (!restored) process.exitCode = EXIT_FAILED;
-      },
-    );
+    .addOption(envOption)
+    .addOption(fromOption)
+    .addOption(projectOption)
+    .addOption(restartOption)
+    .addOption(timeoutOption)
+    .action(async (container, name, words, options, command) => {
+      const database = databaseOf(command, container);
+      if (options.fork) {
+        const { runOnFork } = await import('../run/on-fork');
+        const { env, timeout: timeoutSeconds } = options;
+        return runOnFork(command, { database, snapshot: name, env, timeoutSeconds }, words);
+      }
+      if (options.env)
+        throw new UsageError(
+          command,
+          '--env names the variable for a fork’s URL, so it needs --fork',
+        );
+      const params = { ...restoreParams(command, container, name), testRun: newTestRun() };
+      if (options.preserve) {
+        const { runPreserving } = await import('../run/preserving');
+        return runPreserving(command, database, params, words);
+      }
+      // Standard output belongs to the command.
+      const restored = await invoke(command, {
+        work: ({ call }) => call('restore', params),
+        show: showRestored,
+        output: process.stderr,
+        async afterwards(_, session) {
+          process.exitCode = await runAsTests(session, params.testRun, words);
+        },
+      });
+      if (!restored) process.exitCode = EXIT_FAILED;
+    });
 }

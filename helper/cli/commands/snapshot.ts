@@ -3,11 +3,8 @@ import { describeTouched } from '../../client/format/touched';
 import { formatDuration, formatMethod } from '../../client/format/values';
 import { currentBranch } from '../../client/git';
 import { wantsStandby } from '../../client/standby';
-import type { Params } from '../../protocol';
 import { ownersOf, projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
-
-type Options = Pick<Params<'snapshot'>, 'force' | 'mode' | 'reflink'>;
 
 export function addSnapshot(program: Command): void {
   program
@@ -19,42 +16,27 @@ export function addSnapshot(program: Command): void {
     .option('--force', 'replace a snapshot of the same name')
     .addOption(
       new Option('--mode <mode>', 'pause the database, or stop it cleanly')
-        .choices(['auto', 'freeze', 'stop'])
-        .default('auto'),
+        .choices(['auto', 'freeze', 'stop'] as const)
+        .default('auto' as const),
     )
     .addOption(
       new Option('--reflink <when>', 'share blocks with the live data, as cp does')
-        .choices(['auto', 'always', 'never'])
-        .default('auto'),
+        .choices(['auto', 'always', 'never'] as const)
+        .default('auto' as const),
     )
-    .addOption(projectOption())
-    .action(
-      async (
-        container: string | undefined,
-        name: string | undefined,
-        { force, mode, reflink }: Options,
-        command: Command,
-      ) => {
-        const selector = selectorOf(command, container);
-        await invoke(command, {
-          work({ call, options: { folder } }) {
-            const branch = folder && currentBranch(folder);
-            return call('snapshot', {
-              ...selector,
-              name,
-              force,
-              mode,
-              reflink,
-              branch,
-              standby: wantsStandby(),
-            });
-          },
-          show: (result) => [
-            ...(result.stopReason ? [result.stopReason] : []),
-            `Saved "${result.name}" of ${ownersOf(result.snapshots)} in ${formatDuration(result.elapsedMs)} (${formatMethod(result.method)}).`,
-            ...describeTouched(result, result.snapshots),
-          ],
-        });
-      },
-    );
+    .addOption(projectOption)
+    .action(async (container, name, { force, mode, reflink }, command) => {
+      const params = { ...selectorOf(command, container), name, force, mode, reflink };
+      await invoke(command, {
+        work({ call, options: { folder } }) {
+          const branch = folder && currentBranch(folder);
+          return call('snapshot', { ...params, branch, standby: wantsStandby() });
+        },
+        show: (result) => [
+          ...(result.stopReason ? [result.stopReason] : []),
+          `Saved "${result.name}" of ${ownersOf(result.snapshots)} in ${formatDuration(result.elapsedMs)} (${formatMethod(result.method)}).`,
+          ...describeTouched(result, result.snapshots),
+        ],
+      });
+    });
 }

@@ -10,21 +10,14 @@ export function addVerify(program: Command): void {
     .argument('<container>')
     .argument('[name]', '(default: all of its snapshots)')
     .option('--record', 'first record the checksums that are missing')
-    .addOption(projectOption())
-    .action(
-      async (
-        container: string,
-        name: string | undefined,
-        { record }: { record?: boolean },
-        command: Command,
-      ) => {
-        const params = { ...selectorOf(command, container), name, record };
-        await invoke(command, {
-          work: ({ call }) => call('verify', params),
-          show: ({ snapshots }) => snapshots.flatMap(renderVerification),
-          failed: ({ snapshots }) =>
-            snapshots.some(({ status, problem }) => status === 'damaged' || problem),
-        });
-      },
-    );
+    .addOption(projectOption)
+    .action(async (container, name, { record }, command) => {
+      const params = { ...selectorOf(command, container), name, record };
+      await invoke(command, {
+        work: ({ call }) => call('verify', params),
+        show: ({ snapshots }) => snapshots.flatMap(renderVerification),
+        failed: ({ snapshots }) =>
+          snapshots.some(({ status, problem }) => status === 'damaged' || problem),
+      });
+    });
 }

@@ -1,7 +1,7 @@
 // Answers a shell's completion script: a line that says what kind of answer it is, and then one
 // line for each candidate.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Command } from 'commander';
+import type { CommandUnknownOpts } from 'commander';
 import { insertions, splitLine } from './bash';
 import { expectation, type Expectation } from './expect';
 
@@ -9,7 +9,10 @@ import { expectation, type Expectation } from './expect';
 const LIMIT_MS = 3000;
 
 /** Bash gives the line and the text that it will replace. Zsh gives the words. */
-export async function answer(program: Command, [shell, ...args]: string[]): Promise<void> {
+export async function answer(
+  program: CommandUnknownOpts,
+  [shell, ...args]: string[],
+): Promise<void> {
   const [line = '', replaced = ''] = args;
   const words = shell === 'bash' ? splitLine(line).words.slice(1) : args;
   const expected = expectation(program, words.slice(0, -1), words.at(-1) ?? '');

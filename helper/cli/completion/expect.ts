@@ -1,5 +1,5 @@
 // What may come next on a command line, going by the commands' definitions alone.
-import type { Command, Option } from 'commander';
+import type { CommandUnknownOpts, Option } from 'commander';
 import type { Selector } from '../../protocol';
 import { commandNamed, isOption, kindNamed, kindOf, type Kind } from '../usage/words';
 
@@ -16,7 +16,7 @@ export interface Expectation {
 }
 
 interface Parsed {
-  command: Command;
+  command: CommandUnknownOpts;
   operands: string[];
   /** By long name. */
   given: Map<string, string>;
@@ -26,7 +26,11 @@ interface Parsed {
 }
 
 /** `before` are the finished words after the program's name. */
-export function expectation(program: Command, before: string[], current: string): Expectation {
+export function expectation(
+  program: CommandUnknownOpts,
+  before: string[],
+  current: string,
+): Expectation {
   const parsed = parse(program, before);
   const { command, operands, pending, isLiteral } = parsed;
   if (!isLiteral && current.startsWith('-') && (!pending || pending.variadic)) {
@@ -52,7 +56,7 @@ export function expectation(program: Command, before: string[], current: string)
   return { ...named(kindOf(argument), parsed), isLiteral };
 }
 
-function parse(program: Command, words: string[]): Parsed {
+function parse(program: CommandUnknownOpts, words: string[]): Parsed {
   const parsed: Parsed = { command: program, operands: [], given: new Map(), isLiteral: false };
   for (const word of words) {
     const { command, operands, given, pending, isLiteral } = parsed;
@@ -74,12 +78,12 @@ function parse(program: Command, words: string[]): Parsed {
   return parsed;
 }
 
-function optionsOf(command: Command): Option[] {
+function optionsOf(command: CommandUnknownOpts): Option[] {
   const help = command.createHelp();
   return [...help.visibleOptions(command), ...help.visibleGlobalOptions(command)];
 }
 
-const optionNamed = (command: Command, flag: string): Option | undefined =>
+const optionNamed = (command: CommandUnknownOpts, flag: string): Option | undefined =>
   optionsOf(command).find(({ long, short }) => flag === long || flag === short);
 
 const choices = (all: string[]): Expectation => ({ fixed: all.map((each) => [each, '']) });

@@ -1,5 +1,5 @@
 import { basename } from 'node:path';
-import type { Command } from 'commander';
+import type { CommandUnknownOpts } from 'commander';
 import { hasEnded, isRunning } from '../../client/forks/lease';
 import type { PoolSettings } from '../../client/forks/pool';
 import { ForkRun } from '../../client/forks/run';
@@ -15,7 +15,7 @@ const IN_ANOTHER_CONTAINER =
   /^docker(-compose|( \S+)* compose)( \S+)* (run|exec|up)\b|^docker exec\b/;
 
 export async function runOnFork(
-  command: Command,
+  command: CommandUnknownOpts,
   settings: Omit<PoolSettings, 'cwd'>,
   words: string[],
 ): Promise<void> {

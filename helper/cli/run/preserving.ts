@@ -3,7 +3,7 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import type { Command } from 'commander';
+import type { CommandUnknownOpts } from 'commander';
 import type { Database } from '../../client/forks/parents';
 import { dryRunRestore } from '../../client/preview';
 import { PRESERVED, RewindError, type Params, type Problem } from '../../protocol';
@@ -51,7 +51,7 @@ class Guardian {
 }
 
 export async function runPreserving(
-  command: Command,
+  command: CommandUnknownOpts,
   database: Database,
   params: Params<'restore'> & { testRun: string },
   words: string[],

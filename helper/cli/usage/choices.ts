@@ -1,7 +1,7 @@
 // What could stand for a container, snapshot or fork that a command line lacks.
 import { createInterface } from 'node:readline';
 import { isatty } from 'node:tty';
-import type { Command } from 'commander';
+import type { CommandUnknownOpts } from 'commander';
 import { Workplace } from '../../client/compose/workplace';
 import { formatAge, plural } from '../../client/format/values';
 import type { Session } from '../../client/session';
@@ -48,7 +48,10 @@ export interface Choices extends Offer {
 }
 
 /** Nothing if the helper cannot say: the mistake is then reported as it is. */
-export async function findChoices(command: Command, args: string[]): Promise<Choices | undefined> {
+export async function findChoices(
+  command: CommandUnknownOpts,
+  args: string[],
+): Promise<Choices | undefined> {
   const missing = command.registeredArguments.slice(command.args.length);
   const kinds = missing.map(kindOf);
   if (kinds[0] === undefined || kinds[0] === 'file') return undefined;
@@ -56,7 +59,7 @@ export async function findChoices(command: Command, args: string[]): Promise<Cho
   const wantsSnapshot =
     command.name() === 'restore' ||
     missing.some((each) => each.required && kindOf(each) === 'snapshot');
-  const { project, from } = command.opts<{ project?: boolean; from?: string }>();
+  const { project, from } = command.opts();
   if (from !== undefined || (project && kinds[0] === 'container')) return undefined;
 
   const folder = currentFolder();
@@ -132,7 +135,7 @@ const extended = (args: string[], words: string[]): string[] => [
 
 async function databases(
   session: Session,
-  command: Command,
+  command: CommandUnknownOpts,
   wantsSnapshot: boolean,
   isProjectFolder: boolean,
 ): Promise<Offer> {

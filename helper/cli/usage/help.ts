@@ -1,5 +1,5 @@
 // What --help says beyond the commands' own definitions.
-import type { Command } from 'commander';
+import type { CommandUnknownOpts } from 'commander';
 import { pathOf } from './words';
 
 const OPENING = `Snapshot and restore the databases that you run in Docker.
@@ -23,7 +23,8 @@ const ARGUMENTS: Partial<Record<string, string>> = {
 /** Wrapped for 80 columns. */
 const CLOSINGS: Partial<Record<string, string>> = {
   '': `A container is its name, an id of 12 or more characters, project/service, or, in
-a Compose project’s folder, the service alone. Given alone, it is inspected.
+a Compose project’s folder, the service alone. Given alone, it is inspected,
+unless a command has that name.
 
 The exit code is 0 when done, 1 on failure and 2 for wrong usage.`,
   snapshot: `A name is any text of up to 200 characters. Put -- before one that begins with a
@@ -85,7 +86,7 @@ For zsh, add this to ~/.zshrc:
   eval "$(db-rewind completion zsh)"`,
 };
 
-export function addHelp(command: Command): void {
+export function addHelp(command: CommandUnknownOpts): void {
   command.configureHelp({
     showGlobalOptions: true,
     // Arguments are in each command's own help, and would leave no room for the descriptions.

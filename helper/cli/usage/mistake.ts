@@ -23,11 +23,13 @@ export async function handleMistake(
   const isShown = code === 'commander.help';
   const hint = `Run "${commandLine([...pathOf(command), '--help'])}" for usage.`;
   if (!isShown)
-    writeLines(process.stderr, [...message.split('\n'), ...(choices?.listing ?? []), hint]);
+    writeLines(process.stderr, [
+      ...`error: ${message}`.split('\n'),
+      ...(choices?.listing ?? []),
+      hint,
+    ]);
   if (json) {
-    const cause = isShown
-      ? 'missing command'
-      : message.replace(/^error: /, '').replaceAll('\n', ' ');
+    const cause = isShown ? 'missing command' : message.replaceAll('\n', ' ');
     const error = { code: 'invalidRequest', message: cause, hint, choices: choices?.commands };
     writeJson(process.stdout, { error });
   }

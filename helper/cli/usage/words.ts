@@ -1,18 +1,17 @@
 // The words of a command line, and what the commands' definitions say about them.
-import { CommanderError, type Argument, type Command } from 'commander';
-import { EXIT_USAGE } from '../streams';
+import type { Argument, CommandUnknownOpts } from 'commander';
 
 /** Commander's code, which `selectorOf` also gives. */
 export const MISSING_ARGUMENT = 'commander.missingArgument';
 
 /** Commander's error does not say which command it is about. */
-export class UsageError extends CommanderError {
+export class UsageError extends Error {
   constructor(
-    readonly command: Command,
-    code: string,
+    readonly command: CommandUnknownOpts,
     message: string,
+    readonly code?: string,
   ) {
-    super(EXIT_USAGE, code, message);
+    super(message);
   }
 }
 
@@ -24,13 +23,19 @@ export const wordsIn = (args: string[]): string[] => args.filter((word) => !isOp
 
 export const isOption = (word: string): boolean => word.startsWith('-') && word !== '-';
 
-export const namesOf = (command: Command): string[] => [command.name(), ...command.aliases()];
+export const namesOf = (command: CommandUnknownOpts): string[] => [
+  command.name(),
+  ...command.aliases(),
+];
 
-export const commandNamed = (parent: Command, word = ''): Command | undefined =>
+export const commandNamed = (
+  parent: CommandUnknownOpts,
+  word = '',
+): CommandUnknownOpts | undefined =>
   parent.commands.find((command) => namesOf(command).includes(word));
 
 /** Without the program's own name. */
-export const pathOf = (command: Command): string[] =>
+export const pathOf = (command: CommandUnknownOpts): string[] =>
   command.parent ? [...pathOf(command.parent), command.name()] : [];
 
 export type Kind = 'container' | 'snapshot' | 'fork' | 'file';
