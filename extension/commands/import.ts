@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { Uri, window } from 'vscode';
 import { importFromFiles } from '../../helper/client/archive/import';
-import type { ImportResult } from '../../helper/protocol';
+import { hasCode, type ImportResult } from '../../helper/protocol';
 import { databasesOf, isUsable, snapshotNode, titleOf, type Node } from '../model/nodes';
 import type { Services } from '../services';
-import { hasCode, reportingErrors } from '../ui/errors';
+import { reportingErrors } from '../ui/errors';
 import { withOperation } from '../ui/operation';
 import { announce } from '../ui/outcomes';
 import { answered, askName, noDatabases, pathOf, pickTarget } from '../ui/pickers';

@@ -1,6 +1,6 @@
 import { workspace } from 'vscode';
 import { currentBranch } from '../../helper/client/git';
-import { MAX_NAME_LENGTH, type SnapshotResult } from '../../helper/protocol';
+import { hasCode, MAX_NAME_LENGTH, type SnapshotResult } from '../../helper/protocol';
 import {
   databasesOf,
   isUsable,
@@ -11,7 +11,6 @@ import {
 } from '../model/nodes';
 import type { Services } from '../services';
 import { setting } from '../settings';
-import { hasCode } from '../ui/errors';
 import { confirm } from '../ui/notify';
 import { runOperation } from '../ui/operation';
 import { announce, describeSnapshot } from '../ui/outcomes';

@@ -68,9 +68,6 @@ export function asRewindError(error: unknown): RewindError {
   return new RewindError('internal', message, 'The log has the details.');
 }
 
-export const hasCode = (error: unknown, code: ErrorCode): error is RewindError =>
-  error instanceof RewindError && error.code === code;
-
 /** The cause, the way out, and the end of the database's log where there is one. */
 export const describeError = ({ message, hint, details }: RewindError): string =>
   lines(...[message, hint, details.log].flatMap((part) => part?.trimEnd().split(/\r?\n/) ?? []));

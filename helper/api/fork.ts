@@ -1,7 +1,7 @@
 import type { Database } from '../client/forks/parents';
 import { prepareSnapshots, type PrepareResult, type Recipe } from '../client/forks/prepare';
 import { currentBranch } from '../client/git';
-import { RewindError, type ForkResult, type ResetResult, type SnapshotResult } from '../protocol';
+import { cancelled, type ForkResult, type ResetResult, type SnapshotResult } from '../protocol';
 import type { Options } from './options';
 import { newSession } from './session';
 import { ForkThread } from './thread-client';
@@ -34,7 +34,7 @@ export async function fork(
   options: ForkOptions = {},
 ): Promise<Fork> {
   const { name, timeoutSeconds, signal, onProgress, cwd = process.cwd() } = options;
-  if (signal?.aborted) throw new RewindError('cancelled', 'Cancelled.', 'Nothing was changed.');
+  if (signal?.aborted) throw cancelled();
   const thread = Object.assign(new ForkThread(), { onProgress });
   const close = (): Promise<void> => thread.close();
   const cancel = (): void => void thread.call('cancel').catch(() => undefined);
@@ -65,11 +65,8 @@ export async function prepare(
   const { cwd = process.cwd(), signal, onProgress, ...recipe } = { ...options };
   const session = newSession();
   try {
-    return await prepareSnapshots(
-      session,
-      { ...recipe, database, name, cwd },
-      { signal, onProgress },
-    );
+    const build = { ...recipe, database, name, cwd };
+    return await prepareSnapshots(session, build, { signal, onProgress });
   } finally {
     await session.close();
   }

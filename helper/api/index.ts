@@ -5,8 +5,8 @@ import { currentBranch } from '../client/git';
 import { dryRunRestore } from '../client/preview';
 import { wantsStandby } from '../client/standby';
 import {
+  hasCode,
   PRESERVED,
-  RewindError,
   type Params,
   type RestorePreview,
   type RestoreResult,
@@ -58,15 +58,8 @@ export async function snapshot(
   options: SnapshotOptions = {},
 ): Promise<SnapshotResult> {
   const { force, mode, reflink, cwd = process.cwd() } = options;
-  const params = {
-    name,
-    force,
-    mode,
-    reflink,
-    branch: currentBranch(cwd),
-    standby: wantsStandby(),
-  };
-  return request('snapshot', { ...selectorOf(database), ...params }, options);
+  const params = { ...selectorOf(database), name, force, mode, reflink, standby: wantsStandby() };
+  return request('snapshot', { ...params, branch: currentBranch(cwd) }, options);
 }
 
 /**
@@ -115,8 +108,7 @@ export async function preserve(
   try {
     await snapshot(database, name, options);
   } catch (error) {
-    if (!(error instanceof RewindError) || error.code !== 'nameTaken' || error.details.project)
-      throw error;
+    if (!hasCode(error, 'nameTaken') || error.details.project) throw error;
     // If nothing else has been restored since, the live data is that snapshot's, or later work.
     const left = (await list(database, options)).filter((each) => each.name === name);
     if (left.every(({ lastUsedAt }) => lastUsedAt)) {

@@ -2,50 +2,65 @@
 // blocked, as it is while a test runs a child process synchronously.
 import { writeSync } from 'node:fs';
 import { parentPort, type MessagePort } from 'node:worker_threads';
-import { createLeased, Lease } from '../client/forks/lease';
+import { createLeased, Lease, type LeaseRequest } from '../client/forks/lease';
 import { findParents } from '../client/forks/parents';
-import { ForkPool } from '../client/forks/pool';
+import { ForkPool, type PoolSettings } from '../client/forks/pool';
 import { servePool, type Acquired } from '../client/forks/pool-server';
 import { printable } from '../client/format/values';
+import type { Destination } from '../client/redirect/environment';
 import { uninstall } from '../client/redirect/hooks';
-import { post as askPool } from '../client/redirect/post';
+import { post } from '../client/redirect/post';
 import { MAIN_WORKER, redirectIn } from '../client/redirect/routes';
 import { beginTests } from '../client/test-run';
-import { RewindError, type ForkResult, type ResetResult } from '../protocol';
+import {
+  toPlainError,
+  type ForkResult,
+  type PlainError,
+  type Progress,
+  type ResetResult,
+} from '../protocol';
 import { newSession } from './session';
-import type { Answer, Calls, FromThread, ToThread } from './thread-client';
+
+export type Calls = typeof calls;
+
+export interface Call {
+  method: keyof Calls;
+  args: unknown[];
+  /** For the answer. */
+  port: MessagePort;
+  /** Set to 1 after the answer, to wake a caller that is blocked. */
+  answered?: Int32Array;
+}
+
+export interface Answer {
+  result?: unknown;
+  error?: PlainError;
+}
 
 uninstall();
 
-const port = parentPort as MessagePort;
-const post = (message: FromThread): void => port.postMessage(message);
+const parent = parentPort as MessagePort;
 const session = newSession();
 const cancellation = new AbortController();
 let lease: Lease | undefined;
 let pool: ForkPool | undefined;
 let stopServing: (() => void) | undefined;
-let inherited: Awaited<ReturnType<Calls['startMain']>> = [];
+let inherited: Destination[] = [];
 
-const calls: Calls = {
-  async take(request, folder) {
+const calls = {
+  async take(request: LeaseRequest, folder: string): Promise<ForkResult> {
     lease = await Lease.open(session, { cwd: folder, env: process.env }, (options) =>
       createLeased(session, request, options),
     );
-    const { signal } = cancellation;
-    return (await lease.start({
-      folder,
-      signal,
-      onProgress: (progress) => post({ progress }),
-    })) as ForkResult;
+    const onProgress = (progress: Progress): void => parent.postMessage(progress);
+    return (await lease.start({ folder, signal: cancellation.signal, onProgress })) as ForkResult;
   },
-  cancel() {
-    cancellation.abort();
-    return Promise.resolve();
-  },
+  cancel: () => Promise.resolve(cancellation.abort()),
   reset: () => (lease as Lease).reset() as Promise<ResetResult>,
-  snapshot: (params) => (lease as Lease).snapshot(params),
+  snapshot: (params: Parameters<Lease['snapshot']>[0]) => (lease as Lease).snapshot(params),
 
-  async openPool(settings) {
+  /** Resolves once the parents have checkpoints. Gives the routes to the main forks. */
+  async openPool(settings: PoolSettings): Promise<Destination[]> {
     const parents = await findParents(session, settings.database, settings.cwd, {});
     // Under "run --fork", the command may have started a server, which the tests must share forks with.
     const outer = parents.flatMap(({ owner }) =>
@@ -57,12 +72,8 @@ const calls: Calls = {
     const isOuters =
       outer.length === parents.length && outer.every(({ from }) => from?.pool === address);
     if (address && isOuters && settings.command === undefined) {
-      const { destinations } = await askPool<Acquired>(
-        address,
-        `${MAIN_WORKER}/acquire`,
-        '{"isLazy":true}',
-      );
-      return (inherited = destinations);
+      const acquired = await post<Acquired>(address, `${MAIN_WORKER}/acquire`, '{"isLazy":true}');
+      return (inherited = acquired.destinations);
     }
     pool = new ForkPool(session, parents, settings, (warning) =>
       writeSync(2, `Rewind: ${printable(warning)}\n`),
@@ -71,14 +82,16 @@ const calls: Calls = {
     stopServing = await servePool(pool);
     return pool.destinationsOf(MAIN_WORKER);
   },
-  async startMain() {
+  /** Starts the main forks, which otherwise wait for a connection. */
+  async startMain(): Promise<Destination[]> {
     await (await pool?.forksOf(MAIN_WORKER))?.start();
     return pool?.destinationsOf(MAIN_WORKER) ?? inherited;
   },
 
-  beginTests: (testRun) => beginTests(session, testRun),
+  /** The run lasts until the thread ends. */
+  beginTests: (testRun: string) => beginTests(session, testRun),
 
-  async close() {
+  async close(): Promise<void> {
     try {
       stopServing?.();
       await (pool ?? lease)?.close();
@@ -86,25 +99,19 @@ const calls: Calls = {
       await session.close();
     }
     // The thread ends once the relay's last client has gone.
-    port.unref();
+    parent.unref();
   },
 };
 
-port.on('message', ({ id, method, args, blocked }: ToThread) => {
+parent.on('message', ({ method, args, port, answered }: Call) => {
   const answer = (message: Answer): void => {
-    (blocked?.port ?? port).postMessage(message);
-    if (!blocked) return;
-    Atomics.store(blocked.flag, 0, 1);
-    Atomics.notify(blocked.flag, 0);
+    port.postMessage(message);
+    if (!answered) return;
+    Atomics.store(answered, 0, 1);
+    Atomics.notify(answered, 0);
   };
   (calls[method] as (...given: unknown[]) => Promise<unknown>)(...args).then(
-    (result) => answer({ id, result }),
-    (error: unknown) => {
-      const { code, message, hint, details } =
-        error instanceof RewindError
-          ? error
-          : new RewindError('internal', String(error), 'Try again.');
-      answer({ id, error: { code, message, hint, details } });
-    },
+    (result) => answer({ result }),
+    (error: unknown) => answer({ error: toPlainError(error) }),
   );
 });

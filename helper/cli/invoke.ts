@@ -2,6 +2,7 @@
 import { isatty } from 'node:tty';
 import type { CommandUnknownOpts } from 'commander';
 import type { CallOptions } from '../client/call';
+import { attempt } from '../client/files';
 import { openHelper } from '../client/launch/open';
 import { Session } from '../client/session';
 import { RewindError, type Method, type Params, type Results } from '../protocol';
@@ -105,10 +106,4 @@ export function openSession(
 }
 
 /** Undefined where it has been removed, as a restore does to a shell inside a data directory. */
-export function currentFolder(): string | undefined {
-  try {
-    return process.cwd();
-  } catch {
-    return undefined;
-  }
-}
+export const currentFolder = (): string | undefined => attempt(() => process.cwd());

@@ -1,6 +1,6 @@
 // Results go to standard output; progress, warnings and errors to standard error.
 import { printable } from '../client/format/values';
-import type { RewindError } from '../protocol';
+import { toPlainError, type RewindError } from '../protocol';
 import { EXIT_FAILED, writeText } from './streams';
 
 export function writeLines(stream: NodeJS.WriteStream, lines: string[]): void {
@@ -13,18 +13,15 @@ export function writeJson(stream: NodeJS.WriteStream, value: unknown): void {
 }
 
 export function reportError(
-  { code, message, hint, details }: RewindError,
+  error: RewindError,
   json: boolean,
   output: NodeJS.WriteStream = process.stdout,
 ): void {
-  const log = details.log
-    ? [
-        'The end of its log:',
-        ...details.log.split(/\r?\n/).map((line) => `  ${line.replaceAll('\t', ' ')}`),
-      ]
-    : [];
-  writeLines(process.stderr, [`db-rewind: ${message}`, ...log, hint]);
-  if (json) writeJson(output, { error: { code, message, hint, ...details } });
+  const indented = (line: string): string => `  ${line.replaceAll('\t', ' ')}`;
+  const { log: text } = error.details;
+  const log = text ? ['The end of its log:', ...text.split(/\r?\n/).map(indented)] : [];
+  writeLines(process.stderr, [`db-rewind: ${error.message}`, ...log, error.hint]);
+  if (json) writeJson(output, { error: toPlainError(error) });
   process.exitCode = EXIT_FAILED;
 }
 

@@ -1,5 +1,7 @@
 import { CancellationTokenSource, ProgressType, ResponseError } from 'vscode-jsonrpc/node';
 import {
+  cancelled,
+  fromPlainError,
   RewindError,
   wireName,
   type ErrorData,
@@ -21,8 +23,7 @@ export interface CallOptions {
   signal?: AbortSignal;
 }
 
-/** The helper must know which container these come from, so as not to restart that one, and to have a
- * fork listen there. */
+/** These tell the helper the client's own container, which it must not restart, and where forks listen. */
 const NEED_CALLER: Method[] = ['snapshot', 'restore', 'undo', 'parents', 'createFork', 'prepare'];
 
 const progressType = new ProgressType<Progress>();
@@ -57,7 +58,7 @@ async function send<M extends Method>(
   params: Params<M>,
   { onProgress, signal }: CallOptions,
 ): Promise<Results[M]> {
-  if (signal?.aborted) throw new RewindError('cancelled', 'Cancelled.', 'Nothing was changed.');
+  if (signal?.aborted) throw cancelled();
   const progressToken = onProgress && `rewind-${++lastToken}`;
   const listening = progressToken && channel.onProgress(progressType, progressToken, onProgress);
   const cancellation = new CancellationTokenSource();
@@ -79,10 +80,7 @@ async function send<M extends Method>(
 
 function fromWire(error: unknown): RewindError {
   const data = error instanceof ResponseError ? (error.data as ErrorData | undefined) : undefined;
-  if (data?.code) {
-    const { code, hint, ...details } = data;
-    return new RewindError(code, (error as Error).message, hint, details);
-  }
+  if (data?.code) return fromPlainError({ ...data, message: (error as Error).message });
   // Whatever the helper did not say itself is the connection failing.
   return new RewindError(
     'helperDied',

@@ -1,6 +1,6 @@
 // Finding the user's programs on the PATH.
-import { statSync } from 'node:fs';
 import { posix, win32 } from 'node:path';
+import { isFile } from './files';
 
 export interface System {
   platform: NodeJS.Platform;
@@ -11,13 +11,7 @@ export interface System {
 export const THIS_SYSTEM: System = {
   platform: process.platform,
   env: process.env,
-  isFile(path) {
-    try {
-      return statSync(path).isFile();
-    } catch {
-      return false;
-    }
-  },
+  isFile,
 };
 
 const pathsOf = ({ platform }: System): typeof posix => (platform === 'win32' ? win32 : posix);

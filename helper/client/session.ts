@@ -1,7 +1,14 @@
 // The editor loads this file as it starts, so it brings in the rest only when a call is made.
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RewindError, type Method, type Params, type Results } from '../protocol';
+import {
+  cancelled,
+  hasCode,
+  RewindError,
+  type Method,
+  type Params,
+  type Results,
+} from '../protocol';
 import type { CallOptions } from './call';
 import type { Channel } from './channel';
 import type { Link } from './link';
@@ -33,9 +40,6 @@ export type SessionEvent =
   | 'disconnected';
 
 export type Caller = Pick<Session, 'call'>;
-
-const hasDied = (error: unknown): error is RewindError =>
-  error instanceof RewindError && error.code === 'helperDied';
 
 /**
  * The connection to the helper, for the extension, the command and the API alike. It opens on first
@@ -117,7 +121,7 @@ export class Session {
     try {
       return await link.call(method, params, options);
     } catch (error) {
-      if (hasDied(error)) this.drop(link);
+      if (hasCode(error, 'helperDied')) this.drop(link);
       throw error;
     }
   }
@@ -127,7 +131,7 @@ export class Session {
       return await answer;
     } catch (error) {
       // A helper that dies mid-operation may leave a database frozen until the next one starts.
-      if (!hasDied(error) || !(await this.recover(startMode))) throw error;
+      if (!hasCode(error, 'helperDied') || !(await this.recover(startMode))) throw error;
       throw new RewindError(
         error.code,
         `${error.message} A new one has finished or taken back the interrupted operation.`,
@@ -143,14 +147,14 @@ export class Session {
       return true;
     } catch (error) {
       // A helper that is on its way out can still accept a connection.
-      if (tries === 1 || !hasDied(error)) return false;
+      if (tries === 1 || !hasCode(error, 'helperDied')) return false;
       await sleep(RETRY_MS);
       return this.recover(startMode, tries - 1);
     }
   }
 
   private async connect(startMode: StartMode): Promise<Link> {
-    if (this.closed) throw new RewindError('cancelled', 'Cancelled.', 'The connection was closed.');
+    if (this.closed) throw cancelled('The connection was closed.');
     if (this.link) return this.link;
     if (this.opening) {
       const { link, startMode: underWay } = this.opening;

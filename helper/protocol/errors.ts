@@ -85,3 +85,21 @@ export class RewindError extends Error {
     super(message);
   }
 }
+
+export const hasCode = (error: unknown, ...codes: ErrorCode[]): error is RewindError =>
+  error instanceof RewindError && codes.includes(error.code);
+
+export const cancelled = (hint = 'Nothing was changed.'): RewindError =>
+  new RewindError('cancelled', 'Cancelled.', hint);
+
+/** An error as plain data, for `--json` and for another thread or process. */
+export type PlainError = ErrorData & { message: string };
+
+export function toPlainError(error: unknown): PlainError {
+  if (!(error instanceof RewindError))
+    return { code: 'internal', message: String(error), hint: 'Try again.' };
+  return { code: error.code, message: error.message, hint: error.hint, ...error.details };
+}
+
+export const fromPlainError = ({ code, message, hint, ...details }: PlainError): RewindError =>
+  new RewindError(code, message, hint, details);

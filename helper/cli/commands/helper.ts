@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { formatAge, formatBytes, plural } from '../../client/format/values';
-import { RewindError, type HelperStatus } from '../../protocol';
+import { hasCode, type HelperStatus } from '../../protocol';
 import { invoke, type Invocation } from '../invoke';
 import { table } from '../terminal';
 
@@ -12,9 +12,7 @@ async function statusOf({ call }: Invocation): Promise<Status> {
   try {
     return { running: true, ...(await call('status', {})) };
   } catch (error) {
-    const isAbsent =
-      error instanceof RewindError && ['helperNotRunning', 'helperDied'].includes(error.code);
-    if (isAbsent) return { running: false, pid: null };
+    if (hasCode(error, 'helperNotRunning', 'helperDied')) return { running: false, pid: null };
     throw error;
   }
 }

@@ -1,7 +1,7 @@
 import type { Command, CommandUnknownOpts } from 'commander';
 import { formatBytes, formatEngine, formatMethod } from '../../client/format/values';
 import { wantsStandby } from '../../client/standby';
-import { RewindError, type InspectResult } from '../../protocol';
+import { hasCode, RewindError, type InspectResult } from '../../protocol';
 import { invoke } from '../invoke';
 import { table } from '../terminal';
 
@@ -22,7 +22,13 @@ export async function inspectContainer(
   await invoke(command, {
     async work({ call }) {
       const result = await call('inspect', { container }).catch((error: unknown) => {
-        if (likelyCommand === undefined || !(error instanceof RewindError)) throw error;
+        const isUnknown = hasCode(
+          error,
+          'containerNotFound',
+          'dockerUnavailable',
+          'elevationNeeded',
+        );
+        if (likelyCommand === undefined || !isUnknown) throw error;
         const hint = `Did you mean "db-rewind ${likelyCommand}"? If not: ${error.hint}`;
         throw new RewindError(error.code, error.message, hint, error.details);
       });

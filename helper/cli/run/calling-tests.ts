@@ -3,6 +3,7 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { attempt } from '../../client/files';
 import { beginTests, endTests, TEST_RUN_VARIABLE } from '../../client/test-run';
 import { openSession } from '../invoke';
 
@@ -43,13 +44,7 @@ export function leaveWatcher({ testRun, pid }: CallingTests): void {
 
 export async function watchTests([testRun = '', pid]: string[]): Promise<void> {
   const session = openSession('never');
-  const isAlive = (): boolean => {
-    try {
-      return process.kill(Number(pid), 0);
-    } catch {
-      return false;
-    }
-  };
+  const isAlive = (): boolean => attempt(() => process.kill(Number(pid), 0)) ?? false;
   if ((await beginTests(session, testRun))?.isHeld === false) {
     while (isAlive() && session.isOpen) await sleep(LOOK_EVERY_MS);
     await endTests(session, testRun);

@@ -3,9 +3,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { list, preserve, remove } from '../../api';
 import { newSession } from '../../api/session';
+import { attempt } from '../../client/files';
 import { selectorOf, type Database } from '../../client/forks/parents';
 import { wantsStandby } from '../../client/standby';
-import { PRESERVED, RewindError, type Problem } from '../../protocol';
+import { PRESERVED, RewindError, toPlainError, type PlainError } from '../../protocol';
 
 export interface ToGuardian {
   setAside?: { database: Database; cwd?: string };
@@ -15,7 +16,7 @@ export interface ToGuardian {
 }
 
 export interface FromGuardian {
-  error?: Problem;
+  error?: PlainError;
   notes?: string[];
 }
 
@@ -66,13 +67,8 @@ async function obey({ setAside, pid, putBack }: ToGuardian): Promise<string[] | 
   return [...warnings, 'Your data is back.'];
 }
 
-function signal(name: NodeJS.Signals | 0): boolean {
-  try {
-    return command !== undefined && process.kill(command, name);
-  } catch {
-    return false;
-  }
-}
+const signal = (name: NodeJS.Signals | 0): boolean =>
+  attempt(() => command !== undefined && process.kill(command, name)) ?? false;
 
 async function afterKill(): Promise<void> {
   if (!aside) return;
@@ -102,14 +98,7 @@ process.on('message', (message: ToGuardian) => {
     .then(() => obey(message))
     .then(
       (notes) => notes && answer({ notes }),
-      (error: unknown) => {
-        const {
-          code = 'internal',
-          message: text = '',
-          hint = 'Try again.',
-        } = error as Partial<Problem>;
-        answer({ error: { code, message: text, hint } });
-      },
+      (error: unknown) => answer({ error: toPlainError(error) }),
     );
 });
 process.on('disconnect', () => {

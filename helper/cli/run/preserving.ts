@@ -6,7 +6,14 @@ import { join } from 'node:path';
 import type { CommandUnknownOpts } from 'commander';
 import type { Database } from '../../client/forks/parents';
 import { dryRunRestore } from '../../client/preview';
-import { PRESERVED, RewindError, type Params, type Problem } from '../../protocol';
+import {
+  cancelled,
+  fromPlainError,
+  PRESERVED,
+  RewindError,
+  type Params,
+  type PlainError,
+} from '../../protocol';
 import { runAsTests } from '../as-caller';
 import { showRestored } from '../commands/restore';
 import { invoke } from '../invoke';
@@ -29,18 +36,18 @@ class Guardian {
 
   async ask(message: ToGuardian, signal?: AbortSignal): Promise<string[]> {
     this.tell(message);
-    const died: Problem = {
+    const died: PlainError = {
       code: 'internal',
       message: 'The process that sets your data aside has ended.',
       hint: `If "db-rewind list" shows "${PRESERVED}", restore that.`,
     };
     const [{ error, notes = [] }] = (await Promise.race([
       once(this.process, 'message', { signal }).catch(() => {
-        throw new RewindError('cancelled', 'Cancelled.', 'Nothing was changed.');
+        throw cancelled();
       }),
       this.exited.then(() => [{ error: died }]),
     ])) as [FromGuardian];
-    if (error) throw new RewindError(error.code, error.message, error.hint);
+    if (error) throw fromPlainError(error);
     return notes;
   }
 

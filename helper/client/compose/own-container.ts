@@ -1,6 +1,6 @@
 // In a Dev Container, Compose's labels name folders of the host, which are mounted at other paths.
-import { readFileSync } from 'node:fs';
 import type { Peer } from '../../protocol';
+import { readOrEmpty } from '../files';
 import { isWindowsPath } from './host-path';
 
 /** The container that this process runs in, if that is one of the helper's Docker. */
@@ -22,14 +22,10 @@ export async function findOwnContainer(
 function readMountInfo(): { root: string; path: string }[] {
   const unescape = (text = ''): string =>
     text.replace(/\\([0-7]{3})/g, (_, code: string) => String.fromCharCode(parseInt(code, 8)));
-  try {
-    const lines = readFileSync('/proc/self/mountinfo', 'utf8').split('\n');
-    return lines
-      .map((line) => line.split(' '))
-      .map(([, , , root, path]) => ({ root: unescape(root), path: unescape(path) }));
-  } catch {
-    return [];
-  }
+  return readOrEmpty('/proc/self/mountinfo')
+    .split('\n')
+    .map((line) => line.split(' '))
+    .map(([, , , root, path]) => ({ root: unescape(root), path: unescape(path) }));
 }
 
 /** Where the container sees a folder of the host, if it does. */

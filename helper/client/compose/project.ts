@@ -3,8 +3,10 @@
 import { existsSync } from 'node:fs';
 import { basename, delimiter, dirname, join, resolve } from 'node:path';
 import { isAlias, parseAllDocuments } from 'yaml';
+import { foldersUp } from '../files';
 import { checkoutOf } from '../git';
-import { interpolate, readText, withEnvFile, type Variables } from './settings-file';
+import type { Variables } from '../redirect/routes';
+import { interpolate, readText, withEnvFile } from './settings-file';
 
 /** Each in Compose's order of preference. */
 const FILES = ['compose.yaml', 'compose.yml', 'docker-compose.yml', 'docker-compose.yaml'];
@@ -55,18 +57,19 @@ function listedFiles(here: string, variables: Variables): string[] | undefined {
 /** Unlike Compose, it stops at the top of a checkout: a file above that is another project's. */
 function nearestFiles(here: string): string[] {
   const top = checkoutOf(here);
-  for (let folder = here; ; folder = dirname(folder)) {
+  for (const folder of foldersUp(here)) {
     const firstOf = (names: string[]): string | undefined =>
       names.map((name) => join(folder, name)).find((path) => existsSync(path));
     const file = firstOf(FILES);
     if (file) return [file, firstOf(OVERRIDES) ?? []].flat();
-    if (folder === top || folder === dirname(folder)) return [];
+    if (folder === top) break;
   }
+  return [];
 }
 
 /** A file that is being edited may be broken further down, and still say its name. */
 function namesIn(file: string): string[] {
-  return parseAllDocuments(readText(file) ?? '', { schema: 'failsafe' }).flatMap((document) => {
+  return parseAllDocuments(readText(file), { schema: 'failsafe' }).flatMap((document) => {
     const node: unknown = document.get('name');
     const name: unknown = isAlias(node) ? node.resolve(document)?.toJSON() : node;
     return typeof name === 'string' && name !== '' ? name : [];

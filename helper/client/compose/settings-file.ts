@@ -1,25 +1,21 @@
 // Reading Compose's files: their text, and the variables in it.
-import { readFileSync, statSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { legacyHookDecode } from '@exodus/bytes/encoding-lite.js';
 import { parse } from 'dotenv';
+import { attempt, isFile } from '../files';
+import type { Variables } from '../redirect/routes';
 
-export type Variables = Partial<Record<string, string>>;
-
-/** Undefined for what cannot be read, and for a pipe, which would wait for a writer. */
-export function readText(path: string): string | undefined {
-  try {
-    if (!statSync(path).isFile()) return undefined;
-    // It follows a byte order mark: Windows PowerShell writes UTF-16.
-    return legacyHookDecode(readFileSync(path));
-  } catch {
-    return undefined;
-  }
-}
+/**
+ * Empty for what cannot be read, and for a pipe, which would wait for a writer. The decoder follows
+ * a byte order mark, as in the UTF-16 that Windows PowerShell writes.
+ */
+export const readText = (path: string): string =>
+  (isFile(path) && attempt(() => legacyHookDecode(readFileSync(path)))) || '';
 
 /** Adds the variables of a .env file. Those that are set already keep their values. */
 export function withEnvFile(known: Variables, path: string): Variables {
   const added: Variables = {};
-  for (const [name, value] of Object.entries(parse(readText(path) ?? '')))
+  for (const [name, value] of Object.entries(parse(readText(path))))
     added[name] = interpolate(value, { ...added, ...known });
   return { ...added, ...known };
 }

@@ -3,10 +3,11 @@
 import { existsSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import type { Candidate, Peer } from '../../protocol';
+import { attempt } from '../files';
 import { checkoutOf, repositoryOf } from '../git';
+import type { Variables } from '../redirect/routes';
 import { seenFrom } from './own-container';
 import { composeProjectIn, projectName, type ComposeProject } from './project';
-import type { Variables } from './settings-file';
 
 /** A candidate, with its folder as this process sees it. That is unset if it is not there. */
 interface Placed {
@@ -176,10 +177,5 @@ function contains(outer: string, inner: string): boolean {
 }
 
 /** The system's own call also settles the case of a path, where that does not count. */
-function canonical(path: string): string {
-  try {
-    return realpathSync.native(path);
-  } catch {
-    return resolve(path);
-  }
-}
+const canonical = (path: string): string =>
+  attempt(() => realpathSync.native(path)) ?? resolve(path);

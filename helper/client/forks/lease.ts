@@ -1,5 +1,5 @@
 import {
-  RewindError,
+  hasCode,
   type ForkInfo,
   type ForkResult,
   type Params,
@@ -20,8 +20,7 @@ export type LeaseRequest = Pick<
 
 /** Whether an error means only that the fork is gone. */
 export const hasEnded = (error: unknown): boolean =>
-  error instanceof RewindError &&
-  ['forkNotFound', 'helperDied', 'helperNotRunning'].includes(error.code);
+  hasCode(error, 'forkNotFound', 'helperDied', 'helperNotRunning');
 
 /** Gives a fork up. A helper that has gone took it along, and none is started for this. */
 export async function release(session: Session, { id }: ForkInfo): Promise<void> {
@@ -38,13 +37,6 @@ export async function isRunning(
 ): Promise<boolean> {
   const forks = await helper.call('listForks', {}, { startMode });
   return forks.some((each) => each.id === id);
-}
-
-async function requireReachable(session: Session, fork: ForkInfo): Promise<void> {
-  const problem = await whyUnreachable(fork);
-  if (!problem) return;
-  await release(session, fork);
-  throw problem;
 }
 
 /** A fork that ends with a session, behind a relay on this thread. It starts when it is first needed. */
@@ -140,7 +132,11 @@ export class Lease {
     const start = async (): Promise<ForkInfo> => {
       if (this.isClosed) throw Object.assign(new Error('it has ended'), { code: 'ECONNREFUSED' });
       const fork = await this.create(options);
-      await requireReachable(this.session, fork);
+      const problem = await whyUnreachable(fork);
+      if (problem) {
+        await release(this.session, fork);
+        throw problem;
+      }
       const url = new URL(fork.url);
       url.port = String(this.port);
       // The relay begins TLS by itself, where the server demands it.

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { RewindError } from '../../protocol';
+import { RewindError, toPlainError } from '../../protocol';
 import { currentBranch } from '../git';
 import { checkNames, environmentFor, type Destination } from '../redirect/environment';
 import type { Variables } from '../redirect/routes';
@@ -103,11 +103,7 @@ export async function servePool(pool: ForkPool): Promise<() => void> {
       if (action === 'turn') response.write(line);
       else response.end(line);
     } catch (error) {
-      const { code, message, hint, details } =
-        error instanceof RewindError
-          ? error
-          : new RewindError('internal', String(error), 'Try again.');
-      response.end(`${JSON.stringify({ error: { code, message, hint, ...details } })}\n`);
+      response.end(`${JSON.stringify({ error: toPlainError(error) })}\n`);
     }
   };
   const server = createServer({ noDelay: true }, (...exchange) => void answer(...exchange));

@@ -1,6 +1,6 @@
 // The forks of a test run. The command itself has the *main* ones, and each worker gets its own,
 // which begin with what has been written to the main ones by then.
-import { RewindError, type ForkInfo, type ParentInfo } from '../../protocol';
+import { hasCode, type ForkInfo, type ParentInfo } from '../../protocol';
 import type { CallOptions } from '../call';
 import type { Destination } from '../redirect/environment';
 import { GLOBAL_DEPTH, MAIN_WORKER } from '../redirect/routes';
@@ -192,9 +192,7 @@ export class ForkPool {
         this.warnOnce(fork.warnings);
         return fork;
       } catch (error) {
-        const isReplaced =
-          built && error instanceof RewindError && error.code === 'snapshotNotFound';
-        if (!isReplaced || tries === BUILD_TRIES) throw error;
+        if (!built || !hasCode(error, 'snapshotNotFound') || tries === BUILD_TRIES) throw error;
       }
     }
   }

@@ -4,6 +4,8 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import spawn from 'cross-spawn';
 import {
+  cancelled,
+  hasCode,
   RewindError,
   type ForkInfo,
   type ParentInfo,
@@ -58,12 +60,7 @@ export interface Build extends Recipe {
 }
 
 /** Of all that the client knows the snapshot to be built from. */
-export async function digestRecipe({
-  inputs,
-  command,
-  env,
-  cwd,
-}: Pick<Build, 'inputs' | 'command' | 'env' | 'cwd'>): Promise<string> {
+export async function digestRecipe({ inputs, command, env, cwd }: Build): Promise<string> {
   const isText = (given: unknown): boolean =>
     [given].flat().every((each) => typeof each === 'string');
   if (!isText(inputs) || !isText(command) || ![command].flat()[0]?.trim())
@@ -126,7 +123,7 @@ export async function prepareSnapshots(
     return result(snapshots);
   } catch (error) {
     // A command whose database was taken away fails through no fault of its own.
-    const isSymptom = ['commandFailed', 'containerNotFound'].includes((error as RewindError).code);
+    const isSymptom = hasCode(error, 'commandFailed', 'containerNotFound');
     const areRunning = (): Promise<boolean[]> =>
       Promise.all(forks().map((fork) => isRunning(helper, fork, 'silent')));
     if (!isSymptom || !(await areRunning()).includes(false)) throw error;
@@ -213,7 +210,7 @@ async function run(
       return code === 'ENOENT' ? 'was not found' : `cannot be run (${code})`;
     },
   );
-  if (signal?.aborted) throw new RewindError('cancelled', 'Cancelled.', 'No snapshot was made.');
+  if (signal?.aborted) throw cancelled('No snapshot was made.');
   if (failure === undefined) return undefined;
   throw new RewindError(
     'commandFailed',

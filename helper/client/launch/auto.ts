@@ -1,8 +1,9 @@
 // How `auto` decides when no sudo helper is running.
 import { execFile } from 'node:child_process';
-import { readFileSync, realpathSync, statSync } from 'node:fs';
+import { realpathSync, statSync } from 'node:fs';
 import { hostname, release } from 'node:os';
 import { RewindError } from '../../protocol';
+import { attempt, readOrEmpty } from '../files';
 import { hasOption, isDesktop, isRancherOnWindows, type DockerInfo } from './container/docker-info';
 import { explainSudo } from './sudo/elevation-errors';
 
@@ -45,19 +46,9 @@ export function whySudoFailed(error: unknown): string | undefined {
   return error.code === 'unsupportedSetup' ? dataElsewhere : undefined;
 }
 
-function isMountPoint(path: string): boolean {
-  try {
-    return readFileSync('/proc/self/mountinfo', 'utf8').includes(` ${realpathSync(path)} `);
-  } catch {
-    return false;
-  }
-}
+const isMountPoint = (path: string): boolean =>
+  attempt(() => readOrEmpty('/proc/self/mountinfo').includes(` ${realpathSync(path)} `)) ?? false;
 
 /** A folder that the user may not look into can still be there for root. */
-function isAbsent(path: string): boolean {
-  try {
-    return !statSync(path, { throwIfNoEntry: false });
-  } catch {
-    return false;
-  }
-}
+const isAbsent = (path: string): boolean =>
+  attempt(() => !statSync(path, { throwIfNoEntry: false })) ?? false;

@@ -1,8 +1,9 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { RewindError } from '../../protocol';
 import { sha256 } from '../../protocol/launch';
+import { attempt, readOrEmpty } from '../files';
 
 export interface Tls {
   /** Holds ca.pem, cert.pem and key.pem, or some of them. */
@@ -57,10 +58,4 @@ function fromContext(env: NodeJS.ProcessEnv, config: string): Endpoint | undefin
   return { host, tls: skip || existsSync(folder) ? { folder, verify: !skip } : undefined };
 }
 
-function readJson(path: string): unknown {
-  try {
-    return JSON.parse(readFileSync(path, 'utf8'));
-  } catch {
-    return undefined;
-  }
-}
+const readJson = (path: string): unknown => attempt((): unknown => JSON.parse(readOrEmpty(path)));

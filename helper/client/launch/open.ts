@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import type { Duplex } from 'node:stream';
-import { RewindError } from '../../protocol';
+import { hasCode, RewindError } from '../../protocol';
 import type { DockerClient } from './container/docker';
 import { findEndpoint, type Endpoint } from './endpoint';
 import { helperNotRunning, type HelperOptions } from './options';
@@ -53,7 +53,7 @@ export async function openHelper(options: HelperOptions): Promise<Duplex> {
       ? await chooseAndOpen(docker, localSocket, options)
       : await openContainerHelper(docker, options);
   } catch (error) {
-    const isDown = error instanceof RewindError && error.code === 'dockerUnavailable';
+    const isDown = hasCode(error, 'dockerUnavailable');
     throw isDown && options.elevation.kind === 'never' ? helperNotRunning() : error;
   } finally {
     docker.close();
@@ -96,7 +96,7 @@ async function chooseAndOpen(
     return await openSudoHelper(socket, options);
   } catch (error) {
     // sudo asks for a password before it says that an account has no rights.
-    const wantsPassword = error instanceof RewindError && error.code === 'elevationNeeded';
+    const wantsPassword = hasCode(error, 'elevationNeeded');
     const reason = wantsPassword ? await whySudoIsBarred() : whySudoFailed(error);
     if (!reason) throw error;
     return inContainer(reason);

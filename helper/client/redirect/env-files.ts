@@ -1,8 +1,9 @@
 // What a project's .env files would give its programs.
 import { existsSync, readdirSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { parse } from 'dotenv';
 import { interpolate, readText } from '../compose/settings-file';
+import { attempt, foldersUp } from '../files';
 import type { Variables } from './routes';
 
 /** As loaders take them for tests, the strongest first. */
@@ -18,35 +19,23 @@ export interface EnvFiles {
   disputed: Map<string, string[]>;
 }
 
-function namesIn(folder: string): string[] {
-  try {
-    return readdirSync(folder).sort();
-  } catch {
-    return [];
-  }
-}
-
-/** A package of a monorepo often takes the .env at its top. */
-function repositoryAbove(folder: string): string[] {
-  const parent = dirname(folder);
-  if (existsSync(join(folder, '.git'))) return [folder];
-  return parent === folder ? [] : repositoryAbove(parent);
-}
-
 export function readEnvFiles(cwd: string, env: Variables): EnvFiles {
   const usual = USUAL.map((name) => join(cwd, name));
-  const others = [...OTHER_FOLDERS.map((each) => join(cwd, each)), ...repositoryAbove(cwd)].flatMap(
-    (folder) =>
-      namesIn(folder)
+  // A package of a monorepo often takes the .env at its top.
+  const top = foldersUp(cwd).find((folder) => existsSync(join(folder, '.git'))) ?? [];
+  const others = [...OTHER_FOLDERS.map((each) => join(cwd, each)), top]
+    .flat()
+    .flatMap((folder) =>
+      (attempt(() => readdirSync(folder).sort()) ?? [])
         .filter((name) => ENV_FILE.test(name) && !NEVER_LOADED.test(name))
         .map((name) => join(folder, name)),
-  );
+    );
   const given: Record<string, string> = {};
   const disputed = new Map<string, string[]>();
   const dispute = (name: string, ...others: string[]): unknown =>
     disputed.set(name, [...(disputed.get(name) ?? []), ...others]);
   for (const path of new Set([...usual, ...others])) {
-    for (const [name, value] of Object.entries(parse(readText(path) ?? ''))) {
+    for (const [name, value] of Object.entries(parse(readText(path)))) {
       if (name in given ? given[name] !== value : !usual.includes(path)) dispute(name, value);
       given[name] ??= value;
     }

@@ -1,6 +1,6 @@
 // Asking a pool of forks. Over a bare socket, because tests replace `http` and `fetch` with mocks.
 import { connect, type Socket } from 'node:net';
-import type { RewindError } from '../../protocol';
+import type { PlainError } from '../../protocol';
 
 /** Every answer is one line, so the connection can stay open after it. */
 export async function postAndHold(
@@ -20,9 +20,7 @@ export async function postAndHold(
       .on('close', () => reject(new Error('Rewind: the process that holds the forks has ended.')))
       .on('error', reject),
   );
-  const result = JSON.parse(response.slice(response.indexOf('\r\n\r\n'))) as {
-    error?: RewindError & { log?: string };
-  };
+  const result = JSON.parse(response.slice(response.indexOf('\r\n\r\n'))) as { error?: PlainError };
   if (!result.error) return { result, socket: socket.unref() };
   socket.destroy();
   const { code, message, hint, log } = result.error;

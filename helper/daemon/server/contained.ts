@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { hostname } from 'node:os';
 import { tryLockFile } from '../../../native';
-import { RewindError, VERSION } from '../../protocol';
+import { hasCode, VERSION } from '../../protocol';
 import {
   CONTAINED,
   HELPER_CONTAINER,
@@ -50,7 +50,7 @@ export async function serveContained(settings: ContainedSettings): Promise<void>
     } catch (error) {
       log('Could not look for bind-mounted data', error);
       // A daemon that restarts and keeps its containers has a new socket, which is not mounted.
-      if (error instanceof RewindError && error.code === 'dockerUnavailable') helper.stop();
+      if (hasCode(error, 'dockerUnavailable')) helper.stop();
       return undefined;
     }
   }

@@ -4,7 +4,7 @@ import { chmodSync, chownSync, rmSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { peerUid, tryLockFile } from '../../../native';
-import { RewindError, VERSION } from '../../protocol';
+import { hasCode, VERSION } from '../../protocol';
 import { helperPaths } from '../../protocol/launch';
 import { startWatchdogProcess } from '../jobs/watchdog/process';
 import { HelperContext } from '../operations/context';
@@ -46,7 +46,7 @@ export async function serve(uid: number, dockerSocket: string): Promise<boolean>
  */
 async function requireOwnData(context: HelperContext): Promise<void> {
   await Promise.race([context.dataRoot(), sleep(PROOF_LIMIT_MS)]).catch((error: unknown) => {
-    if (error instanceof RewindError && error.code === 'unsupportedSetup') throw error;
+    if (hasCode(error, 'unsupportedSetup')) throw error;
   });
 }
 

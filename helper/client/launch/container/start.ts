@@ -1,12 +1,16 @@
 import { hostname } from 'node:os';
 import type { Duplex } from 'node:stream';
 import { RewindError } from '../../../protocol';
-import { HELPER_CONTAINER, readStartOutput, type StartOutput } from '../../../protocol/launch';
+import {
+  HELPER_CONTAINER,
+  packHelper,
+  readStartOutput,
+  type StartOutput,
+} from '../../../protocol/launch';
 import type { HelperOptions } from '../options';
 import { containerOptions, type Definition } from './definition';
 import { ignoreRejection, LaunchRejected, type DockerClient } from './docker';
 import { hasOption, isDesktop } from './docker-info';
-import { packHelper } from './helper-archive';
 import { ensureImage, NAME_ANOTHER } from './image';
 import { explainWslProxy } from './wsl';
 
@@ -19,6 +23,11 @@ export interface StartRequest {
 }
 
 const START_LIMIT_MS = 60_000;
+const NODE_ARCHITECTURES: Partial<Record<string, string>> = {
+  x86_64: 'x64',
+  amd64: 'x64',
+  aarch64: 'arm64',
+};
 const DEFAULT_SOCKET = '/var/run/docker.sock';
 
 /** Returns once a helper serves, or another client has begun to start one. */
@@ -36,7 +45,7 @@ export async function startHelper(
       'Switch Docker to Linux containers.',
     );
   }
-  const archive = await packHelper(info.Architecture);
+  const archive = await packHelper(NODE_ARCHITECTURES[info.Architecture] ?? info.Architecture);
   await ensureImage(docker, image, options);
   options.onStatus?.('Starting the helper’s container');
   await freeName?.();

@@ -1,7 +1,7 @@
 // Turns what sudo and pkexec say into a cause and a way out.
-import { readFileSync } from 'node:fs';
 import { RewindError, VERSION } from '../../../protocol';
 import { readStartOutput } from '../../../protocol/launch';
+import { readOrEmpty } from '../../files';
 
 export interface Outcome {
   code: number | null;
@@ -20,7 +20,7 @@ export function explainSudo({ stderr }: Outcome): RewindError {
   if (/no new privileges/i.test(stderr)) return noNewPrivileges('sudo');
   if (/must be owned by uid 0 and have the setuid bit/.test(stderr)) {
     // Older releases of sudo-rs say this under NoNewPrivs too.
-    if (hasNoNewPrivileges()) return noNewPrivileges('sudo');
+    if (/^NoNewPrivs:\s*1$/m.test(readOrEmpty('/proc/self/status'))) return noNewPrivileges('sudo');
     return new RewindError(
       'elevationUnavailable',
       'sudo cannot work here, because it is not setuid root.',
@@ -78,14 +78,6 @@ export const promptCancelled = (): RewindError =>
     'The password prompt was cancelled, so Rewind’s helper has not started.',
     'Nothing was changed.',
   );
-
-function hasNoNewPrivileges(): boolean {
-  try {
-    return /^NoNewPrivs:\s*1$/m.test(readFileSync('/proc/self/status', 'utf8'));
-  } catch {
-    return false;
-  }
-}
 
 const noNewPrivileges = (program: string): RewindError =>
   new RewindError(

@@ -3,6 +3,7 @@ import { connect, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { RewindError } from '../../../protocol';
 import { helperPaths } from '../../../protocol/launch';
+import { attempt } from '../../files';
 import { helperNotRunning, type HelperOptions } from '../options';
 import { runAsRoot } from './elevate';
 
@@ -59,10 +60,5 @@ function tryConnect(path: string): Promise<Socket | string> {
 /**
  * Gives each Docker one helper, however its socket is spelled, and even while the socket is gone.
  */
-function canonical(path: string): string {
-  try {
-    return realpathSync(path);
-  } catch {
-    return path.replace(/^\/var\/run\//, '/run/');
-  }
-}
+const canonical = (path: string): string =>
+  attempt(() => realpathSync(path)) ?? path.replace(/^\/var\/run\//, '/run/');

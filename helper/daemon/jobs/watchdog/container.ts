@@ -1,11 +1,9 @@
 // Every process of a container ends with its first, so a helper in one has its watchdog in another.
 import { once } from 'node:events';
-import { readFile } from 'node:fs/promises';
 import { hostname } from 'node:os';
-import { buffer } from 'node:stream/consumers';
 import type { ContainerCreateOptions } from 'dockerode';
 import { INTERNAL_LABEL } from '../../../protocol';
-import { CONTAINED, helperFiles, type ContainedSettings } from '../../../protocol/launch';
+import { packHelper, type ContainedSettings } from '../../../protocol/launch';
 import type { Watch } from '../../context/watchdog';
 import { ignoringDockerFailure, type Docker } from '../../docker/client';
 import { watchdogScript } from './script';
@@ -23,7 +21,7 @@ export async function startWatchdogContainer(
     docker.request('find the helper’s container', (abortSignal) =>
       docker.api.getContainer(hostname()).inspect({ abortSignal }),
     ),
-    packOwnFiles(),
+    packHelper(process.arch),
     removeAbandoned(docker),
   ]);
   const command = [process.execPath, __filename, 'recover-contained', JSON.stringify(settings)];
@@ -61,16 +59,6 @@ export async function startWatchdogContainer(
     await dismiss();
     throw error;
   }
-}
-
-async function packOwnFiles(): Promise<Buffer> {
-  const archive = (await import('tar-stream')).pack();
-  for (const file of helperFiles(process.arch)) {
-    const path = `${CONTAINED.home}/${file}`;
-    archive.entry({ name: path.slice(1), mode: 0o400 }, await readFile(path));
-  }
-  archive.finalize();
-  return buffer(archive);
 }
 
 async function removeAbandoned(docker: Docker): Promise<void> {
