@@ -1,7 +1,22 @@
 // What may come next on a command line, going by the commands' definitions alone.
 import type { CommandUnknownOpts, Option } from 'commander';
 import type { Selector } from '../../protocol';
-import { commandNamed, isOption, kindNamed, kindOf, type Kind } from '../usage/words';
+import { commandNamed, isOption } from '../usage/words';
+
+type Kind = 'container' | 'snapshot' | 'fork' | 'file';
+
+/** What an argument, or an option's value, stands for goes by its name. */
+const KINDS: Partial<Record<string, Kind>> = {
+  container: 'container',
+  owner: 'container',
+  name: 'snapshot',
+  snapshot: 'snapshot',
+  'other name': 'snapshot',
+  fork: 'fork',
+  file: 'file',
+  glob: 'file',
+  command: 'file',
+};
 
 export interface Expectation {
   /** Commands, options or an option's choices, each with its description. */
@@ -53,7 +68,7 @@ export function expectation(
   const argument =
     all.slice(0, operands.length).find(({ variadic }) => variadic) ?? all[operands.length];
   if (argument?.argChoices) return choices(argument.argChoices);
-  return { ...named(kindOf(argument), parsed), isLiteral };
+  return { ...named(KINDS[argument?.name() ?? ''], parsed), isLiteral };
 }
 
 function parse(program: CommandUnknownOpts, words: string[]): Parsed {
@@ -93,7 +108,7 @@ function valueOf(option: Option, parsed: Parsed): Expectation {
   const placeholder = /<([\w-]+)/.exec(option.flags)?.[1];
   // An option's <name> may be that of anything, such as a variable.
   const isOther = placeholder === 'name' && !option.name().includes('snapshot');
-  return isOther ? {} : named(kindNamed(placeholder), parsed);
+  return isOther ? {} : named(KINDS[placeholder ?? ''], parsed);
 }
 
 function named(kind: Kind | undefined, { operands, given }: Parsed): Expectation {
