@@ -3,7 +3,7 @@ import { prepareSnapshots, type PrepareResult, type Recipe } from '../client/for
 import { currentBranch } from '../client/git';
 import { cancelled, type ForkResult, type ResetResult, type SnapshotResult } from '../protocol';
 import type { Options } from './options';
-import { newSession } from './session';
+import { withSession } from './session';
 import { ForkThread } from './thread-client';
 
 export interface ForkOptions extends Options {
@@ -63,11 +63,6 @@ export async function prepare(
   options: PrepareOptions,
 ): Promise<PrepareResult> {
   const { cwd = process.cwd(), signal, onProgress, ...recipe } = { ...options };
-  const session = newSession();
-  try {
-    const build = { ...recipe, database, name, cwd };
-    return await prepareSnapshots(session, build, { signal, onProgress });
-  } finally {
-    await session.close();
-  }
+  const build = { ...recipe, database, name, cwd };
+  return withSession((session) => prepareSnapshots(session, build, { signal, onProgress }));
 }

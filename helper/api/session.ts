@@ -8,15 +8,14 @@ export const newSession = (): Session =>
   new Session({ openStream: () => openHelper({ elevation: { kind: 'silent' } }) });
 
 /** A connection for each call: nothing is left open to keep a test process alive. */
-export async function request<M extends Method>(
+export function withSession<T>(work: (session: Session) => Promise<T>): Promise<T> {
+  const session = newSession();
+  return work(session).finally(() => session.close());
+}
+
+export const request = <M extends Method>(
   method: M,
   params: Params<M>,
   { cwd = process.cwd(), signal, onProgress }: Options,
-): Promise<Results[M]> {
-  const session = newSession();
-  try {
-    return await session.call(method, params, { folder: cwd, signal, onProgress });
-  } finally {
-    await session.close();
-  }
-}
+): Promise<Results[M]> =>
+  withSession((session) => session.call(method, params, { folder: cwd, signal, onProgress }));

@@ -2,15 +2,9 @@
 import { findOwnContainer } from '../client/compose/own-container';
 import { Workplace } from '../client/compose/workplace';
 import type { Session } from '../client/session';
-import type { Candidate, SnapshotInfo } from '../protocol';
+import type { Candidate, ContainerInfo, SnapshotInfo } from '../protocol';
 
-export interface Known {
-  /** The container's name. */
-  name: string;
-  owner: string;
-  project?: string;
-  service?: string;
-  folder?: string;
+interface Known extends Pick<ContainerInfo, 'name' | 'owner' | 'project' | 'service' | 'folder'> {
   removed?: true;
 }
 
@@ -44,7 +38,8 @@ export function place(
     project === undefined ? [] : [{ ref: project, project, folder, removed }],
   );
   const here = workplace.choose(candidates);
-  return known.map(({ name, owner, project, service, folder, removed }) => {
+  return known.map((database) => {
+    const { owner, project, service, folder, removed } = database;
     const isHere = here !== undefined && project === here.project;
     // A container of that name would be taken first, and a replica shares its service's.
     const isRival = (other: Known): boolean =>
@@ -52,7 +47,8 @@ export function place(
       (other.name === service || (other.project === project && other.service === service));
     const isShort = isHere && !known.some(isRival);
     return {
-      ...{ name, owner, project, service, folder, removed, isHere },
+      ...database,
+      isHere,
       ref: (isShort ? service : undefined) ?? owner,
       snapshots: snapshots.filter(
         (each) => each.owner === owner && !each.foreign && !(removed && each.folder !== folder),

@@ -1,4 +1,5 @@
 // The editor loads this file as it starts, so it brings in the rest only when a call is made.
+import { EventEmitter } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import {
@@ -49,7 +50,7 @@ export class Session {
   private link?: Link;
   private opening?: { startMode: StartMode; link: Promise<Link> };
   private closed = false;
-  private readonly listeners = new Set<{ event: SessionEvent; listener: () => void }>();
+  private readonly events = new EventEmitter<Record<SessionEvent, []>>().setMaxListeners(0);
 
   constructor(private readonly options: SessionOptions) {}
 
@@ -58,9 +59,8 @@ export class Session {
   }
 
   on(event: SessionEvent, listener: () => void): { dispose(): void } {
-    const entry = { event, listener };
-    this.listeners.add(entry);
-    return { dispose: () => void this.listeners.delete(entry) };
+    this.events.on(event, listener);
+    return { dispose: () => void this.events.off(event, listener) };
   }
 
   call<M extends Method>(
@@ -79,7 +79,7 @@ export class Session {
     const link = await this.connect('prompt');
     return {
       call: (method, params, options) =>
-        this.withRecovery(this.sendOn(link, method, params, options), options?.startMode),
+        this.withRecovery(this.send(method, params, options, link), options?.startMode),
     };
   }
 
@@ -99,7 +99,7 @@ export class Session {
   /** For good: a call that is still under way fails, and opens no new connection. */
   async close(): Promise<void> {
     this.closed = true;
-    this.listeners.clear();
+    this.events.removeAllListeners();
     await this.opening?.link.catch(() => undefined);
     if (this.link) this.drop(this.link);
   }
@@ -107,17 +107,10 @@ export class Session {
   private async send<M extends Method>(
     method: M,
     params: Params<M>,
-    { startMode = 'prompt', ...options }: RequestOptions,
+    { startMode = 'prompt', ...options }: RequestOptions = {},
+    pinned?: Link,
   ): Promise<Results[M]> {
-    return this.sendOn(await this.connect(startMode), method, params, options);
-  }
-
-  private async sendOn<M extends Method>(
-    link: Link,
-    method: M,
-    params: Params<M>,
-    options?: CallOptions,
-  ): Promise<Results[M]> {
+    const link = pinned ?? (await this.connect(startMode));
     try {
       return await link.call(method, params, options);
     } catch (error) {
@@ -172,7 +165,7 @@ export class Session {
     const { Link } = await import('./link');
     const { openStream, createChannel } = this.options;
     const link = await Link.open(() => openStream(startMode), createChannel);
-    link.onChange(() => this.emit('changed'));
+    link.onChange(() => this.events.emit('changed'));
     void link.closed.then(() => this.drop(link));
     return (this.link = link);
   }
@@ -184,10 +177,6 @@ export class Session {
 
   private forget(): void {
     this.link = undefined;
-    this.emit('disconnected');
-  }
-
-  private emit(event: SessionEvent): void {
-    for (const entry of this.listeners) if (entry.event === event) entry.listener();
+    this.events.emit('disconnected');
   }
 }

@@ -3,7 +3,8 @@
 import { createHash } from 'node:crypto';
 import { checkNames, type Forks } from '../../client/redirect/environment';
 import { uninstall } from '../../client/redirect/hooks';
-import { RewindError } from '../../protocol';
+import { forRunner } from '../../client/redirect/post';
+import { RewindError, toPlainError } from '../../protocol';
 import { ForkThread } from '../thread-client';
 import type { RunnerOptions } from './options';
 import { redirectProcess } from './redirect-process';
@@ -25,18 +26,11 @@ export const keyOf = (options: RunnerOptions, cwd: string): string =>
     .slice(0, 12)
     .toUpperCase()}`;
 
-/** A runner shows only an error's message. */
 function explained<T>(work: () => T): T {
   try {
     return work();
   } catch (error) {
-    if (!(error instanceof RewindError)) throw error;
-    const { code, message, hint, details } = error;
-    throw new RewindError(
-      code,
-      [`Rewind: ${message}`, details.log, hint].filter(Boolean).join('\n'),
-      hint,
-    );
+    throw error instanceof RewindError ? forRunner(toPlainError(error)) : error;
   }
 }
 

@@ -102,38 +102,20 @@ function total(snapshots: SnapshotInfo[]): string[] {
   return ['', `On disk, with undo points and standbys: ${formatMeasured(bytes, { estimated })}.`];
 }
 
-function notes({
-  kind,
-  lastUsedAt,
-  pinned,
-  branch,
-  problem,
-  description,
-  holds,
-  kept,
-  imported,
-  createdAt,
-  foreign,
-  folder,
-}: SnapshotInfo): string {
+function notes(snapshot: SnapshotInfo): string {
+  const { problem, holds } = snapshot;
   if (problem) return `${problem.message} ${problem.hint}`;
-  const kinds = {
-    manual: false,
-    automatic: 'automatic',
-    undo: 'undo point',
-    checkpoint: 'checkpoint',
-  };
   return [
-    kinds[kind],
-    description,
+    snapshot.kind !== 'manual' && (snapshot.kind === 'undo' ? 'undo point' : snapshot.kind),
+    snapshot.description,
     (holds === 'tests' || holds === 'unknown') && 'left by tests',
     holds === 'copy' && 'nothing new',
-    kept && 'kept',
-    imported && `imported ${formatAge(createdAt)}`,
-    lastUsedAt && 'last used',
-    pinned && 'pinned',
-    branch && `on ${branch}`,
-    foreign && `of another folder, ${folder ?? ''}`,
+    snapshot.kept && 'kept',
+    snapshot.imported && `imported ${formatAge(snapshot.createdAt)}`,
+    snapshot.lastUsedAt && 'last used',
+    snapshot.pinned && 'pinned',
+    snapshot.branch && `on ${snapshot.branch}`,
+    snapshot.foreign && `of another folder, ${snapshot.folder ?? ''}`,
   ]
     .filter(Boolean)
     .join(', ');

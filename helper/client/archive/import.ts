@@ -23,18 +23,18 @@ export async function importFromFiles(
   options: CallOptions = {},
 ): Promise<ImportResult> {
   const main = files.find((file) => !isWal(file)) ?? files[0];
-  let input: Input | undefined;
+  const input = new Input();
   try {
     const paths = files.length > 1 ? files : await filesMeantBy(main);
     const warnings = await warningsAbout(files, paths);
-    input = await Input.ofFiles(paths);
+    for (const path of paths) await input.addFile(path);
     const named = { ...request, fileName: basename(resolve(main)) };
     const result = await sendOrLookInside(session, input, named, options);
     return { ...result, warnings: [...warnings, ...result.warnings] };
   } catch (error) {
     throw worded(error, 'read', files.length > 1 ? `One of ${files.join(' and ')}` : main);
   } finally {
-    await input?.close();
+    await input.close();
   }
 }
 
@@ -44,11 +44,10 @@ export function importFromStream(
   request: ImportRequest,
   options: CallOptions = {},
 ): Promise<ImportResult> {
-  return send(session, Input.ofStream(stream), { ...request, fileName: '-' }, options).catch(
-    (error: unknown) => {
-      throw worded(error, 'read', 'The input');
-    },
-  );
+  const input = new Input([{ name: '-', read: () => stream }]);
+  return send(session, input, { ...request, fileName: '-' }, options).catch((error: unknown) => {
+    throw worded(error, 'read', 'The input');
+  });
 }
 
 type Named = ImportRequest & { fileName: string };

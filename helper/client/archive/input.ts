@@ -9,8 +9,7 @@ import type { Part } from './tars';
 
 interface Source {
   name: string;
-  handle?: FileHandle;
-  stream?: Bytes;
+  read: () => Bytes;
 }
 
 export class Input {
@@ -19,23 +18,19 @@ export class Input {
   size?: number;
   /** It holds at least this much, once it is decompressed. */
   statedBytes?: number;
-  private readonly sources: Source[] = [];
+  private readonly handles: FileHandle[] = [];
 
-  static ofStream(stream: Bytes): Input {
-    const input = new Input();
-    input.sources.push({ name: '-', stream });
-    return input;
-  }
+  constructor(private readonly sources: Source[] = []) {}
 
-  static async ofFiles(paths: string[]): Promise<Input> {
-    const input = new Input();
-    try {
-      for (const path of paths) await input.add(path);
-      return input;
-    } catch (error) {
-      await input.close();
-      throw error;
-    }
+  /** `close` has to follow, even if this fails. */
+  async addFile(path: string): Promise<void> {
+    const handle = await open(path);
+    this.handles.push(handle);
+    const stat = await handle.stat();
+    this.sources.push({ name: basename(path), read: () => contentsOf(handle, stat.isFile()) });
+    if (!stat.isFile()) return;
+    this.size = (this.size ?? 0) + stat.size;
+    this.statedBytes = (this.statedBytes ?? 0) + (await statedSize(handle, stat.size));
   }
 
   /** One tar, or one file of data. With `inner`, that of the archives of those names in the file. */
@@ -44,46 +39,38 @@ export class Input {
     if (!first) return;
     this.bytesRead = 0;
     if (others.length === 0 && inner.length === 0) {
-      yield* (await decompressed(this.stored(first))).bytes;
+      yield* (await decompressed(this.counted(first))).bytes;
       return;
     }
     const { joinBaseBackup, partsWithin } = await import('./tars');
     const parts =
-      others.length > 0 ? this.parts() : partsWithin(await decompressed(this.stored(first)), inner);
+      others.length > 0
+        ? this.parts()
+        : partsWithin(await decompressed(this.counted(first)), inner);
     if (inner.length === 1) for await (const { bytes } of parts) yield* bytes;
     else yield* joinBaseBackup(parts);
   }
 
   /** It does not wait for a named pipe whose writer is silent. */
   async close(): Promise<void> {
-    const closing = Promise.allSettled(this.sources.flatMap(({ handle }) => handle?.close() ?? []));
+    const closing = Promise.allSettled(this.handles.map((handle) => handle.close()));
     if (this.size !== undefined) await closing;
-  }
-
-  private async add(path: string): Promise<void> {
-    const handle = await open(path);
-    this.sources.push({ name: basename(path), handle });
-    const stat = await handle.stat();
-    if (!stat.isFile()) return;
-    this.size = (this.size ?? 0) + stat.size;
-    this.statedBytes = (this.statedBytes ?? 0) + (await statedSize(handle, stat.size));
   }
 
   private async *parts(): AsyncGenerator<Part> {
     for (const source of this.sources)
-      yield { name: source.name, bytes: (await decompressed(this.stored(source))).bytes };
+      yield { name: source.name, bytes: (await decompressed(this.counted(source))).bytes };
   }
 
-  private async *stored({ handle, stream }: Source): Bytes {
-    for await (const bytes of stream ?? (handle ? contentsOf(handle) : [])) {
+  private async *counted({ read }: Source): Bytes {
+    for await (const bytes of read()) {
       this.bytesRead += bytes.length;
       yield bytes;
     }
   }
 }
 
-async function* contentsOf(handle: FileHandle): Bytes {
-  const isSeekable = (await handle.stat()).isFile();
+async function* contentsOf(handle: FileHandle, isSeekable: boolean): Bytes {
   for (let position = 0; ;) {
     const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
     const { bytesRead } = await handle.read(buffer, 0, CHUNK_BYTES, isSeekable ? position : null);

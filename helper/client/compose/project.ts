@@ -69,7 +69,9 @@ function nearestFiles(here: string): string[] {
 
 /** A file that is being edited may be broken further down, and still say its name. */
 function namesIn(file: string): string[] {
-  return parseAllDocuments(readText(file), { schema: 'failsafe' }).flatMap((document) => {
+  // The library does not take a carriage return alone for the end of a line, and Compose does.
+  const text = readText(file).replace(/\r\n?/g, '\n');
+  return parseAllDocuments(text, { schema: 'failsafe' }).flatMap((document) => {
     const node: unknown = document.get('name');
     const name: unknown = isAlias(node) ? node.resolve(document)?.toJSON() : node;
     return typeof name === 'string' && name !== '' ? name : [];

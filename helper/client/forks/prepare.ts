@@ -199,12 +199,10 @@ async function run(
     stdio: ['inherit', 2, 2],
   });
   const failure = await once(child, 'exit').then(
-    ([code, ending]) =>
-      code === 0
-        ? undefined
-        : code === null
-          ? `was ended by ${String(ending)}`
-          : `exited with code ${String(code)}`,
+    ([code, ending]) => {
+      if (code === null) return `was ended by ${String(ending)}`;
+      return code === 0 ? undefined : `exited with code ${String(code)}`;
+    },
     (error: unknown) => {
       const { code = '' } = error as NodeJS.ErrnoException;
       return code === 'ENOENT' ? 'was not found' : `cannot be run (${code})`;

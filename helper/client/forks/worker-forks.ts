@@ -22,15 +22,13 @@ export class WorkerForks {
     const isOutdated = digest !== (this.digest ?? digest);
     this.digest = digest;
     return this.each(async (lease) => {
-      const { snapshotDeleted, hasGone } = await lease.reset({ ifUsed: true, depth: 0 }).then(
-        (result) => ({ ...result, hasGone: false }),
-        (error: unknown) => {
-          if (!hasEnded(error)) throw error;
-          return { snapshotDeleted: undefined, hasGone: true };
-        },
-      );
+      const reset = await lease.reset({ ifUsed: true, depth: 0 }).catch((error: unknown) => {
+        if (!hasEnded(error)) throw error;
+        return 'gone' as const;
+      });
       // What a recipe built stays right, even if another worktree has since built over its name.
-      if (isOutdated || hasGone || (snapshotDeleted && digest === undefined)) await lease.discard();
+      const isStale = reset === 'gone' || (reset?.snapshotDeleted && digest === undefined);
+      if (isOutdated || isStale) await lease.discard();
     });
   }
 

@@ -1,6 +1,10 @@
 // Asking a pool of forks. Over a bare socket, because tests replace `http` and `fetch` with mocks.
 import { connect, type Socket } from 'node:net';
-import type { PlainError } from '../../protocol';
+import { RewindError, type PlainError } from '../../protocol/errors';
+
+/** A test runner shows only an error's message, so the hint goes there too. */
+export const forRunner = ({ code, message, hint, log }: PlainError): RewindError =>
+  new RewindError(code, [`Rewind: ${message}`, log, hint].filter(Boolean).join('\n'), hint);
 
 /** Every answer is one line, so the connection can stay open after it. */
 export async function postAndHold(
@@ -23,10 +27,7 @@ export async function postAndHold(
   const result = JSON.parse(response.slice(response.indexOf('\r\n\r\n'))) as { error?: PlainError };
   if (!result.error) return { result, socket: socket.unref() };
   socket.destroy();
-  const { code, message, hint, log } = result.error;
-  throw Object.assign(new Error(['Rewind: ' + message, log, hint].filter(Boolean).join('\n')), {
-    code,
-  });
+  throw forRunner(result.error);
 }
 
 export async function post<T>(address: string, path: string, body?: string): Promise<T> {

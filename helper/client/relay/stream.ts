@@ -1,14 +1,15 @@
 // A socket that is read piece by piece, by code that waits for each.
 import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 
 export class Closed extends Error {}
 
-export class Stream {
+export class Stream<T extends Duplex = Socket> {
   private buffer: Buffer = Buffer.alloc(0);
   private wake?: () => void;
   private readonly onEvent = (): void => this.wake?.();
 
-  constructor(readonly socket: Socket) {
+  constructor(readonly socket: T) {
     socket
       .on('error', () => undefined)
       .on('readable', this.onEvent)
@@ -70,7 +71,7 @@ export class Stream {
   }
 
   /** Gives the socket back, with what has not been taken. */
-  release(): Socket {
+  release(): T {
     const { socket, buffer } = this;
     socket.off('readable', this.onEvent).off('close', this.onEvent);
     if (buffer.length > 0) socket.unshift(buffer);

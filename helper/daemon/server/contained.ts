@@ -18,7 +18,6 @@ import { Helper } from './helper';
 import { log } from './log';
 
 export async function serveContained(settings: ContainedSettings): Promise<void> {
-  process.umask(0o077);
   const context = new HelperContext(CONTAINED.dockerSocket, log, {
     isContained: true,
     startWatchdog: (docker) => startWatchdogContainer(docker, settings),

@@ -8,6 +8,7 @@ import { CONTAINED, startCodeLine, type ContainedSettings } from '../../protocol
 
 async function main([mode, ...args]: string[]): Promise<void> {
   if (process.getuid?.() !== 0) throw new Error('The helper must run as root');
+  process.umask(0o077);
   // A sudo rule for this script names it where it is installed, which is never this folder.
   if (mode === 'contained' && __dirname === CONTAINED.home) {
     const { serveContained } = await import('./contained');

@@ -8,7 +8,6 @@ import { recover } from '../operations/recover';
 import { log } from './log';
 
 export async function recoverOnce(dockerSocket: string, helperPid: number): Promise<void> {
-  process.umask(0o077);
   await awaitHelperProcess(helperPid);
   await cleanUp(new Context(dockerSocket, log));
 }
@@ -17,7 +16,6 @@ export async function recoverOnceContained(
   settings: ContainedSettings,
   helperId: string,
 ): Promise<void> {
-  process.umask(0o077);
   confineTo(settings);
   const context = new Context(CONTAINED.dockerSocket, log, { isContained: true });
   await awaitHelperContainer(context.docker, helperId);

@@ -15,7 +15,6 @@ const PROOF_LIMIT_MS = 5000;
 
 /** False when another helper already serves there. */
 export async function serve(uid: number, dockerSocket: string): Promise<boolean> {
-  process.umask(0o077);
   const context = new HelperContext(dockerSocket, log, {
     startWatchdog: () => startWatchdogProcess(dockerSocket),
   });

@@ -2,6 +2,7 @@
 import type { Duplex } from 'node:stream';
 import type Dockerode from 'dockerode';
 import { CONTAINED, type Greeting } from '../../../protocol/launch';
+import { Stream } from '../../relay/stream';
 import { ignoreRejection, type DockerClient } from './docker';
 import { closeOnExit, HEARTBEAT_MS } from './heartbeat';
 
@@ -40,30 +41,13 @@ export async function connectRelay(
   const stream = await docker.attach(start, 'drop').catch(ignoreRejection);
   if (!stream) return undefined;
   void closeOnExit(stream, docker, container);
-  const line = await readLine(stream, GREETING_LIMIT_MS);
+  const reader = new Stream(stream);
+  const timer = setTimeout(() => stream.destroy(), GREETING_LIMIT_MS);
+  const line = await reader.takeLine().then(String, () => '');
+  clearTimeout(timer);
   // Docker reports a failed exec on the same stream.
-  if (line?.startsWith('{')) return { stream, greeting: JSON.parse(line) as Greeting };
+  if (line.startsWith('{'))
+    return { stream: reader.release(), greeting: JSON.parse(line) as Greeting };
   stream.destroy();
   return undefined;
-}
-
-/** Leaves what follows the line in the stream. Undefined when the stream ends first. */
-function readLine(stream: Duplex, limitMs: number): Promise<string | undefined> {
-  return new Promise((resolve) => {
-    let line: Buffer = Buffer.alloc(0);
-    const timer = setTimeout(() => stream.destroy(), limitMs);
-    const finish = (result?: string): void => {
-      clearTimeout(timer);
-      stream.off('readable', read).off('close', finish);
-      resolve(result);
-    };
-    const read = (): void => {
-      line = Buffer.concat([line, (stream.read() as Buffer | null) ?? Buffer.alloc(0)]);
-      const end = line.indexOf('\n');
-      if (end < 0) return;
-      finish(line.toString('utf8', 0, end));
-      if (end + 1 < line.length) stream.unshift(line.subarray(end + 1));
-    };
-    stream.on('readable', read).on('close', finish);
-  });
 }

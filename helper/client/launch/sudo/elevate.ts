@@ -26,10 +26,7 @@ export async function runAsRoot(scriptAndArguments: string[], how: Elevation): P
   // sudo resets the environment, so Electron must be told to act as Node after it.
   const asNode = process.versions.electron ? ['/usr/bin/env', 'ELECTRON_RUN_AS_NODE=1'] : [];
   const command = [...asNode, process.execPath, ...scriptAndArguments];
-  if (process.getuid?.() === 0) {
-    check(await run(command), explainSudo);
-    return;
-  }
+  if (process.getuid?.() === 0) return runOrExplain(command, explainSudo);
   switch (how.kind) {
     case 'silent':
       return sudo(['-n'], command);
@@ -39,13 +36,15 @@ export async function runAsRoot(scriptAndArguments: string[], how: Elevation): P
       return sudoAsking(command, how.ask);
     case 'pkexec':
       // Someone who needs no password for sudo should not be asked for one.
-      return sudo(['-n'], command).catch(() => pkexec(command));
+      return sudo(['-n'], command).catch(() =>
+        // Its own text agent would ask on whatever terminal the editor was started from.
+        runOrExplain(['pkexec', '--disable-internal-agent', ...command], explainPkexec),
+      );
   }
 }
 
-async function sudo(options: string[], command: string[]): Promise<void> {
-  check(await run(['sudo', ...options, '--', ...command]), explainSudo);
-}
+const sudo = (options: string[], command: string[]): Promise<void> =>
+  runOrExplain(['sudo', ...options, '--', ...command], explainSudo);
 
 /**
  * With no terminal, older releases of sudo-rs try three times without asking, and report wrong
@@ -69,15 +68,11 @@ async function sudoAsking(command: string[], ask: AskPassword): Promise<void> {
     askpass.close(),
   );
   if (lacksAskpass(outcome)) outcome = await run(['sudo', '-S', ...rest], { dialogue });
-  check(outcome, dialogue.wasCancelled ? promptCancelled : explainSudo);
+  if (outcome.code !== 0) throw dialogue.wasCancelled ? promptCancelled() : explainSudo(outcome);
 }
 
-async function pkexec(command: string[]): Promise<void> {
-  // Its own text agent would ask on whatever terminal the editor was started from.
-  check(await run(['pkexec', '--disable-internal-agent', ...command]), explainPkexec);
-}
-
-function check(outcome: Outcome, explain: (outcome: Outcome) => RewindError): void {
+async function runOrExplain(command: string[], explain: typeof explainSudo): Promise<void> {
+  const outcome = await run(command);
   if (outcome.code !== 0) throw explain(outcome);
 }
 
