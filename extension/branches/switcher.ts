@@ -8,7 +8,7 @@ import type { Services } from '../services';
 import { setting } from '../settings';
 import { asRewindError, reportingErrors } from '../ui/errors';
 import { notify } from '../ui/notify';
-import { runOperation } from '../ui/operation';
+import { runOperation, type Title } from '../ui/operation';
 import { quoted } from '../ui/text';
 import { onOpen, onSwitch, type Steps } from './branch-states';
 import { followedIn } from './followed';
@@ -54,7 +54,7 @@ export class BranchSwitcher {
     for (const target of followedIn(catalog, this.folder.uri.fsPath, names)) {
       const { saveAs: name, belongsTo, offered } = decide(target);
       if (name !== undefined) {
-        const title = `Saving ${titleOf(target)} for branch ${quoted(left)}`;
+        const title: Title = ['Saving', `${titleOf(target)} for branch ${quoted(left)}`];
         const params = { name, branch: left, automatic: true, force: true };
         const request = { ...target.selector, ...params, standby: setting('standby') };
         await runOperation(this.services, title, 'snapshot', request, { startMode, on: [target] });

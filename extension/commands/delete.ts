@@ -21,7 +21,7 @@ export async function deleteSnapshots(
       owner: titleOf(target),
     })),
   );
-  await withOperation(services, `Deleting ${count}`, doomed, async (controls) => {
+  await withOperation(services, ['Deleting', count], doomed, async (controls) => {
     for (const [index, each] of doomed.entries()) {
       // The first deletion is the commit point.
       const options = index === 0 ? controls : {};

@@ -53,7 +53,7 @@ export async function compare(
     );
   const diffs = await withOperation(
     services,
-    `Comparing ${quoted(name)}`,
+    ['Comparing', quoted(name)],
     [node],
     async (controls) => {
       const results: DiffResult[] = [];

@@ -11,7 +11,7 @@ import { dotted, lines } from '../ui/text';
 /** Of the clicked row, or from the palette, of everything. */
 export async function diskUsage(services: Services, node?: Node): Promise<void> {
   const { selector = {} } = (node && 'target' in node ? node.target : node) ?? {};
-  const all = await runOperation(services, 'Measuring snapshots', 'measure', selector);
+  const all = await runOperation(services, ['Measuring', 'snapshots'], 'measure', selector);
   if (all.length === 0) throw noSnapshots();
   const owners = [...new Set(all.map(({ owner }) => owner))].sort();
   const report = owners.flatMap((owner) =>

@@ -36,7 +36,7 @@ export async function exportSnapshot(services: Services, node?: Node): Promise<v
   services.memory.set('exportFolder', dirname(file));
   // The dialog has asked about replacing a file.
   const request = { ...referenceTo(chosen), file, force: true };
-  const result = await withOperation(services, `Exporting ${name}`, [chosen], (controls) =>
+  const result = await withOperation(services, ['Exporting', name], [chosen], (controls) =>
     exportToFile(services.session, request, controls),
   );
   announce(services, `Exported ${name} to ${file} (${formatBytes(result.archiveBytes)}).`, result);

@@ -27,7 +27,7 @@ export async function createFork(services: Services, node?: Node): Promise<void>
     maxForks: maxForks(),
     spare: false,
   };
-  const fork = await runOperation(services, `Forking ${name}`, 'createFork', params, {
+  const fork = await runOperation(services, ['Forking', name], 'createFork', params, {
     on: [picked],
   });
   const action = (title: string, work: () => Promise<void>): Action => ({
@@ -76,7 +76,7 @@ export async function resetFork(services: Services, node?: Node): Promise<void> 
   await confirmLoss(chosen, `Reset ${name} to ${origin}?`, 'Reset');
   const result = await runOperation(
     services,
-    `Resetting ${name}`,
+    ['Resetting', name],
     'resetFork',
     { fork: id },
     { on: [chosen] },
@@ -88,7 +88,7 @@ export async function deleteFork(services: Services, node?: Node): Promise<void>
   const chosen = await pickFork(services, node, 'delete');
   const { id, name } = chosen.fork;
   await confirmLoss(chosen, `Delete the fork ${name}?`, 'Delete');
-  await runOperation(services, `Deleting ${name}`, 'deleteFork', { fork: id }, { on: [chosen] });
+  await runOperation(services, ['Deleting', name], 'deleteFork', { fork: id }, { on: [chosen] });
 }
 
 async function confirmLoss({ fork }: ForkNode, question: string, button: string): Promise<void> {

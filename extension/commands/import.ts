@@ -28,7 +28,7 @@ export async function importSnapshot(services: Services, node?: Node): Promise<v
   const subject = titleOf(target);
 
   const importAs = (name?: string): Promise<ImportResult> =>
-    withOperation(services, `Importing into ${subject}`, [target], (controls) =>
+    withOperation(services, ['Importing', `into ${subject}`], [target], (controls) =>
       importFromFiles(services.session, [file], { ...target.selector, name }, controls),
     ).catch(async (error: unknown) => {
       if (!hasCode(error, 'nameTaken')) throw error;

@@ -30,7 +30,7 @@ export async function keep(services: Services, node?: Node): Promise<void> {
   if (newName === undefined) return;
   await runOperation(
     services,
-    `Keeping ${quoted(newName)}`,
+    ['Keeping', quoted(newName)],
     'rename',
     { ...referenceTo(chosen), newName },
     { on: [chosen] },

@@ -7,7 +7,7 @@ import {
   type TargetNode,
 } from '../model/nodes';
 import type { Services } from '../services';
-import { withOperation } from '../ui/operation';
+import { withOperation, type Title } from '../ui/operation';
 import { pickOne, pickTarget, snapshotChoices, type Choice } from '../ui/pickers';
 import { asWholes, selectedWith } from '../ui/selection';
 import { listed, quoted } from '../ui/text';
@@ -19,7 +19,8 @@ const setPinned =
       services,
       node?.kind === 'snapshot' ? selectedWith(node, selection) : [await pick(services, pinned)],
     );
-    const title = `${pinned ? 'Pinning' : 'Unpinning'} ${listed(chosen.map(({ snapshot }) => quoted(snapshot.name)))}`;
+    const names = listed(chosen.map(({ snapshot }) => quoted(snapshot.name)));
+    const title: Title = [pinned ? 'Pinning' : 'Unpinning', names];
     await withOperation(services, title, chosen, async (controls) => {
       for (const each of chosen)
         await services.session.call('pin', { ...referenceTo(each), pinned }, controls);

@@ -5,7 +5,7 @@ import { titleOf, type Node } from '../model/nodes';
 import type { Services } from '../services';
 import { confirmDeletion } from '../ui/deletion';
 import { notify } from '../ui/notify';
-import { runOperation } from '../ui/operation';
+import { runOperation, type Title } from '../ui/operation';
 import { answered, pickOne, pickTarget, STAYS_OPEN, withSnapshots } from '../ui/pickers';
 
 const SECONDS_A_DAY = 86_400;
@@ -13,7 +13,7 @@ const SECONDS_A_DAY = 86_400;
 export async function prune(services: Services, node?: Node): Promise<void> {
   const target = await pickTarget(services, node, withSnapshots('prune'));
   const params = { ...target.selector, ...(await askRule()) };
-  const title = `Pruning ${titleOf(target)}`;
+  const title: Title = ['Pruning', titleOf(target)];
   const plan = await runOperation(services, title, 'prune', { ...params, dryRun: true });
   const spared =
     plan.pinned.length > 0 ? ` Kept ${plural(plan.pinned.length, 'pinned snapshot')}.` : '';

@@ -14,5 +14,5 @@ export async function rename(services: Services, node?: Node): Promise<void> {
   });
   if (newName === undefined || newName === name) return;
   const params = { ...referenceTo(chosen), newName };
-  await runOperation(services, `Renaming ${quoted(name)}`, 'rename', params, { on: [chosen] });
+  await runOperation(services, ['Renaming', quoted(name)], 'rename', params, { on: [chosen] });
 }

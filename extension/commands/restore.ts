@@ -55,7 +55,7 @@ export async function restoreNow(services: Services, node: SnapshotNode): Promis
     node,
     ...(node.target.kind === 'project' ? partsOf(node).map(({ target }) => target) : [node.target]),
   ];
-  const result = await runOperation(services, `Restoring ${subject}`, 'restore', params, { on });
+  const result = await runOperation(services, ['Restoring', subject], 'restore', params, { on });
   const earlier = Object.entries(memory.get('restored') ?? {}).filter(
     ([id]) => id !== node.snapshot.id,
   );

@@ -37,7 +37,7 @@ export async function takeSnapshot(services: Services, node: TargetNode | ForkNo
   const take = (force: boolean): Promise<SnapshotResult> =>
     runOperation(
       services,
-      `Snapshotting ${subject}`,
+      ['Snapshotting', subject],
       'snapshot',
       { ...params, force },
       { on: [node] },

@@ -6,7 +6,7 @@ import type { Services } from '../services';
 import { setting } from '../settings';
 import { reportingErrors } from '../ui/errors';
 import { confirm, type Action } from '../ui/notify';
-import { runOperation } from '../ui/operation';
+import { runOperation, type Title } from '../ui/operation';
 import { announce } from '../ui/outcomes';
 import { answered, pickTarget } from '../ui/pickers';
 import { withContainers } from './bring-up';
@@ -51,7 +51,7 @@ async function goBack(
   { point, isRedo }: { point?: string; isRedo?: boolean },
 ): Promise<void> {
   const subject = titleOf(target);
-  const title = `${isRedo ? 'Redoing' : 'Undoing'} the restore of ${subject}`;
+  const title: Title = [isRedo ? 'Redoing' : 'Undoing', `the restore of ${subject}`];
   const params = { ...target.selector, point, standby: setting('standby') };
   const result = await runOperation(services, title, 'undo', params, { on: [target] });
   const outcome = `${result.redone ? 'Redid' : 'Undid'} the restore of ${subject} in ${formatDuration(result.elapsedMs)}.`;

@@ -15,7 +15,7 @@ export async function verify(services: Services, node?: Node): Promise<void> {
 async function check(services: Services, node: SnapshotNode, record: boolean): Promise<void> {
   const name = quoted(node.snapshot.name);
   const params = { ...referenceTo(node), record };
-  const result = await runOperation(services, `Verifying ${name}`, 'verify', params, {
+  const result = await runOperation(services, ['Verifying', name], 'verify', params, {
     on: [node],
   });
   const findings = result.snapshots.flatMap(renderVerification);

@@ -7,10 +7,13 @@ import type { Services } from '../services';
 import { notify } from './notify';
 import { inert } from './text';
 
+/** Such as "Restoring" and "db". The rows that are being worked on show the verb. */
+export type Title = [verb: string, subject: string];
+
 /** Sends one request behind a notification that shows its phase and can cancel it. */
 export function runOperation<M extends Method>(
   services: Services,
-  title: string,
+  title: Title,
   method: M,
   params: Params<M>,
   { on, ...options }: RequestOptions & { on?: Node[] } = {},
@@ -20,19 +23,20 @@ export function runOperation<M extends Method>(
   );
 }
 
-/** For work that takes more than one request. The rows of `on` show the title's first word meanwhile. */
+/** For work that takes more than one request. */
 export async function withOperation<T>(
   { log, model, session, activity }: Services,
-  title: string,
+  [verb, subject]: Title,
   on: Node[],
   work: (controls: RequestOptions) => Promise<T>,
 ): Promise<T> {
+  const title = `${verb} ${subject}`;
   log.info(printable(title));
   const options = { location: ProgressLocation.Notification, cancellable: true };
   return window.withProgress({ ...options, title: inert(title) }, async (progress, token) => {
     const cancellation = new AbortController();
     token.onCancellationRequested(() => cancellation.abort());
-    const end = activity.begin(title.replace(/ .*/s, ''), on);
+    const end = activity.begin(verb, on);
     try {
       const result = await work({
         folder: workspace.workspaceFolders?.[0]?.uri.fsPath,
