@@ -20,7 +20,7 @@ async function statusOf({ call }: Invocation): Promise<Status> {
 export function addHelper(program: Command): void {
   const helper = program
     .command('helper')
-    .description('show or stop the process that works as root');
+    .description('show or stop the process that works as root for this version');
   helper
     .command('status')
     .description('show whether it is running, without starting it')

@@ -29,8 +29,8 @@ unless a command has that name.
 The exit code is 0 when done, 1 on failure and 2 for wrong usage.`,
   snapshot: `A name is any text of up to 200 characters. Put -- before one that begins with a
 dash. With --mode auto, the database is paused where that is safe, and stopped
-cleanly otherwise. --reflink always fails where it would have to copy, and never
-makes a copy that shares nothing.
+cleanly otherwise. "--reflink always" fails where it would have to copy.
+"--reflink never" makes a copy that shares no blocks.
 
 Examples:
   db-rewind snapshot db "before the migration"
@@ -75,10 +75,10 @@ Examples:
   db-rewind prune db --keep 5 --dry-run
   db-rewind prune --older-than 30d`,
   compact: `Contents stay as they are. A snapshot that is damaged, or from a newer Rewind,
-is passed by with a warning. It is refused while the container has forks.`,
+is skipped with a warning. It is refused while the container has forks.`,
   verify: `Checksums are recorded when the helper is next idle after a snapshot. The exit
 code is 1 if any snapshot is damaged or cannot be read, and the others are
-checked all the same. One that has no checksums yet is no failure.`,
+checked all the same. One that has no checksums yet does not fail.`,
   doctor: 'The exit code is 1 if a check fails, and 0 if there are only warnings.',
   completion: `For bash, add this to ~/.bashrc:
   eval "$(db-rewind completion bash)"
