@@ -55,7 +55,7 @@ const calls = {
     const onProgress = (progress: Progress): void => parent.postMessage(progress);
     return (await lease.start({ folder, signal: cancellation.signal, onProgress })) as ForkResult;
   },
-  cancel: () => Promise.resolve(cancellation.abort()),
+  cancel: () => cancellation.abort(),
   reset: () => (lease as Lease).reset() as Promise<ResetResult>,
   snapshot: (params: Parameters<Lease['snapshot']>[0]) => (lease as Lease).snapshot(params),
 
@@ -110,7 +110,7 @@ parent.on('message', ({ method, args, port, answered }: Call) => {
     Atomics.store(answered, 0, 1);
     Atomics.notify(answered, 0);
   };
-  (calls[method] as (...given: unknown[]) => Promise<unknown>)(...args).then(
+  Promise.resolve((calls[method] as (...given: unknown[]) => unknown)(...args)).then(
     (result) => answer({ result }),
     (error: unknown) => answer({ error: toPlainError(error) }),
   );

@@ -79,6 +79,8 @@ export async function invoke<T>(command: CommandUnknownOpts, job: Job<T>): Promi
     if (json) writeJson(job.output ?? process.stdout, result);
     else writeLines(job.output ?? process.stdout, job.show(result));
     if (job.failed?.(result)) process.exitCode = EXIT_FAILED;
+    // Ctrl-C came too late for the work, and still keeps what was to follow from running.
+    if (cancellation.signal.aborted && job.afterwards) process.exitCode = EXIT_FAILED;
     if (process.exitCode || cancellation.signal.aborted) return false;
     process.off('SIGINT', interrupt);
     await job.afterwards?.(result, session);

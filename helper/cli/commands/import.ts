@@ -35,17 +35,18 @@ export function addImport(program: Command): void {
     .option('--trust', 'keep links that lead outside the data, setuid root and security attributes')
     .addOption(projectOption)
     .addHelpText('after', HELP)
-    .action(async (container, file, _, { project: __, ...flags }, command) => {
+    .action(async (container, file, _, { force, trust, mount, path, as, check }, command) => {
       const { isOtherHalf } = await import('../../client/archive/base-backup');
       const { importFromFiles, importFromStream } = await import('../../client/archive/import');
       const words = command.args.slice(2);
       const isPiped = file === '-';
-      const isPair = !isPiped && words[0] !== undefined && (await isOtherHalf(file, words[0]));
+      const isPair = !isPiped && words[0] !== undefined && isOtherHalf(file, words[0]);
       const others = words.splice(0, isPair ? 1 : 0);
       if (words.length > 1)
         throw new UsageError(command, 'too many arguments. Put a name with spaces in quotes.');
       if (isPiped && isatty(0))
         throw new UsageError(command, '"-" reads the archive from a pipe, and there is none');
+      const flags = { force, trust, mount, path, as, check };
       const request = { ...selectorOf(command, container), name: words[0], ...flags };
       await invoke(command, {
         streams: isPiped ? 'stdin' : undefined,

@@ -11,7 +11,6 @@ import {
 } from '../arguments';
 import { runAsTests } from '../as-caller';
 import { invoke } from '../invoke';
-import { EXIT_FAILED } from '../streams';
 import { UsageError } from '../usage/words';
 import { showRestored } from './restore';
 
@@ -53,7 +52,7 @@ export function addRun(program: Command): void {
         return runPreserving(command, database, params, words);
       }
       // Standard output belongs to the command.
-      const restored = await invoke(command, {
+      await invoke(command, {
         work: ({ call }) => call('restore', params),
         show: showRestored,
         output: process.stderr,
@@ -61,6 +60,5 @@ export function addRun(program: Command): void {
           process.exitCode = await runAsTests(session, params.testRun, words);
         },
       });
-      if (!restored) process.exitCode = EXIT_FAILED;
     });
 }

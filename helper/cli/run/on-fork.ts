@@ -20,7 +20,7 @@ export async function runOnFork(
   words: string[],
 ): Promise<void> {
   let run: ForkRun | undefined;
-  const succeeded = await invoke(command, {
+  await invoke(command, {
     async work({ session, options, clearProgress }) {
       if (IN_ANOTHER_CONTAINER.test([basename(words[0] ?? ''), ...words.slice(1)].join(' ')))
         throw new RewindError(
@@ -51,7 +51,6 @@ export async function runOnFork(
     },
     cleanUp: () => run?.close(),
   });
-  if (!succeeded) process.exitCode ??= EXIT_FAILED;
 }
 
 /** The command's own errors would say only that it could not connect. */

@@ -17,7 +17,6 @@ import {
 import { runAsTests } from '../as-caller';
 import { showRestored } from '../commands/restore';
 import { invoke } from '../invoke';
-import { EXIT_FAILED } from '../streams';
 import { reportError, writeLines } from '../terminal';
 import type { FromGuardian, ToGuardian } from './guardian';
 
@@ -66,7 +65,7 @@ export async function runPreserving(
   const guardian = new Guardian();
   let isSetAside = false;
   try {
-    const restored = await invoke(command, {
+    await invoke(command, {
       async work({ call, options }) {
         // It also starts the helper, whose password only this process can ask for.
         await dryRunRestore(call, params);
@@ -83,7 +82,6 @@ export async function runPreserving(
         process.exitCode = await runAsTests(session, params.testRun, words, onSpawn);
       },
     });
-    if (!restored) process.exitCode = EXIT_FAILED;
     if (isSetAside as boolean) writeLines(process.stderr, await guardian.ask({ putBack: true }));
   } catch (error) {
     if (!(error instanceof RewindError)) throw error;

@@ -2,6 +2,7 @@
 import { readdir, stat } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { RewindError } from '../../protocol';
+import { isFile } from '../files';
 
 const BASE = /^base\.tar(\.\w+)?$/;
 /** Also under a name that someone gave it. */
@@ -10,13 +11,9 @@ const OWN_WAL = /^pg_wal\.tar(\.\w+)?$/;
 
 export const isWal = (path: string): boolean => WAL.test(basename(path));
 
-const statOf = (path: string): Promise<Awaited<ReturnType<typeof stat>> | undefined> =>
-  stat(path).catch(() => undefined);
-
 /** Whether a word after the file is the other half of a base backup, and not the snapshot's name. */
-export async function isOtherHalf(file: string, word: string): Promise<boolean> {
-  return isWal(file) !== isWal(word) && /\.t/.test(word) && (await statOf(word))?.isFile() === true;
-}
+export const isOtherHalf = (file: string, word: string): boolean =>
+  isWal(file) !== isWal(word) && /\.t/.test(word) && isFile(word);
 
 /** Of some archives' names, those to import together. Empty where that cannot be told. */
 export function wantedAmong(names: string[]): string[] {
@@ -28,7 +25,7 @@ export function wantedAmong(names: string[]): string[] {
 
 /** What importing `file` means: that file, or the base backup that it is the folder or the base of. */
 export async function filesMeantBy(file: string): Promise<string[]> {
-  const isFolder = (await statOf(file))?.isDirectory() === true;
+  const isFolder = (await stat(file).catch(() => undefined))?.isDirectory() === true;
   if (!isFolder && !BASE.test(basename(file))) return [file];
   const folder = isFolder ? file : dirname(file);
   const names = await readdir(folder).catch((): string[] => []);

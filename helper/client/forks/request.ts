@@ -43,10 +43,7 @@ export async function whyUnreachable({ host, port }: ForkInfo): Promise<RewindEr
     return unreachable(`The fork listens on the loopback of ${remote}, which is not this machine.`);
   for (const end = performance.now() + FORWARDING_LIMIT_MS; performance.now() < end;) {
     const socket = connect(port, host);
-    const isOpen = await once(socket, 'connect').then(
-      () => true,
-      () => false,
-    );
+    const isOpen = await once(socket, 'connect').then(Boolean, () => false);
     socket.destroy();
     if (isOpen) return undefined;
     await sleep(RETRY_MS);

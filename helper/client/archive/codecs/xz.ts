@@ -8,24 +8,16 @@ const STARVED = /error code 8$/;
 
 /** Memory is bounded by the library's largest dictionary, which is the 64 MiB of `xz -9`. */
 export async function* decode(source: Bytes): Bytes {
-  const pieces = inPieces(source, PIECE_BYTES);
   let upstream: Error | undefined;
-  const input = new ReadableStream<Uint8Array>({
-    async pull(controller) {
-      try {
-        const { value } = await pieces.next();
-        if (value) controller.enqueue(value);
-        else controller.close();
-      } catch (error) {
-        controller.error((upstream = error as Error));
-      }
-    },
-    async cancel() {
-      await pieces.return();
-    },
-  });
+  async function* pieces(): Bytes {
+    try {
+      yield* inPieces(source, PIECE_BYTES);
+    } catch (error) {
+      throw (upstream = error as Error);
+    }
+  }
   try {
-    for await (const bytes of new XzReadableStream(input))
+    for await (const bytes of new XzReadableStream(ReadableStream.from(pieces())))
       yield Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   } catch (error) {
     throw upstream ?? (STARVED.test((error as Error).message) ? cutShort() : corrupt('xz'));

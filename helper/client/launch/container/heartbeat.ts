@@ -34,20 +34,12 @@ export async function closeOnExit(
     if (stream.destroyed) break;
     if (++missed < MAX_MISSED_BEATS) continue;
     try {
-      if (await hasExited(own, container)) stream.destroy();
-    } catch {
-      await wait(RETRY_MS);
+      const { State } = await own.request((api) => api.getContainer(container).inspect());
+      if (!State.Running && !State.Paused) stream.destroy();
+    } catch (error) {
+      if (error instanceof LaunchRejected && error.status === NOT_FOUND) stream.destroy();
+      else await wait(RETRY_MS);
     }
   }
   own.close();
-}
-
-async function hasExited(docker: DockerClient, container: string): Promise<boolean> {
-  try {
-    const { State } = await docker.request((api) => api.getContainer(container).inspect());
-    return !State.Running && !State.Paused;
-  } catch (error) {
-    if (error instanceof LaunchRejected && error.status === NOT_FOUND) return true;
-    throw error;
-  }
 }

@@ -14,30 +14,26 @@ export class ProtocolError extends Error {}
 /** Cuts a stream into messages. It keeps an unfinished one in pieces, to join them only once. */
 export class Framer {
   private pieces: Buffer[] = [];
-  private bytes = 0;
+  buffered = 0;
   /** Until someone has logged in, nothing long is taken. */
   isTrusted = false;
 
   push(chunk: Buffer): void {
     this.pieces.push(chunk);
-    this.bytes += chunk.length;
-  }
-
-  get buffered(): number {
-    return this.bytes;
+    this.buffered += chunk.length;
   }
 
   /** Undefined until one has arrived whole. */
   next(kind: 'message' | 'startup' = 'message'): Buffer | undefined {
     const [lengthAt, least] = kind === 'startup' ? [0, 8] : [1, 4];
-    if (this.bytes < lengthAt + 4) return undefined;
+    if (this.buffered < lengthAt + 4) return undefined;
     const length = this.front(lengthAt + 4).readInt32BE(lengthAt);
     if (length < least || length > (this.isTrusted ? MAX_MESSAGE_BYTES : MAX_STARTUP_BYTES))
       throw new ProtocolError(`a message has the length ${length}`);
     const size = lengthAt + length;
-    if (this.bytes < size) return undefined;
+    if (this.buffered < size) return undefined;
     const front = this.front(size);
-    this.bytes -= size;
+    this.buffered -= size;
     if (front.length === size) this.pieces.shift();
     else this.pieces[0] = front.subarray(size);
     return front.subarray(0, size);
