@@ -72,7 +72,8 @@ export class ForkThread {
   private resultOf(answer?: Answer): unknown {
     if (answer?.error) throw fromPlainError(answer.error);
     if (answer) return answer.result;
-    const message = `The thread that held the fork has failed: ${this.failure ?? 'it does not answer'}`;
+    this.failure ??= 'it does not answer';
+    const message = `The thread that held the fork has failed: ${this.failure}`;
     throw new RewindError('internal', message, 'Make a new fork.');
   }
 }

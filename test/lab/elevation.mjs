@@ -1,5 +1,6 @@
 import { build } from 'esbuild';
 import { withoutUnusedTransports } from '../../scripts/esbuild-plugins.mjs';
+import { version } from './rpc.mjs';
 import { PRODUCT } from './users.mjs';
 
 /** Starts the helper as the extension does: elevation-driver.js <kind of elevation> */
@@ -13,5 +14,5 @@ export const buildDriver = () =>
     bundle: true,
     platform: 'node',
     plugins: [withoutUnusedTransports],
-    define: { REWIND_VERSION: '"0.0.0"' },
+    define: { REWIND_VERSION: JSON.stringify(version) },
   });

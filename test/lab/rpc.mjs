@@ -7,7 +7,7 @@ import { createMessageConnection } from 'vscode-jsonrpc/node';
 import { ROOT } from '../../scripts/shell.mjs';
 import { dockerApi } from './docker-api.mjs';
 
-const { version } = JSON.parse(readFileSync(`${ROOT}/package.json`, 'utf8'));
+export const { version } = JSON.parse(readFileSync(`${ROOT}/package.json`, 'utf8'));
 
 export const HELPER = `db-rewind-helper-${version.replace('+', '_')}`;
 
