@@ -13,7 +13,7 @@ import { basisOf } from '../store/origins';
 import { listRuns } from '../store/runs';
 import { ownerKey, type Store } from '../store/store';
 import { first } from '../util/first';
-import { isSameFolder, type Scope } from './ownership';
+import { isSameFolder, type OwnerScope } from './ownership';
 
 const isBeforeTests = (manifest: Manifest): boolean =>
   manifest.kind === 'undo' && manifest.undo?.byTests === true && worthOf(manifest) === 'work';
@@ -90,7 +90,7 @@ export async function describeEntries(
 /** Marks the snapshots that were taken in another folder than their owner's present one. */
 export async function markForeign(
   snapshots: SnapshotInfo[],
-  present: Scope[],
+  present: OwnerScope[],
 ): Promise<SnapshotInfo[]> {
   const folders = new Map(present.map(({ owner, folder }) => [owner, folder]));
   return Promise.all(

@@ -1,13 +1,13 @@
 // Applies `point-retention.ts` to an owner's catalog, and warns of any work that would be lost.
 import type { Worth } from '../../protocol';
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import { Directory } from '../store/directory';
 import { measureOwned, treeSetsOf } from '../store/disk-use';
 import {
   isCheckpoint,
-  mayHoldWork,
   isProjectPart,
   isSnapshot,
+  mayHoldWork,
   worthOf,
   type CatalogEntry,
   type Manifest,
@@ -53,15 +53,12 @@ function worthAmong(runs: Run[], manifest: Manifest): Worth {
 }
 
 /** The caller holds the owner's lock, and retires the expired points as it adds the new one. */
-export async function planExpiry(
-  context: Context,
-  store: Store,
-  addition: Addition,
-): Promise<Expiry> {
+export async function planExpiry(scope: Scope, addition: Addition): Promise<Expiry> {
+  const { store } = scope;
   using disk = await Directory.open(addition.mounts[0]?.hostPath ?? store.root.path);
   let causes = await chooseExpired(store, disk, addition);
   if (!addition.dryRun && [...causes.values()].includes('disk')) {
-    await makeRoom(context, store, disk, generousReserve((await disk.space()).totalBytes));
+    await makeRoom(scope, disk, generousReserve((await disk.space()).totalBytes));
     causes = await chooseExpired(store, disk, addition);
   }
   const verb = addition.kind === 'undo' ? 'restore' : 'run';

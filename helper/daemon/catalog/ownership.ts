@@ -8,7 +8,7 @@ import { ownerKey, type Store } from '../store/store';
 import { withName } from './lookup';
 
 /** An owner's snapshots from one folder, or from any. */
-export interface Scope {
+export interface OwnerScope {
   owner: string;
   folder?: string;
 }
@@ -25,7 +25,10 @@ async function canonicalFolder(folder: string): Promise<string> {
   return folder.toLowerCase().replaceAll('\\', '/');
 }
 
-export async function inScope(catalog: CatalogEntry[], scopes: Scope[]): Promise<CatalogEntry[]> {
+export async function inScope(
+  catalog: CatalogEntry[],
+  scopes: OwnerScope[],
+): Promise<CatalogEntry[]> {
   const folders = new Map(scopes.map(({ owner, folder }) => [ownerKey(owner), folder]));
   const verdicts = await Promise.all(
     catalog.map(
@@ -39,7 +42,7 @@ export async function inScope(catalog: CatalogEntry[], scopes: Scope[]): Promise
 /** The snapshots and undo points in these scopes, newest first. */
 export const readOwned = async (
   store: Store,
-  scopes: Scope[],
+  scopes: OwnerScope[],
   name?: string,
 ): Promise<CatalogEntry[]> => selectOwned(await readCatalog(store, ownersOf(scopes)), scopes, name);
 
@@ -49,7 +52,7 @@ export const readOwned = async (
  */
 export async function selectOwned(
   all: CatalogEntry[],
-  scopes: Scope[],
+  scopes: OwnerScope[],
   name?: string,
 ): Promise<CatalogEntry[]> {
   const folder = all.find(({ manifest }) => manifest.id === name)?.manifest.folder;
@@ -61,7 +64,7 @@ export async function selectOwned(
   return owned;
 }
 
-export const ownersOf = (scopes: Scope[]): string[] => scopes.map(({ owner }) => owner);
+export const ownersOf = (scopes: OwnerScope[]): string[] => scopes.map(({ owner }) => owner);
 
 /** Throws if the snapshots that a name could mean were taken in different folders. */
 export async function requireOneFolder(namesakes: CatalogEntry[]): Promise<void> {

@@ -1,21 +1,18 @@
 // Long reads of a snapshot. They lock its tree set, not its owner, so no restore waits for them.
 import { RewindError } from '../../protocol';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import type { OperationScope, Scope } from '../context/scope';
 import { ifPresent, type Directory } from '../store/directory';
 import { acquireLocks, lockKey } from '../store/locks';
 import { manifestFile, type Manifest } from '../store/manifest';
-import type { Store } from '../store/store';
 import { MAIN_ROOT, openTree } from '../store/tree-set';
 import { ResourceStack } from '../util/resource-stack';
 import { chooseSnapshots, noSuchSnapshot } from './lookup';
-import { readOwned, type Scope } from './ownership';
+import { readOwned, type OwnerScope } from './ownership';
 import { emptyTrashLater } from './trash';
 
 /** Keeps a snapshot's files on disk until disposed of. Gives undefined if it has been deleted. */
 export async function holdForReading(
-  context: Context,
-  store: Store,
+  { context, store }: Scope,
   manifest: Manifest,
   signal: AbortSignal | undefined,
   onWait?: () => void,
@@ -37,17 +34,15 @@ export interface OpenSnapshot {
 
 /** The snapshot's trees stay open, and on disk, until `resources` is disposed of. */
 export async function openSnapshot(
-  context: Context,
-  store: Store,
+  scope: OperationScope,
   resources: ResourceStack,
-  operation: Operation,
-  { container, scopes, name }: { container: string; scopes: Scope[]; name: string },
+  { container, scopes, name }: { container: string; scopes: OwnerScope[]; name: string },
 ): Promise<OpenSnapshot> {
+  const { store, operation } = scope;
   const catalog = await readOwned(store, scopes, name);
   const [manifest] = chooseSnapshots(catalog, { container }, name);
   const onWait = (): void => operation.enter('waiting');
-  const held =
-    manifest && (await holdForReading(context, store, manifest, operation.signal, onWait));
+  const held = manifest && (await holdForReading(scope, manifest, operation.signal, onWait));
   if (!manifest || !resources.add(held)) throw noSuchSnapshot(container, name, []);
   const trees: Directory[] = [];
   for (const index of manifest.mounts.keys()) {

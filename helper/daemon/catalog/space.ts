@@ -1,9 +1,9 @@
 import { RewindError } from '../../protocol';
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import { readCatalog } from '../store/catalog';
 import { errnoOf, type Directory } from '../store/directory';
 import { lockKey, tryLocks } from '../store/locks';
-import { mayHoldWork, manifestFile, worthOf } from '../store/manifest';
+import { manifestFile, mayHoldWork, worthOf } from '../store/manifest';
 import { discardStandby } from '../store/standby';
 import type { Store } from '../store/store';
 import { retire } from '../store/trash';
@@ -54,16 +54,12 @@ export async function ranOutOfSpace(
  * Whether `bytes` fit, after emptying the trash and then, as far as needed, discarding the standbys
  * of idle owners and what tests have left in their earlier undo points.
  */
-export async function makeRoom(
-  context: Context,
-  store: Store,
-  where: Directory,
-  bytes: number,
-): Promise<boolean> {
+export async function makeRoom(scope: Scope, where: Directory, bytes: number): Promise<boolean> {
+  const { store } = scope;
   const fits = async (): Promise<boolean> =>
     (await where.space()).freeBytes >= bytes + RESERVE_BYTES;
   if (await fits()) return true;
-  await emptyTrashNow(context, store);
+  await emptyTrashNow(scope);
   for (const owner of ownersIn(await readCatalog(store))) {
     if (await fits()) return true;
     using idle = tryLocks(store, [lockKey.owner(owner)]);
@@ -74,18 +70,13 @@ export async function makeRoom(
     );
     for (const point of points.slice(1))
       if (!point.pinned && !mayHoldWork(worthOf(point))) await retire(store, manifestFile(point));
-    await emptyTrashNow(context, store);
+    await emptyTrashNow(scope);
   }
   return fits();
 }
 
-export async function requireRoom(
-  context: Context,
-  store: Store,
-  where: Directory,
-  bytes: number,
-): Promise<void> {
-  if (await makeRoom(context, store, where, bytes)) return;
+export async function requireRoom(scope: Scope, where: Directory, bytes: number): Promise<void> {
+  if (await makeRoom(scope, where, bytes)) return;
   const snapshotRoot = where.path.replace(/\/trees\/[0-9a-f]{16}\/\d+$/, '');
   throw noSpace(snapshotRoot, bytes + RESERVE_BYTES, (await where.space()).freeBytes);
 }

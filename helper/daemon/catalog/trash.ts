@@ -1,5 +1,5 @@
 import type { Context } from '../context/context';
-import type { Store } from '../store/store';
+import type { Scope } from '../context/scope';
 import { emptyTrash } from '../store/trash';
 
 export function emptyTrashLater(context: Context): void {
@@ -10,7 +10,7 @@ export function emptyTrashLater(context: Context): void {
 }
 
 /** A failure is only logged, because whatever stays in the trash is collected later. */
-export async function emptyTrashNow(context: Context, store: Store): Promise<void> {
+export async function emptyTrashNow({ context, store }: Scope): Promise<void> {
   await context.background.cancelAndWait('trash');
   await emptyTrash(store).catch((error: unknown) => context.log('The trash stays', error));
 }

@@ -7,8 +7,8 @@ import { isWithin } from '../util/paths';
 import { mountsUsing } from './attached-containers';
 import {
   findNested,
-  toDataMount,
   protectionOf,
+  toDataMount,
   unsupported,
   type DataMount,
   type DiscoveryContext,

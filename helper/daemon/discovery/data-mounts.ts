@@ -1,14 +1,13 @@
 // A mount that snapshots cover: where it is on the host, and where its copies are kept.
 import { dirname } from 'node:path';
 import { RewindError } from '../../protocol';
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import type { ContainerSummary } from '../docker/containers';
 import { Directory } from '../store/directory';
 import { mountOf, type MountEntry } from '../store/filesystem';
 import type { Manifest } from '../store/manifest';
 import { asProjectRoot, whyProtected } from '../store/protected';
 import { chooseSideRoot, sideRootIn, type SideRoot } from '../store/side-root';
-import type { Store } from '../store/store';
 import { MAIN_ROOT } from '../store/tree-set';
 import { isWithin } from '../util/paths';
 import type { ExaminedContainer } from './examine';
@@ -37,9 +36,7 @@ export interface DataMount {
   reflinks: boolean;
 }
 
-export interface DiscoveryContext {
-  context: Context;
-  store: Store;
+export interface DiscoveryContext extends Scope {
   hostMounts: MountEntry[];
   all: ContainerSummary[];
 }

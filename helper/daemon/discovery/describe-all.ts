@@ -1,11 +1,10 @@
 // What clients are told about every container that has data.
 import { RewindError, type ContainerInfo } from '../../protocol';
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import { listContainers, type ContainerSummary } from '../docker/containers';
 import { generic } from '../engines/generic';
 import { mayHaveData } from '../engines/recognise';
 import { readMounts } from '../store/filesystem';
-import type { Store } from '../store/store';
 import { sharersOf } from './attached-containers';
 import { chooseMounts } from './coverage';
 import type { DataMount, DiscoveryContext } from './data-mounts';
@@ -24,8 +23,7 @@ export interface CachedContainer {
 
 /** `seen` caches the results, oldest first. Without it, every container is examined. */
 export async function describeContainers(
-  context: Context,
-  store: Store,
+  { context, store }: Scope,
   seen = new Map<string, CachedContainer>(),
 ): Promise<ContainerInfo[]> {
   const all = await listContainers(context.docker);

@@ -1,11 +1,11 @@
 // All that an operation needs to know before it changes anything.
 import { RewindError, type Selector } from '../../protocol';
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import { listContainers } from '../docker/containers';
 import { ENGINE_LABEL, mayHaveData } from '../engines/recognise';
 import { readMounts } from '../store/filesystem';
 import { lockKey } from '../store/locks';
-import { newId, type Store } from '../store/store';
+import { newId } from '../store/store';
 import { findAttached, type AttachedContainer } from './attached-containers';
 import { chooseMounts } from './coverage';
 import type { DataMount, DiscoveryContext } from './data-mounts';
@@ -47,8 +47,7 @@ export const groupOf = (
   project === undefined ? {} : { group: newId(), groupSize };
 
 export async function makePlan(
-  context: Context,
-  store: Store,
+  { context, store }: Scope,
   selector: Selector,
   findSaved?: FindSavedMounts,
 ): Promise<Plan> {

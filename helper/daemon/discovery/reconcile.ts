@@ -1,22 +1,18 @@
 // Whether a server will use a snapshot's files as they are, and changing a copy so that it does.
 import { RewindError } from '../../protocol';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import type { OperationScope } from '../context/scope';
+import type { Conversion } from '../engines/engine';
+import { ifPresent, type Directory } from '../store/directory';
+import type { Manifest } from '../store/manifest';
+import { removeEntry } from '../store/trees';
 import type { MountedFiles } from './mounted-files';
 import type { Target } from './plan';
 import { savedFiles } from './saved-files';
 import { hasSameLogins, setupOf } from './setup';
-import type { Conversion } from '../engines/engine';
-import { ifPresent, type Directory } from '../store/directory';
-import type { Manifest } from '../store/manifest';
-import type { Store } from '../store/store';
-import { removeEntry } from '../store/trees';
 
 /** Warns or refuses. Gives the changes that a copy of the snapshot needs. */
 export async function reconcile(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  { context, store, operation }: OperationScope,
   { target: { database }, manifest }: { target: Target; manifest: Manifest },
 ): Promise<Conversion[]> {
   const { engine, container, dataPath } = database;

@@ -1,10 +1,10 @@
 // Turns what a user typed into containers or owners. Docker is never asked to guess.
 import { RewindError, type Candidate, type Selector } from '../../protocol';
 import { didYouMean } from '../../protocol/suggest';
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import { listContainers, type ContainerSummary } from '../docker/containers';
 import { readCatalog } from '../store/catalog';
-import { ownerKey, type Store } from '../store/store';
+import { ownerKey } from '../store/store';
 import { listSome } from '../util/list-some';
 import { ownerOf, type Owner } from './owner';
 
@@ -49,8 +49,7 @@ type KnownOwner = Owner & Pick<Candidate, 'removed'>;
 
 /** Finds owners by their containers or their snapshots, so it works after a container's removal. */
 export async function resolveOwners(
-  context: Context,
-  store: Store,
+  { context, store }: Scope,
   selector: Selector,
 ): Promise<Pick<Owner, 'owner' | 'folder'>[]> {
   checkSelector(selector);
@@ -155,10 +154,9 @@ const refsOf = (candidates: Candidate[]): string[] => [
 
 /** As `resolveOwners`, but a request may name nothing: undefined then stands for every owner. */
 export async function ownersNamed(
-  context: Context,
-  store: Store,
+  scope: Scope,
   { container, project, folder }: Selector,
 ): Promise<Pick<Owner, 'owner' | 'folder'>[] | undefined> {
   if (container === undefined && project === undefined) return undefined;
-  return resolveOwners(context, store, { container, project, folder });
+  return resolveOwners(scope, { container, project, folder });
 }

@@ -1,7 +1,7 @@
 // A parent whose data is on tmpfs. That data cannot be copied, but a fork needs none of it: its own
 // files are in the store, at the same path in its container.
 import { RewindError } from '../../protocol';
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import type { DataMount } from '../discovery/data-mounts';
 import { tmpfsOf } from '../discovery/engine-mounts';
 import { examineById } from '../discovery/examine';
@@ -10,7 +10,6 @@ import type { Plan } from '../discovery/plan';
 import { requireContainer } from '../discovery/resolve';
 import { listContainers } from '../docker/containers';
 import { mountOf, readMounts } from '../store/filesystem';
-import type { Store } from '../store/store';
 import { MAIN_ROOT } from '../store/tree-set';
 
 /** A `DataMount` with this path has no live data on the host. */
@@ -18,8 +17,7 @@ export const NO_HOST_PATH = '';
 
 /** Throws `refusal`, which is why there is no ordinary plan, unless tmpfs is the cause of that. */
 export async function planInMemory(
-  context: Context,
-  store: Store,
+  { context, store }: Scope,
   container: string,
   refusal: unknown,
 ): Promise<Plan> {

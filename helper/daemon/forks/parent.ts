@@ -2,15 +2,13 @@
 import { RewindError } from '../../protocol';
 import { findLatest, findNamed, noSuchSnapshot, requireUsable } from '../catalog/lookup';
 import { readOwned } from '../catalog/ownership';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import type { OperationScope, Scope } from '../context/scope';
 import { checkCompatible } from '../discovery/compatibility';
 import type { Owner } from '../discovery/owner';
 import { makePlan, type FindSavedMounts, type Plan, type Target } from '../discovery/plan';
 import { resolveOwners } from '../discovery/resolve';
 import { planInitialised } from '../servers/initialisation';
 import type { Manifest } from '../store/manifest';
-import type { Store } from '../store/store';
 import { planInMemory } from './in-memory';
 
 export interface Parent {
@@ -21,12 +19,11 @@ export interface Parent {
 
 /** `snapshot` is undefined for none, and without a name means the latest. Nothing is locked. */
 export async function findParent(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  scope: OperationScope,
   { container, folder }: { container: string; folder?: string },
   snapshot?: { name?: string },
 ): Promise<Parent> {
+  const { context, store, operation } = scope;
   let manifest: Manifest | undefined;
   const choose = async (owners: Owner[], name?: string): Promise<Manifest> => {
     const catalog = await readOwned(store, owners, name);
@@ -39,19 +36,17 @@ export async function findParent(
     return held && { held: new Map(owners.map(({ owner }) => [owner, held])), alwaysIncluded: [] };
   };
   const plan = async (): Promise<Plan & Disposable> => ({
-    ...(await makePlan(context, store, { container, folder }, holdingsOf).catch(
-      async (error: unknown) => {
-        const inMemory = await planInMemory(context, store, container, error);
-        await holdingsOf(inMemory.targets);
-        return inMemory;
-      },
-    )),
+    ...(await makePlan(scope, { container, folder }, holdingsOf).catch(async (error: unknown) => {
+      const inMemory = await planInMemory(scope, container, error);
+      await holdingsOf(inMemory.targets);
+      return inMemory;
+    })),
     [Symbol.dispose]: () => undefined,
   });
   // A container that has only just been created shows where its data goes once it has started.
   const { targets } = await planInitialised(context, operation, plan).catch(
     async (error: unknown) => {
-      throw await explainRemoved(context, store, container, error);
+      throw await explainRemoved(scope, container, error);
     },
   );
   const [target] = targets;
@@ -63,14 +58,13 @@ export async function findParent(
 }
 
 export async function explainRemoved(
-  context: Context,
-  store: Store,
+  scope: Scope,
   container: string,
   error: unknown,
 ): Promise<unknown> {
   if (!(error instanceof RewindError) || error.code !== 'containerNotFound') return error;
   if (error.details.candidates?.length) return error;
-  const hasSnapshots = await resolveOwners(context, store, { container }).then(
+  const hasSnapshots = await resolveOwners(scope, { container }).then(
     () => true,
     (other: unknown) => other instanceof RewindError && Boolean(other.details.candidates?.length),
   );

@@ -62,7 +62,7 @@ export class ScratchFork implements AsyncDisposable {
   /** As a snapshot is taken, but nothing is ever stopped for it. True if that gave a crash image. */
   async copyLive(selector: { container: string; folder?: string }): Promise<boolean> {
     const { context, store, operation } = this;
-    using live = await lockForCopy(context, store, operation, selector);
+    using live = await lockForCopy({ context, store, operation }, selector);
     const { target } = live;
     using opened = new ResourceStack();
     const sources: Directory[] = [];

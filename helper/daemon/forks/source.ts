@@ -1,17 +1,17 @@
 // The trees that a fork is copied from, and put back to.
 import { noSuchSnapshot } from '../catalog/lookup';
 import { holdForReading, missingTree } from '../catalog/reading';
+import type { Operation } from '../context/operation';
+import { reconcile } from '../discovery/reconcile';
 import { savedFiles } from '../discovery/saved-files';
 import type { Conversion } from '../engines/engine';
-import type { Operation } from '../context/operation';
 import { recoverAhead } from '../jobs/standby/recover-ahead';
-import { lockFor } from '../transactions/locks';
-import { reconcile } from '../discovery/reconcile';
 import { ifPresent, type Directory } from '../store/directory';
 import { acquireLocks, lockKey } from '../store/locks';
 import { manifestFile, type Manifest } from '../store/manifest';
 import { readRecovered } from '../store/standby';
 import { openTree, type TreeSet } from '../store/tree-set';
+import { lockFor } from '../transactions/locks';
 import type { ResourceStack } from '../util/resource-stack';
 import type { Template } from './template';
 import type { ForkTrees, Source } from './trees';
@@ -29,12 +29,15 @@ export async function openSource(
   const { context, store, parent: target, mounts } = template;
   const gone = (): Error => noSuchSnapshot(target.container, manifest.name, []);
   const onWait = (): void => operation.enter('waiting');
-  if (!resources.add(await holdForReading(context, store, manifest, operation.signal, onWait)))
+  if (!resources.add(await holdForReading(template, manifest, operation.signal, onWait)))
     throw gone();
-  const conversions: Conversion[] = await reconcile(context, store, operation, {
-    target,
-    manifest,
-  });
+  const conversions: Conversion[] = await reconcile(
+    { context, store, operation },
+    {
+      target,
+      manifest,
+    },
+  );
 
   const open = async (treeSet: TreeSet): Promise<Directory[] | undefined> => {
     const trees: (Directory | undefined)[] = [];
@@ -65,7 +68,7 @@ export async function openSource(
 
   // The making of a standby, or another fork, may be doing this very thing.
   const key = lockKey.owner(target.owner);
-  using _owned = await lockFor(context, store, operation, [key], new Map([[key, manifest.id]]));
+  using _owned = await lockFor({ context, store, operation }, [key], new Map([[key, manifest.id]]));
   if (!(await ifPresent(store.manifests.stat(manifestFile(manifest))))) throw gone();
   const meanwhile = await openRecovered();
   if (meanwhile) return meanwhile;

@@ -1,18 +1,15 @@
 // All that is needed to start a fork's server, read once. So the parent may change or go afterwards.
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import { mountsOf } from '../discovery/compatibility';
 import type { DataMount } from '../discovery/data-mounts';
+import { planOtherFiles, type OtherFiles } from '../discovery/other-files';
 import type { Target } from '../discovery/plan';
 import { readBlueprint, type Blueprint } from '../docker/fork-containers';
-import type { Store } from '../store/store';
-import { planOtherFiles, type OtherFiles } from '../discovery/other-files';
 import type { Parent } from './parent';
 
-export interface Template {
-  context: Context;
-  /** Open for as long as the fork lives. */
-  store: Store;
-  /** The fork's. */
+/** Its store stays open for as long as the fork lives. */
+export interface Template extends Scope {
+  /** The fork's name. */
   name: string;
   parent: Target;
   /** The parent's data mounts that the fork has trees for, in the order of those. */

@@ -2,8 +2,8 @@
 import { join } from 'node:path';
 import { isDiskFull, ranOutOfSpace, requireRoom, RESERVE_BYTES, sumNeeds } from '../catalog/space';
 import { MountedFiles } from '../discovery/mounted-files';
-import type { Conversion } from '../engines/engine';
 import { applyConversions } from '../discovery/reconcile';
+import type { Conversion } from '../engines/engine';
 import { Directory, errnoOf } from '../store/directory';
 import { referenceForkTrees, removeForkTrees } from '../store/fork-trees';
 import { acquireLocks, lockKey } from '../store/locks';
@@ -138,13 +138,13 @@ export class ForkTrees {
 
   private async requireRoom(source?: Pick<Source, 'trees'>): Promise<void> {
     if (this.hasRoom) return;
-    const { context, store, mounts } = this.template;
+    const { mounts } = this.template;
     const needs = await mapSettled([...this.trees.entries()], async ([index, { tree }]) => {
       const copied = mounts[index]?.reflinks ? undefined : source?.trees[index];
       return { where: tree, bytes: copied ? (await measureTree(copied)).allocatedBytes : 0 };
     });
     for (const { where, bytes } of await sumNeeds(needs))
-      await requireRoom(context, store, where, bytes + WORKING_ROOM_BYTES);
+      await requireRoom(this.template, where, bytes + WORKING_ROOM_BYTES);
     this.hasRoom = true;
   }
 }

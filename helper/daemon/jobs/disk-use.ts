@@ -1,23 +1,23 @@
 // Works out what an owner's snapshots cost, for the `measure` verb and for the idle scan.
 import { RewindError } from '../../protocol';
 import { isDiskFull } from '../catalog/space';
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import { makePlan } from '../discovery/plan';
 import * as disk from '../store/disk-use';
 import type { CatalogEntry } from '../store/manifest';
-import { ownerKey, type Store } from '../store/store';
+import { ownerKey } from '../store/store';
 import type { JobOptions } from '../store/trees';
 
 export async function measureOwner(
-  context: Context,
-  store: Store,
+  scope: Scope,
   owner: string,
   catalog: CatalogEntry[],
   job: JobOptions,
 ): Promise<disk.Measurement> {
+  const { store } = scope;
   const owned = await disk.ownedTreeSets(store, owner, catalog);
   const livePaths =
-    (await livePathsOf(context, store, owner)) ??
+    (await livePathsOf(scope, owner)) ??
     (await disk.readMeasurement(store, ownerKey(owner)))?.livePaths;
   const measurement = await disk.measureOwned(store, owned, livePaths, job);
   await disk.saveMeasurement(store, owner, measurement).catch((error: unknown) => {
@@ -27,13 +27,9 @@ export async function measureOwner(
   return measurement;
 }
 
-async function livePathsOf(
-  context: Context,
-  store: Store,
-  owner: string,
-): Promise<string[] | undefined> {
+async function livePathsOf(scope: Scope, owner: string): Promise<string[] | undefined> {
   try {
-    const { targets, mounts } = await makePlan(context, store, { container: owner });
+    const { targets, mounts } = await makePlan(scope, { container: owner });
     return targets[0]?.owner === owner ? mounts.map(({ hostPath }) => hostPath) : undefined;
   } catch (error) {
     if (error instanceof RewindError) return undefined;

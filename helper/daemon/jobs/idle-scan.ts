@@ -68,14 +68,14 @@ async function scan(context: Context, job: JobControl): Promise<void> {
         sameIds(last.bundles, idsOf(owned)) &&
         Math.abs(Date.now() - Date.parse(last.measuredAt)) < SIZES_FRESH_MS;
       if (!isFresh && (await store.root.space()).freeBytes > RESERVE_BYTES)
-        await measureOwner(context, store, owner, catalog, job);
+        await measureOwner({ context, store }, owner, catalog, job);
     });
   }
   for (const manifest of usableIn(catalog)) {
     // Undo points get no checksums, because each restore makes one and most expire within minutes.
     if (!isSnapshot(manifest) && !manifest.pinned) continue;
     await attempt(`the checksums of ${manifest.id}`, () =>
-      recordMissing(context, store, manifest, job),
+      recordMissing({ context, store }, manifest, job),
     );
   }
 }

@@ -22,7 +22,7 @@ export function repairOnce(context: Context): Promise<void> {
   const repair = async (): Promise<void> => {
     using store = await context.openStore();
     await repairTimes(store).catch((error: unknown) => context.log('Times stay unrepaired', error));
-    await moveTreesAtStart(context, store).catch((error: unknown) =>
+    await moveTreesAtStart({ context, store }).catch((error: unknown) =>
       context.log('No trees were moved', error),
     );
   };

@@ -1,8 +1,7 @@
 import { RewindError } from '../../protocol';
 import { describeAll } from '../catalog/describe';
-import { chooseEntries, warningsForSkipped, requireUsable } from '../catalog/lookup';
+import { chooseEntries, requireUsable, warningsForSkipped } from '../catalog/lookup';
 import { ownersOf, selectOwned } from '../catalog/ownership';
-import type { Operation } from '../context/operation';
 import { resolveOwners } from '../discovery/resolve';
 import { readCatalog } from '../store/catalog';
 import { compactTree } from '../store/compaction';
@@ -10,16 +9,15 @@ import { errnoOf } from '../store/directory';
 import { forgetMeasurement, treeSetsOf } from '../store/disk-use';
 import { acquireLocks, lockKey, tryLocks } from '../store/locks';
 import type { CatalogEntry } from '../store/manifest';
-import type { Store } from '../store/store';
 import { lockOwners } from '../transactions/locks';
 import { ResourceStack } from '../util/resource-stack';
-import type { HelperContext, VerbHandler } from './context';
+import type { StoreVerb, VerbScope } from './context';
 
-export const compact: VerbHandler<'compact'> = async (context, params, operation) => {
-  using store = await context.openStore();
-  const scopes = await resolveOwners(context, store, params);
+export const compact: StoreVerb<'compact'> = async (scope, params) => {
+  const { context, store, operation } = scope;
+  const scopes = await resolveOwners(scope, params);
   context.forks.requireNone(ownersOf(scopes));
-  using locked = await lockOutReaders(context, store, operation, ownersOf(scopes));
+  using locked = await lockOutReaders(scope, ownersOf(scopes));
   const owned = await selectOwned(locked.catalog, scopes, params.name);
   const chosen = chooseEntries(owned, params, params.name);
   const readable = chosen.filter(({ problem }) => !problem);
@@ -55,14 +53,13 @@ export const compact: VerbHandler<'compact'> = async (context, params, operation
  * them without the owners' locks, so that no restore queues behind a long export.
  */
 async function lockOutReaders(
-  context: HelperContext,
-  store: Store,
-  operation: Operation,
+  scope: VerbScope,
   owners: string[],
 ): Promise<Disposable & { catalog: CatalogEntry[] }> {
+  const { store, operation } = scope;
   for (;;) {
     using locks = new ResourceStack();
-    locks.add(await lockOwners(context, store, operation, owners));
+    locks.add(await lockOwners(scope, owners));
     const catalog = await readCatalog(store, owners);
     const keys = catalog.map(({ manifest }) => lockKey.treeSet(manifest.id));
     if (locks.add(tryLocks(store, keys))) return locks.moveInto({ catalog });

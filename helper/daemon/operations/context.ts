@@ -1,6 +1,7 @@
-import type { Method, Params, Results } from '../../protocol';
+import type { Method, Params, RestorePreview, Results } from '../../protocol';
 import { Context } from '../context/context';
 import type { Operation } from '../context/operation';
+import type { OperationScope } from '../context/scope';
 import type { CachedContainer } from '../discovery/describe-all';
 import type { Owner } from '../discovery/owner';
 import { Forks } from '../forks/registry';
@@ -27,4 +28,16 @@ export type VerbHandler<M extends Method> = (
   context: HelperContext,
   params: Params<M>,
   operation: Operation,
-) => Promise<Results[M]>;
+) => Promise<Answer<M>>;
+
+type Answer<M extends Method> = Results[M] | (M extends 'restore' ? RestorePreview : never);
+
+export interface VerbScope extends OperationScope {
+  context: HelperContext;
+}
+
+/** A verb for which the store is opened. */
+export type StoreVerb<M extends Method> = (
+  scope: VerbScope,
+  params: Params<M>,
+) => Promise<Answer<M>>;

@@ -1,20 +1,19 @@
 import { describeAll, describeEntries } from '../catalog/describe';
 import { requireNoPart } from '../catalog/groups';
 import { emptyTrashNow } from '../catalog/trash';
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import { listContainers } from '../docker/containers';
 import { readCatalog } from '../store/catalog';
 import { removeDamaged } from '../store/damaged';
 import { hostRealpath } from '../store/host-visibility';
-import type { Store } from '../store/store';
 import { snapshotRootsOf } from '../store/tree-set';
 import { removeSnapshots } from '../transactions/catalog-updates';
 import { select } from '../transactions/selection';
-import type { VerbHandler } from './context';
+import type { StoreVerb } from './context';
 
-export const deleteSnapshot: VerbHandler<'delete'> = async (context, params, operation) => {
-  using store = await context.openStore();
-  using selection = await select(context, store, operation, params);
+export const deleteSnapshot: StoreVerb<'delete'> = async (scope, params) => {
+  const { store, operation } = scope;
+  using selection = await select(scope, params);
   const { manifests, damaged } = selection;
   const hint = (project: string): string =>
     `Nothing was deleted. To delete all of it, use --project ${project}.`;
@@ -24,16 +23,16 @@ export const deleteSnapshot: VerbHandler<'delete'> = async (context, params, ope
     ...(await describeAll(store, manifests)),
     ...(await describeEntries(store, damaged)),
   ];
-  const near = damaged.length > 0 ? await placesOfTrees(context, store) : [];
+  const near = damaged.length > 0 ? await placesOfTrees(scope) : [];
   operation.commitPoint();
   for (const entry of damaged) await removeDamaged(store, entry, near);
-  if (manifests.length > 0) await removeSnapshots(context, store, operation, manifests);
-  else await emptyTrashNow(context, store);
+  if (manifests.length > 0) await removeSnapshots(scope, manifests);
+  else await emptyTrashNow(scope);
   return deleted;
 };
 
 /** Where other snapshots keep their trees, and where containers keep their bind-mounted data. */
-async function placesOfTrees(context: Context, store: Store): Promise<string[]> {
+async function placesOfTrees({ context, store }: Scope): Promise<string[]> {
   const sources = (await listContainers(context.docker))
     .flatMap(({ mounts }) => mounts)
     .filter(({ type, writable }) => type === 'bind' && writable)

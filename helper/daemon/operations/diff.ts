@@ -2,20 +2,18 @@ import { constants } from 'node:fs';
 import type { Change, DiffResult, FileChange, Params, Timed } from '../../protocol';
 import { describeOne } from '../catalog/describe';
 import { openSnapshot, type OpenSnapshot } from '../catalog/reading';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import type { OperationScope } from '../context/scope';
 import { mountedServers } from '../discovery/observe';
-import { withSavedMounts, makePlan } from '../discovery/plan';
+import { makePlan, withSavedMounts } from '../discovery/plan';
 import { resolveOwners } from '../discovery/resolve';
 import type { SavedMounts } from '../discovery/saved-files';
 import { engineNamed } from '../engines/registry';
 import { Directory } from '../store/directory';
-import type { Store } from '../store/store';
 import { compareTrees, pathInContainer } from '../store/trees';
 import { first } from '../util/first';
 import { isWithin } from '../util/paths';
 import { ResourceStack } from '../util/resource-stack';
-import type { VerbHandler } from './context';
+import type { StoreVerb } from './context';
 import { diffOnForks } from './diff/on-forks';
 import { nameTables, type DiffInput } from './diff/tables';
 
@@ -27,39 +25,33 @@ const TYPES: Partial<Record<number, FileChange['type']>> = {
   [constants.S_IFLNK]: 'link',
 };
 
-export const diff: VerbHandler<'diff'> = async (context, params, operation) => {
-  using store = await context.openStore();
-  const { caveats, otherMounts, ...files } = await diffFiles(context, store, params, operation);
-  const contents = params.contents
-    ? await diffOnForks(context, store, operation, params, files)
-    : undefined;
+export const diff: StoreVerb<'diff'> = async (scope, params) => {
+  const { caveats, otherMounts, ...files } = await diffFiles(scope, params);
+  const contents = params.contents ? await diffOnForks(scope, params, files) : undefined;
   contents?.notCompared.push(
     ...otherMounts.map((mount) => `what the changed files in ${mount} hold`),
   );
-  if (!contents) for (const caveat of caveats) operation.warn(caveat);
-  return { ...files, contents, ...operation.timing() };
+  if (!contents) for (const caveat of caveats) scope.operation.warn(caveat);
+  return { ...files, contents, ...scope.operation.timing() };
 };
 
 /** `caveats` say what the files may not show. `otherMounts` changed, but hold no database. */
 async function diffFiles(
-  context: Context,
-  store: Store,
+  scope: OperationScope,
   { container, folder, name, other }: Params<'diff'>,
-  operation: Operation,
 ): Promise<Omit<DiffResult, keyof Timed> & { caveats: string[]; otherMounts: string[] }> {
+  const { store, operation } = scope;
   const caveats: string[] = [];
   const otherMounts: string[] = [];
   using resources = new ResourceStack();
-  const scopes = await resolveOwners(context, store, { container, folder });
+  const scopes = await resolveOwners(scope, { container, folder });
   const open = (which: string): Promise<OpenSnapshot> =>
-    openSnapshot(context, store, resources, operation, { container, scopes, name: which });
+    openSnapshot(scope, resources, { container, scopes, name: which });
   const first = await open(name);
   const second = other === undefined ? undefined : await open(other);
   const before = inputOf(first);
   const live = { container, held: first.manifest, caveats };
-  const after = second
-    ? inputOf(second)
-    : await liveInput(context, store, resources, live, operation);
+  const after = second ? inputOf(second) : await liveInput(scope, resources, live);
 
   operation.enter('comparing');
   const files: FileChange[] = [];
@@ -110,18 +102,16 @@ function inputOf({ manifest: { mounts, engine, dataPath }, trees }: OpenSnapshot
 
 /** The database goes on running, so the files of a busy one are not all from one moment. */
 async function liveInput(
-  context: Context,
-  store: Store,
+  scope: OperationScope,
   resources: ResourceStack,
   { container, held, caveats }: { container: string; held: SavedMounts; caveats: string[] },
-  operation: Operation,
 ): Promise<DiffInput> {
   // Comparing changes nothing, so every mount of the snapshot is included, even protected ones.
   const all = withSavedMounts({ ...held, leftOut: undefined });
-  const { database, mounts } = first((await makePlan(context, store, { container }, all)).targets);
+  const { database, mounts } = first((await makePlan(scope, { container }, all)).targets);
   if (database.container.state === 'running') {
-    operation.enter('flushing');
-    for (const running of await mountedServers(context.docker, database)) {
+    scope.operation.enter('flushing');
+    for (const running of await mountedServers(scope.context.docker, database)) {
       const objection = await running.engine.durability.flush(running);
       if (objection) caveats.push(`Recent changes may not show, because ${objection}.`);
     }

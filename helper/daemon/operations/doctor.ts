@@ -2,6 +2,7 @@ import { RewindError, type Check, type Params } from '../../protocol';
 import { isDiskShort } from '../catalog/space';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
+import type { Scope } from '../context/scope';
 import { describeContainers } from '../discovery/describe-all';
 import { readCatalog } from '../store/catalog';
 import { mountOf, readMounts } from '../store/filesystem';
@@ -35,10 +36,10 @@ export async function doctor(
     using store = await context.openStore();
     const catalog = await readCatalog(store);
     checks.push(...(await checkDisk(context, store)));
-    checks.push(...(await checkRemoved(context, store, catalog, operation.signal)));
+    checks.push(...(await checkRemoved({ context, store }, catalog, operation.signal)));
     checks.push(
-      ...(await checkStore(context, store, catalog)),
-      ...(await checkContainers(context)),
+      ...(await checkStore({ context, store }, catalog)),
+      ...(await checkContainers({ context, store })),
     );
   } catch (error) {
     if (!(error instanceof RewindError)) throw error;
@@ -96,11 +97,8 @@ async function checkDisk({ capabilities }: Context, store: Store): Promise<Check
   ];
 }
 
-async function checkStore(
-  context: Context,
-  store: Store,
-  catalog: CatalogEntry[],
-): Promise<Check[]> {
+async function checkStore(scope: Scope, catalog: CatalogEntry[]): Promise<Check[]> {
+  const { context, store } = scope;
   const checks = catalog.flatMap(({ manifest, problem }): Check[] => {
     if (problem)
       return [{ name: 'Store', status: 'warning', message: problem.message, hint: problem.hint }];
@@ -110,7 +108,7 @@ async function checkStore(
     return [{ name: 'Store', status: 'warning', message, hint }];
   });
   for (const { id, stage } of await readJournal(store))
-    await recoverTransaction(context, store, id).catch((error: unknown) => {
+    await recoverTransaction(scope, id).catch((error: unknown) => {
       const message = `An interrupted operation (${store.journal.path}/${id}.${stage}) cannot be finished, and blocks others on the same data. ${(error as Error).message}`;
       const hint = error instanceof RewindError ? error.hint : 'The helper’s log has the details.';
       checks.push({ name: 'Journal', status: 'failed', message, hint });
@@ -119,9 +117,8 @@ async function checkStore(
   return checks.length > 0 ? checks : [{ name: 'Store', status: 'ok', message }];
 }
 
-async function checkContainers(context: Context): Promise<Check[]> {
-  using store = await context.openStore();
-  const containers = await describeContainers(context, store);
+async function checkContainers(scope: Scope): Promise<Check[]> {
+  const containers = await describeContainers(scope);
   return containers.flatMap(({ name, problem }) =>
     problem
       ? [{ name, status: 'warning' as const, message: problem.message, hint: problem.hint }]

@@ -2,10 +2,9 @@ import { RewindError, type ArchiveResult, type Params } from '../../protocol';
 import type { Bytes } from '../../protocol/bytes';
 import { describeAll } from '../catalog/describe';
 import { findNamed, noSuchSnapshot, requireUsable, withName } from '../catalog/lookup';
-import { readOwned, type Scope } from '../catalog/ownership';
+import { readOwned, type OwnerScope } from '../catalog/ownership';
 import { openSnapshot, type OpenSnapshot } from '../catalog/reading';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import type { OperationScope } from '../context/scope';
 import { placeInProject } from '../discovery/owner';
 import { resolveOwners } from '../discovery/resolve';
 import {
@@ -23,23 +22,22 @@ import { mapSettled } from '../util/map-settled';
 import { ResourceStack } from '../util/resource-stack';
 
 export async function exportSnapshot(
-  context: Context,
+  scope: OperationScope,
   params: Params<'export'>,
-  operation: Operation,
   /** Resolves to the number of bytes, once the client has fetched them all. */
   send: (archive: Bytes) => Promise<number>,
 ): Promise<ArchiveResult> {
+  const { store, operation } = scope;
   const { packArchive } = await import('../store/archive/pack');
   const { signal } = operation;
-  using store = await context.openStore();
   using resources = new ResourceStack();
-  const scopes = await resolveOwners(context, store, params);
+  const scopes = await resolveOwners(scope, params);
   const { container = '', project, name } = params;
   const parts = project === undefined ? undefined : await chooseParts(store, scopes, project, name);
   const wanted = parts?.map(({ owner, id }) => ({ container: owner, name: id }));
   const opened: OpenSnapshot[] = [];
   for (const each of wanted ?? [{ container, name }])
-    opened.push(await openSnapshot(context, store, resources, operation, { ...each, scopes }));
+    opened.push(await openSnapshot(scope, resources, { ...each, scopes }));
   const manifests = opened.map(({ manifest }) => manifest);
   const description = await describe(opened, project, signal);
 
@@ -62,7 +60,7 @@ export async function exportSnapshot(
 /** The parts that a restore would use: the group, and other services' snapshots of that name. */
 async function chooseParts(
   store: Store,
-  scopes: Scope[],
+  scopes: OwnerScope[],
   project: string,
   name: string,
 ): Promise<Manifest[]> {

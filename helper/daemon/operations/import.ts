@@ -6,8 +6,7 @@ import { ofOwner, requireUsable, withName } from '../catalog/lookup';
 import { checkName, nameTaken } from '../catalog/names';
 import { readOwned } from '../catalog/ownership';
 import { emptyTrashLater } from '../catalog/trash';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import type { OperationScope } from '../context/scope';
 import { checkCompatible } from '../discovery/compatibility';
 import { asInvalidArchive } from '../store/archive/invalid';
 import { Archive } from '../store/archive/unpack';
@@ -30,18 +29,17 @@ const MOST_LEFT_OUT = 1000;
 
 /** Makes a snapshot of an archive. The live data is not changed. */
 export async function importArchive(
-  context: Context,
+  scope: OperationScope,
   params: Params<'import'>,
-  operation: Operation,
   /** The archive as the client sends it, and how many bytes have arrived so far. */
   upload: Bytes & { bytes: number },
 ): Promise<ImportResult> {
+  const { context, store, operation } = scope;
   if (params.name !== undefined) checkName(params.name);
-  using store = await context.openStore();
   // Before any of the archive is fetched, since a client may have to name the container again.
   await requireTargets(context, params);
   operation.enter('importing');
-  const importing: ImportContext = { context, store, operation, params, leftOut: [] };
+  const importing: ImportContext = { ...scope, params, leftOut: [] };
   try {
     const file = await identify(upload);
     await using _archive = file instanceof Archive ? file : undefined;
@@ -76,7 +74,7 @@ async function publish(importing: ImportContext, file: Archive | SingleFile): Pr
   const bundles = manifests.map(({ id, mounts }) => ({ id, mounts }));
   using locks = new ResourceStack();
   const retire: string[] = [];
-  await inTransaction(context, store, { locks: [], bundles }, async (transaction) => {
+  await inTransaction(importing, { locks: [], bundles }, async (transaction) => {
     await fill();
     for (const draft of drafts) {
       await measure(importing, draft.manifest);
@@ -86,7 +84,7 @@ async function publish(importing: ImportContext, file: Archive | SingleFile): Pr
     await syncTreeSets(store, manifests);
 
     const owners = targets.map(({ owner }) => owner);
-    locks.add(await lockOwners(context, store, operation, owners));
+    locks.add(await lockOwners(importing, owners));
     const catalog = await readOwned(store, targets);
     const createdAt = timeAfter(catalog);
     for (const manifest of manifests) {

@@ -11,11 +11,11 @@ import { lockKey } from '../store/locks';
 import { isSnapshot } from '../store/manifest';
 import { readStandby } from '../store/standby';
 import { first } from '../util/first';
-import type { VerbHandler } from './context';
+import type { StoreVerb } from './context';
 
-export const inspect: VerbHandler<'inspect'> = async (context, params) => {
-  using store = await context.openStore();
-  const target = first((await makePlan(context, store, params)).targets);
+export const inspect: StoreVerb<'inspect'> = async (scope, params) => {
+  const { context, store } = scope;
+  const target = first((await makePlan(scope, params)).targets);
   const { owner, database, mounts, skipped } = target;
   const catalog = await readOwned(store, [target]);
   const nameOf = (id?: string): string | undefined =>

@@ -3,17 +3,16 @@ import { isSameFolder } from '../catalog/ownership';
 import { ownersNamed } from '../discovery/resolve';
 import { describeFork } from '../forks/describe';
 import { readCatalog } from '../store/catalog';
-import type { VerbHandler } from './context';
+import type { StoreVerb } from './context';
 
 /** Oldest first. */
-export const listForks: VerbHandler<'listForks'> = async (context, params) => {
-  using store = await context.openStore();
-  const [scope] = (await ownersNamed(context, store, params)) ?? [];
-  const catalog = await readCatalog(store, scope && [scope.owner]);
+export const listForks: StoreVerb<'listForks'> = async (scope, params) => {
+  const [named] = (await ownersNamed(scope, params)) ?? [];
+  const catalog = await readCatalog(scope.store, named && [named.owner]);
   const found: ForkInfo[] = [];
-  for (const fork of context.forks.all) {
+  for (const fork of scope.context.forks.all) {
     const { owner, folder } = fork.template.parent;
-    if (!scope || (scope.owner === owner && (await isSameFolder(scope.folder, folder))))
+    if (!named || (named.owner === owner && (await isSameFolder(named.folder, folder))))
       found.push(describeFork(fork, catalog));
   }
   return found;

@@ -5,11 +5,11 @@ import { ownersNamed } from '../discovery/resolve';
 import { listContainers } from '../docker/containers';
 import { readCatalog } from '../store/catalog';
 import { isSnapshot } from '../store/manifest';
-import type { VerbHandler } from './context';
+import type { StoreVerb } from './context';
 
-export const list: VerbHandler<'list'> = async (context, params) => {
-  using store = await context.openStore();
-  const scopes = await ownersNamed(context, store, params);
+export const list: StoreVerb<'list'> = async (scope, params) => {
+  const { context, store } = scope;
+  const scopes = await ownersNamed(scope, params);
   const catalog = await (scopes ? readOwned(store, scopes) : readCatalog(store));
   const snapshots = await describeEntries(
     store,

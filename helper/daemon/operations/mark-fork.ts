@@ -1,13 +1,7 @@
-import type { Params, Results } from '../../protocol';
-import type { Operation } from '../context/operation';
 import { groupOfFork } from '../forks/hold';
-import { HelperContext } from './context';
+import type { VerbHandler } from './context';
 
-export function markFork(
-  context: HelperContext,
-  params: Params<'markFork'>,
-  operation: Operation,
-): Promise<Results['markFork']> {
+export const markFork: VerbHandler<'markFork'> = (context, params, operation) => {
   const fork = context.forks.require(params.fork);
   return fork.exclusively(async () => {
     if (!fork.isUsed) return { marked: false, interrupted: false };
@@ -15,4 +9,4 @@ export function markFork(
     await fork.mark(group, params.keep);
     return { marked: true, interrupted: group.using('restart').length > 0 };
   });
-}
+};

@@ -5,16 +5,16 @@ import { ownersNamed } from '../discovery/resolve';
 import { measureOwner } from '../jobs/disk-use';
 import { readCatalog } from '../store/catalog';
 import { diskUseOf, type Measurement } from '../store/disk-use';
-import type { VerbHandler } from './context';
+import type { StoreVerb } from './context';
 
-export const measure: VerbHandler<'measure'> = async (context, params, operation) => {
-  using store = await context.openStore();
-  const scopes = await ownersNamed(context, store, params);
+export const measure: StoreVerb<'measure'> = async (scope, params) => {
+  const { store, operation } = scope;
+  const scopes = await ownersNamed(scope, params);
   const catalog = await readCatalog(store, scopes && ownersOf(scopes));
   operation.enter('measuring');
   const fresh = new Map<string, Measurement>();
   for (const owner of ownersIn(catalog))
-    fresh.set(owner, await measureOwner(context, store, owner, catalog, operation.job()));
+    fresh.set(owner, await measureOwner(scope, owner, catalog, operation.job()));
   const shown = scopes ? await inScope(catalog, scopes) : catalog;
   return (await describeEntries(store, shown)).map((snapshot) => ({
     ...snapshot,

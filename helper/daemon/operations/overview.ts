@@ -5,11 +5,11 @@ import { describeContainers } from '../discovery/describe-all';
 import { engineNamed } from '../engines/registry';
 import { describeFork } from '../forks/describe';
 import { readCatalog } from '../store/catalog';
-import type { VerbHandler } from './context';
+import type { StoreVerb } from './context';
 
-export const overview: VerbHandler<'overview'> = async (context) => {
-  using store = await context.openStore();
-  const containers = await describeContainers(context, store, context.overviewCache.containers);
+export const overview: StoreVerb<'overview'> = async (scope) => {
+  const { context, store } = scope;
+  const containers = await describeContainers(scope, context.overviewCache.containers);
   const catalog = await readCatalog(store, undefined, context.overviewCache.manifests);
   const states = await context.writes.statesOf(store, containers, catalog);
   return {

@@ -21,7 +21,9 @@ export const parents: VerbHandler<'parents'> = async (context, params) => {
       : Promise.all(requireProject(all, project).map((each) => ifDatabase(context, each)));
   const found = await find().catch(async (error: unknown) => {
     using store = await context.openStore();
-    throw project === undefined ? await explainRemoved(context, store, container, error) : error;
+    throw project === undefined
+      ? await explainRemoved({ context, store }, container, error)
+      : error;
   });
   const databases = found.filter((each) => each !== undefined);
   if (databases.length === 0)

@@ -10,15 +10,15 @@ import { acquireLocks, lockKey } from '../store/locks';
 import { isMadeFor, type Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
 import { ResourceStack } from '../util/resource-stack';
-import type { VerbHandler } from './context';
+import type { StoreVerb } from './context';
 import { digestOf } from './prepare/digest';
 
-export const prepare: VerbHandler<'prepare'> = async (context, params, operation) => {
+export const prepare: StoreVerb<'prepare'> = async (scope, params) => {
+  const { context, store, operation } = scope;
   const { name, fromSnapshot, force = false } = params;
   checkName(name);
-  using store = await context.openStore();
   const base = fromSnapshot === undefined ? undefined : { name: fromSnapshot };
-  const parent = await findParent(context, store, operation, params, base);
+  const parent = await findParent(scope, params, base);
   if (parent.manifest?.name.normalize() === name.normalize())
     throw new RewindError(
       'invalidRequest',

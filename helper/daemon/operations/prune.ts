@@ -12,9 +12,10 @@ import { readCatalog } from '../store/catalog';
 import { isCheckpoint, isSnapshot, type Manifest } from '../store/manifest';
 import { removeSnapshots } from '../transactions/catalog-updates';
 import { lockOwners } from '../transactions/locks';
-import type { VerbHandler } from './context';
+import type { StoreVerb } from './context';
 
-export const prune: VerbHandler<'prune'> = async (context, params, operation) => {
+export const prune: StoreVerb<'prune'> = async (scope, params) => {
+  const { context, store, operation } = scope;
   const { keep, olderThanSeconds, dryRun = false, only } = params;
   if (keep === undefined && olderThanSeconds === undefined) {
     throw new RewindError(
@@ -23,10 +24,9 @@ export const prune: VerbHandler<'prune'> = async (context, params, operation) =>
       'Say how many snapshots to keep, or how old those to delete must be.',
     );
   }
-  using store = await context.openStore();
-  const named = await ownersNamed(context, store, params);
+  const named = await ownersNamed(scope, params);
   const scopes = named ?? [...ownersIn(await readCatalog(store))].map((owner) => ({ owner }));
-  using _held = dryRun ? undefined : await lockOwners(context, store, operation, ownersOf(scopes));
+  using _held = dryRun ? undefined : await lockOwners(scope, ownersOf(scopes));
   const owned = await readOwned(store, scopes);
   const containers = await listContainers(context.docker);
   const removed = ownersOf(scopes).filter((owner) => isRemoved(owner, containers));
@@ -48,10 +48,10 @@ export const prune: VerbHandler<'prune'> = async (context, params, operation) =>
   const [pruned, pinned] = [await describeAll(store, toDelete), await describeAll(store, spared)];
   if (!dryRun && toDelete.length > 0) {
     operation.commitPoint();
-    await removeSnapshots(context, store, operation, toDelete).catch(async (error: unknown) => {
+    await removeSnapshots(scope, toDelete).catch(async (error: unknown) => {
       if (!isDiskFull(error)) throw error;
       // There is no room for a journal entry, and deleting one snapshot at a time needs none.
-      for (const manifest of toDelete) await removeSnapshots(context, store, operation, [manifest]);
+      for (const manifest of toDelete) await removeSnapshots(scope, [manifest]);
     });
   }
   const withOnlyPoints = (deletesEverything ? [] : removed).filter((owner) => {

@@ -4,7 +4,7 @@ import type { VerbHandler } from './context';
 
 export const reserve: VerbHandler<'reserve'> = async (context, params, { signal, clientGone }) => {
   using store = await context.openStore();
-  const owners = await resolveOwners(context, store, params);
+  const owners = await resolveOwners({ context, store }, params);
   const keys = owners.map(({ owner }) => lockKey.reservation(owner));
   const held = await acquireLocks(store, keys, { signal });
   const release = (): void => held[Symbol.dispose]();

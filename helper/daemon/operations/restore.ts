@@ -1,11 +1,10 @@
 // A restore: lock and check, list the steps, and then either show the list or run it.
-import type { Params, RestorePreview, RestoreResult } from '../../protocol';
+import type { RestorePreview, RestoreResult } from '../../protocol';
 import { describeAll, redoes } from '../catalog/describe';
-import { Operation } from '../context/operation';
 import { requireMountsNotMoved } from '../discovery/moved-mounts';
 import { isUp } from '../servers/prior-state';
 import { slowestMethod } from '../store/trees';
-import { HelperContext } from './context';
+import type { StoreVerb, VerbScope } from './context';
 import { checkRestore } from './restore/check';
 import type { RestoreRequest } from './restore/choose';
 import { describeStep, foresee, summarise } from './restore/describe';
@@ -14,29 +13,17 @@ import { runCopies, runSteps } from './restore/run';
 import { listSteps, stepsOf } from './restore/steps';
 
 /** Restores the newest undo point, and replaces that with one of the state which it overwrites. */
-export const undo = (
-  context: HelperContext,
-  params: Params<'undo'>,
-  operation: Operation,
-): Promise<RestoreResult> => restoreNow(context, { ...params, isUndo: true }, operation);
+export const undo: StoreVerb<'undo'> = (scope, params) =>
+  restoreNow(scope, { ...params, isUndo: true });
 
-export const restore = (
-  context: HelperContext,
-  params: Params<'restore'>,
-  operation: Operation,
-): Promise<RestoreResult | RestorePreview> =>
-  (params.dryRun ? preview : restoreNow)(context, { ...params, isUndo: false }, operation);
+export const restore: StoreVerb<'restore'> = (scope, params) =>
+  (params.dryRun ? preview : restoreNow)(scope, { ...params, isUndo: false });
 
 /** It takes no lock, so it holds up nothing and cancels no standby. */
-async function preview(
-  context: HelperContext,
-  request: RestoreRequest,
-  operation: Operation,
-): Promise<RestorePreview> {
-  using store = await context.openStore();
-  const plan = await planRestore(context, store, request);
+async function preview(scope: VerbScope, request: RestoreRequest): Promise<RestorePreview> {
+  const plan = await planRestore(scope, request);
   await Promise.all(plan.targets.map(requireMountsNotMoved));
-  const checked = await checkRestore({ context, store, operation, request }, plan);
+  const checked = await checkRestore({ ...scope, request }, plan);
   const steps = await listSteps(checked, plan.attachedContainers);
   await foresee(checked, steps);
   return {
@@ -44,20 +31,16 @@ async function preview(
     ...(await summarise(checked, steps, 'would be')),
     steps: steps.flatMap(describeStep),
     fromStandby: stepsOf(steps, 'copy').length === 0,
-    warnings: operation.timing().warnings,
+    warnings: scope.operation.timing().warnings,
   };
 }
 
-async function restoreNow(
-  context: HelperContext,
-  request: RestoreRequest,
-  operation: Operation,
-): Promise<RestoreResult> {
-  using store = await context.openStore();
-  using plan = await lockRestore(context, store, operation, request);
+async function restoreNow(scope: VerbScope, request: RestoreRequest): Promise<RestoreResult> {
+  const { context, store, operation } = scope;
+  using plan = await lockRestore(scope, request);
   // Start the watchdog now, so that its start-up overlaps the checks and any copy.
   if (plan.attachedContainers.some(isUp)) void context.watchdog.ensure();
-  const checked = await checkRestore({ context, store, operation, request }, plan);
+  const checked = await checkRestore({ ...scope, request }, plan);
   let steps = await listSteps(checked, plan.attachedContainers);
   const fromStandby = stepsOf(steps, 'copy').length === 0;
   if (!fromStandby) {

@@ -69,5 +69,5 @@ async function findDatabase(
   // Wait for any reset, which may be replacing the fork's server.
   if (fork) return fork.exclusively(() => Promise.resolve(fork.server.database));
   using store = await context.openStore();
-  return first((await makePlan(context, store, params)).targets).database;
+  return first((await makePlan({ context, store }, params)).targets).database;
 }

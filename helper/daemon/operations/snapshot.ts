@@ -1,13 +1,11 @@
-import type { Params, SnapshotResult } from '../../protocol';
 import { checkName } from '../catalog/names';
-import type { Operation } from '../context/operation';
 import { inProjectWarnings } from '../discovery/dockerignore';
 import { askAhead } from '../jobs/standby/ask-ahead';
 import { refillLater } from '../jobs/standby/refill';
 import { countWrites, markSaved } from '../jobs/writes/marks';
 import { markRecent } from '../store/catalog';
 import { writersOf } from '../transactions/live-copy';
-import { HelperContext } from './context';
+import type { StoreVerb } from './context';
 import { requireReflinks } from './snapshot/capture';
 import { draftManifests } from './snapshot/drafts';
 import { noticesOf, untold } from './snapshot/left-out';
@@ -15,25 +13,20 @@ import { forkMeantBy, snapshotFork } from './snapshot/of-fork';
 import { planStarted } from './snapshot/preflight';
 import { describePublished, liveSource, publish } from './snapshot/publish';
 
-export async function snapshot(
-  context: HelperContext,
-  params: Params<'snapshot'>,
-  operation: Operation,
-): Promise<SnapshotResult> {
+export const snapshot: StoreVerb<'snapshot'> = async (scope, params) => {
+  const { context, store, operation } = scope;
   const { reflink = 'auto', automatic = false } = params;
   if (params.name !== undefined) checkName(params.name);
-  using store = await context.openStore();
   const fork = await forkMeantBy(context, params);
-  if (fork) return await snapshotFork(context, store, operation, fork, params);
-  using plan = await planStarted(context, store, operation, params);
+  if (fork) return await snapshotFork(scope, fork, params);
+  using plan = await planStarted(scope, params);
   if (reflink === 'always') requireReflinks(plan.mounts);
   // Start the watchdog now, so that its start-up overlaps the first copy.
   if (writersOf(plan).length > 0) void context.watchdog.ensure();
   const counting = automatic || params.mode === 'stop' ? undefined : countWrites(plan.targets);
   const notices = await noticesOf(plan);
   const drafts = await draftManifests(
-    context,
-    store,
+    scope,
     plan,
     params,
     notices.map(({ key }) => key),
@@ -47,7 +40,7 @@ export async function snapshot(
   const counts = await counting;
 
   const source = liveSource(operation, plan, { mode: params.mode, caller: params.caller });
-  const group = await publish(context, store, operation, source, drafts, reflink);
+  const group = await publish(scope, source, drafts, reflink);
 
   for (const { target, manifest } of drafts) {
     if (manifest.bytes === 0) {
@@ -62,7 +55,7 @@ export async function snapshot(
       const count = wasFrozen ? counts?.get(target) : 'fresh';
       await Promise.all([
         markRecent(store, manifest),
-        markSaved(context, store, target, manifest, count, group.lacks.size === 0),
+        markSaved(scope, target, manifest, count, group.lacks.size === 0),
       ]);
     }
     refillLater(context, target, params.standby, automatic ? undefined : manifest.id);
@@ -70,4 +63,4 @@ export async function snapshot(
   }
   await group.awaitHealthy();
   return await describePublished(store, operation, drafts, group);
-}
+};

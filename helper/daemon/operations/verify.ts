@@ -11,13 +11,13 @@ import type { CatalogEntry, Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
 import { openHolder } from '../store/tree-set';
 import { pathInContainer, type JobOptions } from '../store/trees';
-import type { VerbHandler } from './context';
+import type { StoreVerb } from './context';
 
 const MOST_LISTED = 1000;
 
-export const verify: VerbHandler<'verify'> = async (context, params, operation) => {
-  using store = await context.openStore();
-  const catalog = await readOwned(store, await resolveOwners(context, store, params), params.name);
+export const verify: StoreVerb<'verify'> = async (scope, params) => {
+  const { store, operation } = scope;
+  const catalog = await readOwned(store, await resolveOwners(scope, params), params.name);
   const chosen = chooseEntries(catalog, params, params.name);
   const described = await describeEntries(store, chosen);
   const snapshots: Verification[] = [];
@@ -27,9 +27,9 @@ export const verify: VerbHandler<'verify'> = async (context, params, operation) 
   ): Promise<Verification | undefined> => {
     const manifest = requireUsable(entry);
     const job = operation.job(manifest.bytes);
-    using held = await holdForReading(context, store, manifest, operation.signal);
+    using held = await holdForReading(scope, manifest, operation.signal);
     if (!held) return undefined;
-    if (params.record && (await recordMissing(context, store, manifest, job)))
+    if (params.record && (await recordMissing(scope, manifest, job)))
       operation.warn(`The checksums of "${manifest.name}" are new: they show no earlier damage.`);
     const verification = await check(store, manifest, snapshot, job);
     if (verification.status === 'unrecorded')

@@ -1,9 +1,8 @@
-import type { Method, Params, RestorePreview, Results } from '../../protocol';
-import type { Operation } from '../context/operation';
+import type { Method } from '../../protocol';
 import { pauseIdleScan, scanIfStale } from '../jobs/idle-scan';
 import { repairOnce } from '../jobs/start-up';
 import { compact } from '../operations/compact';
-import { HelperContext } from '../operations/context';
+import type { StoreVerb, VerbHandler } from '../operations/context';
 import { createFork } from '../operations/create-fork';
 import { deleteSnapshot } from '../operations/delete';
 import { deleteFork } from '../operations/delete-fork';
@@ -38,36 +37,37 @@ import { readChunk, send, Upload, writeChunk } from './transfers';
 /** The rest concern the helper or the connection, and are answered in connection.ts. */
 export type Verb = Exclude<Method, 'status' | 'stop' | 'watch'>;
 
-type Handler<P, R> = (context: HelperContext, params: P, operation: Operation) => Promise<R>;
-export type Handlers = {
-  [M in Verb]: Handler<Params<M>, Results[M] | (M extends 'restore' ? RestorePreview : never)>;
-};
+/** Opens the store for a verb. */
+function withStore<M extends Verb>(verb: StoreVerb<M>): VerbHandler<M> {
+  return async (context, params, operation) => {
+    using store = await context.openStore();
+    return await verb({ context, store, operation }, params);
+  };
+}
 
 /** For work on snapshots: the idle scan stops until it is done. */
-function working<P, R>(handler: Handler<P, R>, { wait } = { wait: true }): Handler<P, R> {
+function working<M extends Verb>(verb: StoreVerb<M>, { wait } = { wait: true }): VerbHandler<M> {
   return async (context, params, operation) => {
     using pause = pauseIdleScan(context);
     if (wait) await pause.stopped;
     await repairOnce(context);
-    return await handler(context, params, operation);
+    return await withStore(verb)(context, params, operation);
   };
 }
 
-/**
- * As `working`, but it needs none of the scan's locks, so it does not wait for the scan to stop.
- */
-const urgent = <P, R>(handler: Handler<P, R>): Handler<P, R> => working(handler, { wait: false });
+/** As `working`, for a verb that needs none of the scan's locks, and so need not wait for its end. */
+const urgent = <M extends Verb>(verb: StoreVerb<M>): VerbHandler<M> =>
+  working(verb, { wait: false });
 
-function showingSizes<P, R>(handler: Handler<P, R>): Handler<P, R> {
-  return (context, params, operation) => {
-    scanIfStale(context);
-    return handler(context, params, operation);
-  };
-}
+const showingSizes = <M extends Verb>(verb: StoreVerb<M>): VerbHandler<M> =>
+  withStore((scope, params) => {
+    scanIfStale(scope.context);
+    return verb(scope, params);
+  });
 
-export const handlers: Handlers = {
+export const handlers: { [M in Verb]: VerbHandler<M> } = {
   overview: showingSizes(overview),
-  inspect,
+  inspect: withStore(inspect),
   networkPeers,
   list: showingSizes(list),
   snapshot: urgent(snapshot),
@@ -78,31 +78,32 @@ export const handlers: Handlers = {
   delete: working(deleteSnapshot),
   rename: working(rename),
   pin: working(pin),
-  setBranch,
+  setBranch: withStore(setBranch),
   measure: working(measure),
   diff: working(diff),
   verify: working(verify),
   compact: working(compact),
   prune: working(prune),
-  export: working((context, params, operation) =>
-    exportSnapshot(context, params, operation, (archive) =>
-      send(params.transfer, archive, operation.signal),
+  export: working((scope, params) =>
+    exportSnapshot(scope, params, (archive) =>
+      send(params.transfer, archive, scope.operation.signal),
     ),
   ),
-  import: working(async (context, params, operation) => {
+  import: working(async (scope, params) => {
+    const { operation } = scope;
     // Loaded on first use, with the tar library, to keep the helper's start quick.
     const { importArchive } = await import('../operations/import');
     using upload = new Upload(params.transfer, operation.signal, (bytes) =>
       operation.advance(bytes, params.archiveBytes ?? 0),
     );
-    return await importArchive(context, params, operation, upload);
+    return await importArchive(scope, params, upload);
   }),
   parents,
   checkpoint: urgent(checkpoint),
   endRun,
   reserve,
   createFork: urgent(createFork),
-  listForks,
+  listForks: withStore(listForks),
   resetFork,
   markFork,
   forkSecrets,

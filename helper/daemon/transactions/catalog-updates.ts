@@ -1,21 +1,15 @@
 // Changes to published snapshots that touch no container.
 import { emptyTrashNow } from '../catalog/trash';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import type { OperationScope, Scope } from '../context/scope';
 import { lockKey } from '../store/locks';
 import { manifestFile, type Manifest } from '../store/manifest';
 import { discardRecycled, discardStandby, readStandby } from '../store/standby';
-import type { Store } from '../store/store';
 import { retire } from '../store/trash';
 import { inTransaction } from './recovery';
 
 /** Deletes all or none, and frees their space. The caller holds their owners' locks. */
-export async function removeSnapshots(
-  context: Context,
-  store: Store,
-  operation: Operation,
-  manifests: Manifest[],
-): Promise<void> {
+export async function removeSnapshots(scope: OperationScope, manifests: Manifest[]): Promise<void> {
+  const { store, operation } = scope;
   operation.enter('finishing');
   for (const { owner, id } of manifests) {
     const isItsCopy = (await readStandby(store, owner))?.snapshot === id;
@@ -27,19 +21,15 @@ export async function removeSnapshots(
   else {
     const locks = manifests.map(({ owner }) => lockKey.owner(owner));
     const intent = { locks, retire: manifests.map(manifestFile) };
-    await inTransaction(context, store, intent, (transaction) => transaction.commit());
+    await inTransaction(scope, intent, (transaction) => transaction.commit());
   }
-  await emptyTrashNow(context, store);
+  await emptyTrashNow(scope);
 }
 
 /** Rewrites all or none. The caller holds their owners' locks. */
-export async function rewriteManifests(
-  context: Context,
-  store: Store,
-  manifests: Manifest[],
-): Promise<void> {
+export async function rewriteManifests(scope: Scope, manifests: Manifest[]): Promise<void> {
   const locks = manifests.map(({ owner }) => lockKey.owner(owner));
-  await inTransaction(context, store, { locks }, async (transaction) => {
+  await inTransaction(scope, { locks }, async (transaction) => {
     for (const manifest of manifests) await transaction.prepare(manifest);
     await transaction.commit();
   });

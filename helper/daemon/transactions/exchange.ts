@@ -1,20 +1,17 @@
 // Exchanging live data under its servers. A restore and its recovery both do it with this code.
-import { Context } from '../context/context';
 import { Operation } from '../context/operation';
+import type { Scope } from '../context/scope';
 import { ownerOf } from '../discovery/owner';
 import { containerChanged } from '../discovery/plan';
 import type { Purpose } from '../servers/choose';
 import { ServerGroup, type GroupOptions } from '../servers/group';
 import type { Member } from '../servers/member';
 import { Transaction, type PriorState } from '../store/journal';
-import { Store } from '../store/store';
 import { asWholeSwap, exchangeAll, exchangeInPlace, type Swap } from '../store/swap';
 import { mapSettled } from '../util/map-settled';
 
 /** An open transaction, and what its steps need. */
-export interface Work {
-  context: Context;
-  store: Store;
+export interface Work extends Scope {
   transaction: Transaction;
 }
 

@@ -2,6 +2,7 @@
 import { RewindError } from '../../protocol';
 import { Context } from '../context/context';
 import { Operation } from '../context/operation';
+import type { OperationScope } from '../context/scope';
 import { mountsUsing, type AttachedContainer } from '../discovery/attached-containers';
 import { containerChanged, makePlan, type Plan, type Target } from '../discovery/plan';
 import { inspectContainer, listContainers } from '../docker/containers';
@@ -11,7 +12,6 @@ import { isUp, priorStateOf } from '../servers/prior-state';
 import { Directory } from '../store/directory';
 import type { Intent } from '../store/journal';
 import { lockKey } from '../store/locks';
-import { Store } from '../store/store';
 import type { Copy } from '../store/trees';
 import { mapSettled } from '../util/map-settled';
 import { ResourceStack } from '../util/resource-stack';
@@ -77,15 +77,14 @@ export interface LiveCopy extends Disposable {
 
 /** No restore changes the data until the result is disposed of. */
 export async function lockForCopy(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  scope: OperationScope,
   selector: { container: string; folder?: string },
 ): Promise<LiveCopy> {
+  const { context, store, operation } = scope;
   using held = new ResourceStack();
   const plan = held.add(
-    await lockedPlan(context, store, operation, async () => {
-      const made = await makePlan(context, store, selector);
+    await lockedPlan(scope, async () => {
+      const made = await makePlan(scope, selector);
       // Taking an owner's lock would cancel the making of its standby.
       const owners = made.targets.map(({ owner }) => lockKey.owner(owner));
       return { ...made, locks: made.locks.filter((key) => !owners.includes(key)) };
@@ -100,7 +99,7 @@ export async function lockForCopy(
     );
 
   const complete: LiveCopy['complete'] = async (sources, copies, noun) => {
-    const group = await inTransaction(context, store, copyIntent(plan), async (transaction) => {
+    const group = await inTransaction(scope, copyIntent(plan), async (transaction) => {
       const work = { context, store, transaction };
       const writers = groupForCopy(work, operation, plan, { mode: 'freeze', noun });
       await writers.flush();

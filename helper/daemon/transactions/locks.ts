@@ -1,30 +1,27 @@
 // Taking the locks that an operation needs, once whatever a dead helper left under them is recovered.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import type { OperationScope, Scope } from '../context/scope';
 import { requireMountsNotMoved } from '../discovery/moved-mounts';
 import type { Plan } from '../discovery/plan';
 import { readJournal } from '../store/journal';
 import { acquireLocks, lockKey } from '../store/locks';
-import type { Store } from '../store/store';
 import { ResourceStack } from '../util/resource-stack';
 import { recoverTransaction } from './recovery';
 import { moveTreesNear } from './side-roots';
 
 export async function lockRecovered(
-  context: Context,
-  store: Store,
+  scope: Scope,
   keys: string[],
   options: { signal?: AbortSignal; onWait?: () => void },
 ): Promise<Disposable> {
   for (;;) {
     using locks = new ResourceStack();
-    locks.add(await acquireLocks(store, keys, options));
-    const open = await readJournal(store);
+    locks.add(await acquireLocks(scope.store, keys, options));
+    const open = await readJournal(scope.store);
     const abandoned = open.find(({ intent }) => intent.locks.some((key) => keys.includes(key)));
     if (!abandoned) return locks.moveInto({});
     locks[Symbol.dispose]();
-    await recoverTransaction(context, store, abandoned.id);
+    await recoverTransaction(scope, abandoned.id);
     await sleep(20, undefined, { signal: options.signal });
   }
 }
@@ -34,19 +31,18 @@ export async function lockRecovered(
  * is making what the request needs: it is then waited for.
  */
 export async function lockFor(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  scope: OperationScope,
   keys: string[],
   goals: Map<string, string> = new Map(),
 ): Promise<Disposable> {
+  const { context, operation } = scope;
   const endJob = (key: string): Promise<void> =>
     context.background.cancelAndWait(key, goals.get(key));
   if (keys.some((key) => goals.has(key) && context.background.goalOf(key) === goals.get(key))) {
     operation.enter('copying');
   }
   await abortable(Promise.all(keys.map(endJob)), operation.signal);
-  const held = await lockRecovered(context, store, keys, {
+  const held = await lockRecovered(scope, keys, {
     signal: operation.signal,
     onWait() {
       operation.enter('waiting');
@@ -57,12 +53,8 @@ export async function lockFor(
   return held;
 }
 
-export const lockOwners = (
-  context: Context,
-  store: Store,
-  operation: Operation,
-  owners: string[],
-): Promise<Disposable> => lockFor(context, store, operation, owners.map(lockKey.owner));
+export const lockOwners = (scope: OperationScope, owners: string[]): Promise<Disposable> =>
+  lockFor(scope, owners.map(lockKey.owner));
 
 /** What is needed of a plan to take its locks. */
 export interface LockNeeds extends Pick<Plan, 'locks' | 'mounts'> {
@@ -74,21 +66,17 @@ export interface LockNeeds extends Pick<Plan, 'locks' | 'mounts'> {
  * those are is learnt from a first plan, unless there is a `guess`.
  */
 export async function lockedPlan<P extends Plan & LockNeeds>(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  scope: OperationScope,
   makePlan: () => Promise<P>,
   guess?: LockNeeds,
 ): Promise<P & Disposable> {
   const placesOf = ({ mounts }: LockNeeds): string =>
     JSON.stringify(mounts.map(({ hostPath, snapshotRoot }) => [hostPath, snapshotRoot]));
   for (let draft = guess ?? (await makePlan()); ;) {
-    await moveTreesNear(context, store, draft.mounts, (key) =>
-      lockFor(context, store, operation, [key]),
-    );
+    await moveTreesNear(scope, draft.mounts, (key) => lockFor(scope, [key]));
     const { locks } = draft;
     using held = new ResourceStack();
-    held.add(await lockFor(context, store, operation, locks, draft.goals));
+    held.add(await lockFor(scope, locks, draft.goals));
     const plan = await makePlan();
     if (plan.locks.every((key) => locks.includes(key)) && placesOf(plan) === placesOf(draft)) {
       await Promise.all(plan.targets.map(requireMountsNotMoved));

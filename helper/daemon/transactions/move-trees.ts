@@ -5,7 +5,7 @@
 // names the new place alone. So it opens at every moment, and the next helper carries on.
 import { dirname, join } from 'node:path';
 import { emptyTrashNow } from '../catalog/trash';
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import { readCatalog } from '../store/catalog';
 import { Directory, ifPresent } from '../store/directory';
 import { visibilityOf } from '../store/host-visibility';
@@ -44,11 +44,11 @@ interface Move {
 
 /** `roots` are places where trees may lie unknown to their manifests. False if any work is left. */
 export async function moveMisplacedTrees(
-  context: Context,
-  store: Store,
+  scope: Scope,
   roots: string[],
   lockOwner: LockOwner,
 ): Promise<boolean> {
+  const { context, store } = scope;
   const sightings = await listTreesByRoot(store, roots);
   const destinations: Destinations = new Map();
   let [isDone, hasDiscarded] = [true, false];
@@ -58,7 +58,7 @@ export async function moveMisplacedTrees(
         continue;
       using owned = await lockOwner(lockKey.owner(manifest.owner));
       using unread = tryLocks(store, [lockKey.treeSet(manifest.id)]);
-      if (owned && unread) await moveTreeSet(context, store, manifest, sightings);
+      if (owned && unread) await moveTreeSet(scope, manifest, sightings);
       else isDone = false;
       hasDiscarded = true;
     } catch (error) {
@@ -69,7 +69,7 @@ export async function moveMisplacedTrees(
   for (const [root, ids] of sightings)
     if (await redirectTrash(store, root, ids)) hasDiscarded = true;
   // A request is waiting, so any other trash is left to the background.
-  if (hasDiscarded) await emptyTrashNow(context, store);
+  if (hasDiscarded) await emptyTrashNow(scope);
   for (const [root, ids] of sightings) if (ids.length === 0) await removeRootIfEmpty(root);
   return isDone;
 }
@@ -135,11 +135,11 @@ async function betterRoot(
 
 /** The caller holds the locks of its owner and its trees. */
 async function moveTreeSet(
-  context: Context,
-  store: Store,
+  scope: Scope,
   { id, owner }: Manifest,
   sightings: TreesByRoot,
 ): Promise<void> {
+  const { store } = scope;
   const { manifest } =
     (await readCatalog(store, [owner])).find((each) => each.manifest.id === id) ?? {};
   if (!manifest) return;
@@ -151,7 +151,7 @@ async function moveTreeSet(
       const movingFrom = from === to ? mount.movingFrom : from;
       return { ...mount, depot: to, movingFrom: isOnItsWay ? movingFrom : undefined };
     });
-    return rewriteManifests(context, store, [{ ...manifest, mounts }]);
+    return rewriteManifests(scope, [{ ...manifest, mounts }]);
   };
   // These copies only save time, and are made again in the new place.
   await discardStandby(store, owner);

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
 import { Operation } from '../context/operation';
+import type { Scope } from '../context/scope';
 import { examineLeniently } from '../discovery/attached-containers';
 import { Docker } from '../docker/client';
 import { inspectContainer, type Container } from '../docker/containers';
@@ -15,7 +16,6 @@ import { isHalfStopped, resumeWrappers } from '../servers/wrappers';
 import { readJournal, Transaction, type PriorState } from '../store/journal';
 import { acquireLocks, lockKey } from '../store/locks';
 import { spendReserveIfFull } from '../store/reserve';
-import type { Store } from '../store/store';
 import { mapSettled } from '../util/map-settled';
 import type { Work } from './exchange';
 import { resumeRestore } from './rollback';
@@ -25,11 +25,7 @@ const RETRY_EVERY_MS = 1000;
 const RETRIES = 3000;
 
 /** Does nothing if its operation is still running. If another helper is recovering it, this waits. */
-export async function recoverTransaction(
-  context: Context,
-  store: Store,
-  id: string,
-): Promise<void> {
+export async function recoverTransaction({ context, store }: Scope, id: string): Promise<void> {
   using _turn = await acquireLocks(store, [lockKey.recovery(id)]);
   using transaction = await Transaction.adopt(store, id);
   if (!transaction) return;
@@ -115,8 +111,7 @@ async function conclude(work: Work): Promise<void> {
  * at once if Docker answers, and otherwise as soon as it does. The caller holds `intent.locks`.
  */
 export async function inTransaction<T>(
-  context: Context,
-  store: Store,
+  { context, store }: Scope,
   intent: Parameters<typeof Transaction.begin>[1],
   steps: (transaction: Transaction) => Promise<T>,
 ): Promise<T> {
@@ -142,7 +137,9 @@ export async function inTransaction<T>(
 export function recoverAll(context: Context): Promise<void> {
   const run = async (): Promise<void> => {
     using store = await context.openStore();
-    await mapSettled(await readJournal(store), ({ id }) => recoverTransaction(context, store, id));
+    await mapSettled(await readJournal(store), ({ id }) =>
+      recoverTransaction({ context, store }, id),
+    );
   };
   return (context.recovery ??= run().finally(() => (context.recovery = undefined)));
 }

@@ -3,11 +3,9 @@ import type { Selector } from '../../protocol';
 import { otherPartsOf } from '../catalog/groups';
 import { findNamed, noSuchSnapshot, ofOwner, requireUsable, withName } from '../catalog/lookup';
 import { ownersOf, readOwned } from '../catalog/ownership';
-import type { Context } from '../context/context';
-import type { Operation } from '../context/operation';
+import type { OperationScope } from '../context/scope';
 import { resolveOwners } from '../discovery/resolve';
 import type { CatalogEntry, Manifest } from '../store/manifest';
-import type { Store } from '../store/store';
 import { ResourceStack } from '../util/resource-stack';
 import { lockOwners } from './locks';
 
@@ -22,30 +20,29 @@ export interface Selection extends Disposable {
 
 /** As `select`, but a part of a project's snapshot stands for all of it. */
 export async function selectWhole(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  scope: OperationScope,
   request: Selector & { name: string },
 ): Promise<Selection> {
-  const scopes = await resolveOwners(context, store, request);
-  const { manifest } = findNamed(await readOwned(store, scopes, request.name), request.name) ?? {};
+  const scopes = await resolveOwners(scope, request);
+  const { manifest } =
+    findNamed(await readOwned(scope.store, scopes, request.name), request.name) ?? {};
   const isPart =
-    manifest && request.project === undefined && (await otherPartsOf(store, manifest)).length > 0;
+    manifest &&
+    request.project === undefined &&
+    (await otherPartsOf(scope.store, manifest)).length > 0;
   const whole = isPart && { project: manifest.project, folder: manifest.folder, name: manifest.id };
-  return select(context, store, operation, whole || request);
+  return select(scope, whole || request);
 }
 
 /** Holds the owners' locks until it is disposed of. */
 export async function select(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  scope: OperationScope,
   request: Selector & { name: string; force?: boolean },
 ): Promise<Selection> {
-  const scopes = await resolveOwners(context, store, request);
+  const scopes = await resolveOwners(scope, request);
   using held = new ResourceStack();
-  held.add(await lockOwners(context, store, operation, ownersOf(scopes)));
-  const catalog = await readOwned(store, scopes, request.name);
+  held.add(await lockOwners(scope, ownersOf(scopes)));
+  const catalog = await readOwned(scope.store, scopes, request.name);
   const leader = findNamed(catalog, request.name);
   if (!leader)
     throw noSuchSnapshot(request.container ?? request.project ?? '', request.name, catalog);

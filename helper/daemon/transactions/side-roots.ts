@@ -1,7 +1,7 @@
 // When the trees of bind-mounted data are looked for: as a helper starts, and when a request is
 // the first to come across a side root.
 import { dirname } from 'node:path';
-import type { Context } from '../context/context';
+import type { Scope } from '../context/scope';
 import type { DataMount } from '../discovery/data-mounts';
 import { listContainers } from '../docker/containers';
 import { Directory, ifPresent } from '../store/directory';
@@ -9,19 +9,19 @@ import { hostRealpath } from '../store/host-visibility';
 import { readJournal } from '../store/journal';
 import { tryLocks } from '../store/locks';
 import { sideRootIn } from '../store/side-root';
-import type { Store } from '../store/store';
 import { MAIN_ROOT } from '../store/tree-set';
 import { ResourceStack } from '../util/resource-stack';
 import { moveMisplacedTrees, type LockOwner } from './move-trees';
 
 /** Every request waits for this, so it skips any owner whose lock is taken. */
-export async function moveTreesAtStart(context: Context, store: Store): Promise<void> {
+export async function moveTreesAtStart(scope: Scope): Promise<void> {
+  const { context, store } = scope;
   const sources = (await listContainers(context.docker))
     .flatMap(({ mounts }) => mounts)
     .filter(({ type, writable }) => type === 'bind' && writable)
     .map(({ source }) => hostRealpath(source).catch(() => source));
   const roots = (await Promise.all(sources)).map((source) => sideRootIn(dirname(source)));
-  await moveMisplacedTrees(context, store, roots, async (key) => {
+  await moveMisplacedTrees(scope, roots, async (key) => {
     using held = new ResourceStack();
     if (!held.add(tryLocks(store, [key]))) return undefined;
     const isInJournal = (await readJournal(store)).some(({ intent }) => intent.locks.includes(key));
@@ -31,12 +31,11 @@ export async function moveTreesAtStart(context: Context, store: Store): Promise<
 
 /** The caller must hold no owner's lock. */
 export async function moveTreesNear(
-  context: Context,
-  store: Store,
+  scope: Scope,
   mounts: DataMount[],
   lockOwner: LockOwner,
 ): Promise<void> {
-  const known = context.sideRootsSearched;
+  const known = scope.context.sideRootsSearched;
   const unsearched = new Map<string, string>();
   for (const { snapshotRoot, hostPath } of mounts) {
     if (snapshotRoot === MAIN_ROOT) continue;
@@ -46,9 +45,6 @@ export async function moveTreesNear(
       if (identity && !known.has(identity)) unsearched.set(root, identity);
     }
   }
-  if (
-    unsearched.size > 0 &&
-    (await moveMisplacedTrees(context, store, [...unsearched.keys()], lockOwner))
-  )
+  if (unsearched.size > 0 && (await moveMisplacedTrees(scope, [...unsearched.keys()], lockOwner)))
     for (const identity of unsearched.values()) known.add(identity);
 }

@@ -1,13 +1,10 @@
-import type { Context } from '../../context/context';
+import type { Scope } from '../../context/scope';
 import type { Target } from '../../discovery/plan';
 import type { Manifest } from '../../store/manifest';
-import type { Store } from '../../store/store';
 import type { JobOptions } from '../../store/trees';
 
 /** All that the steps of making one standby share. */
-export interface FillContext {
-  context: Context;
-  store: Store;
+export interface FillContext extends Scope {
   target: Target;
   manifest: Manifest;
   job: JobOptions;

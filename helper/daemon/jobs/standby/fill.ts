@@ -153,7 +153,7 @@ async function copyTrees(
   for (const { where, bytes } of await sumNeeds(copies)) {
     const needed = bytes + (await reserveFor(where));
     const { freeBytes } = await where.space();
-    if (!speculative) await requireRoom(context, store, where, bytes);
+    if (!speculative) await requireRoom(fill, where, bytes);
     else if (freeBytes < needed) throw noSpace(where.path, needed, freeBytes);
   }
   const results: CloneResult[] = [];

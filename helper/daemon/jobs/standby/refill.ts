@@ -31,7 +31,7 @@ export function refillLater(
   const key = lockKey.owner(target.owner);
   const refill = async (job: JobControl): Promise<void> => {
     using store = await context.openStore();
-    using _held = await lockRecovered(context, store, [key], job);
+    using _held = await lockRecovered({ context, store }, [key], job);
     if (!wanted || isStandbyOff(target.database.container)) {
       await discardStandby(store, target.owner);
       return;

@@ -1,10 +1,10 @@
 // Records that live data equals a snapshot. The records are hints, and never fail an operation.
 import type { Context } from '../../context/context';
+import type { Scope } from '../../context/scope';
 import { examineById } from '../../discovery/examine';
 import type { Target } from '../../discovery/plan';
 import type { Manifest } from '../../store/manifest';
 import { readLiveRecord, writeLiveRecords } from '../../store/origins';
-import type { Store } from '../../store/store';
 import { endOfTests, writeMark, type WriteCount } from '../../store/write-marks';
 import { countOf, runOf } from './counts';
 import { livePosition, placeOf } from './positions';
@@ -17,8 +17,7 @@ export async function countWrites(targets: Target[]): Promise<Map<Target, WriteC
 
 /** `fresh` means that the server restarted for the snapshot, so all counted writes are later. */
 export async function markSaved(
-  context: Context,
-  store: Store,
+  { context, store }: Scope,
   target: Target,
   { id, name, createdAt: at }: Manifest,
   count: WriteCount | 'fresh' | undefined,
@@ -37,7 +36,7 @@ export async function markSaved(
   }
 }
 
-export async function markRestored(context: Context, store: Store, target: Target): Promise<void> {
+export async function markRestored({ context, store }: Scope, target: Target): Promise<void> {
   try {
     const count = await freshCount(context, target);
     const copy = count && (await readLiveRecord(store, target)).copy;

@@ -1,15 +1,13 @@
 // Starts a server on a copy of each side of a comparison.
 import { RewindError, type ContentsDiff, type DiffResult, type Params } from '../../../protocol';
 import { isDiskFull } from '../../catalog/space';
-import type { Context } from '../../context/context';
-import type { Operation } from '../../context/operation';
+import type { OperationScope } from '../../context/scope';
 import { exec } from '../../docker/output';
 import { NoAnswer } from '../../engines/connect';
 import type { ComparedServer } from '../../engines/contents';
 import { engineNamed } from '../../engines/registry';
 import { findParent, type Parent } from '../../forks/parent';
 import { requireCopyable, ScratchFork } from '../../forks/scratch';
-import type { Store } from '../../store/store';
 import { mapSettled } from '../../util/map-settled';
 import { compareContents } from './contents';
 
@@ -17,16 +15,15 @@ const DEFAULT_LIMIT_SECONDS = 20;
 
 /** Gives undefined if the engine cannot compare rows. A failure gives that too, with a warning. */
 export async function diffOnForks(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  scope: OperationScope,
   params: Params<'diff'>,
   { from, to }: Pick<DiffResult, 'from' | 'to'>,
 ): Promise<ContentsDiff | undefined> {
+  const { context, store, operation } = scope;
   const { contents } = engineNamed(from.engine).comparing;
   if (!contents) return undefined;
   const parentOf = async (name: string): Promise<Required<Parent>> => {
-    const { target, manifest } = await findParent(context, store, operation, params, { name });
+    const { target, manifest } = await findParent(scope, params, { name });
     if (!manifest) throw new Error(`Snapshot ${name} has no manifest`);
     requireCopyable(target, manifest.bytes);
     return { target, manifest };

@@ -2,31 +2,29 @@
 import type { Check } from '../../../protocol';
 import { ofOwner, ownersIn, usableIn } from '../../catalog/lookup';
 import { megabytes } from '../../catalog/space';
-import type { Context } from '../../context/context';
+import type { Scope } from '../../context/scope';
 import { isRemoved, reclaimCommand } from '../../discovery/removed';
 import { listContainers } from '../../docker/containers';
 import { measureOwner } from '../../jobs/disk-use';
 import { isCheckpoint, isProjectPart, isSnapshot, type CatalogEntry } from '../../store/manifest';
-import type { Store } from '../../store/store';
 
 const counted = (count: number, noun: string): string[] =>
   count === 0 ? [] : [`${count} ${noun}${count === 1 ? '' : 's'}`];
 
 export async function checkRemoved(
-  context: Context,
-  store: Store,
+  scope: Scope,
   catalog: CatalogEntry[],
   signal: AbortSignal | undefined,
 ): Promise<Check[]> {
-  const all = await listContainers(context.docker);
+  const all = await listContainers(scope.context.docker);
   const checks: Check[] = [];
   for (const owner of [...ownersIn(catalog)].filter((each) => isRemoved(each, all))) {
     const left = usableIn(ofOwner(catalog, owner));
     // Measure again, because deleting a volume leaves its shared blocks to the snapshots alone.
-    const measuring = measureOwner(context, store, owner, catalog, { signal });
+    const measuring = measureOwner(scope, owner, catalog, { signal });
     const { totalBytes, estimated } = await measuring.catch((error: unknown) => {
       signal?.throwIfAborted();
-      context.log(`Could not work out the sizes of ${owner}`, error);
+      scope.context.log(`Could not work out the sizes of ${owner}`, error);
       return { totalBytes: left.reduce((sum, { bytes }) => sum + bytes, 0), estimated: true };
     });
     const points = left.filter(({ kind }) => kind === 'undo').length;

@@ -2,12 +2,12 @@
 import { RewindError } from '../../../protocol';
 import { isDiskFull } from '../../catalog/space';
 import { checkCompatible } from '../../discovery/compatibility';
+import { reconcile } from '../../discovery/reconcile';
 import { savedFiles } from '../../discovery/saved-files';
 import type { Conversion } from '../../engines/engine';
 import { generic } from '../../engines/generic';
 import { requireCopyable, ScratchFork } from '../../forks/scratch';
 import { NotAnswering } from '../../forks/server';
-import { reconcile } from '../../discovery/reconcile';
 import type { Directory } from '../../store/directory';
 import { openTree } from '../../store/tree-set';
 import { ResourceStack } from '../../util/resource-stack';
@@ -17,7 +17,7 @@ import { titleOf, type Draft, type ImportContext } from './context';
 const ENDED: NotAnswering['state'][] = ['exited', 'removed', 'absent'];
 
 export async function requireStartable(importing: ImportContext, draft: Draft): Promise<void> {
-  const { context, store, operation, params } = importing;
+  const { store, operation, params } = importing;
   const { target, manifest, part } = draft;
   const { engine, container } = target.database;
   const imported = { ...target.database, files: await savedFiles(store, container, manifest) };
@@ -39,7 +39,7 @@ export async function requireStartable(importing: ImportContext, draft: Draft): 
       refusal.hint,
     );
   if (warning) operation.warn(`"${manifest.name}" may not work as you expect: ${warning}.`);
-  const conversions = await reconcile(context, store, operation, draft);
+  const conversions = await reconcile(importing, draft);
   await tryOnFork(importing, draft, conversions).catch((error: unknown) => {
     operation.signal?.throwIfAborted();
     if (error instanceof NotAnswering && error.state === 'unreachable') return;

@@ -1,15 +1,10 @@
 import type { Params } from '../../../protocol';
-import type { Context } from '../../context/context';
-import type { Operation } from '../../context/operation';
+import type { OperationScope } from '../../context/scope';
 import type { Target } from '../../discovery/plan';
 import type { Part } from '../../store/archive/format';
 import type { Manifest } from '../../store/manifest';
-import type { Store } from '../../store/store';
 
-export interface ImportContext {
-  context: Context;
-  store: Store;
-  operation: Operation;
+export interface ImportContext extends OperationScope {
   params: Params<'import'>;
   /** This and `leftOut` are filled in during the import, for its result. */
   foundIn?: string;

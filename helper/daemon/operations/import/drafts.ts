@@ -191,7 +191,7 @@ const planFor = (
   { context, store, params: { container, project } }: ImportContext,
   savedFor: (owner: Owner) => SavedMounts | undefined,
 ): Promise<Plan> =>
-  makePlan(context, store, { container, project }, (owners) => {
+  makePlan({ context, store }, { container, project }, (owners) => {
     const held = owners.flatMap((each) => {
       const holding = savedFor(each);
       return holding ? [[each.owner, holding] as const] : [];

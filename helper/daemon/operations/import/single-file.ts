@@ -152,11 +152,11 @@ async function receive(
   holder: Directory,
 ): Promise<void> {
   using tree = await holder.child('0');
-  await requireRoom(context, store, tree, params.archiveBytes ?? 0);
+  await requireRoom({ context, store }, tree, params.archiveBytes ?? 0);
   await using output = await open(holder.at(INCOMING), 'wx', 0o600);
   let [size, tail] = [0, Buffer.alloc(0)];
   for await (const piece of inPieces(whole, PIECE_BYTES)) {
-    await requireRoom(context, store, tree, piece.length);
+    await requireRoom({ context, store }, tree, piece.length);
     await output.appendFile(piece);
     size += piece.length;
     tail = Buffer.concat([tail, piece.subarray(-16)]).subarray(-16);
@@ -180,10 +180,10 @@ async function copyLive(
     await tree.takeOwnerAndModeOf(top);
     return false;
   }
-  using live = await lockForCopy(context, store, operation, { container: container.id });
+  using live = await lockForCopy({ context, store, operation }, { container: container.id });
   using source = await Directory.open(mount.hostPath);
   if (!mount.reflinks)
-    await requireRoom(context, store, tree, (await measureTree(source)).allocatedBytes);
+    await requireRoom({ context, store }, tree, (await measureTree(source)).allocatedBytes);
   const method = mount.reflinks ? 'reflink' : 'copy_file_range';
   const copy = startCopy(source, tree, { method, reserveBytes: RESERVE_BYTES });
   await live.complete([source], [copy], 'import');

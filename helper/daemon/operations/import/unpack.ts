@@ -21,7 +21,7 @@ export async function unpack(
   archive: Archive,
   drafts: Draft[],
 ): Promise<void> {
-  const { context, store, operation, params } = importing;
+  const { operation, params } = importing;
   using resources = new ResourceStack();
   const destinations = new Map<Draft, Destination[]>();
   const needs: Need[] = [];
@@ -34,7 +34,7 @@ export async function unpack(
     }
   }
   const room = (tree: Directory, bytes: number): Promise<void> =>
-    requireRoom(context, store, tree, bytes);
+    requireRoom(importing, tree, bytes);
   for (const { where, bytes } of await sumNeeds(needs)) await room(where, bytes);
 
   const inOrder = archive.description

@@ -1,8 +1,7 @@
 // What is checked and said of the snapshots and their targets before a restore copies anything.
 import { RewindError } from '../../../protocol';
 import { requireUsable } from '../../catalog/lookup';
-import type { Context } from '../../context/context';
-import type { Operation } from '../../context/operation';
+import type { OperationScope } from '../../context/scope';
 import { checkCompatible, mountsOf } from '../../discovery/compatibility';
 import { findNested, type DataMount } from '../../discovery/data-mounts';
 import { inProjectWarnings } from '../../discovery/dockerignore';
@@ -11,7 +10,6 @@ import { reconcile } from '../../discovery/reconcile';
 import type { Conversion } from '../../engines/engine';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Standby } from '../../store/standby';
-import type { Store } from '../../store/store';
 import { mapSettled } from '../../util/map-settled';
 import type { RestoreRequest, Selected } from './choose';
 import { checkOtherDatabases, warnOfExtraMounts } from './extent';
@@ -29,10 +27,7 @@ export interface RestorePart extends Selected {
 }
 
 /** A restore that has passed its checks. */
-export interface Restore {
-  context: Context;
-  store: Store;
-  operation: Operation;
+export interface Restore extends OperationScope {
   request: RestoreRequest;
   /** The targets' snapshots, newest first. */
   catalog: CatalogEntry[];
@@ -50,7 +45,7 @@ export async function checkRestore(
   given: Pick<Restore, 'context' | 'store' | 'operation' | 'request'>,
   plan: RestorePlan,
 ): Promise<Restore> {
-  const { context, store, operation, request } = given;
+  const { store, operation, request } = given;
   const chosen = await plan.chosen;
   const picked = plan.targets.flatMap((target): Selected[] => {
     const entry = chosen.entries.get(target.owner);
@@ -63,7 +58,7 @@ export async function checkRestore(
     for (const warning of await checkCompatible(store, target, manifest, { mayHaveMoved }))
       operation.warn(warning);
     for (const lack of manifest.checkpoint?.lacks ?? []) operation.warn(lack);
-    const conversions = await reconcile(context, store, operation, part);
+    const conversions = await reconcile(given, part);
     return { target, manifest, conversions, mounts: mountsOf(target, manifest) };
   });
   const mounts = parts.flatMap((part) => part.mounts);

@@ -1,14 +1,12 @@
 // A restore's plan, which follows what its snapshots hold and not only what is covered today.
-import { Operation } from '../../context/operation';
 import { ownerOf, type Owner } from '../../discovery/owner';
 import { makePlan, type Plan } from '../../discovery/plan';
 import type { SavedMountsByOwner } from '../../discovery/project';
 import { planInitialised } from '../../servers/initialisation';
 import { lockKey } from '../../store/locks';
 import type { CatalogEntry } from '../../store/manifest';
-import type { Store } from '../../store/store';
 import { lockedPlan, type LockNeeds } from '../../transactions/locks';
-import { HelperContext } from '../context';
+import type { VerbScope } from '../context';
 import { selectSnapshots, type RestoreRequest, type Selection } from './choose';
 
 export interface RestorePlan extends Plan {
@@ -21,15 +19,11 @@ export interface RestorePlan extends Plan {
 const keyOf = ({ container, project, folder, from }: RestoreRequest): string =>
   JSON.stringify([container, project, folder, from]);
 
-export async function planRestore(
-  context: HelperContext,
-  store: Store,
-  request: RestoreRequest,
-): Promise<RestorePlan> {
+export async function planRestore(scope: VerbScope, request: RestoreRequest): Promise<RestorePlan> {
   let choosing: Promise<Selection> | undefined;
   const chooseFor = (owners: Owner[]): Promise<Selection> =>
-    (choosing ??= selectSnapshots(store, owners, request));
-  const plan = await makePlan(context, store, request, (owners) =>
+    (choosing ??= selectSnapshots(scope.store, owners, request));
+  const plan = await makePlan(scope, request, (owners) =>
     chooseFor(owners).then(savedMountsOf, () => undefined),
   );
   const chosen = chooseFor(plan.targets);
@@ -40,7 +34,7 @@ export async function planRestore(
     .map(([, { manifest }]) => lockKey.owner(manifest.owner));
   const locks = [...new Set([...plan.locks, ...lenders])];
   const owners = plan.targets.map(({ database }) => ownerOf(database.container));
-  context.lastRestores.set(keyOf(request), { locks, mounts: plan.mounts, owners });
+  scope.context.lastRestores.set(keyOf(request), { locks, mounts: plan.mounts, owners });
   return { ...plan, chosen, locks, goals: goalsOf(entries) };
 }
 
@@ -52,22 +46,19 @@ export const readyLimitOf = ({ timeoutSeconds }: RestoreRequest): number | undef
 
 /** The plan, made under its own locks and after its databases have started. */
 export function lockRestore(
-  context: HelperContext,
-  store: Store,
-  operation: Operation,
+  scope: VerbScope,
   request: RestoreRequest,
 ): Promise<RestorePlan & Disposable> {
   const lock = async (): Promise<RestorePlan & Disposable> => {
-    const guess = await guessLocks(context, store, request);
-    return lockedPlan(context, store, operation, () => planRestore(context, store, request), guess);
+    const guess = await guessLocks(scope, request);
+    return lockedPlan(scope, () => planRestore(scope, request), guess);
   };
-  return planInitialised(context, operation, lock, readyLimitOf(request));
+  return planInitialised(scope.context, scope.operation, lock, readyLimitOf(request));
 }
 
 /** Restores come in series, and most need the same locks as the one before. */
 async function guessLocks(
-  context: HelperContext,
-  store: Store,
+  { context, store }: VerbScope,
   request: RestoreRequest,
 ): Promise<LockNeeds | undefined> {
   const last = context.lastRestores.get(keyOf(request));

@@ -1,9 +1,8 @@
 import { RESERVE_BYTES } from '../../catalog/space';
-import type { Context } from '../../context/context';
-import type { Operation } from '../../context/operation';
+import type { OperationScope } from '../../context/scope';
 import { recordOf } from '../../discovery/data-mounts';
 import { manifestFile, type Manifest } from '../../store/manifest';
-import { newId, type Store } from '../../store/store';
+import { newId } from '../../store/store';
 import { createTree, openTree, syncTreeSets } from '../../store/tree-set';
 import { startCopy } from '../../store/trees';
 import { inTransaction } from '../../transactions/recovery';
@@ -14,12 +13,11 @@ import type { Replacement } from './replacement';
  * volume, which `down -v` would delete. This copies it to the store.
  */
 export async function relocate(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  scope: OperationScope,
   { undoPoint, mounts }: Replacement,
   locks: string[],
 ): Promise<Manifest> {
+  const { context, store, operation } = scope;
   if (mounts.every(({ snapshotRoot, stagingRoot }) => snapshotRoot === stagingRoot))
     return undoPoint;
   const moved = {
@@ -29,7 +27,7 @@ export async function relocate(
   };
   try {
     const intent = { locks, bundles: [moved], retire: [manifestFile(undoPoint)] };
-    await inTransaction(context, store, intent, async (transaction) => {
+    await inTransaction(scope, intent, async (transaction) => {
       for (const index of mounts.keys()) {
         using source = await openTree(store, undoPoint, index);
         using tree = await createTree(store, moved, index);

@@ -47,7 +47,7 @@ export async function runSteps(
   const [replacements, swaps] = await Promise.all([
     mapSettled(stepsOf(steps, 'expire'), (step) => replacementFor(restore, step.part, step)),
     mapSettled(stepsOf(steps, 'exchange'), (step) => swapFor(step, members)),
-    requireRoom(context, store, store.root, 0).then(() => keepReserve(store)),
+    requireRoom(restore, store.root, 0).then(() => keepReserve(store)),
     requireExchangeable(context, store, restore.mounts),
     members.length > 0 && context.watchdog.ensure(),
   ]);
@@ -61,7 +61,7 @@ export async function runSteps(
     bundles: replacements.map(({ standby: { id, mounts } }) => ({ id, mounts })),
     retire: replacements.flatMap(({ expired }) => expired.map(manifestFile)),
   };
-  await inTransaction(context, store, intent, async (transaction) => {
+  await inTransaction(restore, intent, async (transaction) => {
     const work = { context, store, transaction };
     await exchange(restore, work, steps, replacements).catch(async (error: unknown) => {
       throw await takeBack(work, operation, members, error);
@@ -146,10 +146,10 @@ async function followUp(
   replacement: Replacement,
   locks: string[],
 ): Promise<void> {
-  const { context, store, operation, request } = restore;
+  const { context, request } = restore;
   const { target, manifest, testRun } = replacement;
-  replacement.undoPoint = await relocate(context, store, operation, replacement, locks);
-  await markRestored(context, store, target);
+  replacement.undoPoint = await relocate(restore, replacement, locks);
+  await markRestored(restore, target);
   if (testRun !== undefined)
     context.testRuns.addRestore(testRun, target.owner, () =>
       markEndOfTests(context, target, manifest, testRun),

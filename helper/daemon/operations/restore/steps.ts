@@ -122,15 +122,18 @@ async function expiryFor(
   const isOfProject = request.project !== undefined;
   // The undo of one database leaves the project's point whole.
   const isUsedUp = request.isUndo && !manifest.pinned && (!isProjectPart(manifest) || isOfProject);
-  const expiry = await planExpiry(context, store, {
-    catalog: ofOwner(catalog, target.owner),
-    kind: 'undo',
-    mounts,
-    isOfProject,
-    restored: manifest,
-    usedUp: isUsedUp ? manifest : undefined,
-    dryRun: request.dryRun,
-  });
+  const expiry = await planExpiry(
+    { context, store },
+    {
+      catalog: ofOwner(catalog, target.owner),
+      kind: 'undo',
+      mounts,
+      isOfProject,
+      restored: manifest,
+      usedUp: isUsedUp ? manifest : undefined,
+      dryRun: request.dryRun,
+    },
+  );
   for (const loss of expiry.losses) operation.warn(loss);
   return expiry;
 }

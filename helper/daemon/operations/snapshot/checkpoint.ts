@@ -1,11 +1,11 @@
 // A checkpoint is an automatic snapshot from before a run of someone's command. It is taken only if
 // the data has changed since the last one, and never by stopping the server.
-import { RewindError, type CheckpointResult, type Params, type Results } from '../../../protocol';
+import { RewindError, type Params } from '../../../protocol';
 import { planExpiry } from '../../catalog/expiry';
 import { unusedName } from '../../catalog/names';
 import { readOwned } from '../../catalog/ownership';
 import type { Context } from '../../context/context';
-import type { Operation } from '../../context/operation';
+import type { OperationScope } from '../../context/scope';
 import { tmpfsOf } from '../../discovery/engine-mounts';
 import { examineById, type ExaminedContainer } from '../../discovery/examine';
 import { ownerOf } from '../../discovery/owner';
@@ -18,6 +18,7 @@ import { isPublished } from '../../store/catalog';
 import { isCheckpoint, type Manifest } from '../../store/manifest';
 import { beginRun, findRun, forgetRun, listRuns, noteWrote, stampAfter } from '../../store/runs';
 import type { Store } from '../../store/store';
+import type { StoreVerb, VerbHandler } from '../context';
 import { draftManifests, type Draft } from './drafts';
 import { planStarted } from './preflight';
 import { liveSource, publish } from './publish';
@@ -30,12 +31,8 @@ interface Taken {
   losses?: string[];
 }
 
-export async function checkpoint(
-  context: Context,
-  params: Params<'checkpoint'>,
-  operation: Operation,
-): Promise<CheckpointResult> {
-  using store = await context.openStore();
+export const checkpoint: StoreVerb<'checkpoint'> = async (scope, params) => {
+  const { context, store, operation } = scope;
   const database = await examineNamed(context, params.container);
   if (!database || !['running', 'paused'].includes(database.container.state))
     return operation.timing();
@@ -47,7 +44,7 @@ export async function checkpoint(
   const { manifest, losses }: Taken =
     last && isUnchanged(last.checkpoint?.stamp, stamp)
       ? { manifest: last }
-      : await take(context, store, operation, params).catch((error: unknown) => {
+      : await take(scope, params).catch((error: unknown) => {
           throw withWayOut(error, database);
         });
   const { id, name, checkpoint: own } = manifest;
@@ -59,12 +56,12 @@ export async function checkpoint(
     losses,
     ...operation.timing(),
   };
-}
+};
 
-export async function endRun(
-  context: Context,
-  { container, run: name, stamp = '' }: Params<'endRun'>,
-): Promise<Results['endRun']> {
+export const endRun: VerbHandler<'endRun'> = async (
+  context,
+  { container, run: name, stamp = '' },
+) => {
   using store = await context.openStore();
   const [database, run] = await Promise.all([
     examineNamed(context, container),
@@ -76,7 +73,7 @@ export async function endRun(
   const written = await wasWritten(store, database, [stamp, now], before);
   if (run) await (written === false ? forgetRun(store, run) : noteWrote(store, run, now));
   return { written };
-}
+};
 
 async function examineNamed(
   context: Context,
@@ -95,13 +92,12 @@ async function checkpointsOf(store: Store, { container }: ExaminedContainer): Pr
 }
 
 async function take(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  scope: OperationScope,
   { container, standby }: Params<'checkpoint'>,
 ): Promise<Taken> {
+  const { context, store, operation } = scope;
   const request = { container, mode: 'freeze' } as const;
-  using plan = await planStarted(context, store, operation, request);
+  using plan = await planStarted(scope, request);
   const [target] = plan.targets as [Target];
   // The stamp comes before the copy, so that it covers no write which the copy lacks.
   // Another run may have taken a checkpoint while this one waited for the lock.
@@ -109,7 +105,7 @@ async function take(
   const [last] = await checkpointsOf(store, target.database);
   if (last && isUnchanged(last.checkpoint?.stamp, stamp)) return { manifest: last };
 
-  const [draft] = (await draftManifests(context, store, plan, request, [])) as [Draft];
+  const [draft] = (await draftManifests(scope, plan, request, [])) as [Draft];
   const runs = await listRuns(store);
   const lastRuns = runs.filter(({ checkpoint }) => checkpoint === last?.id);
   const left = await Promise.all(lastRuns.map((run) => stampAfter(store, run)));
@@ -121,11 +117,11 @@ async function take(
     checkpoint: { stamp, lacks: [], liveMs: left.includes(stamp) ? 0 : sinceMs },
   } satisfies Partial<Manifest>);
   const addition = { catalog: draft.earlier, kind: 'checkpoint', mounts: target.mounts } as const;
-  const { expired, losses } = await planExpiry(context, store, addition);
+  const { expired, losses } = await planExpiry(scope, addition);
   draft.retired = expired;
 
   const source = liveSource(operation, plan, { mode: 'freeze', noun: 'checkpoint' });
-  await (await publish(context, store, operation, source, [draft])).awaitHealthy();
+  await (await publish(scope, source, [draft])).awaitHealthy();
   for (const loss of losses) operation.warn(loss);
   for (const run of runs)
     if (!(await isPublished(store, run.checkpoint))) await forgetRun(store, run);

@@ -2,16 +2,16 @@
 import type { Params } from '../../../protocol';
 import { requireReplaceable } from '../../catalog/groups';
 import { ofOwner, requireUsable, withName } from '../../catalog/lookup';
-import { unusedName, nameTaken } from '../../catalog/names';
+import { nameTaken, unusedName } from '../../catalog/names';
 import { readOwned } from '../../catalog/ownership';
 import { expiredAutomatic } from '../../catalog/retention';
-import type { Context } from '../../context/context';
+import type { Scope } from '../../context/scope';
 import { recordOf } from '../../discovery/data-mounts';
 import { newManifest } from '../../discovery/new-manifest';
 import { groupOf, type Plan, type Target } from '../../discovery/plan';
 import { loginDigest, setupOf } from '../../discovery/setup';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
-import { newId, type Store } from '../../store/store';
+import { newId } from '../../store/store';
 import { mapSettled } from '../../util/map-settled';
 
 export interface Draft {
@@ -26,8 +26,7 @@ export interface Draft {
 }
 
 export async function draftManifests(
-  context: Context,
-  store: Store,
+  { context, store }: Scope,
   { targets }: Pick<Plan, 'targets'>,
   params: Params<'snapshot'>,
   leftOut: string[] | undefined,

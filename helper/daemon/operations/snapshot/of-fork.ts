@@ -2,7 +2,6 @@
 import { RewindError, type Params, type SnapshotResult } from '../../../protocol';
 import { nameTaken } from '../../catalog/names';
 import { expiredFailures } from '../../catalog/retention';
-import type { Operation } from '../../context/operation';
 import { findContainer } from '../../discovery/resolve';
 import { listContainers } from '../../docker/containers';
 import type { Fork } from '../../forks/fork';
@@ -10,9 +9,8 @@ import { groupOfFork } from '../../forks/hold';
 import { refillLater } from '../../jobs/standby/refill';
 import { lockKey } from '../../store/locks';
 import { isMadeFor } from '../../store/manifest';
-import type { Store } from '../../store/store';
 import { lockOwners } from '../../transactions/locks';
-import { HelperContext } from '../context';
+import { HelperContext, type VerbScope } from '../context';
 import { requireReflinks } from './capture';
 import { draftManifests, type Draft } from './drafts';
 import { describePublished, publish } from './publish';
@@ -36,29 +34,26 @@ export async function forkMeantBy(
 }
 
 export async function snapshotFork(
-  context: HelperContext,
-  store: Store,
-  operation: Operation,
+  scope: VerbScope,
   fork: Fork,
   params: Params<'snapshot'>,
 ): Promise<SnapshotResult> {
-  const result = await fork.exclusively(() => publishFork(context, store, operation, fork, params));
-  if (fork.terms.builds) await context.forks.delete(fork);
+  const result = await fork.exclusively(() => publishFork(scope, fork, params));
+  if (fork.terms.builds) await scope.context.forks.delete(fork);
   return result;
 }
 
 async function publishFork(
-  context: HelperContext,
-  store: Store,
-  operation: Operation,
+  scope: VerbScope,
   fork: Fork,
   params: Params<'snapshot'>,
 ): Promise<SnapshotResult> {
+  const { context, store, operation } = scope;
   const { parent, mounts } = fork.template;
   const { reflink = 'auto' } = params;
   if (reflink === 'always') requireReflinks(mounts);
-  using _owned = await lockOwners(context, store, operation, [parent.owner]);
-  const draft = await draftOf(context, store, fork, params);
+  using _owned = await lockOwners(scope, [parent.owner]);
+  const draft = await draftOf(scope, fork, params);
   // The manifest tells where the parent's data is, and the files come from the fork's.
   const own = mounts.map((mount, index) => ({
     ...mount,
@@ -71,18 +66,13 @@ async function publishFork(
     groupIn: () =>
       groupOfFork(fork, operation, { mode: params.mode, mayLackMemory: params.failedTest }),
   };
-  const group = await publish(context, store, operation, source, drafts, reflink);
+  const group = await publish(scope, source, drafts, reflink);
   // The parent's standby stays that of the snapshot which it last used itself.
   refillLater(context, parent, params.standby);
   return { ...(await describePublished(store, operation, drafts, group)), touched: [] };
 }
 
-async function draftOf(
-  context: HelperContext,
-  store: Store,
-  fork: Fork,
-  params: Params<'snapshot'>,
-): Promise<Draft> {
+async function draftOf(scope: VerbScope, fork: Fork, params: Params<'snapshot'>): Promise<Draft> {
   const { parent, mounts } = fork.template;
   const { builds } = fork.terms;
   const purpose = builds ? 'prepare' : params.failedTest ? 'failedTest' : undefined;
@@ -93,7 +83,7 @@ async function draftOf(
     force: purpose !== undefined || params.force,
   };
   const leftOut = fork.manifest ? fork.manifest.leftOut : [];
-  const [draft] = await draftManifests(context, store, { targets: [target] }, request, leftOut);
+  const [draft] = await draftManifests(scope, { targets: [target] }, request, leftOut);
   if (!draft) throw new Error('No manifest was drafted');
   if (!purpose) return draft;
 

@@ -1,12 +1,12 @@
 import { RewindError, type Params } from '../../../protocol';
 import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
+import type { OperationScope } from '../../context/scope';
 import { makePlan, type Plan, type Target } from '../../discovery/plan';
 import { generic } from '../../engines/generic';
 import { isDataDirectory } from '../../engines/recognise';
 import { planInitialised } from '../../servers/initialisation';
 import { awaitReady, hasAnswered } from '../../servers/readiness';
-import type { Store } from '../../store/store';
 import { writersOf } from '../../transactions/live-copy';
 import { lockedPlan } from '../../transactions/locks';
 import { mapSettled } from '../../util/map-settled';
@@ -16,15 +16,14 @@ const STARTING_LIMIT_MS = 60_000;
 
 /** A plan whose databases have all started, and have data. */
 export async function planStarted(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  scope: OperationScope,
   params: Params<'snapshot'>,
 ): Promise<Plan & Disposable> {
+  const { context, operation } = scope;
   using held = new ResourceStack();
   const plan = held.add(
     await planInitialised(context, operation, () =>
-      lockedPlan(context, store, operation, () => makePlan(context, store, params)),
+      lockedPlan(scope, () => makePlan(scope, params)),
     ),
   );
   if (params.mode !== 'stop') await awaitStarted(context, plan, operation);

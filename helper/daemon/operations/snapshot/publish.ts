@@ -1,8 +1,8 @@
 import type { SnapshotResult } from '../../../protocol';
 import { describeAll } from '../../catalog/describe';
 import { isDiskFull, ranOutOfSpace, requireRoom, sumNeeds } from '../../catalog/space';
-import type { Context } from '../../context/context';
 import type { Operation } from '../../context/operation';
+import type { OperationScope } from '../../context/scope';
 import type { Plan } from '../../discovery/plan';
 import { CopyGroup, type CopyGroupOptions } from '../../servers/copy-group';
 import type { Intent } from '../../store/journal';
@@ -35,24 +35,23 @@ export const liveSource = (
 
 /** Copies the data into the drafts, and publishes all of them or none. */
 export async function publish(
-  context: Context,
-  store: Store,
-  operation: Operation,
+  scope: OperationScope,
   { intent, groupIn }: Source,
   drafts: Draft[],
   reflink: ReflinkChoice = 'auto',
 ): Promise<CopyGroup> {
+  const { context, store, operation } = scope;
   const manifests = drafts.map(({ manifest }) => manifest);
   const bundles = manifests.map(({ id, mounts }) => ({ id, mounts }));
   const retire = drafts.flatMap(({ retired }) => retired.map(manifestFile));
   const captures: Capture[] = [];
-  return inTransaction(context, store, { ...intent, bundles, retire }, async (transaction) => {
+  return inTransaction(scope, { ...intent, bundles, retire }, async (transaction) => {
     using resources = new ResourceStack();
     const group = groupIn({ context, store, transaction });
     for (const draft of drafts)
       captures.push(...(await startCaptures(store, resources, draft, reflink)));
     for (const { where, bytes } of await sumNeeds(captures.map(({ need }) => need)))
-      await requireRoom(context, store, where, bytes);
+      await requireRoom(scope, where, bytes);
     await capture(operation, group, captures);
     for (const { target, manifest } of drafts) {
       if (group.isFrozen(target.database.container.id)) manifest.mode = 'freeze';
