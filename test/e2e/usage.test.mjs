@@ -107,16 +107,25 @@ test('help opens with three examples, and the everyday verbs', async () => {
     expect((await rewind(typed.split(' '))).stdout).toContain('--ttl <time>');
 });
 
-test('without a terminal, a restore of nothing gets the commands to choose from', async () => {
+test('without a terminal, a missing name gets the commands to choose from', async () => {
   const { code, stdout, stderr } = await rewind(['restore'], inShop);
   expect([code, stdout]).toEqual([2, '']);
   expect(stderr).toMatch(
     /db-rewind restore db newest +# taken.*\n.*db seeded[^]*db 'fix:login page'/,
   );
   expect(stderr).not.toContain('posts');
-  const result = await rewind(['restore', '--json'], inShop);
-  expect(result.code).toBe(2);
-  expect(JSON.parse(result.stdout).error.choices[0]).toBe('db-rewind restore --json db newest');
+  const choicesOf = async (...args) => {
+    const result = await rewind([...args, '--json'], inShop);
+    expect(result.code).toBe(2);
+    return JSON.parse(result.stdout).error.choices;
+  };
+  expect(await choicesOf('undo')).toEqual(['db-rewind undo --json db']);
+  expect(await choicesOf('export', 'blog/db')).toEqual([
+    'db-rewind export blog/db --json posts <file>',
+  ]);
+  expect(await choicesOf('pin', '--project', 'blog')).toEqual([
+    'db-rewind pin --project blog --json posts',
+  ]);
 });
 
 test('on a terminal, restore restores the one that is chosen, and otherwise nothing', async () => {
@@ -185,7 +194,7 @@ test('zsh also loads the script from its fpath, at the first Tab', async () => {
   expect((await terminal.ended).stdout).toContain('blog-db-1 (running)');
 });
 
-test('a fork’s name is completed and suggested, and inspect names its engine once', async () => {
+test('a fork’s name is completed and offered, and inspect names its engine once', async () => {
   await runDatabase('redis', 'cache', 'redis:7.0');
   expect((await rewind(['inspect', 'cache'])).stdout).toMatch(/^Engine +Redis 7\.0\.15$/m);
   await rewindJson('snapshot', 'cache');
@@ -193,6 +202,7 @@ test('a fork’s name is completed and suggested, and inspect names its engine o
   expect((await rewind(['__complete', 'zsh', 'fork', 'reset', ''])).stdout).toBe(
     'names\nscratch\n',
   );
+  expect((await rewind(['fork', 'rm'])).stderr).toContain('db-rewind fork rm scratch');
   expect((await rewindError('fork', 'rm', 'scrach')).hint).toContain('Did you mean "scratch"?');
   expect((await rewindJson('fork', 'rm', 'scratch')).name).toBe('scratch');
 });

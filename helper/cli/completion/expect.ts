@@ -1,22 +1,7 @@
 // What may come next on a command line, going by the commands' definitions alone.
 import type { CommandUnknownOpts, Option } from 'commander';
 import type { Selector } from '../../protocol';
-import { commandNamed, isOption } from '../usage/words';
-
-type Kind = 'container' | 'snapshot' | 'fork' | 'file';
-
-/** What an argument, or an option's value, stands for goes by its name. */
-const KINDS: Partial<Record<string, Kind>> = {
-  container: 'container',
-  owner: 'container',
-  name: 'snapshot',
-  snapshot: 'snapshot',
-  'other name': 'snapshot',
-  fork: 'fork',
-  file: 'file',
-  glob: 'file',
-  command: 'file',
-};
+import { commandNamed, isOption, kindNamed, kindOf, type Kind } from '../usage/words';
 
 export interface Expectation {
   /** Commands, options or an option's choices, each with its description. */
@@ -68,7 +53,7 @@ export function expectation(
   const argument =
     all.slice(0, operands.length).find(({ variadic }) => variadic) ?? all[operands.length];
   if (argument?.argChoices) return choices(argument.argChoices);
-  return { ...named(KINDS[argument?.name() ?? ''], parsed), isLiteral };
+  return { ...named(kindOf(argument), parsed), isLiteral };
 }
 
 function parse(program: CommandUnknownOpts, words: string[]): Parsed {
@@ -108,7 +93,7 @@ function valueOf(option: Option, parsed: Parsed): Expectation {
   const placeholder = /<([\w-]+)/.exec(option.flags)?.[1];
   // An option's <name> may be that of anything, such as a variable.
   const isOther = placeholder === 'name' && !option.name().includes('snapshot');
-  return isOther ? {} : named(KINDS[placeholder ?? ''], parsed);
+  return isOther ? {} : named(kindNamed(placeholder), parsed);
 }
 
 function named(kind: Kind | undefined, { operands, given }: Parsed): Expectation {

@@ -1,5 +1,5 @@
 // The words of a command line, and what the commands' definitions say about them.
-import type { CommandUnknownOpts } from 'commander';
+import type { Argument, CommandUnknownOpts } from 'commander';
 
 /** Commander's code, which `selectorOf` also gives. */
 export const MISSING_ARGUMENT = 'commander.missingArgument';
@@ -37,6 +37,26 @@ export const commandNamed = (
 /** Without the program's own name. */
 export const pathOf = (command: CommandUnknownOpts): string[] =>
   command.parent ? [...pathOf(command.parent), command.name()] : [];
+
+export type Kind = 'container' | 'snapshot' | 'fork' | 'file';
+
+const KINDS: Partial<Record<string, Kind>> = {
+  container: 'container',
+  owner: 'container',
+  name: 'snapshot',
+  snapshot: 'snapshot',
+  'other name': 'snapshot',
+  fork: 'fork',
+  file: 'file',
+  files: 'file',
+  glob: 'file',
+  command: 'file',
+};
+
+/** What an argument, or an option's value, stands for goes by its name. */
+export const kindNamed = (name = ''): Kind | undefined => KINDS[name];
+
+export const kindOf = (argument?: Argument): Kind | undefined => kindNamed(argument?.name());
 
 /** A command as it would be typed into a POSIX shell. */
 export const commandLine = (words: string[]): string =>
