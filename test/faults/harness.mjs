@@ -19,7 +19,7 @@ process.env.NODE_OPTIONS = `--require ${JSON.stringify(`${ROOT}/test/faults/trip
  * - before: a command to run at that moment
  * - action: 'kill', 'hold', 'go on', or 'die slowly', which keeps its locks for a while after its
  *   watchdog's input has ended
- * - refuse: calls that fail for as long as it is armed, or 'watchdog' for the start of that
+ * - refuse: calls that fail for as long as it is armed, or a broken shell for the watchdog
  * - withWatchdog: kill that too, so that nothing recovers until the next helper starts
  *
  * To reach every step, use `except`. A rising `skip` misses some, since steps run side by side and

@@ -178,18 +178,25 @@ test.each(['snapshot', 'restore'])('a %s that cannot resume the server fails', a
   expect(await db.column('TABLE t')).toEqual([0]);
 });
 
-test('without a watchdog, no server is suspended', async () => {
-  const db = await seededPostgres('unwatched');
-  await rewind(['helper', 'stop']);
-  onTestFinished(() => rewind(['helper', 'stop']));
-  // Each step is noted, and none trips.
-  arm({ match: 'sendSignal 19|suspendWhileWaiting|sent pause', skip: 1000, refuse: 'watchdog' });
-  expect((await rewindJson('snapshot', 'unwatched', 'plain')).mode).toBe('freeze');
-  await db.query('CREATE UNLOGGED TABLE scratch AS SELECT 1');
-  expect((await rewindJson('snapshot', 'unwatched')).stopReason).toContain('watchdog');
-  expect((await rewindJson('restore', 'unwatched', 'seeded')).restartReason).toContain('watchdog');
-  expect(passed()).toEqual(['sent pause']);
-});
+test.each(['absent', 'false'])(
+  'with %s for the watchdog’s shell, no server is suspended',
+  async (name) => {
+    const db = await seededPostgres(name);
+    await rewind(['helper', 'stop']);
+    onTestFinished(() => rewind(['helper', 'stop']));
+    // Each step is noted, and none trips.
+    arm({
+      match: 'sendSignal 19|suspendWhileWaiting|sent pause',
+      skip: 1000,
+      refuse: `watchdog .*${name}`,
+    });
+    expect((await rewindJson('snapshot', name, 'plain')).mode).toBe('freeze');
+    await db.query('CREATE UNLOGGED TABLE scratch AS SELECT 1');
+    expect((await rewindJson('snapshot', name)).stopReason).toContain('watchdog');
+    expect((await rewindJson('restore', name, 'seeded')).restartReason).toContain('watchdog');
+    expect(passed()).toEqual(['sent pause']);
+  },
+);
 
 test('a flood of connections to a fork leaves the helper able to work', async () => {
   const db = await seededPostgres('flooded');

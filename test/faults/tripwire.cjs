@@ -76,8 +76,10 @@ if (['serve', 'recover'].includes(process.argv[2])) {
   for (const name of ['rename', 'unlink', 'mkdir', 'rmdir', 'open'])
     watch(fs.promises, name, (...paths) => paths.join(' '));
 
-  childProcess.spawn = (...args) =>
-    (watchdog = isRefused('watchdog') ? spawn('/absent') : spawn(...args));
+  childProcess.spawn = (...args) => {
+    const broken = ['/absent', '/bin/false'].find((shell) => isRefused(`watchdog ${shell}`));
+    return (watchdog = spawn(broken ?? args[0], ...args.slice(1)));
+  };
 
   const { dlopen } = process;
   process.dlopen = (module, ...rest) => {

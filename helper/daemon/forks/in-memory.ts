@@ -1,6 +1,6 @@
 // A parent whose data is on tmpfs. That data cannot be copied, but a fork needs none of it: its own
 // files are in the store, at the same path in its container.
-import { RewindError } from '../../protocol';
+import { hasCode } from '../../protocol';
 import type { Scope } from '../context/scope';
 import type { DataMount } from '../discovery/data-mounts';
 import { tmpfsOf } from '../discovery/engine-mounts';
@@ -21,7 +21,7 @@ export async function planInMemory(
   container: string,
   refusal: unknown,
 ): Promise<Plan> {
-  if (!(refusal instanceof RewindError) || refusal.code !== 'unsupportedSetup') throw refusal;
+  if (!hasCode(refusal, 'unsupportedSetup')) throw refusal;
   const all = await listContainers(context.docker);
   const database = await examineById(context, requireContainer(all, container).id);
   const tmpfs = database && (await tmpfsOf(database));

@@ -1,5 +1,5 @@
 // What a fork is made from: a container's image and settings, and one of its snapshots.
-import { RewindError } from '../../protocol';
+import { hasCode, RewindError } from '../../protocol';
 import { findLatest, findNamed, noSuchSnapshot, requireUsable } from '../catalog/lookup';
 import { readOwned } from '../catalog/ownership';
 import type { OperationScope, Scope } from '../context/scope';
@@ -31,14 +31,14 @@ export async function findParent(
     if (!entry) throw noSuchSnapshot(container, name, catalog);
     return requireUsable(entry);
   };
-  const holdingsOf: FindSavedMounts = async (owners) => {
+  const findSaved: FindSavedMounts = async (owners) => {
     const held = (manifest = snapshot && (await choose(owners, snapshot.name)));
     return held && { held: new Map(owners.map(({ owner }) => [owner, held])), alwaysIncluded: [] };
   };
   const plan = async (): Promise<Plan & Disposable> => ({
-    ...(await makePlan(scope, { container, folder }, holdingsOf).catch(async (error: unknown) => {
+    ...(await makePlan(scope, { container, folder }, findSaved).catch(async (error: unknown) => {
       const inMemory = await planInMemory(scope, container, error);
-      await holdingsOf(inMemory.targets);
+      await findSaved(inMemory.targets);
       return inMemory;
     })),
     [Symbol.dispose]: () => undefined,
@@ -62,7 +62,7 @@ export async function explainRemoved(
   container: string,
   error: unknown,
 ): Promise<unknown> {
-  if (!(error instanceof RewindError) || error.code !== 'containerNotFound') return error;
+  if (!hasCode(error, 'containerNotFound')) return error;
   if (error.details.candidates?.length) return error;
   const hasSnapshots = await resolveOwners(scope, { container }).then(
     () => true,

@@ -4,7 +4,6 @@ import { holdForReading, missingTree } from '../catalog/reading';
 import type { Operation } from '../context/operation';
 import { reconcile } from '../discovery/reconcile';
 import { savedFiles } from '../discovery/saved-files';
-import type { Conversion } from '../engines/engine';
 import { recoverAhead } from '../jobs/standby/recover-ahead';
 import { ifPresent, type Directory } from '../store/directory';
 import { acquireLocks, lockKey } from '../store/locks';
@@ -31,13 +30,8 @@ export async function openSource(
   const onWait = (): void => operation.enter('waiting');
   if (!resources.add(await holdForReading(template, manifest, operation.signal, onWait)))
     throw gone();
-  const conversions: Conversion[] = await reconcile(
-    { context, store, operation },
-    {
-      target,
-      manifest,
-    },
-  );
+  const scope = { context, store, operation };
+  const conversions = await reconcile(scope, { target, manifest });
 
   const open = async (treeSet: TreeSet): Promise<Directory[] | undefined> => {
     const trees: (Directory | undefined)[] = [];
@@ -68,7 +62,7 @@ export async function openSource(
 
   // The making of a standby, or another fork, may be doing this very thing.
   const key = lockKey.owner(target.owner);
-  using _owned = await lockFor({ context, store, operation }, [key], new Map([[key, manifest.id]]));
+  using _owned = await lockFor(scope, [key], new Map([[key, manifest.id]]));
   if (!(await ifPresent(store.manifests.stat(manifestFile(manifest))))) throw gone();
   const meanwhile = await openRecovered();
   if (meanwhile) return meanwhile;

@@ -74,7 +74,7 @@ async function publish(importing: ImportContext, file: Archive | SingleFile): Pr
   const bundles = manifests.map(({ id, mounts }) => ({ id, mounts }));
   using locks = new ResourceStack();
   const retire: string[] = [];
-  await inTransaction(importing, { locks: [], bundles }, async (transaction) => {
+  await inTransaction(importing, { locks: [], bundles }, async ({ transaction }) => {
     await fill();
     for (const draft of drafts) {
       await measure(importing, draft.manifest);

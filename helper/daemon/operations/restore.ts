@@ -8,6 +8,7 @@ import type { StoreVerb, VerbScope } from './context';
 import { checkRestore } from './restore/check';
 import type { RestoreRequest } from './restore/choose';
 import { describeStep, foresee, summarise } from './restore/describe';
+import { requireExchangeable } from './restore/exchangeable';
 import { lockRestore, planRestore } from './restore/plan';
 import { runCopies, runSteps } from './restore/run';
 import { listSteps, stepsOf } from './restore/steps';
@@ -41,6 +42,7 @@ async function restoreNow(scope: VerbScope, request: RestoreRequest): Promise<Re
   // Start the watchdog now, so that its start-up overlaps the checks and any copy.
   if (plan.attachedContainers.some(isUp)) void context.watchdog.ensure();
   const checked = await checkRestore({ ...scope, request }, plan);
+  await requireExchangeable(scope, checked.mounts);
   let steps = await listSteps(checked, plan.attachedContainers);
   const fromStandby = stepsOf(steps, 'copy').length === 0;
   if (!fromStandby) {

@@ -39,7 +39,7 @@ export const snapshot: StoreVerb<'snapshot'> = async (scope, params) => {
   for (const warning of await inProjectWarnings(plan.mounts)) operation.warn(warning);
   const counts = await counting;
 
-  const source = liveSource(operation, plan, { mode: params.mode, caller: params.caller });
+  const source = liveSource(plan, { mode: params.mode, caller: params.caller });
   const group = await publish(scope, source, drafts, reflink);
 
   for (const { target, manifest } of drafts) {
@@ -62,5 +62,5 @@ export const snapshot: StoreVerb<'snapshot'> = async (scope, params) => {
     if (params.standby !== false && !automatic) askAhead(context, target);
   }
   await group.awaitHealthy();
-  return await describePublished(store, operation, drafts, group);
+  return await describePublished(scope, drafts, group);
 };

@@ -3,17 +3,20 @@ import { pauseIdleScan, scanIfStale } from '../jobs/idle-scan';
 import { repairOnce } from '../jobs/start-up';
 import { compact } from '../operations/compact';
 import type { StoreVerb, VerbHandler } from '../operations/context';
-import { createFork } from '../operations/create-fork';
 import { deleteSnapshot } from '../operations/delete';
-import { deleteFork } from '../operations/delete-fork';
 import { diff } from '../operations/diff';
 import { doctor } from '../operations/doctor';
 import { exportSnapshot } from '../operations/export';
-import { forkSecrets } from '../operations/fork-secrets';
+import {
+  createFork,
+  deleteFork,
+  forkSecrets,
+  listForks,
+  markFork,
+  resetFork,
+} from '../operations/fork';
 import { inspect } from '../operations/inspect';
 import { list } from '../operations/list';
-import { listForks } from '../operations/list-forks';
-import { markFork } from '../operations/mark-fork';
 import { measure } from '../operations/measure';
 import { networkPeers } from '../operations/network-peers';
 import { overview } from '../operations/overview';
@@ -24,7 +27,6 @@ import { prune } from '../operations/prune';
 import { recover } from '../operations/recover';
 import { rename } from '../operations/rename';
 import { reserve } from '../operations/reserve';
-import { resetFork } from '../operations/reset-fork';
 import { restore, undo } from '../operations/restore';
 import { setBranch } from '../operations/set-branch';
 import { shell } from '../operations/shell';

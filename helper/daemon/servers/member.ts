@@ -1,5 +1,5 @@
 // One container of a `ServerGroup`: what is known of it, and what has been done to it.
-import { RewindError, type RestoreResult } from '../../protocol';
+import { hasCode, RewindError, type RestoreResult } from '../../protocol';
 import { Operation } from '../context/operation';
 import type { ExaminedContainer } from '../discovery/examine';
 import { containerChanged } from '../discovery/plan';
@@ -92,7 +92,7 @@ export class Member {
       this.hasBeenPaused ||= this.isPaused;
       operation.touch(container, 'paused');
     } catch (error) {
-      if (!(error instanceof RewindError) || error.code !== 'dockerFailed') throw error;
+      if (!hasCode(error, 'dockerFailed')) throw error;
       const now = await inspectContainer(docker, container.id);
       if (!now || now.state === 'stopped')
         throw containerChanged(container.name, now ? 'stopped' : 'removed');

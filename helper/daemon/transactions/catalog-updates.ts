@@ -21,7 +21,7 @@ export async function removeSnapshots(scope: OperationScope, manifests: Manifest
   else {
     const locks = manifests.map(({ owner }) => lockKey.owner(owner));
     const intent = { locks, retire: manifests.map(manifestFile) };
-    await inTransaction(scope, intent, (transaction) => transaction.commit());
+    await inTransaction(scope, intent, ({ transaction }) => transaction.commit());
   }
   await emptyTrashNow(scope);
 }
@@ -29,7 +29,7 @@ export async function removeSnapshots(scope: OperationScope, manifests: Manifest
 /** Rewrites all or none. The caller holds their owners' locks. */
 export async function rewriteManifests(scope: Scope, manifests: Manifest[]): Promise<void> {
   const locks = manifests.map(({ owner }) => lockKey.owner(owner));
-  await inTransaction(scope, { locks }, async (transaction) => {
+  await inTransaction(scope, { locks }, async ({ transaction }) => {
     for (const manifest of manifests) await transaction.prepare(manifest);
     await transaction.commit();
   });

@@ -1,7 +1,6 @@
 // Copying live data while its writers are held still.
 import { RewindError } from '../../protocol';
 import { Context } from '../context/context';
-import { Operation } from '../context/operation';
 import type { OperationScope } from '../context/scope';
 import { mountsUsing, type AttachedContainer } from '../discovery/attached-containers';
 import { containerChanged, makePlan, type Plan, type Target } from '../discovery/plan';
@@ -28,11 +27,12 @@ export const copyIntent = (plan: Plan): Pick<Intent, 'locks' | 'containers'> => 
   containers: writersOf(plan).map(({ container }) => priorStateOf(container)),
 });
 
+export type CopyRequest = Pick<CopyGroupOptions, 'mode' | 'caller' | 'noun'>;
+
 export const groupForCopy = (
-  { context, transaction }: Work,
-  operation: Operation,
+  { context, operation, transaction }: Work & OperationScope,
   plan: Plan,
-  options: Pick<CopyGroupOptions, 'mode' | 'caller' | 'noun'>,
+  options: CopyRequest,
 ): CopyGroup =>
   new CopyGroup(context, operation, writersOf(plan), {
     ...options,
@@ -80,7 +80,7 @@ export async function lockForCopy(
   scope: OperationScope,
   selector: { container: string; folder?: string },
 ): Promise<LiveCopy> {
-  const { context, store, operation } = scope;
+  const { operation } = scope;
   using held = new ResourceStack();
   const plan = held.add(
     await lockedPlan(scope, async () => {
@@ -99,14 +99,13 @@ export async function lockForCopy(
     );
 
   const complete: LiveCopy['complete'] = async (sources, copies, noun) => {
-    const group = await inTransaction(scope, copyIntent(plan), async (transaction) => {
-      const work = { context, store, transaction };
-      const writers = groupForCopy(work, operation, plan, { mode: 'freeze', noun });
+    const group = await inTransaction(scope, copyIntent(plan), async (work) => {
+      const writers = groupForCopy(work, plan, { mode: 'freeze', noun });
       await writers.flush();
       operation.enter('copying');
       for (const copy of copies) await copy.prepare(operation.job());
       await writers.copy(sources, () => mapSettled(copies, (copy) => copy.finish(operation.job())));
-      await transaction.commit();
+      await work.transaction.commit();
       return writers;
     });
     await group.awaitHealthy();

@@ -1,6 +1,6 @@
 // Running a transaction, and ending one that failed or whose helper died.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { RewindError } from '../../protocol';
+import { hasCode } from '../../protocol';
 import type { Context } from '../context/context';
 import { Operation } from '../context/operation';
 import type { Scope } from '../context/scope';
@@ -110,20 +110,22 @@ async function conclude(work: Work): Promise<void> {
  * Begins a transaction and runs `steps`, which must commit it. If they fail, everything is put back:
  * at once if Docker answers, and otherwise as soon as it does. The caller holds `intent.locks`.
  */
-export async function inTransaction<T>(
-  { context, store }: Scope,
+export async function inTransaction<S extends Scope, T>(
+  scope: S,
   intent: Parameters<typeof Transaction.begin>[1],
-  steps: (transaction: Transaction) => Promise<T>,
+  steps: (work: S & Work) => Promise<T>,
 ): Promise<T> {
+  const { context, store } = scope;
   using transaction = await Transaction.begin(store, intent);
+  const work = { ...scope, transaction };
   try {
-    return await steps(transaction);
+    return await steps(work);
   } catch (error) {
     try {
-      if (error instanceof RewindError && error.code === 'dockerUnavailable') throw error;
+      if (hasCode(error, 'dockerUnavailable')) throw error;
       if (!transaction.ended) {
-        await resumeSignalled({ context, store, transaction });
-        await conclude({ context, store, transaction });
+        await resumeSignalled(work);
+        await conclude(work);
       }
     } catch (failure) {
       context.log(`Transaction ${transaction.id} stays open`, failure);
@@ -152,8 +154,7 @@ export function recoverLater(context: Context): void {
         await recoverAll(context);
         return;
       } catch (error) {
-        const isDockers = error instanceof RewindError && error.code === 'dockerUnavailable';
-        if (tries >= (isDockers ? RETRIES : 5)) throw error;
+        if (tries >= (hasCode(error, 'dockerUnavailable') ? RETRIES : 5)) throw error;
       }
     }
   });

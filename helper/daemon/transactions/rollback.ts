@@ -1,7 +1,8 @@
 // Brings an interrupted or failed restore to a whole state: all trees old, or all new.
-import { RewindError } from '../../protocol';
+import { hasCode, RewindError } from '../../protocol';
 import { timestamp } from '../catalog/names';
 import { Operation } from '../context/operation';
+import type { OperationScope } from '../context/scope';
 import { findAttached, type AttachedContainer } from '../discovery/attached-containers';
 import { ownerOf } from '../discovery/owner';
 import { listContainers } from '../docker/containers';
@@ -31,13 +32,13 @@ const currentlyAttached = async ({ context, transaction }: Work): Promise<Attach
 
 /** After a failed restore: puts the old trees back if any were exchanged. Gives the error to report. */
 export async function takeBack(
-  work: Work,
-  operation: Operation,
+  work: Work & OperationScope,
   members: Member[],
   error: unknown,
 ): Promise<unknown> {
+  const { operation } = work;
   const { docker } = work.context;
-  if (error instanceof RewindError && error.code === 'dockerUnavailable') return error;
+  if (hasCode(error, 'dockerUnavailable')) return error;
   if ((await readAll(work)).every(({ liveTree }) => liveTree === 'old')) return error;
   operation.enter('rollingBack');
   // A server that runs may have taken writes, whatever the readiness check made of it.

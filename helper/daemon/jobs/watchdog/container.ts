@@ -6,7 +6,7 @@ import { INTERNAL_LABEL } from '../../../protocol';
 import { packHelper, type ContainedSettings } from '../../../protocol/launch';
 import type { Watch } from '../../context/watchdog';
 import { ignoringDockerFailure, type Docker } from '../../docker/client';
-import { watchdogScript } from './script';
+import { requireStarted, watchdogScript } from './script';
 
 const LABEL_VALUE = 'watchdog';
 /** One that has not started by then was left by a helper that died. */
@@ -50,10 +50,11 @@ export async function startWatchdogContainer(
   const dismiss = (): Promise<void> => remove(docker, container.id);
   try {
     await docker.request('copy the helper', () => container.putArchive(archive, { path: '/' }));
-    const attaching = { hijack: true, stream: true, stdin: true, stderr: true };
+    const attaching = { hijack: true, stream: true, stdin: true, stdout: true, stderr: true };
     const stream = await docker.request('attach to a container', () => container.attach(attaching));
-    const ended = once(stream.resume(), 'close').catch(() => undefined);
+    const ended = once(stream, 'close').catch(() => undefined);
     await docker.request('start a container', (abortSignal) => container.start({ abortSignal }));
+    await requireStarted(stream, ended);
     return { ended, dismiss };
   } catch (error) {
     await dismiss();

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import type { Watch } from '../../context/watchdog';
-import { watchdogScript } from './script';
+import { requireStarted, watchdogScript } from './script';
 
 /** For a helper that runs on Docker's own machine. */
 export async function startWatchdogProcess(dockerSocket: string): Promise<Watch> {
@@ -11,10 +11,10 @@ export async function startWatchdogProcess(dockerSocket: string): Promise<Watch>
   const child = spawn('/bin/sh', args, {
     detached: true,
     env: { ...process.env, ...env },
-    stdio: ['pipe', 'inherit', 'inherit'],
+    stdio: ['pipe', 'pipe', 'inherit'],
   });
-  await once(child, 'spawn');
   const ended = once(child, 'exit');
+  await requireStarted(child.stdout, ended);
   return {
     ended,
     async dismiss() {

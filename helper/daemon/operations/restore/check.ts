@@ -42,7 +42,7 @@ export interface Restore extends OperationScope {
 }
 
 export async function checkRestore(
-  given: Pick<Restore, 'context' | 'store' | 'operation' | 'request'>,
+  given: OperationScope & { request: RestoreRequest },
   plan: RestorePlan,
 ): Promise<Restore> {
   const { store, operation, request } = given;

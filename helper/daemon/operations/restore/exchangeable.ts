@@ -1,9 +1,8 @@
 import { RewindError } from '../../../protocol';
-import type { Context } from '../../context/context';
+import type { Scope } from '../../context/scope';
 import type { AttachedContainer } from '../../discovery/attached-containers';
 import type { DataMount } from '../../discovery/data-mounts';
 import { isAnonymous, type Container } from '../../docker/containers';
-import type { Store } from '../../store/store';
 import { openTreesFolder, removeRootIfEmpty } from '../../store/tree-set';
 
 // These are not probed: the probe needs free space, and leaves two folders if the helper dies in
@@ -12,14 +11,13 @@ const ALWAYS_EXCHANGE = ['ext4', 'xfs', 'btrfs'];
 
 /** Finds out, before any container is touched, whether an exchange would work. */
 export async function requireExchangeable(
-  { capabilities }: Context,
-  store: Store,
+  { context, store }: Scope,
   mounts: DataMount[],
 ): Promise<void> {
   for (const { stagingRoot, filesystem, hostPath } of mounts) {
     if (ALWAYS_EXCHANGE.includes(filesystem.type)) continue;
     using trees = await openTreesFolder(store, stagingRoot, true);
-    const can = await capabilities.canExchange(trees, filesystem);
+    const can = await context.capabilities.canExchange(trees, filesystem);
     await removeRootIfEmpty(stagingRoot);
     if (can) continue;
     throw new RewindError(

@@ -1,7 +1,5 @@
 // The containers that need a restart after the exchange, although the steps had none for them.
 import { RewindError } from '../../../protocol';
-import { Context } from '../../context/context';
-import { Operation } from '../../context/operation';
 import { findAttached } from '../../discovery/attached-containers';
 import { listContainers, type ContainerSummary } from '../../docker/containers';
 import { Member } from '../../servers/member';
@@ -9,13 +7,12 @@ import { notAnswering } from '../../servers/serving';
 import { checkRestarts } from '../../servers/side-effects';
 import type { Work } from '../../transactions/exchange';
 import { mapSettled } from '../../util/map-settled';
+import type { Restore } from './check';
 
 /** Reloaded servers that do not run as they would after a restart. Their method becomes `restart`. */
 export async function findUnconfirmed(
-  context: Context,
-  operation: Operation,
+  { context, operation, request }: Restore,
   members: Member[],
-  caller?: string,
 ): Promise<Member[]> {
   const found = await mapSettled(members, async (member) => {
     const { server, method, database } = member;
@@ -23,7 +20,7 @@ export async function findUnconfirmed(
     const reason = await server.reloader.confirm(server, server.live, server.exchange.incoming);
     if (!reason) return [];
     try {
-      await checkRestarts(context, [new Member(database, 'replace')], 'replace', caller);
+      await checkRestarts(context, [new Member(database, 'replace')], 'replace', request.caller);
     } catch (error) {
       if (!(error instanceof RewindError) || error.code === 'dockerUnavailable') throw error;
       operation.warn(
@@ -39,8 +36,7 @@ export async function findUnconfirmed(
 
 /** Containers that someone started during the restore, and that may have got hold of the old trees. */
 export async function findNewcomers(
-  { context, transaction }: Work,
-  operation: Operation,
+  { context, operation, transaction }: Restore & Work,
   members: Member[],
   since: number,
   listed?: ContainerSummary[],

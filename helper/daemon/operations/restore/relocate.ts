@@ -27,7 +27,7 @@ export async function relocate(
   };
   try {
     const intent = { locks, bundles: [moved], retire: [manifestFile(undoPoint)] };
-    await inTransaction(scope, intent, async (transaction) => {
+    await inTransaction(scope, intent, async ({ transaction }) => {
       for (const index of mounts.keys()) {
         using source = await openTree(store, undoPoint, index);
         using tree = await createTree(store, moved, index);

@@ -16,7 +16,7 @@ import { inTransaction } from '../../transactions/recovery';
 import { takeBack } from '../../transactions/rollback';
 import { mapSettled } from '../../util/map-settled';
 import type { Restore } from './check';
-import { autoRemovedOn, requireExchangeable } from './exchangeable';
+import { autoRemovedOn } from './exchangeable';
 import { findNewcomers, findUnconfirmed } from './outdated';
 import { readyLimitOf } from './plan';
 import { relocate } from './relocate';
@@ -24,10 +24,8 @@ import { journalUndoPoints, replacementFor, standbyOf, type Replacement } from '
 import { countLastWrites, seal } from './seal';
 import { stepsOf, type Step } from './steps';
 
-export async function runCopies(
-  { context, store, operation }: Restore,
-  steps: Step[],
-): Promise<void> {
+export async function runCopies(restore: Restore, steps: Step[]): Promise<void> {
+  const { context, store, operation } = restore;
   for (const { part } of stepsOf(steps, 'copy')) {
     const { target, manifest } = part;
     operation.enter('copying');
@@ -48,7 +46,6 @@ export async function runSteps(
     mapSettled(stepsOf(steps, 'expire'), (step) => replacementFor(restore, step.part, step)),
     mapSettled(stepsOf(steps, 'exchange'), (step) => swapFor(step, members)),
     requireRoom(restore, store.root, 0).then(() => keepReserve(store)),
-    requireExchangeable(context, store, restore.mounts),
     members.length > 0 && context.watchdog.ensure(),
   ]);
   await mapSettled(replacements, (each) => countLastWrites(context, each));
@@ -61,13 +58,12 @@ export async function runSteps(
     bundles: replacements.map(({ standby: { id, mounts } }) => ({ id, mounts })),
     retire: replacements.flatMap(({ expired }) => expired.map(manifestFile)),
   };
-  await inTransaction(restore, intent, async (transaction) => {
-    const work = { context, store, transaction };
-    await exchange(restore, work, steps, replacements).catch(async (error: unknown) => {
-      throw await takeBack(work, operation, members, error);
+  await inTransaction(restore, intent, async (work) => {
+    await exchange(work, steps, replacements).catch(async (error: unknown) => {
+      throw await takeBack(work, members, error);
     });
     operation.enter('finishing');
-    await commit(restore, work, replacements);
+    await commit(work, replacements);
   });
   for (const replacement of replacements) await followUp(restore, replacement, locks);
   return replacements;
@@ -88,11 +84,11 @@ async function swapFor(
 }
 
 async function exchange(
-  { context, operation, request }: Restore,
-  work: Work,
+  work: Restore & Work,
   steps: Step[],
   replacements: Replacement[],
 ): Promise<void> {
+  const { context, operation, request } = work;
   const began = Date.now();
   const members = stepsOf(steps, 'hold').map(({ member }) => member);
   const options = { caller: request.caller, limitMs: readyLimitOf(request) };
@@ -110,8 +106,8 @@ async function exchange(
     meanwhile: () => mapSettled([sealOldTrees, listEarly], (each) => each()),
   });
   const outdated = [
-    ...(await findUnconfirmed(context, operation, members, request.caller)),
-    ...(await findNewcomers(work, operation, members, began, listed)),
+    ...(await findUnconfirmed(work, members)),
+    ...(await findNewcomers(work, members, began, listed)),
   ];
   const again = { ...options, only: () => false, meanwhile: sealOldTrees };
   if (outdated.length > 0) await exchangeUnder(work, operation, outdated, 'replace', again);
@@ -121,17 +117,14 @@ async function exchange(
 const isOwnSnapshot = ({ request }: Restore, { kind }: Manifest): boolean =>
   kind !== 'undo' && request.from === undefined;
 
-async function commit(
-  restore: Restore,
-  { store, transaction }: Work,
-  replacements: Replacement[],
-): Promise<void> {
+async function commit(work: Restore & Work, replacements: Replacement[]): Promise<void> {
+  const { store, transaction } = work;
   await transaction.advance('commit');
   // Only undo points are reused. A checkpoint shares its files with snapshots.
   const reusable = replacements.flatMap(
     ({ expired }) => expired.find(({ kind }) => kind === 'undo') ?? [],
   );
-  const recent = replacements.filter(({ manifest }) => isOwnSnapshot(restore, manifest));
+  const recent = replacements.filter(({ manifest }) => isOwnSnapshot(work, manifest));
   await mapSettled(
     [
       mapSettled(reusable, (each) => recycle(store, each)).then(() => transaction.end()),

@@ -120,7 +120,7 @@ async function take(
   const { expired, losses } = await planExpiry(scope, addition);
   draft.retired = expired;
 
-  const source = liveSource(operation, plan, { mode: 'freeze', noun: 'checkpoint' });
+  const source = liveSource(plan, { mode: 'freeze', noun: 'checkpoint' });
   await (await publish(scope, source, [draft])).awaitHealthy();
   for (const loss of losses) operation.warn(loss);
   for (const run of runs)

@@ -48,7 +48,7 @@ async function publishFork(
   fork: Fork,
   params: Params<'snapshot'>,
 ): Promise<SnapshotResult> {
-  const { context, store, operation } = scope;
+  const { context, operation } = scope;
   const { parent, mounts } = fork.template;
   const { reflink = 'auto' } = params;
   if (reflink === 'always') requireReflinks(mounts);
@@ -69,7 +69,7 @@ async function publishFork(
   const group = await publish(scope, source, drafts, reflink);
   // The parent's standby stays that of the snapshot which it last used itself.
   refillLater(context, parent, params.standby);
-  return { ...(await describePublished(store, operation, drafts, group)), touched: [] };
+  return { ...(await describePublished(scope, drafts, group)), touched: [] };
 }
 
 async function draftOf(scope: VerbScope, fork: Fork, params: Params<'snapshot'>): Promise<Draft> {

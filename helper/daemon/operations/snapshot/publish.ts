@@ -1,17 +1,15 @@
 import type { SnapshotResult } from '../../../protocol';
 import { describeAll } from '../../catalog/describe';
 import { isDiskFull, ranOutOfSpace, requireRoom, sumNeeds } from '../../catalog/space';
-import type { Operation } from '../../context/operation';
 import type { OperationScope } from '../../context/scope';
 import type { Plan } from '../../discovery/plan';
-import { CopyGroup, type CopyGroupOptions } from '../../servers/copy-group';
+import { CopyGroup } from '../../servers/copy-group';
 import type { Intent } from '../../store/journal';
 import { manifestFile } from '../../store/manifest';
-import type { Store } from '../../store/store';
 import { MAIN_ROOT, syncTreeSets } from '../../store/tree-set';
 import { slowestMethod } from '../../store/trees';
 import type { Work } from '../../transactions/exchange';
-import { copyIntent, groupForCopy } from '../../transactions/live-copy';
+import { copyIntent, groupForCopy, type CopyRequest } from '../../transactions/live-copy';
 import { inTransaction } from '../../transactions/recovery';
 import { mapSettled } from '../../util/map-settled';
 import { ResourceStack } from '../../util/resource-stack';
@@ -21,16 +19,12 @@ import type { Draft } from './drafts';
 /** The data that is copied: what the journal must say of it, and its writers. */
 export interface Source {
   intent: Pick<Intent, 'locks'> & Partial<Intent>;
-  groupIn: (work: Work) => CopyGroup;
+  groupIn: (work: Work & OperationScope) => CopyGroup;
 }
 
-export const liveSource = (
-  operation: Operation,
-  plan: Plan,
-  options: Pick<CopyGroupOptions, 'mode' | 'caller' | 'noun'>,
-): Source => ({
+export const liveSource = (plan: Plan, options: CopyRequest): Source => ({
   intent: copyIntent(plan),
-  groupIn: (work) => groupForCopy(work, operation, plan, options),
+  groupIn: (work) => groupForCopy(work, plan, options),
 });
 
 /** Copies the data into the drafts, and publishes all of them or none. */
@@ -40,14 +34,15 @@ export async function publish(
   drafts: Draft[],
   reflink: ReflinkChoice = 'auto',
 ): Promise<CopyGroup> {
-  const { context, store, operation } = scope;
+  const { store, operation } = scope;
   const manifests = drafts.map(({ manifest }) => manifest);
   const bundles = manifests.map(({ id, mounts }) => ({ id, mounts }));
   const retire = drafts.flatMap(({ retired }) => retired.map(manifestFile));
   const captures: Capture[] = [];
-  return inTransaction(scope, { ...intent, bundles, retire }, async (transaction) => {
+  return inTransaction(scope, { ...intent, bundles, retire }, async (work) => {
+    const { transaction } = work;
     using resources = new ResourceStack();
-    const group = groupIn({ context, store, transaction });
+    const group = groupIn(work);
     for (const draft of drafts)
       captures.push(...(await startCaptures(store, resources, draft, reflink)));
     for (const { where, bytes } of await sumNeeds(captures.map(({ need }) => need)))
@@ -73,8 +68,7 @@ export async function publish(
 }
 
 export async function describePublished(
-  store: Store,
-  operation: Operation,
+  { store, operation }: OperationScope,
   drafts: Draft[],
   group: CopyGroup,
 ): Promise<SnapshotResult> {
