@@ -5,7 +5,7 @@ export type JobControl = Required<Pick<JobOptions, 'signal' | 'isBackground'>>;
 
 interface Job {
   /**
-   * What it is making. Someone who needs the same thing waits for the job instead of cancelling it.
+   * What the job is making. Someone who needs the same thing waits for the job instead of cancelling it.
    */
   goal?: string;
   /** Aborted once someone waits for it. */

@@ -12,7 +12,7 @@ import { Watchdog, type Watch } from './watchdog';
 
 export interface ContextOptions {
   /**
-   * It runs in a container, and has no network. Root has only the power there that this Docker gave
+   * The helper runs in a container, without a network. Root has only the power there that this Docker gave
    * it, so Docker's socket is trusted whoever owns it.
    */
   isContained?: boolean;

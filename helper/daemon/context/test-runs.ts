@@ -2,7 +2,7 @@ import { RecentMap } from '../util/recent-map';
 
 /** A run that is forgotten counts as one whose end nobody saw. */
 const MOST_REMEMBERED = 256;
-/** After this long without a restore it may be watching for changes, while a person works. */
+/** After this long without a restore, a runner is probably in watch mode while a person works. */
 const LONGEST_RUN_MS = 10 * 60_000;
 
 interface Restored {

@@ -13,13 +13,13 @@ const RETRY_AFTER_MS = 60_000;
 export class Watchdog {
   private watch?: Promise<Watch | undefined>;
 
-  /** Without `launch`, this process is itself run by a watchdog. */
+  /** `launch` is missing in a process that a watchdog has started, which needs no watchdog itself. */
   constructor(
     private readonly log: (message: string, error: unknown) => void,
     private readonly launch?: () => Promise<Watch>,
   ) {}
 
-  /** False if there can be none. No process may be suspended then. */
+  /** False if no watchdog can be started. No server may be suspended by signals then. */
   async ensure(): Promise<boolean> {
     if (!this.launch) return true;
     const forget = (): void => (this.watch = undefined);

@@ -31,7 +31,7 @@ export interface Instance {
   server?: ForkServer;
 }
 
-export interface Terms {
+export interface ForkOptions {
   leased: boolean;
   expiresAt?: Date;
   /** For a fork in which `prepare` builds a snapshot: what that will record. */
@@ -67,7 +67,7 @@ export class Fork {
   private readonly marks: Mark[] = [];
   private access: Access = { scheme: 'tcp' };
   private address?: Address;
-  /** Why it cannot be reloaded in place. */
+  /** Why the fork cannot be reloaded in place. */
   private objection: Promise<Objection> = Promise.resolve(undefined);
   private readonly forwarder: Forwarder;
   private readonly createdAt = new Date().toISOString();
@@ -80,8 +80,8 @@ export class Fork {
   constructor(
     readonly template: Template,
     readonly manifest: Manifest | undefined,
-    readonly terms: Terms,
-    /** What it holds until it ends. */
+    readonly terms: ForkOptions,
+    /** The locks and open files that the fork holds until it ends. */
     private readonly resources: ResourceStack,
     /** Called when it can no longer serve. */
     private readonly onLost: () => void,

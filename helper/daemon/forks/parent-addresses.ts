@@ -21,7 +21,7 @@ export async function addressesOf(
   const exposed = [...own.published.keys()];
   const port = (await clientPort(exposed, database)) ?? configuredPort(database, exposed);
   const shared = [...own.networks].filter(([network]) => callers?.networks.has(network));
-  // There, a client may take the host from a variable, which is redirected, and the port from its code.
+  // On a shared network, a client may get a redirected host from a variable, and keep its own port.
   const isLocal = own.isOnHostNetwork || shared.length > 0;
   const names = [
     ...shared.flatMap(([, { names }]) => names),
@@ -38,7 +38,7 @@ export async function addressesOf(
   };
 }
 
-/** For a server that does not listen now. */
+/** The port of a server that is not listening now, from its container's settings. */
 function configuredPort({ container, engine }: ExaminedContainer, exposed: number[]): number {
   const { variable = '', usual } = engine.forking?.port ?? {};
   const given = option(container, '--port') ?? option(container, '-p') ?? container.env[variable];

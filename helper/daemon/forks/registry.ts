@@ -16,18 +16,18 @@ import { generic } from '../engines/generic';
 import { removeAbandonedForks } from '../jobs/abandoned-forks';
 import { listSome } from '../util/list-some';
 import { ResourceStack } from '../util/resource-stack';
-import { Fork, type Terms } from './fork';
+import { Fork, type ForkOptions } from './fork';
 import { connectionBudget, type ConnectionBudget } from './forwarder';
 import type { Parent } from './parent';
 import { makeTemplate } from './template';
 
-/** It becomes part of a container's name. */
+/** A fork's name becomes part of its container's name. */
 const NAME = /^[a-z\d][\w.-]{0,62}$/i;
 /** A timer stands still while the machine sleeps, so the clock is looked at again and again. */
 const CLOCK_EVERY_MS = 10_000;
 
 export type ForkRequest = Omit<Params<'createFork'>, 'container' | 'snapshot'> &
-  Pick<Terms, 'builds'>;
+  Pick<ForkOptions, 'builds'>;
 
 export class Forks {
   private readonly running = new Map<Fork, () => Promise<void>>();
@@ -67,7 +67,7 @@ export class Forks {
     );
   }
 
-  /** For work that would have to wait until no fork reads these owners' snapshots. */
+  /** Refuses work that would have to wait until no fork reads these owners' snapshots. */
   requireNone(owners: string[]): void {
     const theirs = this.all.filter(({ template }) => owners.includes(template.parent.owner));
     if (theirs.length === 0) return;
@@ -118,7 +118,7 @@ export class Forks {
         builds,
         ttlSeconds = leased ? undefined : DEFAULT_FORK_TTL_SECONDS,
       } = request;
-      const terms: Terms = { leased, builds };
+      const terms: ForkOptions = { leased, builds };
       const starting = (fork = new Fork(
         template,
         parent.manifest,
@@ -164,7 +164,7 @@ export class Forks {
     return ending.finally(() => this.endings.delete(ending));
   }
 
-  /** For what could not be removed, as while Docker is down. */
+  /** Keeps trying to remove what an ended fork has left, for example while Docker was down. */
   private sweepLater(): void {
     const { context } = this;
     const sweep = ({ signal }: JobControl): Promise<void> =>
@@ -179,7 +179,7 @@ export class Forks {
     { name, maxForks = DEFAULT_MAX_FORKS }: ForkRequest,
   ): Promise<string> {
     const all = await listContainers(this.context.docker);
-    // Those that are ending have been given up already, and should not count.
+    // Forks that are ending should not count against the limit, or keep their names.
     if (this.size >= maxForks || (name !== undefined && this.names.has(name)))
       await Promise.all(this.endings);
     if (this.size >= maxForks) {
@@ -189,7 +189,7 @@ export class Forks {
         'Delete some ("db-rewind fork list"), run fewer test workers, or raise REWIND_MAX_FORKS.',
       );
     }
-    // "snapshot" takes the name of either.
+    // "snapshot" takes the name of a fork, a container or a service, so these must all differ.
     const isTaken = (wanted: string): boolean =>
       this.names.has(wanted) ||
       findContainer(all, wanted) !== undefined ||

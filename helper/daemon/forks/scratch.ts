@@ -30,7 +30,7 @@ export function requireCopyable(target: Target, bytes: number): void {
     );
 }
 
-/** One `copy…` comes first, then `start`. */
+/** Call one of the `copy…` methods first, and then `start`. */
 export class ScratchFork implements AsyncDisposable {
   private readonly resources = new ResourceStack();
   private copy?: { template: Template; trees: ForkTrees };
@@ -40,7 +40,7 @@ export class ScratchFork implements AsyncDisposable {
     private readonly context: Context,
     private readonly store: Store,
     private readonly operation: Operation,
-    /** It ends the name of the fork's container. */
+    /** The last word in the name of the fork's container. */
     private readonly purpose = 'compare',
   ) {}
 
@@ -88,7 +88,7 @@ export class ScratchFork implements AsyncDisposable {
     return { ...database, server: database.server };
   }
 
-  /** Ends whatever it is being asked. */
+  /** Kills the server, which ends any query that is running. */
   async kill(): Promise<void> {
     await this.server?.kill();
   }

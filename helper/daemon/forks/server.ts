@@ -47,7 +47,7 @@ export class ForkServer {
 
   private constructor(
     private readonly template: Template,
-    /** As it was when it first answered. */
+    /** The container as it was when its server first answered. */
     readonly database: ExaminedContainer,
     private readonly first: Process,
     private readonly control: ProcessControl,
@@ -139,7 +139,7 @@ export class ForkServer {
   /** Once this returns, nothing uses its files. It needs no answer from Docker. */
   async kill(): Promise<void> {
     await this.database.inside?.signal(this.first, 'SIGKILL');
-    // The first process is the last to go.
+    // The container's first process exits after all the others.
     if ((await this.control.awaitExit(this.first, KILL_LIMIT_MS)) === undefined)
       await this.remove();
   }

@@ -12,7 +12,7 @@ import type { ForkServer } from './server';
 import type { Template } from './template';
 import type { ForkTrees } from './trees';
 
-/** A check may ask for tables that are yet to be made, so one that keeps failing is no error. */
+/** A health check may ask for tables that do not exist yet, so its failure is not an error. */
 const HEALTH_TRIES = 5;
 const HEALTH_RETRY_MS = 400;
 

@@ -16,7 +16,7 @@ import type { Template } from './template';
 import type { ForkTrees, Source } from './trees';
 
 /**
- * Keeps them on disk until `resources` is disposed of, even if the snapshot is deleted. A crash image
+ * Opens a snapshot's trees, and keeps them on disk until `resources` is disposed of, even if the snapshot is deleted. A crash image
  * is recovered first, in `scratch`, or every reset would have to do that.
  */
 export async function openSource(
@@ -44,7 +44,7 @@ export async function openSource(
     if (!recovered) return undefined;
     const keys = [lockKey.treeSet(recovered.id)];
     resources.add(await acquireLocks(store, keys, { shared: true, signal: operation.signal }));
-    // It may have gone to the trash, and been half removed, before it was locked.
+    // The recovered copy may have gone to the trash, and been half removed, before it was locked.
     const trees =
       (await readRecovered(store, manifest.id))?.id === recovered.id && (await open(recovered));
     return trees ? { trees, conversions, bytes: manifest.bytes } : undefined;
@@ -54,11 +54,11 @@ export async function openSource(
   if (ready) return ready;
   const trees = await open(manifest);
   if (!trees) throw missingTree(manifest, 0);
-  const asItIs = { trees, conversions, bytes: manifest.bytes };
+  const unrecovered = { trees, conversions, bytes: manifest.bytes };
   const { database } = target;
   const files = await savedFiles(store, database.container, manifest);
   const needsRecovery = await database.engine.durability.recoveryCommand?.({ ...database, files });
-  if (!needsRecovery || context.unrecoverableAhead.has(manifest.id)) return asItIs;
+  if (!needsRecovery || context.unrecoverableAhead.has(manifest.id)) return unrecovered;
 
   // The making of a standby, or another fork, may be doing this very thing.
   const key = lockKey.owner(target.owner);
@@ -68,11 +68,11 @@ export async function openSource(
   if (meanwhile) return meanwhile;
   operation.enter('copying');
   const job = operation.job(manifest.bytes);
-  await scratch.fill(asItIs, job);
+  await scratch.fill(unrecovered, job);
   await recoverAhead(
     { context, store, target, manifest, job, speculative: false },
     scratch.treeSet,
     mounts,
   );
-  return (await openRecovered()) ?? asItIs;
+  return (await openRecovered()) ?? unrecovered;
 }

@@ -1,4 +1,4 @@
-// All that is needed to start a fork's server, read once. So the parent may change or go afterwards.
+// All that is needed to start a fork's server. It is read once, so the parent may change afterwards.
 import type { Scope } from '../context/scope';
 import { mountsOf } from '../discovery/compatibility';
 import type { DataMount } from '../discovery/data-mounts';

@@ -19,19 +19,19 @@ import type { Template } from './template';
 const WORKING_ROOM_BYTES = 96 * 2 ** 20;
 
 export interface Source {
-  /** One for each of the template's mounts. They never change. */
+  /** One tree for each of the template's mounts. Their files never change. */
   trees: Directory[];
   conversions: Conversion[];
   bytes: number;
 }
 
-/** They are never synced, and nothing in them outlives the helper. */
+/** A fork's trees are never synced, because nothing in them outlives the helper. */
 export class ForkTrees {
   readonly treeSet: TreeSet;
   private readonly trees: { tree: Directory; log: CopyLog }[] = [];
   private readonly resources = new ResourceStack();
   private hasRoom = false;
-  /** Whether they have ever been a whole copy. */
+  /** Whether the trees have ever been a whole copy. */
   isFilled = false;
 
   constructor(private readonly template: Template) {
@@ -39,7 +39,7 @@ export class ForkTrees {
     this.treeSet = { id: newId(), mounts };
   }
 
-  /** Makes them, empty. Whatever comes of that, `remove` has to follow. */
+  /** Makes the trees, empty. `remove` has to follow, even if this fails. */
   async create(): Promise<void> {
     const { template, treeSet, resources } = this;
     resources.add(await acquireLocks(template.store, [lockKey.treeSet(treeSet.id)]));
@@ -58,7 +58,7 @@ export class ForkTrees {
     return this.trees.map(({ tree }) => tree.path);
   }
 
-  /** As the fork's container sees them. Only these have a `hostPath`. */
+  /** The mounts as the fork's container sees them. Only the fork's own trees have a `hostPath`. */
   get files(): MountedFiles {
     const { parent, mounts } = this.template;
     return new MountedFiles(
@@ -72,7 +72,7 @@ export class ForkTrees {
     );
   }
 
-  /** For a database that is yet to be made: each has the owner and mode of the parent's folder. */
+  /** For a new database: gives each empty tree the owner and mode of the parent's folder. */
   async prepareEmpty(): Promise<void> {
     await this.requireRoom();
     for (const [index, { tree }] of this.trees.entries()) {
@@ -86,7 +86,7 @@ export class ForkTrees {
     }
   }
 
-  /** Makes them equal to the source. Files that are as the last call left them are not even read. */
+  /** Makes the trees equal to the source. Files that are as the last call left them are not even read. */
   async fill(source: Source, job?: JobOptions): Promise<void> {
     const { store, mounts, parent } = this.template;
     await this.requireRoom(source);
@@ -102,7 +102,7 @@ export class ForkTrees {
     this.isFilled = true;
   }
 
-  /** For trees that are still being written to, one for each of the template's mounts. */
+  /** Starts a copy from each of `trees`, which may still be written to, into this fork's trees. */
   async startCopies(trees: Directory[]): Promise<Copy[]> {
     await this.requireRoom({ trees });
     return this.trees.map(({ tree }, index) => this.startCopy(trees, index, tree));
@@ -122,7 +122,7 @@ export class ForkTrees {
   async remove(): Promise<void> {
     using _open = this.resources;
     const remove = (): Promise<void> => removeForkTrees(this.template.store, this.treeSet);
-    // A server that Docker could not be asked to kill may have been writing to the last.
+    // A server that Docker could not be asked to kill may still have been writing during the first try.
     await remove().catch((error: unknown) => {
       if (errnoOf(error) !== 'ENOTEMPTY') throw error;
       return remove();

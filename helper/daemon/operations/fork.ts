@@ -15,7 +15,7 @@ export const createFork: StoreVerb<'createFork'> = async (scope, params) => {
   const snapshot = params.empty ? undefined : { name: params.snapshot };
   const parent = await findParent(scope, params, snapshot);
   const fork = await forks.create(operation, parent, params);
-  // With no snapshot, it needs something else to go back to.
+  // An empty fork has no snapshot, so its resets go back to a copy of its first state.
   if (params.empty && params.like === undefined)
     await fork.exclusively(() => fork.keepAsSource(groupOfFork(fork, operation)));
   return { ...fork.info, ...operation.timing() };

@@ -70,7 +70,7 @@ export async function freeze(first: ContainerProcesses): Promise<Frozen | undefi
     }
     frozen.push(...running);
     if (!(await suspendAll(inside, inside.control, running))) break;
-    // Any of them may have started another before it stopped.
+    // A process may have started another just before it stopped.
     inside = await inside.control.lookAgain();
   }
   await thaw();

@@ -20,7 +20,7 @@ import { awaitReady, hasAnswered } from './readiness';
 const INITIALISING_LIMIT_MS = 10 * 60_000;
 /** Between the steps of an entry point, no program of the database runs. */
 const BETWEEN_STEPS_MS = 5000;
-/** An entry point that runs `cat` looks at rest too, for a moment. */
+/** An entry point that runs `cat` can look idle for a moment, so idleness must last this long. */
 const AT_REST_MS = 500;
 /** A server that is starting may mishandle a signal. One that takes longer than this is stuck. */
 const STARTING_MS = 30_000;

@@ -120,7 +120,7 @@ async function isInVolume(root: string): Promise<boolean> {
   return data !== undefined;
 }
 
-/** Only ever a higher one, because helpers may differ in how high they can see. */
+/** Trees only ever move to a side root higher up, because helpers differ in how high they can see. */
 async function betterRoot(
   root: string,
   projectFolder: string | undefined,
@@ -144,12 +144,12 @@ async function moveTreeSet(
     (await readCatalog(store, [owner])).find((each) => each.manifest.id === id) ?? {};
   if (!manifest) return;
   const moves = await movesOf(store, manifest, sightings);
-  const record = (isOnItsWay: boolean): Promise<void> => {
+  const record = (isMoving: boolean): Promise<void> => {
     const mounts = manifest.mounts.map((mount, index) => {
       const { from, to } = moves.find((each) => each.index === index) ?? {};
       if (to === undefined) return mount;
       const movingFrom = from === to ? mount.movingFrom : from;
-      return { ...mount, depot: to, movingFrom: isOnItsWay ? movingFrom : undefined };
+      return { ...mount, depot: to, movingFrom: isMoving ? movingFrom : undefined };
     });
     return rewriteManifests(scope, [{ ...manifest, mounts }]);
   };
@@ -172,7 +172,7 @@ async function moveTree(store: Store, id: string, { index, from, to }: Move): Pr
   using source = await trees.child(id);
   using target = await createHolder(store, to, id);
   await syncTreeSets(store, [{ id, mounts: [{ depot: to }] }]);
-  // The tree goes last, since the place where it is says whether the move is done.
+  // The tree moves last, because its place shows whether the move is done.
   const beside = (await source.list()).filter((name) => name.startsWith(`${index}.`));
   for (const name of [...beside, String(index)]) await source.rename(name, target, name);
   await Promise.all([source.sync(), target.sync()]);

@@ -174,7 +174,7 @@ async function bringTo(work: Work, liveTree: LiveTree): Promise<void> {
   });
 }
 
-/** One may have exited on restored data. Without it the members cannot start, or if --rm are removed. */
+/** A member cannot start while the container whose network it shares is down, as after bad data. */
 async function startNetworkOwners(
   { context, transaction }: Work,
   members: Member[],

@@ -12,7 +12,7 @@ import { lockOwners } from './locks';
 export interface Selection extends Disposable {
   /** One for each owner that has a snapshot of that name. */
   manifests: Manifest[];
-  /** With `force`, those that are left out of `manifests` because theirs is damaged. */
+  /** With `force`: the entries that are not in `manifests`, because their manifest is damaged. */
   damaged: CatalogEntry[];
   /** All that those owners have, newest first. */
   catalog: CatalogEntry[];

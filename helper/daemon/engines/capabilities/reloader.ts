@@ -3,7 +3,7 @@ import type { Files, Objection, RunningDatabase, Server } from '../database';
 /** A container's files, as they are or as they would be with a snapshot in place. */
 export interface View {
   files: Files;
-  /** In a mount or not. */
+  /** Reads a file of the container, whether or not it is in a mount. */
   readFile(path: string): Promise<string | undefined>;
   listFolder(path: string): Promise<string[]>;
 }

@@ -15,14 +15,14 @@ import { readControlFile } from './control-file';
 const SUSPEND_LIMIT_MS = 2000;
 const FIRST_PATIENCE_MS = 50;
 const WORKERS_LIMIT_MS = 10_000;
-/** It may have gigabytes to write. */
+/** The checkpointer may have gigabytes to write. */
 const CHECKPOINT_LIMIT_MS = 600_000;
 const KILL_LIMIT_MS = 10_000;
 
 /** Any other status is one that the postmaster would take for a crash. */
 const CLEAN_EXITS = [0, 1 << 8];
 
-/** All that SIGTERM ends cleanly. A replica may have connected since the reload was planned. */
+/** The children that SIGTERM ends cleanly. A replica may have connected since the reload was planned. */
 const workersOf = (server: Server): Process[] =>
   childrenOf(server, 'worker', 'walWriter', 'sender');
 
@@ -39,7 +39,7 @@ export async function halt(database: RunningDatabase): Promise<Halted> {
   const major = await majorOf(database);
   const began = performance.now();
   for (let patienceMs = FIRST_PATIENCE_MS; ; patienceMs *= 2) {
-    // Anywhere else, it could go on to start a child that has the old memory and the new files.
+    // Suspended at any other moment, it could later start a child with the old memory and new files.
     if (!(await control.suspendWhileWaiting(process, SUSPEND_LIMIT_MS)))
       return { objection: 'its server could not be suspended' };
     const server = { process, inside: await control.lookAgain() };
@@ -47,7 +47,7 @@ export async function halt(database: RunningDatabase): Promise<Halted> {
     const statuses = await endWorkers(server, control, patienceMs);
     if (statuses.some((status) => status !== undefined && !CLEAN_EXITS.includes(status)))
       return { objection: 'one of its processes has crashed' };
-    // Before 16 it would serve such a request, by starting a child, before it saw the others gone.
+    // SIGUSR1 asks for a new child. Before Postgres 16, that would start before the crash is seen.
     const isAskedFor = major < 16 && (await control.isPending(process, 'SIGUSR1'));
     if (!statuses.includes(undefined) && !isAskedFor)
       return shutDownData({ ...database, server }, control, major);

@@ -19,7 +19,7 @@ import { survey, type Survey } from './survey';
 
 interface Configuration {
   settings: Settings;
-  /** Of those and of the files that say who may log in. */
+  /** A hash of the settings, and of the files that say who may log in. */
   digest: string;
 }
 
@@ -31,9 +31,9 @@ interface IncomingFacts {
 
 /** What is known of one postmaster. A login for each restore would be a tenth of its time. */
 interface Knowledge {
-  /** For the paths of its files, which never change while it runs. */
+  /** Its first survey, kept for the paths of its files, which never change while it runs. */
   first: Survey;
-  /** What it said while its files had that digest, where it had no objection. */
+  /** By the digest of its configuration: the surveys that raised no objection. */
   accepted: RecentMap<string, Survey>;
 }
 

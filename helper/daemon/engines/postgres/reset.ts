@@ -50,7 +50,7 @@ export const inPlace: ResetInPlace = {
       return control.awaitExit(each, KILL_LIMIT_MS);
     });
     if (statuses.includes(undefined)) return 'one of its processes does not exit';
-    // Before 16 it would serve such a request with a child that has the old memory and the new files.
+    // SIGUSR1 asks for a new child. Before Postgres 16, that would have the old memory and new files.
     const isAskedFor = major < 16 && (await control.isPending(process, 'SIGUSR1'));
     return isAskedFor ? 'it was about to start a process' : undefined;
   },

@@ -55,7 +55,7 @@ export async function recoverAhead(
   const copies = [...otherFiles.copies, ...(isMounted ? [] : [passwdFor(owner)])];
   const code = await runThrowaway(context.docker, copy.id, options, copies, signal).catch(
     (error: unknown) => {
-      // Any other failure may have left it running, and then these trees are of no use.
+      // Any other failure may have left the container running, and then these trees are of no use.
       if (error instanceof NeverStarted) return error.message;
       throw error;
     },

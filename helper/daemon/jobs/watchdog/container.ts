@@ -9,10 +9,10 @@ import { ignoringDockerFailure, type Docker } from '../../docker/client';
 import { requireStarted, watchdogScript } from './script';
 
 const LABEL_VALUE = 'watchdog';
-/** One that has not started by then was left by a helper that died. */
+/** A watchdog's container that has not started after this long was left by a helper that died. */
 const ABANDONED_AFTER_MS = 60_000;
 
-/** It has the image, the mounts and the rights of the helper's own container, and no more. */
+/** The watchdog has the image, the mounts and the rights of the helper's own container, and no more. */
 export async function startWatchdogContainer(
   docker: Docker,
   settings: ContainedSettings,

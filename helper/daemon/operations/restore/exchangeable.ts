@@ -5,8 +5,7 @@ import type { DataMount } from '../../discovery/data-mounts';
 import { isAnonymous, type Container } from '../../docker/containers';
 import { openTreesFolder, removeRootIfEmpty } from '../../store/tree-set';
 
-// These are not probed: the probe needs free space, and leaves two folders if the helper dies in
-// it.
+// These need no probe, which takes free space and leaves two folders if the helper dies during it.
 const ALWAYS_EXCHANGE = ['ext4', 'xfs', 'btrfs'];
 
 /** Finds out, before any container is touched, whether an exchange would work. */

@@ -54,7 +54,7 @@ export async function replacementFor(
   const { isUndo } = request;
   const standby = standbyOf(part);
   const live = await readLiveRecord(store, { owner: target.owner, mounts });
-  // What tests bring back from an undo point or a checkpoint is a person's data.
+  // Data that tests restore from an undo point or a checkpoint still counts as a person's.
   const testRun = isSnapshot(manifest) ? request.testRun : undefined;
   const undoPoint = await newManifest(target, catalog, {
     ...group,
@@ -64,7 +64,7 @@ export async function replacementFor(
     mode: 'stop',
     method: standby.method,
     mounts: mounts.map((mount) => ({ ...recordOf(mount), depot: mount.stagingRoot })),
-    // It is restored whole only if the restore that made it was.
+    // A snapshot without `leftOut` replaces every mount that it holds, and so must its undo point.
     leftOut: manifest.leftOut && [],
     setup: await setupOf(context, target.database),
     logins: await loginDigest(target.database, newId()),
@@ -81,12 +81,12 @@ export async function replacementFor(
   });
   const original = catalog.find(
     ({ manifest: each, problem }) =>
-      each.id === live.copy?.id && !problem && lasts(each) && !expired.includes(each),
+      each.id === live.copy?.id && !problem && outlivesUndoPoint(each) && !expired.includes(each),
   )?.manifest;
   return { ...part, standby, expired, losses, undoPoint, live, original, testRun };
 }
 
-const lasts = (manifest: Manifest): boolean =>
+const outlivesUndoPoint = (manifest: Manifest): boolean =>
   isSnapshot(manifest) ||
   manifest.pinned ||
   (manifest.kind === 'undo' &&
@@ -125,7 +125,7 @@ async function convert(
   await syncTreeSets(store, [standby]);
 }
 
-/** Where the new data and the old came from. `within` is a folder that moves, if the tops stay. */
+/** The origins of the new and the old data. In a reload, the folder `within` tells the two apart. */
 async function liveRecordsOf(
   store: Store,
   replacement: Replacement,

@@ -56,7 +56,7 @@ const isAfter = (own: Manifest, whole: Manifest): boolean =>
   own.createdAt > whole.createdAt &&
   !(own.undo?.isUndo && own.undo.restored === whole.name);
 
-/** Any undo point of these owners is then from another folder, as after a move. */
+/** If these owners have an undo point after all, it is from another folder, as after a move. */
 async function nothingToUndo(
   store: Store,
   targets: Owner[],

@@ -26,7 +26,7 @@ export interface Capture {
   source: Directory;
   copy: Copy;
   reflinks: boolean;
-  /** Its size on disk. It is not measured, and zero, where files are reflinked. */
+  /** The source's size on disk. Zero where files are reflinked, since it is then not measured. */
   bytes: number;
   /** The least free space that it needs. */
   need: Need;

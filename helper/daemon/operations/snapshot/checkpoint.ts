@@ -113,7 +113,7 @@ async function take(
   const manifest = Object.assign(draft.manifest, {
     kind: 'automatic',
     name: unusedName('checkpoint-', draft.earlier),
-    // What a run has left, and nobody has added to, holds no work.
+    // Data that is exactly as a test run left it holds no work of a person's.
     checkpoint: { stamp, lacks: [], liveMs: left.includes(stamp) ? 0 : sinceMs },
   } satisfies Partial<Manifest>);
   const addition = { catalog: draft.earlier, kind: 'checkpoint', mounts: target.mounts } as const;

@@ -4,7 +4,7 @@ import { isDataDirectory } from '../../engines/recognise';
 import type { CatalogEntry } from '../../store/manifest';
 
 export interface Notice {
-  /** What a manifest records of it. */
+  /** What a manifest records, so that the notice is not repeated. */
   key: string;
   message: string;
   /** The data itself may be in there, so every snapshot says so. */
@@ -30,7 +30,7 @@ export async function noticesOf({ targets, bystanders }: Plan): Promise<Notice[]
 const showsItsData = ({ database: { engine, files, dataPath } }: Target): Promise<boolean> =>
   isDataDirectory(engine, files, dataPath);
 
-/** Nobody reads what an automatic snapshot says. */
+/** Only a manual snapshot counts as having told the user, since nobody reads an automatic one's. */
 export function untold(notices: Notice[], earlier: CatalogEntry[]): Notice[] {
   const told = new Set(
     earlier.flatMap(({ manifest }) => (manifest.kind === 'manual' && manifest.leftOut) || []),
