@@ -93,6 +93,20 @@ export async function listRaw(docker: Docker, kind?: string): Promise<Dockerode.
   return all.filter(({ Names }) => (Names as string[] | null)?.length);
 }
 
+/** Creates one of Rewind's own containers, which `listRaw` finds by its `kind`. */
+export function createInternal(
+  docker: Docker,
+  kind: string,
+  name: string,
+  options: Dockerode.ContainerCreateOptions,
+): Promise<Dockerode.Container> {
+  const Labels = { ...options.Labels, [INTERNAL_LABEL]: kind };
+  const body = { ...options, Labels, Healthcheck: { Test: ['NONE'] } };
+  // Given plain options, dockerode would repeat all of them in the URL.
+  const creation = { _query: { name }, _body: body } as typeof options;
+  return docker.request('create a container', () => docker.api.createContainer(creation));
+}
+
 export async function listContainers(docker: Docker): Promise<ContainerSummary[]> {
   return (await listRaw(docker))
     .map((raw) => ({

@@ -2,9 +2,8 @@
 import { hostname } from 'node:os';
 import { finished, PassThrough, Readable } from 'node:stream';
 import type { ContainerCreateOptions, ContainerInspectInfo, MountSettings } from 'dockerode';
-import { INTERNAL_LABEL } from '../../protocol';
 import { ignoringDockerFailure, type Docker } from './client';
-import { inspectRaw, listRaw, type Container } from './containers';
+import { createInternal, inspectRaw, listRaw, type Container } from './containers';
 
 export type { MountSettings };
 
@@ -102,15 +101,9 @@ export async function createForkContainer(
   role: string,
   options: ContainerCreateOptions,
 ): Promise<string> {
-  const body: ContainerCreateOptions = {
+  const { id } = await createInternal(docker, LABEL_VALUE, `rewind-fork-${fork}-${role}`, {
     ...options,
-    Labels: {
-      ...options.Labels,
-      [INTERNAL_LABEL]: LABEL_VALUE,
-      [LOCK_LABEL]: lock,
-      [NAME_LABEL]: fork,
-    },
-    Healthcheck: { Test: ['NONE'] },
+    Labels: { ...options.Labels, [LOCK_LABEL]: lock, [NAME_LABEL]: fork },
     // A fork is disposable, so Docker's own shutdown should not wait for it.
     StopSignal: 'SIGKILL',
     HostConfig: {
@@ -118,11 +111,8 @@ export async function createForkContainer(
       ...options.HostConfig,
       LogConfig: { Type: 'json-file', Config: { 'max-size': '4m' } },
     },
-  };
-  // Given plain options, dockerode would repeat all of them in the URL.
-  const creation = { _query: { name: `rewind-fork-${fork}-${role}` }, _body: body } as typeof body;
-  return (await docker.request('create a container', () => docker.api.createContainer(creation)))
-    .id;
+  });
+  return id;
 }
 
 /** Copies `service` so that it reaches only the fork's container, and can write to no mount. */

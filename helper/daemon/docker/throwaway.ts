@@ -1,7 +1,6 @@
 import type { ContainerCreateOptions } from 'dockerode';
-import { INTERNAL_LABEL } from '../../protocol';
 import { statusOf, type Docker } from './client';
-import { listRaw } from './containers';
+import { createInternal, listRaw } from './containers';
 import { writeMembers, type Member } from './files';
 
 const LIMIT_MS = 10 * 60_000;
@@ -24,8 +23,6 @@ export async function runThrowaway(
 ): Promise<number> {
   const body: ContainerCreateOptions = {
     ...options,
-    Labels: { ...options.Labels, [INTERNAL_LABEL]: LABEL_VALUE },
-    Healthcheck: { Test: ['NONE'] },
     HostConfig: {
       ...options.HostConfig,
       NetworkMode: 'none',
@@ -39,11 +36,8 @@ export async function runThrowaway(
       LogConfig: { Type: 'none', Config: {} },
     },
   };
-  // Given plain options, dockerode would repeat all of them in the URL.
-  const creation = { _query: { name: `${NAME_PREFIX}${id}` }, _body: body } as typeof body;
-  const container = await docker
-    .request('create a container', () => docker.api.createContainer(creation))
-    .catch(neverStarted);
+  const name = NAME_PREFIX + id;
+  const container = await createInternal(docker, LABEL_VALUE, name, body).catch(neverStarted);
   try {
     await writeMembers(docker, container.id, files).catch(neverStarted);
     await docker
