@@ -2,7 +2,7 @@ import { posix } from 'node:path';
 import type { Mount } from '../docker/containers';
 import type { Files } from '../engines/engine';
 import { Directory, ifPresent } from '../store/directory';
-import { isWithin } from '../util/paths';
+import { isWithin, resolveLinks } from '../util/paths';
 
 export interface PlacedMount extends Mount {
   /** The mount's directory on the host, with no link in its path. Unset if it is out of reach. */
@@ -35,25 +35,13 @@ export class MountedFiles implements Files {
   constructor(readonly mounts: PlacedMount[]) {}
 
   async locate(path: string): Promise<Location> {
-    let [resolved, links] = ['/', 0];
-    const left = path.split('/');
-    for (let name = left.shift(); name !== undefined; name = left.shift()) {
-      const next = posix.join(resolved, name);
-      const target =
-        next === resolved || name === '..' || links >= MAX_LINKS
-          ? undefined
-          : await this.inParent(next, async (parent, entry) =>
-              entry !== '.' && (await parent.stat(entry)).isSymbolicLink()
-                ? parent.readLink(entry)
-                : undefined,
-            );
-      if (target === undefined) resolved = next;
-      else {
-        links++;
-        left.unshift(...target.split('/'));
-        if (target.startsWith('/')) resolved = '/';
-      }
-    }
+    const readLink = async (parent: Directory, name: string): Promise<string | undefined> =>
+      name !== '.' && (await parent.stat(name)).isSymbolicLink()
+        ? parent.readLink(name)
+        : undefined;
+    const resolved = await resolveLinks(path, async (next, links) =>
+      links < MAX_LINKS ? this.inParent(next, readLink) : undefined,
+    );
     return { path: resolved, mount: this.mountAt(resolved) };
   }
 

@@ -1,8 +1,9 @@
 // What a helper in a container can see of Docker's host. The data root and some other folders are
 // mounted at their own paths. Any other path belongs to the helper's image.
 import { lstat, readlink, realpath, stat, statfs } from 'node:fs/promises';
-import { isAbsolute, join } from 'node:path';
+import { join } from 'node:path';
 import { RewindError } from '../../protocol';
+import { resolveLinks } from '../util/paths';
 
 export interface Confinement {
   dataRoot: string;
@@ -36,20 +37,12 @@ export const onHost = (path: string): string => join(confinement?.hostView ?? '/
 /** The path without links, as the machine resolves it. Unchanged where that cannot be known. */
 export async function hostRealpath(path: string): Promise<string> {
   if (!confinement) return realpath(path);
-  if (confinement.hostView === undefined && !inDataRoot(path)) return path;
-  let [resolved, links] = ['/', 0];
-  const left = path.split('/');
-  for (let name = left.shift(); name !== undefined; name = left.shift()) {
-    const next = join(resolved, name);
-    const isKnown = confinement.hostView !== undefined || inDataRoot(next);
-    if (isKnown && (await lstat(viewOf(next))).isSymbolicLink()) {
-      if (++links > MAX_LINKS) throw systemError('ELOOP', path);
-      const target = await readlink(viewOf(next));
-      left.unshift(...target.split('/'));
-      if (isAbsolute(target)) resolved = '/';
-    } else resolved = next;
-  }
-  return resolved;
+  if (!isKnown(path)) return path;
+  return resolveLinks(path, async (next, links) => {
+    if (!isKnown(next) || !(await lstat(viewOf(next))).isSymbolicLink()) return undefined;
+    if (links >= MAX_LINKS) throw systemError('ELOOP', path);
+    return readlink(viewOf(next));
+  });
 }
 
 /** A path with a symbolic link in it counts as `missing`. */
@@ -87,9 +80,12 @@ export async function requireVisible(path: string): Promise<void> {
 
 /** Gives undefined where the helper cannot see the host's files. */
 export async function isHostDirectory(path: string): Promise<boolean | undefined> {
-  if (confinement && confinement.hostView === undefined && !inDataRoot(path)) return undefined;
-  return (await stat(viewOf(path))).isDirectory();
+  return isKnown(path) ? (await stat(viewOf(path))).isDirectory() : undefined;
 }
+
+/** Whether the helper can read what the machine has at this path. */
+const isKnown = (path: string): boolean =>
+  !confinement || confinement.hostView !== undefined || inDataRoot(path);
 
 const viewOf = (path: string): string => (inDataRoot(path) ? path : onHost(path));
 
