@@ -51,6 +51,10 @@ export const onNoAnswer =
     throw error;
   };
 
+/** For `catch`: turns a `NoAnswer` into the objection that `what` happened, with its reason. */
+export const asObjection = (what: string): ((error: unknown) => string) =>
+  onNoAnswer(({ message }) => `${what} (${message})`);
+
 /** What a failed query says about readiness. A refused login says nothing. */
 export const readinessAfter = ({ kind, message }: NoAnswer): Readiness =>
   kind === 'starting' || kind === 'failed'
@@ -68,15 +72,17 @@ async function* listenersOf({ inside, process }: Server): AsyncGenerator<Listene
 export async function withConnection<Login, Client, T>(
   server: Server,
   driver: Driver<Login, Client>,
-  work: (client: Client) => Promise<T>,
+  work: (client: Client, login: Login, tls: boolean) => Promise<T>,
 ): Promise<T> {
+  const { inside, process } = server;
   const failures: NoAnswer[] = [];
   for await (const listener of listenersOf(server)) {
     if (driver.accepts?.(listener) === false) continue;
+    const dial = (): Promise<Duplex> => inside.connect(process, listener, driver.asRoot ?? false);
     const ways = 'path' in listener ? [false] : driver.wantsTls ? [true, false] : [false, true];
     for (const tls of ways) {
       for (const login of driver.logins) {
-        const outcome = await attempt({ server, driver, listener, login, tls }, work);
+        const outcome = await attempt(driver, dial, login, tls, work);
         if (!(outcome instanceof NoAnswer)) return outcome.value;
         if (outcome.kind === 'starting' || outcome.kind === 'failed') throw outcome;
         failures.push(outcome);
@@ -97,38 +103,24 @@ export async function findLogin<Login, Client>(
   server: Server,
   driver: Driver<Login, Client>,
 ): Promise<{ login?: Login; tls: boolean; problem?: string }> {
-  let tried: { login?: Login; tls: boolean } = { tls: false };
-  const recording: Driver<Login, Client> = {
-    ...driver,
-    open(channel, login, tls) {
-      tried = { login, tls };
-      return driver.open(channel, login, tls);
-    },
-  };
-  return withConnection(server, recording, () => Promise.resolve(tried)).catch(
+  return withConnection(server, driver, (_, login, tls) => Promise.resolve({ login, tls })).catch(
     onNoAnswer(({ message }) => ({ login: driver.logins[0], tls: false, problem: message })),
   );
 }
 
-interface Attempt<Login, Client> {
-  server: Server;
-  driver: Driver<Login, Client>;
-  listener: Listener;
-  login: Login;
-  tls: boolean;
-}
-
 async function attempt<Login, Client, T>(
-  { server: { inside, process }, driver, listener, login, tls }: Attempt<Login, Client>,
-  work: (client: Client) => Promise<T>,
+  driver: Driver<Login, Client>,
+  dial: () => Promise<Duplex>,
+  login: Login,
+  tls: boolean,
+  work: (client: Client, login: Login, tls: boolean) => Promise<T>,
 ): Promise<{ value: T } | NoAnswer> {
   let channel: Channel | undefined;
   try {
-    const dial = (): Promise<Duplex> => inside.connect(process, listener, driver.asRoot ?? false);
     channel = new Channel(await dial(), dial);
     const client = await channel.within(LOGIN_LIMIT_MS, driver.open(channel, login, tls));
     try {
-      return { value: await channel.within(FLUSH_LIMIT_MS, work(client)) };
+      return { value: await channel.within(FLUSH_LIMIT_MS, work(client, login, tls)) };
     } finally {
       await channel.within(LOGIN_LIMIT_MS, driver.close(client)).catch(() => undefined);
     }

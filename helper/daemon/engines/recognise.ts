@@ -38,15 +38,10 @@ export async function recognise(container: Container, files: Files): Promise<Rec
   // A database's image is also a handy place for its client tools.
   if (runsOnlyClient(container)) return { engine: generic, evidence: Evidence.none };
   const byImage = DATABASES.find(
-    ({ recognition: { images, programs, variables } }) =>
+    ({ recognition: { images, programs, variables }, layout }) =>
       images.test(imageName(container.image)) ||
       programs.test(container.env.BITNAMI_APP_NAME ?? '') ||
-      variables.some(
-        (name) =>
-          name in container.env &&
-          container.mounts.length > 0 &&
-          isFromDatabaseImage(name, container),
-      ),
+      (variables.some((name) => name in container.env) && mountsData(container, layout)),
   );
   if (byImage) return { engine: byImage, evidence: Evidence.image };
   const found = await searchData(container, files, DATABASES);
@@ -81,14 +76,15 @@ export function runsOnlyClient(container: Container): boolean {
 }
 
 /**
- * Whether the variable comes from a database's image. An application may get the same one from a
+ * Shows that a variable comes from a database's image. An application may get the same one from a
  * shared .env file, but has no mount at the data directory.
  */
-function isFromDatabaseImage(variable: string, container: Container): boolean {
-  const engine = DATABASES.find(({ recognition }) => recognition.variables.includes(variable));
-  return (engine?.layout.dataPaths(container) ?? []).some((path) =>
-    container.mounts.some(({ destination }) => `${path ?? ''}/`.startsWith(`${destination}/`)),
-  );
+function mountsData(container: Container, layout: Engine['layout']): boolean {
+  return layout
+    .dataPaths(container)
+    .some((path = '') =>
+      container.mounts.some(({ destination }) => `${path}/`.startsWith(`${destination}/`)),
+    );
 }
 
 function labelled({ name }: Container, label: string): Engine {

@@ -38,6 +38,11 @@ export function ancestorsOf({ processes }: Family, process: Process): Process[] 
   return found;
 }
 
+export const descendantsOf = (family: Family, elders: Process[]): Process[] =>
+  family.processes.filter((each) =>
+    ancestorsOf(family, each).some(({ pid }) => elders.some((elder) => elder.pid === pid)),
+  );
+
 /** False for what `docker exec` started, such as a health check. */
 export const isStartedByContainer = (family: Family, process: Process): boolean =>
   (ancestorsOf(family, process).at(-1) ?? process) === family.first;

@@ -5,7 +5,7 @@ import { ignoringDockerFailure, type Docker } from '../docker/client';
 import type { Container } from '../docker/containers';
 import { sendToFirstProcess, top } from '../docker/control';
 import { readFromContainer } from '../docker/files';
-import { exec, execStream } from '../docker/output';
+import { exec, execStream, type ExecResult } from '../docker/output';
 import {
   MAX_FILE_BYTES,
   type ContainerProcesses,
@@ -204,7 +204,7 @@ class ThroughDocker implements ContainerProcesses {
     argument: string,
     uid = 0,
     privileged = false,
-  ): Promise<{ code: number; stdout: string } | undefined> {
+  ): Promise<ExecResult | undefined> {
     const options = { user: String(uid), privileged };
     return ignoringDockerFailure(
       exec(this.docker, this.container, ['sh', '-c', script, argument], options),

@@ -15,6 +15,10 @@ type Login = Pick<MongoClientOptions, 'auth' | 'authSource'>;
 /** UserNotFound, Unauthorized, AuthenticationFailed and MechanismUnavailable. */
 const LOGIN_PROBLEMS = [11, 13, 18, 334];
 
+/** The documents in the first batch of a command that gives a cursor. */
+export const firstBatch = async <T>(run: Run, command: object, database?: string): Promise<T[]> =>
+  (await run<{ cursor: { firstBatch: T[] } }>(command, database)).cursor.firstBatch;
+
 async function fileOf(
   database: RunningDatabase,
   path: string | undefined,

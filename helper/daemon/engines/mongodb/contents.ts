@@ -1,5 +1,5 @@
 import { plainTable, type Contents, type Schema, type TableSum } from '../contents';
-import { withMongo, type Run } from './client';
+import { firstBatch, withMongo, type Run } from './client';
 
 const OWN_DATABASES = ['config', 'local'];
 /** The server maintains these collections. Those with users and roles are still compared. */
@@ -7,14 +7,10 @@ const OWN_COLLECTIONS = ['system.keys', 'system.profile', 'system.version', 'sys
 /** One batch holds every result, or else the reply is too long and the command fails. */
 const ALL_AT_ONCE = { cursor: { batchSize: 1e9 } };
 
-interface Listed<T> {
-  cursor: { firstBatch: T[] };
-}
-
 async function describe(run: Run, database: string): Promise<Schema> {
   const { BSON } = await import('mongodb');
-  const list = async <T>(command: object): Promise<T[]> =>
-    (await run<Listed<T>>({ ...command, ...ALL_AT_ONCE }, database)).cursor.firstBatch;
+  const list = <T>(command: object): Promise<T[]> =>
+    firstBatch(run, { ...command, ...ALL_AT_ONCE }, database);
   const all = await list<{ name: string; type: string; options: object }>({ listCollections: 1 });
   const collections = all.filter(({ name }) => !OWN_COLLECTIONS.includes(name));
   const definitions = new Map<string, string>();
@@ -32,15 +28,13 @@ async function describe(run: Run, database: string): Promise<Schema> {
 
 async function sum(run: Run, database: string, name: string, maxTimeMS: number): Promise<TableSum> {
   // The count that the server keeps can be wrong after a crash.
-  const { cursor } = await run<Listed<{ rows: number }>>(
-    { aggregate: name, pipeline: [{ $count: 'rows' }], cursor: {}, maxTimeMS },
-    database,
-  );
+  const count = { aggregate: name, pipeline: [{ $count: 'rows' }], cursor: {}, maxTimeMS };
+  const [counted] = await firstBatch<{ rows: number }>(run, count, database);
   const { collections } = await run<{ collections: Partial<Record<string, string>> }>(
     { dbHash: 1, collections: [name], maxTimeMS },
     database,
   );
-  return { rows: cursor.firstBatch[0]?.rows ?? 0, hash: collections[name] };
+  return { rows: counted?.rows ?? 0, hash: collections[name] };
 }
 
 export const contents: Contents = {

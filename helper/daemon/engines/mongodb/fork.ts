@@ -1,7 +1,7 @@
+import type { Forking } from '../capabilities/forking';
 import { findLogin, onNoAnswer } from '../connect';
 import { secret } from '../credentials';
-import type { Forking } from '../capabilities/forking';
-import { driverFor, loginsOf, withMongo } from './client';
+import { driverFor, firstBatch, loginsOf, withMongo } from './client';
 
 /** Neither shell reads a password from the environment by itself. `_getEnv` is for `mongo`. */
 const LOG_IN = `void db.getSiblingDB('admin').auth(...['REWIND_DB_USER', 'REWIND_DB_PASSWORD'].map(
@@ -47,12 +47,8 @@ export const forking: Forking = {
 
   secrets: (running, user) =>
     withMongo(running, async (run) => {
-      const { cursor } = await run<{ cursor: { firstBatch: Account[] } }>({
-        find: 'system.users',
-        filter: { user },
-        singleBatch: true,
-      });
-      const verifiers = cursor.firstBatch
+      const find = { find: 'system.users', filter: { user }, singleBatch: true };
+      const verifiers = (await firstBatch<Account>(run, find))
         .flatMap(({ credentials }) => Object.values(credentials))
         .map(({ storedKey = '' }) => Buffer.from(storedKey, 'base64').toString('hex'));
       return { verifiers };

@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { onNoAnswer } from '../connect';
+import { asObjection } from '../connect';
 import type { Engine } from '../engine';
 import { dataLinks, option, optionIn, series, versionFrom } from '../settings';
 import { settingOf, withMongo } from './client';
@@ -53,7 +53,7 @@ export const mongodb: Engine = {
     flush: (database) =>
       withMongo(database, (run) => run({ fsync: 1 })).then(
         () => undefined,
-        onNoAnswer(({ message }) => `its journal could not be flushed (${message})`),
+        asObjection('its journal could not be flushed'),
       ),
     async memoryOnly(database) {
       const storage = await settingOf(database, '--storageEngine', 'engine');

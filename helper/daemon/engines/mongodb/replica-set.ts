@@ -8,7 +8,7 @@ import type {
   SavedData,
   Setup,
 } from '../engine';
-import { withMongo, type Run } from './client';
+import { firstBatch, withMongo, type Run } from './client';
 
 interface Hello {
   ismaster?: boolean;
@@ -31,11 +31,8 @@ const INVALID_CONFIGURATION = 93;
 const hello = (run: Run): Promise<Hello> => run({ isMaster: 1 });
 
 async function storedConfiguration(run: Run): Promise<Configuration | undefined> {
-  const { cursor } = await run<{ cursor: { firstBatch: Configuration[] } }>(
-    { find: 'system.replset', singleBatch: true },
-    'local',
-  );
-  return cursor.firstBatch[0];
+  const find = { find: 'system.replset', singleBatch: true };
+  return (await firstBatch<Configuration>(run, find, 'local'))[0];
 }
 
 export const readiness = (database: RunningDatabase): Promise<Readiness> =>

@@ -1,10 +1,10 @@
 import type { WriteCounter } from '../capabilities/writes';
 import { withMongo } from './client';
 
-type Totals<Field extends string> = Partial<Record<string, Partial<Record<Field, unknown>>>>;
+type Totals<Entry> = Partial<Record<string, Entry>>;
 
 interface ServerStatus {
-  metrics: { commands: Totals<'total'> };
+  metrics: { commands: Totals<{ total?: unknown }> };
   transactions?: { currentOpen?: unknown };
 }
 
@@ -19,22 +19,19 @@ const COMMANDS = [
 export const writes: WriteCounter = {
   count: (database) =>
     withMongo(database, async (run) => {
-      const { totals } = await run<{ totals: Totals<'writeLock'> }>({ top: 1 });
-      const { metrics, transactions } = await run<ServerStatus>({
-        serverStatus: 1,
+      const { totals } = await run<{ totals: Totals<{ writeLock?: { count?: unknown } }> }>({
+        top: 1,
       });
+      const { metrics, transactions } = await run<ServerStatus>({ serverStatus: 1 });
       const byCollection = Object.entries(totals)
         .filter(([name]) => !OWN.test(name))
-        .map(([, each]) => (each?.writeLock as { count?: unknown } | undefined)?.count ?? 0);
+        .map(([, each]) => Number(each?.writeLock?.count ?? 0));
       // A drop must not cancel out the counts that it removes.
       const byCommand = COMMANDS.map(
         (name) => Number(metrics.commands[name]?.total ?? 0) * 2 ** 32,
       );
       return {
-        writes: [...byCollection, ...byCommand].reduce<number>(
-          (sum, each) => sum + Number(each),
-          0,
-        ),
+        writes: [...byCollection, ...byCommand].reduce((sum, each) => sum + each, 0),
         isOpen: Number(transactions?.currentOpen) > 0,
       };
     }),

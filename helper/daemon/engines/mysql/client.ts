@@ -1,6 +1,6 @@
 import type { Connection, RowDataPacket } from 'mysql2/promise';
 import { withConnection, type Driver } from '../connect';
-import { distinct, mountedSecrets, secretsOf } from '../credentials';
+import { mountedSecrets, secretsOf } from '../credentials';
 import type { RunningDatabase } from '../engine';
 
 /** Gives rows of text. */
@@ -52,7 +52,7 @@ export async function loginsOf(database: RunningDatabase): Promise<Login[]> {
   return [
     ...given.map((password) => ({ user, password })),
     ...files.flatMap((text) => loginIn(text ?? '') ?? []),
-    ...['', ...distinct(guessed)].map((password) => ({ user, password })),
+    ...['', ...guessed].map((password) => ({ user, password })),
   ];
 }
 

@@ -1,6 +1,6 @@
 // The settings and tables under which a crash image or a stop of MySQL loses writes.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { onNoAnswer } from '../connect';
+import { asObjection, onNoAnswer } from '../connect';
 import type { Database, Objection, Refusal, RunningDatabase } from '../engine';
 import { quoted, withMysql, type Query } from './client';
 
@@ -37,7 +37,7 @@ export const flush = (database: RunningDatabase): Promise<Objection> =>
       return `${fragile.slice(0, 2).join('.')} is a ${fragile[2] ?? ''} table, which a crash can damage`;
     if (!(await commitsInMemory(query)) || (await logCatchesUp(query))) return undefined;
     return 'it keeps commits in memory (innodb_flush_log_at_trx_commit=0)';
-  }).catch(onNoAnswer(({ message }) => `its logs could not be flushed (${message})`));
+  }).catch(asObjection('its logs could not be flushed'));
 
 /** Waits for the log, because MariaDB ignores FLUSH ENGINE LOGS unless it flushes at commits. */
 async function logCatchesUp(query: Query): Promise<boolean> {
@@ -60,7 +60,7 @@ async function logCatchesUp(query: Query): Promise<boolean> {
 export const holdWrites = (database: RunningDatabase): Promise<Objection> =>
   withMysql(database, commitsInMemory).then(
     (does) => (does ? 'it acknowledges commits before writing them' : undefined),
-    onNoAnswer(({ message }) => `its settings could not be read (${message})`),
+    asObjection('its settings could not be read'),
   );
 
 export async function memoryOnly(database: RunningDatabase): Promise<Refusal | undefined> {

@@ -5,7 +5,7 @@ import { withMysql } from './client';
 import { contents } from './contents';
 import { flush, holdWrites, memoryOnly } from './durability';
 import { forking } from './fork';
-import { mysqlTables } from './tables';
+import { mysqlTable } from './tables';
 import { writes } from './writes';
 
 const images = /^(mysql|mysql-server|mariadb|percona|percona-server)$/;
@@ -112,7 +112,7 @@ export const mysql: Engine = {
   },
   comparing: {
     contents,
-    tableResolver: mysqlTables,
+    tableResolver: () => (path, isFolder) => Promise.resolve(mysqlTable(path, isFolder)),
     diffCaveat: 'InnoDB writes tables late: a recent change may so far be only in its log.',
   },
   writes,

@@ -1,10 +1,7 @@
-import type { TableLocation, TableResolver } from '../capabilities/comparing';
+import type { TableLocation } from '../capabilities/comparing';
 
 /** Each database is a folder, and each table a few files in it that carry its name. */
-export const mysqlTables = (): TableResolver => (path, isDirectory) =>
-  Promise.resolve(mysqlTable(path, isDirectory));
-
-function mysqlTable(path: string, isDirectory: boolean): TableLocation | undefined {
+export function mysqlTable(path: string, isDirectory: boolean): TableLocation | undefined {
   const [folder = '', file, ...deeper] = path.split('/');
   if (/^[#.]|^lost\+found$/.test(folder) || deeper.length > 0) return undefined;
   const database = unescaped(folder);

@@ -29,9 +29,7 @@ export function roleOf({ args }: Pick<Process, 'args'>): Role {
 export const childrenOf = ({ inside, process }: Server, ...roles: Role[]): Process[] =>
   inside.processes.filter(
     (each) =>
-      each.parent === process.pid &&
-      each.name === process.name &&
-      (roles.length === 0 || roles.includes(roleOf(each))),
+      each.parent === process.pid && each.name === process.name && roles.includes(roleOf(each)),
   );
 
 /** A new child has no title of its own until its client has said who it is. */

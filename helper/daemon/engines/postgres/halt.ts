@@ -5,7 +5,7 @@
 // afresh, finds nothing to recover, and serves whatever files are then in its directory.
 import { resumeAll } from '../../processes/freeze';
 import type { ContainerProcesses, Process, ProcessControl, Signal } from '../../processes/inside';
-import { ancestorsOf } from '../../processes/roles';
+import { descendantsOf } from '../../processes/roles';
 import { mapSettled } from '../../util/map-settled';
 import type { Halted } from '../capabilities/reloader';
 import type { RunningDatabase, Server } from '../engine';
@@ -97,9 +97,7 @@ async function endWorkers(
   const { inside } = server;
   const workers = workersOf(server);
   // Such as the program of a COPY, which its backend would wait for.
-  const programs = inside.processes.filter((each) =>
-    ancestorsOf(inside, each).some((ancestor) => workers.includes(ancestor)),
-  );
+  const programs = descendantsOf(inside, workers);
   await signalAll(inside, [...workers, ...programs], 'SIGTERM');
   return mapSettled(workers, (worker) => control.awaitExit(worker, limitMs));
 }

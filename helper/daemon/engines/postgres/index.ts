@@ -1,4 +1,4 @@
-import { onNoAnswer, readinessAfter } from '../connect';
+import { asObjection, onNoAnswer, readinessAfter } from '../connect';
 import type { Database, Engine } from '../engine';
 import { dataLinks, option } from '../settings';
 import { childrenOf, type Role } from './children';
@@ -72,13 +72,13 @@ export const postgres: Engine = {
     flush: (database) =>
       query(database, 'CHECKPOINT').then(
         () => undefined,
-        onNoAnswer(({ message }) => `it could not be checkpointed (${message})`),
+        asObjection('it could not be checkpointed'),
       ),
     isPausedLast: true,
     holdWrites: (database) =>
       query(database, COMMITS_ASYNCHRONOUSLY).then(
         (value) => (value === false ? undefined : 'it acknowledges commits before writing them'),
-        onNoAnswer(({ message }) => `its settings could not be read (${message})`),
+        asObjection('its settings could not be read'),
       ),
     checkFiles: async ({ files, dataPath }) =>
       (await hasUnloggedTables(files, dataPath))

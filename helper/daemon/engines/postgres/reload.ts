@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { RecentMap } from '../../util/recent-map';
 import type { Incoming, Reloader, View } from '../capabilities/reloader';
-import { onNoAnswer } from '../connect';
+import { asObjection } from '../connect';
 import type { Objection, RunningDatabase } from '../engine';
 import { childrenOf, isLoggingIn } from './children';
 import { readSettings, type Settings } from './configuration';
@@ -99,9 +99,7 @@ async function object(
   const first = servers.get(keyOf(database))?.first;
   const [major, own, control, early] = await Promise.all([
     majorOf(database),
-    examineServer(database, live).catch(
-      onNoAnswer(({ message }) => `its settings could not be read (${message})`),
-    ),
+    examineServer(database, live).catch(asObjection('its settings could not be read')),
     readControlFile(files, dataPath),
     incoming && first && examineIncoming(database, incoming, first),
   ]);
@@ -130,7 +128,7 @@ async function confirm(
   const digest = examined.get(incoming)?.configuration?.digest ?? '';
   if (servers.get(keyOf(database))?.accepted.get(digest)) return undefined;
   const found = await examineServer(database, live).catch(
-    onNoAnswer(({ message }) => `its restored settings could not be read (${message})`),
+    asObjection('its restored settings could not be read'),
   );
   return typeof found === 'string' ? found : undefined;
 }

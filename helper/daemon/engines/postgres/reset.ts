@@ -2,10 +2,10 @@
 // children for a crash. Here they are simply killed, since their files are about to be overwritten.
 import { once } from 'node:events';
 import { serialize } from 'pg-protocol/dist/serializer';
-import { ancestorsOf } from '../../processes/roles';
+import { descendantsOf } from '../../processes/roles';
 import { mapSettled } from '../../util/map-settled';
-import { onNoAnswer } from '../connect';
 import type { ResetInPlace } from '../capabilities/forking';
+import { asObjection } from '../connect';
 import { childrenOf } from './children';
 import { majorOf } from './halt';
 import { objectToHeldFiles, objectToServer, objectToVersion } from './objections';
@@ -19,8 +19,8 @@ const NOT_YET = '\0C57P03\0';
 
 export const inPlace: ResetInPlace = {
   async object(database, destinations) {
-    const found = await survey(database).catch(onNoAnswer(({ message }) => message));
-    if (typeof found === 'string') return `its settings could not be read (${found})`;
+    const found = await survey(database).catch(asObjection('its settings could not be read'));
+    if (typeof found === 'string') return found;
     // It goes back to the very files that it started on. What it has not applied of those, its
     // command line overrides.
     return (
@@ -42,10 +42,7 @@ export const inPlace: ResetInPlace = {
     // A postmaster gives up when its start-up process is killed.
     if (childrenOf({ inside, process }, 'startup').length > 0)
       return 'it was recovering from a crash';
-    const family = inside.processes.filter((each) =>
-      ancestorsOf(inside, each).some(({ pid }) => pid === process.pid),
-    );
-    const statuses = await mapSettled(family, async (each) => {
+    const statuses = await mapSettled(descendantsOf(inside, [process]), async (each) => {
       await inside.signal(each, 'SIGKILL');
       return control.awaitExit(each, KILL_LIMIT_MS);
     });

@@ -12,7 +12,6 @@ const MAGIC_OF_15 = 0xd110;
 const SWITCH = { manager: 0, operation: 0x40 };
 
 export interface WalRecord {
-  start: number;
   /** Where the next record may begin. */
   end: number;
   xid: number;
@@ -73,7 +72,6 @@ export class WalReader {
     const [operation, manager] = [head.readUInt8(16) & 0x70, head.readUInt8(17)];
     const isSwitch = manager === SWITCH.manager && (head.readUInt8(16) & 0xf0) === SWITCH.operation;
     return {
-      start,
       end: aligned(end, isSwitch ? this.state.segmentBytes : undefined),
       xid: head.readUInt32LE(4),
       manager,
