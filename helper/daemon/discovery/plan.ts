@@ -30,12 +30,12 @@ export interface Plan {
 /** Looks up the mounts that a snapshot holds, which may be more than are covered today. */
 export type FindSavedMounts = (owners: Owner[]) => Promise<SavedMountsByOwner | undefined>;
 
-/** The `FindSavedMounts` for a request about one container, whose snapshot is already known. */
+/** The `FindSavedMounts` for a request whose snapshots are already known. */
 export const withSavedMounts =
-  (held: SavedMounts): FindSavedMounts =>
+  (savedFor: (owner: Owner) => SavedMounts | undefined): FindSavedMounts =>
   (owners) =>
     Promise.resolve({
-      held: new Map(owners.map(({ owner }) => [owner, held])),
+      held: new Map(owners.map((each) => [each.owner, savedFor(each)])),
       alwaysIncluded: [],
     });
 

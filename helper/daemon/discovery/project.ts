@@ -26,7 +26,7 @@ export interface Target extends Owner, Coverage {
 
 export interface SavedMountsByOwner {
   /** By owner. */
-  held: Map<string, SavedMounts>;
+  held: Map<string, SavedMounts | undefined>;
   /** The owners that take part even if none of their mounts is covered today. */
   alwaysIncluded: string[];
 }

@@ -107,7 +107,7 @@ async function liveInput(
   { container, held, caveats }: { container: string; held: SavedMounts; caveats: string[] },
 ): Promise<DiffInput> {
   // Comparing changes nothing, so every mount of the snapshot is included, even protected ones.
-  const all = withSavedMounts({ ...held, leftOut: undefined });
+  const all = withSavedMounts(() => ({ ...held, leftOut: undefined }));
   const { database, mounts } = first((await makePlan(scope, { container }, all)).targets);
   if (database.container.state === 'running') {
     scope.operation.enter('flushing');

@@ -6,7 +6,7 @@ import type { Context } from '../../context/context';
 import type { DataMount } from '../../discovery/data-mounts';
 import { newManifest } from '../../discovery/new-manifest';
 import { placeInProject, type Owner } from '../../discovery/owner';
-import { groupOf, makePlan, type Plan, type Target } from '../../discovery/plan';
+import { groupOf, makePlan, withSavedMounts, type Plan, type Target } from '../../discovery/plan';
 import { checkSelector, requireContainer, requireProject } from '../../discovery/resolve';
 import type { SavedMounts } from '../../discovery/saved-files';
 import { listContainers } from '../../docker/containers';
@@ -190,11 +190,4 @@ function savedMountsOf(part: Part | undefined, mount?: string): SavedMounts {
 const planFor = (
   { context, store, params: { container, project } }: ImportContext,
   savedFor: (owner: Owner) => SavedMounts | undefined,
-): Promise<Plan> =>
-  makePlan({ context, store }, { container, project }, (owners) => {
-    const held = owners.flatMap((each) => {
-      const holding = savedFor(each);
-      return holding ? [[each.owner, holding] as const] : [];
-    });
-    return Promise.resolve({ held: new Map(held), alwaysIncluded: [] });
-  });
+): Promise<Plan> => makePlan({ context, store }, { container, project }, withSavedMounts(savedFor));
