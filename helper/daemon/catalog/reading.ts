@@ -5,6 +5,7 @@ import { ifPresent, type Directory } from '../store/directory';
 import { acquireLocks, lockKey } from '../store/locks';
 import { manifestFile, type Manifest } from '../store/manifest';
 import { MAIN_ROOT, openTree } from '../store/tree-set';
+import { first } from '../util/first';
 import { ResourceStack } from '../util/resource-stack';
 import { chooseSnapshots, noSuchSnapshot } from './lookup';
 import { readOwned, type OwnerScope } from './ownership';
@@ -40,10 +41,10 @@ export async function openSnapshot(
 ): Promise<OpenSnapshot> {
   const { store, operation } = scope;
   const catalog = await readOwned(store, scopes, name);
-  const [manifest] = chooseSnapshots(catalog, { container }, name);
+  const manifest = first(chooseSnapshots(catalog, { container }, name));
   const onWait = (): void => operation.enter('waiting');
-  const held = manifest && (await holdForReading(scope, manifest, operation.signal, onWait));
-  if (!manifest || !resources.add(held)) throw noSuchSnapshot(container, name, []);
+  const held = await holdForReading(scope, manifest, operation.signal, onWait);
+  if (!resources.add(held)) throw noSuchSnapshot(container, name, []);
   const trees: Directory[] = [];
   for (const index of manifest.mounts.keys()) {
     const tree = resources.add(await ifPresent(openTree(store, manifest, index)));

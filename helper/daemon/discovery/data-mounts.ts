@@ -50,8 +50,7 @@ export async function protectionOf(
   if (mount.hostPath === undefined) return undefined;
   using live = await Directory.open(mount.hostPath);
   if (isInDockerStorage(mount)) return asProjectRoot(await live.list());
-  const dataRoot = dirname(store.root.path);
-  return await whyProtected(live, { dataRoot, projectFolder: ownerOf(container).folder });
+  return await whyProtected(live, dirname(store.root.path), ownerOf(container).folder);
 }
 
 /** Whether it is a volume in Docker's own storage, and not one with o=bind. */

@@ -25,10 +25,8 @@ import { recallObservation, rememberObservation } from './memory';
 import { MountedFiles } from './mounted-files';
 import { dataPathOf, otherPathsOf } from './observe';
 
-export interface ExaminedContainer extends Database {
+export interface ExaminedContainer extends Database, Recognition {
   files: MountedFiles;
-  engine: Engine;
-  evidence: number;
   /** Whether starting the container is known to start its server, which a person may do instead. */
   startsServer: boolean;
   /** False until the engine has made its files. */

@@ -4,7 +4,7 @@ import type { Docker } from '../docker/client';
 import type { Container } from '../docker/containers';
 import type { Engine, Files, RunningDatabase } from '../engines/engine';
 import { generic } from '../engines/generic';
-import { Evidence, isDataDirectory } from '../engines/recognise';
+import { Evidence, isDataDirectory, type Recognition } from '../engines/recognise';
 import { findByData, findServers, isPreparing, type FoundServer } from '../engines/servers';
 import type { ContainerProcesses } from '../processes/inside';
 import { inspectProcesses } from '../processes/look';
@@ -12,11 +12,9 @@ import { isWithin } from '../util/paths';
 import type { MountedFiles } from './mounted-files';
 
 /** What is known of a container before its processes are looked at again. */
-interface KnownContainer {
+interface KnownContainer extends Recognition {
   container: Container;
   files: MountedFiles;
-  engine: Engine;
-  evidence: number;
   dataPath: string;
 }
 

@@ -5,6 +5,7 @@ import { readMembers, type Member } from '../docker/files';
 import type { Blueprint, MountSettings } from '../docker/fork-containers';
 import { commandWords } from '../engines/settings';
 import { Directory } from '../store/directory';
+import type { FileOwner } from '../store/trees';
 import { mapSettled } from '../util/map-settled';
 import { isWithin } from '../util/paths';
 import type { DataMount } from './data-mounts';
@@ -21,13 +22,9 @@ export interface OtherFiles {
   copies: Member[];
 }
 
-interface Owned {
-  uid: number;
-  gid: number;
-  mode: number;
-}
+type Owned = FileOwner & { mode: number };
 
-const mayWrite = (user: Omit<Owned, 'mode'> | undefined, { uid, gid, mode }: Owned): boolean =>
+const mayWrite = (user: FileOwner | undefined, { uid, gid, mode }: Owned): boolean =>
   uid === user?.uid || (gid === user?.gid && (mode & 0o020) !== 0) || (mode & 0o002) !== 0;
 
 export async function planOtherFiles(

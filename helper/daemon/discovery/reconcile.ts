@@ -2,7 +2,7 @@
 import { RewindError } from '../../protocol';
 import type { OperationScope } from '../context/scope';
 import type { Conversion } from '../engines/engine';
-import { ifPresent, type Directory } from '../store/directory';
+import { ifPresent } from '../store/directory';
 import type { Manifest } from '../store/manifest';
 import { removeEntry } from '../store/trees';
 import type { MountedFiles } from './mounted-files';
@@ -52,11 +52,8 @@ export async function applyConversions(
   using folder = conversions.length > 0 ? await copy.open(dataPath) : undefined;
   if (!folder) return;
   for (const conversion of conversions) {
-    await remove(folder, 'remove' in conversion ? conversion.remove : conversion.to);
+    const old = 'remove' in conversion ? conversion.remove : conversion.to;
+    if (await ifPresent(folder.stat(old))) await removeEntry(folder, old);
     if ('copy' in conversion) await folder.copyFile(conversion.copy, conversion.to);
   }
-}
-
-async function remove(folder: Directory, name: string): Promise<void> {
-  if (await ifPresent(folder.stat(name))) await removeEntry(folder, name);
 }

@@ -1,7 +1,7 @@
 // What a manifest records of how its server was set up.
 import { createHmac } from 'node:crypto';
 import type { Context } from '../context/context';
-import { secret } from '../engines/credentials';
+import { distinct, secret } from '../engines/credentials';
 import type { Setup } from '../engines/engine';
 import type { ExaminedContainer } from './examine';
 import { rememberObservation } from './memory';
@@ -34,7 +34,7 @@ export async function loginDigest(
   if (!loginVariables) return undefined;
   // Only the values count, because an image may accept each under several names.
   const values = await Promise.all(loginVariables.map((name) => secret(database, name)));
-  const given = [...new Set(values.filter(Boolean))].sort();
+  const given = distinct(values).sort();
   return `${salt} ${createHmac('sha256', salt).update(JSON.stringify(given)).digest('hex')}`;
 }
 

@@ -36,11 +36,9 @@ export async function doctor(
     using store = await context.openStore();
     const catalog = await readCatalog(store);
     checks.push(...(await checkDisk(context, store)));
-    checks.push(...(await checkRemoved({ context, store }, catalog, operation.signal)));
-    checks.push(
-      ...(await checkStore({ context, store }, catalog)),
-      ...(await checkContainers({ context, store })),
-    );
+    const scope = { context, store };
+    checks.push(...(await checkRemoved(scope, catalog, operation.signal)));
+    checks.push(...(await checkStore(scope, catalog)), ...(await checkContainers(scope)));
   } catch (error) {
     if (!(error instanceof RewindError)) throw error;
     checks.push({

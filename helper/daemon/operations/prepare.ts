@@ -1,6 +1,6 @@
 // The helper's half of `prepare`. The client runs the user's command, and then snapshots the fork.
 import { RewindError, type Preparation } from '../../protocol';
-import { describeAll } from '../catalog/describe';
+import { describeOne } from '../catalog/describe';
 import { requireUsable, withName } from '../catalog/lookup';
 import { checkName, nameTaken } from '../catalog/names';
 import { readOwned } from '../catalog/ownership';
@@ -28,9 +28,8 @@ export const prepare: StoreVerb<'prepare'> = async (scope, params) => {
   const builds = { name, inputs: await digestOf(context, parent, params.inputs), force };
   const upToDate = async (): Promise<Preparation | undefined> => {
     const found = force ? undefined : await findUpToDate(store, parent, builds);
-    if (params.rebuild) return undefined;
-    const [snapshot] = found ? await describeAll(store, [found]) : [];
-    return snapshot && { snapshot, ...operation.timing() };
+    if (!found || params.rebuild) return undefined;
+    return { snapshot: await describeOne(store, found), ...operation.timing() };
   };
 
   const already = await upToDate();

@@ -30,9 +30,7 @@ export const shell: VerbHandler<'shell'> = async (context, params) => {
 
   let problem = 'it does not listen';
   for (const listener of (await server.inside.listeners(server.process)) ?? []) {
-    const only: Pick<ContainerProcesses, 'listeners'> = {
-      listeners: () => Promise.resolve<Listener[]>([listener]),
-    };
+    const only = { listeners: (): Promise<Listener[]> => Promise.resolve([listener]) };
     const inside = Object.assign(Object.create(server.inside) as ContainerProcesses, only);
     const access = await engine.forking.findAccess(
       { ...database, server: { ...server, inside } },

@@ -205,13 +205,13 @@ export class Directory implements Disposable {
     return `/proc/self/fd/${this.fd}/${name}`;
   }
 
-  /** Makes the relative path in an error from the addon absolute. */
-  async locating<T>(work: Promise<T>): Promise<T> {
+  /** Makes the relative path in an error from the addon absolute. `name` replaces that path. */
+  async locating<T>(work: Promise<T>, name?: string): Promise<T> {
     try {
       return await work;
     } catch (caught) {
       const error = caught as NodeJS.ErrnoException;
-      if (error.syscall) error.path = this.pathOf(error.path ?? '.');
+      if (error.syscall) error.path = this.pathOf(name ?? error.path ?? '.');
       throw error;
     }
   }
@@ -224,13 +224,8 @@ export class Directory implements Disposable {
     return join(this.path, name);
   }
 
-  private async on<T>(name: string, work: (at: string) => Promise<T>): Promise<T> {
-    try {
-      return await work(this.at(name));
-    } catch (caught) {
-      const error = caught as NodeJS.ErrnoException;
-      if (error.syscall) error.path = this.pathOf(name);
-      throw error;
-    }
+  private on<T>(name: string, work: (at: string) => Promise<T>): Promise<T> {
+    const run = async (): Promise<T> => await work(this.at(name));
+    return this.locating(run(), name);
   }
 }

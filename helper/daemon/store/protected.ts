@@ -12,15 +12,11 @@ const HOME_FOLDERS = /^(\/var)?\/(home|Users)\/[^/]+(\/(Desktop|Documents|Downlo
 const PRIVATE_FOLDERS =
   /\/(\.(ssh|gnupg|aws|kube|git|rewind)(\/|$)|\.(cache|config|docker|local|local\/share)$)/;
 
-export interface Surroundings {
-  dataRoot: string;
-  projectFolder?: string;
-}
-
 /** Describes a host directory that must never be replaced. Gives undefined for any other. */
 export async function whyProtected(
   directory: Directory,
-  { dataRoot, projectFolder }: Surroundings,
+  dataRoot: string,
+  projectFolder?: string,
 ): Promise<string | undefined> {
   const { path } = directory;
   if (SYSTEM_TREES.test(path) || SYSTEM_FOLDERS.test(path)) return 'a system directory';

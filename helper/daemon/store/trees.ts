@@ -12,8 +12,8 @@ export const measureTree = (tree: Directory, job?: JobOptions): Promise<TreeSize
   tree.locating(native.measureTree(tree.fd, job));
 
 /** `ms` is in milliseconds since 1970. */
-export const changedSince = (tree: Directory, ms: number, job?: JobOptions): Promise<boolean> =>
-  tree.locating(native.changedSince(tree.fd, ms, job));
+export const changedSince = (tree: Directory, ms: number): Promise<boolean> =>
+  tree.locating(native.changedSince(tree.fd, ms));
 
 export const changeOwner = (
   tree: Directory,

@@ -5,6 +5,7 @@ import { posix } from 'node:path';
 import { RewindError } from '../../../protocol';
 import { inPieces } from '../../../protocol/bytes';
 import { requireRoom, RESERVE_BYTES } from '../../catalog/space';
+import type { OperationScope } from '../../context/scope';
 import type { DataMount } from '../../discovery/data-mounts';
 import type { Target } from '../../discovery/plan';
 import { setupOf } from '../../discovery/setup';
@@ -146,17 +147,17 @@ export async function placeSingleFile(
 }
 
 async function receive(
-  { context, store, params }: ImportContext,
+  importing: ImportContext,
   { format, head, whole }: SingleFile,
   { path }: FileDraft,
   holder: Directory,
 ): Promise<void> {
   using tree = await holder.child('0');
-  await requireRoom({ context, store }, tree, params.archiveBytes ?? 0);
+  await requireRoom(importing, tree, importing.params.archiveBytes ?? 0);
   await using output = await open(holder.at(INCOMING), 'wx', 0o600);
   let [size, tail] = [0, Buffer.alloc(0)];
   for await (const piece of inPieces(whole, PIECE_BYTES)) {
-    await requireRoom({ context, store }, tree, piece.length);
+    await requireRoom(importing, tree, piece.length);
     await output.appendFile(piece);
     size += piece.length;
     tail = Buffer.concat([tail, piece.subarray(-16)]).subarray(-16);
@@ -168,7 +169,7 @@ async function receive(
 
 /** Copies the live mount if it holds more than the replaced files. Gives true if it did. */
 async function copyLive(
-  { context, store, operation }: ImportContext,
+  scope: OperationScope,
   { target, mount, path, replaces }: FileDraft,
   tree: Directory,
 ): Promise<boolean> {
@@ -180,10 +181,9 @@ async function copyLive(
     await tree.takeOwnerAndModeOf(top);
     return false;
   }
-  using live = await lockForCopy({ context, store, operation }, { container: container.id });
+  using live = await lockForCopy(scope, { container: container.id });
   using source = await Directory.open(mount.hostPath);
-  if (!mount.reflinks)
-    await requireRoom({ context, store }, tree, (await measureTree(source)).allocatedBytes);
+  if (!mount.reflinks) await requireRoom(scope, tree, (await measureTree(source)).allocatedBytes);
   const method = mount.reflinks ? 'reflink' : 'copy_file_range';
   const copy = startCopy(source, tree, { method, reserveBytes: RESERVE_BYTES });
   await live.complete([source], [copy], 'import');

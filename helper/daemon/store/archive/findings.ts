@@ -53,7 +53,11 @@ export class Findings {
     for (const { kind, path, link } of this.all) {
       const place = placeOf(path);
       if (place === undefined) continue;
-      if (kind === 'device') throw device(path);
+      if (kind === 'device')
+        throw new InvalidArchive(
+          `holds a device node, "${asText(path)}"`,
+          'No database needs one. Make the archive without it.',
+        );
       if (kind === 'privileges') wasStripped = true;
       else if (leadsOutside(pathInContainer(destination, place), link, this.roots))
         throw outsideLink({ path, link });
@@ -70,9 +74,3 @@ export class Findings {
     if (kind === 'link') this.links.set(path, link);
   }
 }
-
-const device = (path: ByteString): InvalidArchive =>
-  new InvalidArchive(
-    `holds a device node, "${asText(path)}"`,
-    'No database needs one. Make the archive without it.',
-  );
