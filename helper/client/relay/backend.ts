@@ -41,7 +41,7 @@ export class Backend {
   interruption?: Promise<unknown>;
   /** How often its connections have been ended. */
   generation = 0;
-  private readonly memories = new Map<unknown, unknown>();
+  private readonly memories = new Map<unknown, Map<string, unknown>>();
   private readonly secrets = new Map<string | undefined, ForkSecrets>();
 
   /** `find` may start the fork, and may give another one after an interruption. */
@@ -50,10 +50,11 @@ export class Backend {
     readonly project: Project,
   ) {}
 
-  /** The one instance that all connections have of a class. */
-  shared<T>(Memory: new (backend: Backend) => T): T {
-    if (!this.memories.has(Memory)) this.memories.set(Memory, new Memory(this));
-    return this.memories.get(Memory) as T;
+  /** The one instance that all connections have of a class, or of a class and a name. */
+  shared<T>(Memory: new (backend: Backend) => T, name = ''): T {
+    const byName = this.memories.get(Memory) ?? new Map<string, unknown>();
+    if (!byName.has(name)) this.memories.set(Memory, byName.set(name, new Memory(this)));
+    return byName.get(name) as T;
   }
 
   /** For when another fork comes to stand behind the relay. */

@@ -24,7 +24,7 @@ export abstract class Connection implements Relayed {
   /** Until the client has gone. */
   async serve(): Promise<void> {
     try {
-      await this.begin();
+      await this.begin?.();
       for (;;) await this.fromClient();
     } catch {
       this.server?.socket.destroySoon();
@@ -43,9 +43,7 @@ export abstract class Connection implements Relayed {
   }
 
   /** For a protocol in which the server speaks first. */
-  protected begin(): Promise<void> {
-    return Promise.resolve();
-  }
+  protected begin?(): Promise<void>;
 
   /** Each handles one message. */
   protected abstract fromClient(): Promise<void>;

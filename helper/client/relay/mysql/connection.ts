@@ -13,8 +13,8 @@ import {
   STATUS,
   statusOf,
 } from './packets';
-import { isEssential, SessionState, settingsIn, splitStatements } from './session-state';
-import { Statements, withTypes } from './statements';
+import { addSetting, isEssential, settingsIn, splitStatements } from './session-state';
+import { withTypes, type Statement } from './statements';
 
 const COMMAND = {
   ...{ quit: 1, use: 2, query: 3, fields: 4, statistics: 9, kill: 0x0c, ping: 0x0e },
@@ -35,14 +35,19 @@ const ANY_ROLE = 'SELECT 1 FROM information_schema.applicable_roles LIMIT 1';
 const query = (sql: string): Buffer =>
   Buffer.concat([Buffer.from([COMMAND.query]), Buffer.from(sql, 'latin1')]);
 
+const quoted = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
+
 /** A client sends one command and reads its answer, so one loop does both. */
 export class MysqlConnection extends Connection {
   private readonly near = new Packets(this.client);
   private login?: Login;
   /** The relay no longer reads what passes. */
   private isOpaque = false;
-  private readonly state = new SessionState();
-  private readonly statements = new Statements();
+  /** The statements that make the session what it is. */
+  private readonly state = new Set<string>();
+  /** By the ids that the client was given. */
+  private readonly statements = new Map<number, Statement>();
+  private lastId = 0;
   private status = STATUS.autocommit;
   private hasWritten = false;
   /** Whether its user may take any. It is asked when that first matters. */
@@ -66,7 +71,7 @@ export class MysqlConnection extends Connection {
       return server.stream;
     }
     await logInAgain(server, this.login);
-    for (const statement of this.state.statements) {
+    for (const statement of this.state) {
       server.begin(query(statement));
       // To go on without it could mean to go on with more rights, or in another database.
       if (isError(await server.read()) && isEssential(statement))
@@ -88,7 +93,7 @@ export class MysqlConnection extends Connection {
     this.hasLostTransaction = isOpen && (isExplicit || this.hasWritten);
     this.status &= ~STATUS.inTransaction;
     this.hasWritten = false;
-    this.statements.noteReset();
+    for (const statement of this.statements.values()) statement.serverId = undefined;
     return false;
   }
 
@@ -139,9 +144,10 @@ export class MysqlConnection extends Connection {
   private async run(server: Packets, request: Buffer, sql: string): Promise<void> {
     const { near, state, statements } = this;
     const [command = 0] = request;
-    const statement = ABOUT_A_STATEMENT.includes(command) ? statements.usedBy(request) : undefined;
+    const isAboutStatement = ABOUT_A_STATEMENT.includes(command);
+    const statement = isAboutStatement ? statements.get(request.readUInt32LE(1)) : undefined;
     const isAnswered = command !== close && command !== longData;
-    if (command === close) statements.close(request);
+    if (command === close) statements.delete(request.readUInt32LE(1));
     else if (statement && statement.serverId === undefined) {
       const [answer] = await prepareOn(server, statement.request);
       if (isError(answer)) {
@@ -150,10 +156,10 @@ export class MysqlConnection extends Connection {
       }
       statement.serverId = answer.readUInt32LE(1);
     }
-    if (ABOUT_A_STATEMENT.includes(command)) request.writeUInt32LE(statement?.serverId ?? 0, 1);
+    if (isAboutStatement) request.writeUInt32LE(statement?.serverId ?? 0, 1);
     if (command === prepare) {
       const answers = await prepareOn(server, request);
-      if (!isError(answers[0])) statements.add(request, answers[0]);
+      if (!isError(answers[0])) this.notePrepared(request, answers[0]);
       for (const answer of answers) near.write(answer);
       return;
     }
@@ -168,19 +174,24 @@ export class MysqlConnection extends Connection {
       const { succeeded, failed } = await this.passResults(server);
       const settings = settingsIn(text);
       if (this.hasRoles && RUNS_CODE.test(text)) await this.noteRole(server);
-      if (command === COMMAND.use)
-        settings.push(`USE \`${request.toString('latin1', 1).replaceAll('`', '``')}\``);
+      if (command === COMMAND.use) settings.push(`USE ${quoted(request.toString('latin1', 1))}`);
       // It is not known which of them ran, or what their parameters were.
       const isUnknown = failed ? succeeded > 0 : Boolean(statement?.parameters);
       this.isFinal ||= isUnknown && settings.some(isEssential);
       if (failed || isUnknown) return;
-      for (const setting of settings) state.add(setting);
+      for (const setting of settings) addSetting(state, setting);
       if (command === COMMAND.reset) {
-        for (const each of state.statements)
-          if (!/^use\b/i.test(each)) state.statements.delete(each);
+        for (const each of state) if (!/^use\b/i.test(each)) state.delete(each);
         statements.clear();
       }
     }
+  }
+
+  /** Puts the client's id into `answer`. */
+  private notePrepared(request: Buffer, answer: Buffer): void {
+    const [serverId, parameters] = [answer.readUInt32LE(1), answer.readUInt16LE(7)];
+    this.statements.set(++this.lastId, { request, serverId, parameters });
+    answer.writeUInt32LE(this.lastId, 1);
   }
 
   private async noteRole(server: Packets): Promise<void> {
@@ -189,9 +200,7 @@ export class MysqlConnection extends Connection {
     this.isFinal = true;
     const role = (await firstValue(server, "SELECT coalesce(current_role(), 'NONE')")) ?? 'NONE';
     // MySQL quotes the names, and MariaDB does not.
-    this.state.add(
-      `SET ROLE ${/^`|^NONE$/.test(role) ? role : `\`${role.replaceAll('`', '``')}\``}`,
-    );
+    addSetting(this.state, `SET ROLE ${/^`|^NONE$/.test(role) ? role : quoted(role)}`);
     this.isFinal = isFinal;
   }
 

@@ -26,14 +26,11 @@ const HEAD_BYTES = 32;
 const SCRAMBLE_BYTES = 20;
 
 /** A client's reply to the greeting, around its proof. */
-interface Handshake {
+export interface Login {
   head: Buffer;
   user: Buffer;
   database: Buffer;
   attributes: Buffer;
-}
-
-export interface Login extends Handshake {
   /** Missing if the relay could not learn it. */
   credential?: Credential;
 }
@@ -41,7 +38,7 @@ export interface Login extends Handshake {
 const stringAt = (payload: Buffer, at: number): Buffer =>
   payload.subarray(at, payload.indexOf(0, at) + 1 || undefined);
 const textOf = (string: Buffer): string => string.toString().replace(/\0$/, '');
-const isSecure = ({ head }: Handshake): boolean => (head.readUInt32LE() & CAN.tls) !== 0;
+const isSecure = ({ head }: Login): boolean => (head.readUInt32LE() & CAN.tls) !== 0;
 
 /** Gives it as the client is to see it. */
 async function readGreeting(server: Packets): Promise<{ greeting: Buffer; scramble: Buffer }> {
@@ -56,7 +53,7 @@ async function readGreeting(server: Packets): Promise<{ greeting: Buffer; scramb
   return { greeting, scramble: Buffer.concat(parts) };
 }
 
-function parseHandshake(reply: Buffer): Handshake & Omit<Proof, 'scramble'> {
+function parseHandshake(reply: Buffer): Login & Omit<Proof, 'scramble'> {
   const flags = (reply.readUInt32LE() & ~WITHHELD) >>> 0;
   reply.writeUInt32LE(flags);
   reply.fill(0, HEAD_BYTES - 4, HEAD_BYTES);

@@ -36,18 +36,12 @@ export function settingsIn(sql: string): string[] {
 export const isEssential = (statement: string): boolean =>
   !/^(set\s*@[^@]|prepare)/i.test(statement);
 
-export class SessionState {
-  /** In the order in which they were last given. */
-  readonly statements = new Set<string>();
-
-  add(statement: string): void {
-    const { statements } = this;
-    // The database or role that an earlier one names may be gone after a reset.
-    const kind = [/^use\b/i, /^set\s+role\b/i].find((each) => each.test(statement));
-    for (const each of statements)
-      if (each === statement || kind?.test(each)) statements.delete(each);
-    statements.add(statement);
-    if (statements.size <= MOST_STATEMENTS) return;
-    statements.delete([...statements].find((each) => !isEssential(each)) ?? '');
-  }
+/** `settings` are in the order in which they were last given. */
+export function addSetting(settings: Set<string>, statement: string): void {
+  // The database or role that an earlier one names may be gone after a reset.
+  const kind = [/^use\b/i, /^set\s+role\b/i].find((each) => each.test(statement));
+  for (const each of settings) if (each === statement || kind?.test(each)) settings.delete(each);
+  settings.add(statement);
+  if (settings.size > MOST_STATEMENTS)
+    settings.delete([...settings].find((each) => !isEssential(each)) ?? '');
 }

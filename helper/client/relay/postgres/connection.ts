@@ -5,10 +5,10 @@ import { LOGIN_TRIES, LOST, type Backend, type Relayed } from '../backend';
 import { Closed } from '../stream';
 import { dial, logIn, parametersOf, Refused } from './login';
 import { Peer } from './peer';
-import { SessionCode, SessionCodes } from './session-code';
+import { SessionCode } from './session-code';
 import { ask, SessionState } from './session-state';
 import { endingOf } from './sql';
-import { Statements, type Change } from './statements';
+import { Statements, type Change, type OwnChange } from './statements';
 import {
   askForPassword,
   columnsOf,
@@ -63,7 +63,7 @@ const NO_SUCH_PORTAL = 'db-rewind-refused-';
 /** A request that the server will end with ReadyForQuery. */
 type Barrier = 'sync' | 'query';
 
-const isOwn = (owed?: Barrier | Change): boolean => typeof owed === 'object' && owed.isOwn;
+const isOwn = (owed?: Barrier | Change): boolean => typeof owed === 'object' && 'own' in owed;
 
 /**
  * One client's connection, which outlasts those to the server.
@@ -131,7 +131,7 @@ export class PostgresConnection implements Relayed {
     this.startup = Buffer.from(startup);
     const { replication, user = '', database = user } = parametersOf(startup);
     this.isFinal = replication !== undefined;
-    const state = (this.state = new SessionState(this.backend.shared(SessionCodes).of(database)));
+    const state = (this.state = new SessionState(this.backend.shared(SessionCode, database)));
     const findCode = async (server: Peer): Promise<void> => {
       if (!this.isFinal) await state.findCode(server);
     };
@@ -161,39 +161,37 @@ export class PostgresConnection implements Relayed {
       else if (!'dcfH'.includes(type)) this.meanwhile(() => this.reconnect(), message);
       return;
     }
-    const first = (restored: ReturnType<Statements['restore']>): void => {
-      for (const { message: parse, change } of restored) {
-        server.send(parse);
-        this.pending.push(change);
-      }
-    };
     if (type === 'Q') {
       const [sql = ''] = stringsOf(message, 1);
-      first(statements.standInsFor(sql));
+      this.sendOwn(server, statements.standInsFor(sql));
       this.noteQuery(sql);
     } else if (type === 'P') {
       const [name = '', sql = ''] = stringsOf(message, 2);
-      first(statements.standInsFor(sql));
+      this.sendOwn(server, statements.standInsFor(sql));
       this.pending.push(statements.parse(name, sql, message));
     } else if (type === 'B') {
       const [portal = '', name = ''] = stringsOf(message, 2);
-      first(statements.restore(name));
+      this.sendOwn(server, statements.restore(name));
       statements.bind(portal, name);
       this.noteQuery(statements.sqlOf(name), message);
     } else if (type === 'D' || type === 'C') {
       const [target = ''] = stringsOf(message, 1);
       const name = target.startsWith('S') ? target.slice(1) : undefined;
-      if (type === 'D' && name !== undefined) first(statements.restore(name));
+      if (type === 'D' && name !== undefined) this.sendOwn(server, statements.restore(name));
       if (type === 'D') this.pending.push(statements.describe(target));
-      else
-        this.pending.push(
-          name === undefined ? { isOwn: false, undo: () => undefined } : statements.close(name),
-        );
+      else this.pending.push(name === undefined ? {} : statements.close(name));
     }
     if ('QFS'.includes(type)) this.pending.push(type === 'S' ? 'sync' : 'query');
     if ('QFSPBDCE'.includes(type)) this.isMidQuery = !'QFS'.includes(type);
     if (type !== 'E' || !this.checkFirst(server, message)) server.send(message);
   };
+
+  private sendOwn(server: Peer, changes: OwnChange[]): void {
+    for (const change of changes) {
+      server.send(change.own);
+      this.pending.push(change);
+    }
+  }
 
   /** True if it holds an Execute back, until it is known that the client would read its rows rightly. */
   private checkFirst(server: Peer, execute: Buffer): boolean {
@@ -212,8 +210,8 @@ export class PostgresConnection implements Relayed {
       this.client.listen(this.fromClient);
     };
     this.held = { release };
-    this.pending.push(check.change);
-    server.send(check.message, serialize.flush());
+    this.sendOwn(server, [check]);
+    server.send(serialize.flush());
     this.client.listen();
     return true;
   }
@@ -230,9 +228,8 @@ export class PostgresConnection implements Relayed {
   }
 
   private readonly fromServer = (message: Buffer): void => {
-    const { client, pending, lostTransaction } = this;
+    const { client, pending, lostTransaction, held } = this;
     const type = typeOf(message);
-    const { held } = this;
     if (held && !UNASKED.includes(type) && !('tTn'.includes(type) && isOwn(pending[0]))) {
       // That one was an earlier Bind's.
       if (held.bindComplete) client.send(held.bindComplete);
@@ -242,13 +239,13 @@ export class PostgresConnection implements Relayed {
     let isLost = false;
     if (type === '1' || type === '3') {
       const change = typeof pending[0] === 'object' ? (pending.shift() as Change) : undefined;
-      if (change?.isOwn) return;
+      if (change?.own) return;
     } else if ('tTn'.includes(type) && typeof pending[0] === 'object') {
       const change = type === 't' ? pending[0] : (pending.shift() as Change);
       change.describe?.(
         type === 't' ? { parameters: message.toString('hex') } : columnsOf(message),
       );
-      if (change.isOwn) return;
+      if (change.own) return;
     } else if (type === 'S') {
       // A change of role shows here too, whatever made it.
       this.state.isStale = true;
@@ -317,7 +314,7 @@ export class PostgresConnection implements Relayed {
   }
 
   private giveUp(unanswered: (Barrier | Change)[]): void {
-    for (const each of unanswered.toReversed()) if (typeof each === 'object') each.undo();
+    for (const each of unanswered.toReversed()) if (typeof each === 'object') each.undo?.();
   }
 
   private async serverEnded(server: Peer): Promise<void> {
@@ -435,20 +432,16 @@ export class PostgresConnection implements Relayed {
       .catch((error: unknown) => {
         this.isFinal = true;
         this.server?.socket.destroy();
-        client
-          .send(
-            error instanceof Refused
-              ? error.response
-              : errorResponse('FATAL', explain(error as Error)),
-          )
-          .flush();
+        client.send(error instanceof Refused ? error.response : explain(error as Error)).flush();
         client.socket.destroySoon();
       });
   }
 }
 
-function explain({ code, message }: NodeJS.ErrnoException): Problem {
-  return code === 'ECONNREFUSED'
-    ? { code: '08006', message: 'the fork that this connection leads to has ended' }
-    : { code: '08006', message: `Rewind’s relay could not log in to the fork: ${message}` };
+function explain({ code, message: reason }: NodeJS.ErrnoException): Buffer {
+  const message =
+    code === 'ECONNREFUSED'
+      ? 'the fork that this connection leads to has ended'
+      : `Rewind’s relay could not log in to the fork: ${reason}`;
+  return errorResponse('FATAL', { code: '08006', message });
 }

@@ -28,14 +28,3 @@ export class SessionCode {
       this.settings.add(name.toLowerCase());
   }
 }
-
-/** By the name of the database. */
-export class SessionCodes {
-  private readonly known = new Map<string, SessionCode>();
-
-  of(database: string): SessionCode {
-    const code = this.known.get(database) ?? new SessionCode();
-    this.known.set(database, code);
-    return code;
-  }
-}

@@ -27,12 +27,14 @@ export type Verdict = 'holds' | 'changed' | 'renamed';
 
 /** A Parse, a Describe or a Close that the server has yet to confirm. After an error it never does. */
 export interface Change {
-  /** The client did not ask for it, and must not see the answer. */
-  isOwn: boolean;
-  undo(): void;
+  /** The relay's own message. The client did not ask for it, and must not see the answer. */
+  own?: Buffer;
+  undo?(): void;
   /** For a Describe: called with each part of the answer. */
   describe?(part: Description): void;
 }
+
+export type OwnChange = Change & { own: Buffer };
 
 export class Statements {
   private readonly known = new Map<string, Statement>();
@@ -58,13 +60,13 @@ export class Statements {
   }
 
   /** What has to be sent before a message that uses this one, if anything. */
-  restore(name: string, { asStandIn = false } = {}): { message: Buffer; change: Change }[] {
+  restore(name: string, { asStandIn = false } = {}): OwnChange[] {
     const statement = this.known.get(name);
     if (!statement || statement.isPrepared) return [];
     statement.isPrepared = true;
     statement.isInDoubt = statement.told.columns !== undefined;
-    const message = asStandIn ? serialize.parse({ name, text: '' }) : statement.parse;
-    return [{ message, change: { isOwn: true, undo: () => void (statement.isPrepared = false) } }];
+    const own = asStandIn ? serialize.parse({ name, text: '' }) : statement.parse;
+    return [{ own, undo: () => void (statement.isPrepared = false) }];
   }
 
   bind(portal: string, name: string): void {
@@ -78,18 +80,14 @@ export class Statements {
     const statement = name === undefined ? undefined : this.known.get(name);
     if (isPortal) this.portals.delete(target.slice(1));
     else if (statement) statement.isInDoubt = false;
-    const describe = (part: Description): void => void Object.assign(statement?.told ?? {}, part);
-    return { isOwn: false, undo: () => undefined, describe };
+    return { describe: (part) => void Object.assign(statement?.told ?? {}, part) };
   }
 
   /**
    * A Describe of the relay's own, if the client is about to run a statement by an old description.
    * `onVerdict` is told whether that still holds.
    */
-  check(
-    portal: string,
-    onVerdict: (verdict: Verdict) => void,
-  ): { message: Buffer; change: Change } | undefined {
+  check(portal: string, onVerdict: (verdict: Verdict) => void): OwnChange | undefined {
     const name = this.portals.get(portal);
     const statement = name === undefined ? undefined : this.known.get(name);
     if (!statement?.isInDoubt) return undefined;
@@ -103,12 +101,11 @@ export class Statements {
       statement.wasRefused = statement.isInDoubt;
       onVerdict(statement.isInDoubt ? (isRenamed ? 'renamed' : 'changed') : 'holds');
     };
-    const message = serialize.describe({ type: 'S', name });
-    return { message, change: { isOwn: true, undo: () => undefined, describe } };
+    return { own: serialize.describe({ type: 'S', name }), describe };
   }
 
   /** DEALLOCATE fails for a name that the server lacks. An empty statement cannot fail to prepare. */
-  standInsFor(sql: string): { message: Buffer; change: Change }[] {
+  standInsFor(sql: string): OwnChange[] {
     return deallocatedBy(sql).flatMap((name) => this.restore(name, { asStandIn: true }));
   }
 
@@ -136,6 +133,6 @@ export class Statements {
     };
     const previous = this.known.get(name);
     put(next);
-    return { isOwn: false, undo: () => put(previous) };
+    return { undo: () => put(previous) };
   }
 }

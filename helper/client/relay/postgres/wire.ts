@@ -50,10 +50,10 @@ export class Framer {
 
 export const typeOf = (message: Buffer): string => String.fromCharCode(message[0] ?? 0);
 
-/** The first `count` strings from `offset` on. Those that a message lacks are empty. */
-export function stringsOf(message: Buffer, count: number, offset = HEADER_BYTES): string[] {
+/** The first `count` strings of a message. Those that it lacks are empty. */
+export function stringsOf(message: Buffer, count: number): string[] {
   const strings: string[] = [];
-  for (let from = offset; strings.length < count;) {
+  for (let from = HEADER_BYTES; strings.length < count;) {
     // The library's own reader runs on for ever after a string that has no end.
     const end = message.indexOf(0, from);
     strings.push(end < 0 ? '' : message.toString('utf8', from, end));
@@ -102,16 +102,10 @@ export function errorResponse(
   { code, message, hint, routine }: Problem,
 ): Buffer {
   const writer = new Writer();
-  const fields = [
-    `S${severity}`,
-    `V${severity}`,
-    `C${code}`,
-    `M${message}`,
-    ...(hint ? [`H${hint}`] : []),
-    ...(routine ? [`R${routine}`] : []),
-  ];
-  for (const field of [...fields, '']) writer.addCString(field);
-  return finish(writer, 'E');
+  const fields = { S: severity, V: severity, C: code, M: message, H: hint, R: routine };
+  for (const [letter, text] of Object.entries(fields))
+    if (text !== undefined) writer.addCString(letter + text);
+  return finish(writer.addCString(''), 'E');
 }
 
 export const readyForQuery = (status: string): Buffer =>
