@@ -44,7 +44,6 @@ const session = newSession();
 const cancellation = new AbortController();
 let lease: Lease | undefined;
 let pool: ForkPool | undefined;
-let stopServing: (() => void) | undefined;
 let inherited: Destination[] = [];
 
 const calls = {
@@ -79,7 +78,7 @@ const calls = {
       writeSync(2, `Rewind: ${printable(warning)}\n`),
     );
     await pool.protectParents();
-    stopServing = await servePool(pool);
+    await servePool(pool);
     return pool.destinationsOf(MAIN_WORKER);
   },
   /** Starts the main forks, which otherwise wait for a connection. */
@@ -93,7 +92,6 @@ const calls = {
 
   async close(): Promise<void> {
     try {
-      stopServing?.();
       await (pool ?? lease)?.close();
     } finally {
       await session.close();

@@ -79,8 +79,8 @@ const ACTIONS: Partial<Record<string, (pool: ForkPool, request: Request) => Prom
   serve: (pool) => Promise.resolve(void (pool.isServing = true)),
 };
 
-/** Gives the function that ends it. */
-export async function servePool(pool: ForkPool): Promise<() => void> {
+/** Until the pool closes. */
+export async function servePool(pool: ForkPool): Promise<void> {
   // Any user of the machine can connect.
   const secret = randomBytes(16).toString('hex');
   const answer = async (request: IncomingMessage, response: ServerResponse): Promise<void> => {
@@ -109,5 +109,5 @@ export async function servePool(pool: ForkPool): Promise<() => void> {
   const server = createServer({ noDelay: true }, (...exchange) => void answer(...exchange));
   await once(server.listen(0, '127.0.0.1'), 'listening');
   pool.address = `http://127.0.0.1:${(server.address() as AddressInfo).port}/${secret}`;
-  return () => server.close().closeAllConnections();
+  pool.closing.signal.addEventListener('abort', () => server.close().closeAllConnections());
 }

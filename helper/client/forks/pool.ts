@@ -35,9 +35,9 @@ export class ForkPool {
   isServing = false;
   /** Its variables are those of the worker that last asked. */
   readonly project: Project;
+  readonly closing = new AbortController();
   private readonly workers = new Map<string, Promise<WorkerForks>>();
   private readonly warned = new Set<string>();
-  private readonly closing = new AbortController();
   private readonly builder?: Builder;
   private watch?: Promise<ParentWatch>;
   private pause?: NodeJS.Timeout;
@@ -171,18 +171,15 @@ export class ForkPool {
     const { snapshot: name, spare, timeoutSeconds, cwd } = this.settings;
     const main = (await this.forksOf(MAIN_WORKER)).leases[this.parents.indexOf(parent)];
     const how = { signal: this.closing.signal, ...options, folder: cwd };
-    const request = {
-      container: parent.container,
-      // The main forks are reset only if tests come to share them.
-      spare: worker === MAIN_WORKER ? false : spare,
-      timeoutSeconds,
-    };
     for (let tries = 1; ; tries++) {
       const built = (await this.builder?.build())?.get(parent.owner);
       const isLikeMain =
         main?.marks[0] === GLOBAL_DEPTH && (!built || built === main.fork?.snapshot?.id);
       const start = {
-        ...request,
+        container: parent.container,
+        // The main forks are reset only if tests come to share them.
+        spare: worker === MAIN_WORKER ? false : spare,
+        timeoutSeconds,
         snapshot: built ?? name,
         like: isLikeMain ? main.fork?.id : undefined,
         empty: !built && (await this.lacksSnapshot(parent)),

@@ -123,10 +123,9 @@ export async function prepareSnapshots(
     return result(snapshots);
   } catch (error) {
     // A command whose database was taken away fails through no fault of its own.
-    const isSymptom = hasCode(error, 'commandFailed', 'containerNotFound');
-    const areRunning = (): Promise<boolean[]> =>
-      Promise.all(forks().map((fork) => isRunning(helper, fork, 'silent')));
-    if (!isSymptom || !(await areRunning()).includes(false)) throw error;
+    if (!hasCode(error, 'commandFailed', 'containerNotFound')) throw error;
+    const running = await Promise.all(forks().map((fork) => isRunning(helper, fork, 'silent')));
+    if (!running.includes(false)) throw error;
     throw new RewindError(
       'forkNotFound',
       `"${name}" was not built, because its fork ended while the command ran.`,

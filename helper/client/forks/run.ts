@@ -12,7 +12,6 @@ import { CANNOT_REDIRECT } from './watch';
 export class ForkRun {
   private constructor(
     private readonly pool: ForkPool,
-    private readonly stopServing: () => void,
     private readonly redirected: Forks,
     readonly forks: ForkInfo[],
   ) {}
@@ -31,10 +30,10 @@ export class ForkRun {
       const main = await pool.forksOf(MAIN_WORKER);
       await main.start(options);
       await pool.protectParents(options);
-      const stopServing = await servePool(pool);
+      await servePool(pool);
       const destinations = await pool.destinationsOf(MAIN_WORKER);
       const forks = main.leases.flatMap(({ fork }) => fork ?? []);
-      return new ForkRun(pool, stopServing, { destinations, names }, forks);
+      return new ForkRun(pool, { destinations, names }, forks);
     } catch (error) {
       await pool.close();
       throw error;
@@ -68,8 +67,7 @@ export class ForkRun {
     return { messages, failure };
   }
 
-  async close(): Promise<void> {
-    this.stopServing();
-    await this.pool.close();
+  close(): Promise<void> {
+    return this.pool.close();
   }
 }
