@@ -80,6 +80,15 @@ export class DockerClient {
     }
   }
 
+  /** For a step on a container that another client may have done first. True if it is done. */
+  async tryOn(
+    id: string,
+    act: (container: Dockerode.Container) => Promise<unknown>,
+  ): Promise<boolean> {
+    const request = this.request((api) => act(api.getContainer(id)));
+    return (await request.then(() => true, ignoreRejection)) ?? false;
+  }
+
   /** For a request that turns its connection into a process's standard input and output. */
   async attach(
     send: (api: Dockerode) => Promise<NodeJS.ReadableStream>,

@@ -6,9 +6,8 @@ import { INTERNAL_LABEL, RewindError } from '../../../protocol';
 import { HELPER_CONTAINER } from '../../../protocol/launch';
 import { helperNotRunning, type HelperOptions } from '../options';
 import { HELPER_LABEL_VALUE, LABELS } from './definition';
-import { ignoreRejection, type DockerClient } from './docker';
+import type { DockerClient } from './docker';
 import { connectRelay } from './relay';
-import type { StartRequest } from './start';
 
 const POLL_MS = 50;
 /** A container that has not started by then was left by a client that died. */
@@ -43,12 +42,9 @@ export async function openContainerHelper(
   let starts = 0;
   let waitingSince = performance.now();
   const start = async (old?: ContainerInfo, folders?: string[]): Promise<void> => {
-    const [{ startHelper }, { DEFAULT_IMAGE }] = await Promise.all([
-      import('./start'),
-      import('./image'),
-    ]);
-    const request: StartRequest = {
-      image: image ?? old?.Labels[LABELS.image] ?? DEFAULT_IMAGE,
+    const { startHelper } = await import('./start');
+    const request = {
+      image: image ?? old?.Labels[LABELS.image],
       labels,
       folders,
       freeName: old && (() => retire(docker, old)),
@@ -92,24 +88,18 @@ function requireOurs({ Labels }: ContainerInfo, mayStart: boolean): void {
 
 /** It finishes its operations under another name, then exits and removes itself. */
 async function retire(docker: DockerClient, { Id }: ContainerInfo): Promise<void> {
-  await docker
-    .request((api) => api.getContainer(Id).kill({ signal: 'SIGTERM' }))
-    .catch(ignoreRejection);
-  const name = `${HELPER_CONTAINER}-${Id.slice(0, 12)}`;
-  await docker.request((api) => api.getContainer(Id).rename({ name })).catch(ignoreRejection);
+  await docker.tryOn(Id, (it) => it.kill({ signal: 'SIGTERM' }));
+  await docker.tryOn(Id, (it) => it.rename({ name: `${HELPER_CONTAINER}-${Id.slice(0, 12)}` }));
 }
 
 /** Unpauses a paused helper, and removes one that is dead or never started. A running one stays. */
 async function unstick(
   docker: DockerClient,
-  found: ContainerInfo,
+  { Id, State }: ContainerInfo,
   waitedMs: number,
 ): Promise<void> {
-  const { Id, State } = found;
-  if (State === 'paused') {
-    await docker.request((api) => api.getContainer(Id).unpause()).catch(ignoreRejection);
-  } else if (['exited', 'dead'].includes(State) || waitedMs > ABANDONED_AFTER_MS) {
-    await docker.request((api) => api.getContainer(Id).remove({ v: true })).catch(ignoreRejection);
-  }
+  if (State === 'paused') await docker.tryOn(Id, (it) => it.unpause());
+  else if (['exited', 'dead'].includes(State) || waitedMs > ABANDONED_AFTER_MS)
+    await docker.tryOn(Id, (it) => it.remove({ v: true }));
   await sleep(POLL_MS);
 }

@@ -9,13 +9,13 @@ import {
 } from '../../../protocol/launch';
 import type { HelperOptions } from '../options';
 import { containerOptions, type Definition } from './definition';
-import { ignoreRejection, LaunchRejected, type DockerClient } from './docker';
+import { LaunchRejected, type DockerClient } from './docker';
 import { hasOption, isDesktop } from './docker-info';
-import { ensureImage, NAME_ANOTHER } from './image';
+import { DEFAULT_IMAGE, ensureImage, NAME_ANOTHER } from './image';
 import { explainWslProxy } from './wsl';
 
-export interface StartRequest {
-  image: string;
+interface StartRequest {
+  image?: string;
   labels: Record<string, string>;
   folders?: string[];
   /** Called once a new helper is sure to be possible, to free the container's name. */
@@ -33,7 +33,7 @@ const DEFAULT_SOCKET = '/var/run/docker.sock';
 /** Returns once a helper serves, or another client has begun to start one. */
 export async function startHelper(
   docker: DockerClient,
-  { image, labels, folders, freeName }: StartRequest,
+  { image = DEFAULT_IMAGE, labels, folders, freeName }: StartRequest,
   options: HelperOptions,
 ): Promise<void> {
   const env = options.env ?? process.env;
@@ -63,11 +63,8 @@ export async function startHelper(
   for (const settings of variants) {
     for (const dockerSocket of sockets) {
       for (const observes of mayObserve ? [true, false] : [false]) {
-        const reason = await tryStart(
-          docker,
-          { image, labels, dockerSocket, settings, observes },
-          archive,
-        );
+        const definition = { image, labels, dockerSocket, settings, observes };
+        const reason = await tryStart(docker, definition, archive);
         if (reason === undefined) return;
         if (!observes) failure ??= reason;
       }
@@ -155,12 +152,6 @@ async function failureIn(output: Duplex): Promise<StartOutput | undefined> {
 
 /** It may be removing itself. Its name is free when this returns. */
 async function remove(docker: DockerClient, id: string): Promise<void> {
-  try {
-    await docker.request((api) => api.getContainer(id).remove({ force: true, v: true }));
-  } catch (error) {
-    ignoreRejection(error);
-    await docker
-      .request((api) => api.getContainer(id).wait({ condition: 'removed' }))
-      .catch(ignoreRejection);
-  }
+  const isRemoved = await docker.tryOn(id, (it) => it.remove({ force: true, v: true }));
+  if (!isRemoved) await docker.tryOn(id, (it) => it.wait({ condition: 'removed' }));
 }

@@ -3,18 +3,16 @@
 import { once } from 'node:events';
 import { constants } from 'node:fs';
 import { access, chmod, mkdtemp, rm } from 'node:fs/promises';
-import { createServer, type Socket } from 'node:net';
+import { createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Dialogue } from './dialogue';
 
-export interface Askpass {
-  /** For sudo's environment. */
-  env: NodeJS.ProcessEnv;
-  close(): Promise<void>;
-}
-
-export async function serveAskpass(dialogue: Dialogue): Promise<Askpass> {
+/** `run` is given the variables for sudo's environment. */
+export async function withAskpass<T>(
+  dialogue: Dialogue,
+  run: (env: NodeJS.ProcessEnv) => Promise<T>,
+): Promise<T> {
   const program = join(__dirname, 'askpass.sh');
   // A package that was made on Windows has no executable files. If this fails, sudo says why.
   await access(program, constants.X_OK)
@@ -24,27 +22,23 @@ export async function serveAskpass(dialogue: Dialogue): Promise<Askpass> {
   const folder = await mkdtemp(join(tmpdir(), 'rewind-askpass-'));
   const path = join(folder, 'socket');
 
-  async function answer(socket: Socket, prompt: string): Promise<void> {
-    socket.end((await dialogue.answer(prompt)) ?? '');
-  }
-
   const server = createServer({ allowHalfOpen: true }, (socket) => {
     let prompt = '';
     socket.setEncoding('utf8').on('data', (text: string) => (prompt += text));
-    socket.on('end', () => void answer(socket, prompt).catch(() => socket.destroy()));
+    const answer = async (): Promise<unknown> => socket.end((await dialogue.answer(prompt)) ?? '');
+    socket.on('end', () => void answer().catch(() => socket.destroy()));
     socket.on('error', () => socket.destroy());
   });
   await once(server.listen(path), 'listening');
 
-  return {
-    env: {
+  try {
+    return await run({
       SUDO_ASKPASS: program,
       REWIND_ASKPASS_NODE: process.execPath,
       REWIND_ASKPASS_SOCKET: path,
-    },
-    async close() {
-      server.close();
-      await rm(folder, { recursive: true, force: true });
-    },
-  };
+    });
+  } finally {
+    server.close();
+    await rm(folder, { recursive: true, force: true });
+  }
 }

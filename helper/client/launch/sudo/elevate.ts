@@ -1,7 +1,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { closeSync, openSync } from 'node:fs';
 import { RewindError } from '../../../protocol';
-import { serveAskpass } from './askpass';
+import { withAskpass } from './askpass';
 import { Dialogue, PROMPT, SUDO_RS_PROMPT, type AskPassword } from './dialogue';
 import {
   explainPkexec,
@@ -63,10 +63,7 @@ async function hasNowhereToAsk(): Promise<boolean> {
 async function sudoAsking(command: string[], ask: AskPassword): Promise<void> {
   const dialogue = new Dialogue(ask);
   const rest = ['-p', PROMPT, '--', ...command];
-  const askpass = await serveAskpass(dialogue);
-  let outcome = await run(['sudo', '-A', ...rest], { env: askpass.env }).finally(() =>
-    askpass.close(),
-  );
+  let outcome = await withAskpass(dialogue, (env) => run(['sudo', '-A', ...rest], { env }));
   if (lacksAskpass(outcome)) outcome = await run(['sudo', '-S', ...rest], { dialogue });
   if (outcome.code !== 0) throw dialogue.wasCancelled ? promptCancelled() : explainSudo(outcome);
 }
