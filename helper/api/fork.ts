@@ -2,8 +2,7 @@ import type { Database } from '../client/forks/parents';
 import { prepareSnapshots, type PrepareResult, type Recipe } from '../client/forks/prepare';
 import { currentBranch } from '../client/git';
 import { cancelled, type ForkResult, type ResetResult, type SnapshotResult } from '../protocol';
-import type { Options } from './options';
-import { withSession } from './session';
+import { withSession, type Options } from './session';
 import { ForkThread } from './thread-client';
 
 export interface ForkOptions extends Options {

@@ -13,14 +13,13 @@ import {
   type SnapshotInfo,
   type SnapshotResult,
 } from '../protocol';
-import type { Options } from './options';
-import { request } from './session';
+import { request, type Options } from './session';
 import { asTests } from './test-run';
 
 export type { Database } from '../client/forks/parents';
 export type { PrepareResult } from '../client/forks/prepare';
 export { fork, prepare, type Fork, type ForkOptions, type PrepareOptions } from './fork';
-export type { Options } from './options';
+export type { Options } from './session';
 export { RewindError } from '../protocol';
 export type {
   ErrorCode,

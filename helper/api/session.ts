@@ -1,7 +1,14 @@
 import { openHelper } from '../client/launch/open';
 import { Session } from '../client/session';
-import type { Method, Params, Results } from '../protocol';
-import type { Options } from './options';
+import type { Method, Params, Progress, Results } from '../protocol';
+
+export interface Options {
+  /** Decides which Compose project a bare service name means. Default: the working directory. */
+  cwd?: string;
+  /** Cancels the operation, unless it has passed its commit point. */
+  signal?: AbortSignal;
+  onProgress?: (progress: Progress) => void;
+}
 
 /** It never prompts: a question in the middle of a test runner's output would look like a hang. */
 export const newSession = (): Session =>

@@ -39,10 +39,8 @@ export function checkOptions(given: unknown): void {
   if (unknown !== undefined && typeof given === 'object')
     refuse(`there is no option "${unknown}".`, `The options are ${KNOWN.join(', ')}.`);
   const { project } = (options.database ?? {}) as { project?: unknown };
-  for (const [name, value] of [
-    ['database', project ?? options.database],
-    ['snapshot', options.snapshot],
-  ] as const) {
+  const required = { database: project ?? options.database, snapshot: options.snapshot };
+  for (const [name, value] of Object.entries(required)) {
     if (typeof value !== 'string' || value === '')
       refuse(
         `the option "${name}" is missing.`,
@@ -52,10 +50,7 @@ export function checkOptions(given: unknown): void {
   if (![undefined, 'test', 'file'].includes(options.reset as string))
     refuse(`"reset" is ${JSON.stringify(options.reset)}.`, "Use 'test' or 'file'.");
   const has = (name: string): boolean => options[name] !== undefined;
-  if (
-    (has('inputs') || has('command') || has('fromSnapshot')) &&
-    !(has('inputs') && has('command'))
-  )
+  if (['inputs', 'command', 'fromSnapshot'].some(has) && !['inputs', 'command'].every(has))
     refuse(
       'to build the snapshot, it needs both "inputs" and "command".',
       'Give both, or neither.',

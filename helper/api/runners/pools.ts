@@ -63,7 +63,7 @@ export function redirectToMain(
   const all = [...new Set([...first, ...open.values()])];
   const apply = (): string[] => {
     undoRedirect?.();
-    const applied = redirectProcess(all, all[0]?.ticket.cwd ?? '.', { reportsServers });
+    const applied = redirectProcess(all, all[0]?.ticket.cwd, { reportsServers });
     undoRedirect = () => applied.undo();
     return Object.keys(applied.redirect.own);
   };

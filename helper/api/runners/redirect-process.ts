@@ -5,11 +5,8 @@ import type { Variables } from '../../client/redirect/routes';
 /** Redirects this thread, and all that it starts. `undo` puts back the variables that nobody has set since. */
 export function redirectProcess(
   all: Forks[],
-  cwd: string,
-  {
-    envs = [process.env],
-    reportsServers = true,
-  }: { envs?: Variables[]; reportsServers?: boolean } = {},
+  cwd = '.',
+  { envs = [process.env as Variables], reportsServers = true } = {},
 ): Environment & { undo(): void } {
   const before = { ...envs[0] };
   const environment = environmentFor(all, before, cwd);

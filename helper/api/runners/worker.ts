@@ -46,17 +46,11 @@ export class FileForks {
   async acquire(envs: Variables[] = [process.env]): Promise<void> {
     const each = this.pools.map(async (pool) => {
       const body = JSON.stringify({ env: envs[0], isLazy: pool.reset === 'never' });
-      const { worker, destinations } = await post<Acquired>(
-        pool.address,
-        `${pool.worker}/acquire`,
-        body,
-      );
-      pool.worker = worker;
-      return { destinations, names: pool.names };
+      const acquired = await post<Acquired>(pool.address, `${pool.worker}/acquire`, body);
+      pool.worker = acquired.worker;
+      return { destinations: acquired.destinations, names: pool.names };
     });
-    this.environment = redirectProcess(await Promise.all(each), this.pools[0]?.cwd ?? '.', {
-      envs,
-    });
+    this.environment = redirectProcess(await Promise.all(each), this.pools[0]?.cwd, { envs });
   }
 
   /** A set-up file may have loaded a .env over the variables. */
@@ -85,16 +79,17 @@ export class FileForks {
   async enter(kind: 'suite' | 'test', depth: number): Promise<void> {
     const { settingUp } = this;
     this.settingUp = kind === 'suite' ? depth : undefined;
-    await (settingUp !== undefined && settingUp < depth ? this.mark(settingUp) : this.reset(depth));
+    if (settingUp !== undefined && settingUp < depth) await this.ask('mark', settingUp);
+    else await this.ask('reset', depth);
   }
 
   /** Without `always`, only where each test gets a reset. */
-  async reset(depth: number, always = false): Promise<void> {
-    await this.askAll('reset', depth, always);
-  }
-
-  async mark(depth: number, always = false): Promise<void> {
-    await this.askAll('mark', depth, always);
+  async ask(action: 'reset' | 'mark', depth: number, always = false): Promise<void> {
+    const body = JSON.stringify({ depth });
+    const pools = this.pools.filter(({ reset }) => always || reset === 'test');
+    await Promise.all(
+      pools.map(({ address, worker }) => post(address, `${worker}/${action}`, body)),
+    );
   }
 
   /** A failure here must not hide the test's own. */
@@ -105,15 +100,5 @@ export class FileForks {
       );
       console.error(message);
     }
-  }
-
-  private askAll(action: string, depth: number, always: boolean): Promise<unknown> {
-    return Promise.all(
-      this.pools
-        .filter(({ reset }) => always || reset === 'test')
-        .map(({ address, worker }) =>
-          post(address, `${worker}/${action}`, JSON.stringify({ depth })),
-        ),
-    );
   }
 }

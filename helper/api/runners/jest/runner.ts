@@ -83,7 +83,8 @@ function handle(
   }
 }
 
-const run: Run = async (global, config, environment, runtime, path, ...rest) => {
+const run: Run = async (...args) => {
+  const [, , environment, , path] = args;
   if (!current) throw replaced('setupFiles');
   const { forks, runner } = current;
   current = undefined;
@@ -95,14 +96,7 @@ const run: Run = async (global, config, environment, runtime, path, ...rest) => 
   const jests = createRequire(runner)(runner) as Run | { default: Run };
   try {
     await forks.takeTurn();
-    return await ('default' in jests ? jests.default : jests)(
-      global,
-      config,
-      environment,
-      runtime,
-      path,
-      ...rest,
-    );
+    return await ('default' in jests ? jests.default : jests)(...args);
   } finally {
     forks.release();
   }

@@ -56,15 +56,15 @@ async function around(
     const isNewFile = last?.titlePath[0] !== info.titlePath[0];
     last = info;
     suites.settingUp = undefined;
-    await forks.reset(suites.depth, isNewFile);
+    await forks.ask('reset', suites.depth, isNewFile);
   } else if (suites.settingUp !== undefined && !isAfterAll && !isSetUp) {
     // This is the same test again, so what ran before was one of its beforeAll hooks.
-    await forks.mark(suites.settingUp);
+    await forks.ask('mark', suites.settingUp);
   }
   // So that the test's duration is never zero.
   await sleep(2);
   await run();
-  if (isSetUp) await forks.mark(GLOBAL_DEPTH, true);
+  if (isSetUp) await forks.ask('mark', GLOBAL_DEPTH, true);
   else if (!isAfterAll && info.duration > 0 && info.status !== info.expectedStatus)
     await forks.afterFailure(info.titlePath.join(' > '));
 }
