@@ -8,7 +8,7 @@ import { Session } from '../client/session';
 import { RewindError, type Method, type Params, type Results } from '../protocol';
 import { ProgressBar } from './progress';
 import { EXIT_FAILED } from './streams';
-import { reportError, writeJson, writeLines } from './terminal';
+import { reportError, warn, writeJson, writeLines } from './terminal';
 
 export interface Invocation {
   session: Session;
@@ -70,11 +70,7 @@ export async function invoke<T>(command: CommandUnknownOpts, job: Job<T>): Promi
       call: (method, params) => session.call(method, params, options),
     });
     bar.clear();
-    const warnings = (result as { warnings?: string[] } | null)?.warnings ?? [];
-    writeLines(
-      process.stderr,
-      warnings.map((text) => `Warning: ${text}`),
-    );
+    for (const text of (result as { warnings?: string[] } | null)?.warnings ?? []) warn(text);
     if (job.aside && !json) writeLines(process.stderr, job.aside(result));
     if (json) writeJson(job.output ?? process.stdout, result);
     else writeLines(job.output ?? process.stdout, job.show(result));
@@ -96,6 +92,16 @@ export async function invoke<T>(command: CommandUnknownOpts, job: Job<T>): Promi
     await job.cleanUp?.();
     await session.close();
   }
+}
+
+/** For a command that is one request. */
+export async function request<M extends Method>(
+  command: CommandUnknownOpts,
+  method: M,
+  params: Params<M>,
+  show: (result: Results[M]) => string[],
+): Promise<void> {
+  await invoke(command, { work: ({ call }) => call(method, params), show });
 }
 
 /** Unless told `never`, it starts a helper, and asks for a password only on a terminal. */

@@ -7,16 +7,14 @@ export function writeLines(stream: NodeJS.WriteStream, lines: string[]): void {
   writeText(stream, lines.map((line) => `${printable(line)}\n`).join(''));
 }
 
+export const warn = (text: string): void => writeLines(process.stderr, [`Warning: ${text}`]);
+
 export function writeJson(stream: NodeJS.WriteStream, value: unknown): void {
   // JSON leaves some control characters as they are, and the escapes are valid JSON too.
   writeLines(stream, JSON.stringify(value, undefined, 2).split('\n'));
 }
 
-export function reportError(
-  error: RewindError,
-  json: boolean,
-  output: NodeJS.WriteStream = process.stdout,
-): void {
+export function reportError(error: RewindError, json: boolean, output: NodeJS.WriteStream): void {
   const indented = (line: string): string => `  ${line.replaceAll('\t', ' ')}`;
   const { log: text } = error.details;
   const log = text ? ['The end of its log:', ...text.split(/\r?\n/).map(indented)] : [];

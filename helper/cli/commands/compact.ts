@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { renderCompaction } from '../../client/format/reports';
 import { projectOption, selectorOf } from '../arguments';
-import { invoke } from '../invoke';
+import { request } from '../invoke';
 
 export function addCompact(program: Command): void {
   program
@@ -12,9 +12,6 @@ export function addCompact(program: Command): void {
     .addOption(projectOption)
     .action(async (container, name, _, command) => {
       const params = { ...selectorOf(command, container), name };
-      await invoke(command, {
-        work: ({ call }) => call('compact', params),
-        show: renderCompaction,
-      });
+      await request(command, 'compact', params, renderCompaction);
     });
 }

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { ownersOf, projectOption, selectorOf } from '../arguments';
-import { invoke } from '../invoke';
+import { request } from '../invoke';
 
 export function addDelete(program: Command): void {
   program
@@ -13,11 +13,8 @@ export function addDelete(program: Command): void {
     .addOption(projectOption)
     .action(async (container, name, { force }, command) => {
       const params = { ...selectorOf(command, container), name, force };
-      await invoke(command, {
-        work: ({ call }) => call('delete', params),
-        show: (deleted) => [
-          `Deleted "${deleted[0]?.name ?? name}" of ${ownersOf(deleted)}.${deleted.some(({ pinned }) => pinned) ? ' It was pinned.' : ''}`,
-        ],
-      });
+      await request(command, 'delete', params, (deleted) => [
+        `Deleted "${deleted[0]?.name ?? name}" of ${ownersOf(deleted)}.${deleted.some(({ pinned }) => pinned) ? ' It was pinned.' : ''}`,
+      ]);
     });
 }

@@ -9,7 +9,7 @@ import {
 import { capitalised, plural } from '../../client/format/values';
 import type { ContentsDiff, DiffResult } from '../../protocol';
 import { parseSeconds } from '../arguments';
-import { invoke } from '../invoke';
+import { request } from '../invoke';
 
 /** Matching lines takes quadratic time. After this, one side is printed after the other. */
 const MATCHING_LIMIT_MS = 2000;
@@ -32,10 +32,10 @@ export function addDiff(program: Command): void {
     .action(async (container, name, other, { files = false, rows, timeout }, command) => {
       const { structuredPatch } = await import('diff');
       const params = { container, name, other, contents: rows, timeoutSeconds: timeout };
-      await invoke(command, {
-        work: ({ call }) => call('diff', params),
-        show: (diff) => [titleOfDiff(diff), ...render(diff, files, structuredPatch)],
-      });
+      await request(command, 'diff', params, (diff) => [
+        titleOfDiff(diff),
+        ...render(diff, files, structuredPatch),
+      ]);
     });
 }
 

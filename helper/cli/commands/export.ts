@@ -6,16 +6,6 @@ import { invoke } from '../invoke';
 import { EXIT_FAILED, takeOverStdout } from '../streams';
 import { UsageError } from '../usage/words';
 
-const HELP = `
-A name that ends in .tar gets a plain tar, and any other gets gzip. The file is
-readable only by you, because it holds the database’s passwords too. With "-",
-the result and any JSON go to standard error.
-
-Examples:
-  db-rewind export db seeded seeded.tar.gz
-  db-rewind export --project . seeded shop.tar.gz
-  db-rewind export db seeded - | ssh other db-rewind import db -`;
-
 export function addExport(program: Command): void {
   program
     .command('export')
@@ -25,7 +15,6 @@ export function addExport(program: Command): void {
     .argument('<file>', 'the archive, or - for standard output')
     .option('--force', 'replace the file if it exists')
     .addOption(projectOption)
-    .addHelpText('after', HELP)
     .action(async (container, name, file, { force }, command) => {
       const request = { ...selectorOf(command, container), name };
       const isPiped = file === '-';

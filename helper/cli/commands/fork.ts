@@ -3,7 +3,7 @@ import { maxForks, whyUnreachable } from '../../client/forks/request';
 import { formatDuration, formatOrigin } from '../../client/format/values';
 import type { ForkInfo, ResetResult } from '../../protocol';
 import { parseDuration, timeoutOption } from '../arguments';
-import { invoke } from '../invoke';
+import { invoke, request } from '../invoke';
 import { table } from '../terminal';
 
 export function addFork(program: Command): void {
@@ -38,32 +38,21 @@ export function addFork(program: Command): void {
     .alias('ls')
     .description('list forks, oldest first')
     .argument('[container]', '(default: all)')
-    .action(async (container, _, command) => {
-      await invoke(command, {
-        work: ({ call }) => call('listForks', { container }),
-        show: showAll,
-      });
-    });
+    .action((container, _, command) => request(command, 'listForks', { container }, showAll));
   fork
     .command('reset')
     .description('put a fork back to its snapshot')
     .argument('<fork>')
-    .action(async (name, _, command) => {
-      await invoke(command, {
-        work: ({ call }) => call('resetFork', { fork: name }),
-        show: showReset,
-      });
-    });
+    .action((name, _, command) => request(command, 'resetFork', { fork: name }, showReset));
   fork
     .command('delete')
     .aliases(['rm', 'remove'])
     .description('end a fork, and delete its data')
     .argument('<fork>')
     .action(async (name, _, command) => {
-      await invoke(command, {
-        work: ({ call }) => call('deleteFork', { fork: name }),
-        show: (deleted) => [`Deleted ${deleted.name}.`],
-      });
+      await request(command, 'deleteFork', { fork: name }, (deleted) => [
+        `Deleted ${deleted.name}.`,
+      ]);
     });
 }
 

@@ -7,17 +7,6 @@ import { ownersOf, projectOption, selectorOf } from '../arguments';
 import { invoke } from '../invoke';
 import { UsageError } from '../usage/words';
 
-const HELP = `
-It takes Rewind’s own archives, a tar with a data directory anywhere in it, the
-files of "pg_basebackup -Ft", a Redis dump and a SQLite database. Each may be
-compressed with gzip, zstd, xz or bzip2. The files get the live data’s owner.
-The live data does not change until you restore the snapshot.
-
-Examples:
-  db-rewind import db volume.tar.zst "from staging"
-  db-rewind import db base.tar pg_wal.tar
-  db-rewind import --project . shop.tar.gz`;
-
 export function addImport(program: Command): void {
   program
     .command('import')
@@ -34,7 +23,6 @@ export function addImport(program: Command): void {
     .option('--no-check', 'do not check that a server starts on it')
     .option('--trust', 'keep links that lead outside the data, setuid root and security attributes')
     .addOption(projectOption)
-    .addHelpText('after', HELP)
     .action(async (container, file, _, { force, trust, mount, path, as, check }, command) => {
       const { isOtherHalf } = await import('../../client/archive/base-backup');
       const { importFromFiles, importFromStream } = await import('../../client/archive/import');

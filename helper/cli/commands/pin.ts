@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { ownersOf, projectOption, selectorOf } from '../arguments';
-import { invoke } from '../invoke';
+import { request } from '../invoke';
 
 const VERBS = [
   { verb: 'pin', pinned: true, done: 'Pinned', help: 'keep a snapshot from prune and from expiry' },
@@ -17,10 +17,9 @@ export function addPin(program: Command): void {
       .addOption(projectOption)
       .action(async (container, name, _, command) => {
         const params = { ...selectorOf(command, container), name, pinned };
-        await invoke(command, {
-          work: ({ call }) => call('pin', params),
-          show: (all) => [`${done} "${all[0]?.name ?? name}" of ${ownersOf(all)}.`],
-        });
+        await request(command, 'pin', params, (all) => [
+          `${done} "${all[0]?.name ?? name}" of ${ownersOf(all)}.`,
+        ]);
       });
   }
 }

@@ -27,12 +27,9 @@ export function addPrepare(program: Command): void {
             leaveSudo();
           };
           const database = databaseOf(command, container);
+          const cwd = options.folder ?? '/';
           const build = { ...recipe, database, name, command: words, timeoutSeconds: timeout };
-          return prepareSnapshots(
-            session,
-            { ...build, cwd: options.folder ?? '/', onCommand },
-            options,
-          );
+          return prepareSnapshots(session, { ...build, cwd, onCommand }, options);
         },
         show: ({ built, snapshots, elapsedMs }) => [
           built

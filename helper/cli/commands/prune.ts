@@ -2,7 +2,7 @@ import { InvalidArgumentError, type Command } from 'commander';
 import { formatAge, plural } from '../../client/format/values';
 import type { PruneResult } from '../../protocol';
 import { parseDuration, projectOption, selectorOf } from '../arguments';
-import { invoke } from '../invoke';
+import { request } from '../invoke';
 import { table } from '../terminal';
 import { UsageError } from '../usage/words';
 
@@ -24,10 +24,7 @@ export function addPrune(program: Command): void {
       if (keep === undefined && olderThanSeconds === undefined)
         throw new UsageError(command, 'give --keep, --older-than or both');
       const selector = container === undefined && !project ? {} : selectorOf(command, container);
-      await invoke(command, {
-        work: ({ call }) => call('prune', { ...selector, keep, olderThanSeconds, dryRun }),
-        show,
-      });
+      await request(command, 'prune', { ...selector, keep, olderThanSeconds, dryRun }, show);
     });
 }
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { ownersOf, projectOption, selectorOf } from '../arguments';
-import { invoke } from '../invoke';
+import { request } from '../invoke';
 
 export function addRename(program: Command): void {
   program
@@ -13,9 +13,8 @@ export function addRename(program: Command): void {
     .addOption(projectOption)
     .action(async (container, name, newName, _, command) => {
       const params = { ...selectorOf(command, container), name, newName };
-      await invoke(command, {
-        work: ({ call }) => call('rename', params),
-        show: (renamed) => [`Renamed "${name}" of ${ownersOf(renamed)} to "${newName}".`],
-      });
+      await request(command, 'rename', params, (renamed) => [
+        `Renamed "${name}" of ${ownersOf(renamed)} to "${newName}".`,
+      ]);
     });
 }

@@ -11,7 +11,7 @@ import {
   restoreParams,
   timeoutOption,
 } from '../arguments';
-import { invoke } from '../invoke';
+import { invoke, request } from '../invoke';
 import { findCallingTests, leaveWatcher } from '../run/calling-tests';
 import { table } from '../terminal';
 
@@ -103,13 +103,10 @@ export function addRestore(program: Command): void {
     .addOption(timeoutOption)
     .action(async (container, _, command) => {
       const params = restoreParams(command, container);
-      await invoke(command, {
-        work: ({ call }) => call('undo', params),
-        show: (result) => [
-          `${result.redone ? 'Redid' : 'Undid'} the last restore of ${ownersOf(result.undoPoints)} ${closing(result)}`,
-          ...(result.redone ? ['It had been undone. Undo once more to take it back again.'] : []),
-          ...describeRestarts(result),
-        ],
-      });
+      await request(command, 'undo', params, (result) => [
+        `${result.redone ? 'Redid' : 'Undid'} the last restore of ${ownersOf(result.undoPoints)} ${closing(result)}`,
+        ...(result.redone ? ['It had been undone. Undo once more to take it back again.'] : []),
+        ...describeRestarts(result),
+      ]);
     });
 }

@@ -9,7 +9,7 @@ import { RewindError, type ForkInfo } from '../../protocol';
 import { runAsCaller } from '../as-caller';
 import { invoke } from '../invoke';
 import { EXIT_FAILED } from '../streams';
-import { writeLines } from '../terminal';
+import { warn, writeLines } from '../terminal';
 
 const IN_ANOTHER_CONTAINER =
   /^docker(-compose|( \S+)* compose)( \S+)* (run|exec|up)\b|^docker exec\b/;
@@ -28,15 +28,11 @@ export async function runOnFork(
           'This command runs in another container, where it would reach your own database and not the fork. Nothing was run.',
           CANNOT_REDIRECT,
         );
-      run = await ForkRun.start(
-        session,
-        { ...settings, cwd: options.folder ?? '/' },
-        options,
-        (text) => {
-          clearProgress();
-          writeLines(process.stderr, [`Warning: ${text}`]);
-        },
-      );
+      const cwd = options.folder ?? '/';
+      run = await ForkRun.start(session, { ...settings, cwd }, options, (text) => {
+        clearProgress();
+        warn(text);
+      });
       return { ...(run.forks[0] as ForkInfo), warnings: [] };
     },
     show: () => [`Running on ${run?.describe((name) => `"${name}"`) ?? ''}.`],
@@ -56,7 +52,7 @@ export async function runOnFork(
 /** The command's own errors would say only that it could not connect. */
 async function warnIfEnded(session: Session, fork: ForkInfo): Promise<void> {
   if (await isRunning(session, fork, 'never').catch((error: unknown) => !hasEnded(error))) return;
-  writeLines(process.stderr, [
-    `Warning: The fork ${fork.name} ended while the command ran. A fork ends if it is deleted, or if its server, the helper or Docker stops.`,
-  ]);
+  warn(
+    `The fork ${fork.name} ended while the command ran. A fork ends if it is deleted, or if its server, the helper or Docker stops.`,
+  );
 }

@@ -38,10 +38,9 @@ interface Offer {
   remarks: string[];
 }
 
-export interface Choices extends Offer {
-  args: string[];
-  /** There is a terminal, and a choice would complete the command. */
-  canAsk: boolean;
+export interface Choices {
+  /** Set if there is a terminal, and a choice would complete the command. Gives the whole arguments. */
+  ask?: () => Promise<string[] | undefined>;
   commands: string[];
   /** For where nobody can be asked. */
   listing: string[];
@@ -74,9 +73,8 @@ export async function findChoices(
       offer = await databases(session, command, wantsSnapshot, isProjectFolder);
     else {
       const [name = ''] = command.args;
-      const all = await session.call('list', project ? { project: name } : { container: name }, {
-        folder,
-      });
+      const selector = project ? { project: name } : { container: name };
+      const all = await session.call('list', selector, { folder });
       offer = { heading: `Snapshots of ${name}`, ...snapshotRows(name, all, !project) };
     }
   } catch (error) {
@@ -95,23 +93,20 @@ export async function findChoices(
     ({ words }) => commandLine(extended(args, words)) + placeholders.join(''),
   );
   const lines = table(rows.map(({ note }, index) => ['', commands[index] ?? '', `# ${note}`]));
+  const canAsk = rows.length > 0 && stillMissing.length === 0 && isatty(0) && isatty(2);
   return {
-    ...offer,
-    args,
     commands,
-    canAsk: rows.length > 0 && stillMissing.length === 0 && isatty(0) && isatty(2),
+    ask: canAsk ? () => askWhich(offer, commands, args) : undefined,
     listing: [...(rows.length > 0 ? [`${heading}:`, ...lines] : []), ...remarks],
   };
 }
 
-/** There is no default, even for a list of one. Gives the whole arguments. */
-export async function askWhich({
-  heading,
-  rows,
-  remarks,
-  commands,
-  args,
-}: Choices): Promise<string[] | undefined> {
+/** There is no default, even for a list of one. */
+async function askWhich(
+  { heading, rows, remarks }: Offer,
+  commands: string[],
+  args: string[],
+): Promise<string[] | undefined> {
   const lines = table(
     rows.map(({ note }, index) => ['', String(index + 1), commands[index] ?? '', note]),
   );
@@ -145,36 +140,25 @@ async function databases(
   const shown = all.filter(
     ({ isHere, removed }) => (isHere || !isLocal) && (takesRemoved || !removed),
   );
-  const offer: Offer = {
-    heading: isLocal ? 'In this folder’s project' : 'In Docker',
-    rows: [],
-    remarks: [],
-  };
+  const rows: Row[] = [];
+  const remarks: string[] = [];
   if (isLocal && shown.length === 0)
-    offer.remarks.push(
+    remarks.push(
       'This folder’s project has no database container. Start it with "docker compose up -d".',
     );
   for (const { ref, owner, snapshots } of shown) {
     const taken = snapshots.filter((each) => !expires(each));
     if (wantsSnapshot) {
-      const { rows, remarks } = snapshotRows(ref, taken, true);
-      offer.rows.push(
-        ...rows.map((row) => ({
-          ...row,
-          words: [ref, ...row.words],
-          exact: [owner, ...row.exact],
-        })),
-      );
-      offer.remarks.push(...remarks);
+      const its = snapshotRows(ref, taken, true);
+      for (const { words, exact, note } of its.rows)
+        rows.push({ words: [ref, ...words], exact: [owner, ...exact], note });
+      remarks.push(...its.remarks);
     } else {
-      offer.rows.push({
-        words: [ref],
-        exact: [owner],
-        note: `${owner}, ${plural(taken.length, 'snapshot')}`,
-      });
+      const note = `${owner}, ${plural(taken.length, 'snapshot')}`;
+      rows.push({ words: [ref], exact: [owner], note });
     }
   }
-  return offer;
+  return { heading: isLocal ? 'In this folder’s project' : 'In Docker', rows, remarks };
 }
 
 function snapshotRows(whose: string, all: SnapshotInfo[], byId: boolean): Omit<Offer, 'heading'> {

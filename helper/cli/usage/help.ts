@@ -79,6 +79,23 @@ is skipped with a warning. It is refused while the container has forks.`,
   verify: `Checksums are recorded when the helper is next idle after a snapshot. The exit
 code is 1 if any snapshot is damaged or cannot be read, and the others are
 checked all the same. One that has no checksums yet does not fail.`,
+  export: `A name that ends in .tar gets a plain tar, and any other gets gzip. The file is
+readable only by you, because it holds the database’s passwords too. With "-",
+the result and any JSON go to standard error.
+
+Examples:
+  db-rewind export db seeded seeded.tar.gz
+  db-rewind export --project . seeded shop.tar.gz
+  db-rewind export db seeded - | ssh other db-rewind import db -`,
+  import: `It takes Rewind’s own archives, a tar with a data directory anywhere in it, the
+files of "pg_basebackup -Ft", a Redis dump and a SQLite database. Each may be
+compressed with gzip, zstd, xz or bzip2. The files get the live data’s owner.
+The live data does not change until you restore the snapshot.
+
+Examples:
+  db-rewind import db volume.tar.zst "from staging"
+  db-rewind import db base.tar pg_wal.tar
+  db-rewind import --project . shop.tar.gz`,
   doctor: 'The exit code is 1 if a check fails, and 0 if there are only warnings.',
   completion: `For bash, add this to ~/.bashrc:
   eval "$(db-rewind completion bash)"

@@ -1,7 +1,7 @@
 // What the user is told about wrong usage.
 import { EXIT_USAGE } from '../streams';
 import { writeJson, writeLines } from '../terminal';
-import { askWhich, findChoices } from './choices';
+import { findChoices } from './choices';
 import { commandLine, MISSING_ARGUMENT, optionsIn, pathOf, type UsageError } from './words';
 
 /** Gives the arguments to run instead, if the user has chosen what was missing. */
@@ -11,8 +11,8 @@ export async function handleMistake(
 ): Promise<string[] | undefined> {
   const json = optionsIn(args).includes('--json');
   const choices = code === MISSING_ARGUMENT ? await findChoices(command, args) : undefined;
-  if (choices?.canAsk && !json) {
-    const chosen = await askWhich(choices);
+  if (choices?.ask && !json) {
+    const chosen = await choices.ask();
     if (chosen) return chosen;
     writeLines(process.stderr, ['Nothing was chosen, and nothing was changed.']);
     process.exitCode = EXIT_USAGE;
