@@ -23,6 +23,8 @@ export type StartMode = 'never' | 'silent' | 'prompt';
 export interface RequestOptions extends CallOptions {
   /** Default: `prompt`, which suits whatever the user has just asked for. */
   startMode?: StartMode;
+  /** Set by `pin`. */
+  pinned?: Link;
 }
 
 export interface SessionOptions {
@@ -63,12 +65,23 @@ export class Session {
     return { dispose: () => void this.events.off(event, listener) };
   }
 
-  call<M extends Method>(
+  async call<M extends Method>(
     method: M,
     params: Params<M>,
     options: RequestOptions = {},
   ): Promise<Results[M]> {
-    return this.withRecovery(this.send(method, params, options), options.startMode);
+    try {
+      return await this.send(method, params, options);
+    } catch (error) {
+      // A helper that dies mid-operation may leave a database frozen until the next one starts.
+      if (!hasCode(error, 'helperDied') || !(await this.recover(options.startMode))) throw error;
+      throw new RewindError(
+        error.code,
+        `${error.message} A new one has finished or taken back the interrupted operation.`,
+        this.options.recoveryHint ??
+          'See where things stand with "db-rewind list --all", then try again.',
+      );
+    }
   }
 
   /**
@@ -76,11 +89,8 @@ export class Session {
    * lost they fail with `helperDied`, instead of going to a new helper that knows nothing of them.
    */
   async pin(): Promise<Caller> {
-    const link = await this.connect('prompt');
-    return {
-      call: (method, params, options) =>
-        this.withRecovery(this.send(method, params, options, link), options?.startMode),
-    };
+    const pinned = await this.connect('prompt');
+    return { call: (method, params, options) => this.call(method, params, { ...options, pinned }) };
   }
 
   /** Returns once the helper has finished its operations and gone. */
@@ -107,8 +117,7 @@ export class Session {
   private async send<M extends Method>(
     method: M,
     params: Params<M>,
-    { startMode = 'prompt', ...options }: RequestOptions = {},
-    pinned?: Link,
+    { startMode = 'prompt', pinned, ...options }: RequestOptions,
   ): Promise<Results[M]> {
     const link = pinned ?? (await this.connect(startMode));
     try {
@@ -116,21 +125,6 @@ export class Session {
     } catch (error) {
       if (hasCode(error, 'helperDied')) this.drop(link);
       throw error;
-    }
-  }
-
-  private async withRecovery<T>(answer: Promise<T>, startMode?: StartMode): Promise<T> {
-    try {
-      return await answer;
-    } catch (error) {
-      // A helper that dies mid-operation may leave a database frozen until the next one starts.
-      if (!hasCode(error, 'helperDied') || !(await this.recover(startMode))) throw error;
-      throw new RewindError(
-        error.code,
-        `${error.message} A new one has finished or taken back the interrupted operation.`,
-        this.options.recoveryHint ??
-          'See where things stand with "db-rewind list --all", then try again.',
-      );
     }
   }
 

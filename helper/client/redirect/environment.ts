@@ -110,9 +110,7 @@ const primaryOf = (routes: Route[]): Route[] =>
 /** In place of `former`, which led to another server. Its scheme may name the project's driver. */
 function ownUrl(destinations: Destination[], former: string): string {
   const alike = destinations.find(({ route }) => route.engine === engineOfUrl(former));
-  const [{ url } = { url: '' }] = alike
-    ? [alike]
-    : destinations.toSorted((a, b) => rank(a) - rank(b));
+  const { url = '' } = alike ?? destinations.toSorted((a, b) => rank(a) - rank(b))[0] ?? {};
   const driver = alike && /^(?:postgresql|mysql|mariadb)\+\w+(?=:)/.exec(former)?.[0];
   // Not every driver that is named so takes libpq's options.
   return driver ? url.replace(/^\w+/, driver).replace(/\?.*/, '') : url;
@@ -143,10 +141,7 @@ export async function withAliases<T extends Addresses>(
     return undefined;
   });
   const found = await Promise.all(
-    [...hosts].map(async (host) => ({
-      host,
-      ...(await lookup(host).catch(() => ({ address: '' }))),
-    })),
+    [...hosts].map(async (host) => ({ host, ...(await lookup(host).catch(() => undefined)) })),
   );
   const at = (matches: (address: string) => boolean): string[] =>
     found.flatMap(({ host, address }) => (address && matches(address) ? host : []));

@@ -70,10 +70,8 @@ function hookSockets(state: State): void {
         return connect({ ...options, host: LOOPBACK, port: route.to, family: 4 }, listener);
       // Another server, at a port that was taken from a redirected variable such as PGPORT.
       const meant = routes.find(({ to }) => to === port);
-      return connect(
-        { ...options, host, port: meant ? (meant.localPorts[0] ?? meant.port) : port },
-        listener,
-      );
+      const itsPort = meant?.localPorts[0] ?? meant?.port ?? port;
+      return connect({ ...options, host, port: itsPort }, listener);
     };
     const route = findRoute(routes, host, port);
     if (route || isIP(host)) return go(route);
@@ -147,15 +145,11 @@ function hookThreads(state: State): void {
     if (env !== SHARE_ENV) return { ...options, env: forChild(state, asText(env as object)) };
     return { ...options, execArgv: [...execArgv, '--require', preloadOf(state.redirect)] };
   };
-  Reflect.set(
-    threads,
-    'Worker',
-    class extends Worker {
-      constructor(script: string | URL, options?: WorkerOptions) {
-        super(script, withPreload(options));
-      }
-    },
-  );
+  threads.Worker = class extends Worker {
+    constructor(script: string | URL, options?: WorkerOptions) {
+      super(script, withPreload(options));
+    }
+  };
 }
 
 /** An addon such as Prisma's engine has sockets of its own, and takes its address from a variable. */
