@@ -1,12 +1,11 @@
 import { environmentFor, type Environment, type Forks } from '../../client/redirect/environment';
 import { install } from '../../client/redirect/hooks';
-import type { Variables } from '../../client/redirect/routes';
 
 /** Redirects this thread, and all that it starts. `undo` puts back the variables that nobody has set since. */
 export function redirectProcess(
   all: Forks[],
   cwd = '.',
-  { envs = [process.env as Variables], reportsServers = true } = {},
+  { envs = [process.env], reportsServers = true } = {},
 ): Environment & { undo(): void } {
   const before = { ...envs[0] };
   const environment = environmentFor(all, before, cwd);

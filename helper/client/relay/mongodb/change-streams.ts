@@ -7,7 +7,7 @@ import { ask, type Fields, type Message } from './wire';
 interface ChangeStream {
   opening: Message;
   user?: string;
-  /** Every id that the client may know it by. As text, because an id has 64 bits. */
+  /** Every id that the client may know it by. */
   ids: Set<string>;
   id: unknown;
   /** The interruption after which it was last opened. */
@@ -15,6 +15,8 @@ interface ChangeStream {
   reopened?: Promise<void>;
 }
 
+/** An id has 64 bits. */
+const textOf = (id: unknown): string => String(id);
 const cursorOf = ({ cursor }: Fields): unknown => (cursor as Fields | undefined)?.id;
 
 export class ChangeStreams {
@@ -58,7 +60,7 @@ export class ChangeStreams {
       $clusterTime: undefined,
     });
     const { generation } = this.backend;
-    this.open.add({ opening, user, id, ids: new Set([String(id)]), generation });
+    this.open.add({ opening, user, id, ids: new Set([textOf(id)]), generation });
   }
 
   /** Resolves when all of that user's are open on the present server. One that fails is given up. */
