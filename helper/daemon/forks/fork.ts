@@ -129,7 +129,7 @@ export class Fork {
   /** Returns when it answers. It begins with the first mark of `like`, if that has one. */
   async start(
     operation: Operation,
-    wish: AddressRequest & { spare?: boolean },
+    request: AddressRequest & { spare?: boolean },
     like?: Fork,
   ): Promise<void> {
     const { template, manifest, resources, active, forwarder } = this;
@@ -138,7 +138,7 @@ export class Fork {
     const publish = async (): Promise<void> => {
       // The lock of the first trees is held for as long as the fork lives.
       const identity = { fork: this.name, lock: active.trees.treeSet.id };
-      this.address = await listen(template.context, forwarder.server, identity, wish);
+      this.address = await listen(template.context, forwarder.server, identity, request);
       void this.address.lost?.then(this.onLost);
     };
     const run = async (): Promise<void> => {
@@ -163,7 +163,7 @@ export class Fork {
     if (this.terms.builds) return;
     this.objection = objectToReload(this.server, active.trees).catch(String);
     void this.objection.then(
-      (objection) => objection && wish.spare !== false && this.prepareSpare(),
+      (objection) => objection && request.spare !== false && this.prepareSpare(),
     );
   }
 
