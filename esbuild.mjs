@@ -102,6 +102,11 @@ const extension = await build({
   chunkNames: 'extension-[hash]',
   write: false,
 });
+// A chunk that is made from a CommonJS package has none of its named exports.
+for (const { entryPoint } of Object.values(extension.metafile.outputs)) {
+  if (extension.metafile.inputs[entryPoint]?.format === 'cjs')
+    throw new Error(`The extension cannot import() ${entryPoint}. Import a file that imports it.`);
+}
 for (const { path, text } of extension.outputFiles) {
   await build({
     ...shared,

@@ -1,10 +1,7 @@
 // What a launcher and the helper that it starts agree on, before any JSON-RPC is spoken.
 import { createHash } from 'node:crypto';
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
-import { buffer } from 'node:stream/consumers';
 import { RUNTIME_DIRECTORY, VERSION } from './constants';
-import { RewindError, type ErrorCode } from './errors';
+import type { ErrorCode } from './errors';
 
 /** Small heap generations, and a collection once it is left alone, keep an idle helper small. */
 export const NODE_FLAGS = ['--max-semi-space-size=1', '--v8-pool-size=1', '--expose-gc'];
@@ -53,26 +50,6 @@ export const CONTAINED = {
   dockerSocket: '/.db-rewind/docker.sock',
   hostView: '/.db-rewind/host',
 };
-
-/**
- * The helper's files beside this script, as a tar to unpack at a container's root. `arch` is Node's
- * name for a processor.
- */
-export async function packHelper(arch: string): Promise<Buffer> {
-  const archive = (await import('tar-stream')).pack();
-  for (const file of ['helper.js', `native/linux-${arch}.node`]) {
-    const content = await readFile(join(__dirname, file)).catch(() => {
-      throw new RewindError(
-        'helperFailed',
-        `This copy of Rewind lacks ${file}, which an engine on ${arch} needs.`,
-        'Install Rewind again while this engine runs: the build makes the addon for its processor, x86-64 or 64-bit ARM.',
-      );
-    });
-    archive.entry({ name: `${CONTAINED.home.slice(1)}/${file}`, mode: 0o400 }, content);
-  }
-  archive.finalize();
-  return buffer(archive);
-}
 
 export interface ContainedSettings {
   dataRoot: string;

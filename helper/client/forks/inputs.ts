@@ -4,6 +4,7 @@ import { createReadStream, existsSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { relative, resolve } from 'node:path';
 import { pipeline } from 'node:stream/promises';
+import { escapePath, glob } from 'tinyglobby';
 import { RewindError } from '../../protocol';
 import { withSlashes } from './globs';
 
@@ -15,7 +16,6 @@ const remembered = new Map<string, { stamp: string; digest: string }>();
 
 /** Paths relative to `cwd`, sorted. A pattern that begins with "!" leaves files out. */
 export async function findInputs(patterns: string[], cwd: string): Promise<string[]> {
-  const { escapePath, glob } = await import('tinyglobby');
   const asGlob = (pattern: string): string =>
     // A shell may have expanded it already, to a name that looks like a pattern.
     existsSync(resolve(cwd, pattern))

@@ -18,7 +18,6 @@ import { withOnPath } from '../programs';
 import { checkNames, environmentFor, type Forks } from '../redirect/environment';
 import type { Session } from '../session';
 import { wantsStandby } from '../standby';
-import { digestInputs } from './inputs';
 import { isRunning, Lease, release } from './lease';
 import { destinationOf, findParents, type Database } from './parents';
 import { maxForks } from './request';
@@ -69,6 +68,7 @@ export async function digestRecipe({ inputs, command, env, cwd }: Build): Promis
       'To build a snapshot, Rewind needs both "inputs" and a "command".',
       'Give each as a string, or a list of strings.',
     );
+  const { digestInputs } = await import('./inputs');
   const files = await digestInputs([inputs].flat(), cwd);
   return createHash('sha256')
     .update(`${files} ${checkNames(env)?.join() ?? ''} ${[command].flat().join(' ')}`)

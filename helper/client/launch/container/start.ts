@@ -1,12 +1,8 @@
 import { hostname } from 'node:os';
 import type { Duplex } from 'node:stream';
 import { RewindError } from '../../../protocol';
-import {
-  HELPER_CONTAINER,
-  packHelper,
-  readStartOutput,
-  type StartOutput,
-} from '../../../protocol/launch';
+import { HELPER_CONTAINER, readStartOutput, type StartOutput } from '../../../protocol/launch';
+import { packHelper } from '../../../protocol/pack-helper';
 import type { HelperOptions } from '../options';
 import { containerOptions, type Definition } from './definition';
 import { LaunchRejected, type DockerClient } from './docker';

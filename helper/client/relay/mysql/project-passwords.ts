@@ -2,6 +2,7 @@
 // the one that a client has just proved to know, which goes to its fork.
 import { readFile, stat } from 'node:fs/promises';
 import { unescape } from 'node:querystring';
+import { glob } from 'tinyglobby';
 import { readEnvFiles } from '../../redirect/env-files';
 import type { Backend } from '../backend';
 
@@ -37,7 +38,6 @@ export class ProjectPasswords {
 }
 
 async function search(cwd: string): Promise<string[]> {
-  const { glob } = await import('tinyglobby');
   const ignore = ['**/{node_modules,vendor,venv}/**'];
   const paths = await glob(FILES, {
     cwd,

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { hostname } from 'node:os';
 import type { ContainerCreateOptions } from 'dockerode';
 import { INTERNAL_LABEL } from '../../../protocol';
-import { packHelper, type ContainedSettings } from '../../../protocol/launch';
+import type { ContainedSettings } from '../../../protocol/launch';
 import type { Watch } from '../../context/watchdog';
 import { ignoringDockerFailure, type Docker } from '../../docker/client';
 import { requireStarted, watchdogScript } from './script';
@@ -17,6 +17,7 @@ export async function startWatchdogContainer(
   docker: Docker,
   settings: ContainedSettings,
 ): Promise<Watch> {
+  const { packHelper } = await import('../../../protocol/pack-helper');
   const [own, archive] = await Promise.all([
     docker.request('find the helper’s container', (abortSignal) =>
       docker.api.getContainer(hostname()).inspect({ abortSignal }),
