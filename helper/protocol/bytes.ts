@@ -1,7 +1,4 @@
 // Streams of bytes, as both ends of a transfer handle them.
-import { pipeline, Readable } from 'node:stream';
-import { createGunzip } from 'node:zlib';
-import { CHUNK_BYTES } from './constants';
 
 export type Bytes = AsyncIterable<Buffer>;
 
@@ -43,11 +40,3 @@ export async function peek(source: Bytes, size: number): Promise<{ head: string;
   const head = Buffer.concat(seen, Math.min(bytes, size)).toString('latin1');
   return { head, whole: whole() };
 }
-
-/** An error reaches whoever reads the result. */
-export const gunzipped = (source: Bytes): Bytes =>
-  pipeline(
-    Readable.from(source, { highWaterMark: 1 }),
-    createGunzip({ chunkSize: CHUNK_BYTES }),
-    () => undefined,
-  );

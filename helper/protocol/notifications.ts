@@ -1,25 +1,28 @@
 // What the helper sends without being asked.
 
-export type Phase =
-  | 'checking'
-  | 'waiting'
-  | 'flushing'
-  | 'copying'
-  | 'freezing'
-  | 'stopping'
-  | 'syncing'
-  | 'exchanging'
-  | 'restarting'
-  | 'starting'
-  | 'answering'
-  | 'rollingBack'
-  | 'finishing'
-  | 'measuring'
-  | 'comparing'
-  | 'verifying'
-  | 'compacting'
-  | 'exporting'
-  | 'importing';
+/** Each phase of an operation, in words. */
+export const PHASES = {
+  checking: 'Checking',
+  waiting: 'Waiting for other work on this data',
+  flushing: 'Flushing the database',
+  copying: 'Copying',
+  freezing: 'Freezing',
+  stopping: 'Stopping',
+  syncing: 'Syncing to disk',
+  exchanging: 'Exchanging the data',
+  restarting: 'Restarting',
+  starting: 'Starting',
+  answering: 'Waiting for the database',
+  rollingBack: 'Rolling back',
+  finishing: 'Finishing',
+  measuring: 'Measuring',
+  comparing: 'Comparing',
+  verifying: 'Verifying',
+  compacting: 'Compacting',
+  exporting: 'Exporting',
+  importing: 'Importing',
+};
+export type Phase = keyof typeof PHASES;
 
 export interface Progress {
   phase: Phase;

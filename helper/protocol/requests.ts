@@ -125,7 +125,7 @@ export function requestSchemas() {
       only: z.optional(z.array(text)),
     }),
     export: z.object({ ...selector, ...progress, name, transfer }),
-    /** The chunks are a tar or one file of data, plain or in gzip. */
+    /** The chunks are a tar or one file of data, with no compression. */
     import: z.object({
       ...selector,
       ...progress,

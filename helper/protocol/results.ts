@@ -94,12 +94,16 @@ export interface ComposeFiles {
   envFiles: string[];
 }
 
-export interface MountInfo {
+/** Where some data is, in its container and on the host. */
+export interface MountPlace {
   destination: string;
   hostPath: string;
   volume?: string;
   /** The part of the volume that is covered, where that is not all of it. */
   subpath?: string;
+}
+
+export interface MountInfo extends MountPlace {
   /** Where its snapshots are kept, if not in the store. */
   snapshotFolder?: string;
   filesystem: string;
@@ -199,13 +203,9 @@ export interface TouchedContainer {
 }
 
 /** Live data that a restore puts a snapshot's in the place of. */
-export interface ReplacedMount {
+export interface ReplacedMount extends MountPlace {
   owner: string;
   container: string;
-  destination: string;
-  hostPath: string;
-  volume?: string;
-  subpath?: string;
 }
 
 export interface SnapshotResult extends Timed {
@@ -222,29 +222,33 @@ export interface SnapshotResult extends Timed {
   touched: TouchedContainer[];
 }
 
-export interface RestoreResult extends Timed {
+/** What is told of a restore both beforehand and afterwards. */
+export interface RestoreSummary {
   id: string;
   name: string;
   snapshots: SnapshotInfo[];
-  undoPoints: SnapshotInfo[];
-  method: CopyMethod;
   /** The copy had been prepared in the background. */
   fromStandby: boolean;
-  /** False when the container was stopped, and so stays stopped. True after a reload too. */
-  restarted: boolean;
   /** `reload` if servers were reloaded in place, and no container was restarted. */
   strategy: 'reload' | 'restart';
   /** For each container that was restarted for its data, a sentence that says why. */
   restartReason?: string;
   /** Set if one of those has a kind of server that can usually be reloaded. */
   fellBack?: true;
+  replaced: ReplacedMount[];
+  touched: TouchedContainer[];
+}
+
+export interface RestoreResult extends RestoreSummary, Timed {
+  undoPoints: SnapshotInfo[];
+  method: CopyMethod;
+  /** False when the container was stopped, and so stays stopped. True after a reload too. */
+  restarted: boolean;
   /**
    * Whether each restarted database has answered. It is `unchecked` for plain files without a
    * health check, and otherwise a warning says why. Missing if none was restarted.
    */
   readiness?: 'answered' | 'unchecked';
-  replaced: ReplacedMount[];
-  touched: TouchedContainer[];
   /** For an undo: it took back an undo, and so did the restore again. */
   redone?: true;
   /** Those of `warnings` that say which points with a person's work it deleted. */
@@ -259,19 +263,7 @@ export type RestoreStep =
   | { action: 'expire'; owner: string; name: string };
 
 /** What a restore would do now. Where it would be refused, this is refused alike. */
-export interface RestorePreview extends Pick<
-  RestoreResult,
-  | 'id'
-  | 'name'
-  | 'snapshots'
-  | 'replaced'
-  | 'touched'
-  | 'fromStandby'
-  | 'warnings'
-  | 'strategy'
-  | 'restartReason'
-  | 'fellBack'
-> {
+export interface RestorePreview extends RestoreSummary, Pick<Timed, 'warnings'> {
   dryRun: true;
   /** In the order in which the restore would take them. */
   steps: RestoreStep[];
@@ -410,9 +402,9 @@ export interface ImportResult extends ArchiveResult {
   /** The folder of a plain tar in which the data was found, unless that is its top. */
   foundIn?: string;
   /** The containers that were paused, to copy the files that lie beside a single one. */
-  touched?: TouchedContainer[];
+  touched: TouchedContainer[];
   /** What the archive held beside the data: paths, or a project's services. At most a thousand. */
-  leftOut?: string[];
+  leftOut: string[];
 }
 
 /** Where a client would reach a database. */

@@ -6,7 +6,7 @@ import { buffer } from 'node:stream/consumers';
 import fc from 'fast-check';
 import { beforeAll, expect, test } from 'vitest';
 import { decompressed } from '../../helper/client/archive/decompress';
-import { Undecodable } from '../../helper/client/archive/failures';
+import { InvalidArchive } from '../../helper/protocol';
 import { statedSize } from '../../helper/client/archive/stated-size';
 import { sh } from '../../scripts/shell.mjs';
 import { scratchFolder } from '../lab/namespace.mjs';
@@ -66,7 +66,7 @@ test.each(['gzip', 'zstd', 'xz', 'bzip2'])(
       if (!isCut) bytes[at] ^= 1 << (at % 8);
       const result = await decode(bytes, 997).catch((error) => error);
       if (!isCut && Buffer.isBuffer(result)) return void expect(result.equals(wanted)).toBe(true);
-      expect(result).toBeInstanceOf(Undecodable);
+      expect(result).toBeInstanceOf(InvalidArchive);
       if (isCut) expect(result.message).toBe('is cut short');
       refused++;
     });

@@ -98,6 +98,17 @@ describe('Postgres', () => {
     expect(mixed.message).toContain('without its WAL');
   });
 
+  test.each(['base.tar', 'pg_wal.tar'])('%s is refused if cut between two files', async (half) => {
+    await inFolder(
+      `rm -rf cut; cp -r plain cut
+       block=$(tar -tRf "cut/$1" | tail -2 | sed -n '1s/block \\([0-9]*\\):.*/\\1/p')
+       truncate -s $((block * 512)) "cut/$1"`,
+      half,
+    );
+    const { message } = await refusal('pg', at('cut/base.tar'), at('cut/pg_wal.tar'));
+    expect(message).toMatch(/ is cut short\.$/);
+  });
+
   test.each([
     ['its WAL', 'rm pg_wal/0*', /lacks the last checkpoint/],
     ['its settings', 'rm postgresql.conf', /exited on a trial[^]*postgresql.conf/],

@@ -1,7 +1,10 @@
 // Decompression runs here, with the user's rights, so that root parses no more than the tar. A
 // file's first bytes say how it is compressed. Its name says nothing.
-import { gunzipped, peek, type Bytes } from '../../protocol/bytes';
-import { corrupt, cutShort, Undecodable } from './failures';
+import { pipeline, Readable } from 'node:stream';
+import { createGunzip } from 'node:zlib';
+import { CHUNK_BYTES, InvalidArchive, truncated } from '../../protocol';
+import { peek, type Bytes } from '../../protocol/bytes';
+import { corrupt } from './failures';
 
 export type Compression = 'gzip' | 'zstd' | 'xz' | 'bzip2';
 
@@ -34,15 +37,20 @@ export async function decompressed(source: Bytes, within?: Compression): Promise
   if (!compression) return { bytes: whole };
   // The library decodes one stream at a time, so the inner one would wait for ever.
   if (compression === 'xz' && within === 'xz')
-    throw new Undecodable('holds xz within xz', 'Unpack it, and import the archive that is in it.');
+    throw new InvalidArchive(
+      'holds xz within xz',
+      'Unpack it, and import the archive that is in it.',
+    );
   return { bytes: (await CODECS[compression]()).decode(whole), compression };
 }
 
 export async function* gunzip(source: Bytes): Bytes {
   try {
-    yield* gunzipped(source);
+    const input = Readable.from(source, { highWaterMark: 1 });
+    // An error reaches whoever reads the result.
+    yield* pipeline(input, createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined);
   } catch (error) {
     const { code = '' } = error as NodeJS.ErrnoException;
-    throw code === 'Z_BUF_ERROR' ? cutShort() : code.startsWith('Z_') ? corrupt('gzip') : error;
+    throw code === 'Z_BUF_ERROR' ? truncated() : code.startsWith('Z_') ? corrupt('gzip') : error;
   }
 }

@@ -1,27 +1,15 @@
-import { RewindError } from '../../protocol';
-
-/** A file that cannot be decompressed. Its message completes a sentence about the file. */
-export class Undecodable extends Error {
-  constructor(
-    cause: string,
-    readonly hint = 'Ask for a new copy, or export it again.',
-  ) {
-    super(cause);
-  }
-}
-
-export const cutShort = (): Undecodable => new Undecodable('is cut short');
+import { InvalidArchive, RewindError } from '../../protocol';
 
 /** `program` reads files that the library cannot, such as those that need gigabytes of memory. */
-export const corrupt = (program: string): Undecodable =>
-  new Undecodable(
+export const corrupt = (program: string): InvalidArchive =>
+  new InvalidArchive(
     'is corrupt, or compressed with unusual settings: it cannot be decompressed',
     `If "${program} --test" finds no fault in it, pipe "${program} -dc" into an import of "-".`,
   );
 
 /** Words a failure to read or write `path`. Any other error is given back as it is. */
 export function worded(error: unknown, action: 'read' | 'write', path: string): unknown {
-  if (error instanceof Undecodable)
+  if (error instanceof InvalidArchive)
     return new RewindError('invalidArchive', `${path} ${error.message}.`, error.hint);
   const { code, syscall, message, path: named } = error as NodeJS.ErrnoException;
   if (syscall === undefined) return error;

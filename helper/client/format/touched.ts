@@ -2,7 +2,7 @@ import type { RestoreResult, TouchedContainer } from '../../protocol';
 
 /** A sentence for each kind of interruption of the containers that a result has not named yet. */
 export function describeTouched(
-  { touched = [] }: { touched?: TouchedContainer[] },
+  { touched }: { touched: TouchedContainer[] },
   named: { container: string }[],
 ): string[] {
   const sentences = new Map<string, string[]>();

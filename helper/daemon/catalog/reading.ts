@@ -4,8 +4,10 @@ import type { OperationScope, Scope } from '../context/scope';
 import { ifPresent, type Directory } from '../store/directory';
 import { acquireLocks, lockKey } from '../store/locks';
 import { manifestFile, type Manifest } from '../store/manifest';
-import { MAIN_ROOT, openTree } from '../store/tree-set';
+import { Store } from '../store/store';
+import { MAIN_ROOT, openTree, type TreeSet } from '../store/tree-set';
 import { first } from '../util/first';
+import { mapSettled } from '../util/map-settled';
 import { ResourceStack } from '../util/resource-stack';
 import { chooseSnapshots, noSuchSnapshot } from './lookup';
 import { readOwned, type OwnerScope } from './ownership';
@@ -39,19 +41,36 @@ export async function openSnapshot(
   resources: ResourceStack,
   { container, scopes, name }: { container: string; scopes: OwnerScope[]; name: string },
 ): Promise<OpenSnapshot> {
-  const { store, operation } = scope;
+  const { store } = scope;
   const catalog = await readOwned(store, scopes, name);
   const manifest = first(chooseSnapshots(catalog, { container }, name));
-  const onWait = (): void => operation.enter('waiting');
-  const held = await holdForReading(scope, manifest, operation.signal, onWait);
-  if (!resources.add(held)) throw noSuchSnapshot(container, name, []);
-  const trees: Directory[] = [];
-  for (const index of manifest.mounts.keys()) {
-    const tree = resources.add(await ifPresent(openTree(store, manifest, index)));
+  await holdSnapshot(scope, resources, manifest);
+  return { manifest, trees: await openTrees(store, resources, manifest) };
+}
+
+/** Keeps a snapshot's files on disk until `resources` is disposed of. Throws if it is deleted. */
+export async function holdSnapshot(
+  scope: OperationScope,
+  resources: ResourceStack,
+  manifest: Manifest,
+): Promise<void> {
+  const onWait = (): void => scope.operation.enter('waiting');
+  if (!resources.add(await holdForReading(scope, manifest, scope.operation.signal, onWait)))
+    throw noSuchSnapshot(manifest.container, manifest.name, []);
+}
+
+/** Opens the trees of a snapshot, or of a copy of it. */
+export async function openTrees(
+  store: Store,
+  resources: ResourceStack,
+  manifest: Manifest,
+  copy: TreeSet = manifest,
+): Promise<Directory[]> {
+  return mapSettled([...copy.mounts.keys()], async (index) => {
+    const tree = resources.add(await ifPresent(openTree(store, copy, index)));
     if (!tree) throw missingTree(manifest, index);
-    trees.push(tree);
-  }
-  return { manifest, trees };
+    return tree;
+  });
 }
 
 export function missingTree({ name, mounts }: Manifest, index: number): RewindError {

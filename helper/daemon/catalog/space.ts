@@ -1,7 +1,7 @@
 import { RewindError } from '../../protocol';
 import type { Scope } from '../context/scope';
 import { readCatalog } from '../store/catalog';
-import { errnoOf, type Directory } from '../store/directory';
+import type { Directory } from '../store/directory';
 import { lockKey, tryLocks } from '../store/locks';
 import { manifestFile, mayHoldWork, worthOf } from '../store/manifest';
 import { discardStandby } from '../store/standby';
@@ -25,9 +25,6 @@ export interface Space {
 
 export const isDiskShort = ({ freeBytes, totalBytes }: Space): boolean =>
   freeBytes < generousReserve(totalBytes);
-
-export const isDiskFull = (error: unknown): boolean =>
-  ['ENOSPC', 'EDQUOT'].includes(errnoOf(error) ?? '');
 
 export const megabytes = (bytes: number): string =>
   `${Math.ceil(bytes / 1e6).toLocaleString('en')} MB`;

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { JobOptions } from '../store/trees';
+import { log } from './log';
 
 export type JobControl = Required<Pick<JobOptions, 'signal' | 'isBackground'>>;
 
@@ -24,8 +25,6 @@ export interface StartOptions {
 export class Background {
   private readonly jobs = new Map<string, Job>();
   private closed = false;
-
-  constructor(private readonly log: (message: string, error: unknown) => void) {}
 
   get size(): number {
     return this.jobs.size;
@@ -58,7 +57,7 @@ export class Background {
       abort,
       done: run()
         .catch((error: unknown) => {
-          if (!abort.signal.aborted) this.log(`Background work failed (${key})`, error);
+          if (!abort.signal.aborted) log(`Background work failed (${key})`, error);
         })
         .finally(() => {
           if (this.jobs.get(key) === job) this.jobs.delete(key);

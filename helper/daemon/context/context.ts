@@ -7,6 +7,7 @@ import type { CopyLog } from '../store/trees';
 import { RecentMap } from '../util/recent-map';
 import { Background } from './background';
 import { provenDataRoot } from './data-root';
+import { log } from './log';
 import { TestRuns } from './test-runs';
 import { Watchdog, type Watch } from './watchdog';
 
@@ -21,10 +22,11 @@ export interface ContextOptions {
 
 /** What lives as long as the helper, and is shared by its operations. */
 export class Context {
+  readonly log = log;
   readonly docker: Docker;
   readonly isContained: boolean;
   readonly capabilities = new Capabilities();
-  readonly background: Background;
+  readonly background = new Background();
   /** Snapshots whose database failed to recover ahead, so that this is not tried again. */
   readonly unrecoverableAhead = new Set<string>();
   /** By owner and tree: which files of its recent standbys are still as they were copied. */
@@ -46,16 +48,10 @@ export class Context {
   recovery?: Promise<void>;
   private proven?: { daemon: DaemonInfo; dataRoot: Promise<string> };
 
-  constructor(
-    dockerSocket: string,
-    /** Never given a secret. */
-    readonly log: (message: string, error?: unknown) => void,
-    { isContained = false, startWatchdog }: ContextOptions = {},
-  ) {
+  constructor(dockerSocket: string, { isContained = false, startWatchdog }: ContextOptions = {}) {
     this.isContained = isContained;
     this.docker = new Docker(dockerSocket, isContained ? undefined : (peer) => peerUid(peer) === 0);
-    this.background = new Background(log);
-    this.watchdog = new Watchdog(log, startWatchdog && (() => startWatchdog(this.docker)));
+    this.watchdog = new Watchdog(startWatchdog && (() => startWatchdog(this.docker)));
   }
 
   /** Docker's data root. It is checked to be this Docker's each time that Docker has restarted. */

@@ -1,27 +1,11 @@
-import type { Phase, Progress, Timed, TouchedContainer } from '../../protocol';
+import {
+  PHASES,
+  type Phase,
+  type Progress,
+  type Timed,
+  type TouchedContainer,
+} from '../../protocol';
 import type { JobOptions } from '../store/trees';
-
-const WORDS: Record<Phase, string> = {
-  checking: 'Checking',
-  waiting: 'Waiting for other work on this data',
-  flushing: 'Flushing the database',
-  copying: 'Copying',
-  freezing: 'Freezing',
-  stopping: 'Stopping',
-  syncing: 'Syncing to disk',
-  exchanging: 'Exchanging the data',
-  restarting: 'Restarting',
-  starting: 'Starting',
-  answering: 'Waiting for the database',
-  rollingBack: 'Rolling back',
-  finishing: 'Finishing',
-  measuring: 'Measuring',
-  comparing: 'Comparing',
-  verifying: 'Verifying',
-  compacting: 'Compacting',
-  exporting: 'Exporting',
-  importing: 'Importing',
-};
 
 const ACTIONS: TouchedContainer['action'][] = ['paused', 'reloaded', 'restarted'];
 
@@ -40,7 +24,7 @@ export class Operation {
     private readonly cancellation: AbortSignal = new AbortController().signal,
     private readonly onProgress?: (progress: Progress) => void,
     /** Aborted when the client's connection ends, which may be long after the request. */
-    readonly clientGone?: AbortSignal,
+    readonly clientGone = new AbortController().signal,
   ) {}
 
   /** Undefined from the commit point on. */
@@ -57,7 +41,7 @@ export class Operation {
 
   report(fraction?: number): void {
     const { phase, committed } = this;
-    this.onProgress?.({ phase, message: WORDS[phase], fraction, cancellable: !committed });
+    this.onProgress?.({ phase, message: PHASES[phase], fraction, cancellable: !committed });
   }
 
   /** For work in many small steps: reports each whole percent once. */

@@ -1,3 +1,5 @@
+import { log } from './log';
+
 /** A watchdog that has been started. */
 export interface Watch {
   ended: Promise<unknown>;
@@ -14,10 +16,7 @@ export class Watchdog {
   private watch?: Promise<Watch | undefined>;
 
   /** `launch` is missing in a process that a watchdog has started, which needs no watchdog itself. */
-  constructor(
-    private readonly log: (message: string, error: unknown) => void,
-    private readonly launch?: () => Promise<Watch>,
-  ) {}
+  constructor(private readonly launch?: () => Promise<Watch>) {}
 
   /** False if no watchdog can be started. No server may be suspended by signals then. */
   async ensure(): Promise<boolean> {
@@ -29,7 +28,7 @@ export class Watchdog {
         return watch;
       },
       (error: unknown) => {
-        this.log('The watchdog did not start', error);
+        log('The watchdog did not start', error);
         setTimeout(forget, RETRY_AFTER_MS).unref();
         return undefined;
       },

@@ -1,6 +1,6 @@
 // Attached containers: all those that mount some data, whether or not they run its database.
 import { stat } from 'node:fs/promises';
-import { RewindError } from '../../protocol';
+import { RewindError, type MountPlace } from '../../protocol';
 import type { Context } from '../context/context';
 import type { Docker } from '../docker/client';
 import {
@@ -16,11 +16,7 @@ import { hostRealpath, onHost } from '../store/host-visibility';
 import { isWithin, overlaps } from '../util/paths';
 import { asPlainFiles, examine, type ExaminedContainer } from './examine';
 
-export interface DataPlace {
-  hostPath: string;
-  volume?: string;
-  subpath?: string;
-}
+export type DataPlace = Omit<MountPlace, 'destination'>;
 
 export interface AttachedContainer extends ExaminedContainer {
   writes: boolean;

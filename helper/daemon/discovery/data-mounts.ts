@@ -1,6 +1,6 @@
 // A mount that snapshots cover: where it is on the host, and where its copies are kept.
 import { dirname } from 'node:path';
-import { RewindError } from '../../protocol';
+import { RewindError, type MountPlace } from '../../protocol';
 import type { Scope } from '../context/scope';
 import type { ContainerSummary } from '../docker/containers';
 import { Directory } from '../store/directory';
@@ -14,12 +14,7 @@ import type { ExaminedContainer } from './examine';
 import type { PlacedMount } from './mounted-files';
 import { ownerOf } from './owner';
 
-export interface DataMount {
-  destination: string;
-  hostPath: string;
-  volume?: string;
-  /** The part of the volume that `hostPath` is, where that is not all of it. */
-  subpath?: string;
+export interface DataMount extends MountPlace {
   /** A volume with o=bind. Docker mounts its folder afresh only once no container uses it. */
   bindBacked: boolean;
   filesystem: MountEntry;

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { ignoringDockerFailure, type Docker } from '../docker/client';
-import { inspectVolume, type Mount, type Volume } from '../docker/containers';
+import { inspectVolume, listContainers, type Mount, type Volume } from '../docker/containers';
 import { errnoOf, ifPresent } from '../store/directory';
 import { hostRealpath, isHostDirectory, visibilityOf } from '../store/host-visibility';
 import { isWithin } from '../util/paths';
@@ -65,4 +65,11 @@ async function directoryAt(path: string): Promise<Source> {
     if (errno === undefined) throw error;
     return { unreachable: `at ${path}, which Rewind’s helper cannot read (${errno})` };
   }
+}
+
+/** The host's paths of all writable bind mounts, without links. */
+export async function bindSources(docker: Docker): Promise<string[]> {
+  const mounts = (await listContainers(docker)).flatMap((each) => each.mounts);
+  const binds = mounts.filter(({ type, writable }) => type === 'bind' && writable);
+  return Promise.all(binds.map(({ source }) => hostRealpath(source).catch(() => source)));
 }

@@ -1,6 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { Agent } from 'node:http';
 import { connect, type Socket } from 'node:net';
+import { hostname } from 'node:os';
 import Dockerode from 'dockerode';
 import { DOCKER_API_VERSION, RewindError } from '../../protocol';
 
@@ -122,6 +123,13 @@ export class Docker {
       },
     };
     return this.known.info;
+  }
+
+  /** For a helper that runs in a container. */
+  inspectSelf(): Promise<Dockerode.ContainerInspectInfo> {
+    return this.request('find the helper’s container', (abortSignal) =>
+      this.api.getContainer(hostname()).inspect({ abortSignal }),
+    );
   }
 
   private explain(error: unknown, doing: string, afterMs?: number): Error {

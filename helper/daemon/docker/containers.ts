@@ -226,3 +226,16 @@ export async function statInContainer(
   const header = String(response.resume().headers['x-docker-container-path-stat']);
   return JSON.parse(Buffer.from(header, 'base64').toString()) as { linkTarget: string };
 }
+
+/** Returns once one of Rewind's own containers has gone, even if Docker was already removing it. */
+export async function removeInternal(docker: Docker, id: string): Promise<void> {
+  const container = docker.api.getContainer(id);
+  const remove = async (): Promise<true> =>
+    container.remove({ force: true, v: true }).then(() => true);
+  if (await ignoringDockerFailure(docker.request('remove a container', remove))) return;
+  await ignoringDockerFailure(
+    docker.request('remove a container', (abortSignal) =>
+      container.wait({ condition: 'removed', abortSignal }),
+    ),
+  );
+}

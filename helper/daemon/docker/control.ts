@@ -3,6 +3,7 @@ import { ignoringDockerFailure, type Docker } from './client';
 import type { Container } from './containers';
 
 type Named = Pick<Container, 'id' | 'name'>;
+type Action = 'pause' | 'unpause' | 'start' | 'stop' | 'restart' | 'kill';
 
 /** The time that Docker gets for mounts, networks and the runtime, on a busy machine. */
 const LIFECYCLE_LIMIT_MS = 60_000;
@@ -15,50 +16,38 @@ export interface StopOptions {
   signal?: string;
 }
 
-export async function pause(docker: Docker, { id, name }: Named): Promise<void> {
-  await docker.request(`pause ${name}`, (abortSignal) =>
-    docker.api.getContainer(id).pause({ abortSignal }),
-  );
-}
-
-export async function unpause(docker: Docker, { id, name }: Named): Promise<void> {
-  await docker.request(`unpause ${name}`, (abortSignal) =>
-    docker.api.getContainer(id).unpause({ abortSignal }),
-  );
-}
-
-/** Gives false if the container was already running. */
-export async function start(docker: Docker, { id, name }: Named): Promise<boolean> {
-  const send = (abortSignal: AbortSignal): Promise<unknown> =>
-    docker.api.getContainer(id).start({ abortSignal });
-  const started = docker.request(`start ${name}`, send, LIFECYCLE_LIMIT_MS).then(() => true);
-  return (await ignoringDockerFailure(started, NOT_MODIFIED)) ?? false;
-}
-
-/** Never for a --rm container: Docker would delete it, with its anonymous volumes. */
-export async function stop(
-  docker: Docker,
-  container: Container,
-  { seconds, signal }: StopOptions,
-): Promise<void> {
-  if (container.autoRemove) throw new Error(`Stopping ${container.name} would remove it`);
-  const send = (abortSignal: AbortSignal): Promise<unknown> =>
-    docker.api.getContainer(container.id).stop({ t: seconds, signal, abortSignal });
-  const limitMs = seconds * 1000 + LIFECYCLE_LIMIT_MS;
-  await ignoringDockerFailure(
-    docker.request(`stop ${container.name}`, send, limitMs),
-    NOT_MODIFIED,
-  );
-}
-
-export async function restart(
+function ask(
   docker: Docker,
   { id, name }: Named,
-  { seconds, signal }: StopOptions,
-): Promise<void> {
+  action: Action,
+  options: { t?: number; signal?: string } = {},
+): Promise<true> {
+  const isSlow = action === 'start' || options.t !== undefined;
+  const limitMs = isSlow ? (options.t ?? 0) * 1000 + LIFECYCLE_LIMIT_MS : undefined;
+  const container: Record<Action, (given: object) => Promise<unknown>> =
+    docker.api.getContainer(id);
   const send = (abortSignal: AbortSignal): Promise<unknown> =>
-    docker.api.getContainer(id).restart({ t: seconds, signal, abortSignal });
-  await docker.request(`restart ${name}`, send, seconds * 1000 + LIFECYCLE_LIMIT_MS);
+    container[action]({ ...options, abortSignal });
+  return docker.request(`${action} ${name}`, send, limitMs).then(() => true);
+}
+
+export const pause = (docker: Docker, it: Named): Promise<true> => ask(docker, it, 'pause');
+export const unpause = (docker: Docker, it: Named): Promise<true> => ask(docker, it, 'unpause');
+
+/** Gives false if the container was already running. */
+export const start = async (docker: Docker, it: Named): Promise<boolean> =>
+  (await ignoringDockerFailure(ask(docker, it, 'start'), NOT_MODIFIED)) ?? false;
+
+/** A stop is never for a --rm container: Docker would delete it, with its anonymous volumes. */
+export async function stopOrRestart(
+  docker: Docker,
+  container: Container,
+  how: 'stop' | 'restart',
+  { seconds: t, signal }: StopOptions,
+): Promise<void> {
+  if (how === 'stop' && container.autoRemove)
+    throw new Error(`Stopping ${container.name} would remove it`);
+  await ignoringDockerFailure(ask(docker, container, how, { t, signal }), NOT_MODIFIED);
 }
 
 /** A container's first process never sees a signal for which it has no handler. */
@@ -88,13 +77,5 @@ export async function top(
 }
 
 /** Docker takes any signal for the start of a stop, and then ignores the restart policy. */
-export async function sendToFirstProcess(
-  docker: Docker,
-  { id, name }: Named,
-  signal: string,
-): Promise<boolean> {
-  const sent = docker.request(`signal ${name}`, (abortSignal) =>
-    docker.api.getContainer(id).kill({ signal, abortSignal }),
-  );
-  return (await ignoringDockerFailure(sent.then(() => true))) ?? false;
-}
+export const signalFirst = async (docker: Docker, it: Named, signal: string): Promise<boolean> =>
+  (await ignoringDockerFailure(ask(docker, it, 'kill', { signal }))) ?? false;

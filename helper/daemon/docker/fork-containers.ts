@@ -1,8 +1,7 @@
 // The containers of forks. Docker removes each when it stops, so none survives a restart of Docker.
-import { hostname } from 'node:os';
 import { finished, PassThrough, Readable } from 'node:stream';
 import type { ContainerCreateOptions, ContainerInspectInfo, MountSettings } from 'dockerode';
-import { ignoringDockerFailure, type Docker } from './client';
+import type { Docker } from './client';
 import { createInternal, inspectRaw, listRaw, type Container } from './containers';
 
 export type { MountSettings };
@@ -146,7 +145,7 @@ export async function createGateway(
   identity: Identity,
   port?: number,
 ): Promise<string> {
-  const own = await inspectRaw(docker, hostname());
+  const own = await docker.inspectSelf();
   const key = `${GATEWAY_PORT}/tcp`;
   return createForkContainer(docker, identity, `${identity.lock.slice(0, 6)}-port`, {
     Image: own.Image,
@@ -190,19 +189,6 @@ export function awaitEnd(docker: Docker, id: string): Promise<void> {
   return new Promise((resolve) =>
     docker.api.modem.dial({ ...request, isStream: true }, (error, answer) =>
       error ? resolve() : finished((answer as Readable).resume(), () => resolve()),
-    ),
-  );
-}
-
-/** Returns once the container has gone, even if Docker was already removing it. */
-export async function removeForkContainer(docker: Docker, id: string): Promise<void> {
-  const container = docker.api.getContainer(id);
-  const remove = async (): Promise<true> =>
-    container.remove({ force: true, v: true }).then(() => true);
-  if (await ignoringDockerFailure(docker.request('remove a container', remove))) return;
-  await ignoringDockerFailure(
-    docker.request('remove a container', (abortSignal) =>
-      container.wait({ condition: 'removed', abortSignal }),
     ),
   );
 }

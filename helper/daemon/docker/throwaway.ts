@@ -1,6 +1,7 @@
 import type { ContainerCreateOptions } from 'dockerode';
 import { statusOf, type Docker } from './client';
-import { createInternal, listRaw } from './containers';
+import { createInternal, listRaw, removeInternal } from './containers';
+import { start } from './control';
 import { writeMembers, type Member } from './files';
 
 const LIMIT_MS = 10 * 60_000;
@@ -40,14 +41,12 @@ export async function runThrowaway(
   const container = await createInternal(docker, LABEL_VALUE, name, body).catch(neverStarted);
   try {
     await writeMembers(docker, container.id, files).catch(neverStarted);
-    await docker
-      .request('start a container', (abortSignal) => container.start({ abortSignal }))
-      .catch(neverStarted);
+    await start(docker, { id: container.id, name }).catch(neverStarted);
     const wait = (): Promise<{ StatusCode: number }> =>
       container.wait({ abortSignal: signal }) as Promise<{ StatusCode: number }>;
     return (await docker.request('finish a container', wait, LIMIT_MS)).StatusCode;
   } finally {
-    await removeThrowaway(docker, container.id);
+    await removeInternal(docker, container.id);
   }
 }
 
@@ -55,10 +54,4 @@ export async function runThrowaway(
 export async function listThrowaways(docker: Docker): Promise<{ container: string; id: string }[]> {
   const all = await listRaw(docker, LABEL_VALUE);
   return all.map(({ Id, Names }) => ({ container: Id, id: Names[0]?.split(NAME_PREFIX)[1] ?? '' }));
-}
-
-export async function removeThrowaway(docker: Docker, container: string): Promise<void> {
-  await docker.request('remove a container', () =>
-    docker.api.getContainer(container).remove({ force: true, v: true }),
-  );
 }

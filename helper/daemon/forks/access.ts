@@ -1,25 +1,23 @@
 // A fork's URL.
+import type { ExaminedContainer } from '../discovery/examine';
 import type { Access } from '../engines/capabilities/forking';
-import type { ContainerProcesses } from '../processes/inside';
-import type { ForkServer } from './server';
+import type { ContainerProcesses, Listener } from '../processes/inside';
 
 /** Names the database for a fork's URL, where that is not the one that the image was told to make. */
 export const DATABASE_LABEL = 'rewind.database';
 
-/** Logs in the way that a client will, so that the URL is known to work. */
-export async function findAccess(forkServer: ForkServer): Promise<Access> {
-  const { database, port } = forkServer;
+/** Logs in the way that a client will, at one socket, so that the result is known to work. */
+export async function findAccessAt(
+  database: ExaminedContainer,
+  listener: Listener,
+  connect?: ContainerProcesses['connect'],
+): Promise<Access> {
   const { engine, server, container } = database;
   if (!engine.forking || !server) return { scheme: 'tcp' };
-  const fromOutside: Pick<ContainerProcesses, 'listeners' | 'connect'> = {
-    listeners: () => Promise.resolve([{ address: '127.0.0.1', port }]),
-    connect: () => forkServer.dial(),
-  };
-  const inside = Object.assign(Object.create(server.inside) as ContainerProcesses, fromOutside);
-  return engine.forking.findAccess(
-    { ...database, server: { ...server, inside } },
-    container.labels[DATABASE_LABEL],
-  );
+  const only = { listeners: () => Promise.resolve([listener]), ...(connect && { connect }) };
+  const inside = Object.assign(Object.create(server.inside) as ContainerProcesses, only);
+  const running = { ...database, server: { ...server, inside } };
+  return engine.forking.findAccess(running, container.labels[DATABASE_LABEL]);
 }
 
 export function formatUrl(

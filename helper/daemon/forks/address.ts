@@ -3,15 +3,14 @@ import { once } from 'node:events';
 import type { ListenOptions, Server } from 'node:net';
 import { RewindError } from '../../protocol';
 import type { Context } from '../context/context';
-import { inspectContainer, listContainers, type Container } from '../docker/containers';
-import { start } from '../docker/control';
 import {
-  awaitEnd,
-  createGateway,
-  GATEWAY_PORT,
-  removeForkContainer,
-  type Identity,
-} from '../docker/fork-containers';
+  inspectContainer,
+  listContainers,
+  removeInternal,
+  type Container,
+} from '../docker/containers';
+import { start } from '../docker/control';
+import { awaitEnd, createGateway, GATEWAY_PORT, type Identity } from '../docker/fork-containers';
 import { inspectProcesses } from '../processes/look';
 import { errnoOf } from '../store/directory';
 import { outOfReach } from './server';
@@ -68,7 +67,7 @@ export async function listen(
 
     // Only Docker can bring a port from its virtual machine, or its user namespace, to the client.
     const id = await createGateway(docker, identity, port);
-    const release = (): Promise<void> => removeForkContainer(docker, id);
+    const release = (): Promise<void> => removeInternal(docker, id);
     try {
       await start(docker, { id, name: `the fork ${identity.fork}` });
       const gateway = await inspectContainer(docker, id);

@@ -9,7 +9,7 @@ import { newId } from '../store/store';
 import type { JobOptions } from '../store/trees';
 import { mapSettled } from '../util/map-settled';
 import type { ResourceStack } from '../util/resource-stack';
-import { findAccess, formatUrl } from './access';
+import { findAccessAt, formatUrl } from './access';
 import { listen, LOOPBACK, type Address, type AddressRequest } from './address';
 import { Forwarder, type ConnectionBudget } from './forwarder';
 import { Mark } from './marks';
@@ -156,7 +156,10 @@ export class Fork {
     };
     await mapSettled([publish, run], (step) => step());
     if (!this.source) await finishSetUp(template, this.server, active.trees, operation);
-    this.access = await findAccess(this.server);
+    const { database, port } = this.server;
+    this.access = await findAccessAt(database, { address: LOOPBACK, port }, () =>
+      this.server.dial(),
+    );
     if (this.access.problem)
       operation.warn(`The fork’s URL may not work as it stands: ${this.access.problem}.`);
     forwarder.open();

@@ -1,4 +1,5 @@
 // The forks of one helper: their names, their number, and when each ends.
+import { addAbortListener } from 'node:events';
 import {
   DEFAULT_FORK_TTL_SECONDS,
   DEFAULT_MAX_FORKS,
@@ -135,7 +136,7 @@ export class Forks {
       this.running.set(starting, end);
       if (ttlSeconds)
         resources.add(callAt((terms.expiresAt = new Date(Date.now() + ttlSeconds * 1000)), end));
-      if (leased && operation.clientGone) resources.add(callOnAbort(operation.clientGone, end));
+      if (leased) resources.add(addAbortListener(operation.clientGone, () => void end()));
       this.onChange?.();
       return starting;
     } catch (error) {
@@ -222,10 +223,4 @@ function callAt(time: Date, act: () => unknown): Disposable {
   };
   check();
   return { [Symbol.dispose]: () => clearTimeout(timer) };
-}
-
-function callOnAbort(signal: AbortSignal, act: () => unknown): Disposable {
-  if (signal.aborted) setImmediate(act);
-  signal.addEventListener('abort', act);
-  return { [Symbol.dispose]: () => signal.removeEventListener('abort', act) };
 }

@@ -5,15 +5,10 @@ import { RewindError } from '../../protocol';
 import type { ExaminedContainer } from '../discovery/examine';
 import { serversIn } from '../discovery/observe';
 import { withMounts } from '../discovery/other-files';
-import { inspectContainer, type Container } from '../docker/containers';
+import { inspectContainer, removeInternal, type Container } from '../docker/containers';
 import { start } from '../docker/control';
 import { writeMembers } from '../docker/files';
-import {
-  awaitEnd,
-  createForkContainer,
-  followOutput,
-  removeForkContainer,
-} from '../docker/fork-containers';
+import { awaitEnd, createForkContainer, followOutput } from '../docker/fork-containers';
 import { generic } from '../engines/generic';
 import { withoutSecrets } from '../engines/redact';
 import type { ContainerProcesses, Process, ProcessControl } from '../processes/inside';
@@ -81,7 +76,7 @@ export class ForkServer {
       if (found instanceof ForkServer) return found;
       throw notAnswering(template, found, output.text());
     } catch (error) {
-      await removeForkContainer(docker, id).catch(() => undefined);
+      await removeInternal(docker, id).catch(() => undefined);
       throw error;
     }
   }
@@ -145,7 +140,7 @@ export class ForkServer {
   }
 
   async remove(): Promise<void> {
-    await removeForkContainer(this.template.context.docker, this.database.container.id);
+    await removeInternal(this.template.context.docker, this.database.container.id);
   }
 }
 

@@ -3,9 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Operation } from '../context/operation';
 import { findInitServices } from '../discovery/init-services';
 import type { Docker } from '../docker/client';
-import type { Container } from '../docker/containers';
+import { removeInternal, type Container } from '../docker/containers';
 import { start } from '../docker/control';
-import { createInitContainer, removeForkContainer } from '../docker/fork-containers';
+import { createInitContainer } from '../docker/fork-containers';
 import { exec } from '../docker/output';
 import { awaitReady, READY_LIMIT_MS } from '../servers/readiness';
 import type { ForkServer } from './server';
@@ -60,6 +60,6 @@ async function run(
   } catch {
     return undefined;
   } finally {
-    await removeForkContainer(docker, id);
+    await removeInternal(docker, id);
   }
 }

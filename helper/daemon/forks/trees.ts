@@ -1,10 +1,10 @@
 // The data of one of a fork's servers.
 import { join } from 'node:path';
-import { isDiskFull, ranOutOfSpace, requireRoom, RESERVE_BYTES, sumNeeds } from '../catalog/space';
+import { ranOutOfSpace, requireRoom, RESERVE_BYTES, sumNeeds } from '../catalog/space';
 import { MountedFiles } from '../discovery/mounted-files';
 import { applyConversions } from '../discovery/reconcile';
 import type { Conversion } from '../engines/engine';
-import { Directory, errnoOf } from '../store/directory';
+import { Directory, errnoOf, isDiskFull } from '../store/directory';
 import { referenceForkTrees, removeForkTrees } from '../store/fork-trees';
 import { acquireLocks, lockKey } from '../store/locks';
 import { newId } from '../store/store';

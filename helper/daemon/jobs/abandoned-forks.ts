@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Context } from '../context/context';
-import { listForkContainers, removeForkContainer } from '../docker/fork-containers';
+import { removeInternal } from '../docker/containers';
+import { listForkContainers } from '../docker/fork-containers';
 import { removeAbandonedForkTrees } from '../store/fork-trees';
 import { lockKey, tryLocks } from '../store/locks';
 import type { Store } from '../store/store';
@@ -27,7 +28,7 @@ async function removeContainers({ docker }: Context, store: Store): Promise<stri
   return mapSettled(await listForkContainers(docker), async ({ id, lock }) => {
     // The lock is taken shared, because two containers can name it. A live fork's is exclusive.
     using abandoned = tryLocks(store, [lockKey.treeSet(lock)], true);
-    if (abandoned) await removeForkContainer(docker, id);
+    if (abandoned) await removeInternal(docker, id);
     return lock;
   });
 }

@@ -1,8 +1,8 @@
 // Works out what an owner's snapshots cost, for the `measure` verb and for the idle scan.
 import { RewindError } from '../../protocol';
-import { isDiskFull } from '../catalog/space';
 import type { Scope } from '../context/scope';
 import { makePlan } from '../discovery/plan';
+import { isDiskFull } from '../store/directory';
 import * as disk from '../store/disk-use';
 import type { CatalogEntry } from '../store/manifest';
 import { ownerKey } from '../store/store';

@@ -1,9 +1,7 @@
 import { ownersIn } from '../catalog/lookup';
 import type { Context } from '../context/context';
-import { inspectContainer } from '../docker/containers';
-import { listThrowaways, removeThrowaway } from '../docker/throwaway';
-import { recoverAll, recoverLater } from '../transactions/recovery';
-import { moveTreesAtStart } from '../transactions/side-roots';
+import { inspectContainer, removeInternal } from '../docker/containers';
+import { listThrowaways } from '../docker/throwaway';
 import { readCatalog, readRecent } from '../store/catalog';
 import { repairTimes } from '../store/compaction';
 import { sweepJournal } from '../store/journal';
@@ -12,6 +10,8 @@ import { sweepObservations } from '../store/observations';
 import { sweepRecords } from '../store/records';
 import { discardHalfRecovered, discardStandby } from '../store/standby';
 import { ownerKey } from '../store/store';
+import { recoverAll, recoverLater } from '../transactions/recovery';
+import { moveTreesAtStart } from '../transactions/side-roots';
 import { removeAbandonedForks } from './abandoned-forks';
 import { cleanUpLater } from './clean-up';
 
@@ -51,7 +51,7 @@ export function startUp(context: Context): void {
     await discardHalfRecovered(store);
     for (const { container, id } of await listThrowaways(context.docker)) {
       using abandoned = tryLocks(store, [lockKey.treeSet(id)]);
-      if (abandoned) await removeThrowaway(context.docker, container);
+      if (abandoned) await removeInternal(context.docker, container);
     }
     for (const owner of ownersIn(await readCatalog(store))) {
       const recent = await readRecent(store, ownerKey(owner));

@@ -2,10 +2,9 @@ import { describeAll, describeEntries } from '../catalog/describe';
 import { requireNoPart } from '../catalog/groups';
 import { emptyTrashNow } from '../catalog/trash';
 import type { Scope } from '../context/scope';
-import { listContainers } from '../docker/containers';
+import { bindSources } from '../discovery/host-path';
 import { readCatalog } from '../store/catalog';
 import { removeDamaged } from '../store/damaged';
-import { hostRealpath } from '../store/host-visibility';
 import { snapshotRootsOf } from '../store/tree-set';
 import { removeSnapshots } from '../transactions/catalog-updates';
 import { select } from '../transactions/selection';
@@ -33,10 +32,6 @@ export const deleteSnapshot: StoreVerb<'delete'> = async (scope, params) => {
 
 /** Where other snapshots keep their trees, and where containers keep their bind-mounted data. */
 async function placesOfTrees({ context, store }: Scope): Promise<string[]> {
-  const sources = (await listContainers(context.docker))
-    .flatMap(({ mounts }) => mounts)
-    .filter(({ type, writable }) => type === 'bind' && writable)
-    .map(({ source }) => hostRealpath(source).catch(() => source));
   const manifests = (await readCatalog(store)).map(({ manifest }) => manifest);
-  return [...snapshotRootsOf(manifests), ...(await Promise.all(sources))];
+  return [...snapshotRootsOf(manifests), ...(await bindSources(context.docker))];
 }

@@ -12,8 +12,7 @@ import { asInvalidArchive } from '../store/archive/invalid';
 import { Archive } from '../store/archive/unpack';
 import { lockKey } from '../store/locks';
 import { manifestFile, timeAfter, type CatalogEntry, type Manifest } from '../store/manifest';
-import { openTree, syncTreeSets } from '../store/tree-set';
-import { measureTree } from '../store/trees';
+import { measureTreeSet, syncTreeSets } from '../store/tree-set';
 import { lockOwners } from '../transactions/locks';
 import { inTransaction } from '../transactions/recovery';
 import { first } from '../util/first';
@@ -77,7 +76,8 @@ async function publish(importing: ImportContext, file: Archive | SingleFile): Pr
   await inTransaction(importing, { locks: [], bundles }, async ({ transaction }) => {
     await fill();
     for (const draft of drafts) {
-      await measure(importing, draft.manifest);
+      const size = await measureTreeSet(store, draft.manifest, { signal: operation.signal });
+      Object.assign(draft.manifest, size);
       await requireStartable(importing, draft);
     }
     operation.enter('syncing');
@@ -112,15 +112,6 @@ async function plan(
   }
   const draft = await draftSingleFile(importing, file);
   return { drafts: [draft], fill: () => placeSingleFile(importing, file, draft) };
-}
-
-async function measure({ store, operation }: ImportContext, manifest: Manifest): Promise<void> {
-  for (const index of manifest.mounts.keys()) {
-    using tree = await openTree(store, manifest, index);
-    const { bytes, entries } = await measureTree(tree, { signal: operation.signal });
-    manifest.bytes += bytes;
-    manifest.files += entries;
-  }
 }
 
 async function toReplace(

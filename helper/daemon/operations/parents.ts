@@ -9,9 +9,10 @@ import { generic } from '../engines/generic';
 import { ENGINE_LABEL, Evidence } from '../engines/recognise';
 import { explainRemoved } from '../forks/parent';
 import { addressesOf } from '../forks/parent-addresses';
-import type { VerbHandler } from './context';
+import type { StoreVerb } from './context';
 
-export const parents: VerbHandler<'parents'> = async (context, params) => {
+export const parents: StoreVerb<'parents'> = async (scope, params) => {
+  const { context } = scope;
   checkSelector(params);
   const { container = '', project } = params;
   const all = await listContainers(context.docker);
@@ -20,10 +21,7 @@ export const parents: VerbHandler<'parents'> = async (context, params) => {
       ? [await examineById(context, requireContainer(all, container).id)]
       : Promise.all(requireProject(all, project).map((each) => ifDatabase(context, each)));
   const found = await find().catch(async (error: unknown) => {
-    using store = await context.openStore();
-    throw project === undefined
-      ? await explainRemoved({ context, store }, container, error)
-      : error;
+    throw project === undefined ? await explainRemoved(scope, container, error) : error;
   });
   const databases = found.filter((each) => each !== undefined);
   if (databases.length === 0)

@@ -1,10 +1,8 @@
-import { RewindError, type Params } from '../../protocol';
-import type { ExaminedContainer } from '../discovery/examine';
+import { RewindError } from '../../protocol';
 import { makePlan } from '../discovery/plan';
-import { DATABASE_LABEL } from '../forks/access';
-import type { ContainerProcesses, Listener } from '../processes/inside';
+import { findAccessAt } from '../forks/access';
 import { first } from '../util/first';
-import type { HelperContext, VerbHandler } from './context';
+import type { StoreVerb } from './context';
 
 /** A script whose first argument lists programs. It runs the first it finds, with the rest. */
 const RUN_FIRST_FOUND = `programs=$1; shift
@@ -12,8 +10,12 @@ for program in $programs; do command -v "$program" >/dev/null && exec "$program"
 echo "This image has no client to run. Rewind looked for: $programs" >&2; exit 127`;
 
 /** Rewind logs in itself first, so that the command which it gives is known to work. */
-export const shell: VerbHandler<'shell'> = async (context, params) => {
-  const database = await findDatabase(context, params);
+export const shell: StoreVerb<'shell'> = async (scope, params) => {
+  const fork = scope.context.forks.all.find(({ id }) => id === params.container);
+  // Wait for any reset, which may be replacing the fork's server.
+  const database = fork
+    ? await fork.exclusively(() => Promise.resolve(fork.server.database))
+    : first((await makePlan(scope, params)).targets).database;
   const { container, engine, server } = database;
   if (!engine.forking)
     throw new RewindError(
@@ -30,12 +32,7 @@ export const shell: VerbHandler<'shell'> = async (context, params) => {
 
   let problem = 'it does not listen';
   for (const listener of (await server.inside.listeners(server.process)) ?? []) {
-    const only = { listeners: (): Promise<Listener[]> => Promise.resolve([listener]) };
-    const inside = Object.assign(Object.create(server.inside) as ContainerProcesses, only);
-    const access = await engine.forking.findAccess(
-      { ...database, server: { ...server, inside } },
-      container.labels[DATABASE_LABEL],
-    );
+    const access = await findAccessAt(database, listener);
     if (access.problem) {
       problem = access.problem;
       continue;
@@ -58,14 +55,3 @@ export const shell: VerbHandler<'shell'> = async (context, params) => {
     'Check that its settings or secrets have its present password.',
   );
 };
-
-async function findDatabase(
-  context: HelperContext,
-  params: Params<'shell'>,
-): Promise<ExaminedContainer> {
-  const fork = context.forks.all.find(({ id }) => id === params.container);
-  // Wait for any reset, which may be replacing the fork's server.
-  if (fork) return fork.exclusively(() => Promise.resolve(fork.server.database));
-  using store = await context.openStore();
-  return first((await makePlan({ context, store }, params)).targets).database;
-}

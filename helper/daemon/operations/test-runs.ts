@@ -1,14 +1,10 @@
+import { addAbortListener } from 'node:events';
 import type { VerbHandler } from './context';
 
-export const beginTests: VerbHandler<'beginTests'> = async (
-  { testRuns },
-  { testRun },
-  { clientGone },
-) => {
-  if (!testRuns.begin(testRun)) return { isHeld: true };
-  if (clientGone?.aborted) await testRuns.end(testRun);
-  else clientGone?.addEventListener('abort', () => void testRuns.end(testRun));
-  return { isHeld: false };
+export const beginTests: VerbHandler<'beginTests'> = ({ testRuns }, { testRun }, operation) => {
+  const isNew = testRuns.begin(testRun);
+  if (isNew) addAbortListener(operation.clientGone, () => void testRuns.end(testRun));
+  return Promise.resolve({ isHeld: !isNew });
 };
 
 export const endTests: VerbHandler<'endTests'> = async (context, { testRun }) => {

@@ -3,7 +3,7 @@
 import type { Duplex } from 'node:stream';
 import { ignoringDockerFailure, type Docker } from '../docker/client';
 import type { Container } from '../docker/containers';
-import { sendToFirstProcess, top } from '../docker/control';
+import { signalFirst, top } from '../docker/control';
 import { readFromContainer } from '../docker/files';
 import { exec, execStream, type ExecResult } from '../docker/output';
 import {
@@ -149,7 +149,7 @@ class ThroughDocker implements ContainerProcesses {
 
   async signal(process: Process, signal: Signal): Promise<boolean> {
     // The first process cannot be suspended from inside its container.
-    if (process === this.first) return sendToFirstProcess(this.docker, this.container, signal);
+    if (process === this.first) return signalFirst(this.docker, this.container, signal);
     const matches = await this.matching(process);
     const pids = matches.map(({ pid }) => pid).join(' ');
     const result =

@@ -1,5 +1,5 @@
 // One client: its requests, their progress and cancellation, and its notifications.
-import { setMaxListeners } from 'node:events';
+import { addAbortListener, setMaxListeners } from 'node:events';
 import type { Duplex } from 'node:stream';
 import {
   createMessageConnection,
@@ -118,9 +118,9 @@ export class Connection implements Watcher {
       cancellation.abort();
       this.helper.context.log(`Asked to cancel ${verb}`);
     };
-    if (token.isCancellationRequested || this.gone.signal.aborted) cancel();
+    if (token.isCancellationRequested) cancel();
     const listening = token.onCancellationRequested(cancel);
-    this.gone.signal.addEventListener('abort', cancel);
+    using _ifGone = addAbortListener(this.gone.signal, cancel);
     const { progressToken } = params as { progressToken?: string };
     const report = (progress: Progress): void => {
       if (progressToken)
@@ -131,7 +131,6 @@ export class Connection implements Watcher {
       return await this.helper.run(verb, params, operation);
     } finally {
       listening.dispose();
-      this.gone.signal.removeEventListener('abort', cancel);
     }
   }
 

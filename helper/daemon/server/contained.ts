@@ -2,7 +2,6 @@
 // reach its socket already controls Docker.
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
-import { hostname } from 'node:os';
 import { tryLockFile } from '../../../native';
 import { hasCode, VERSION } from '../../protocol';
 import {
@@ -11,19 +10,21 @@ import {
   type ContainedSettings,
   type Greeting,
 } from '../../protocol/launch';
+import { log } from '../context/log';
 import { RequiredMounts } from '../jobs/required-mounts';
 import { startWatchdogContainer } from '../jobs/watchdog/container';
 import { HelperContext } from '../operations/context';
 import { Helper } from './helper';
-import { log } from './log';
 
 export async function serveContained(settings: ContainedSettings): Promise<void> {
-  const context = new HelperContext(CONTAINED.dockerSocket, log, {
+  const context = new HelperContext(CONTAINED.dockerSocket, {
     isContained: true,
     startWatchdog: (docker) => startWatchdogContainer(docker, settings),
   });
   const requiredMounts = new RequiredMounts(context, settings);
-  const pid = await ownPid(context);
+  await context.docker.info();
+  // Finding this very container proves that the mounted socket is that of the Docker which runs it.
+  const { Pid: pid } = (await context.docker.inspectSelf()).State;
   // Loads the addon, so that an image without glibc fails here and not in an operation.
   tryLockFile(`${CONTAINED.home}/lock`, ['helper']);
   await context.dataRoot();
@@ -64,15 +65,4 @@ export async function serveContained(settings: ContainedSettings): Promise<void>
 
   await once(createServer((client) => void greet(client)).listen(CONTAINED.socket), 'listening');
   log(`Rewind ${VERSION} serves ${settings.dataRoot}`);
-}
-
-/**
- * Finding this very container proves that the mounted socket is that of the Docker which runs it.
- */
-async function ownPid({ docker }: HelperContext): Promise<number> {
-  await docker.info();
-  const self = await docker.request('find the helper’s container', (abortSignal) =>
-    docker.api.getContainer(hostname()).inspect({ abortSignal }),
-  );
-  return self.State.Pid;
 }

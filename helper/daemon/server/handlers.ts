@@ -100,10 +100,10 @@ export const handlers: { [M in Verb]: VerbHandler<M> } = {
     );
     return await importArchive(scope, params, upload);
   }),
-  parents,
+  parents: withStore(parents),
   checkpoint: urgent(checkpoint),
-  endRun,
-  reserve,
+  endRun: withStore(endRun),
+  reserve: withStore(reserve),
   createFork: urgent(createFork),
   listForks: withStore(listForks),
   resetFork,
@@ -111,7 +111,7 @@ export const handlers: { [M in Verb]: VerbHandler<M> } = {
   forkSecrets,
   deleteFork,
   prepare: urgent(prepare),
-  shell,
+  shell: withStore(shell),
   readChunk,
   writeChunk,
   doctor,

@@ -17,13 +17,13 @@ async function main([mode, ...args]: string[]): Promise<void> {
     return;
   }
   if (mode === 'recover-contained' && __dirname === CONTAINED.home) {
-    const { recoverOnceContained } = await import('./recover-once');
-    await recoverOnceContained(JSON.parse(args[0] ?? '') as ContainedSettings, args[1] ?? '');
+    const { recoverAfterContainer } = await import('../jobs/watchdog/recover');
+    await recoverAfterContainer(JSON.parse(args[0] ?? '') as ContainedSettings, args[1] ?? '');
     process.exit(0);
   }
   if (mode === 'recover' && isAbsolute(args[0] ?? '')) {
-    const { recoverOnce } = await import('./recover-once');
-    await recoverOnce(args[0] ?? '', Number(args[1]));
+    const { recoverAfterProcess } = await import('../jobs/watchdog/recover');
+    await recoverAfterProcess(args[0] ?? '', Number(args[1]));
     process.exit(0);
   }
   const [uidText = '', dockerSocket = ''] = args;

@@ -6,16 +6,16 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { peerUid, tryLockFile } from '../../../native';
 import { hasCode, VERSION } from '../../protocol';
 import { helperPaths } from '../../protocol/launch';
+import { log } from '../context/log';
 import { startWatchdogProcess } from '../jobs/watchdog/process';
 import { HelperContext } from '../operations/context';
 import { Helper } from './helper';
-import { log } from './log';
 
 const PROOF_LIMIT_MS = 5000;
 
 /** False when another helper already serves there. */
 export async function serve(uid: number, dockerSocket: string): Promise<boolean> {
-  const context = new HelperContext(dockerSocket, log, {
+  const context = new HelperContext(dockerSocket, {
     startWatchdog: () => startWatchdogProcess(dockerSocket),
   });
   await requireOwnData(context);

@@ -1,6 +1,7 @@
 // An archive's chunks, handed between a long export or import and the short requests beside it.
 // Whichever side comes first waits for the other, so nothing is kept once both requests have ended.
-import { CHUNK_BYTES, RewindError } from '../../protocol';
+import { addAbortListener } from 'node:events';
+import { CHUNK_BYTES, RewindError, type Params } from '../../protocol';
 import { inPieces, type Bytes } from '../../protocol/bytes';
 import type { VerbHandler } from '../operations/context';
 
@@ -52,22 +53,14 @@ async function passChunk(
 const stalled = (): RewindError =>
   new RewindError('cancelled', 'The transfer stood still for half an hour.', 'Start it again.');
 
-const keyOf = (transfer: string, sequence: number): string => `${sequence} ${transfer}`;
+const keyOf = ({ transfer, sequence }: Params<'readChunk'>): string => `${sequence} ${transfer}`;
 
-export const readChunk: VerbHandler<'readChunk'> = async (
-  _,
-  { transfer, sequence },
-  { signal },
-) => {
-  return { data: (await passChunk(keyOf(transfer, sequence), signal)).toString('base64') };
-};
+export const readChunk: VerbHandler<'readChunk'> = async (_, chunk, { signal }) => ({
+  data: (await passChunk(keyOf(chunk), signal)).toString('base64'),
+});
 
-export const writeChunk: VerbHandler<'writeChunk'> = async (
-  _,
-  { transfer, sequence, data },
-  { signal },
-) => {
-  await passChunk(keyOf(transfer, sequence), signal, Buffer.from(data, 'base64'));
+export const writeChunk: VerbHandler<'writeChunk'> = async (_, chunk, { signal }) => {
+  await passChunk(keyOf(chunk), signal, Buffer.from(chunk.data, 'base64'));
   return null;
 };
 
@@ -75,10 +68,10 @@ export const writeChunk: VerbHandler<'writeChunk'> = async (
 export async function send(transfer: string, source: Bytes, signal?: AbortSignal): Promise<number> {
   let [sequence, bytes] = [0, 0];
   for await (const chunk of inPieces(source, CHUNK_BYTES)) {
-    await passChunk(keyOf(transfer, sequence++), signal, chunk);
+    await passChunk(keyOf({ transfer, sequence: sequence++ }), signal, chunk);
     bytes += chunk.length;
   }
-  await passChunk(keyOf(transfer, sequence), signal, END);
+  await passChunk(keyOf({ transfer, sequence }), signal, END);
   return bytes;
 }
 
@@ -92,13 +85,13 @@ export class Upload implements Bytes, Disposable {
     signal: AbortSignal | undefined,
     private readonly onProgress: (bytes: number) => void,
   ) {
-    if (signal?.aborted) this.ended.abort();
-    signal?.addEventListener('abort', () => this.ended.abort());
+    if (signal) addAbortListener(signal, () => this.ended.abort());
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Buffer, void> {
     for (let sequence = 0; ; sequence++) {
-      const chunk = await passChunk(keyOf(this.transfer, sequence), this.ended.signal);
+      const key = keyOf({ transfer: this.transfer, sequence });
+      const chunk = await passChunk(key, this.ended.signal);
       if (chunk.length === 0) return;
       this.onProgress((this.bytes += chunk.length));
       yield chunk;

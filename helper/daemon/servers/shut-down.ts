@@ -6,7 +6,7 @@ import type { ExaminedContainer } from '../discovery/examine';
 import { serversIn, type RunningServer } from '../discovery/observe';
 import type { Docker } from '../docker/client';
 import { inspectContainer, type Container } from '../docker/containers';
-import { ignoresStopSignal, restart, stop, type StopOptions } from '../docker/control';
+import { ignoresStopSignal, stopOrRestart, type StopOptions } from '../docker/control';
 import { wasSignalledSince } from '../docker/events';
 import type { Undo } from '../engines/engine';
 import type { ContainerProcesses } from '../processes/inside';
@@ -69,9 +69,7 @@ export async function shutDown(
 
   const since = Date.now();
   const done = new AbortController();
-  const request = (how === 'stop' ? stop : restart)(docker, container, options).finally(() =>
-    done.abort(),
-  );
+  const request = stopOrRestart(docker, container, how, options).finally(() => done.abort());
   const assist = async (): Promise<void> => {
     if (options.seconds === 0) return;
     if (inside?.first?.isSuspended) {

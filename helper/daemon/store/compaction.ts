@@ -9,7 +9,7 @@ import {
   type Punched,
   type ZeroRuns,
 } from '../../../native';
-import { errnoOf, ifPresent, type Directory } from './directory';
+import { ifPresent, isDiskFull, type Directory } from './directory';
 import { mountOf, readMounts } from './filesystem';
 import { tryLocks } from './locks';
 import { readRecord } from './records';
@@ -87,7 +87,7 @@ async function writeNote(
     return notes;
   } catch (error) {
     notes?.[Symbol.dispose]();
-    if (errnoOf(error) === 'ENOSPC' || errnoOf(error) === 'EDQUOT') return undefined;
+    if (isDiskFull(error)) return undefined;
     throw error;
   }
 }

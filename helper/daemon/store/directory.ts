@@ -21,6 +21,9 @@ const DIRECTORY = constants.O_RDONLY | constants.O_DIRECTORY | constants.O_NOFOL
 export const errnoOf = (error: unknown): string | undefined =>
   (error as NodeJS.ErrnoException | undefined)?.code;
 
+export const isDiskFull = (error: unknown): boolean =>
+  ['ENOSPC', 'EDQUOT'].includes(errnoOf(error) ?? '');
+
 /** Gives undefined where the entry is missing, or is not the kind of thing asked for. */
 export async function ifPresent<T>(work: Promise<T>): Promise<T | undefined> {
   try {

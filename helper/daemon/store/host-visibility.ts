@@ -3,7 +3,7 @@
 import { lstat, readlink, realpath, stat, statfs } from 'node:fs/promises';
 import { join } from 'node:path';
 import { RewindError } from '../../protocol';
-import { resolveLinks } from '../util/paths';
+import { isWithin, resolveLinks } from '../util/paths';
 
 export interface Confinement {
   dataRoot: string;
@@ -49,7 +49,7 @@ export async function hostRealpath(path: string): Promise<string> {
 export async function visibilityOf(path: string): Promise<Visibility> {
   if (!confinement || inDataRoot(path)) return 'visible';
   if (confinement.hostView === undefined) return 'mountable';
-  const folder = confinement.folders.find((each) => contains(each, path));
+  const folder = confinement.folders.find((each) => isWithin(path, each));
   const isMounted = folder !== undefined && (await isStillMounted(folder));
   if (!isMounted && (await hostRealpath(path).catch(ignoreAbsence)) !== path) return 'missing';
   const { type = 0 } = (await statfs(onHost(path)).catch(ignoreAbsence)) ?? {};
@@ -89,10 +89,8 @@ const isKnown = (path: string): boolean =>
 
 const viewOf = (path: string): string => (inDataRoot(path) ? path : onHost(path));
 
-const contains = (folder: string, path: string): boolean => `${path}/`.startsWith(`${folder}/`);
-
 export const inDataRoot = (path: string): boolean =>
-  confinement !== undefined && contains(confinement.dataRoot, path);
+  confinement !== undefined && isWithin(path, confinement.dataRoot);
 
 function ignoreAbsence(error: unknown): undefined {
   const { code = '' } = error as NodeJS.ErrnoException;

@@ -8,6 +8,7 @@ import { removeTree, syncFilesystem, type JobOptions } from '../../../native';
 import { RewindError } from '../../protocol';
 import { Directory, ifPresent } from './directory';
 import type { Store } from './store';
+import { measureTree } from './trees';
 
 /** The store itself, as a snapshot root. Any other root is named by its absolute path. */
 export const MAIN_ROOT = '.';
@@ -171,4 +172,19 @@ function untrusted(path: string): RewindError {
     `${path} is not a folder that only root controls, so Rewind will not keep data in it.`,
     'Move it away, and Rewind will make a new one.',
   );
+}
+
+export async function measureTreeSet(
+  store: Store,
+  treeSet: TreeSet,
+  job?: JobOptions,
+): Promise<{ bytes: number; files: number }> {
+  const size = { bytes: 0, files: 0 };
+  for (const index of treeSet.mounts.keys()) {
+    using tree = await openTree(store, treeSet, index);
+    const { bytes, entries } = await measureTree(tree, job);
+    size.bytes += bytes;
+    size.files += entries;
+  }
+  return size;
 }

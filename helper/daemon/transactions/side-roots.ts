@@ -3,9 +3,8 @@
 import { dirname } from 'node:path';
 import type { Scope } from '../context/scope';
 import type { DataMount } from '../discovery/data-mounts';
-import { listContainers } from '../docker/containers';
+import { bindSources } from '../discovery/host-path';
 import { Directory, ifPresent } from '../store/directory';
-import { hostRealpath } from '../store/host-visibility';
 import { readJournal } from '../store/journal';
 import { tryLocks } from '../store/locks';
 import { sideRootIn } from '../store/side-root';
@@ -16,11 +15,7 @@ import { moveMisplacedTrees, type LockOwner } from './move-trees';
 /** Every request waits for this, so it skips any owner whose lock is taken. */
 export async function moveTreesAtStart(scope: Scope): Promise<void> {
   const { context, store } = scope;
-  const sources = (await listContainers(context.docker))
-    .flatMap(({ mounts }) => mounts)
-    .filter(({ type, writable }) => type === 'bind' && writable)
-    .map(({ source }) => hostRealpath(source).catch(() => source));
-  const roots = (await Promise.all(sources)).map((source) => sideRootIn(dirname(source)));
+  const roots = (await bindSources(context.docker)).map((source) => sideRootIn(dirname(source)));
   await moveMisplacedTrees(scope, roots, async (key) => {
     using held = new ResourceStack();
     if (!held.add(tryLocks(store, [key]))) return undefined;

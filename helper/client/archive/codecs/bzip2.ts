@@ -2,8 +2,9 @@
 // stand for gigabytes. So this takes one block at a time from its decoder.
 import bitIterator from 'unbzip2-stream/lib/bit_iterator.js';
 import bzip2 from 'unbzip2-stream/lib/bzip2.js';
+import { InvalidArchive, truncated } from '../../../protocol';
 import { inPieces, type Bytes } from '../../../protocol/bytes';
-import { corrupt, cutShort, Undecodable } from '../failures';
+import { corrupt } from '../failures';
 
 const PIECE_BYTES = 256 << 10;
 /** The decoder cannot wait for input, and no block is longer than this. */
@@ -27,7 +28,7 @@ export async function* decode(source: Bytes): Bytes {
     await readAhead();
     const bits = bitIterator(() => {
       const piece = ahead.shift();
-      if (!piece) throw cutShort();
+      if (!piece) throw truncated();
       return piece;
     });
     // Parallel compressors write many streams, one after another.
@@ -69,6 +70,6 @@ function explained<T>(work: () => T): T {
   try {
     return work();
   } catch (error) {
-    throw error instanceof Undecodable ? error : corrupt('bzip2');
+    throw error instanceof InvalidArchive ? error : corrupt('bzip2');
   }
 }

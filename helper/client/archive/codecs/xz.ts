@@ -1,6 +1,7 @@
 import { XzReadableStream } from 'xz-decompress';
+import { truncated } from '../../../protocol';
 import { inPieces, type Bytes } from '../../../protocol/bytes';
-import { corrupt, cutShort } from '../failures';
+import { corrupt } from '../failures';
 
 const PIECE_BYTES = 256 << 10;
 /** XZ_BUF_ERROR: the decoder needs input that is not coming. */
@@ -20,6 +21,6 @@ export async function* decode(source: Bytes): Bytes {
     for await (const bytes of new XzReadableStream(ReadableStream.from(pieces())))
       yield Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   } catch (error) {
-    throw upstream ?? (STARVED.test((error as Error).message) ? cutShort() : corrupt('xz'));
+    throw upstream ?? (STARVED.test((error as Error).message) ? truncated() : corrupt('xz'));
   }
 }

@@ -1,6 +1,7 @@
 import { ZSTDDecoder } from 'zstddec/stream';
+import { truncated } from '../../../protocol';
 import { inPieces, type Bytes } from '../../../protocol/bytes';
-import { corrupt, cutShort } from '../failures';
+import { corrupt } from '../failures';
 
 const PIECE_BYTES = 128 << 10;
 /** The library reports bad data only by making no progress. A skippable frame is one such step. */
@@ -40,6 +41,6 @@ function step(output: Generator<Uint8Array>): Uint8Array | undefined {
     const next = output.next();
     return next.done ? undefined : next.value;
   } catch (error) {
-    throw /^Incomplete/.test((error as Error).message) ? cutShort() : corrupt('zstd');
+    throw /^Incomplete/.test((error as Error).message) ? truncated() : corrupt('zstd');
   }
 }

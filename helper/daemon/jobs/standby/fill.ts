@@ -2,7 +2,6 @@
 import { missingTree } from '../../catalog/reading';
 import {
   generousReserve,
-  isDiskFull,
   noSpace,
   ranOutOfSpace,
   requireRoom,
@@ -12,8 +11,9 @@ import {
 import { mountsOf } from '../../discovery/compatibility';
 import type { DataMount } from '../../discovery/data-mounts';
 import type { Target } from '../../discovery/plan';
-import { listThrowaways, removeThrowaway } from '../../docker/throwaway';
-import { ifPresent, type Directory } from '../../store/directory';
+import { removeInternal } from '../../docker/containers';
+import { listThrowaways } from '../../docker/throwaway';
+import { ifPresent, isDiskFull, type Directory } from '../../store/directory';
 import { acquireLocks, lockKey } from '../../store/locks';
 import type { Manifest } from '../../store/manifest';
 import * as references from '../../store/standby';
@@ -111,7 +111,7 @@ async function startFromRecycled(
   if (!recycled) return;
   // A recovery container that outlived its helper would go on writing to these trees.
   for (const { container, id } of await listThrowaways(context.docker)) {
-    if (id === recycled.id) await removeThrowaway(context.docker, container);
+    if (id === recycled.id) await removeInternal(context.docker, container);
   }
   for (const [index, { stagingRoot }] of mounts.entries()) {
     if (recycled.mounts[index]?.depot !== stagingRoot) continue;

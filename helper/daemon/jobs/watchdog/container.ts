@@ -1,11 +1,11 @@
 // Every process of a container ends with its first, so a helper in one has its watchdog in another.
 import { once } from 'node:events';
-import { hostname } from 'node:os';
 import type { ContainerCreateOptions } from 'dockerode';
-import { INTERNAL_LABEL } from '../../../protocol';
 import type { ContainedSettings } from '../../../protocol/launch';
 import type { Watch } from '../../context/watchdog';
-import { ignoringDockerFailure, type Docker } from '../../docker/client';
+import type { Docker } from '../../docker/client';
+import { createInternal, listRaw, removeInternal } from '../../docker/containers';
+import { start } from '../../docker/control';
 import { requireStarted, watchdogScript } from './script';
 
 const LABEL_VALUE = 'watchdog';
@@ -19,9 +19,7 @@ export async function startWatchdogContainer(
 ): Promise<Watch> {
   const { packHelper } = await import('../../../protocol/pack-helper');
   const [own, archive] = await Promise.all([
-    docker.request('find the helper’s container', (abortSignal) =>
-      docker.api.getContainer(hostname()).inspect({ abortSignal }),
-    ),
+    docker.inspectSelf(),
     packHelper(process.arch),
     removeAbandoned(docker),
   ]);
@@ -34,8 +32,6 @@ export async function startWatchdogContainer(
     User: own.Config.User,
     WorkingDir: '/',
     Env: [...own.Config.Env, ...Object.entries(env).map((pair) => pair.join('='))],
-    Labels: { [INTERNAL_LABEL]: LABEL_VALUE },
-    Healthcheck: { Test: ['NONE'] },
     // Docker closes its input when the connection that is attached to it ends.
     OpenStdin: true,
     StdinOnce: true,
@@ -43,18 +39,14 @@ export async function startWatchdogContainer(
     HostConfig: own.HostConfig,
   };
   const name = `db-rewind-watchdog-${own.Id.slice(0, 12)}`;
-  // Given plain options, dockerode would repeat all of them in the URL.
-  const creation = { _query: { name }, _body: options } as typeof options;
-  const container = await docker.request('create a container', () =>
-    docker.api.createContainer(creation),
-  );
-  const dismiss = (): Promise<void> => remove(docker, container.id);
+  const container = await createInternal(docker, LABEL_VALUE, name, options);
+  const dismiss = (): Promise<void> => removeInternal(docker, container.id);
   try {
     await docker.request('copy the helper', () => container.putArchive(archive, { path: '/' }));
     const attaching = { hijack: true, stream: true, stdin: true, stdout: true, stderr: true };
     const stream = await docker.request('attach to a container', () => container.attach(attaching));
     const ended = once(stream, 'close').catch(() => undefined);
-    await docker.request('start a container', (abortSignal) => container.start({ abortSignal }));
+    await start(docker, { id: container.id, name });
     await requireStarted(stream, ended);
     return { ended, dismiss };
   } catch (error) {
@@ -64,19 +56,8 @@ export async function startWatchdogContainer(
 }
 
 async function removeAbandoned(docker: Docker): Promise<void> {
-  const filters = { label: [`${INTERNAL_LABEL}=${LABEL_VALUE}`], status: ['created'] };
-  const found = await docker.request('list the containers', (abortSignal) =>
-    docker.api.listContainers({ all: true, filters, abortSignal }),
-  );
-  for (const { Id, Created } of found) {
-    if (Date.now() - Created * 1000 > ABANDONED_AFTER_MS) await remove(docker, Id);
+  for (const { Id, State, Created } of await listRaw(docker, LABEL_VALUE)) {
+    const isOld = Date.now() - Created * 1000 > ABANDONED_AFTER_MS;
+    if (State === 'created' && isOld) await removeInternal(docker, Id);
   }
-}
-
-async function remove(docker: Docker, id: string): Promise<void> {
-  await ignoringDockerFailure(
-    docker.request('remove a container', () =>
-      docker.api.getContainer(id).remove({ force: true, v: true }),
-    ),
-  );
 }

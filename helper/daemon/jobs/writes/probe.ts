@@ -1,8 +1,8 @@
 // Looks for writes to one container's data, in the way that its engine offers.
 import type { Context } from '../../context/context';
 import { examine, type ExaminedContainer } from '../../discovery/examine';
-import type { Files } from '../../engines/engine';
 import type { Verdict, WriteCounter } from '../../engines/capabilities/writes';
+import type { Files } from '../../engines/engine';
 import { ifPresent } from '../../store/directory';
 import { manifestFile, type Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';

@@ -1,6 +1,5 @@
 // Starts a server on a copy of each side of a comparison.
 import { RewindError, type ContentsDiff, type DiffResult, type Params } from '../../../protocol';
-import { isDiskFull } from '../../catalog/space';
 import type { OperationScope } from '../../context/scope';
 import { exec } from '../../docker/output';
 import { NoAnswer } from '../../engines/connect';
@@ -8,6 +7,7 @@ import type { ComparedServer } from '../../engines/contents';
 import { engineNamed } from '../../engines/registry';
 import { findParent, type Parent } from '../../forks/parent';
 import { requireCopyable, ScratchFork } from '../../forks/scratch';
+import { isDiskFull } from '../../store/directory';
 import { mapSettled } from '../../util/map-settled';
 import { compareContents } from './contents';
 

@@ -1,11 +1,11 @@
 // Moves the data of a plain tar to where the container will look, and removes the rest.
 import { chmod } from 'node:fs/promises';
 import { posix } from 'node:path';
+import { InvalidArchive } from '../../../protocol';
 import { mountsOf } from '../../discovery/compatibility';
 import { asMount, MountedFiles } from '../../discovery/mounted-files';
 import { generic } from '../../engines/generic';
 import { isDataDirectory } from '../../engines/recognise';
-import { InvalidArchive } from '../../store/archive/invalid';
 import { asText } from '../../store/archive/member';
 import type { Archive } from '../../store/archive/unpack';
 import { Directory } from '../../store/directory';

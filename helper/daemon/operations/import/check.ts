@@ -1,6 +1,6 @@
 // Refuses data that no server can start on during the import, so that no restore fails on it.
 import { RewindError } from '../../../protocol';
-import { isDiskFull } from '../../catalog/space';
+import { openTrees } from '../../catalog/reading';
 import { checkCompatible } from '../../discovery/compatibility';
 import { reconcile } from '../../discovery/reconcile';
 import { savedFiles } from '../../discovery/saved-files';
@@ -8,8 +8,7 @@ import type { Conversion } from '../../engines/engine';
 import { generic } from '../../engines/generic';
 import { requireCopyable, ScratchFork } from '../../forks/scratch';
 import { NotAnswering } from '../../forks/server';
-import type { Directory } from '../../store/directory';
-import { openTree } from '../../store/tree-set';
+import { isDiskFull } from '../../store/directory';
 import { ResourceStack } from '../../util/resource-stack';
 import { titleOf, type Draft, type ImportContext } from './context';
 
@@ -72,9 +71,7 @@ async function tryOnFork(
     );
   requireCopyable(target, manifest.bytes);
   using opened = new ResourceStack();
-  const trees: Directory[] = [];
-  for (const index of manifest.mounts.keys())
-    trees.push(opened.add(await openTree(store, manifest, index)));
+  const trees = await openTrees(store, opened, manifest);
   await using fork = new ScratchFork(context, store, operation, 'import');
   await fork.copyTrees({ target, manifest }, { trees, conversions, bytes: manifest.bytes });
   operation.enter('answering');

@@ -1,5 +1,5 @@
 // Which container gets which part of an archive, and the manifest that each will have.
-import { RewindError, type Params } from '../../../protocol';
+import { InvalidArchive, RewindError, type Params } from '../../../protocol';
 import { checkName, unusedName } from '../../catalog/names';
 import { readOwned } from '../../catalog/ownership';
 import type { Context } from '../../context/context';
@@ -12,7 +12,6 @@ import type { SavedMounts } from '../../discovery/saved-files';
 import { listContainers } from '../../docker/containers';
 import { generic } from '../../engines/generic';
 import { PROJECT_FORMAT, type Description, type Part } from '../../store/archive/format';
-import { InvalidArchive } from '../../store/archive/invalid';
 import { newId } from '../../store/store';
 import { MAIN_ROOT } from '../../store/tree-set';
 import { first } from '../../util/first';

@@ -1,10 +1,10 @@
 // A plain tar has no description, so this decides which of its folders is the data. Paths in the
 // archive are absolute here, with "/" as its top.
 import { posix } from 'node:path';
+import { InvalidArchive } from '../../../protocol';
 import type { DataMount } from '../../discovery/data-mounts';
 import type { Engine, Files, Refusal } from '../../engines/engine';
 import { isDataDirectory } from '../../engines/recognise';
-import { InvalidArchive } from '../../store/archive/invalid';
 import { listSome } from '../../util/list-some';
 import { isWithin } from '../../util/paths';
 import { projectFileIn } from '../../util/project-files';

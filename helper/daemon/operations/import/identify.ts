@@ -1,8 +1,8 @@
 // Tells what an uploaded file is by its first bytes. Its name is never trusted to say.
+import { InvalidArchive } from '../../../protocol';
 import { peek, type Bytes } from '../../../protocol/bytes';
 import type { DumpFormat, SingleFileFormat } from '../../engines/engine';
 import { ENGINES, knowsEngine } from '../../engines/registry';
-import { InvalidArchive } from '../../store/archive/invalid';
 import { Archive } from '../../store/archive/unpack';
 
 const HEAD_BYTES = 4096;

@@ -2,7 +2,7 @@
 // files as they are now: without them, restoring it would take those away.
 import { chmod, chown, open } from 'node:fs/promises';
 import { posix } from 'node:path';
-import { RewindError } from '../../../protocol';
+import { InvalidArchive, RewindError } from '../../../protocol';
 import { inPieces } from '../../../protocol/bytes';
 import { requireRoom, RESERVE_BYTES } from '../../catalog/space';
 import type { OperationScope } from '../../context/scope';
@@ -11,7 +11,6 @@ import type { Target } from '../../discovery/plan';
 import { setupOf } from '../../discovery/setup';
 import type { SingleFileFormat } from '../../engines/engine';
 import { generic } from '../../engines/generic';
-import { InvalidArchive } from '../../store/archive/invalid';
 import { Directory, ifPresent } from '../../store/directory';
 import { createTree, openHolder } from '../../store/tree-set';
 import { measureTree, removeEntry, startCopy } from '../../store/trees';

@@ -1,5 +1,5 @@
 // What a client is told of a restore's steps.
-import type { ReplacedMount, RestorePreview, RestoreStep } from '../../../protocol';
+import type { ReplacedMount, RestoreStep, RestoreSummary } from '../../../protocol';
 import { describeAll } from '../../catalog/describe';
 import { requireSafeStop } from '../../servers/safe-stop';
 import { uncheckedWarning } from '../../servers/serving';
@@ -49,7 +49,7 @@ export async function summarise(
   { store, operation, leader, parts }: Restore,
   steps: Step[],
   verb: 'was' | 'would be',
-): Promise<Omit<RestorePreview, 'dryRun' | 'steps' | 'fromStandby' | 'warnings'>> {
+): Promise<Omit<RestoreSummary, 'fromStandby'>> {
   const members = stepsOf(steps, 'hold').map(({ member }) => member);
   const explained = members.filter(({ choice }) => choice.reason);
   const sentences = explained.map(

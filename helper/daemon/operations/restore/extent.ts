@@ -10,7 +10,7 @@ import { projectOf } from '../../discovery/owner';
 import { generic } from '../../engines/generic';
 import { ENGINE_LABEL, Evidence } from '../../engines/recognise';
 import { isWithin } from '../../util/paths';
-import type { Selected, RestoreRequest } from './choose';
+import type { RestoreRequest, Selected } from './choose';
 
 /** A snapshot is restored whole, even where it holds more than one would today. */
 export function warnOfExtraMounts({ target, manifest }: Selected, operation: Operation): void {

@@ -7,8 +7,7 @@ import { countOf } from '../../jobs/writes/counts';
 import { placeOf, positionOfFiles, writtenSince } from '../../jobs/writes/positions';
 import { mayHoldWork, WORTHS } from '../../store/manifest';
 import type { Store } from '../../store/store';
-import { openTree, syncTreeSets } from '../../store/tree-set';
-import { measureTree } from '../../store/trees';
+import { measureTreeSet, syncTreeSets } from '../../store/tree-set';
 import { endOfTests, readMarks } from '../../store/write-marks';
 import type { Work } from '../../transactions/exchange';
 import { mapSettled } from '../../util/map-settled';
@@ -32,14 +31,7 @@ export async function seal(
   await appraise(store, replacements);
   await mapSettled(replacements, async ({ undoPoint }) => {
     try {
-      const size = { bytes: 0, files: 0 };
-      for (const index of undoPoint.mounts.keys()) {
-        using tree = await openTree(store, undoPoint, index);
-        const { bytes, entries } = await measureTree(tree);
-        size.bytes += bytes;
-        size.files += entries;
-      }
-      await transaction.prepare(Object.assign(undoPoint, size));
+      await transaction.prepare(Object.assign(undoPoint, await measureTreeSet(store, undoPoint)));
     } catch {
       // An undo point without its size still restores.
     }

@@ -18,7 +18,7 @@ import { isPublished } from '../../store/catalog';
 import { isCheckpoint, type Manifest } from '../../store/manifest';
 import { beginRun, findRun, forgetRun, listRuns, noteWrote, stampAfter } from '../../store/runs';
 import type { Store } from '../../store/store';
-import type { StoreVerb, VerbHandler } from '../context';
+import type { StoreVerb } from '../context';
 import { draftManifests, type Draft } from './drafts';
 import { planStarted } from './preflight';
 import { liveSource, publish } from './publish';
@@ -58,11 +58,8 @@ export const checkpoint: StoreVerb<'checkpoint'> = async (scope, params) => {
   };
 };
 
-export const endRun: VerbHandler<'endRun'> = async (
-  context,
-  { container, run: name, stamp = '' },
-) => {
-  using store = await context.openStore();
+export const endRun: StoreVerb<'endRun'> = async ({ context, store }, params) => {
+  const { container, run: name, stamp = '' } = params;
   const [database, run] = await Promise.all([
     examineNamed(context, container),
     findRun(store, name),

@@ -1,9 +1,10 @@
 import type { SnapshotResult } from '../../../protocol';
 import { describeAll } from '../../catalog/describe';
-import { isDiskFull, ranOutOfSpace, requireRoom, sumNeeds } from '../../catalog/space';
+import { ranOutOfSpace, requireRoom, sumNeeds } from '../../catalog/space';
 import type { OperationScope } from '../../context/scope';
 import type { Plan } from '../../discovery/plan';
 import { CopyGroup } from '../../servers/copy-group';
+import { isDiskFull } from '../../store/directory';
 import type { Intent } from '../../store/journal';
 import { manifestFile } from '../../store/manifest';
 import { MAIN_ROOT, syncTreeSets } from '../../store/tree-set';

@@ -1,8 +1,9 @@
 // The entries of an archive that may be unsafe. They are judged only once it is known which are the
 // data, and where the container will see them. An entry outside the data never stops an import.
 import type { ByteString, TreeEntry } from '../../../../native';
+import { InvalidArchive } from '../../../protocol';
 import { pathInContainer } from '../trees';
-import { InvalidArchive, tooMany } from './invalid';
+import { tooMany } from './invalid';
 import { asText } from './member';
 import { isSocketLink, isSymlink, leadsOutside, outsideLink, stripPrivileges } from './trust';
 

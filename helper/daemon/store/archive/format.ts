@@ -1,10 +1,9 @@
 // The layout of docs/formats.md: the description, then data/<index>/…, then the checksum.
 import { createHash } from 'node:crypto';
 import * as z from 'zod/mini';
-import { RewindError } from '../../../protocol';
+import { InvalidArchive, RewindError } from '../../../protocol';
 import { whatIsNewer } from '../manifest';
 import { parseJson } from '../store';
-import { InvalidArchive } from './invalid';
 import type { TarMember } from './member';
 
 export const ARCHIVE_FORMAT = 1;

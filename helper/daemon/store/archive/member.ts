@@ -3,8 +3,8 @@
 import { constants } from 'node:fs';
 import * as z from 'zod/mini';
 import type { ByteString, FileTime, TreeEntry } from '../../../../native';
+import { InvalidArchive } from '../../../protocol';
 import { parseJson } from '../store';
-import { InvalidArchive } from './invalid';
 
 const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK, S_IFIFO } = constants;
 const XATTR = 'SCHILY.xattr.';

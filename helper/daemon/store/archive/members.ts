@@ -1,15 +1,10 @@
 // The members of a tar that is not trusted, in order.
-import { Readable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
-import { extract, type Header } from 'tar-stream';
+import type { Header } from 'tar-stream';
+import { InvalidArchive } from '../../../protocol';
 import type { Bytes } from '../../../protocol/bytes';
-import { InvalidArchive, truncated } from './invalid';
+import { readTar } from '../../../protocol/tar';
 import type { TarMember } from './member';
-import { oldSparseFormat, padded } from './sparse';
-
-const END_MARKER_BYTES = 1024;
-/** Padding and headers use no disk, so without this limit an endless stream would never fail. */
-const MOST_BYTES_BETWEEN_MEMBERS = 64 << 20;
+import { oldSparseFormat } from './sparse';
 
 export interface IncomingMember {
   member: TarMember;
@@ -20,47 +15,9 @@ export interface IncomingMember {
 }
 
 export async function* readMembers(tar: Bytes): AsyncGenerator<IncomingMember, void> {
-  const options = { filenameEncoding: 'latin1', highWaterMark: 1 << 20 };
-  const parser = extract(options);
-  let [total, needed] = [0, 0];
-  /** An error from the source, which the parser would report as its own. */
-  let upstream: Error | undefined;
-  async function* counted(): AsyncGenerator<Buffer> {
-    try {
-      for await (const bytes of tar) {
-        total += bytes.length;
-        if (total - needed > MOST_BYTES_BETWEEN_MEMBERS)
-          throw new InvalidArchive('is corrupt: it has more padding than any tar');
-        yield bytes;
-      }
-    } catch (error) {
-      throw (upstream = error as Error);
-    }
-  }
-  async function* withArchiveErrors<T>(source: AsyncIterable<T>): AsyncGenerator<T> {
-    try {
-      yield* source;
-    } catch (error) {
-      if (upstream) throw upstream;
-      if ((error as Error).message === 'Unexpected end of data') throw truncated();
-      throw new InvalidArchive('is corrupt: a tar header is not valid');
-    }
-  }
-  const source = Readable.from(counted(), { highWaterMark: 1 });
-  pipeline(source, parser as unknown as NodeJS.WritableStream).catch(() => undefined);
-  try {
-    for await (const entry of withArchiveErrors(parser)) {
-      const member = toTarMember(entry.header);
-      // `offset` is that of the member's own header.
-      needed = entry.offset + 512 + padded(member.size);
-      const data = member.size > 0 ? withArchiveErrors(entry as Bytes) : [];
-      yield { member, data, isDevice: isDevice(entry.header.type) };
-    }
-    if (upstream) throw upstream;
-    // The parser does not notice that a file was cut between two members.
-    if (total < needed + END_MARKER_BYTES) throw truncated();
-  } finally {
-    parser.destroy();
+  for await (const { header, data } of readTar(tar, 'latin1')) {
+    const member = toTarMember(header);
+    yield { member, data: member.size > 0 ? data : [], isDevice: isDevice(header.type) };
   }
 }
 

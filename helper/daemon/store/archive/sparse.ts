@@ -1,15 +1,13 @@
 // Files with holes, in GNU tar's sparse format 1.0: a map of the data, and then the data.
 import { posix } from 'node:path';
 import type { Range } from '../../../../native';
-import { InvalidArchive } from './invalid';
+import { InvalidArchive } from '../../../protocol';
+import { padded } from '../../../protocol/tar';
 import type { TarMember } from './member';
 
-const BLOCK = 512;
 // This limit must equal the one in native/src/tree_reader.cc.
 const MAX_RANGES = 1_000_000;
 const MAX_DIGITS = 16;
-
-export const padded = (bytes: number): number => Math.ceil(bytes / BLOCK) * BLOCK;
 
 const bytesIn = (ranges: Range[]): number =>
   ranges.reduce((sum, { from, to }) => sum + to - from, 0);

@@ -2,8 +2,8 @@
 import { constants } from 'node:fs';
 import { posix } from 'node:path';
 import type { ByteString, TreeEntry } from '../../../../native';
+import { InvalidArchive } from '../../../protocol';
 import { isWithin } from '../../util/paths';
-import { InvalidArchive } from './invalid';
 import { asText } from './member';
 
 const { S_IFMT, S_IFLNK, S_IFREG } = constants;

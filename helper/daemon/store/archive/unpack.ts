@@ -1,5 +1,6 @@
 // Writes an archive's members into trees. Nothing in the archive is trusted.
 import { TreeWriter, type ByteString, type TreeEntry, type WriterRules } from '../../../../native';
+import { InvalidArchive, truncated } from '../../../protocol';
 import type { Bytes } from '../../../protocol/bytes';
 import type { Directory } from '../directory';
 import type { Findings } from './findings';
@@ -11,7 +12,7 @@ import {
   parseDescription,
   type Description,
 } from './format';
-import { InvalidArchive, tooMany, truncated } from './invalid';
+import { tooMany } from './invalid';
 import { asText, toEntry } from './member';
 import { readMembers, type IncomingMember } from './members';
 import { SparsePlacer } from './sparse';
