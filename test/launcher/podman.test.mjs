@@ -66,6 +66,19 @@ describe.each([
   });
 });
 
+test('a fork starts, resets and leaves its parent alone', async () => {
+  process.env.REWIND_LAUNCHER = 'auto';
+  await db.query(`DROP TABLE IF EXISTS t; CREATE TABLE t AS SELECT 'saved' AS state`);
+  await rewindJson('snapshot', 'db', 'forked');
+  const { name, port } = await rewindJson('fork', 'create', 'db', 'forked');
+  const fork = postgresAt(port);
+  await fork.query(`UPDATE t SET state = 'wrecked'`);
+  expect(await db.column('SELECT state FROM t')).toEqual(['saved']);
+  await rewindJson('fork', 'reset', name);
+  expect(await fork.column('SELECT state FROM t')).toEqual(['saved']);
+  await rewindJson('fork', 'delete', name);
+});
+
 test('a --rm container is never restarted, and its snapshot restores into its successor', async () => {
   process.env.REWIND_LAUNCHER = 'auto';
   const runBox = (...options) =>

@@ -45,7 +45,12 @@ export async function readBlueprint(
 export function blueprintOf(parent: ContainerInspectInfo, imageLabels: string[]): Blueprint {
   const { Config: config, HostConfig: host } = parent;
   const { Hostname, User, Env, WorkingDir } = config;
-  const { ShmSize, Ulimits, Tmpfs, ReadonlyRootfs, Init, GroupAdd, UsernsMode, Runtime } = host;
+  const { ShmSize, Tmpfs, ReadonlyRootfs, Init, GroupAdd, UsernsMode, Runtime } = host;
+  // Podman reports "RLIMIT_NOFILE", and accepts only "nofile".
+  const Ulimits = host.Ulimits?.map((each) => ({
+    ...each,
+    Name: each.Name?.replace('RLIMIT_', '').toLowerCase(),
+  }));
   const words = (given?: string | string[] | null): string[] => [given ?? []].flat();
   const aliases = Object.values({ ...parent.NetworkSettings.Networks }).flatMap(({ Aliases }) =>
     words(Aliases as string[] | null),
