@@ -211,8 +211,10 @@ test('deletes several at once, from the tree and from the palette', async () => 
 });
 
 test('snapshots stay reachable when their container is gone', async () => {
-  await docker('rm', '-f', 'archive');
+  // Unfold first: the removal refreshes the tree, which can undo a click made at that moment.
   await editor.fold('Other volumes', { open: true });
+  await editor.row('two').waitFor();
+  await docker('rm', '-f', 'archive');
   await expect.poll(() => editor.description('archive')).toBe('container removed');
   await editor.capture('removed');
   await editor.clickInline('two', 'Delete Snapshots…');
