@@ -6,13 +6,15 @@ import type { StorageAddon } from './storage-types';
 export interface RawCloneOptions {
   source: number;
   target: number;
-  base: number;
+  bases: number[];
   method: number;
   reflinkOnly: boolean;
   reserveBytes: number;
   live: boolean;
   trustBase: boolean;
+  sourceMayChange: boolean;
   log?: object;
+  sourceLog?: object;
 }
 
 export interface RawCloneResult {
@@ -37,6 +39,8 @@ export interface ListedEntry {
 interface Addon extends StorageAddon {
   newCloneMemory(): object;
   newCopyLog(): object;
+  saveCopyLog(log: object): Promise<Buffer>;
+  loadCopyLog(log: object, bytes: Buffer): Promise<void>;
   clone(options: RawCloneOptions, memory: object, job: BigInt64Array): Promise<RawCloneResult>;
   open(path: string): Promise<{ fd: number }>;
   readPart(

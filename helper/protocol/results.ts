@@ -26,7 +26,7 @@ export interface Problem {
 export interface DiskUse {
   /** What deleting this snapshot alone would free. */
   freesBytes: number;
-  /** What its owner's snapshots, undo points and standby take together, beyond the live data. */
+  /** What its owner's snapshots, undo points, standby and kept fork files take beyond the live data. */
   totalBytes: number;
   /** The filesystem does not tell exactly, as when it compresses. */
   estimated: boolean;

@@ -30,14 +30,21 @@ Napi::Value Clone(Info info) {
   const auto given = info[0].As<Napi::Object>();
   const CopyRules rules{static_cast<Method>(IntOf(given["method"])), BoolOf(given["reflinkOnly"]),
                         LongOf(given["reserveBytes"])};
-  const Napi::Value log = given["log"];
+  const auto log_of = [](const Napi::Value& log) {
+    return log.IsUndefined() ? nullptr : SharedOf<CopyLog>(log);
+  };
+  const auto listed = given.Get("bases").As<Napi::Array>();
+  std::vector<int> bases;
+  for (uint32_t i = 0; i < listed.Length(); i++) bases.push_back(IntOf(listed[i]));
   const CloneOptions options{IntOf(given["source"]),
                              IntOf(given["target"]),
-                             IntOf(given["base"]),
+                             bases,
                              rules,
                              BoolOf(given["live"]),
                              BoolOf(given["trustBase"]),
-                             log.IsUndefined() ? nullptr : SharedOf<CopyLog>(log)};
+                             BoolOf(given["sourceMayChange"]),
+                             log_of(given["log"]),
+                             log_of(given["sourceLog"])};
   auto& held = SharedOf<CloneMemory>(info[1]);
   if (!held) throw Napi::TypeError::New(info.Env(), "This clone has had its last pass");
   // The last pass takes the memory along, so that freeing it does not wait for a collection.
@@ -49,6 +56,23 @@ Napi::Value Clone(Info info) {
                     {"bytes", result.bytes},
                     {"bytesWritten", result.bytes_written}});
   });
+}
+
+Napi::Value SaveCopyLog(Info info) {
+  return Brief(info, [log = SharedOf<CopyLog>(info[0])] {
+    return Result([bytes = log->Save()](Napi::Env env) {
+      return Napi::Buffer<char>::Copy(env, bytes.data(), bytes.size());
+    });
+  });
+}
+
+Napi::Value LoadCopyLog(Info info) {
+  const auto bytes = info[1].As<Napi::Buffer<char>>();
+  return Brief(
+      info, [log = SharedOf<CopyLog>(info[0]), bytes = std::string(bytes.Data(), bytes.Length())] {
+        log->Load(bytes);
+        return Nothing();
+      });
 }
 
 Napi::Value Open(Info info) {
@@ -220,6 +244,8 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   };
   add("newCloneMemory", NewShared<CloneMemory>);
   add("newCopyLog", NewShared<CopyLog>);
+  add("saveCopyLog", SaveCopyLog);
+  add("loadCopyLog", LoadCopyLog);
   add("clone", Clone);
   add("open", Open);
   add("readPart", ReadPart);

@@ -36,7 +36,7 @@ void EntryCloner::CloneFile(const Directories& in, const std::string& name, cons
   const Fd source = Reopen(pinned.fd.get(), O_RDONLY);
   const bool copying = !contents_.Reflinks();
   if (copying && size > 0) Flush(source.get());
-  if (copying && in.base >= 0 && LinkToBase(in, name, source.get(), stat, old)) return;
+  if (copying && LinkToBase(in, name, source.get(), stat, static_cast<bool>(old.fd))) return;
 
   Fd target;
   // A file with other names is also part of something else, and must not be written to.
@@ -60,23 +60,31 @@ void EntryCloner::CloneFile(const Directories& in, const std::string& name, cons
 }
 
 bool EntryCloner::LinkToBase(const Directories& in, const std::string& name, int source,
-                             const Stat& stat, const Pinned& old) {
-  const Pinned base = Pin(in.base, name);
-  if (!base.fd || base.stat.stx_mode != stat.stx_mode || base.stat.stx_size != stat.stx_size ||
-      base.stat.stx_uid != stat.stx_uid || base.stat.stx_gid != stat.stx_gid ||
-      !SameTime(base.stat.stx_mtime, stat.stx_mtime)) {
-    return false;
+                             const Stat& stat, bool occupied) {
+  std::set<InodeId> tried;
+  for (const Fd& directory : in.bases) {
+    const Pinned base = Pin(directory.get(), name);
+    if (!base.fd || !LookAlike(base.stat, stat) || !tried.insert(IdOf(base.stat)).second) continue;
+    const Fd file = Reopen(base.fd.get(), O_RDONLY);
+    if (ReadAttributes(file.get(), stat) == ReadAttributes(source, stat) &&
+        (rules_.trust_base || contents_.Equal(source, file.get(), stat.stx_size)) &&
+        Share(in, name, directory.get(), base.stat, occupied)) {
+      return true;
+    }
   }
-  const Fd file = Reopen(base.fd.get(), O_RDONLY);
-  if (ReadAttributes(file.get(), stat) != ReadAttributes(source, stat)) return false;
-  if (!rules_.trust_base && !contents_.Equal(source, file.get(), stat.stx_size)) return false;
-  if (old.fd && IdOf(old.stat) == IdOf(base.stat)) return true;
-  if (!shared_.Claim(IdOf(base.stat))) return false;
+  return false;
+}
+
+bool EntryCloner::Share(const Directories& in, const std::string& name, int base, const Stat& file,
+                        bool occupied) {
+  Stat old;
+  occupied = occupied && StatAt(in.target, name, old);
+  if (occupied && IdOf(old) == IdOf(file)) return true;
   // Short of the lowest limit on links, which is ext4's 65,000.
-  if (base.stat.stx_nlink > 30'000) return false;
-  if (old.fd) RemoveTree(in.target, name, job_);
-  Check(linkat(in.base, name.c_str(), in.target, name.c_str(), 0), "link");
-  job_.Add(Job::kBytesDone, stat.stx_size);
+  if (file.stx_nlink > 30'000 || !shared_.Claim(IdOf(file))) return false;
+  if (occupied) RemoveTree(in.target, name, job_);
+  Check(linkat(base, name.c_str(), in.target, name.c_str(), 0), "link");
+  job_.Add(Job::kBytesDone, file.stx_size);
   return true;
 }
 

@@ -5,9 +5,10 @@
 
 #include "contents.h"
 
-// The same directory in each tree. `base` is -1 where there is none.
+// The same directory in each tree, and in those bases that have it.
 struct Directories {
-  int source, target, base;
+  int source, target;
+  std::vector<Fd> bases;
 };
 
 struct EntryRules {
@@ -36,12 +37,15 @@ class EntryCloner {
 
   // `occupied` says that the target may already have something of that name.
   void Clone(const Directories& in, const std::string& name, const Pinned& source, bool occupied);
+  // Links to a base's file that is known to equal the source's. False if it may not be shared.
+  bool Share(const Directories& in, const std::string& name, int base, const Stat& file,
+             bool occupied);
 
  private:
   void CloneFile(const Directories& in, const std::string& name, const Pinned& source,
                  const Pinned& old);
   bool LinkToBase(const Directories& in, const std::string& name, int source, const Stat& stat,
-                  const Pinned& old);
+                  bool occupied);
   void Flush(int source) const;
 
   const EntryRules rules_;

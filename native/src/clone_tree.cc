@@ -40,12 +40,17 @@ class Pass {
         job_(job),
         honest_times_(HasHonestTimes(FilesystemOf(options.source))),
         btrfs_(FilesystemOf(options.target) == BTRFS_SUPER_MAGIC),
-        log_(HasHonestTimes(FilesystemOf(options.target)) ? options.log.get() : nullptr),
+        target_log_(HasHonestTimes(FilesystemOf(options.target)) ? options.target_log.get()
+                                                                 : nullptr),
+        source_log_(honest_times_ ? options.source_log.get() : nullptr),
         pool_(job),
         contents_(options.copy, job, pool_),
         cloner_({options.live, options.trust_base, btrfs_}, job, contents_, memory.shared) {}
 
   CloneResult Run(ClonedDirectory& top) {
+    for (CopyLog* log : {target_log_, source_log_}) {
+      if (log) log->BeginPass();
+    }
     Enter(top);
     pool_.Run();
     if (!options_.live) {
@@ -69,9 +74,8 @@ class Pass {
         try {
           const Fd source = directory.Open(options_.source);
           const Fd target = directory.Open(options_.target);
-          const Fd base = OpenBase(directory);
           contents_.RequireRoom(target.get());
-          work({source.get(), target.get(), base.get()});
+          work({source.get(), target.get(), OpenBases(directory)});
         } catch (const SysError& error) {
           if (!options_.live || !Vanished(error)) throw;
         }
@@ -79,12 +83,16 @@ class Pass {
     });
   }
 
-  Fd OpenBase(const Place& place) const {
-    try {
-      return options_.base < 0 ? Fd() : place.Open(options_.base);
-    } catch (const SysError&) {
-      return Fd();
+  std::vector<Fd> OpenBases(const Place& place) const {
+    std::vector<Fd> opened;
+    for (const int base : options_.bases) {
+      try {
+        opened.push_back(place.Open(base));
+      } catch (const SysError&) {
+        continue;
+      }
     }
+    return opened;
   }
 
   void Enter(ClonedDirectory& directory) {
@@ -132,17 +140,50 @@ class Pass {
     entry.directory.reset();
   }
 
-  bool Unchanged(const Directories& in, const ClonedEntry& entry) const {
+  // For a file whose copy is known to be good for as long as its stamp holds.
+  bool CountAsDone(const ClonedEntry& entry, const Stat& source) {
+    entries_++;
+    bytes_ += source.stx_size;
+    if (source_log_ && !options_.live) source_log_->Add(entry.stamp.copy, source);
+    return true;
+  }
+
+  void SetStamp(ClonedEntry& entry, const Stat& source, const Stat* copy) {
+    entry.stamp = {source.stx_ino, source.stx_size, source.stx_ctime, source.stx_mtime, {}, true};
+    if (copy) entry.stamp.copy = CopyLog::ByBirth(*copy);
+  }
+
+  bool KeepEarlierCopy(const Directories& in, const ClonedEntry& entry) {
+    const Stamp& stamp = entry.stamp;
     Stat now;
-    return entry.stamp.trusted && StatAt(in.source, entry.name, now) &&
-           now.stx_ino == entry.stamp.inode && now.stx_size == entry.stamp.size &&
-           SameTime(now.stx_ctime, entry.stamp.changed);
+    return stamp.trusted && StatAt(in.source, entry.name, now) && now.stx_ino == stamp.inode &&
+           now.stx_size == stamp.size && SameTime(now.stx_ctime, stamp.changed) &&
+           SameTime(now.stx_mtime, stamp.modified) && CountAsDone(entry, now);
+  }
+
+  bool ShareLoggedOriginal(const Directories& in, ClonedEntry& entry) {
+    Stat source, original;
+    if (!source_log_ || in.bases.empty() || !StatAt(in.source, entry.name, source)) return false;
+    for (const Fd& base : in.bases) {
+      if (StatAt(base.get(), entry.name, original) && source_log_->Vouches(original, source) &&
+          cloner_.Share(in, entry.name, base.get(), original, entry.in_target)) {
+        entry.in_target = true;
+        entry.directory.reset();
+        SetStamp(entry, source, &original);
+        return CountAsDone(entry, source);
+      }
+    }
+    return false;
+  }
+
+  void LogCopy(const Stat& source, const Stat& copy) {
+    target_log_->Add(target_log_->Identify(source, options_.source_may_change), copy);
   }
 
   bool KeepLoggedCopy(ClonedDirectory& directory, const Directories& in, ClonedEntry& entry) {
     Stat source, copy;
-    if (!log_ || !entry.in_target || !StatAt(in.target, entry.name, copy) ||
-        !StatAt(in.source, entry.name, source) || !log_->Vouches(source, copy)) {
+    if (!target_log_ || !entry.in_target || !StatAt(in.target, entry.name, copy) ||
+        !StatAt(in.source, entry.name, source) || !target_log_->Vouches(source, copy)) {
       return false;
     }
     entries_++;
@@ -150,21 +191,17 @@ class Pass {
       Drop(in, entry);
       return true;
     }
-    log_->Add(source, copy);
+    LogCopy(source, copy);
     bytes_ += source.stx_size;
     job_.Add(Job::kBytesDone, source.stx_size);
     return true;
   }
 
   void Visit(ClonedDirectory& directory, const Directories& in, ClonedEntry& entry) {
-    if (Unchanged(in, entry)) {
-      entries_++;
-      bytes_ += entry.stamp.size;
-      return;
-    }
+    if (KeepEarlierCopy(in, entry)) return;
     job_.Checkpoint();
     entry.stamp.trusted = false;
-    if (KeepLoggedCopy(directory, in, entry)) return;
+    if (KeepLoggedCopy(directory, in, entry) || ShareLoggedOriginal(in, entry)) return;
     const Pinned source = Pin(in.source, entry.name);
     const Stat& stat = source.stat;
     if (!source.fd || S_ISSOCK(stat.stx_mode)) return Drop(in, entry);
@@ -180,8 +217,13 @@ class Pass {
     cloner_.Clone(in, entry.name, source, std::exchange(entry.in_target, true));
     if (!S_ISREG(stat.stx_mode)) return;
     bytes_ += stat.stx_size;
-    if (Stat copy; log_ && StatAt(in.target, entry.name, copy)) log_->Add(stat, copy);
-    entry.stamp = {stat.stx_ino, stat.stx_size, stat.stx_ctime, options_.live && is_old_enough};
+    Stat copy;
+    const bool is_logged = (target_log_ || source_log_) && StatAt(in.target, entry.name, copy);
+    if (is_logged && target_log_) LogCopy(stat, copy);
+    // Only a live pass flushes the source, which makes its next store through a mapping show.
+    if (options_.live && is_old_enough) {
+      SetStamp(entry, stat, is_logged ? &copy : nullptr);
+    }
   }
 
   void VisitDirectory(ClonedDirectory& parent, const Directories& in, ClonedEntry& entry) {
@@ -229,7 +271,7 @@ class Pass {
   const CloneOptions& options_;
   const Job& job_;
   const bool honest_times_, btrfs_;
-  CopyLog* const log_;
+  CopyLog *const target_log_, *const source_log_;
   Pool pool_;
   Contents contents_;
   EntryCloner cloner_;
@@ -244,8 +286,9 @@ class Pass {
 }  // namespace
 
 CloneResult CloneTree(const CloneOptions& options, CloneMemory& memory, const Job& job) {
-  // Also after a pass that was cancelled: the copies that it made are as good as any.
+  // Also after a pass that was cancelled: the copies that it made are as good as any. The source's
+  // log waits until it is saved, because a further clone may rewrite the originals that it names.
   const std::unique_ptr<CopyLog, decltype([](CopyLog* log) { log->EndPass(); })> ending(
-      options.log.get());
+      options.target_log.get());
   return Pass(options, memory, job).Run(memory.top);
 }

@@ -12,10 +12,12 @@
 
 struct CloneOptions {
   int source, target;
-  int base;  // A tree whose equal files are hard-linked instead of copied, or -1.
+  std::vector<int> bases;  // Trees whose equal files are hard-linked instead of copied.
   CopyRules copy;
-  bool live, trust_base;
-  std::shared_ptr<CopyLog> log;  // May be empty. It serves one pass at a time.
+  bool live, trust_base, source_may_change;
+  // What is known of the target's files, or of the source's. Each may be empty, and serves one
+  // pass at a time.
+  std::shared_ptr<CopyLog> target_log, source_log;
 };
 
 struct CloneResult {
@@ -25,7 +27,8 @@ struct CloneResult {
 
 struct Stamp {
   uint64_t inode = 0, size = 0;
-  statx_timestamp changed{};
+  statx_timestamp changed{}, modified{};
+  CopyLog::Original copy{};  // For the source's log.
   bool trusted = false;
 };
 

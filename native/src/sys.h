@@ -72,6 +72,12 @@ inline bool SameTime(const statx_timestamp& a, const statx_timestamp& b) {
   return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec;
 }
 
+// Whether two files have the same type, mode, owner, size and modification time.
+inline bool LookAlike(const Stat& a, const Stat& b) {
+  return a.stx_mode == b.stx_mode && a.stx_uid == b.stx_uid && a.stx_gid == b.stx_gid &&
+         a.stx_size == b.stx_size && SameTime(a.stx_mtime, b.stx_mtime);
+}
+
 // Btrfs subvolumes repeat inode numbers, so the device belongs to the identity.
 using InodeId = std::pair<uint64_t, uint64_t>;
 inline InodeId IdOf(const Stat& stat) {

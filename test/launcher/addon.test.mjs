@@ -24,7 +24,7 @@ test('the cross-compiled addon loads, copies, exchanges and reports errors under
     const { clone, exchange, newCloneMemory } = addon.exports;
     const open = (name) => require('fs').openSync(name, 'r');
     const job = new BigInt64Array(new SharedArrayBuffer(256));
-    const options = { base: -1, method: 0, reflinkOnly: false, reserveBytes: 0, live: false, trustBase: false };
+    const options = { bases: [], sourceMayChange: false, method: 0, reflinkOnly: false, reserveBytes: 0, live: false, trustBase: false };
     (async () => {
       await clone({ ...options, source: open('live'), target: open('copy') }, newCloneMemory(), job);
       await exchange(open('.'), 'copy', open('.'), 'other');

@@ -58,7 +58,7 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
         const baseBefore = describeTree(base);
         scramble(to, random, random(60));
         await opened([from, to, base], async (source, target, base) => {
-          const copy = new TreeClone({ source, target, base, method });
+          const copy = new TreeClone({ source, target, bases: [base], method });
           for (let passes = random(3); passes > 0; passes--) {
             await copy.prepare();
             scramble(from, random, 12);
@@ -114,7 +114,7 @@ describe.each(FILESYSTEMS)('on %s', (type) => {
       source,
       base,
     );
-    await opened([base], (fd) => clone({ method: 'read_write', base: fd }));
+    await opened([base], (fd) => clone({ method: 'read_write', bases: [fd] }));
     const inode = (path) => fs.statSync(path).ino;
     expect(inode(`${target}/same`)).toBe(inode(`${base}/same`));
     expect(describeTree(target)).toEqual(describeTree(source));

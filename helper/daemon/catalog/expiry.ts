@@ -18,7 +18,7 @@ import { mapSettled } from '../util/map-settled';
 import { describePoint } from './describe';
 import { usableIn } from './lookup';
 import { expiredPoints, KEPT_DAYS, KEPT_MS, type Cause, type Point } from './point-retention';
-import { generousReserve, isDiskShort, makeRoom } from './space';
+import { generousReserve, giveUpKeptTrees, isDiskShort, makeRoom } from './space';
 
 export interface Addition {
   /** The owner's catalog, newest first. */
@@ -56,9 +56,11 @@ function worthAmong(runs: Run[], manifest: Manifest): Worth {
 export async function planExpiry(scope: Scope, addition: Addition): Promise<Expiry> {
   const { store } = scope;
   using disk = await Directory.open(addition.mounts[0]?.hostPath ?? store.root.path);
+  const reserve = generousReserve((await disk.space()).totalBytes);
+  if (!addition.dryRun) await giveUpKeptTrees(scope, disk, reserve);
   let causes = await chooseExpired(store, disk, addition);
   if (!addition.dryRun && [...causes.values()].includes('disk')) {
-    await makeRoom(scope, disk, generousReserve((await disk.space()).totalBytes));
+    await makeRoom(scope, disk, reserve);
     causes = await chooseExpired(store, disk, addition);
   }
   const verb = addition.kind === 'undo' ? 'restore' : 'run';

@@ -2,12 +2,13 @@ import { RewindError } from '../../protocol';
 import type { Scope } from '../context/scope';
 import { readCatalog } from '../store/catalog';
 import type { Directory } from '../store/directory';
+import { discardKeptTrees, listKeptTrees } from '../store/fork-trees';
 import { lockKey, tryLocks } from '../store/locks';
 import { manifestFile, mayHoldWork, worthOf } from '../store/manifest';
 import { discardStandby } from '../store/standby';
 import type { Store } from '../store/store';
 import { retire } from '../store/trash';
-import { freeBytesIn, pathOfRoot } from '../store/tree-set';
+import { pathOfRoot, spaceIn } from '../store/tree-set';
 import { ownersIn, usableIn } from './lookup';
 import { emptyTrashNow } from './trash';
 
@@ -44,12 +45,28 @@ export async function ranOutOfSpace(
   root: string,
   bytes: number,
 ): Promise<RewindError> {
-  return noSpace(pathOfRoot(store, root), bytes + RESERVE_BYTES, await freeBytesIn(store, root));
+  const { freeBytes } = await spaceIn(store, root);
+  return noSpace(pathOfRoot(store, root), bytes + RESERVE_BYTES, freeBytes);
+}
+
+/** Deletes the files that were kept for forks, oldest first, until `bytes` are free. */
+export async function giveUpKeptTrees(
+  scope: Scope,
+  where: Directory,
+  bytes: number,
+): Promise<void> {
+  const fits = async (): Promise<boolean> => (await where.space()).freeBytes >= bytes;
+  if (await fits()) return;
+  for (const treeSet of (await listKeptTrees(scope.store)).reverse()) {
+    await discardKeptTrees(scope.store, [treeSet]);
+    await emptyTrashNow(scope);
+    if (await fits()) return;
+  }
 }
 
 /**
- * Whether `bytes` fit, after emptying the trash and then, as far as needed, discarding the standbys
- * of idle owners and what tests have left in their earlier undo points.
+ * Whether `bytes` fit, after emptying the trash and then, as far as needed, discarding the files
+ * kept for forks, the standbys of idle owners and what tests have left in their earlier undo points.
  */
 export async function makeRoom(scope: Scope, where: Directory, bytes: number): Promise<boolean> {
   const { store } = scope;
@@ -57,6 +74,7 @@ export async function makeRoom(scope: Scope, where: Directory, bytes: number): P
     (await where.space()).freeBytes >= bytes + RESERVE_BYTES;
   if (await fits()) return true;
   await emptyTrashNow(scope);
+  await giveUpKeptTrees(scope, where, bytes + RESERVE_BYTES);
   for (const owner of ownersIn(await readCatalog(store))) {
     if (await fits()) return true;
     using idle = tryLocks(store, [lockKey.owner(owner)]);

@@ -29,7 +29,7 @@ export class Context {
   readonly background = new Background();
   /** Snapshots whose database failed to recover ahead, so that this is not tried again. */
   readonly unrecoverableAhead = new Set<string>();
-  /** By owner and tree: which files of its recent standbys are still as they were copied. */
+  /** By owner and tree, where no log is on disk: which files of its standbys are still as copied. */
   readonly copyLogs = new RecentMap<string, CopyLog>(8);
   /** By container: the server process that last answered. */
   readonly answered = new RecentMap<string, string>(200);

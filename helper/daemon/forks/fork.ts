@@ -221,10 +221,13 @@ export class Fork {
   async mark(group: CopyGroup, keep = this.marks.length): Promise<void> {
     // Cleared before the copy, so that what is sent during the copy counts as use.
     this.forwarder.isUsed = false;
-    const mark = await Mark.of(this.active.trees, this.template, group).catch((error: unknown) => {
-      this.forwarder.isUsed = true;
-      throw error;
-    });
+    const { active, template, source, snapshot } = this;
+    const mark = await Mark.of(active.trees, template, group, [source, snapshot]).catch(
+      (error: unknown) => {
+        this.forwarder.isUsed = true;
+        throw error;
+      },
+    );
     await this.dropMarks(keep);
     this.marks.push(mark);
     if (await this.objection) this.prepareSpare();

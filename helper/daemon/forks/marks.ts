@@ -14,13 +14,19 @@ export class Mark {
     private readonly store: Disposable,
   ) {}
 
-  static async of(live: ForkTrees, template: Template, group: CopyGroup): Promise<Mark> {
+  /** It shares the files that `live` still has as it got them from one of `sources`. */
+  static async of(
+    live: ForkTrees,
+    template: Template,
+    group: CopyGroup,
+    sources: (Source | undefined)[],
+  ): Promise<Mark> {
     // The template's own store closes with its fork.
     const store = await template.context.openStore();
     const mark = new Mark(new ForkTrees({ ...template, store }), store);
     try {
       await mapSettled([mark.trees.create(), group.flush()], (step) => step);
-      const copies = await mark.trees.startCopies(live.directories);
+      const copies = await mark.trees.startMark(live, sources);
       await group.copy(live.directories, () => mapSettled(copies, (each) => each.finish()));
       return mark;
     } catch (error) {

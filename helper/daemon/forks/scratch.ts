@@ -54,7 +54,7 @@ export class ScratchFork implements AsyncDisposable {
 
   /** For trees that no manifest refers to yet, and that the caller keeps as they are. */
   async copyTrees(parent: Required<Parent>, source: Source): Promise<void> {
-    const { trees } = await this.makeTrees(parent);
+    const { trees } = await this.makeTrees(parent, false);
     this.operation.enter('copying');
     await trees.fill(source, this.operation.job(source.bytes));
   }
@@ -102,14 +102,17 @@ export class ScratchFork implements AsyncDisposable {
     await Promise.all([this.server?.remove().catch(log), this.copy?.trees.remove().catch(log)]);
   }
 
-  private async makeTrees(parent: Parent): Promise<{ template: Template; trees: ForkTrees }> {
+  private async makeTrees(
+    parent: Parent,
+    reuses?: boolean,
+  ): Promise<{ template: Template; trees: ForkTrees }> {
     const { context, store } = this;
     const name = `${parent.target.container.slice(0, 50)}-${this.purpose}`;
     const [template] = await Promise.all([
       makeTemplate({ context, store, name }, parent),
       context.watchdog.ensure(),
     ]);
-    this.copy = { template, trees: new ForkTrees(template) };
+    this.copy = { template, trees: new ForkTrees(template, reuses) };
     await this.copy.trees.create();
     return this.copy;
   }

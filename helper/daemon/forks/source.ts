@@ -28,6 +28,7 @@ export async function openSource(
   const scope = { context, store, operation };
   await holdSnapshot(scope, resources, manifest);
   const conversions = await reconcile(scope, { target, manifest });
+  const traits = { conversions, bytes: manifest.bytes, mayChange: manifest.kind === 'undo' };
 
   const openRecovered = async (): Promise<Source | undefined> => {
     const recovered = await readRecovered(store, manifest.id);
@@ -37,13 +38,13 @@ export async function openSource(
     // The recovered copy may have gone to the trash, and been half removed, before it was locked.
     if ((await readRecovered(store, manifest.id))?.id !== recovered.id) return undefined;
     const trees = await openTrees(store, resources, manifest, recovered).catch(() => undefined);
-    return trees && { trees, conversions, bytes: manifest.bytes };
+    return trees && { trees, ...traits };
   };
 
   const ready = await openRecovered();
   if (ready) return ready;
   const trees = await openTrees(store, resources, manifest);
-  const unrecovered = { trees, conversions, bytes: manifest.bytes };
+  const unrecovered = { trees, ...traits };
   const { database } = target;
   const files = await savedFiles(store, database.container, manifest);
   const needsRecovery = await database.engine.durability.recoveryCommand?.({ ...database, files });

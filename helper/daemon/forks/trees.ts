@@ -1,15 +1,35 @@
 // The data of one of a fork's servers.
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
+import { trimKeptTrees } from '../catalog/kept-trees';
 import { ranOutOfSpace, requireRoom, RESERVE_BYTES, sumNeeds } from '../catalog/space';
+import { emptyTrashLater } from '../catalog/trash';
 import { MountedFiles } from '../discovery/mounted-files';
 import { applyConversions } from '../discovery/reconcile';
+import { removeInternal } from '../docker/containers';
+import { listForkContainers } from '../docker/fork-containers';
+import { listThrowaways } from '../docker/throwaway';
 import type { Conversion } from '../engines/engine';
+import { isStandbyOff } from '../jobs/standby/refill';
 import { Directory, errnoOf, isDiskFull } from '../store/directory';
-import { referenceForkTrees, removeForkTrees } from '../store/fork-trees';
+import {
+  keepForkTrees,
+  referenceForkTrees,
+  removeForkTrees,
+  takeKeptTrees,
+  type KeptFor,
+  type LoggedTree,
+} from '../store/fork-trees';
 import { acquireLocks, lockKey } from '../store/locks';
 import { newId } from '../store/store';
-import { createTree, MAIN_ROOT, openHolder, type TreeSet } from '../store/tree-set';
-import { CopyLog, measureTree, startCopy, type Copy, type JobOptions } from '../store/trees';
+import { createTree, MAIN_ROOT, openHolder, openTree, type TreeSet } from '../store/tree-set';
+import {
+  CopyLog,
+  measureTree,
+  startCopy,
+  type Copy,
+  type CopyOptions,
+  type JobOptions,
+} from '../store/trees';
 import { mapSettled } from '../util/map-settled';
 import { ResourceStack } from '../util/resource-stack';
 import { NO_HOST_PATH } from './in-memory';
@@ -19,22 +39,34 @@ import type { Template } from './template';
 const WORKING_ROOM_BYTES = 96 * 2 ** 20;
 
 export interface Source {
-  /** One tree for each of the template's mounts. Their files never change. */
+  /** One tree for each of the template's mounts. Their files do not change while they are held. */
   trees: Directory[];
+  /** They are an undo point's, whose files are rewritten once it has expired. */
+  mayChange?: boolean;
   conversions: Conversion[];
   bytes: number;
 }
 
-/** A fork's trees are never synced, because nothing in them outlives the helper. */
+/**
+ * A fork's trees are never synced. Without reflinks they are kept for the next fork of the database,
+ * whose first `fill` puts back what differs, as a reset does.
+ */
 export class ForkTrees {
   readonly treeSet: TreeSet;
-  private readonly trees: { tree: Directory; log: CopyLog }[] = [];
+  private readonly trees: LoggedTree[] = [];
   private readonly resources = new ResourceStack();
   private hasRoom = false;
+  private isEmpty = true;
+  /** They have been filled, and never failed to be. */
+  private isWorthKeeping = false;
   /** Whether the trees have ever been a whole copy. */
   isFilled = false;
 
-  constructor(private readonly template: Template) {
+  /** Unless `reuses` is set, they neither begin as kept trees nor end as such. */
+  constructor(
+    private readonly template: Template,
+    private readonly reuses = true,
+  ) {
     const mounts = template.mounts.map(({ snapshotRoot }) => ({ depot: snapshotRoot }));
     this.treeSet = { id: newId(), mounts };
   }
@@ -52,6 +84,10 @@ export class ForkTrees {
 
   get directories(): Directory[] {
     return this.trees.map(({ tree }) => tree);
+  }
+
+  get logs(): CopyLog[] {
+    return this.trees.map(({ log }) => log);
   }
 
   get paths(): string[] {
@@ -74,6 +110,7 @@ export class ForkTrees {
 
   /** For a new database: gives each empty tree the owner and mode of the parent's folder. */
   async prepareEmpty(): Promise<void> {
+    this.isEmpty = false;
     await this.requireRoom();
     for (const [index, { tree }] of this.trees.entries()) {
       const { hostPath = NO_HOST_PATH } = this.template.mounts[index] ?? {};
@@ -89,12 +126,17 @@ export class ForkTrees {
   /** Makes the trees equal to the source. Files that are as the last call left them are not even read. */
   async fill(source: Source, job?: JobOptions): Promise<void> {
     const { store, mounts, parent } = this.template;
-    await this.requireRoom(source);
+    if (this.isEmpty) await this.takeKept();
+    this.isEmpty = false;
+    await this.requireRoom(source.trees, this.directories);
+    this.isWorthKeeping = true;
     try {
-      await mapSettled([...this.trees.entries()], ([index, { tree, log }]) =>
-        this.startCopy(source.trees, index, tree, log).finish(job),
+      await mapSettled([...this.trees.entries()], ([index, { log }]) =>
+        this.startCopy(source.trees, index, { log, sourceMayChange: source.mayChange }).finish(job),
       );
     } catch (error) {
+      // Whatever has stopped this copy could stop the next fork's too.
+      if (!job?.signal?.aborted) this.isWorthKeeping = false;
       if (!isDiskFull(error)) throw error;
       throw await ranOutOfSpace(store, mounts[0]?.snapshotRoot ?? MAIN_ROOT, source.bytes);
     }
@@ -104,8 +146,32 @@ export class ForkTrees {
 
   /** Starts a copy from each of `trees`, which may still be written to, into this fork's trees. */
   async startCopies(trees: Directory[]): Promise<Copy[]> {
-    await this.requireRoom({ trees });
-    return this.trees.map(({ tree }, index) => this.startCopy(trees, index, tree));
+    this.isEmpty = false;
+    await this.requireRoom(trees);
+    return trees.map((_, index) => this.startCopy(trees, index));
+  }
+
+  /** As `startCopies`, for trees that nothing will write to: they share files with `sources`. */
+  async startMark(live: ForkTrees, sources: (Source | undefined)[]): Promise<Copy[]> {
+    const fixed = [...new Set(sources)].flatMap((each) => (each && !each.mayChange ? each : []));
+    // A link cannot lead to another snapshot root.
+    const rootOf = ({ path }: Directory): string => dirname(dirname(path));
+    const bases = this.directories.map((tree, index) =>
+      fixed
+        .flatMap(({ trees }) => trees[index] ?? [])
+        .filter((each) => rootOf(each) === rootOf(tree)),
+    );
+    this.isEmpty = false;
+    await this.requireRoom(
+      live.directories,
+      bases.map(([first]) => first),
+    );
+    return live.logs.map((sourceLog, index) => {
+      const sharing = this.template.mounts[index]?.reflinks
+        ? {}
+        : { bases: bases[index], sourceLog };
+      return this.startCopy(live.directories, index, sharing);
+    });
   }
 
   /** As `fill`, but an entry of the data directory stays as it is. Nothing may be using it. */
@@ -119,7 +185,55 @@ export class ForkTrees {
     await holder.rename(name, data, name);
   }
 
+  /** Removes the trees, or leaves them for the next fork. */
   async remove(): Promise<void> {
+    const { context } = this.template;
+    const log = (error: unknown): void => context.log('A fork’s files were not kept', error);
+    if (!(await this.keep().catch(log))) return this.destroy();
+    this.resources[Symbol.dispose]();
+    await trimKeptTrees(this.template).catch(log);
+  }
+
+  private get keptFor(): KeptFor | undefined {
+    const { parent, mounts } = this.template;
+    const isWanted = this.reuses && !isStandbyOff(parent.database.container);
+    if (!isWanted || mounts.every(({ reflinks }) => reflinks)) return undefined;
+    return { owner: parent.owner, destinations: mounts.map(({ destination }) => destination) };
+  }
+
+  private async takeKept(): Promise<void> {
+    const { template, treeSet, keptFor } = this;
+    const logs = keptFor && (await takeKeptTrees(template.store, treeSet, keptFor));
+    if (!logs) return;
+    emptyTrashLater(template.context);
+    for (const [index, log = new CopyLog()] of logs.entries()) {
+      const tree = this.resources.add(await openTree(template.store, treeSet, index));
+      this.trees[index] = { tree, log };
+    }
+  }
+
+  private async keep(): Promise<boolean> {
+    const { template, treeSet, keptFor } = this;
+    if (!keptFor || !this.isWorthKeeping) return false;
+    const { docker } = template.context;
+    // A server that has survived its fork would write into the next one's files.
+    const users = async (): Promise<string[]> => {
+      const [servers, recoveries] = await Promise.all([
+        listForkContainers(docker),
+        listThrowaways(docker),
+      ]);
+      return [
+        ...servers.flatMap(({ id, lock }) => (lock === treeSet.id ? id : [])),
+        ...recoveries.flatMap(({ container, id }) => (id === treeSet.id ? container : [])),
+      ];
+    };
+    await mapSettled(await users(), (id) => removeInternal(docker, id));
+    return (
+      (await users()).length === 0 && keepForkTrees(template.store, treeSet, this.trees, keptFor)
+    );
+  }
+
+  private async destroy(): Promise<void> {
     using _open = this.resources;
     const remove = (): Promise<void> => removeForkTrees(this.template.store, this.treeSet);
     // A server that Docker could not be asked to kill may still have been writing during the first try.
@@ -129,19 +243,27 @@ export class ForkTrees {
     });
   }
 
-  private startCopy(sources: Directory[], index: number, tree: Directory, log?: CopyLog): Copy {
-    const from = sources[index];
-    if (!from) throw new Error(`The source has no tree ${index}`);
+  private startCopy(sources: Directory[], index: number, options?: CopyOptions): Copy {
+    const [from, to] = [sources[index], this.trees[index]?.tree];
+    if (!from || !to) throw new Error(`The source has no tree ${index}`);
     const method = this.template.mounts[index]?.reflinks ? 'reflink' : 'copy_file_range';
-    return startCopy(from, tree, { method, log, reserveBytes: RESERVE_BYTES });
+    return startCopy(from, to, { ...options, method, reserveBytes: RESERVE_BYTES });
   }
 
-  private async requireRoom(source?: Pick<Source, 'trees'>): Promise<void> {
+  /** For copies of `sources`, which can at best share or reuse all that is in `present`. */
+  private async requireRoom(
+    sources: Directory[] = [],
+    present: (Directory | undefined)[] = [],
+  ): Promise<void> {
     if (this.hasRoom) return;
     const { mounts } = this.template;
     const needs = await mapSettled([...this.trees.entries()], async ([index, { tree }]) => {
-      const copied = mounts[index]?.reflinks ? undefined : source?.trees[index];
-      return { where: tree, bytes: copied ? (await measureTree(copied)).allocatedBytes : 0 };
+      const [all = 0, saved = 0] = await mapSettled(
+        [sources[index], present[index]],
+        async (top) =>
+          top && !mounts[index]?.reflinks ? (await measureTree(top)).allocatedBytes : 0,
+      );
+      return { where: tree, bytes: all - saved };
     });
     for (const { where, bytes } of await sumNeeds(needs))
       await requireRoom(this.template, where, bytes + WORKING_ROOM_BYTES);

@@ -1,4 +1,5 @@
 // The idle scan measures sizes and records checksums. It stops as soon as other work begins.
+import { trimKeptTrees } from '../catalog/kept-trees';
 import { ownersIn, usableIn } from '../catalog/lookup';
 import { RESERVE_BYTES } from '../catalog/space';
 import type { JobControl } from '../context/background';
@@ -59,6 +60,7 @@ async function scan(context: Context, job: JobControl): Promise<void> {
       if (!job.signal.aborted) context.log(`Could not work out ${what}`, error);
     });
   };
+  await attempt('which files of forks to keep', () => trimKeptTrees({ context, store }));
   for (const owner of ownersIn(catalog)) {
     await attempt(`the sizes of ${owner}`, async () => {
       const owned = await ownedTreeSets(store, owner, catalog);

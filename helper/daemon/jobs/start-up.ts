@@ -1,3 +1,4 @@
+import { trimKeptTrees } from '../catalog/kept-trees';
 import { ownersIn } from '../catalog/lookup';
 import type { Context } from '../context/context';
 import { inspectContainer, removeInternal } from '../docker/containers';
@@ -49,6 +50,7 @@ export function startUp(context: Context): void {
       async (id) => (await inspectContainer(context.docker, id).catch(() => true)) !== undefined,
     );
     await discardHalfRecovered(store);
+    await trimKeptTrees({ context, store });
     for (const { container, id } of await listThrowaways(context.docker)) {
       using abandoned = tryLocks(store, [lockKey.treeSet(id)]);
       if (abandoned) await removeInternal(context.docker, container);

@@ -1,11 +1,12 @@
 import { RewindError, type Check, type Params } from '../../protocol';
-import { isDiskShort } from '../catalog/space';
+import { isDiskShort, megabytes } from '../catalog/space';
 import type { Context } from '../context/context';
 import type { Operation } from '../context/operation';
 import type { Scope } from '../context/scope';
 import { describeContainers } from '../discovery/describe-all';
 import { readCatalog } from '../store/catalog';
 import { mountOf, readMounts } from '../store/filesystem';
+import { listKeptTrees } from '../store/fork-trees';
 import { readJournal } from '../store/journal';
 import type { CatalogEntry } from '../store/manifest';
 import type { Store } from '../store/store';
@@ -35,7 +36,7 @@ export async function doctor(
     });
     using store = await context.openStore();
     const catalog = await readCatalog(store);
-    checks.push(...(await checkDisk(context, store)));
+    checks.push(...(await checkDisk(context, store)), ...(await checkKeptTrees(store)));
     const scope = { context, store };
     checks.push(...(await checkRemoved(scope, catalog, operation.signal)));
     checks.push(...(await checkStore(scope, catalog)), ...(await checkContainers(scope)));
@@ -77,7 +78,7 @@ async function checkDisk({ capabilities }: Context, store: Store): Promise<Check
       reflink ? 'ok' : 'warning',
       reflink
         ? `${type} has them: snapshots are instant.`
-        : `${type} has none: snapshots are copies.`,
+        : `${type} has none: a snapshot copies the files that have changed.`,
       GETTING_REFLINKS,
     ),
     check(
@@ -93,6 +94,12 @@ async function checkDisk({ capabilities }: Context, store: Store): Promise<Check
       'With so little, no standby is prepared, and restores take longer. Delete some snapshots.',
     ),
   ];
+}
+
+async function checkKeptTrees(store: Store): Promise<Check[]> {
+  const bytes = (await listKeptTrees(store)).reduce((sum, { kept }) => sum + kept.bytes, 0);
+  const message = `${megabytes(bytes)} from finished forks make the next ones quick. "db-rewind prune" frees them.`;
+  return bytes > 0 ? [{ name: 'Kept files', status: 'ok', message, bytes }] : [];
 }
 
 async function checkStore(scope: Scope, catalog: CatalogEntry[]): Promise<Check[]> {

@@ -4,11 +4,13 @@ import { partsOf } from '../catalog/groups';
 import { ofOwner, ownersIn, warningsForSkipped } from '../catalog/lookup';
 import { ownersOf, readOwned } from '../catalog/ownership';
 import { dueIn } from '../catalog/retention';
+import { emptyTrashNow } from '../catalog/trash';
 import { isRemoved, reclaimCommand } from '../discovery/removed';
 import { ownersNamed } from '../discovery/resolve';
 import { listContainers } from '../docker/containers';
 import { readCatalog } from '../store/catalog';
 import { isDiskFull } from '../store/directory';
+import { discardKeptTrees, listKeptTrees } from '../store/fork-trees';
 import { isCheckpoint, isSnapshot, type Manifest } from '../store/manifest';
 import { removeSnapshots } from '../transactions/catalog-updates';
 import { lockOwners } from '../transactions/locks';
@@ -53,6 +55,11 @@ export const prune: StoreVerb<'prune'> = async (scope, params) => {
       // There is no room for a journal entry, and deleting one snapshot at a time needs none.
       for (const manifest of toDelete) await removeSnapshots(scope, [manifest]);
     });
+  }
+  if (!dryRun) {
+    for (const owner of ownersOf(scopes))
+      await discardKeptTrees(store, await listKeptTrees(store, owner));
+    await emptyTrashNow(scope);
   }
   const withOnlyPoints = (deletesEverything ? [] : removed).filter((owner) => {
     // This looks at every folder, because the command in the warning would delete from all.

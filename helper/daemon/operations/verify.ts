@@ -6,6 +6,7 @@ import { holdForReading } from '../catalog/reading';
 import { resolveOwners } from '../discovery/resolve';
 import { recordMissing } from '../jobs/checksums';
 import { findDamage, readChecksums } from '../store/checksums';
+import { forgetLiveLogs } from '../store/copy-logs';
 import { ifPresent } from '../store/directory';
 import type { CatalogEntry, Manifest } from '../store/manifest';
 import type { Store } from '../store/store';
@@ -32,6 +33,8 @@ export const verify: StoreVerb<'verify'> = async (scope, params) => {
     if (params.record && (await recordMissing(scope, manifest, job)))
       operation.warn(`The checksums of "${manifest.name}" are new: they show no earlier damage.`);
     const verification = await check(store, manifest, snapshot, job);
+    // The next snapshot must not share a damaged file without reading it.
+    if (verification.status === 'damaged') await forgetLiveLogs(store, manifest.owner);
     if (verification.status === 'unrecorded')
       operation.warn('Checksums are recorded while Rewind is idle, or at once with --record.');
     return verification;

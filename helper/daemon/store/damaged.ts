@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { RewindError } from '../../protocol';
 import { ifPresent } from './directory';
 import { readMeasurement } from './disk-use';
+import { discardKeptTrees, listKeptTrees } from './fork-trees';
 import { isHostDirectory, visibilityOf } from './host-visibility';
 import { lockKey, tryLocks } from './locks';
 import { MANIFEST_FILE, manifestFile, textsOfField, type CatalogEntry } from './manifest';
@@ -47,6 +48,7 @@ export async function removeDamaged(
     const mounts = (await rootsHolding(store, id, clues)).map((depot) => ({ depot }));
     const isStandbyOfIt = (await readStandby(store, owner))?.snapshot === id;
     await (isStandbyOfIt ? discardStandby : discardRecycled)(store, owner);
+    await discardKeptTrees(store, await listKeptTrees(store, owner));
     await discard(store, store.standby, recoveredFile(id));
     await removeTreeSet(store, { id, mounts });
   }

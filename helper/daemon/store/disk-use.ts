@@ -4,6 +4,7 @@ import { ExtentAccounting, type JobOptions } from '../../../native';
 import type { DiskUse } from '../../protocol';
 import { mapSettled } from '../util/map-settled';
 import { Directory, ifPresent } from './directory';
+import { listKeptTrees } from './fork-trees';
 import { acquireLocks } from './locks';
 import { MANIFEST_FILE, type CatalogEntry, type Manifest } from './manifest';
 import { readRecord, writeRecord } from './records';
@@ -81,8 +82,8 @@ export async function treeSetsOf(store: Store, manifest: Manifest): Promise<Tree
 export interface OwnedTreeSets {
   /** For each snapshot, the result of `treeSetsOf`. */
   groups: TreeSet[][];
-  /** Deleting any snapshot frees this too. */
-  recycled?: TreeSet;
+  /** What waits to become a standby or a fork. Deleting any snapshot frees these too. */
+  reusable?: TreeSet[];
 }
 
 export async function ownedTreeSets(
@@ -93,11 +94,12 @@ export async function ownedTreeSets(
   const groups: TreeSet[][] = [];
   for (const { manifest } of catalog.filter((entry) => entry.ownerKey === ownerKey(owner)))
     groups.push(await treeSetsOf(store, manifest));
-  return { groups, recycled: await readRecycled(store, owner) };
+  const recycled = await readRecycled(store, owner);
+  return { groups, reusable: [recycled ?? [], await listKeptTrees(store, owner)].flat() };
 }
 
-export const idsOf = ({ groups, recycled }: OwnedTreeSets): string[] =>
-  [...groups.flat(), ...(recycled ? [recycled] : [])].map(({ id }) => id);
+export const idsOf = ({ groups, reusable = [] }: OwnedTreeSets): string[] =>
+  [...groups.flat(), ...reusable].map(({ id }) => id);
 
 /** Measuring only reads, takes no lock, and skips any tree that is deleted meanwhile. */
 export async function measureOwned(
@@ -106,13 +108,13 @@ export async function measureOwned(
   livePaths: string[] | undefined,
   job: JobOptions,
 ): Promise<Measurement> {
-  const { groups, recycled } = owned;
+  const { groups, reusable = [] } = owned;
   using accounting = new ExtentAccounting();
   const add = async (opening: Promise<Directory>, group: number): Promise<void> => {
     using tree = await ifPresent(opening);
     await tree?.locating(accounting.add(tree.fd, group, { ...job, onProgress: undefined }));
   };
-  for (const [group, treeSets] of [...groups, recycled ? [recycled] : []].entries()) {
+  for (const [group, treeSets] of [...groups, reusable].entries()) {
     job.onProgress?.({ entriesDone: group, entriesFound: groups.length + 1, bytesDone: 0 });
     for (const treeSet of treeSets) {
       for (const index of treeSet.mounts.keys()) await add(openTree(store, treeSet, index), group);

@@ -1,4 +1,5 @@
-import { readFile } from 'node:fs/promises';
+import { readFile, readlink, stat } from 'node:fs/promises';
+import { basename } from 'node:path';
 import { probeExchange, probeFiles, type FileCapabilities } from '../../../native';
 import type { Directory } from './directory';
 
@@ -28,6 +29,26 @@ export async function mountIdOf(fd: number): Promise<string> {
 export async function mountOf(directory: Directory, mounts: MountEntry[]): Promise<MountEntry> {
   const id = await mountIdOf(directory.fd);
   return mounts.find((mount) => mount.id === id) ?? { id, device: id, path: '', type: 'unknown' };
+}
+
+export const bootId = async (): Promise<string> =>
+  (await readFile('/proc/sys/kernel/random/boot_id', 'utf8')).trim();
+
+/**
+ * Names a filesystem from its first mount until its last unmount, alike in every container: the
+ * kernel makes its folder in /sys/fs anew each time. Undefined for those that have no such folder.
+ */
+export async function superblockOf(directory: Directory): Promise<string | undefined> {
+  const { dev } = await directory.stat();
+  const [major, minor] = [(dev >> 8n) & 0xfffn, (dev & 0xffn) | ((dev >> 12n) & 0xfff00n)];
+  const device = await readlink(`/sys/dev/block/${major}:${minor}`).catch(() => undefined);
+  if (device === undefined) return undefined;
+  for (const type of ['ext4', 'xfs']) {
+    const path = `/sys/fs/${type}/${basename(device)}`;
+    const folder = await stat(path, { bigint: true }).catch(() => undefined);
+    if (folder) return `${await bootId()} ${dev} ${folder.ino}`;
+  }
+  return undefined;
 }
 
 /** Asks each filesystem once what it can do. */

@@ -150,11 +150,11 @@ export async function removeRootIfEmpty(snapshotRoot: string): Promise<void> {
   await parent.removeIfEmpty(SIDE_ROOT_NAME);
 }
 
-/** The free space for a snapshot root's trees, whether or not the root exists now. */
-export async function freeBytesIn(store: Store, snapshotRoot: string): Promise<number> {
-  if (snapshotRoot === MAIN_ROOT) return (await store.root.space()).freeBytes;
+/** The space for a snapshot root's trees, whether or not the root exists now. */
+export async function spaceIn(store: Store, snapshotRoot: string): ReturnType<Directory['space']> {
+  if (snapshotRoot === MAIN_ROOT) return store.root.space();
   using parent = await Directory.open(dirname(snapshotRoot));
-  return (await parent.space()).freeBytes;
+  return await parent.space();
 }
 
 export const pathOfRoot = (store: Store, snapshotRoot: string): string =>

@@ -24,8 +24,8 @@ export const changeOwner = (
 export const samePermissions = (a: Directory, b: Directory): Promise<boolean> =>
   a.locating(native.samePermissions(a.fd, b.fd));
 
-export interface CopyOptions extends Omit<CloneOptions, 'source' | 'target' | 'base'> {
-  base?: Directory;
+export interface CopyOptions extends Omit<CloneOptions, 'source' | 'target' | 'bases'> {
+  bases?: Directory[];
 }
 
 export interface Copy {
@@ -38,7 +38,7 @@ export interface Copy {
 
 /** Both directories must stay open until the copy has finished. */
 export function startCopy(source: Directory, target: Directory, options: CopyOptions): Copy {
-  const ends = { source: source.fd, target: target.fd, base: options.base?.fd };
+  const ends = { source: source.fd, target: target.fd, bases: options.bases?.map(({ fd }) => fd) };
   let clone: native.TreeClone | undefined;
   const current = (): native.TreeClone => (clone ??= new native.TreeClone({ ...options, ...ends }));
   return {

@@ -1,6 +1,9 @@
 // Changes to published snapshots that touch no container.
 import { emptyTrashNow } from '../catalog/trash';
 import type { OperationScope, Scope } from '../context/scope';
+import { readCatalog } from '../store/catalog';
+import { forgetLiveLogs } from '../store/copy-logs';
+import { discardKeptTrees, listKeptTrees } from '../store/fork-trees';
 import { lockKey } from '../store/locks';
 import { manifestFile, type Manifest } from '../store/manifest';
 import { discardRecycled, discardStandby, readStandby } from '../store/standby';
@@ -22,6 +25,10 @@ export async function removeSnapshots(scope: OperationScope, manifests: Manifest
     const locks = manifests.map(({ owner }) => lockKey.owner(owner));
     const intent = { locks, retire: manifests.map(manifestFile) };
     await inTransaction(scope, intent, ({ transaction }) => transaction.commit());
+  }
+  for (const owner of new Set(manifests.map((each) => each.owner))) {
+    await discardKeptTrees(store, await listKeptTrees(store, owner));
+    if ((await readCatalog(store, [owner])).length === 0) await forgetLiveLogs(store, owner);
   }
   await emptyTrashNow(scope);
 }

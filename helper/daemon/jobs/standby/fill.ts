@@ -2,6 +2,7 @@
 import { missingTree } from '../../catalog/reading';
 import {
   generousReserve,
+  giveUpKeptTrees,
   noSpace,
   ranOutOfSpace,
   requireRoom,
@@ -13,6 +14,7 @@ import type { DataMount } from '../../discovery/data-mounts';
 import type { Target } from '../../discovery/plan';
 import { removeInternal } from '../../docker/containers';
 import { listThrowaways } from '../../docker/throwaway';
+import { openLiveLog } from '../../store/copy-logs';
 import { ifPresent, isDiskFull, type Directory } from '../../store/directory';
 import { acquireLocks, lockKey } from '../../store/locks';
 import type { Manifest } from '../../store/manifest';
@@ -136,7 +138,7 @@ async function copyTrees(
   const atMost = manifest.bytes + manifest.files * BLOCK_BYTES;
   using resources = new ResourceStack();
   const copies = [];
-  for (const [index, { reflinks }] of mounts.entries()) {
+  for (const [index, { reflinks, destination }] of mounts.entries()) {
     const source = resources.add(await ifPresent(openTree(store, from, index)));
     if (!source) throw missingTree(manifest, index);
     const where = resources.add(await createTree(store, to, index));
@@ -146,17 +148,21 @@ async function copyTrees(
     const bytes = reflinks || isRoomy ? 0 : (await size(source)) - (await size(where));
     const method = reflinks ? 'reflink' : 'copy_file_range';
     const key = `${index} ${target.owner}`;
-    const log = context.copyLogs.get(key) ?? context.copyLogs.set(key, new CopyLog());
-    const copy = startCopy(source, where, { method, reserveBytes, log });
-    copies.push({ where, bytes, copy });
+    const saved = reflinks ? undefined : await openLiveLog(store, target.owner, destination, where);
+    const log = saved?.log ?? context.copyLogs.get(key) ?? context.copyLogs.set(key, new CopyLog());
+    const sourceMayChange = manifest.kind === 'undo';
+    const copy = startCopy(source, where, { method, reserveBytes, log, sourceMayChange });
+    copies.push({ where, bytes, copy, saved });
   }
   for (const { where, bytes } of await sumNeeds(copies)) {
     const needed = bytes + (await reserveFor(where));
+    await giveUpKeptTrees(fill, where, needed);
     const { freeBytes } = await where.space();
     if (!speculative) await requireRoom(fill, where, bytes);
     else if (freeBytes < needed) throw noSpace(where.path, needed, freeBytes);
   }
   const results: CloneResult[] = [];
-  for (const { copy } of copies) results.push(await copy.finish(job));
+  for (const { copy, saved } of copies)
+    results.push(await copy.finish(job).finally(() => saved?.save()));
   return results;
 }

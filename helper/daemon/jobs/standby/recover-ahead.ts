@@ -80,7 +80,7 @@ export async function recoverAhead(
       // left alone, and can be shared with the snapshot without reading it.
       await startCopy(source, tree, {
         method,
-        base,
+        bases: [base],
         trustBase: true,
         reserveBytes: 8 * RESERVE_BYTES,
       }).finish(job);

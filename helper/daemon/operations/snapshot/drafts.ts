@@ -12,6 +12,7 @@ import { groupOf, type Plan, type Target } from '../../discovery/plan';
 import { loginDigest, setupOf } from '../../discovery/setup';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import { newId } from '../../store/store';
+import type { CopyLog } from '../../store/trees';
 import { mapSettled } from '../../util/map-settled';
 
 export interface Draft {
@@ -23,6 +24,8 @@ export interface Draft {
   retired: Manifest[];
   /** Those that an automatic snapshot replaces, under the names that they get instead. */
   renamed: Manifest[];
+  /** Set if the files come from a fork: its snapshot's id, and the log of each of its trees. */
+  fork?: { snapshot?: string; logs: CopyLog[] };
 }
 
 export async function draftManifests(

@@ -59,7 +59,8 @@ async function publishFork(
     ...mount,
     hostPath: fork.active.trees.paths[index] ?? '',
   }));
-  const drafts = [{ ...draft, target: { ...draft.target, mounts: own } }];
+  const known = { snapshot: fork.manifest?.id, logs: fork.active.trees.logs };
+  const drafts = [{ ...draft, target: { ...draft.target, mounts: own }, fork: known }];
   const source = {
     intent: { locks: [lockKey.owner(parent.owner)] },
     // What a failed test left is worth a look, even without the data that was only in memory.

@@ -1,6 +1,12 @@
 import type { SnapshotResult } from '../../../protocol';
 import { describeAll } from '../../catalog/describe';
-import { ranOutOfSpace, requireRoom, sumNeeds } from '../../catalog/space';
+import {
+  giveUpKeptTrees,
+  ranOutOfSpace,
+  RESERVE_BYTES,
+  requireRoom,
+  sumNeeds,
+} from '../../catalog/space';
 import type { OperationScope } from '../../context/scope';
 import type { Plan } from '../../discovery/plan';
 import { CopyGroup } from '../../servers/copy-group';
@@ -46,6 +52,10 @@ export async function publish(
     const group = groupIn(work);
     for (const draft of drafts)
       captures.push(...(await startCaptures(store, resources, draft, reflink)));
+    // How much can be shared shows only during the copy, so kept files make way for all of it.
+    const atMost = captures.map(({ need, bytes }) => ({ ...need, bytes }));
+    for (const { where, bytes } of await sumNeeds(atMost))
+      await giveUpKeptTrees(scope, where, bytes + RESERVE_BYTES);
     for (const { where, bytes } of await sumNeeds(captures.map(({ need }) => need)))
       await requireRoom(scope, where, bytes);
     await capture(operation, group, captures);
