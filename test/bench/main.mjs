@@ -10,6 +10,7 @@ import { scratchFolder } from '../lab/namespace.mjs';
 import { ROOT, run } from '../../scripts/shell.mjs';
 import { chart } from './chart.mjs';
 import { benchCompare } from './compare.mjs';
+import { benchCopies } from './copies.mjs';
 import { benchDatabase } from './database.mjs';
 import { DATASETS } from './datasets.mjs';
 import { benchEngines } from './engines.mjs';
@@ -20,7 +21,7 @@ import { benchRunner } from './runner.mjs';
 import { printTargets } from './targets.mjs';
 
 /** These take a data set, as in "fork-1gb". */
-const ON_DATA = { fork: benchForks, compare: benchCompare };
+const ON_DATA = { fork: benchForks, compare: benchCompare, copies: benchCopies };
 const ON_SIZES = Object.keys(ON_DATA).flatMap((name) =>
   ['25mb', '1gb', '10gb'].map((key) => `${name}-${key}`),
 );
@@ -73,7 +74,7 @@ const results = [];
 for (const part of keys) {
   const [key, prefix] = part.split('-').reverse();
   for (const type of key in DATASETS ? types : types.slice(0, 1)) {
-    if (!hasRoom(type, key)) continue;
+    if (!hasRoom(prefix === 'copies' ? 'ext4' : type, key)) continue;
     const dockerHost = await startDockerHost({ type, size: key === '10gb' ? '56G' : '24G' });
     const measured = await (OTHERS[key]?.(dockerHost, settings) ??
       (ON_DATA[prefix] ?? benchDatabase)(dockerHost, key, settings));

@@ -3,6 +3,7 @@ import { PEERS } from './peers.mjs';
 
 const reflinks = ({ type }) => type !== 'ext4';
 const ratio = (top, bottom) => (of) => of(top) / of(bottom);
+const toReflinks = (name) => ratio(name, `${name}, reflinks`);
 const is =
   (...titles) =>
   ({ data }) =>
@@ -73,6 +74,14 @@ const TARGETS = [
     '≤',
     1,
   ],
+  [
+    'Later snapshot ÷ with reflinks',
+    is('copies of 1 GB', 'copies of 10 GB'),
+    toReflinks('later snapshot'),
+    '≤',
+    1.5,
+  ],
+  ['Later fork ÷ with reflinks', is('copies of 1 GB'), toReflinks('fork in a later run'), '≤', 1.5],
   ['Reset ÷ template database', is('fork of 25 MB'), ratio('reset', 'template database'), '≤', 0.3],
   [
     'Reset ÷ at 25 MB',
