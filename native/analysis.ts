@@ -37,11 +37,16 @@ export const punchZeros = (top: number, files: ZeroRuns[], job?: JobOptions): Pr
   runJob((slots) => addon().punchZeros(top, files, slots), job);
 
 /** `fromDisk` drops cached pages first. */
+/** The `contents` of a file that was not read, because the base has that very file at its path. */
+export const SAME_AS_BASE = '=';
+
 export const fingerprintTree = (
   top: number,
   fromDisk: boolean,
   job?: JobOptions,
-): Promise<Fingerprint[]> => runJob((slots) => addon().fingerprint(top, fromDisk, slots), job);
+  base = -1,
+): Promise<Fingerprint[]> =>
+  runJob((slots) => addon().fingerprint(top, base, fromDisk, slots), job);
 
 export const compareTrees = (
   before: number,

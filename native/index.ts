@@ -12,7 +12,14 @@ export type { JobOptions, JobProgress } from './job';
 export { tryLock, tryLockFile } from './lock';
 export * from './process';
 export type * from './storage-types';
-export { compareTrees, findZeros, fingerprintTree, ExtentAccounting, punchZeros } from './analysis';
+export {
+  compareTrees,
+  findZeros,
+  fingerprintTree,
+  ExtentAccounting,
+  punchZeros,
+  SAME_AS_BASE,
+} from './analysis';
 export { readTree, TreeWriter, type WriterRules } from './transfer';
 
 /** Fails if any part of the absolute path is a link. The caller closes the descriptor. */

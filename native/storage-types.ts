@@ -85,7 +85,12 @@ export interface StorageAddon {
   sumAccounting(accounting: object): Promise<ExtentTotals>;
   findZeros(top: number, job: BigInt64Array): Promise<ZeroRuns[]>;
   punchZeros(top: number, files: ZeroRuns[], job: BigInt64Array): Promise<Punched>;
-  fingerprint(top: number, fromDisk: boolean, job: BigInt64Array): Promise<Fingerprint[]>;
+  fingerprint(
+    top: number,
+    base: number,
+    fromDisk: boolean,
+    job: BigInt64Array,
+  ): Promise<Fingerprint[]>;
   compare(before: number, after: number, job: BigInt64Array): Promise<Comparison>;
   newReader(top: number): object;
   readBatch(reader: object, job: BigInt64Array): Promise<ReadItem[]>;

@@ -108,13 +108,20 @@ std::string OfMetadata(const Pinned& entry) {
   return crc.Hex();
 }
 
+bool IsShared(int base, const std::string& path, const Pinned& entry) {
+  if (base < 0 || !S_ISREG(entry.stat.stx_mode) || entry.stat.stx_nlink == 1) return false;
+  const Pinned other = PinPath(base, path);
+  return other.fd && IdOf(other.stat) == IdOf(entry.stat);
+}
+
 }  // namespace
 
-std::vector<Fingerprint> FingerprintTree(int top, bool from_disk, const Job& job) {
+std::vector<Fingerprint> FingerprintTree(int top, int base, bool from_disk, const Job& job) {
   std::mutex mutex;
   std::vector<Fingerprint> all;
   WalkPaths(top, job, [&](const std::string& path, const Pinned& entry) {
-    Fingerprint one{path, OfContents(entry, from_disk, job), OfMetadata(entry)};
+    Fingerprint one{path, IsShared(base, path, entry) ? "=" : OfContents(entry, from_disk, job),
+                    OfMetadata(entry)};
     std::lock_guard lock(mutex);
     all.push_back(std::move(one));
   });

@@ -142,15 +142,16 @@ Napi::Value Punch(Info info) {
 }
 
 Napi::Value Fingerprints(Info info) {
-  return Async(
-      info, [top = IntOf(info[0]), from_disk = BoolOf(info[1]), job = JobOf(info[2])]() -> Result {
-        return [all = FingerprintTree(top, from_disk, job)](Napi::Env env) {
-          return Array(env, all, [&](const Fingerprint& one) {
-            return Object(env, pair{"path", Bytes(env, one.path)}, pair{"contents", one.contents},
-                          pair{"metadata", one.metadata});
-          });
-        };
-      });
+  return Async(info,
+               [top = IntOf(info[0]), base = IntOf(info[1]), from_disk = BoolOf(info[2]),
+                job = JobOf(info[3])]() -> Result {
+                 return [all = FingerprintTree(top, base, from_disk, job)](Napi::Env env) {
+                   return Array(env, all, [&](const Fingerprint& one) {
+                     return Object(env, pair{"path", Bytes(env, one.path)},
+                                   pair{"contents", one.contents}, pair{"metadata", one.metadata});
+                   });
+                 };
+               });
 }
 
 Napi::Value Compare(Info info) {

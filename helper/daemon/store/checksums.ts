@@ -2,6 +2,7 @@
 import * as z from 'zod/mini';
 import {
   fingerprintTree,
+  SAME_AS_BASE,
   type ByteString,
   type Fingerprint,
   type JobOptions,
@@ -23,13 +24,26 @@ const fileOf = (index: number): string => `${index}.checksums`;
 export const hasChecksums = async (holder: Directory, index: number): Promise<boolean> =>
   (await ifPresent(holder.stat(fileOf(index)))) !== undefined;
 
+/** Another snapshot's tree, whose checksums hold for the files that it shares. */
+export interface ChecksummedTree extends Disposable {
+  tree: Directory;
+  checksums: Checksums;
+}
+
 export async function recordChecksums(
   holder: Directory,
   index: number,
   job: JobOptions,
+  base?: ChecksummedTree,
 ): Promise<void> {
   using tree = await holder.child(String(index));
-  const all = await tree.locating(fingerprintTree(tree.fd, false, job));
+  const all = await tree.locating(fingerprintTree(tree.fd, false, job, base?.tree.fd));
+  const known = new Map(base?.checksums.entries.map(([path, contents]) => [path, contents]));
+  for (const each of all.filter(({ contents }) => contents === SAME_AS_BASE)) {
+    const contents = known.get(each.path);
+    if (!contents) return await recordChecksums(holder, index, job);
+    each.contents = contents;
+  }
   const checksums: Checksums = {
     format: 1,
     recordedAt: new Date().toISOString(),
