@@ -1,5 +1,6 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { connectHelper, containedSocket } from './rpc.mjs';
+import { ask, connectHelper, containedSocket } from './rpc.mjs';
 import { attempt, ROOT, sh, until } from '../../scripts/shell.mjs';
 
 export const CLI = join(ROOT, 'dist/cli.js');
@@ -45,6 +46,26 @@ export async function helperIdle() {
 
 const connectToRunning = async () =>
   connectHelper(process.env.REWIND_LAUNCHER === 'container' ? await containedSocket() : undefined);
+
+/** All that a process has read, from the disk or the cache. What it has copied counts too. */
+export const bytesReadBy = (pid) =>
+  Number(/rchar: (\d+)/.exec(readFileSync(`/proc/${pid}/io`, 'utf8'))[1]);
+
+const checksummed = new Set();
+
+/** Makes a request about a container. Gives its result, and how much the helper read for it. */
+export async function readDuring(container, verb, params) {
+  // Otherwise the helper would work out their checksums whenever it is idle.
+  for (const { id } of await rewindJson('list', container, '--all')) {
+    if (!checksummed.has(id)) await ask('verify', { container, name: id, record: true });
+    checksummed.add(id);
+  }
+  await helperIdle();
+  const { pid } = await ask('status');
+  const before = bytesReadBy(pid);
+  const result = await ask(verb, { container, ...params });
+  return { result, bytes: bytesReadBy(pid) - before };
+}
 
 /** Leaves a project's snapshot as releases before 0.9 could: without one database's part. */
 export const deletePart = ({ store }, { id }) =>
