@@ -215,6 +215,7 @@ export class ForkTrees {
   private async keep(): Promise<boolean> {
     const { template, treeSet, keptFor } = this;
     if (!keptFor || !this.isWorthKeeping) return false;
+    this.isWorthKeeping = false;
     const { docker } = template.context;
     // A server that has survived its fork would write into the next one's files.
     const users = async (): Promise<string[]> => {

@@ -41,7 +41,11 @@ export async function recordChecksums(
   const known = new Map(base?.checksums.entries.map(([path, contents]) => [path, contents]));
   for (const each of all.filter(({ contents }) => contents === SAME_AS_BASE)) {
     const contents = known.get(each.path);
-    if (!contents) return await recordChecksums(holder, index, job);
+    // The base's record lacks that file, so nothing is taken from it.
+    if (!contents) {
+      await recordChecksums(holder, index, job);
+      return;
+    }
     each.contents = contents;
   }
   const checksums: Checksums = {
