@@ -67,6 +67,17 @@ describe.each([...ONE_OF_EACH, ...(type ? [] : OTHER_VERSIONS)])('%s, from %s', 
     expect((await fork.save('kept')).snapshots).toMatchObject([{ container: name, name: 'kept' }]);
     await pool.end();
     await fork.close();
+    if (type === 'ext4') {
+      // Its files are kept for the next fork, until they are pruned.
+      const kept = await remains(dockerHost);
+      const next = await leaseFork(name, 'seeded');
+      expect(await remains(dockerHost)).not.toEqual(expect.arrayContaining(kept));
+      const again = await POOLS[kind](next.url);
+      expect(await again.numbers()).toEqual([1]);
+      await again.end();
+      await next.close();
+      await rewindJson('prune', name, '--keep', '9');
+    }
     expect(await remains(dockerHost)).toEqual([]);
 
     expect([await parent.numbers(), await startedAt(name)]).toEqual([[1, 2], started]);
