@@ -20,12 +20,10 @@ export async function createFork(services: Services, node?: Node): Promise<void>
   const { snapshot } = chosen;
   const name = quoted(labelOf(snapshot));
   const { maxForks } = await import('../../helper/client/forks/request');
-  // Nobody waits for the reset of a fork that is only looked into.
   const params = {
     container: snapshot.owner,
     snapshot: snapshot.id,
     maxForks: maxForks(),
-    spare: false,
   };
   const fork = await runOperation(services, ['Forking', name], 'createFork', params, {
     on: [picked],

@@ -164,17 +164,18 @@ export function requestSchemas() {
       ttlSeconds: z.optional(z.number().check(z.positive(), z.maximum(366 * 86_400))),
       /** It ends with this connection, and has no time limit by default. */
       leased: flag,
-      /** False: start no spare until the first reset. */
-      spare: flag,
       /** Begin with a new database, and with no snapshot. */
       empty: flag,
       /** Begin with the first mark of this fork, which is of the same snapshot. */
       like: z.optional(fork),
     }),
     listForks: z.object({ container: z.optional(container), folder }),
-    /** With `ifUsed`, nothing is done if nothing was sent to its address since the last reset. */
-    resetFork: z.object({ fork, ...progress, ifUsed: flag, keep }),
-    /** Makes a fork's present data what a reset goes back to, if it has been used. */
+    /**
+     * With `ifUsed`, nothing is done if nothing was sent to its address since the last reset.
+     * `endSessions` is for a client that knows of something in them which must not last.
+     */
+    resetFork: z.object({ fork, ...progress, ifUsed: flag, endSessions: flag, keep }),
+    /** Makes a fork's present data what a reset goes back to, if that has changed. */
     markFork: z.object({ fork, keep }),
     /** What a relay needs to stand in for a fork's server, and for this user of it. */
     forkSecrets: z.object({ fork, user: z.optional(z.string()) }),

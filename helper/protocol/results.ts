@@ -471,12 +471,15 @@ export interface ForkResult extends ForkInfo, Timed {}
 
 export interface ResetResult extends ForkResult {
   /**
-   * `reload`: in place. `spare`: a server that was running already took over. `restart`: there was
-   * no spare. `none`: it had not been used.
+   * `none`: nothing had been written. `rows`: what had been was put back in the running server. The
+   * others reset the files. `reload`: in place. `spare`: a server that was running already took
+   * over. `restart`: there was no spare.
    */
-  strategy: 'reload' | 'spare' | 'restart' | 'none';
-  /** Why a kind of server that can usually be reloaded was not. */
+  strategy: 'none' | 'rows' | 'reload' | 'spare' | 'restart';
+  /** Why it took no quicker way. */
   reason?: string;
+  /** Whether the server's sessions were ended. */
+  interrupted: boolean;
   /** Its snapshot has been deleted or replaced since. The fork goes on with the old one. */
   snapshotDeleted?: true;
 }

@@ -85,5 +85,5 @@ function showAll(forks: ForkInfo[]): string[] {
 
 const showReset = ({ name, snapshot, elapsedMs, reason }: ResetResult): string[] => [
   `Reset ${name} to ${snapshot ? formatOrigin(snapshot, (text) => `"${text}"`) : 'its start'} in ${formatDuration(elapsedMs)}.`,
-  ...(reason ? [`It was not reloaded in place, because ${reason}.`] : []),
+  ...(reason ? [`It took the slow way, because ${reason}.`] : []),
 ];

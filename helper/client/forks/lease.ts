@@ -15,7 +15,7 @@ import { maxForks, whyUnreachable } from './request';
 
 export type LeaseRequest = Pick<
   Params<'createFork'>,
-  'container' | 'snapshot' | 'name' | 'spare' | 'timeoutSeconds' | 'empty' | 'like'
+  'container' | 'snapshot' | 'name' | 'timeoutSeconds' | 'empty' | 'like'
 >;
 
 /** Whether an error means only that the fork is gone. */
@@ -76,8 +76,9 @@ export class Lease {
     const { id, url, port } = await this.start();
     const { length: keep } = (this.marks = this.marks.filter((each) => each < depth));
     const result = await this.relay.across(
-      () => this.session.call('resetFork', { fork: id, ifUsed, keep }),
-      ({ strategy }) => strategy !== 'none',
+      () =>
+        this.session.call('resetFork', { fork: id, ifUsed, keep, endSessions: this.relay.isBusy }),
+      ({ interrupted }) => interrupted,
     );
     return { ...result, url, port };
   }

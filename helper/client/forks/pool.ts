@@ -1,6 +1,6 @@
 // The forks of a test run. The command itself has the *main* ones, and each worker gets its own,
 // which begin with what has been written to the main ones by then.
-import { hasCode, type ForkInfo, type ParentInfo } from '../../protocol';
+import { hasCode, type ForkInfo, type ParentInfo, type ResetResult } from '../../protocol';
 import type { CallOptions } from '../call';
 import type { Destination } from '../redirect/environment';
 import { GLOBAL_DEPTH, MAIN_WORKER } from '../redirect/routes';
@@ -22,8 +22,6 @@ export interface PoolSettings extends Partial<Recipe> {
   database: Database;
   snapshot: string;
   cwd: string;
-  /** False: a fork gets no spare until its first reset. */
-  spare?: boolean;
   /** The runner waits for changes, and runs its tests again. */
   watch?: boolean;
 }
@@ -38,6 +36,7 @@ export class ForkPool {
   readonly closing = new AbortController();
   private readonly workers = new Map<string, Promise<WorkerForks>>();
   private readonly warned = new Set<string>();
+  private readonly slowParents = new Set<string>();
   private readonly builder?: Builder;
   private watch?: Promise<ParentWatch>;
   private pause?: NodeJS.Timeout;
@@ -83,10 +82,10 @@ export class ForkPool {
   /** They start when they are first needed. */
   forksOf(worker: string): Promise<WorkerForks> {
     const open = (parent: ParentInfo): Promise<Lease> =>
-      Lease.open(this.session, this.project, (options) => this.create(parent, worker, options));
+      Lease.open(this.session, this.project, (options) => this.create(parent, options));
     const forks =
       this.workers.get(worker) ??
-      Promise.all(this.parents.map(open)).then((leases) => new WorkerForks(leases));
+      Promise.all(this.parents.map(open)).then((leases) => new WorkerForks(leases, this.noteReset));
     this.workers.set(worker, forks);
     return forks;
   }
@@ -152,6 +151,12 @@ export class ForkPool {
     await Promise.allSettled([this.endRun(), ...closings]);
   }
 
+  private readonly noteReset = ({ parent, reason }: ResetResult): void => {
+    if (reason === undefined || this.slowParents.has(parent)) return;
+    this.slowParents.add(parent);
+    this.warn(`A fork of ${parent} was reset the slow way, because ${reason}.`);
+  };
+
   private markGlobal(): Promise<void> {
     return (this.globalMark ??= this.forksOf(MAIN_WORKER).then((main) => main.mark(GLOBAL_DEPTH)));
   }
@@ -163,12 +168,8 @@ export class ForkPool {
       this.pause = setTimeout(() => void this.endRun(), BETWEEN_RUNS_MS);
   }
 
-  private async create(
-    parent: ParentInfo,
-    worker: string,
-    options: CallOptions,
-  ): Promise<ForkInfo> {
-    const { snapshot: name, spare, timeoutSeconds, cwd } = this.settings;
+  private async create(parent: ParentInfo, options: CallOptions): Promise<ForkInfo> {
+    const { snapshot: name, timeoutSeconds, cwd } = this.settings;
     const main = (await this.forksOf(MAIN_WORKER)).leases[this.parents.indexOf(parent)];
     const how = { signal: this.closing.signal, ...options, folder: cwd };
     for (let tries = 1; ; tries++) {
@@ -177,8 +178,6 @@ export class ForkPool {
         main?.marks[0] === GLOBAL_DEPTH && (!built || built === main.fork?.snapshot?.id);
       const start = {
         container: parent.container,
-        // The main forks are reset only if tests come to share them.
-        spare: worker === MAIN_WORKER ? false : spare,
         timeoutSeconds,
         snapshot: built ?? name,
         like: isLikeMain ? main.fork?.id : undefined,

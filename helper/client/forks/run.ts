@@ -25,7 +25,7 @@ export class ForkRun {
   ): Promise<ForkRun> {
     const names = checkNames(settings.env);
     const parents = await findParents(session, settings.database, settings.cwd, options);
-    const pool = new ForkPool(session, parents, { ...settings, spare: false }, warn);
+    const pool = new ForkPool(session, parents, settings, warn);
     try {
       const main = await pool.forksOf(MAIN_WORKER);
       await main.start(options);

@@ -11,7 +11,10 @@ export class WorkerForks {
   /** How many test files run on these forks, or wait to. */
   files = 0;
 
-  constructor(readonly leases: Lease[]) {}
+  constructor(
+    readonly leases: Lease[],
+    private readonly onReset: (result: ResetResult) => void,
+  ) {}
 
   start(options?: CallOptions): Promise<unknown> {
     return this.each((lease) => lease.start(options));
@@ -22,7 +25,7 @@ export class WorkerForks {
     const isOutdated = digest !== (this.digest ?? digest);
     this.digest = digest;
     return this.each(async (lease) => {
-      const reset = await lease.reset({ ifUsed: true, depth: 0 }).catch((error: unknown) => {
+      const reset = await this.resetOne(lease, 0).catch((error: unknown) => {
         if (!hasEnded(error)) throw error;
         return 'gone' as const;
       });
@@ -34,7 +37,7 @@ export class WorkerForks {
 
   /** It costs nothing where a fork has not been used. */
   async reset(depth?: number): Promise<ResetResult | undefined> {
-    return (await this.each((lease) => lease.reset({ ifUsed: true, depth })))[0];
+    return (await this.each((lease) => this.resetOne(lease, depth)))[0];
   }
 
   async mark(depth: number): Promise<void> {
@@ -71,6 +74,12 @@ export class WorkerForks {
 
   async close(): Promise<void> {
     await this.each((lease) => lease.close({ dropClients: true }));
+  }
+
+  private async resetOne(lease: Lease, depth?: number): Promise<ResetResult | undefined> {
+    const result = await lease.reset({ ifUsed: true, depth });
+    if (result) this.onReset(result);
+    return result;
   }
 
   /** One request at a time. */

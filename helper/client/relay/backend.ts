@@ -30,6 +30,8 @@ export interface Project {
 
 /** One client's connection, which outlasts those to the server. */
 export interface Relayed {
+  /** Its session has something that must not outlast a reset, and that the helper may not see. */
+  readonly isBusy?: boolean;
   /** The helper has ended the server's connection, though that may not have shown yet. */
   dropServer(): Promise<void>;
   /** Resolves when it is not logging in. */

@@ -27,6 +27,10 @@ export class Relay {
     return this.hasHeard || [...this.clients.keys()].some(({ bytesRead }) => bytesRead > 0);
   }
 
+  get isBusy(): boolean {
+    return [...this.clients.values()].some((connection) => connection?.isBusy);
+  }
+
   get hasClients(): boolean {
     return this.clients.size > 0;
   }

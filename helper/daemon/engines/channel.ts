@@ -12,19 +12,21 @@ export class TimedOut extends Error {}
  */
 export class Channel extends Duplex {
   private bytes = 0;
-  private readonly ended: Promise<never>;
+  private failure?: Error;
+  private onEnd?: (failure: Error) => void;
 
   constructor(
     private source: Duplex,
     private readonly dial: () => Promise<Duplex>,
   ) {
     super({ allowHalfOpen: false });
-    this.ended = new Promise((_, reject) => {
-      // Wait a moment, so that the driver can fail first with the server's own reason.
-      const lost = (error: Error): unknown => setTimeout(() => reject(error), 20);
-      this.on('error', lost).on('close', () => lost(new Error('it closed the connection')));
-    });
-    this.ended.catch(() => undefined);
+    // Wait a moment, so that the driver can fail first with the server's own reason.
+    const lost = (error: Error): unknown =>
+      setTimeout(() => {
+        this.failure ??= error;
+        this.onEnd?.(this.failure);
+      }, 20);
+    this.on('error', lost).on('close', () => lost(new Error('it closed the connection')));
     source.on('error', (error) => this.destroy(error));
   }
 
@@ -53,13 +55,19 @@ export class Channel extends Duplex {
     await once(secure, 'secureConnect');
   }
 
+  /** The limits on time and on the reply's length are for each piece of work. */
   async within<T>(limitMs: number, work: Promise<T>): Promise<T> {
+    this.bytes = 0;
     const timer = setTimeout(
       () => this.destroy(new TimedOut(`no answer in ${limitMs / 1000} seconds`)),
       limitMs,
     );
     try {
-      return await Promise.race([work, this.ended]);
+      return await new Promise((resolve, reject) => {
+        this.onEnd = reject;
+        if (this.failure) reject(this.failure);
+        work.then(resolve, reject);
+      });
     } finally {
       clearTimeout(timer);
     }

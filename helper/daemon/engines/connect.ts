@@ -29,6 +29,14 @@ export interface Driver<Login, Client> {
   classify(error: unknown): 'login' | 'starting' | 'failed' | undefined;
 }
 
+export interface Connected<Client, T = unknown> {
+  client: Client;
+  channel: Channel;
+  /** What the first work gave. */
+  value: T;
+  close: () => Promise<void>;
+}
+
 /**
  * Why a conversation failed. `starting`: it does not listen or answer yet. `login`: it refused every
  * login. `failed`: it answered with an error. `unreachable`: Rewind cannot talk to it.
@@ -74,6 +82,17 @@ export async function withConnection<Login, Client, T>(
   driver: Driver<Login, Client>,
   work: (client: Client, login: Login, tls: boolean) => Promise<T>,
 ): Promise<T> {
+  const { value, close } = await connectAndRun(server, driver, work);
+  await close();
+  return value;
+}
+
+/** Leaves the connection open. If the server denies `work` to one login, the next is tried. */
+export async function connectAndRun<Login, Client, T>(
+  server: Server,
+  driver: Driver<Login, Client>,
+  work: (client: Client, login: Login, tls: boolean) => Promise<T>,
+): Promise<Connected<Client, T>> {
   const { inside, process } = server;
   const failures: NoAnswer[] = [];
   for await (const listener of listenersOf(server)) {
@@ -83,7 +102,7 @@ export async function withConnection<Login, Client, T>(
     for (const tls of ways) {
       for (const login of driver.logins) {
         const outcome = await attempt(driver, dial, login, tls, work);
-        if (!(outcome instanceof NoAnswer)) return outcome.value;
+        if (!(outcome instanceof NoAnswer)) return outcome;
         if (outcome.kind === 'starting' || outcome.kind === 'failed') throw outcome;
         failures.push(outcome);
         if (outcome.kind === 'unreachable') break;
@@ -114,22 +133,23 @@ async function attempt<Login, Client, T>(
   login: Login,
   tls: boolean,
   work: (client: Client, login: Login, tls: boolean) => Promise<T>,
-): Promise<{ value: T } | NoAnswer> {
+): Promise<Connected<Client, T> | NoAnswer> {
   let channel: Channel | undefined;
+  let client: Client | undefined;
+  const close = async (): Promise<void> => {
+    if (client) await channel?.within(LOGIN_LIMIT_MS, driver.close(client)).catch(() => undefined);
+    channel?.destroy();
+  };
   try {
     channel = new Channel(await dial(), dial);
-    const client = await channel.within(LOGIN_LIMIT_MS, driver.open(channel, login, tls));
-    try {
-      return { value: await channel.within(FLUSH_LIMIT_MS, work(client, login, tls)) };
-    } finally {
-      await channel.within(LOGIN_LIMIT_MS, driver.close(client)).catch(() => undefined);
-    }
+    client = await channel.within(LOGIN_LIMIT_MS, driver.open(channel, login, tls));
+    const value = await channel.within(FLUSH_LIMIT_MS, work(client, login, tls));
+    return { client, channel, value, close };
   } catch (error) {
+    await close();
     if (error instanceof NoAnswer) return error;
     if (error instanceof RewindError && error.code === 'dockerUnavailable') throw error;
     const kind = error instanceof TimedOut ? 'starting' : (driver.classify(error) ?? 'unreachable');
     return new NoAnswer(kind, (error as Error).message);
-  } finally {
-    channel?.destroy();
   }
 }

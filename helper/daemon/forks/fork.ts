@@ -1,35 +1,28 @@
 import { RewindError, type ForkInfo, type Params, type ResetResult } from '../../protocol';
 import type { Operation } from '../context/operation';
 import type { Access } from '../engines/capabilities/forking';
-import type { Objection } from '../engines/engine';
-import { choose } from '../servers/choose';
+import { UPKEEP, type Changes } from '../engines/capabilities/tracking';
 import { CopyGroup } from '../servers/copy-group';
 import type { Manifest } from '../store/manifest';
 import { newId } from '../store/store';
-import type { JobOptions } from '../store/trees';
 import { mapSettled } from '../util/map-settled';
 import type { ResourceStack } from '../util/resource-stack';
 import { findAccessAt, formatUrl } from './access';
 import { listen, LOOPBACK, type Address, type AddressRequest } from './address';
 import { Forwarder, type ConnectionBudget } from './forwarder';
+import { Instances } from './instances';
 import { Mark } from './marks';
-import { objectToReload, reload } from './reload';
-import { ForkServer } from './server';
+import { combine, isChanged, NO_CHANGES, WrittenRows } from './rows';
+import type { ForkServer } from './server';
 import { finishSetUp } from './set-up';
 import { openSource } from './source';
 import type { Template } from './template';
-import { ForkTrees, type Source } from './trees';
+import type { ForkTrees, Source } from './trees';
 
-/** The first queries should not have to share the processor with the start of a spare. */
-const FIRST_QUERIES_MS = 100;
 /** A client that does not watch its idle connections never closes them. */
-const DRAIN_LIMIT_MS = 200;
+const DRAIN_LIMIT_MS = 20;
 
-/** Trees, and the server that runs on them if there is one. */
-export interface Instance {
-  trees: ForkTrees;
-  server?: ForkServer;
-}
+type Outcome = Pick<ResetResult, 'strategy' | 'reason' | 'interrupted'>;
 
 export interface ForkOptions {
   leased: boolean;
@@ -49,31 +42,29 @@ export const forkEnded = (name: string): RewindError =>
  * A disposable running copy of a snapshot.
  *
  * Its server has no network. The helper listens at the fork's address, and forwards each connection
- * into the *active* instance. A reset reloads that in place where the engine allows it. Otherwise
- * the *spare*, a second instance that runs on the snapshot already, becomes the active one, and the
- * other is put back in the background to be the next spare.
+ * into it. A reset puts back the rows that were written where that is known to be enough, and
+ * otherwise the files.
  *
  * Whatever changes a fork runs through `exclusively`. The owner calls `start` once, and `end` in any
  * case. Nothing is journalled: if the helper dies, all of it is thrown away.
  */
 export class Fork {
   readonly id = newId();
-  active: Instance;
-  private spare?: Instance;
+  private readonly instances: Instances;
+  private readonly rows = new WrittenRows();
   private snapshot?: Source;
   /** What a fork that began empty has in place of a snapshot. */
   private origin?: Mark;
-  /** Oldest first. */
-  private readonly marks: Mark[] = [];
+  /** Oldest first, each with how it differs from the one before. */
+  private readonly marks: { mark: Mark; changes: Changes }[] = [];
+  /** What the next reset has to take back besides what the server's tracker sees. */
+  private carried = NO_CHANGES;
+  private wereFilesReset = false;
   private access: Access = { scheme: 'tcp' };
   private address?: Address;
-  /** Why the fork cannot be reloaded in place. */
-  private objection: Promise<Objection> = Promise.resolve(undefined);
   private readonly forwarder: Forwarder;
   private readonly createdAt = new Date().toISOString();
   private queue: Promise<unknown> = Promise.resolve();
-  /** The spare's server has been started on the source, and has had no client. */
-  private isSpareReady = false;
   private hasEnded = false;
   private hasLeftovers = false;
 
@@ -88,7 +79,13 @@ export class Fork {
     connections: ConnectionBudget,
   ) {
     this.forwarder = new Forwarder(() => this.server.dial(), connections);
-    this.active = { trees: new ForkTrees(template) };
+    this.instances = new Instances(template, {
+      id: this.id,
+      access: () => this.access,
+      exclusively: (work) => this.exclusively(work),
+      log: (error) => this.log(error),
+      onLost,
+    });
   }
 
   get name(): string {
@@ -96,18 +93,18 @@ export class Fork {
   }
 
   get server(): ForkServer {
-    if (!this.active.server) throw forkEnded(this.name);
-    return this.active.server;
+    const { server } = this.instances.active;
+    if (!server) throw forkEnded(this.name);
+    return server;
+  }
+
+  get trees(): ForkTrees {
+    return this.instances.active.trees;
   }
 
   /** What a reset goes back to. */
   private get source(): Source | undefined {
-    return (this.marks.at(-1) ?? this.origin)?.source ?? this.snapshot;
-  }
-
-  /** Whether any client has used it since its start, or its last reset or mark. */
-  get isUsed(): boolean {
-    return this.forwarder.isUsed;
+    return (this.marks.at(-1)?.mark ?? this.origin)?.source ?? this.snapshot;
   }
 
   get info(): ForkInfo {
@@ -117,7 +114,7 @@ export class Fork {
       ...{ id, name, url: formatUrl(this.access, LOOPBACK, port), host: LOOPBACK, port },
       owner: template.parent.owner,
       parent: template.parent.container,
-      container: this.active.server?.database.container.name ?? '',
+      container: this.instances.active.server?.database.container.name ?? '',
       engine: template.parent.database.engine.name,
       snapshot: manifest && { id: manifest.id, name: manifest.name, createdAt: manifest.createdAt },
       createdAt,
@@ -127,56 +124,49 @@ export class Fork {
   }
 
   /** Returns when it answers. It begins with the first mark of `like`, if that has one. */
-  async start(
-    operation: Operation,
-    request: AddressRequest & { spare?: boolean },
-    like?: Fork,
-  ): Promise<void> {
-    const { template, manifest, resources, active, forwarder } = this;
-    this.origin = (like?.marks[0] ?? like?.origin)?.share();
-    await active.trees.create();
+  async start(operation: Operation, request: AddressRequest, like?: Fork): Promise<void> {
+    const { template, manifest, resources, trees, forwarder, instances } = this;
+    this.origin = (like?.marks[0]?.mark ?? like?.origin)?.share();
+    await trees.create();
     const publish = async (): Promise<void> => {
       // The lock of the first trees is held for as long as the fork lives.
-      const identity = { fork: this.name, lock: active.trees.treeSet.id };
+      const identity = { fork: this.name, lock: trees.treeSet.id };
       this.address = await listen(template.context, forwarder.server, identity, request);
       void this.address.lost?.then(this.onLost);
     };
     const run = async (): Promise<void> => {
       this.snapshot =
-        manifest && (await openSource(template, manifest, active.trees, { operation, resources }));
+        manifest && (await openSource(template, manifest, trees, { operation, resources }));
       operation.enter('copying');
       const filled = this.source
-        ? active.trees.fill(this.source, operation.job(this.source.bytes))
-        : active.trees.prepareEmpty();
-      await this.launch(
-        active,
+        ? trees.fill(this.source, operation.job(this.source.bytes))
+        : trees.prepareEmpty();
+      await instances.start(
         filled.then(() => operation.enter('starting')),
         operation.signal,
       );
     };
     await mapSettled([publish, run], (step) => step());
-    if (!this.source) await finishSetUp(template, this.server, active.trees, operation);
-    const { database, port } = this.server;
-    this.access = await findAccessAt(database, { address: LOOPBACK, port }, () =>
-      this.server.dial(),
-    );
+    const { server, source } = this;
+    if (!source) await finishSetUp(template, server, trees, operation);
+    const { database, port } = server;
+    this.access = await findAccessAt(database, { address: LOOPBACK, port }, () => server.dial());
     if (this.access.problem)
       operation.warn(`The fork’s URL may not work as it stands: ${this.access.problem}.`);
+    if (!this.terms.builds) {
+      if (source) await this.rows.track(server, trees, source);
+      instances.checkReload(server);
+    }
     forwarder.open();
-    if (this.terms.builds) return;
-    this.objection = objectToReload(this.server, active.trees).catch(String);
-    void this.objection.then(
-      (objection) => objection && request.spare !== false && this.prepareSpare(),
-    );
   }
 
   reset(
     operation: Operation,
-    { ifUsed, keep }: Pick<Params<'resetFork'>, 'ifUsed' | 'keep'>,
-  ): Promise<Pick<ResetResult, 'strategy' | 'reason'>> {
+    { ifUsed, keep, endSessions }: Pick<Params<'resetFork'>, 'ifUsed' | 'keep' | 'endSessions'>,
+  ): Promise<Outcome> {
     return this.exclusively(async () => {
       if (keep !== undefined && keep < this.marks.length) {
-        await this.dropMarks(keep);
+        this.carried = combine(await this.dropMarks(keep), this.carried);
         this.forwarder.isUsed = true;
       }
       const { source, forwarder } = this;
@@ -186,68 +176,105 @@ export class Fork {
           `The fork ${this.name} is building a snapshot, and cannot be reset.`,
           'Let it finish, or delete it.',
         );
-      if (ifUsed && !forwarder.isUsed) return { strategy: 'none' };
-      const standing = await this.objection;
+      if (ifUsed && !forwarder.isUsed) return { strategy: 'none', interrupted: false };
+      await this.instances.objection;
       operation.commitPoint();
-      // A reload takes long enough for clients to notice that they were cut off. A handover does not.
-      if (standing) await forwarder.drain(DRAIN_LIMIT_MS);
-      forwarder.hold();
+      const isBusy = forwarder.pause() || endSessions === true;
       forwarder.isUsed = false;
-      const outcome = await this.orLost(this.putBack(operation, source, standing));
+      const outcome = await this.orLost(this.putBack(operation, source, isBusy));
+      this.carried = NO_CHANGES;
+      this.wereFilesReset = outcome.strategy !== 'none' && outcome.strategy !== 'rows';
       forwarder.open();
       return outcome;
     });
   }
 
-  private async putBack(
-    operation: Operation,
-    source: Source,
-    standing: Objection,
-  ): Promise<Pick<ResetResult, 'strategy' | 'reason'>> {
-    const { server, active, access, template } = this;
-    const reloadObjection =
-      standing ??
-      (await reload(template, operation, server, active.trees, source, access).catch(String));
-    const { method, reason } = choose({ canReload: true, reloadObjection }, 'replace');
-    if (method === 'reload') return { strategy: 'reload' };
-    operation.enter('starting');
-    const strategy = (await this.takeSpare()) ? 'spare' : 'restart';
-    if (strategy === 'restart') await this.renew(this.active, source);
-    if (standing) this.prepareSpare();
-    return { strategy, reason: template.parent.database.engine.reloader && reason };
+  private async putBack(operation: Operation, source: Source, isBusy: boolean): Promise<Outcome> {
+    const { rows, forwarder, instances, carried } = this;
+    let changes = carried.objection ? carried : combine(carried, await rows.look());
+    const interrupted = !changes.objection && (isBusy || changes.isBusy);
+    if (interrupted) {
+      await forwarder.drain(DRAIN_LIMIT_MS);
+      changes = combine(carried, await rows.endSessions());
+    }
+    if (!isChanged(changes)) return { strategy: 'none', interrupted };
+    const objection =
+      changes.objection ?? (await rows.putBack(changes.written, this.trees, source));
+    if (objection === undefined) return { strategy: 'rows', interrupted };
+
+    rows.stop(objection);
+    const [{ strategy, reason }] = await Promise.all([
+      instances.reset(operation, source, this.wereFilesReset),
+      forwarder.drain(DRAIN_LIMIT_MS),
+    ]);
+    await rows.track(this.server, this.trees, source);
+    const reasons = [objection, reason].filter((each) => each && each !== UPKEEP);
+    return { strategy, reason: reasons.join(', and ') || undefined, interrupted: true };
   }
 
-  /** Adds a mark after the first `keep`. `group` holds this fork still. */
-  async mark(group: CopyGroup, keep = this.marks.length): Promise<void> {
-    // Cleared before the copy, so that what is sent during the copy counts as use.
-    this.forwarder.isUsed = false;
-    const mark = await Mark.of(this.active.trees, this.template, group).catch((error: unknown) => {
-      this.forwarder.isUsed = true;
-      throw error;
-    });
-    await this.dropMarks(keep);
-    this.marks.push(mark);
-    if (await this.objection) this.prepareSpare();
+  /** Adds a mark after the first `keep`, unless nothing has changed. `group` holds this fork still. */
+  async markIfChanged(group: CopyGroup, keep = this.marks.length): Promise<boolean> {
+    const { forwarder, rows } = this;
+    if (!forwarder.isUsed) return false;
+    const isAwaited = forwarder.pause();
+    try {
+      const changes = await rows.look();
+      if (!isChanged(changes)) return false;
+      await this.mark(group, keep, { ...changes, isBusy: isAwaited || changes.isBusy });
+      return true;
+    } finally {
+      forwarder.open();
+    }
   }
 
   async keepAsSource(group: CopyGroup): Promise<void> {
-    await this.mark(group);
-    this.origin = this.marks.pop();
+    await this.mark(group, 0, { ...NO_CHANGES, objection: 'it began empty' });
+    this.origin = this.marks.pop()?.mark;
+    this.carried = NO_CHANGES;
+  }
+
+  private async mark(group: CopyGroup, keep: number, changes: Changes): Promise<void> {
+    const { forwarder, rows, server, source: earlier } = this;
+    const { objection, written, isBusy } = changes;
+    // A flush may have to wait for such a session. What that has begun is not part of the mark.
+    if (isBusy) forwarder.open();
+    // Cleared before the copy, so that what is sent during the copy counts as use.
+    forwarder.isUsed = false;
+    rows.stop('it was in use when its data was marked');
+    const mark = await Mark.of(this.trees, this.template, group).catch((error: unknown) => {
+      forwarder.isUsed = true;
+      throw error;
+    });
+    this.marks.push({ mark, changes: combine(await this.dropMarks(keep), changes) });
+    // Sessions may have temporary tables by now, which no reset keeps.
+    this.carried = { ...NO_CHANGES, isBusy: this.carried.isBusy || objection !== undefined };
+    if (isBusy || this.server !== server) return;
+    const base = earlier && objection === undefined ? { source: earlier, written } : undefined;
+    await rows.track(server, this.trees, mark.source, base);
+  }
+
+  /** Gives what those had changed. */
+  private async dropMarks(keep: number): Promise<Changes> {
+    const dropped = this.marks.splice(keep);
+    for (const { mark } of dropped) {
+      await this.instances.forget(mark.source);
+      await mark.release().catch((error: unknown) => this.log(error));
+    }
+    return dropped.map(({ changes }) => changes).reduce(combine, NO_CHANGES);
   }
 
   /** Shuts the server down cleanly. Clients wait until `startServer`. */
   async stopServer(): Promise<void> {
     this.forwarder.hold();
+    this.rows.stop('its server was restarted for a copy of its data');
     await this.orLost(this.server.shutDown());
-    await (
-      await this.retire(this.active)
-    ).removed;
+    await this.instances.stop();
   }
 
   /** A fork that was only there to build a snapshot has done its work, and stays down. */
   async startServer(): Promise<void> {
     if (this.terms.builds) return;
-    await this.orLost(this.launch(this.active, Promise.resolve()));
+    await this.orLost(this.instances.start(Promise.resolve()));
     this.forwarder.open();
   }
 
@@ -268,104 +295,22 @@ export class Fork {
     });
   }
 
-  /** Once this returns, nothing uses the instance's trees. */
-  private async retire(instance: Instance): Promise<{ removed: Promise<void> }> {
-    const { server } = instance;
-    instance.server = undefined;
-    await server?.kill();
-    const removed = server?.remove().catch((error: unknown) => this.log(error));
-    return { removed: removed ?? Promise.resolve() };
-  }
-
-  private async launch(
-    instance: Instance,
-    filled: Promise<void>,
-    signal?: AbortSignal,
-  ): Promise<void> {
-    const server = await ForkServer.start(this.template, instance.trees, filled, signal);
-    instance.server = server;
-    // The check waits its turn, because work that is under way may be replacing this very server.
-    const check = (): Promise<void> => {
-      if (instance.server !== server) return Promise.resolve();
-      if (instance === this.active) this.onLost();
-      else instance.server = undefined;
-      return Promise.resolve();
-    };
-    void server.ended.then(() => this.exclusively(check)).catch(() => undefined);
-  }
-
   /** Removes the whole fork, after the work that is under way. False if something may be left. */
   async end(): Promise<boolean> {
     this.hasEnded = true;
     this.forwarder.close();
     await this.queue;
-    await this.objection;
-    await this.template.context.background.cancelAndWait(this.spareKey);
+    this.rows.stop('it has ended');
     using _held = this.resources;
-    const remove = async (instance: Instance): Promise<void> => {
-      const { removed } = await this.retire(instance);
-      await instance.trees.remove().finally(() => removed);
-    };
+    const marks = [this.origin, ...this.marks.map(({ mark }) => mark)];
     const steps = [
       Promise.resolve(this.address?.release?.()),
-      ...[this.active, this.spare].map(async (each) => each && remove(each)),
-      ...[this.origin, ...this.marks].map(async (each) => each?.release()),
+      // The spare may still be reading a mark.
+      this.instances.remove().then(() => mapSettled(marks, async (each) => each?.release())),
     ];
     for (const outcome of await Promise.allSettled(steps))
       if (outcome.status === 'rejected') this.log(outcome.reason);
     return !this.hasLeftovers;
-  }
-
-  private get spareKey(): string {
-    return `spare:${this.id}`;
-  }
-
-  /** The source is about to change, so a spare that runs on the present one is of no more use. */
-  private async dropMarks(keep: number): Promise<void> {
-    await this.template.context.background.cancelAndWait(this.spareKey);
-    this.isSpareReady = false;
-    for (const mark of this.marks.splice(keep))
-      await mark.release().catch((error: unknown) => this.log(error));
-  }
-
-  /** Puts an instance back to the snapshot, with a new server. */
-  private async renew(instance: Instance, source: Source, job?: JobOptions): Promise<void> {
-    const { removed } = await this.retire(instance);
-    await this.launch(instance, instance.trees.fill(source, job), job?.signal).finally(
-      () => removed,
-    );
-  }
-
-  private prepareSpare(): void {
-    const { source, template } = this;
-    if (!source || this.hasEnded) return;
-    const prepare = async (job: JobOptions): Promise<void> => {
-      try {
-        if (!this.spare) await (this.spare = { trees: new ForkTrees(template) }).trees.create();
-        await this.renew(this.spare, source, job);
-        this.isSpareReady = true;
-      } catch (error) {
-        // Half-made trees are of no use, and may be what filled the disk.
-        if (this.spare && !this.spare.trees.isFilled) {
-          await this.spare.trees.remove();
-          this.spare = undefined;
-        }
-        throw error;
-      }
-    };
-    template.context.background.start(this.spareKey, prepare, {
-      goal: 'spare',
-      delayMs: FIRST_QUERIES_MS,
-    });
-  }
-
-  /** Makes the spare active, after waiting for one that is starting. `prepareSpare` has to follow. */
-  private async takeSpare(): Promise<boolean> {
-    await this.template.context.background.cancelAndWait(this.spareKey, 'spare');
-    if (!this.spare?.server || !this.isSpareReady) return false;
-    this.isSpareReady = false;
-    [this.active, this.spare] = [this.spare, this.active];
-    return true;
   }
 
   private log(error: unknown): void {

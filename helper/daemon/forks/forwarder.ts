@@ -26,6 +26,8 @@ export class Forwarder {
   /** Each client, with its connection to the server once that is made. */
   private readonly joined = new Map<Socket, Socket | undefined>();
   private readonly waiting = new Set<Socket>();
+  /** The connections to the server on which the client has spoken last. */
+  private readonly unanswered = new WeakSet<Socket>();
   private isOpen = false;
 
   /** New clients wait until the first `open`. */
@@ -35,6 +37,14 @@ export class Forwarder {
   ) {
     // An accept can fail. That client is turned away, and the others go on.
     this.server.on('error', () => undefined);
+  }
+
+  /** Holds back what clients send, until `open`. True if one of them may be waiting for an answer. */
+  pause(): boolean {
+    this.isOpen = false;
+    const upstreams = [...this.joined.values()].filter((each) => each !== undefined);
+    for (const upstream of upstreams) upstream.cork();
+    return upstreams.some((each) => this.unanswered.has(each) && !each.writableEnded);
   }
 
   /** Ends every connection without a word from the server, and has new ones wait. */
@@ -67,6 +77,7 @@ export class Forwarder {
 
   open(): void {
     this.isOpen = true;
+    for (const upstream of this.joined.values()) upstream?.uncork();
     for (const client of this.waiting) void this.join(client);
     this.waiting.clear();
   }
@@ -107,7 +118,12 @@ export class Forwarder {
     };
     client.on('close', onClose(upstream));
     upstream.on('close', onClose(client));
-    client.on('data', () => (this.isUsed ||= isJoined()));
+    client.on('data', () => {
+      this.isUsed ||= isJoined();
+      this.unanswered.add(upstream);
+    });
+    upstream.on('data', () => this.unanswered.delete(upstream));
+    if (!this.isOpen) upstream.cork();
     client.pipe(upstream).pipe(client);
   }
 }

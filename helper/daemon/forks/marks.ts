@@ -8,6 +8,7 @@ import { ForkTrees, type Source } from './trees';
 /** Forks may share one, and it lasts until the last has released it. */
 export class Mark {
   private users = 1;
+  readonly source: Source = { trees: [], conversions: [], bytes: 0 };
 
   private constructor(
     private readonly trees: ForkTrees,
@@ -22,15 +23,12 @@ export class Mark {
       await mapSettled([mark.trees.create(), group.flush()], (step) => step);
       const copies = await mark.trees.startCopies(live.directories);
       await group.copy(live.directories, () => mapSettled(copies, (each) => each.finish()));
+      mark.source.trees = mark.trees.directories;
       return mark;
     } catch (error) {
       await mark.release();
       throw error;
     }
-  }
-
-  get source(): Source {
-    return { trees: this.trees.directories, conversions: [], bytes: 0 };
   }
 
   share(): this {

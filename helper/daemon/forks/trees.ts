@@ -60,13 +60,18 @@ export class ForkTrees {
 
   /** The mounts as the fork's container sees them. Only the fork's own trees have a `hostPath`. */
   get files(): MountedFiles {
+    return this.filesOf(this.directories);
+  }
+
+  /** As it would see other trees in place of these. */
+  filesOf(trees: Directory[]): MountedFiles {
     const { parent, mounts } = this.template;
     return new MountedFiles(
       parent.database.container.mounts.map((mount) => {
         const index = mounts.findIndex(({ destination }) => destination === mount.destination);
         // An old snapshot holds the whole of a volume of which the container mounts a part.
         const inside = mounts[index]?.subpath ? '' : (mount.subpath ?? '');
-        const tree = this.paths[index];
+        const tree = trees[index]?.path;
         return { ...mount, hostPath: tree && join(tree, inside) };
       }),
     );
@@ -110,13 +115,19 @@ export class ForkTrees {
 
   /** As `fill`, but an entry of the data directory stays as it is. Nothing may be using it. */
   async fillKeeping(source: Source, data: Directory, name: string): Promise<void> {
-    const { store, parent, mounts } = this.template;
-    const home = (await this.files.locate(parent.database.dataPath)).mount?.destination;
-    const index = mounts.findIndex(({ destination }) => destination === home);
-    using holder = await openHolder(store, this.treeSet, index);
+    using holder = (await this.holderOf(this.template.parent.database.dataPath)).holder;
     await data.rename(name, holder, name);
     await this.fill(source);
     await holder.rename(name, data, name);
+  }
+
+  /** The folder around the tree that holds `path`. The server cannot see it. */
+  async holderOf(path: string): Promise<{ holder: Directory; reflinks?: boolean }> {
+    const { store, mounts } = this.template;
+    const home = (await this.files.locate(path)).mount?.destination;
+    const index = mounts.findIndex(({ destination }) => destination === home);
+    const holder = await openHolder(store, this.treeSet, index);
+    return { holder, reflinks: mounts[index]?.reflinks };
   }
 
   async remove(): Promise<void> {

@@ -36,9 +36,11 @@ export const listForks: StoreVerb<'listForks'> = async (scope, params) => {
 
 export const resetFork: VerbHandler<'resetFork'> = async (context, params, operation) => {
   const fork = context.forks.require(params.fork);
-  const outcome = await fork.reset(operation, params);
   const { manifest, template } = fork;
-  const entry = manifest && (await readEntry(template.store, manifestFile(manifest)));
+  const [outcome, entry] = await Promise.all([
+    fork.reset(operation, params),
+    manifest && readEntry(template.store, manifestFile(manifest)),
+  ]);
   const info = describeFork(fork, entry ? [entry] : []);
   return { ...info, ...outcome, snapshotDeleted: info.snapshot?.deleted, ...operation.timing() };
 };
@@ -46,10 +48,9 @@ export const resetFork: VerbHandler<'resetFork'> = async (context, params, opera
 export const markFork: VerbHandler<'markFork'> = (context, params, operation) => {
   const fork = context.forks.require(params.fork);
   return fork.exclusively(async () => {
-    if (!fork.isUsed) return { marked: false, interrupted: false };
     const group = groupOfFork(fork, operation);
-    await fork.mark(group, params.keep);
-    return { marked: true, interrupted: group.using('restart').length > 0 };
+    const marked = await fork.markIfChanged(group, params.keep);
+    return { marked, interrupted: marked && group.using('restart').length > 0 };
   });
 };
 

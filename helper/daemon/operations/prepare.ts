@@ -41,7 +41,7 @@ export const prepare: StoreVerb<'prepare'> = async (scope, params) => {
   // Whoever held the lock may have just built the snapshot.
   const meanwhile = await upToDate();
   if (meanwhile) return meanwhile;
-  const request = { ...params, name: undefined, leased: true, spare: false, builds };
+  const request = { ...params, name: undefined, leased: true, builds };
   const fork = await context.forks.create(operation, parent, request, turn.moveInto({}));
   return { fork: fork.info, ...operation.timing() };
 };

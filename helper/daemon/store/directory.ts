@@ -136,6 +136,15 @@ export class Directory implements Disposable {
     });
   }
 
+  /** Gives a file the contents of its namesake in `from`. No container may have either folder. */
+  overwrite(name: string, from: Directory): Promise<void> {
+    return this.on(name, async (at) => {
+      const stats = await Promise.all([this.stat(name), from.stat(name)]);
+      if (!stats.every((each) => each.isFile())) throw new Error(`${name} is not a regular file`);
+      await fs.copyFile(from.at(name), at, constants.COPYFILE_FICLONE);
+    });
+  }
+
   async takeOwnerAndModeOf(other: Directory): Promise<void> {
     const { uid, gid, mode } = await other.stat();
     await this.setOwnerAndMode(Number(uid), Number(gid), Number(mode & 0o7777n));

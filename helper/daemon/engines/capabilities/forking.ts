@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import type { ForkSecrets } from '../../../protocol';
 import type { Listener } from '../../processes/inside';
 import type { Objection, RunningDatabase } from '../database';
+import type { Tracking } from './tracking';
 
 /** What goes into a fork's URL, besides its address. */
 export interface Access {
@@ -44,6 +45,7 @@ export interface Forking {
   client(access: Access, listener: Listener): ClientCommand;
   /** For an engine that has a `Reloader`, whose `resume` follows `abandon`. */
   inPlace?: ResetInPlace;
+  tracking?: Tracking;
 }
 
 /** A reload that keeps nothing of the present files, and so need not shut the server down. */

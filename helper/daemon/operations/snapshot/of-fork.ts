@@ -57,7 +57,7 @@ async function publishFork(
   // The manifest tells where the parent's data is, and the files come from the fork's.
   const own = mounts.map((mount, index) => ({
     ...mount,
-    hostPath: fork.active.trees.paths[index] ?? '',
+    hostPath: fork.trees.paths[index] ?? '',
   }));
   const drafts = [{ ...draft, target: { ...draft.target, mounts: own } }];
   const source = {

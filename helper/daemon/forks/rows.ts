@@ -1,0 +1,79 @@
+// Resetting a fork without touching its server: see `Tracking`.
+import type { Changes, Tracker } from '../engines/capabilities/tracking';
+import { filesOf } from './folders';
+import type { ForkServer } from './server';
+import type { ForkTrees, Source } from './trees';
+
+export const NO_CHANGES: Changes = { written: new Set(), isBusy: false };
+
+export const isChanged = ({ written, objection }: Changes): boolean =>
+  written.size > 0 || objection !== undefined;
+
+export const combine = (earlier: Changes, later: Changes): Changes => ({
+  written: new Set([...earlier.written, ...later.written]),
+  objection: earlier.objection ?? later.objection,
+  isBusy: earlier.isBusy || later.isBusy,
+});
+
+/** The text may be the server's own. */
+const objectionOf = (error: unknown): string =>
+  `its tables could not be put back (${(error as Error).message.replace(/\p{C}/gu, ' ').slice(0, 200)})`;
+
+/** Follows what is written to a fork's active server. No method throws: a failure is an objection. */
+export class WrittenRows {
+  /** Or why there is none. */
+  private tracker: Tracker | string = 'it has not started';
+  private readonly saved = new WeakMap<Source, unknown>();
+
+  /** For a server whose data is `source`, which is `earlier.source` but for `earlier.written`. */
+  async track(
+    { database }: ForkServer,
+    trees: ForkTrees,
+    source: Source,
+    earlier = { source, written: NO_CHANGES.written },
+  ): Promise<void> {
+    const { engine, server } = database;
+    this.stop(`Rewind cannot tell what is written to ${engine.title}`);
+    if (!engine.forking?.tracking || !server) return;
+    const saved = this.saved.get(earlier.source);
+    const known = saved === undefined ? undefined : { saved, written: earlier.written };
+    this.tracker = await engine.forking.tracking
+      .track({ ...database, server }, trees.filesOf(source.trees), known)
+      .catch(objectionOf);
+    if (typeof this.tracker !== 'string') this.saved.set(source, this.tracker.saved);
+  }
+
+  /** Until the next `track`, every look gives this objection. */
+  stop(objection: string): void {
+    if (typeof this.tracker !== 'string') this.tracker.close();
+    this.tracker = objection;
+  }
+
+  async look(): Promise<Changes> {
+    const { tracker } = this;
+    const failed = (objection: string): Changes => ({ ...NO_CHANGES, objection });
+    if (typeof tracker === 'string') return failed(tracker);
+    return tracker.look().catch((error: unknown) => failed(objectionOf(error)));
+  }
+
+  /** Gives the changes afterwards, since a session may have been writing. */
+  async endSessions(): Promise<Changes> {
+    if (typeof this.tracker !== 'string')
+      await this.tracker.endSessions().catch((error: unknown) => this.stop(objectionOf(error)));
+    const changes = await this.look();
+    if (changes.isBusy) changes.objection ??= 'one of its sessions does not end';
+    return changes;
+  }
+
+  async putBack(
+    written: Set<string>,
+    trees: ForkTrees,
+    source: Source,
+  ): Promise<string | undefined> {
+    const { tracker } = this;
+    if (typeof tracker === 'string') return tracker;
+    const saved = this.saved.get(source);
+    if (saved === undefined) return 'it was in use when its data was marked';
+    return tracker.putBack(written, saved, filesOf(trees, source)).catch(objectionOf);
+  }
+}
