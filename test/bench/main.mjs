@@ -16,6 +16,7 @@ import { benchEngines } from './engines.mjs';
 import { benchForks, benchSpares } from './forks.mjs';
 import { benchOverheads } from './overheads.mjs';
 import { benchRedirect } from './redirect.mjs';
+import { RESETS } from './resets.mjs';
 import { benchRunner } from './runner.mjs';
 import { printTargets } from './targets.mjs';
 
@@ -29,6 +30,7 @@ const OTHERS = {
   engines: benchEngines,
   overheads: benchOverheads,
   redirect: benchRedirect,
+  ...RESETS,
   spares: benchSpares,
   vitest: benchRunner,
 };

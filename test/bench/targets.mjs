@@ -14,6 +14,10 @@ const OTHER_ENGINES = is(
   ...['MySQL', 'MariaDB', 'MongoDB', 'Redis'].map((name) => `${name}, restarted`),
 );
 
+const resetsOf = (...titles) => is(...titles.map((title) => `resets of ${title}`));
+const WITH_TABLES = resetsOf('Postgres', 'MySQL', 'MariaDB', 'MongoDB');
+const WITH_KEYS = resetsOf('Redis', 'Valkey');
+
 // [what, where it applies, the figure, '≤' or '≥', the bound]
 const TARGETS = [
   ['Restore ÷ floor', SIZES, ratio('restore', 'floor'), '≤', 0.3],
@@ -73,6 +77,18 @@ const TARGETS = [
     '≤',
     1,
   ],
+  ['Reset after writes ÷ by hand', WITH_TABLES, ratio('after writes', 'by hand'), '≤', 0.25],
+  ['Reset after writes ÷ by hand', WITH_KEYS, ratio('after writes', 'by hand'), '≤', 1],
+  ['Reset after reads ÷ by hand', () => true, ratio('after reads', 'by hand'), '≤', 0.1],
+  ['Reset ÷ restart', () => true, ratio('reset', 'restart'), '≤', 0.2],
+  ['Reset after DDL ÷ template', () => true, ratio('after DDL', 'a template database'), '≤', 0.25],
+  ...['after writes', 'after reads', 'after DDL'].map((name) => [
+    `Reset ${name}: 1 GB ÷ none`,
+    () => true,
+    ratio(`${name}, beside 1 GB`, name),
+    '≤',
+    1.5,
+  ]),
   ['Reset ÷ template database', is('fork of 25 MB'), ratio('reset', 'template database'), '≤', 0.3],
   [
     'Reset ÷ at 25 MB',
@@ -109,7 +125,6 @@ const TARGETS = [
     '≤',
     100,
   ],
-  ['Reset ÷ restart', () => true, ratio('reset', 'restart'), '≤', 0.2],
   ['Relayed ÷ direct', () => true, ratio('query, relayed, µs', 'query, direct, µs'), '≤', 1.5],
   ['Refill writes, % of data', is('1 GB'), (of) => of('refill writes, % of data'), '≤', 5],
   [

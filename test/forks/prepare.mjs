@@ -22,5 +22,6 @@ const again = (name, label, env) => ({
 export const moreRuns = [
   again('engines', 'container-btrfs', { ...CONTAINED, REWIND_TEST_FILESYSTEM: 'btrfs' }),
   again('engines', 'ext4', { REWIND_TEST_FILESYSTEM: 'ext4' }),
+  again('resets-postgres', 'ext4', { REWIND_TEST_FILESYSTEM: 'ext4' }),
   again('lifetime', 'container', CONTAINED),
 ];

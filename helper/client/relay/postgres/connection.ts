@@ -77,6 +77,8 @@ export class PostgresConnection implements Relayed {
   readonly client: Peer;
   /** For a cancel request: the key that the client was given, and the present connection's. */
   keys?: { given: Buffer; current: Buffer };
+  /** It has declared a cursor, which may outlast its transaction. No other session can see that. */
+  isBusy = false;
   private server?: Peer;
   private startup: Buffer = Buffer.alloc(0);
   private password?: string;
@@ -258,6 +260,7 @@ export class PostgresConnection implements Relayed {
       this.state.noteCommand(tag);
       this.statements.noteCommand(tag);
       this.hasCommitted ||= tag === 'COMMIT';
+      this.isBusy ||= tag === 'DECLARE CURSOR';
       if (tag === 'ROLLBACK' && lostTransaction) {
         // The server turns a COMMIT into a rollback, and calls that no error.
         isLost = lostTransaction.commits[0] === true;
@@ -347,7 +350,7 @@ export class PostgresConnection implements Relayed {
       if (index < barriers.length) client.send(readyForQuery(this.status));
     }
     this.isSkipping ||= this.isMidQuery;
-    this.isMidQuery = this.hasFailed = false;
+    this.isMidQuery = this.hasFailed = this.isBusy = false;
     this.giveUp(pending);
     this.pending = [];
     this.statements.noteReset();

@@ -21,14 +21,14 @@ export interface Changes {
 /** For an engine whose server can be made to read a table's files anew. */
 export interface ForkFiles {
   /**
-   * Moves these files of `folder` out of the server's sight, and runs `forget` and then `settle`.
-   * Afterwards the same inodes are back with the contents that a reset goes back to, and the files
-   * that did not exist then are gone. It objects, with nothing moved, if that would copy too much.
+   * Gives the wanted files of `folder` the contents that a reset goes back to. They keep their inodes,
+   * since a process may still have them open. After `drop` the server must write no more to them, and
+   * after `settle` it must have deleted them. It objects, before either, if it would copy too much.
    */
   replace(
     folder: string,
-    names: string[],
-    steps: { forget: () => Promise<unknown>; settle: () => Promise<unknown> },
+    isWanted: (name: string) => boolean,
+    steps: { drop: () => Promise<unknown>; settle: () => Promise<unknown> },
   ): Promise<Objection>;
 }
 
@@ -55,7 +55,7 @@ export interface Tracker<Saved = unknown> {
 export interface Tracking<Saved = unknown> {
   /**
    * Called while the data equals `source`, and no client is at work. With `earlier`, the data
-   * differs from what that has saved only in the rows of `written`.
+   * differs from what that has saved only in the rows of `written`. If that is empty, it is the same source.
    */
   track(
     database: RunningDatabase,

@@ -27,6 +27,8 @@ export interface ControlFile {
 /** The state of the write-ahead log at the last checkpoint. */
 export interface WalState {
   checkpoint: number;
+  /** Where recovery would begin. */
+  redo: number;
   timeline: number;
   nextXid: number;
   pageBytes: number;
@@ -41,6 +43,7 @@ function walStateIn(bytes: Buffer, floatFormat: number): WalState | undefined {
     return undefined;
   return {
     checkpoint: Number(bytes.readBigUInt64LE(32)),
+    redo: Number(bytes.readBigUInt64LE(40)),
     timeline: bytes.readUInt32LE(48),
     nextXid: Number(bytes.readBigUInt64LE(64)),
     pageBytes,

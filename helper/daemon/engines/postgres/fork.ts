@@ -4,6 +4,7 @@ import { readCertificate, secretsOf } from '../credentials';
 import type { Forking } from '../capabilities/forking';
 import { driverFor, query } from './client';
 import { inPlace } from './reset';
+import { tracking } from './tracking';
 
 /** These go on the command line, where they override every file and reach no snapshot. */
 const OVERRIDES = [
@@ -74,4 +75,5 @@ export const forking: Forking = {
   }),
 
   inPlace,
+  tracking,
 };

@@ -6,13 +6,18 @@ async function folders(files: Files, path: string): Promise<string[]> {
 }
 
 /** Each unlogged table has an _init file, from which crash recovery resets it. */
-export async function hasUnloggedTables(files: Files, dataPath: string): Promise<boolean> {
+export async function unloggedFiles(files: Files, dataPath: string): Promise<string[]> {
   const roots = [`${dataPath}/base`];
   for (const tablespace of await folders(files, `${dataPath}/pg_tblspc`))
     roots.push(...(await folders(files, tablespace)));
+  const found: string[] = [];
   for (const root of roots) {
     for (const folder of await folders(files, root))
-      if ((await files.list(folder)).some(({ name }) => /^\d+_init$/.test(name))) return true;
+      for (const { name } of await files.list(folder))
+        if (/^\d+_init$/.test(name)) found.push(`${folder}/${name}`);
   }
-  return false;
+  return found;
 }
+
+export const hasUnloggedTables = async (files: Files, dataPath: string): Promise<boolean> =>
+  (await unloggedFiles(files, dataPath)).length > 0;

@@ -9,7 +9,18 @@ const KEPT_BYTES = 64;
 const MAX_READ_BYTES = 1 << 20;
 const MAX_BLOCK_ID = 32;
 const MAGIC_OF_15 = 0xd110;
-const SWITCH = { manager: 0, operation: 0x40 };
+const SWITCH = 0x40;
+
+/** The ids of resource managers. */
+export const MANAGER = {
+  ...{ log: 0, transaction: 1, storage: 2, commitLog: 3, multiXact: 6, standby: 8, heap2: 9 },
+  ...{ heap: 10, btree: 11, sequence: 15, commitTime: 18, message: 21 },
+};
+/** Insert, delete, update, truncate and heap-only update. */
+const HEAP_WRITES = [0x00, 0x10, 0x20, 0x30, 0x40];
+const MULTI_INSERT = 0x50;
+/** What ANALYZE fills: pg_statistic and pg_statistic_ext_data, each with its TOAST table. */
+export const STATISTICS = [2619, 2840, 3429, 3430];
 
 export interface WalRecord {
   /** Where the next record may begin. */
@@ -18,9 +29,13 @@ export interface WalRecord {
   /** The id of the record's resource manager. */
   manager: number;
   operation: number;
-  /** The file number of the first block that the record changes. */
-  relation?: number;
+  /** Of the first block that the record changes. Any others are in the same relation. */
+  relation?: { tablespace: number; database: number; file: number };
 }
+
+export const changesRows = ({ manager, operation }: WalRecord): boolean =>
+  (manager === MANAGER.heap && HEAP_WRITES.includes(operation)) ||
+  (manager === MANAGER.heap2 && operation === MULTI_INSERT);
 
 const aligned = (position: number, unit = 8): number => Math.ceil(position / unit) * unit;
 const hex = (value: number): string => value.toString(16).toUpperCase().padStart(8, '0');
@@ -37,6 +52,12 @@ export class WalReader {
     private readonly dataPath: string,
     private readonly state: WalState,
   ) {}
+
+  /** Where a record that follows `position` begins, as the server reports it: after any page's header. */
+  startOf(position: number): number {
+    const { pageBytes, segmentBytes } = this.state;
+    return position + (position % segmentBytes === 0 ? 40 : position % pageBytes === 0 ? 24 : 0);
+  }
 
   /** The first whole record from `position`, which is a record's or a page's start. */
   async next(position: number): Promise<WalRecord | undefined> {
@@ -69,8 +90,10 @@ export class WalReader {
 
   private parse(head: Buffer, page: Buffer, start: number, end: number): WalRecord | undefined {
     if (Number(head.readBigUInt64LE(8)) >= start) return undefined;
-    const [operation, manager] = [head.readUInt8(16) & 0x70, head.readUInt8(17)];
-    const isSwitch = manager === SWITCH.manager && (head.readUInt8(16) & 0xf0) === SWITCH.operation;
+    const manager = head.readUInt8(17);
+    // The others use the top bit as a flag.
+    const operation = head.readUInt8(16) & (manager === MANAGER.log ? 0xf0 : 0x70);
+    const isSwitch = manager === MANAGER.log && operation === SWITCH;
     return {
       end: aligned(end, isSwitch ? this.state.segmentBytes : undefined),
       xid: head.readUInt32LE(4),
@@ -101,7 +124,7 @@ export class WalReader {
   }
 }
 
-function relationIn(block: Buffer, magic: number): number | undefined {
+function relationIn(block: Buffer, magic: number): WalRecord['relation'] {
   const [id = 255, flags = 0] = block;
   if (id > MAX_BLOCK_ID) return undefined;
   let at = 4;
@@ -110,5 +133,7 @@ function relationIn(block: Buffer, magic: number): number | undefined {
     const image = block[8] ?? 0;
     at += image & 0x01 && image & (magic >= MAGIC_OF_15 ? 0x1c : 0x02) ? 7 : 5;
   }
-  return block.length >= at + 12 ? block.readUInt32LE(at + 8) : undefined;
+  if (block.length < at + 12) return undefined;
+  const [tablespace = 0, database = 0, file = 0] = [0, 4, 8].map((n) => block.readUInt32LE(at + n));
+  return { tablespace, database, file };
 }

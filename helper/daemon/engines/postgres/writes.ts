@@ -4,15 +4,9 @@ import type { Verdict, WriteFollower } from '../capabilities/writes';
 import { query } from './client';
 import { readControlFile } from './control-file';
 import { hasUnloggedTables } from './unlogged';
-import { WalReader, type WalRecord } from './wal';
+import { changesRows, MANAGER, STATISTICS, WalReader, type WalRecord } from './wal';
 
-const MANAGER = { transaction: 1, storage: 2, heap2: 9, heap: 10, sequence: 15 };
-/** Insert, delete, update, truncate and heap-only update. */
-const HEAP_WRITES = [0x00, 0x10, 0x20, 0x30, 0x40];
-const MULTI_INSERT = 0x50;
 const [COMMIT, COMMIT_PREPARED] = [0x00, 0x30];
-/** What ANALYZE fills: pg_statistic and pg_statistic_ext_data, each with its TOAST table. */
-const STATISTICS = [2619, 2840, 3429, 3430];
 /** One look reads at most this much of the log, and leaves the rest for the next. */
 const BYTES_PER_LOOK = 64 << 20;
 
@@ -62,21 +56,22 @@ class Follower {
     return undefined;
   }
 
-  private isWrite({ xid, manager, operation, relation = 0 }: WalRecord): boolean {
+  private isWrite(record: WalRecord): boolean {
+    const { xid, manager, operation, relation } = record;
     if (manager === MANAGER.transaction && operation === COMMIT_PREPARED) return true;
     // Of a write to an unlogged table, only the commit is logged.
     if (manager === MANAGER.transaction && operation === COMMIT) {
       this.mayHideWrites ||= this.open.get(xid) === false;
       return !this.open.delete(xid);
     }
-    const changesRows =
-      (manager === MANAGER.heap && HEAP_WRITES.includes(operation)) ||
-      (manager === MANAGER.heap2 && operation === MULTI_INSERT);
+    const isRows = changesRows(record);
     // ANALYZE fills the statistics, and VACUUM shortens files.
-    const isUpkeep = changesRows ? STATISTICS.includes(relation) : manager === MANAGER.storage;
+    const isUpkeep = isRows
+      ? STATISTICS.includes(relation?.file ?? 0)
+      : manager === MANAGER.storage;
     if (xid !== 0 && xid >= this.firstXid)
       this.open.set(xid, isUpkeep || this.open.get(xid) === true);
-    return changesRows ? !isUpkeep : manager === MANAGER.sequence;
+    return isRows ? !isUpkeep : manager === MANAGER.sequence;
   }
 }
 
