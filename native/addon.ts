@@ -60,6 +60,14 @@ interface Addon extends StorageAddon {
   samePermissions(first: number, second: number): Promise<boolean>;
   remove(parent: number, name: string, job: BigInt64Array): Promise<void>;
   exchange(first: number, firstName: string, second: number, secondName: string): Promise<void>;
+  moveFiles(from: number, to: number, names: string[], replace: boolean): Promise<void>;
+  rewriteFiles(
+    source: number,
+    target: number,
+    names: string[],
+    reflinks: boolean,
+    job: BigInt64Array,
+  ): Promise<void>;
   punchHole(file: number, offset: number, length: number): Promise<void>;
   syncFilesystem(fd: number): Promise<void>;
   renameLimits(directory: number): Promise<{ encrypted: number; quotaProject: number }>;

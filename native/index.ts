@@ -68,6 +68,22 @@ export const removeTree = (parent: number, name: string, job?: JobOptions): Prom
 export const exchange = (a: number, aName: string, b: number, bName: string): Promise<void> =>
   coded(addon().exchange(a, aName, b, bName));
 
+/** Those that `from` lacks are left out. Without `replace`, it fails at one that `to` has. */
+export const moveFiles = (
+  from: number,
+  to: number,
+  names: string[],
+  replace: boolean,
+): Promise<void> => coded(addon().moveFiles(from, to, names, replace));
+
+/** Gives each file the contents of its namesake in `source`, in place, or removes it if there is none. */
+export const rewriteFiles = (
+  source: number,
+  target: number,
+  names: string[],
+  reflinks: boolean,
+): Promise<void> => runJob((slots) => addon().rewriteFiles(source, target, names, reflinks, slots));
+
 export const punchHole = (file: number, offset: number, length: number): Promise<void> =>
   coded(addon().punchHole(file, offset, length));
 

@@ -4,6 +4,7 @@
 
 #include "bridge.h"
 #include "clone_tree.h"
+#include "files_binding.h"
 #include "filesystem.h"
 #include "metadata.h"
 #include "process_binding.h"
@@ -237,6 +238,7 @@ Napi::Object Init(Napi::Env env, Napi::Object exports) {
   add("renameLimits", ReadRenameLimits);
   add("tryLock", TryLock);
   add("peerUid", PeerUid);
+  AddFileFunctions(exports);
   AddStorageFunctions(exports);
   AddProcessFunctions(exports);
   return exports;

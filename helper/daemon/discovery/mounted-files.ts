@@ -75,6 +75,14 @@ export class MountedFiles implements Files {
     return this.at(path, (parent, name) => parent.child(name));
   }
 
+  protected async inFolder<T>(
+    hostPath: string,
+    work: (folder: Directory) => Promise<T | undefined>,
+  ): Promise<T | undefined> {
+    using folder = await ifPresent(Directory.open(hostPath));
+    return folder && (await work(folder));
+  }
+
   private mountAt(path: string): PlacedMount | undefined {
     return this.mounts
       .filter(({ destination }) => isWithin(path, destination))
@@ -99,7 +107,8 @@ export class MountedFiles implements Files {
     const mount = this.mountAt(path);
     if (!mount?.hostPath) return undefined;
     const inside = posix.join('/', path.slice(mount.destination.length));
-    using parent = await ifPresent(Directory.open(mount.hostPath + posix.dirname(inside)));
-    return parent && (await ifPresent(work(parent, posix.basename(inside) || '.')));
+    return this.inFolder(mount.hostPath + posix.dirname(inside), (parent) =>
+      ifPresent(work(parent, posix.basename(inside) || '.')),
+    );
   }
 }

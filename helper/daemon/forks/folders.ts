@@ -1,35 +1,77 @@
-// Putting single files of a fork back while its server runs.
+// A fork's files as its tracker uses them. A reset comes before every test, so folders stay open.
+import { MountedFiles } from '../discovery/mounted-files';
 import type { ForkFiles } from '../engines/capabilities/tracking';
-import type { Objection } from '../engines/engine';
-import { ifPresent } from '../store/directory';
-import { newId } from '../store/store';
+import { Directory, ifPresent } from '../store/directory';
+import { moveFiles, rewriteFiles } from '../store/trees';
 import { mapSettled } from '../util/map-settled';
 import type { ForkTrees, Source } from './trees';
 
-/** Without reflinks, a reset of all files is the quicker way for more: it writes only what differs. */
-const MAX_COPIED_BYTES = 64n << 20n;
+interface Place {
+  live: Directory;
+  source: Directory;
+  /** Out of the server's sight. */
+  holder: Directory;
+  reflinks: boolean;
+}
 
-export const filesOf = (trees: ForkTrees, origin: Source): ForkFiles => ({
-  async replace(folder, isWanted, { drop, settle }): Promise<Objection> {
-    using live = await trees.files.open(folder);
-    using source = await trees.filesOf(origin.trees).open(folder);
-    const { holder, reflinks } = await trees.holderOf(folder);
-    using aside = holder;
-    if (!live || !source) return 'a folder of its data is gone';
-    const present = (await live.list()).filter(isWanted);
-    const stats = await mapSettled(present, (name) => ifPresent(source.stat(name)));
-    if (!reflinks && stats.reduce((sum, each) => sum + (each?.size ?? 0n), 0n) > MAX_COPIED_BYTES)
-      return 'a large table was written to, on a filesystem without reflinks';
-    const names = present.filter((_, index) => stats[index]);
-    // A failure may have left earlier ones.
-    const prefix = newId();
-    await mapSettled(names, (name) => live.link(name, aside, prefix + name));
-    await drop();
-    const refills = names.map((name) => aside.overwrite(prefix + name, source, name));
-    await mapSettled([settle(), ...refills], (step) => step);
-    // Unlike a rename, this fails if the server has yet to delete the file.
-    await mapSettled(names, (name) => aside.link(prefix + name, live, name));
-    await mapSettled(names, (name) => aside.unlink(prefix + name));
-    return undefined;
-  },
-});
+/** For one tracker. Nothing may be under way when it is closed. */
+export class OpenFolders extends MountedFiles {
+  private readonly parents = new Map<string, Directory>();
+  private readonly places = new Map<Source, Map<string, Place>>();
+  private readonly opened: Directory[] = [];
+
+  constructor(private readonly trees: ForkTrees) {
+    super(trees.files.mounts);
+  }
+
+  backTo(origin: Source): ForkFiles {
+    return {
+      replace: async (folder, isWanted, { drop, settle }) => {
+        const { live, source, holder, reflinks } = await this.placeOf(origin, folder);
+        const names = (await live.list()).filter(isWanted);
+        await moveFiles(live, holder, names, { replace: true });
+        await drop();
+        const settled = settle();
+        await mapSettled<Promise<unknown>, unknown>(
+          [settled, rewriteFiles(source, holder, names, reflinks)],
+          (step) => step,
+        );
+        await moveFiles(holder, live, names, { replace: false });
+        return settled;
+      },
+    };
+  }
+
+  close(): void {
+    for (const each of this.opened.splice(0)) each[Symbol.dispose]();
+  }
+
+  protected override async inFolder<T>(
+    hostPath: string,
+    work: (folder: Directory) => Promise<T | undefined>,
+  ): Promise<T | undefined> {
+    const folder =
+      this.parents.get(hostPath) ?? this.keep(await ifPresent(Directory.open(hostPath)));
+    if (folder) this.parents.set(hostPath, folder);
+    return folder && work(folder);
+  }
+
+  private async placeOf(origin: Source, folder: string): Promise<Place> {
+    const { trees, places } = this;
+    const known = places.get(origin) ?? new Map<string, Place>();
+    let place = known.get(folder);
+    if (place) return place;
+    const live = this.keep(await this.open(folder));
+    const source = this.keep(await trees.filesOf(origin.trees).open(folder));
+    const { holder, reflinks = false } = await trees.holderOf(folder);
+    this.keep(holder);
+    if (!live || !source) throw new Error(`${folder} is gone`);
+    places.set(origin, known.set(folder, (place = { live, source, holder, reflinks })));
+    return place;
+  }
+
+  private keep(folder?: Directory): Directory | undefined {
+    if (folder) this.opened.push(folder);
+    return folder;
+  }
+}

@@ -177,7 +177,6 @@ export class Fork {
           'Let it finish, or delete it.',
         );
       if (ifUsed && !forwarder.isUsed) return { strategy: 'none', interrupted: false };
-      await this.instances.objection;
       operation.commitPoint();
       const isBusy = forwarder.pause() || endSessions === true;
       forwarder.isUsed = false;
@@ -198,8 +197,7 @@ export class Fork {
       changes = combine(carried, await rows.endSessions());
     }
     if (!isChanged(changes)) return { strategy: 'none', interrupted };
-    const objection =
-      changes.objection ?? (await rows.putBack(changes.written, this.trees, source));
+    const objection = changes.objection ?? (await rows.putBack(changes.written, source));
     if (objection === undefined) return { strategy: 'rows', interrupted };
 
     rows.stop(objection);

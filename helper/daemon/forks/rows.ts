@@ -1,6 +1,6 @@
 // Resetting a fork without touching its server: see `Tracking`.
 import type { Changes, Tracker } from '../engines/capabilities/tracking';
-import { filesOf } from './folders';
+import { OpenFolders } from './folders';
 import type { ForkServer } from './server';
 import type { ForkTrees, Source } from './trees';
 
@@ -23,6 +23,7 @@ const objectionOf = (error: unknown): string =>
 export class WrittenRows {
   /** Or why there is none. */
   private tracker: Tracker | string = 'it has not started';
+  private folders?: OpenFolders;
   private readonly saved = new WeakMap<Source, unknown>();
 
   /** For a server whose data is `source`, which is `earlier.source` but for `earlier.written`. */
@@ -37,8 +38,9 @@ export class WrittenRows {
     if (!engine.forking?.tracking || !server) return;
     const saved = this.saved.get(earlier.source);
     const known = saved === undefined ? undefined : { saved, written: earlier.written };
+    const files = (this.folders = new OpenFolders(trees));
     this.tracker = await engine.forking.tracking
-      .track({ ...database, server }, trees.filesOf(source.trees), known)
+      .track({ ...database, server, files }, trees.filesOf(source.trees), known)
       .catch(objectionOf);
     if (typeof this.tracker !== 'string') this.saved.set(source, this.tracker.saved);
   }
@@ -47,6 +49,7 @@ export class WrittenRows {
   stop(objection: string): void {
     if (typeof this.tracker !== 'string') this.tracker.close();
     this.tracker = objection;
+    this.folders?.close();
   }
 
   async look(): Promise<Changes> {
@@ -65,15 +68,11 @@ export class WrittenRows {
     return changes;
   }
 
-  async putBack(
-    written: Set<string>,
-    trees: ForkTrees,
-    source: Source,
-  ): Promise<string | undefined> {
-    const { tracker } = this;
+  async putBack(written: Set<string>, source: Source): Promise<string | undefined> {
+    const { tracker, folders } = this;
     if (typeof tracker === 'string') return tracker;
     const saved = this.saved.get(source);
-    if (saved === undefined) return 'it was in use when its data was marked';
-    return tracker.putBack(written, saved, filesOf(trees, source)).catch(objectionOf);
+    if (saved === undefined || !folders) return 'it was in use when its data was marked';
+    return tracker.putBack(written, saved, folders.backTo(source)).catch(objectionOf);
   }
 }

@@ -136,20 +136,6 @@ export class Directory implements Disposable {
     });
   }
 
-  /** Gives a file the contents of another. No container may have either folder. */
-  overwrite(name: string, from: Directory, fromName: string): Promise<void> {
-    return this.on(name, async (at) => {
-      const stats = await Promise.all([this.stat(name), from.stat(fromName)]);
-      if (!stats.every((each) => each.isFile())) throw new Error(`${name} is not a regular file`);
-      await fs.copyFile(from.at(fromName), at, constants.COPYFILE_FICLONE);
-    });
-  }
-
-  /** A symbolic link is linked to itself, and not followed. */
-  link(name: string, to: Directory, newName: string): Promise<void> {
-    return this.on(name, (at) => fs.link(at, to.at(newName)));
-  }
-
   async takeOwnerAndModeOf(other: Directory): Promise<void> {
     const { uid, gid, mode } = await other.stat();
     await this.setOwnerAndMode(Number(uid), Number(gid), Number(mode & 0o7777n));

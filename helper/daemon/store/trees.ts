@@ -54,6 +54,20 @@ export const compareTrees = (
   job?: JobOptions,
 ): Promise<native.Comparison> => after.locating(native.compareTrees(before.fd, after.fd, job));
 
+export const moveFiles = (
+  from: Directory,
+  to: Directory,
+  names: string[],
+  { replace }: { replace: boolean },
+): Promise<void> => from.locating(native.moveFiles(from.fd, to.fd, names, replace));
+
+export const rewriteFiles = (
+  source: Directory,
+  target: Directory,
+  names: string[],
+  reflinks: boolean,
+): Promise<void> => target.locating(native.rewriteFiles(source.fd, target.fd, names, reflinks));
+
 export const removeEntry = (parent: Directory, name: string): Promise<void> =>
   parent.locating(native.removeTree(parent.fd, name));
 

@@ -22,14 +22,14 @@ export interface Changes {
 export interface ForkFiles {
   /**
    * Gives the wanted files of `folder` the contents that a reset goes back to. They keep their inodes,
-   * since a process may still have them open. After `drop` the server must write no more to them, and
-   * after `settle` it must have deleted them. It objects, before either, if it would copy too much.
+   * since a process may still have them open, and are out of the server's sight during both steps.
+   * After `drop`, the server must write no more to them. It gives what `settle` gave.
    */
-  replace(
+  replace<T>(
     folder: string,
     isWanted: (name: string) => boolean,
-    steps: { drop: () => Promise<unknown>; settle: () => Promise<unknown> },
-  ): Promise<Objection>;
+    steps: { drop: () => Promise<unknown>; settle: () => Promise<T> },
+  ): Promise<T>;
 }
 
 /**

@@ -15,6 +15,8 @@ const OVERRIDES = [
   'archive_mode=off',
   'max_logical_replication_workers=0',
   'synchronous_standby_names=',
+  // A reset makes one.
+  'log_checkpoints=off',
   // Other values of these two would rule out a reset in place.
   'logging_collector=off',
   'restart_after_crash=on',

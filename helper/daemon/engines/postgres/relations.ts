@@ -1,5 +1,6 @@
 // Making a running server read a table's files anew.
 import type { Client } from 'pg';
+import { lastRow } from './sessions';
 import { FIRST_USER_OID, SCHEMA, TABLESPACE } from './written';
 
 export interface Relation {
@@ -54,20 +55,29 @@ export const PREPARE_FORGETTING = `
     DELETE FROM pg_attribute WHERE attrelid = ANY ($1) AND attnum = ${NO_COLUMN}`;
 
 /**
- * Empties the server's cache of these relations' pages, and changes no row of the catalog. No command
- * does that, so it enters tables that claim the same files, and drops them in the same transaction.
- * The server then deletes those files at its next checkpoint. A column that comes and goes makes
- * every session forget its plans for a relation, and where an index has its root.
+ * Empties the server's cache of the pages of these relations, whose files have been moved away, and
+ * changes no row of the catalog. No command does that, so it enters tables that claim the same files,
+ * and drops them in the same transaction. The server searches its cache only if one of the files
+ * exists, so an empty one is made. It deletes them by name at its next checkpoint, so that has to come
+ * before they are back. A column that comes and goes makes every session forget its plans for a
+ * relation, and where an index has its root.
  *
  * It gives the id of its transaction.
  */
-export async function forget(client: Client, relations: Relation[]): Promise<number> {
+export async function forget(
+  client: Client,
+  folder: string,
+  relations: Relation[],
+): Promise<number> {
   const list = (numbers: number[]): string => `'{${numbers.map(Number).join()}}'`;
   const oids = list(relations.filter(({ isSequence }) => !isSequence).map(({ oid }) => oid));
-  const results: unknown = await client.query(`
-    SELECT txid_current() % (2^32)::bigint AS xid;
+  const { xid } = await lastRow<{ xid: string }>(
+    client,
+    `
+    COPY (SELECT WHERE false) TO ${client.escapeLiteral(`${folder}/${Number(relations[0]?.file)}`)};
     EXECUTE stand_ins(${list(relations.map(({ file }) => file))});
     DROP TABLE ${relations.map((_, index) => `rewind_${index + 1}`).join()};
-    EXECUTE add_columns(${oids}); EXECUTE drop_columns(${oids})`);
-  return Number((results as { rows: { xid: string }[] }[])[0]?.rows[0]?.xid);
+    EXECUTE add_columns(${oids}); EXECUTE drop_columns(${oids}); SELECT txid_current() % 4294967296 AS xid`,
+  );
+  return Number(xid);
 }

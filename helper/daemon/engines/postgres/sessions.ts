@@ -15,6 +15,15 @@ const SETTINGS = `SET session_replication_role = replica; SET search_path = pg_c
   SET synchronous_commit = local; SET statement_timeout = 0; SET plan_cache_mode = force_generic_plan;
   SET jit = off; SET client_min_messages = error; RESET ROLE`;
 
+const WHERE = `SELECT oid AS database, pg_backend_pid() AS pid FROM pg_database WHERE datname = current_database()`;
+
+/** Of a query with one statement or several. */
+export async function lastRow<Row extends object>(client: Client, text: string): Promise<Row> {
+  const row = [await client.query<Row>(text)].flat().at(-1)?.rows[0];
+  if (!row) throw new Error('it gave no answer');
+  return row;
+}
+
 /** At most one for each database, by its id. They stay open while resets follow each other closely. */
 export class Sessions {
   private readonly open = new Map<number, Connected<Client, { database: number; pid: number }>>();
@@ -61,10 +70,11 @@ export class Sessions {
     if (meanwhile) return meanwhile;
     const driver = driverFor(await loginsOf(database, name));
     const connected = await connectAndRun(database.server, driver, async (client) => {
-      const results: unknown = await client.query(`${SETTINGS}; ${this.setUp};
-        SELECT oid AS database, pg_backend_pid() AS pid FROM pg_database WHERE datname = current_database()`);
-      const row = (results as { rows: { database: number; pid: number }[] }[]).at(-1)?.rows[0];
-      return { database: Number(row?.database), pid: Number(row?.pid) };
+      const row = await lastRow<{ database: number; pid: number }>(
+        client,
+        `${SETTINGS}; ${this.setUp}; ${WHERE}`,
+      );
+      return { database: Number(row.database), pid: Number(row.pid) };
     });
     const own = connected.value.database;
     open.set(own, connected);

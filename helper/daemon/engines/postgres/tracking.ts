@@ -10,7 +10,7 @@ import { readControlFile, type WalState } from './control-file';
 import { majorOf } from './halt';
 import { objectToVersion } from './objections';
 import { familiesOf, forget, PREPARE_FORGETTING, type Relation } from './relations';
-import { Sessions } from './sessions';
+import { lastRow, Sessions } from './sessions';
 import { unloggedFiles } from './unlogged';
 import { WalReader } from './wal';
 import { readChanges, SCHEMA } from './written';
@@ -23,7 +23,7 @@ const SLOT = 'it has a replication slot';
 const OTHERS = `FROM pg_stat_get_activity(NULL) WHERE pid <> ALL ($1) AND (datid IS NOT NULL OR backend_type = 'walsender')`;
 const IS_CLIENT = `backend_type IN ('client backend', 'walsender')`;
 // The message makes the server write its log out. A rollback, for one, does not.
-const LOOK = `
+const PREPARE_LOOK = `PREPARE look (int[]) AS
   SELECT (lsn - '0/0')::float8 AS end, others.*,
     EXISTS (SELECT FROM pg_lock_status() WHERE locktype = 'advisory') AS "hasLocks",
     EXISTS (SELECT FROM pg_get_replication_slots()) AS "hasSlots",
@@ -86,7 +86,7 @@ class PostgresTracker implements Tracker<Saved> {
     readonly saved: Saved,
     private readonly stamp: string,
   ) {
-    this.sessions = new Sessions(database, PREPARE_FORGETTING);
+    this.sessions = new Sessions(database, `${PREPARE_LOOK}; ${PREPARE_FORGETTING}`);
     this.position = saved.end;
   }
 
@@ -125,29 +125,30 @@ class PostgresTracker implements Tracker<Saved> {
     this.own = [];
     for (const [id, names] of byDatabase(written)) {
       const relations = await this.relationsOf(names, saved);
-      const objection =
-        (names.some((name) => !saved.families.get(name)?.length) ? SCHEMA : undefined) ??
-        relations.find((each) => each.objection)?.objection ??
-        (await this.replace(id, relations, files));
+      if (names.some((name) => !saved.families.get(name)?.length)) return SCHEMA;
+      const objection = relations.find((each) => each.objection)?.objection;
       if (objection) return objection;
+      const after = await this.replace(id, relations, files);
+      // Anything that ran meanwhile may have read the old pages back into the cache.
+      if (after.isActive || after.lastActive > last.lastActive) return UPKEEP;
     }
     this.changes = { written: new Set() };
-    // Anything that ran meanwhile may have read the old pages back into the cache.
-    const { isActive, lastActive } = await this.ask();
-    return isActive || lastActive > last.lastActive ? UPKEEP : undefined;
+    return undefined;
   }
 
   close(): void {
     this.sessions.close();
   }
 
-  private replace(id: number, relations: Relation[], files: ForkFiles): Promise<Objection> {
+  private async replace(id: number, relations: Relation[], files: ForkFiles): Promise<Look> {
     const { sessions, database } = this;
+    const folder = `${database.dataPath}/base/${id}`;
     const numbers = new Set(relations.map(({ file }) => file));
     this.relationsPutBack += numbers.size;
-    return files.replace(`${database.dataPath}/base/${id}`, (name) => numbers.has(parseInt(name)), {
-      drop: async () => this.own.push(await sessions.in(id, (each) => forget(each, relations))),
-      settle: () => sessions.in(id, (client) => client.query('CHECKPOINT')),
+    return files.replace(folder, (name) => numbers.has(parseInt(name)), {
+      drop: async () =>
+        this.own.push(await sessions.in(id, (each) => forget(each, folder, relations))),
+      settle: () => this.ask('CHECKPOINT;'),
     });
   }
 
@@ -168,12 +169,11 @@ class PostgresTracker implements Tracker<Saved> {
     return [...new Map(all.map((each) => [each.oid, each])).values()];
   }
 
-  private async ask(): Promise<Look> {
+  private ask(first = ''): Promise<Look> {
     const { sessions } = this;
-    const { rows } = await sessions.in(undefined, (client) =>
-      client.query<Look>({ name: 'look', text: LOOK, values: [sessions.pids] }),
+    return sessions.in(undefined, (client) =>
+      lastRow<Look>(client, `${first} EXECUTE look('{${sessions.pids.join()}}')`),
     );
-    return rows[0] as Look;
   }
 
   private reader(): WalReader {
