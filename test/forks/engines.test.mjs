@@ -150,9 +150,10 @@ if (!type)
       const visit = async () =>
         text((await once(get({ port: fork.port, agent: false }), 'response'))[0]);
       expect([await visit(), await visit()]).toEqual(['+', '++']);
-      await helperIdle();
-      expect((await rewindJson('fork', 'reset', fork.name)).strategy).toBe('spare');
-      expect(await visit()).toBe('+');
+      for (const strategy of ['restart', 'spare']) {
+        expect((await rewindJson('fork', 'reset', fork.name)).strategy).toBe(strategy);
+        expect(await visit()).toBe('+');
+      }
       expect((await rewindError('fork', 'create', 'mute')).message).toContain('has no port');
     });
   });

@@ -134,8 +134,11 @@ test('a parent with its data in a folder of the host, and its password in a file
   await rewindJson('snapshot', 'bound');
   const fork = await leaseFork('bound');
   expect(await column(fork.url, 'UPDATE t SET n = n + 1 RETURNING n')).toEqual([2]);
-  expect((await fork.reset()).strategy).toBe('reload');
+  expect((await fork.reset()).strategy).toBe('rows');
   expect([await column(fork.url, 'TABLE t'), await parent.column('TABLE t')]).toEqual([[1], [1]]);
+  await column(fork.url, 'DROP TABLE t');
+  expect((await fork.reset()).strategy).toBe('reload');
+  expect(await column(fork.url, 'TABLE t')).toEqual([1]);
 });
 
 test('a parent that takes only TLS', async () => {
@@ -153,6 +156,7 @@ test('a parent that takes only TLS', async () => {
   const fork = await leaseFork('secure');
   const isEncrypted = 'SELECT ssl FROM pg_stat_ssl WHERE pid = pg_backend_pid()';
   expect(await column(fork.url, isEncrypted)).toEqual([true]);
+  await column(fork.url, 'CREATE TABLE t ()');
   expect((await fork.reset()).strategy).toBe('reload');
   expect(await column(fork.url, isEncrypted)).toEqual([true]);
 });
@@ -162,12 +166,11 @@ test('a Postgres that cannot be reloaded in place hands over to a spare, and say
     command: ['sh', '-c', 'tail -f /dev/null | gzip & exec docker-entrypoint.sh postgres'],
   });
   const fork = await leaseFork('crowded');
-  await column(fork.url, 'DELETE FROM t');
-  expect(await fork.reset()).toMatchObject({
-    strategy: 'spare',
-    reason: expect.stringContaining('gzip'),
-  });
-  expect(await column(fork.url, 'TABLE t')).toEqual([1]);
+  for (const strategy of ['restart', 'spare']) {
+    await column(fork.url, 'DELETE FROM t');
+    expect(await fork.reset()).toMatchObject({ strategy, reason: 'gzip runs beside its server' });
+    expect(await column(fork.url, 'TABLE t')).toEqual([1]);
+  }
 });
 
 test('a reset undoes roles, databases and settings of the server too', async () => {
@@ -193,9 +196,11 @@ test('a daemon that its server has adopted rules out a reload too, and an idle c
     await seededPostgres(name, {
       command: ['sh', '-c', `${program} exec docker-entrypoint.sh postgres`],
     });
-    return (await (await leaseFork(name)).reset()).strategy;
+    const fork = await leaseFork(name);
+    await column(fork.url, 'DROP TABLE t');
+    return (await fork.reset()).strategy;
   };
-  expect(await strategyBeside('adopting', "setsid -f perl -e 'sleep';")).toBe('spare');
+  expect(await strategyBeside('adopting', "setsid -f perl -e 'sleep';")).toBe('restart');
   expect(await strategyBeside('idling', 'sleep inf &')).toBe('reload');
 });
 

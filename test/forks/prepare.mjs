@@ -23,5 +23,6 @@ export const moreRuns = [
   again('engines', 'container-btrfs', { ...CONTAINED, REWIND_TEST_FILESYSTEM: 'btrfs' }),
   again('engines', 'ext4', { REWIND_TEST_FILESYSTEM: 'ext4' }),
   again('resets-postgres', 'ext4', { REWIND_TEST_FILESYSTEM: 'ext4' }),
+  again('relay', 'rows', { REWIND_TEST_RESETS: 'rows' }),
   again('lifetime', 'container', CONTAINED),
 ];

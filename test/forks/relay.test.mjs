@@ -1,4 +1,5 @@
 // Connections that survive a reset, with real drivers. None of them has an error listener.
+// It runs with resets of the files, which end every session, and again with those that need not.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
@@ -30,7 +31,9 @@ beforeAll(async () => {
   await parent.query(`UPDATE t SET n = 1; CREATE SCHEMA other; CREATE ROLE reader;
     SET password_encryption = md5; CREATE ROLE old LOGIN PASSWORD 'old'`);
   await rewindJson('snapshot', 'db', 'seeded', '--force');
-  db = await api.fork('db', 'seeded');
+  const fork = await api.fork('db', 'seeded');
+  const resetFiles = () => column(fork.url, 'CREATE TABLE altered ()').then(fork.reset);
+  db = process.env.REWIND_TEST_RESETS === 'rows' ? fork : { ...fork, reset: resetFiles };
 });
 beforeEach(() => db.reset());
 afterAll(() => db?.close());
@@ -210,6 +213,16 @@ describe('node-postgres', () => {
     await db.reset();
     expect(await client.value('SELECT current_user')).toBe('old');
   });
+
+  test.each(['ﬁve\u00a0\u00adⅣ', 'bell\u0007ﬁ', 'pässwörd'])(
+    'the password %j logs in',
+    async (password) => {
+      await column(db.url, `CREATE ROLE odd LOGIN PASSWORD '${password}'`);
+      const as = (text) => db.url.replace(/postgres:[^@/]*@/, `odd:${encodeURIComponent(text)}@`);
+      expect(await column(as(password), 'SELECT current_user')).toEqual(['odd']);
+      await expect(column(as('wrong'), 'SELECT 1')).rejects.toMatchObject({ code: '28P01' });
+    },
+  );
 
   test('a connection that the server ends on purpose ends', async () => {
     const client = (await connect()).on('error', () => {});

@@ -41,6 +41,7 @@ const RUNNERS = {
 const APP = `
   const pool = new (require('pg').Pool)({ connectionString: process.env.DATABASE_URL, allowExitOnIdle: true });
   exports.add = async () => (await pool.query('UPDATE t SET n = n + 1 RETURNING n')).rows[0].n;
+  exports.alter = async () => void (await pool.query('ALTER TABLE t ADD extra int'));
   exports.note = (text) => require('fs').appendFileSync('notes', text + '\\n');`;
 const testsThatSee = (...numbers) => `
   const { add, note } = require('./app.js');
@@ -109,6 +110,22 @@ describe.each(Object.entries(RUNNERS))('%s', (name, runner) => {
     );
     expect(await project.once()).toMatchObject(passed(7));
     expect(new Set(project.notes()).size).toBe(2);
+  });
+
+  test('says once, and why, if resets take the slow way', async () => {
+    const altering = `for (const n of [1, 2, 3]) test('alters ' + n, () => require('./app.js').alter());`;
+    const slow = await projectFor(
+      runner,
+      {},
+      { 'a.test.js': altering, 'b.test.js': altering },
+    ).once();
+    expect(slow).toMatchObject(passed(6));
+    expect(slow.output.match(/^Rewind: .*/gm)).toEqual([
+      expect.stringMatching(/fork of db was reset the slow way, because its schema/),
+    ]);
+    const quick = await projectFor(runner, {}, { 'a.test.js': testsThatSee(2, 2, 2) }).once();
+    expect(quick).toMatchObject(passed(3));
+    expect(quick.output).not.toContain('Rewind:');
   });
 
   test('or before each file', async () => {

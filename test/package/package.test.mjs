@@ -103,7 +103,7 @@ describe.each(Object.entries(PROJECTS))('installed from a %s', (source, project)
       const db = await fork('db', '${source}');
       console.log((await db.reset()).strategy, typeof forJest, typeof forVitest);`;
     expect(await inProject('node', '--input-type=module', '-e', script)).toBe(
-      'reload function function',
+      'none function function',
     );
   });
 

@@ -84,26 +84,40 @@ test('a client that comes meanwhile waits, and is served afterwards', async () =
 test.each([
   ['closed its end', (client) => client.end()],
   ['had 200 ms to', () => vi.advanceTimersByTime(200)],
-])('a fork hands over to its spare only when a client has %s', async (_, finish) => {
+])('a fork lets clients in to its spare only when an earlier one has %s', async (_, finish) => {
   const { forwarder, join } = await start();
   const client = await join('before');
   await once(client, 'data');
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
   onTestFinished(() => void vi.useRealTimers());
-  const template = { mounts: [], parent: { database: { engine: {} } } };
-  const fork = Object.assign(new Fork(template, undefined, {}), {
+  const fork = Object.assign(new Fork({ mounts: [] }, undefined, {}), {
     forwarder,
-    active: { server: {} },
     snapshot: {},
-    objection: Promise.resolve('It cannot be reloaded.'),
-    takeSpare: vi.fn(async () => true),
-    prepareSpare() {},
+    instances: {
+      active: { server: { database: { engine: {} } } },
+      objection: 'it cannot be reloaded',
+      reset: async () => ({ strategy: 'spare' }),
+    },
   });
+  const open = vi.spyOn(forwarder, 'open');
   const reset = fork.reset({ commitPoint() {}, enter() {} }, {});
   await once(client, 'end');
   vi.advanceTimersByTime(190);
   await setImmediate();
-  expect(fork.takeSpare).not.toHaveBeenCalled();
+  expect(open).not.toHaveBeenCalled();
   finish(client);
   expect((await reset).strategy).toBe('spare');
+});
+
+test('a pause holds back what clients send, and tells whether one is waiting for an answer', async () => {
+  const { forwarder, received, join } = await start();
+  const client = await join('before');
+  await once(client, 'data');
+  expect(forwarder.pause()).toBe(false);
+  client.write('during');
+  await once(client.accepted, 'data');
+  await setImmediate();
+  expect([received, forwarder.pause()]).toEqual([['before'], true]);
+  forwarder.open();
+  expect(String(await once(client, 'data'))).toBe('during');
 });

@@ -12,6 +12,7 @@ import { listen, LOOPBACK, type Address, type AddressRequest } from './address';
 import { Forwarder, type ConnectionBudget } from './forwarder';
 import { Instances } from './instances';
 import { Mark } from './marks';
+import { objectToOthers } from './reload';
 import { combine, isChanged, NO_CHANGES, WrittenRows } from './rows';
 import type { ForkServer } from './server';
 import { finishSetUp } from './set-up';
@@ -20,7 +21,9 @@ import type { Template } from './template';
 import type { ForkTrees, Source } from './trees';
 
 /** A client that does not watch its idle connections never closes them. */
-const DRAIN_LIMIT_MS = 20;
+const DRAIN_LIMIT_MS = 200;
+/** Nor should it hold a reset up for longer than a reload in place would take. */
+const RELOAD_MS = 20;
 
 type Outcome = Pick<ResetResult, 'strategy' | 'reason' | 'interrupted'>;
 
@@ -190,10 +193,11 @@ export class Fork {
 
   private async putBack(operation: Operation, source: Source, isBusy: boolean): Promise<Outcome> {
     const { rows, forwarder, instances, carried } = this;
-    let changes = carried.objection ? carried : combine(carried, await rows.look());
+    const drainLimitMs = (await instances.objection) ? DRAIN_LIMIT_MS : RELOAD_MS;
+    let changes = carried.objection ? carried : combine(carried, await this.look());
     const interrupted = !changes.objection && (isBusy || changes.isBusy);
     if (interrupted) {
-      await forwarder.drain(DRAIN_LIMIT_MS);
+      await forwarder.drain(drainLimitMs);
       changes = combine(carried, await rows.endSessions());
     }
     if (!isChanged(changes)) return { strategy: 'none', interrupted };
@@ -201,22 +205,31 @@ export class Fork {
     if (objection === undefined) return { strategy: 'rows', interrupted };
 
     rows.stop(objection);
-    const [{ strategy, reason }] = await Promise.all([
+    const [, { strategy, reason }] = await Promise.all([
+      forwarder.drain(drainLimitMs),
       instances.reset(operation, source, this.wereFilesReset),
-      forwarder.drain(DRAIN_LIMIT_MS),
     ]);
     await rows.track(this.server, this.trees, source);
-    const reasons = [objection, reason].filter((each) => each && each !== UPKEEP);
+    const reasons = [...new Set([objection, reason])].filter((each) => each && each !== UPKEEP);
     return { strategy, reason: reasons.join(', and ') || undefined, interrupted: true };
+  }
+
+  private async look(): Promise<Changes> {
+    const { engine, server } = this.server.database;
+    // What rules out a reload, such as a module with a memory of its own, rules this out all the more.
+    const objection = engine.forking?.inPlace
+      ? await this.instances.objection
+      : server && objectToOthers(server);
+    return objection ? { ...NO_CHANGES, objection } : this.rows.look();
   }
 
   /** Adds a mark after the first `keep`, unless nothing has changed. `group` holds this fork still. */
   async markIfChanged(group: CopyGroup, keep = this.marks.length): Promise<boolean> {
-    const { forwarder, rows } = this;
+    const { forwarder } = this;
     if (!forwarder.isUsed) return false;
     const isAwaited = forwarder.pause();
     try {
-      const changes = await rows.look();
+      const changes = await this.look();
       if (!isChanged(changes)) return false;
       await this.mark(group, keep, { ...changes, isBusy: isAwaited || changes.isBusy });
       return true;

@@ -43,7 +43,7 @@ export class Forwarder {
   pause(): boolean {
     this.isOpen = false;
     const upstreams = [...this.joined.values()].filter((each) => each !== undefined);
-    for (const upstream of upstreams) upstream.cork();
+    for (const upstream of upstreams) if (!upstream.writableCorked) upstream.cork();
     return upstreams.some((each) => this.unanswered.has(each) && !each.writableEnded);
   }
 

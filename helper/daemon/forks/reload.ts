@@ -1,7 +1,7 @@
 // Resetting a fork without a new container: see `ResetInPlace`.
 import { Operation } from '../context/operation';
 import type { Access } from '../engines/capabilities/forking';
-import type { Objection, Readiness } from '../engines/engine';
+import type { Objection, Readiness, Server } from '../engines/engine';
 import { ancestorsOf, isSafeToKill } from '../processes/roles';
 import { awaitReady } from '../servers/readiness';
 import { asReloadable, resumeServer, suspendWrappers } from '../servers/reload';
@@ -13,6 +13,13 @@ import type { ForkTrees, Source } from './trees';
 /** The lock file's writes are only a hint, which can get lost. */
 const HINT_LIMIT_MS = 40;
 const START_LIMIT_MS = 30_000;
+
+/** Only a restart takes back what another program of the container has done, or remembers. */
+export function objectToOthers(server: Server): Objection {
+  const around = [server.process, ...ancestorsOf(server.inside, server.process)];
+  const other = outlivingHalt(server).find((each) => !around.includes(each) && !isSafeToKill(each));
+  return other && `${other.name.replace(/\p{C}/gu, '')} runs beside its server`;
+}
 
 /** The answer holds for as long as the server runs. */
 export async function objectToReload(
@@ -26,14 +33,9 @@ export async function objectToReload(
   const destinations = trees.files.mounts.flatMap(({ hostPath, destination }) =>
     hostPath ? destination : [],
   );
-  const { inside, process } = database.server;
-  const around = [process, ...ancestorsOf(inside, process)];
-  const other = outlivingHalt(database.server).find(
-    (each) => !around.includes(each) && !isSafeToKill(each),
-  );
   return (
     objectionOfMounts(examined.container, destinations) ??
-    (other && `${other.name.replace(/\p{C}/gu, '')} runs beside its server`) ??
+    objectToOthers(database.server) ??
     inPlace.object(database, destinations)
   );
 }

@@ -1,8 +1,9 @@
 // Logging in again on a client's behalf. SCRAM never sends the password, but a client's proof and
 // the server's stored key together give the client's key, which is all that a login needs.
-import { createHash, createHmac, randomUUID } from 'node:crypto';
+import { createHash, createHmac } from 'node:crypto';
 import { Binary } from 'bson';
 import type { Backend } from '../backend';
+import { attribute, beginScram } from '../scram';
 import { xor, type Stream } from '../stream';
 import { ask, Message, type Fields } from './wire';
 
@@ -20,11 +21,6 @@ const HASHES: Partial<Record<string, string>> = {
 };
 
 const textOf = ({ payload }: Fields): string => (payload as Binary).toString('utf8');
-const attribute = (text: string, name: string): string =>
-  text
-    .split(',')
-    .find((each) => each.startsWith(`${name}=`))
-    ?.slice(2) ?? '';
 
 /** `exchange` is the client's first message, the server's answer, and the client's proof. */
 export async function recoverLogin(
@@ -52,16 +48,11 @@ export async function recoverLogin(
 
 export async function logInAgain(server: Stream, login: Login): Promise<void> {
   const { database: $db, mechanism, user, clientKey } = login;
-  const hash = HASHES[mechanism] ?? '';
   const say = (fields: Fields, text: string): Promise<Fields> =>
     ask(server, Message.of({ ...fields, payload: new Binary(Buffer.from(text)), $db }));
-  const first = `n=${user},r=${randomUUID()}`;
-  const challenge = await say({ saslStart: 1, mechanism }, `n,,${first}`);
-  const final = `c=biws,r=${attribute(textOf(challenge), 'r')}`;
-  const signature = createHmac(hash, createHash(hash).update(clientKey).digest())
-    .update([first, textOf(challenge), final].join())
-    .digest();
+  const scram = beginScram(HASHES[mechanism] ?? '', user);
+  const challenge = await say({ saslStart: 1, mechanism }, scram.first);
   const next = { saslContinue: 1, conversationId: challenge.conversationId };
-  const { done } = await say(next, `${final},p=${xor(clientKey, signature).toString('base64')}`);
+  const { done } = await say(next, scram.prove(textOf(challenge), clientKey));
   if (!done) await say(next, '');
 }

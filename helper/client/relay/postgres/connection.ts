@@ -3,7 +3,7 @@ import { TLSSocket } from 'node:tls';
 import { serialize } from 'pg-protocol/dist/serializer';
 import { LOGIN_TRIES, LOST, type Backend, type Relayed } from '../backend';
 import { Closed } from '../stream';
-import { dial, logIn, parametersOf, Refused } from './login';
+import { ClientKeys, dial, logIn, parametersOf, Refused } from './login';
 import { Peer } from './peer';
 import { SessionCode } from './session-code';
 import { ask, SessionState } from './session-state';
@@ -373,6 +373,7 @@ export class PostgresConnection implements Relayed {
           server,
           this.startup,
           async () => (this.password ??= await this.askForPassword()),
+          this.backend.shared(ClientKeys),
         );
         await then?.(server);
         if (this.client.socket.destroyed) throw new Closed('the client has gone');

@@ -1,12 +1,12 @@
 // Logging in to the server on a client's behalf.
-// eslint-disable-next-line @typescript-eslint/triple-slash-reference
-/// <reference path="./pg-crypto.d.ts" />
+import { createHash, createHmac, pbkdf2 } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { connect as startTls } from 'node:tls';
+import { promisify } from 'node:util';
+import saslprep from '@mongodb-js/saslprep';
 import { serialize } from 'pg-protocol/dist/serializer';
-import * as sasl from 'pg/lib/crypto/sasl';
-import { postgresMd5PasswordHash } from 'pg/lib/crypto/utils';
 import type { Backend } from '../backend';
+import { attribute, beginScram } from '../scram';
 import { Closed } from '../stream';
 import type { Peer } from './peer';
 import { HEADER_BYTES, ProtocolError, typeOf } from './wire';
@@ -19,6 +19,43 @@ export class Refused extends Error {
 }
 
 const REQUESTS = { ok: 0, password: 3, md5: 5, sasl: 10, saslContinue: 11, saslFinal: 12 };
+
+const SCRAM = 'SCRAM-SHA-256';
+
+const md5 = (...parts: (string | Buffer)[]): string =>
+  parts.reduce((hash, part) => hash.update(part), createHash('md5')).digest('hex');
+
+/** Deriving a key is most of a login's cost, and every connection logs in again after a reset. */
+export class ClientKeys {
+  private readonly known = new Map<string, Promise<Buffer>>();
+
+  of(password: string, challenge: string): Promise<Buffer> {
+    const [salt, iterations] = [attribute(challenge, 's'), attribute(challenge, 'i')];
+    const derive = async (): Promise<Buffer> => {
+      const salted = await promisify(pbkdf2)(
+        prepared(password),
+        Buffer.from(salt, 'base64'),
+        Number(iterations),
+        32,
+        'sha256',
+      );
+      return createHmac('sha256', salted).update('Client Key').digest();
+    };
+    const name = [salt, iterations, password].join();
+    const key = this.known.get(name) ?? derive();
+    this.known.set(name, key);
+    return key;
+  }
+}
+
+/** SASLprep. Where that fails, the server takes the password as it is. */
+function prepared(password: string): string {
+  try {
+    return saslprep(password);
+  } catch {
+    return password;
+  }
+}
 
 export async function dial(backend: Backend, wantsTls = false): Promise<Socket> {
   const socket = await backend.dial();
@@ -55,27 +92,25 @@ export async function logIn(
   server: Peer,
   startup: Buffer,
   password: () => Promise<string>,
+  keys: ClientKeys,
 ): Promise<Buffer[]> {
   const greeting: Buffer[] = [];
-  let session: sasl.Session | undefined;
+  const scram = beginScram('sha256', '');
   const answer = async (request: number, body: Buffer): Promise<Buffer | undefined> => {
     if (request === REQUESTS.password) return serialize.password(await password());
     if (request === REQUESTS.md5)
       return serialize.password(
-        await postgresMd5PasswordHash(parametersOf(startup).user ?? '', await password(), body),
+        `md5${md5(md5(await password(), parametersOf(startup).user ?? ''), body)}`,
       );
-    if (request === REQUESTS.sasl) {
-      session = sasl.startSession(body.toString().split('\0'));
-      return serialize.sendSASLInitialResponseMessage(session.mechanism, session.response);
-    }
-    if (session && request === REQUESTS.saslContinue) {
-      // The library takes no empty password. The server is left to refuse it, in its own words.
-      await sasl.continueSession(session, (await password()) || ' ', body.toString());
-      return serialize.sendSCRAMClientFinalMessage(session.response);
-    }
-    if (!session || request !== REQUESTS.saslFinal)
+    const text = body.toString();
+    if (request === REQUESTS.sasl && text.split('\0').includes(SCRAM))
+      return serialize.sendSASLInitialResponseMessage(SCRAM, scram.first);
+    if (request === REQUESTS.saslContinue)
+      return serialize.sendSCRAMClientFinalMessage(
+        scram.prove(text, await keys.of(await password(), text)),
+      );
+    if (request !== REQUESTS.saslFinal)
       throw new ProtocolError('the server asks for another kind of login than a password');
-    sasl.finalizeSession(session, body.toString());
     return undefined;
   };
 
