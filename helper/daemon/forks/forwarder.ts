@@ -123,7 +123,8 @@ export class Forwarder {
       this.unanswered.add(upstream);
     });
     upstream.on('data', () => this.unanswered.delete(upstream));
-    if (!this.isOpen) upstream.cork();
+    // A pause may have begun during the dial.
+    if (!(this.isOpen as boolean)) upstream.cork();
     client.pipe(upstream).pipe(client);
   }
 }

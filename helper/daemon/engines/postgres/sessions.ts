@@ -15,6 +15,11 @@ const SETTINGS = `SET session_replication_role = replica; SET search_path = pg_c
   SET synchronous_commit = local; SET statement_timeout = 0; SET plan_cache_mode = force_generic_plan;
   SET jit = off; SET client_min_messages = error; RESET ROLE`;
 
+interface Place {
+  database: number;
+  pid: number;
+}
+
 const WHERE = `SELECT oid AS database, pg_backend_pid() AS pid FROM pg_database WHERE datname = current_database()`;
 
 /** Of a query with one statement or several. */
@@ -26,7 +31,7 @@ export async function lastRow<Row extends object>(client: Client, text: string):
 
 /** At most one for each database, by its id. They stay open while resets follow each other closely. */
 export class Sessions {
-  private readonly open = new Map<number, Connected<Client, { database: number; pid: number }>>();
+  private readonly open = new Map<number, Connected<Client, Place>>();
   private readonly idle = setTimeout(() => this.close(), IDLE_LIMIT_MS).unref();
   private working = 0;
 
@@ -69,13 +74,9 @@ export class Sessions {
     const meanwhile = id === undefined ? undefined : open.get(id);
     if (meanwhile) return meanwhile;
     const driver = driverFor(await loginsOf(database, name));
-    const connected = await connectAndRun(database.server, driver, async (client) => {
-      const row = await lastRow<{ database: number; pid: number }>(
-        client,
-        `${SETTINGS}; ${this.setUp}; ${WHERE}`,
-      );
-      return { database: Number(row.database), pid: Number(row.pid) };
-    });
+    const connected = await connectAndRun(database.server, driver, (client) =>
+      lastRow<Place>(client, `${SETTINGS}; ${this.setUp}; ${WHERE}`),
+    );
     const own = connected.value.database;
     open.set(own, connected);
     // A test may end it, along with all others.
