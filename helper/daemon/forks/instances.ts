@@ -159,7 +159,8 @@ export class Instances {
   private prepareSpare(source: Source, isCostly: boolean): void {
     const { template } = this;
     if (this.spareGoal?.source === source) return;
-    const goal = (this.spareGoal = { source, isReady: false });
+    const goal = { source, isReady: false };
+    this.spareGoal = goal;
     const prepare = async (job: JobOptions): Promise<void> => {
       try {
         if (!this.spare) await (this.spare = { trees: new ForkTrees(template) }).trees.create();
