@@ -81,7 +81,8 @@ export class Fork {
     private readonly onLost: () => void,
     connections: ConnectionBudget,
   ) {
-    this.forwarder = new Forwarder(() => this.server.dial(), connections);
+    const { isHeartbeat } = template.parent.database.engine.forking ?? {};
+    this.forwarder = new Forwarder(() => this.server.dial(), connections, isHeartbeat);
     this.instances = new Instances(template, {
       id: this.id,
       access: () => this.access,

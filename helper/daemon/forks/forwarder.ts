@@ -1,5 +1,5 @@
 // Passes the connections at a fork's address on to whichever server the fork has now. It reads
-// nothing of what it passes.
+// nothing of what it passes, except to tell heartbeats from work.
 import { readFileSync } from 'node:fs';
 import { createServer, type Server, type Socket } from 'node:net';
 
@@ -34,6 +34,7 @@ export class Forwarder {
   constructor(
     private readonly dial: () => Promise<Socket>,
     private readonly budget = connectionBudget(),
+    private readonly isHeartbeat?: (data: Buffer) => boolean,
   ) {
     // An accept can fail. That client is turned away, and the others go on.
     this.server.on('error', () => undefined);
@@ -118,7 +119,8 @@ export class Forwarder {
     };
     client.on('close', onClose(upstream));
     upstream.on('close', onClose(client));
-    client.on('data', () => {
+    client.on('data', (data: Buffer) => {
+      if (this.isHeartbeat?.(data)) return;
       this.isUsed ||= isJoined();
       this.unanswered.add(upstream);
     });

@@ -46,6 +46,8 @@ export interface Forking {
   /** For an engine that has a `Reloader`, whose `resume` follows `abandon`. */
   inPlace?: ResetInPlace;
   tracking?: Tracking;
+  /** Whether a client's data is one whole request that only asks if the server is alive. */
+  isHeartbeat?: (data: Buffer) => boolean;
 }
 
 /** A reload that keeps nothing of the present files, and so need not shut the server down. */
