@@ -10,7 +10,7 @@ import { bridgeTo } from './bridge';
 /** Runs a command, by default in the database `admin`. */
 export type Run = <Reply = unknown>(command: object, database?: string) => Promise<Reply>;
 
-type Login = Pick<MongoClientOptions, 'auth' | 'authSource'>;
+export type Login = Pick<MongoClientOptions, 'auth' | 'authSource'>;
 
 /** UserNotFound, Unauthorized, AuthenticationFailed and MechanismUnavailable. */
 const LOGIN_PROBLEMS = [11, 13, 18, 334];
@@ -60,7 +60,7 @@ export async function loginsOf(database: RunningDatabase): Promise<Login[]> {
 }
 
 /** A server that asks for a client's certificate is shown its own. */
-async function certificateOf(database: RunningDatabase): Promise<ConnectionOptions> {
+export async function certificateOf(database: RunningDatabase): Promise<ConnectionOptions> {
   const path =
     (await settingOf(database, '--tlsCertificateKeyFile', 'certificateKeyFile')) ??
     (await settingOf(database, '--sslPEMKeyFile', 'PEMKeyFile'));

@@ -1,7 +1,9 @@
 import type { Forking } from '../capabilities/forking';
+import type { Tracking } from '../capabilities/tracking';
 import { findLogin, onNoAnswer } from '../connect';
 import { secret } from '../credentials';
 import { driverFor, firstBatch, loginsOf, withMongo } from './client';
+import type { Saved } from './saved';
 
 /** Neither shell reads a password from the environment by itself. `_getEnv` is for `mongo`. */
 const LOG_IN = `void db.getSiblingDB('admin').auth(...['REWIND_DB_USER', 'REWIND_DB_PASSWORD'].map(
@@ -14,8 +16,18 @@ interface Account {
 const hostAndPort = ({ address, port }: { address: string; port: number }): string =>
   `${address.includes(':') ? `[${address}]` : address}:${port}`;
 
+const tracking: Tracking<Saved> = {
+  track: async (...args) => (await import('./tracker')).track(...args),
+};
+
 export const forking: Forking = {
   port: { usual: 27_017 },
+  tracking,
+
+  // A driver keeps one of these waiting at the server. The command's name is its first field.
+  isHeartbeat: (data) =>
+    /^(hello|ismaster)\0/i.test(data.toString('latin1', 26, 35)) &&
+    data.readInt32LE() === data.length,
 
   async findAccess(running, name) {
     // The key file's login is for the members of a replica set, not for applications.

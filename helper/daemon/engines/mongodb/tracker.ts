@@ -1,0 +1,173 @@
+// Finds the collections that were written, from the server's statistics.
+import { UPKEEP, type Changes, type Tracker, type Tracking } from '../capabilities/tracking';
+import type { Channel } from '../channel';
+import { connectAndRun, type Driver } from '../connect';
+import type { Objection } from '../database';
+import { changedIn, Observer, type Activity } from './activity';
+import { about, areSame, readCatalog, SPECIAL } from './catalog';
+import { certificateOf, driverFor, loginsOf, type Login } from './client';
+import { DEFINING, isUnderstood, VOLATILE, WRITING } from './commands';
+import { objectToWrite, putBack } from './put-back';
+import { save, type Saved } from './saved';
+import { logIn } from './scram';
+import { checked, Wire } from './wire';
+
+/** What the statistics count differs between releases. */
+const TESTED_SERIES = /^(5|8)\.0\./;
+
+interface Hello {
+  connectionId: number;
+  setName?: string;
+  hosts?: string[];
+  passives?: string[];
+}
+
+interface Options {
+  parsed: { operationProfiling?: { mode?: string }; sharding?: unknown };
+}
+
+class MongoTracker implements Tracker<Saved> {
+  private readonly written = new Set<string>();
+  private objection: Objection;
+  /** What the data is, but for `written`. */
+  private base: Saved;
+
+  constructor(
+    private readonly channel: Channel,
+    private readonly wire: Wire,
+    private readonly observer: Observer,
+    private readonly isReplicaSet: boolean,
+    readonly saved: Saved,
+    /** All of this is accounted for in `written`. */
+    private seen: Activity,
+  ) {
+    this.base = saved;
+  }
+
+  async look(): Promise<Changes> {
+    const { written, seen, base } = this;
+    const now = await this.observer.read();
+    const isBusy = now.unfinished.length > 0;
+    const called = changedIn(now.calls, seen.calls);
+    const unknown = called.find((name) => !isUnderstood(name));
+    if (unknown) this.objection ??= `${unknown} was run`;
+    if (now.unfinished.some(({ desc }) => desc === 'fsyncLockWorker'))
+      this.objection ??= 'it was locked against writes';
+    if (called.some((name) => DEFINING.has(name))) this.objection ??= await this.compareCatalog();
+    for (const namespace of changedIn(now.writes, seen.writes)) written.add(namespace);
+    for (const namespace of written) this.objection ??= objectToWrite(namespace, base);
+    if (now.expired !== seen.expired)
+      for (const [namespace, { expires, documents }] of base) {
+        if (expires) written.add(namespace);
+        if (expires && !documents) this.objection ??= UPKEEP;
+      }
+    if (now.hasCachedPlans) await this.forgetPlans(changedIn(now.uses, seen.uses));
+    // A command that still runs has been counted, and may yet change the catalog.
+    this.seen = isBusy ? { ...now, calls: seen.calls } : now;
+    return { written: new Set(written), objection: this.objection, isBusy };
+  }
+
+  /** A cached plan decides the order of later queries' results. */
+  private async forgetPlans(used: string[]): Promise<void> {
+    const withPlans = used.filter(
+      (namespace) => !SPECIAL.test(namespace) && this.base.get(namespace)?.indexes[1],
+    );
+    (await this.wire.all(withPlans.map((each) => about(each, 'planCacheClear')))).forEach(checked);
+  }
+
+  private async compareCatalog(): Promise<Objection> {
+    const { base, written } = this;
+    const catalog = await readCatalog(this.wire);
+    for (const [namespace, { definition }] of base)
+      if (!catalog.get(namespace)?.definition.equals(definition)) return `${namespace} was dropped`;
+    for (const [namespace, { indexes }] of catalog) {
+      const before = base.get(namespace)?.indexes;
+      if (
+        before?.length !== indexes.length ||
+        indexes.some((each, at) => !areSame(each, before[at]))
+      )
+        written.add(namespace);
+    }
+    return undefined;
+  }
+
+  endSessions(): Promise<void> {
+    return this.observer.endUnfinished();
+  }
+
+  async putBack(written: Set<string>, saved: Saved): Promise<Objection> {
+    const { wire, seen } = this;
+    // A client could resume it at any later time, from a token that it has kept.
+    if (seen.calls.get('$changeStream'))
+      return 'a change stream was opened, which would show what is put back';
+    const objection = await putBack(wire, written, saved);
+    if (objection) return objection;
+    // Reads of what a majority has, as in transactions, would otherwise still see the test's writes.
+    if (this.isReplicaSet)
+      await wire.run('admin', {
+        appendOplogNote: 1,
+        data: { msg: 'reset' },
+        writeConcern: { w: 'majority' },
+      });
+    const now = await this.observer.read();
+    // Someone else's writes to these collections could not be told from Rewind's own.
+    if (changedIn(now.calls, seen.calls).some((name) => WRITING.has(name))) return UPKEEP;
+    for (const namespace of written) seen.writes.set(namespace, now.writes.get(namespace) ?? 0);
+    this.written.clear();
+    this.base = saved;
+    return undefined;
+  }
+
+  close(): void {
+    this.channel.destroy();
+  }
+}
+
+async function objectToSetUp(wire: Wire, { hosts = [], passives = [] }: Hello): Promise<Objection> {
+  const { version } = await wire.run<{ version: string }>('admin', { buildInfo: 1 });
+  if (!TESTED_SERIES.test(version))
+    return 'Rewind can tell what is written only to MongoDB 5.0 and 8.0';
+  const { parsed } = await wire.run<Options>('admin', { getCmdLineOpts: 1 });
+  if (parsed.sharding || hosts.length + passives.length > 1) return 'it is one of several servers';
+  return (parsed.operationProfiling?.mode ?? 'off') === 'off' ? undefined : 'its profiler is on';
+}
+
+export const track: Tracking<Saved>['track'] = async (database, _, earlier) => {
+  const driver: Driver<Login, Wire> = {
+    ...(await driverFor(database, await loginsOf(database))),
+    async open(channel, login, tls) {
+      if (tls) await channel.startTls(await certificateOf(database));
+      const wire = new Wire(channel);
+      await logIn(wire, login);
+      return wire;
+    },
+    close: () => Promise.resolve(),
+  };
+  const {
+    client: wire,
+    channel,
+    value,
+  } = await connectAndRun(database.server, driver, async (each) => {
+    const hello = await each.run<Hello>('admin', { isMaster: 1 });
+    const observer = new Observer(each, hello.connectionId);
+    const seen = (await objectToSetUp(each, hello)) ?? (await observer.read());
+    if (typeof seen === 'string') return seen;
+    const lasting = changedIn(seen.calls).find((name) => VOLATILE.has(name));
+    if (lasting) return `${lasting} was run`;
+    const unchanged = [...(earlier?.saved ?? [])].filter(([name]) => !earlier?.written.has(name));
+    const saved = await save(each, new Map(unchanged));
+    // A spare may have waited long enough for documents to expire.
+    return { hello, observer, saved, seen: { ...seen, expired: 0 } };
+  });
+  if (typeof value !== 'string')
+    return new MongoTracker(
+      channel,
+      wire,
+      value.observer,
+      value.hello.setName !== undefined,
+      value.saved,
+      value.seen,
+    );
+  channel.destroy();
+  return value;
+};
