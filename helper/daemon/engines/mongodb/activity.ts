@@ -116,7 +116,8 @@ export class Observer {
   /** A closed connection leaves its cursors, its transaction and most running operations behind. */
   async endUnfinished(): Promise<void> {
     const { wire } = this;
-    for (const end = performance.now() + END_LIMIT_MS; performance.now() < end; await sleep(1)) {
+    const end = performance.now() + END_LIMIT_MS;
+    while (performance.now() < end) {
       const [, listed = {}] = await wire.all([
         inAdmin({ killAllSessions: [] }),
         this.listUnfinished,
@@ -130,6 +131,7 @@ export class Observer {
             : inAdmin({ killOp: 1, op: opid }),
         ),
       );
+      await sleep(1);
     }
   }
 }
