@@ -122,13 +122,18 @@ if (!type)
       await runDatabase('redis', 'patient', 'redis:7.0');
       await rewindJson('snapshot', 'patient');
       const fork = await createFork('patient');
+      const resetFiles = async () => {
+        await text(connect(fork.port, fork.host).end('SWAPDB 0 1\r\n'));
+        return (await rewindJson('fork', 'reset', fork.id)).strategy;
+      };
+      await resetFiles();
       const client = connect({ host: fork.host, port: fork.port, allowHalfOpen: true });
       onTestFinished(() => client.destroy());
       client.on('error', () => {}).write('PING\r\n');
       await once(client, 'data');
       await helperIdle();
       const ended = once(client, 'end');
-      expect((await rewindJson('fork', 'reset', fork.id)).strategy).toBe('spare');
+      expect(await resetFiles()).toBe('spare');
       await ended;
     });
 

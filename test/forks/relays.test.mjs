@@ -191,6 +191,9 @@ describe('Redis', () => {
     return client;
   }
 
+  /** After this command the files are reset, which ends the server's connections. */
+  const resetFiles = () => connect().swapdb(8, 9).then(db.reset);
+
   test.each([2, 3])('node-redis, with version %i of the protocol', async (RESP) => {
     const { createClient } = createRequire(`${modulesOf('redis@latest')}/`)('redis');
     const [client, subscriber] = await Promise.all(
@@ -202,7 +205,7 @@ describe('Redis', () => {
     await subscriber.unsubscribe('old');
     for (const round of ['a', 'b']) {
       expect(await client.incr('n')).toBe(2);
-      await db.reset();
+      await resetFiles();
       expect([await client.publish('news', round), await client.publish('old', round)]).toEqual([
         1, 0,
       ]);
@@ -218,7 +221,7 @@ describe('Redis', () => {
       .psubscribe('n*');
     const rounds = [0, 1, 2, 3, 4, 5];
     for (const round of rounds) {
-      await db.reset();
+      await (round % 3 ? resetFiles() : db.reset());
       await client.publish('news', round);
       await expect.poll(() => heard).toContain(round);
     }
@@ -230,7 +233,7 @@ describe('Redis', () => {
     const digest = await client.script('LOAD', "return redis.call('incr', 'n')");
     const job = worker.blpop('jobs', 0);
     await expect.poll(() => client.info('clients')).toContain('blocked_clients:1');
-    await db.reset();
+    await resetFiles();
     expect(await client.evalsha(digest, 0)).toBe(1);
     await client.rpush('jobs', 'first');
     expect(await job).toEqual(['jobs', 'first']);
@@ -249,7 +252,7 @@ describe('Redis', () => {
     expect(await client.get('n')).toBe('1');
   });
 
-  test('what a suite’s hooks wrote stays for its tests, on a server that a spare replaces', async () => {
+  test('what a suite’s hooks wrote stays for its tests', async () => {
     const inProject = makeProject({
       'vitest.config.mjs': `import { rewind } from 'db-rewind/vitest';
         export default { plugins: [rewind({ database: 'redis', snapshot: 'seeded' })], test: { globals: true } };`,
@@ -295,6 +298,8 @@ describe.skipIf(lacksImage('mongo:8.0'))('MongoDB', () => {
         const log = client.db('app').collection('log');
         for (let round = 0; round < 2; round++) {
           await log.insertMany([{ _id: 1 }, { _id: 2 }]);
+          // This needs a reset of the files, which ends the server's connections.
+          await log.rename('renamed');
           await db.reset();
           expect(await log.countDocuments()).toBe(0);
         }

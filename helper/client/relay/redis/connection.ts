@@ -33,6 +33,11 @@ export class RedisConnection extends Connection {
   private readonly scripts = new Set<string>();
   private transaction: 'none' | 'watching' | 'spoiled' | 'open' = 'none';
 
+  /** Redis 7.0 does not say which clients watch keys. */
+  get isBusy(): boolean {
+    return this.transaction === 'watching';
+  }
+
   protected async fromClient(): Promise<void> {
     const { client } = this;
     // TLS, or a person's typing.

@@ -42,7 +42,7 @@ export async function configOf(call: Call, ...names: string[]): Promise<Fields> 
 }
 
 /** Redis asks for a client certificate by default, so it is shown its own. */
-async function certificateOf(database: RunningDatabase): Promise<ConnectionOptions> {
+export async function certificateOf(database: RunningDatabase): Promise<ConnectionOptions> {
   const directives = await likelyDirectives(database);
   const setting = (name: string): string | undefined =>
     valueOf(directives, `tls-client-${name}`) ?? valueOf(directives, `tls-${name}`);
@@ -52,7 +52,7 @@ async function certificateOf(database: RunningDatabase): Promise<ConnectionOptio
 }
 
 /** Tries each login on this one connection, until one has an administrator's rights. */
-async function logIn(database: RunningDatabase, call: Call): Promise<Login | undefined> {
+export async function logIn(database: RunningDatabase, call: Call): Promise<Login | undefined> {
   // LASTSAVE changes nothing, and needs the same rights as SAVE and CONFIG.
   const probe = async (): Promise<string | undefined> => {
     const refusal = await refusalOf(call('LASTSAVE'));

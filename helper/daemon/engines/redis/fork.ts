@@ -2,9 +2,11 @@ import { findLogin } from '../connect';
 import type { Forking } from '../capabilities/forking';
 import { driverFor } from './client';
 import type { Login } from './configuration';
+import { track } from './tracker';
 
 export const forking: Forking = {
   port: { usual: 6379 },
+  tracking: { track },
 
   async findAccess(running, name) {
     let login: Login | undefined;
