@@ -133,13 +133,18 @@ if (!type)
       await runDatabase('redis', 'patient', 'redis:7.0');
       await rewindJson('snapshot', 'patient');
       const fork = await createFork('patient');
+      const resetFiles = async () => {
+        await text(connect(fork.port, fork.host).end('SWAPDB 0 1\r\n'));
+        return (await rewindJson('fork', 'reset', fork.id)).strategy;
+      };
+      await resetFiles();
       const client = connect({ host: fork.host, port: fork.port, allowHalfOpen: true });
       onTestFinished(() => client.destroy());
       client.on('error', () => {}).write('PING\r\n');
       await once(client, 'data');
       await helperIdle();
       const ended = once(client, 'end');
-      expect((await rewindJson('fork', 'reset', fork.id)).strategy).toBe('spare');
+      expect(await resetFiles()).toBe('spare');
       await ended;
     });
 
@@ -161,9 +166,10 @@ if (!type)
       const visit = async () =>
         text((await once(get({ port: fork.port, agent: false }), 'response'))[0]);
       expect([await visit(), await visit()]).toEqual(['+', '++']);
-      await helperIdle();
-      expect((await rewindJson('fork', 'reset', fork.name)).strategy).toBe('spare');
-      expect(await visit()).toBe('+');
+      for (const strategy of ['restart', 'spare']) {
+        expect((await rewindJson('fork', 'reset', fork.name)).strategy).toBe(strategy);
+        expect(await visit()).toBe('+');
+      }
       expect((await rewindError('fork', 'create', 'mute')).message).toContain('has no port');
     });
   });

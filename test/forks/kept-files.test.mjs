@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { run, sh, until } from '../../scripts/shell.mjs';
 import { docker } from '../lab/daemon.mjs';
-import { runDatabase } from '../lab/databases.mjs';
+import { openDatabase, runDatabase } from '../lab/databases.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
 import { helperIdle, readDuring, rewind, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
@@ -122,6 +122,10 @@ test('a spare’s files are kept as well, and serve no other database', async ()
   await keepOne();
   for (const copied of ['all', 'little']) {
     const made = await fork({}, 'cache');
+    // A spare is started once a reset has needed a new server.
+    const server = await openDatabase('redis', made.port, 'fork');
+    await server.query('CONFIG', 'SET', 'maxmemory-policy', 'allkeys-lru');
+    await ask('resetFork', { fork: made.id });
     await helperIdle();
     expect([made.copied, (await forkContainers()).length]).toEqual([copied, 2]);
     await end(made);

@@ -3,7 +3,7 @@ import { TLSSocket } from 'node:tls';
 import { serialize } from 'pg-protocol/dist/serializer';
 import { LOGIN_TRIES, LOST, type Backend, type Relayed } from '../backend';
 import { Closed } from '../stream';
-import { dial, logIn, parametersOf, Refused } from './login';
+import { ClientKeys, dial, logIn, parametersOf, Refused } from './login';
 import { Peer } from './peer';
 import { SessionCode } from './session-code';
 import { ask, SessionState } from './session-state';
@@ -77,6 +77,8 @@ export class PostgresConnection implements Relayed {
   readonly client: Peer;
   /** For a cancel request: the key that the client was given, and the present connection's. */
   keys?: { given: Buffer; current: Buffer };
+  /** It has declared a cursor, which may outlast its transaction. No other session can see that. */
+  isBusy = false;
   private server?: Peer;
   private startup: Buffer = Buffer.alloc(0);
   private password?: string;
@@ -258,6 +260,7 @@ export class PostgresConnection implements Relayed {
       this.state.noteCommand(tag);
       this.statements.noteCommand(tag);
       this.hasCommitted ||= tag === 'COMMIT';
+      this.isBusy ||= tag === 'DECLARE CURSOR';
       if (tag === 'ROLLBACK' && lostTransaction) {
         // The server turns a COMMIT into a rollback, and calls that no error.
         isLost = lostTransaction.commits[0] === true;
@@ -347,7 +350,7 @@ export class PostgresConnection implements Relayed {
       if (index < barriers.length) client.send(readyForQuery(this.status));
     }
     this.isSkipping ||= this.isMidQuery;
-    this.isMidQuery = this.hasFailed = false;
+    this.isMidQuery = this.hasFailed = this.isBusy = false;
     this.giveUp(pending);
     this.pending = [];
     this.statements.noteReset();
@@ -370,6 +373,7 @@ export class PostgresConnection implements Relayed {
           server,
           this.startup,
           async () => (this.password ??= await this.askForPassword()),
+          this.backend.shared(ClientKeys),
         );
         await then?.(server);
         if (this.client.socket.destroyed) throw new Closed('the client has gone');

@@ -4,6 +4,7 @@ import { readCertificate, secretsOf } from '../credentials';
 import type { Forking } from '../capabilities/forking';
 import { driverFor, query } from './client';
 import { inPlace } from './reset';
+import { tracking } from './tracking';
 
 /** These go on the command line, where they override every file and reach no snapshot. */
 const OVERRIDES = [
@@ -14,6 +15,8 @@ const OVERRIDES = [
   'archive_mode=off',
   'max_logical_replication_workers=0',
   'synchronous_standby_names=',
+  // A reset makes one.
+  'log_checkpoints=off',
   // Other values of these two would rule out a reset in place.
   'logging_collector=off',
   'restart_after_crash=on',
@@ -74,4 +77,5 @@ export const forking: Forking = {
   }),
 
   inPlace,
+  tracking,
 };

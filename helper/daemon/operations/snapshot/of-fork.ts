@@ -57,9 +57,9 @@ async function publishFork(
   // The manifest tells where the parent's data is, and the files come from the fork's.
   const own = mounts.map((mount, index) => ({
     ...mount,
-    hostPath: fork.active.trees.paths[index] ?? '',
+    hostPath: fork.trees.paths[index] ?? '',
   }));
-  const known = { snapshot: fork.manifest?.id, logs: fork.active.trees.logs };
+  const known = { snapshot: fork.manifest?.id, logs: fork.trees.logs };
   const drafts = [{ ...draft, target: { ...draft.target, mounts: own }, fork: known }];
   const source = {
     intent: { locks: [lockKey.owner(parent.owner)] },
