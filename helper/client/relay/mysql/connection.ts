@@ -39,6 +39,8 @@ const quoted = (name: string): string => `\`${name.replaceAll('`', '``')}\``;
 
 /** A client sends one command and reads its answer, so one loop does both. */
 export class MysqlConnection extends Connection {
+  /** It has a cursor or a lost transaction, or has run code that may have changed its settings. */
+  isBusy = false;
   private readonly near = new Packets(this.client);
   private login?: Login;
   /** The relay no longer reads what passes. */
@@ -92,7 +94,7 @@ export class MysqlConnection extends Connection {
     const isOpen = (this.status & STATUS.inTransaction) !== 0;
     this.hasLostTransaction = isOpen && (isExplicit || this.hasWritten);
     this.status &= ~STATUS.inTransaction;
-    this.hasWritten = false;
+    this.hasWritten = this.isBusy = false;
     for (const statement of this.statements.values()) statement.serverId = undefined;
     return false;
   }
@@ -117,6 +119,7 @@ export class MysqlConnection extends Connection {
         first,
       );
       if (this.hasLostTransaction || /^commit/i.test(first)) {
+        this.isBusy = true;
         near.write(TRANSACTION_LOST);
         return;
       }
@@ -164,8 +167,10 @@ export class MysqlConnection extends Connection {
       return;
     }
     const text = statement ? statement.request.toString('latin1', 1) : sql;
-    if (RUNS_CODE.test(text) && isAnswered)
+    if (RUNS_CODE.test(text) && isAnswered) {
+      this.isBusy = true;
       this.hasRoles ??= (await firstValue(server, ANY_ROLE)) !== undefined;
+    }
     server.begin(statement && command === execute ? withTypes(request, statement) : request);
     if (!isAnswered) return;
     if (command === COMMAND.statistics) near.write(await server.read());
@@ -227,6 +232,7 @@ export class MysqlConnection extends Connection {
       }
       if (isError(last)) return { succeeded, failed: true };
       this.status = statusOf(last);
+      this.isBusy ||= (this.status & STATUS.hasCursor) !== 0;
       const hasChangedRows = last[0] === FIRST_BYTE.ok && last[1] !== 0;
       this.hasWritten =
         (this.hasWritten || hasChangedRows) && (this.status & STATUS.inTransaction) !== 0;

@@ -1,9 +1,32 @@
+import { posix } from 'node:path';
 import { findLogin, onNoAnswer } from '../connect';
 import { readCertificate, secretsOf } from '../credentials';
 import type { RunningDatabase } from '../engine';
 import type { Forking } from '../capabilities/forking';
 import { INIT_SCRIPTS } from '../settings';
 import { driverFor, loginsOf, withMysql, X_PROTOCOL_PORT } from './client';
+import { tracking } from './tracking';
+import { isTested } from './tracking/session';
+
+/** These go on the command line, where they override every file and reach no snapshot. */
+const OVERRIDES = [
+  // It says which tables were written. MariaDB has it off by default.
+  '--performance-schema=ON',
+  // A fork's data need not survive a power cut.
+  '--innodb-flush-log-at-trx-commit=2',
+  '--innodb-flush-method=nosync',
+  '--sync-binlog=0',
+  '--loose-debug-no-sync',
+];
+
+/** Whether words that are added at the end reach the server, as they do in the official images. */
+function passesArguments(entryPoint: string[], command: string[]): boolean {
+  const isServer = (word = ''): boolean => /^(mysqld|mariadbd)$/.test(posix.basename(word));
+  if (isServer(entryPoint[0])) return true;
+  if (entryPoint.length === 0) return isServer(command[0]);
+  const isOfficial = entryPoint.length === 1 && entryPoint.join().endsWith('entrypoint.sh');
+  return isOfficial && (isServer(command[0]) || /^-/.test(command[0] ?? ''));
+}
 
 async function passwordsInScripts({ server: { inside } }: RunningDatabase): Promise<string[]> {
   const names = await inside.listFolder(INIT_SCRIPTS);
@@ -15,6 +38,10 @@ async function passwordsInScripts({ server: { inside } }: RunningDatabase): Prom
 export const forking: Forking = {
   port: { usual: 3306, variable: 'MYSQL_TCP_PORT' },
   isClientPort: (port) => port !== X_PROTOCOL_PORT,
+  tracking,
+
+  extraArguments: (entryPoint, command, version) =>
+    passesArguments(entryPoint, command) && isTested(version) ? OVERRIDES : [],
 
   // The administrator comes first, because migration tools create databases of their own.
   async findAccess(running, name) {

@@ -1,0 +1,114 @@
+// Resetting a fork of MySQL or MariaDB by emptying and refilling the tables that were written.
+import type { Changes, Tracker, Tracking } from '../../capabilities/tracking';
+import { asObjection } from '../../connect';
+import type { Objection, Server } from '../../engine';
+import { shown } from './catalog';
+import { Counters } from './counters';
+import { instrument } from './instruments';
+import { readRows } from './rows';
+import { counterOf, save, type Saved, type SavedTable } from './saved';
+import { openSession, type Session } from './session';
+import { withoutTriggers } from './triggers';
+
+/** A refill always gives the same, so each is read back only the first time. */
+const verified = new WeakSet<SavedTable>();
+
+class MysqlTracker implements Tracker<Saved> {
+  constructor(
+    private readonly session: Session,
+    private readonly counters: Counters,
+    readonly saved: Saved,
+  ) {}
+
+  look(): Promise<Changes> {
+    return this.counters.look();
+  }
+
+  endSessions(): Promise<void> {
+    return this.counters.endSessions();
+  }
+
+  async putBack(written: Set<string>, { tables }: Saved): Promise<Objection> {
+    const objection = (id: string, problem: string): string =>
+      `a write or its cascade may have reached ${shown(id)}, which ${problem}`;
+    const refills = [];
+    for (const id of written) {
+      const saved = tables.get(id);
+      if (!saved) return objection(id, 'is not known');
+      if (typeof saved.rows === 'string') return objection(id, saved.rows);
+      refills.push({ saved, rows: saved.rows });
+    }
+    const { session, counters } = this;
+    for (const { saved, rows } of refills) {
+      const { id, isSequence } = saved.table;
+      // To insert into a sequence sets it, and drops the values that it has cached.
+      const statements = isSequence
+        ? [rows.insert]
+        : ['BEGIN', `DELETE FROM ${id}`, rows.insert, 'COMMIT'].filter(Boolean);
+      if (!(await withoutTriggers(session, counters, saved, () => session.run(...statements))))
+        return objection(id, 'has a trigger that cannot be made again as it was');
+      if (!(await this.setCounter(saved)))
+        return objection(id, 'has an AUTO_INCREMENT value that cannot be set');
+      if (verified.has(saved)) continue;
+      if ((await readRows(session, saved.table, rows.insert.length))?.digest !== rows.digest)
+        return objection(id, 'has values that an INSERT does not give back exactly');
+      verified.add(saved);
+    }
+    counters.forget(written);
+    return undefined;
+  }
+
+  /** Gives a mark's tables the same next ids, whether the server has just started on it or not. */
+  async settle(): Promise<Objection> {
+    const { tables, unsettled } = this.saved;
+    for (const saved of [...unsettled].flatMap((id) => tables.get(id) ?? [])) {
+      const { table, rows } = saved;
+      if (table.isSequence && typeof rows !== 'string') await this.session.run(rows.insert);
+      if (!(await this.setCounter(saved)))
+        return `the AUTO_INCREMENT value of ${shown(table.id)} cannot be set`;
+      if (table.problem === 'is a MEMORY table')
+        return `no file holds the rows of ${shown(table.id)}`;
+    }
+    return undefined;
+  }
+
+  close(): void {
+    this.session.close();
+  }
+
+  private async setCounter({ table, counter }: SavedTable): Promise<boolean> {
+    const ask = counterOf(table);
+    if (!counter || (await this.session.rows(ask)).join() === counter) return true;
+    const alter = `ALTER TABLE ${table.id} AUTO_INCREMENT = ${BigInt(counter)}`;
+    return (await this.counters.runOwn('alter_table', alter, ask)).join() === counter;
+  }
+}
+
+async function start(
+  session: Session,
+  server: Server,
+  earlier?: { saved: Saved; written: Set<string> },
+): Promise<MysqlTracker | string> {
+  const objection = await instrument(session);
+  if (objection) return objection;
+  const saved = earlier?.written.size === 0 ? earlier.saved : await save(session, earlier);
+  const counters = await Counters.start(session, server, saved.catalog);
+  if (saved !== earlier?.saved) for (const id of counters.everWritten) saved.unsettled.add(id);
+  const tracker = new MysqlTracker(session, counters, saved);
+  return (await tracker.settle()) ?? tracker;
+}
+
+export const tracking: Tracking<Saved> = {
+  async track(database, _, earlier) {
+    const session = await openSession(database).catch(
+      asObjection('Rewind cannot log in to it as an administrator'),
+    );
+    if (typeof session === 'string') return session;
+    let tracker: MysqlTracker | string | undefined;
+    try {
+      return (tracker = await start(session, database.server, earlier));
+    } finally {
+      if (typeof tracker !== 'object') session.close();
+    }
+  },
+};

@@ -1,0 +1,61 @@
+// Making the server count every write of every session but the tracker's own.
+import type { Objection } from '../../engine';
+import { SETTINGS, type Session } from './session';
+
+/** Without one of these, some table, trigger or session would be out of sight or out of reach. */
+const PRIVILEGES = 'SELECT INSERT UPDATE DELETE ALTER TRIGGER EVENT PROCESS SUPER'.split(' ');
+/** Past such a limit, the server would silently leave something uncounted. */
+const LIMITS =
+  'table_instances table_handles table_lock_stat index_stat thread_instances metadata_locks'
+    .split(' ')
+    .map((name) => `@@performance_schema_max_${name}`);
+
+/** Each is a query that must give 1, with the objection otherwise. */
+type Requirement = [sql: string, objection: string];
+
+const BEFORE: Requirement[] = [
+  ['SELECT @@performance_schema', 'its performance_schema is off'],
+  [
+    `SELECT count(*) = ${PRIVILEGES.length} FROM information_schema.user_privileges
+      WHERE replace(grantee, '''', '') = current_user() AND privilege_type IN ('${PRIVILEGES.join("', '")}')`,
+    'the account that Rewind logs in with lacks some privileges',
+  ],
+  [`SELECT greatest(${LIMITS.join()}) = -1`, 'its performance_schema has size limits'],
+  ['SELECT @@lower_case_table_names < 2', 'it has lower_case_table_names=2'],
+  ['SELECT @@global.auto_increment_increment = 1', 'its auto_increment_increment is not 1'],
+];
+
+const ENABLE = [
+  `UPDATE performance_schema.setup_consumers SET enabled = 'YES'
+    WHERE name IN ('global_instrumentation', 'thread_instrumentation', 'events_transactions_current')`,
+  `UPDATE performance_schema.setup_instruments SET enabled = 'YES'
+    WHERE name IN ('wait/io/table/sql/handler', 'wait/lock/table/sql/handler', 'transaction',
+      'wait/lock/metadata/sql/mdl', 'wait/io/file/sql/select_to_file')`,
+  // With the system's tables, so that a change to accounts or to these very settings shows too.
+  `UPDATE performance_schema.setup_objects SET enabled = 'YES'
+    WHERE object_type = 'TABLE' AND object_schema <> 'information_schema'`,
+  "UPDATE performance_schema.setup_actors SET enabled = 'YES'",
+  `UPDATE performance_schema.threads SET instrumented = IF(processlist_id = connection_id(), 'NO', 'YES')
+    WHERE type = 'FOREGROUND'`,
+];
+
+const AFTER: Requirement = [
+  `SELECT EXISTS (SELECT 1 FROM performance_schema.setup_actors WHERE host = '%' AND user = '%')
+    AND EXISTS (SELECT 1 FROM performance_schema.setup_objects
+      WHERE object_type = 'TABLE' AND object_schema = '%' AND object_name = '%')`,
+  'its performance_schema leaves out some users or tables',
+];
+
+async function unmet(session: Session, requirements: Requirement[]): Promise<Objection> {
+  const answers = await session.run(...requirements.map(([sql]) => sql));
+  return requirements.find((_, index) => answers[index]?.[0]?.[0] !== '1')?.[1];
+}
+
+export async function instrument(session: Session): Promise<Objection> {
+  const objection = await unmet(session, BEFORE);
+  if (objection) return objection;
+  await session.run(SETTINGS, ...ENABLE);
+  // Otherwise a test that asks for a table's statistics would get those that an earlier test got.
+  if (!session.isMariadb) await session.run('SET GLOBAL information_schema_stats_expiry = 0');
+  return unmet(session, [AFTER]);
+}
