@@ -13,6 +13,7 @@ export interface Table {
   id: string;
   schema: string;
   name: string;
+  engine: string;
   isSequence: boolean;
   /** Set if the server counts each row that is written to it. */
   countsRows: boolean;
@@ -77,7 +78,7 @@ export function byTable(rows: Rows = []): (id: string) => Rows {
 
 function problemOf(type: string, engine: string, index?: string): string | undefined {
   // Others fill the holes that deleted rows leave, so that the order of their rows would differ.
-  if (engine !== 'InnoDB') return `is a ${engine} table`;
+  if (engine !== 'InnoDB') return `uses the ${engine} engine`;
   if (type !== 'BASE TABLE' && type !== 'SEQUENCE') return `is ${type.toLowerCase()}`;
   // Relevance counts deleted rows, and the shape of an R-tree depends on its history.
   return index && `has a ${index.toLowerCase()} index`;
@@ -94,7 +95,7 @@ export async function readCatalog(session: Session): Promise<Catalog> {
   for (const [schema = '', name = '', type = '', engine = ''] of listed) {
     const id = idOf(schema, name);
     tables.set(id, {
-      ...{ id, schema, name, children: [] },
+      ...{ id, schema, name, engine, children: [] },
       isSequence: type === 'SEQUENCE',
       countsRows: engine === 'InnoDB' && type !== 'SEQUENCE',
       problem: problemOf(type, engine, indexesOf(id)[0]?.[0]),

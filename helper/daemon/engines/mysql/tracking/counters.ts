@@ -84,7 +84,7 @@ export class Counters {
 
   /** The tables that clients have written to since the server started. */
   get everWritten(): string[] {
-    return [...this.tables.keys()];
+    return [...this.changedSince(new Map())];
   }
 
   async look(): Promise<Changes> {
@@ -113,7 +113,10 @@ export class Counters {
       await this.readTables(!this.isCurrent || run.includes('set_option'));
     this.isCurrent = running.length === 0;
     const isBusy = running.length > 0 || holding.length > 0 || this.hasTemporaryTables;
-    return { written: this.written(), objection: this.objection, isBusy };
+    const written = this.changedSince(this.base);
+    const system = [...written].find((id) => !this.catalog.tables.has(id));
+    if (system) this.objection ??= `the system table ${shown(system)} was written to`;
+    return { written, objection: this.objection, isBusy };
   }
 
   async endSessions(): Promise<void> {
@@ -155,12 +158,10 @@ export class Counters {
     if (variablesAtStart.get(server) !== digest) this.objection ??= 'a global variable was set';
   }
 
-  private written(): Set<string> {
-    const { base, tables, catalog } = this;
+  private changedSince(base: Counts): Set<string> {
+    const { tables, catalog } = this;
     const written = new Set<string>();
     for (const id of differing(base, tables)) {
-      if (!catalog.tables.has(id))
-        this.objection ??= `the system table ${shown(id)} was written to`;
       const [, updates = '0', deletes = '0'] = tables.get(id) ?? [];
       const [, oldUpdates = '0', oldDeletes = '0'] = base.get(id) ?? [];
       const updated = updates === oldUpdates ? [] : cascadesOf(catalog, id, 'update');

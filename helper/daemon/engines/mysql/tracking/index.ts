@@ -6,7 +6,7 @@ import { shown } from './catalog';
 import { Counters } from './counters';
 import { instrument } from './instruments';
 import { readRows } from './rows';
-import { counterOf, save, type Saved, type SavedTable } from './saved';
+import { save, type Saved, type SavedTable } from './saved';
 import { openSession, type Session } from './session';
 import { withoutTriggers } from './triggers';
 
@@ -48,27 +48,29 @@ class MysqlTracker implements Tracker<Saved> {
       if (!(await withoutTriggers(session, counters, saved, () => session.run(...statements))))
         return objection(id, 'has a trigger that cannot be made again as it was');
       if (!(await this.setCounter(saved)))
-        return objection(id, 'has an AUTO_INCREMENT value that cannot be set');
+        return objection(id, 'would change if its AUTO_INCREMENT value were set back');
       if (verified.has(saved)) continue;
       if ((await readRows(session, saved.table, rows.insert.length))?.digest !== rows.digest)
         return objection(id, 'has values that an INSERT does not give back exactly');
       verified.add(saved);
     }
+    await this.resetStatistics(refills.map(({ saved }) => saved));
     counters.forget(written);
     return undefined;
   }
 
-  /** Gives a mark's tables the same next ids, whether the server has just started on it or not. */
+  /** Makes a server that has just started, or has just been marked, what a refill would make it. */
   async settle(): Promise<Objection> {
     const { tables, unsettled } = this.saved;
-    for (const saved of [...unsettled].flatMap((id) => tables.get(id) ?? [])) {
+    const all = [...unsettled].flatMap((id) => tables.get(id) ?? []);
+    for (const saved of all) {
       const { table, rows } = saved;
       if (table.isSequence && typeof rows !== 'string') await this.session.run(rows.insert);
       if (!(await this.setCounter(saved)))
         return `the AUTO_INCREMENT value of ${shown(table.id)} cannot be set`;
-      if (table.problem === 'is a MEMORY table')
-        return `no file holds the rows of ${shown(table.id)}`;
+      if (table.engine === 'MEMORY') return `no file holds the rows of ${shown(table.id)}`;
     }
+    await this.resetStatistics(all);
     return undefined;
   }
 
@@ -76,11 +78,24 @@ class MysqlTracker implements Tracker<Saved> {
     this.session.close();
   }
 
-  private async setCounter({ table, counter }: SavedTable): Promise<boolean> {
-    const ask = counterOf(table);
-    if (!counter || (await this.session.rows(ask)).join() === counter) return true;
-    const alter = `ALTER TABLE ${table.id} AUTO_INCREMENT = ${BigInt(counter)}`;
-    return (await this.counters.runOwn('alter_table', alter, ask)).join() === counter;
+  /**
+   * They decide which index a query reads, and so the order of its rows. MySQL reads the stored ones
+   * again. MariaDB cannot be made to, so there they are always those of the saved rows.
+   */
+  private async resetStatistics(all: SavedTable[]): Promise<void> {
+    const ids = all.flatMap(({ table }) => (table.countsRows ? table.id : [])).join();
+    if (!ids) return;
+    if (this.session.isMariadb) await this.counters.runOwn('analyze', `ANALYZE TABLE ${ids}`);
+    else await this.session.run(`FLUSH TABLES ${ids}`);
+  }
+
+  /** False unless the whole definition is then as it was: ALTER TABLE may respell its expressions. */
+  private async setCounter({ table, definition }: SavedTable): Promise<boolean> {
+    const show = `SHOW CREATE TABLE ${table.id}`;
+    if (!definition || (await this.session.rows(show))[0]?.[1] === definition) return true;
+    const [, next = '1'] = /^\) ENGINE=InnoDB AUTO_INCREMENT=(\d+)/m.exec(definition) ?? [];
+    const alter = `ALTER TABLE ${table.id} AUTO_INCREMENT = ${next}`;
+    return (await this.counters.runOwn('alter_table', alter, show))[0]?.[1] === definition;
   }
 }
 

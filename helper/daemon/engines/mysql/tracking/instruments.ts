@@ -3,7 +3,9 @@ import type { Objection } from '../../engine';
 import { SETTINGS, type Session } from './session';
 
 /** Without one of these, some table, trigger or session would be out of sight or out of reach. */
-const PRIVILEGES = 'SELECT INSERT UPDATE DELETE ALTER TRIGGER EVENT PROCESS SUPER'.split(' ');
+const PRIVILEGES = 'SELECT INSERT UPDATE DELETE ALTER TRIGGER EVENT PROCESS RELOAD SUPER'.split(
+  ' ',
+);
 /** Past such a limit, the server would silently leave something uncounted. */
 const LIMITS =
   'table_instances table_handles table_lock_stat index_stat thread_instances metadata_locks'
@@ -55,7 +57,10 @@ export async function instrument(session: Session): Promise<Objection> {
   const objection = await unmet(session, BEFORE);
   if (objection) return objection;
   await session.run(SETTINGS, ...ENABLE);
-  // Otherwise a test that asks for a table's statistics would get those that an earlier test got.
-  if (!session.isMariadb) await session.run('SET GLOBAL information_schema_stats_expiry = 0');
+  // Otherwise the server would store statistics of one test's rows, and give them to the next test.
+  if (!session.isMariadb)
+    await session.run(
+      'SET GLOBAL information_schema_stats_expiry = 0, GLOBAL innodb_stats_auto_recalc = 0',
+    );
   return unmet(session, [AFTER]);
 }

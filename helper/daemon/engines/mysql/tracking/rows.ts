@@ -10,6 +10,7 @@ const MAX_ROWS = 20_000;
 export interface SavedRows {
   /** Empty if the table is. */
   insert: string;
+  count: number;
   /** Covers their order too, and what the literals do not show. */
   digest: string;
 }
@@ -60,6 +61,7 @@ export async function readRows(
   const values = rows.map(([row]) => row).join();
   return {
     insert: values && `INSERT INTO ${table.id} (${names.join()}) VALUES ${values}`,
+    count: rows.length,
     digest: createHash('sha256').update(rows.join()).digest('hex'),
   };
 }

@@ -1,7 +1,7 @@
 // What a reset goes back to, as it is kept in the helper's memory.
 import { byTable, ofUsers, readCatalog, type Catalog, type Table } from './catalog';
 import { readRows, type SavedRows } from './rows';
-import { literal, type Rows, type Session } from './session';
+import type { Rows, Session } from './session';
 import { canBeMadeAgain, readTriggers } from './triggers';
 
 /** Of SQL, in which most values take twice their own size. The smallest tables come first. */
@@ -15,25 +15,23 @@ export interface SavedTable {
   /** Or why they are not saved, worded to follow the table's name. */
   rows: SavedRows | string;
   triggers: Rows;
-  /** The next AUTO_INCREMENT value. Empty if it has none, or if the table was not looked at. */
-  counter: string;
+  /** As SHOW CREATE TABLE gives it, with the next AUTO_INCREMENT value. Only for InnoDB. */
+  definition?: string;
 }
 
 export interface Saved {
   catalog: Catalog;
   tables: Map<string, SavedTable>;
-  /** Written before a mark, so that the server's counter may be ahead of the one in its files. */
+  /** Those whose counters or statistics may be other in the files than after a refill. */
   unsettled: Set<string>;
 }
 
-export const counterOf = ({ schema, name }: Table): string =>
-  `SELECT auto_increment FROM information_schema.tables
-    WHERE table_schema = ${literal(schema)} AND table_name = ${literal(name)}`;
-
 /** The statistics may be far behind, and a file's name does not always give its table's. */
-async function readSizes(session: Session): Promise<(id: string) => number> {
+async function readSizes(
+  session: Session,
+): Promise<(id: string) => { bytes: number; rows: number }> {
   const [estimates, files = []] = await session.run(
-    `SELECT table_schema, table_name, data_length FROM information_schema.tables
+    `SELECT table_schema, table_name, data_length, table_rows FROM information_schema.tables
       WHERE ${ofUsers('table_schema')}`,
     `SELECT name, file_size FROM information_schema.innodb_${session.isMariadb ? 'sys_' : ''}tablespaces`,
   );
@@ -42,7 +40,10 @@ async function readSizes(session: Session): Promise<(id: string) => number> {
     files.map(([name = '', size = '']) => [...name.split(/\/|#p#.*/i, 2), size]),
   );
   const sum = (rows: Rows): number => rows.reduce((bytes, [size]) => bytes + Number(size), 0);
-  return (id) => Math.max(sum(estimatesOf(id)), sum(filesOf(id)));
+  return (id) => ({
+    bytes: Math.max(sum(estimatesOf(id)), sum(filesOf(id))),
+    rows: Number(estimatesOf(id)[0]?.[1]),
+  });
 }
 
 /** With `earlier`, only the tables that have been written since are read. */
@@ -57,15 +58,19 @@ export async function save(
     typeof rows === 'string' ? 0 : rows.insert.length;
   let left = MAX_BYTES - [...tables.values()].reduce((sum, each) => sum + bytesOf(each), 0);
   const missing = [...catalog.tables.values()].filter(({ id }) => !tables.has(id));
+  const unsettled = new Set(earlier?.saved.unsettled);
   const sizeOf = await readSizes(session);
-  for (const table of missing.sort((a, b) => sizeOf(a.id) - sizeOf(b.id))) {
-    const room = sizeOf(table.id) > MAX_FILE_BYTES ? 0 : Math.min(left, MAX_TABLE_BYTES);
+  for (const table of missing.sort((a, b) => sizeOf(a.id).bytes - sizeOf(b.id).bytes)) {
+    const size = sizeOf(table.id);
+    const room = size.bytes > MAX_FILE_BYTES ? 0 : Math.min(left, MAX_TABLE_BYTES);
     const saved = await saveTable(session, table, room);
     tables.set(table.id, saved);
+    if (session.isMariadb && typeof saved.rows !== 'string' && saved.rows.count !== size.rows)
+      unsettled.add(table.id);
     // One that turns out too large counts as well, or many such would each be read in vain.
     left -= saved.rows === TOO_LARGE ? room / 2 : bytesOf(saved);
   }
-  return { catalog, tables, unsettled: new Set(earlier?.saved.unsettled) };
+  return { catalog, tables, unsettled };
 }
 
 const TOO_LARGE = 'is too large for Rewind to keep its rows in memory';
@@ -77,9 +82,8 @@ async function saveTable(session: Session, table: Table, room: number): Promise<
     (triggers.every(canBeMadeAgain) ? undefined : 'has a trigger whose text is not UTF-8') ??
     (room >= 1 ? await readRows(session, table, room) : undefined) ??
     TOO_LARGE;
-  // The server works a counter out when it first opens the table.
-  const [, [[counter = ''] = []] = []] = table.countsRows
-    ? await session.run(`SELECT 1 FROM ${table.id} LIMIT 0`, counterOf(table))
+  const [[, definition] = []] = table.countsRows
+    ? await session.rows(`SHOW CREATE TABLE ${table.id}`)
     : [];
-  return { table, rows, triggers, counter };
+  return { table, rows, triggers, definition };
 }

@@ -12,9 +12,9 @@ export const SETTINGS = `SET NAMES utf8mb4, character_set_results = binary, time
   foreign_key_checks = 0, unique_checks = 1, autocommit = 1, completion_type = 0, sql_log_bin = 0,
   sql_safe_updates = 0, sql_big_selects = 1, sql_select_limit = 18446744073709551615,
   lock_wait_timeout = 2, innodb_lock_wait_timeout = 2, wait_timeout = 31536000
-  /*!80400 , max_execution_time = 0, information_schema_stats_expiry = 0,
-    show_gipk_in_create_table_and_information_schema = 1 */
-  /*M! , max_statement_time = 0, check_constraint_checks = 0, query_cache_type = 0 */`;
+  /*!80400 , max_execution_time = 0, show_gipk_in_create_table_and_information_schema = 1 */
+  /*M! , max_statement_time = 0, check_constraint_checks = 0, query_cache_type = 0,
+    use_stat_tables = 'NEVER' */`;
 
 /** NULL is an empty text. */
 export type Rows = string[][];
