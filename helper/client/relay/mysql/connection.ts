@@ -174,11 +174,15 @@ export class MysqlConnection extends Connection {
     server.begin(statement && command === execute ? withTypes(request, statement) : request);
     if (!isAnswered) return;
     if (command === COMMAND.statistics) near.write(await server.read());
-    else if (command === fetch || command === COMMAND.fields) await this.passRows(server);
+    else if (command === fetch || command === COMMAND.fields)
+      near.write(await this.passRows(server));
     else {
-      const { succeeded, failed } = await this.passResults(server);
+      const { succeeded, last } = await this.passResults(server);
+      const failed = isError(last);
       const settings = settingsIn(text);
       if (this.hasRoles && RUNS_CODE.test(text)) await this.noteRole(server);
+      // Only now, or the test could end, and a reset begin, while the role is not known.
+      near.write(last);
       if (command === COMMAND.use) settings.push(`USE ${quoted(request.toString('latin1', 1))}`);
       // It is not known which of them ran, or what their parameters were.
       const isUnknown = failed ? succeeded > 0 : Boolean(statement?.parameters);
@@ -209,7 +213,8 @@ export class MysqlConnection extends Connection {
     this.isFinal = isFinal;
   }
 
-  private async passResults(server: Packets): Promise<{ succeeded: number; failed: boolean }> {
+  /** Passes all but the `last` packet. */
+  private async passResults(server: Packets): Promise<{ succeeded: number; last: Buffer }> {
     const { near } = this;
     for (let succeeded = 0; ; succeeded++) {
       let last = await server.read();
@@ -223,29 +228,33 @@ export class MysqlConnection extends Connection {
         }
         last = await server.read();
       }
-      if (last[0] === FIRST_BYTE.ok || isError(last) || isEnd(last)) near.write(last);
-      else {
+      if (last[0] !== FIRST_BYTE.ok && !isError(last) && !isEnd(last)) {
         // All columns at once: among them, a driver would not take an error.
         const columns = [last, ...(await readUntilEnd(server))];
-        for (const packet of columns) near.write((last = packet));
-        if (isEnd(last) && !(statusOf(last) & STATUS.hasCursor)) last = await this.passRows(server);
+        last = columns.pop() ?? last;
+        for (const packet of columns) near.write(packet);
+        if (isEnd(last) && !(statusOf(last) & STATUS.hasCursor)) {
+          near.write(last);
+          last = await this.passRows(server);
+        }
       }
-      if (isError(last)) return { succeeded, failed: true };
+      if (isError(last)) return { succeeded, last };
       this.status = statusOf(last);
       this.isBusy ||= (this.status & STATUS.hasCursor) !== 0;
       const hasChangedRows = last[0] === FIRST_BYTE.ok && last[1] !== 0;
       this.hasWritten =
         (this.hasWritten || hasChangedRows) && (this.status & STATUS.inTransaction) !== 0;
-      if (!(this.status & STATUS.moreResults)) return { succeeded: succeeded + 1, failed: false };
+      if (!(this.status & STATUS.moreResults)) return { succeeded: succeeded + 1, last };
+      near.write(last);
     }
   }
 
-  /** Gives the packet that ends them. */
+  /** Gives the packet that ends them, and does not pass it. */
   private async passRows(server: Packets): Promise<Buffer> {
     for (;;) {
       const packet = await server.read();
-      this.near.write(packet);
       if (isEnd(packet) || isError(packet)) return packet;
+      this.near.write(packet);
       await this.client.drained();
     }
   }
