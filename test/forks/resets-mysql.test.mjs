@@ -71,7 +71,6 @@ const SCHEMA = [
   'CREATE USER reader; CREATE ROLE auditor',
   '/*M! CREATE SEQUENCE tickets */',
   // No refill of these is exact, or cheap.
-  'CREATE TABLE old (n int) ENGINE=MyISAM; INSERT INTO old VALUES (1), (2)',
   '/*M! CREATE TABLE history (n int) WITH SYSTEM VERSIONING */',
   'CREATE TABLE cache (n int) ENGINE=MEMORY',
   "CREATE TABLE posts (body text, FULLTEXT (body)); INSERT INTO posts VALUES ('words')",
@@ -81,7 +80,7 @@ const SCHEMA = [
 
 const READS = [
   () => 'SELECT * FROM users JOIN orders ON owner = users.id',
-  () => 'SELECT * FROM large JOIN old; SHOW TABLE STATUS; SELECT * FROM information_schema.tables',
+  () => 'SELECT * FROM large LIMIT 9; SHOW TABLE STATUS; SELECT * FROM information_schema.tables',
   (n) => `BEGIN; SELECT * FROM users WHERE id = ${n} FOR UPDATE; COMMIT`,
 ];
 const WRITES = [
@@ -180,8 +179,10 @@ for (const image of ['mysql:8.4', 'mariadb:10.11'])
         ...{ database: 'app', multipleStatements: true },
       });
       for (const sql of SCHEMA) await client.query(sql);
-      await client.end();
       await rewindJson('snapshot', parent, 'seeded');
+      await client.query('CREATE TABLE old (n int) ENGINE=MyISAM; INSERT INTO old VALUES (1), (2)');
+      await client.end();
+      await rewindJson('snapshot', parent, 'myisam');
       await docker('stop', parent);
       fork = await api.fork(parent, 'seeded');
     });
@@ -256,15 +257,11 @@ for (const image of ['mysql:8.4', 'mariadb:10.11'])
 
     const TRACKER =
       "SELECT processlist_id FROM performance_schema.threads WHERE instrumented = 'NO'";
-    const unseen = (table, column, where) =>
-      ['NO', 'YES']
-        .map(
-          (value) => `UPDATE performance_schema.${table} SET ${column} = '${value}' WHERE ${where}`,
-        )
-        .join('; DELETE FROM photos; ');
+    const SWITCH_OFF = "UPDATE performance_schema.setup_instruments SET enabled = 'NO'";
+    const instrumented = (value) =>
+      `UPDATE performance_schema.threads SET instrumented = '${value}' WHERE processlist_id = connection_id()`;
     test.each(
       [
-        ['MyISAM', 'DELETE FROM old'],
         ['MEMORY', 'INSERT INTO cache VALUES (1)'],
         ['fulltext index', 'DELETE FROM posts'],
         ['too large', 'BEGIN; INSERT INTO large VALUES (); ROLLBACK'],
@@ -276,10 +273,10 @@ for (const image of ['mysql:8.4', 'mariadb:10.11'])
           'TRUNCATE',
           'DELETE FROM photos; TRUNCATE performance_schema.table_io_waits_summary_by_table',
         ],
-        ['system table', unseen('setup_instruments', 'enabled', 'true')],
-        ['system table', unseen('threads', 'instrumented', 'processlist_id = connection_id()')],
+        ['switched off', `${SWITCH_OFF}; DELETE FROM photos; ${SWITCH_OFF}`],
+        ['system table', `${instrumented('NO')}; DELETE FROM photos; ${instrumented('YES')}`],
         [
-          'system table',
+          'switched off',
           "UPDATE performance_schema.setup_objects SET enabled = 'NO'; DELETE FROM photos",
         ],
         [
@@ -305,7 +302,7 @@ for (const image of ['mysql:8.4', 'mariadb:10.11'])
 
     test.each([
       "DO get_lock('held', 0)",
-      'LOCK TABLES old READ',
+      'LOCK TABLES cache READ',
       'HANDLER users OPEN',
       'BEGIN',
       'SELECT remember()',
@@ -385,6 +382,16 @@ for (const image of ['mysql:8.4', 'mariadb:10.11'])
         await run('DO 0');
         expect(await reset(1)).toEqual(['files', fresh]);
       });
+    });
+
+    test('a MyISAM table that was emptied, which counts no rows, goes back with the files', async () => {
+      const own = await leaseFork(parent, 'myisam');
+      const client = await connect(own);
+      await client.query('SELECT * FROM old');
+      expect((await own.reset()).strategy).toBe('none');
+      await client.query('DELETE FROM old');
+      expect((await own.reset()).reason).toContain('MyISAM');
+      expect(await client.column('SELECT n FROM old')).toEqual([1, 2]);
     });
 
     test('an event that has run is taken back with the files', async () => {

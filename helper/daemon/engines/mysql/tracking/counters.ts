@@ -4,6 +4,7 @@ import type { Changes } from '../../capabilities/tracking';
 import type { Objection, Server } from '../../engine';
 import { cascadesOf, idOf, shown, type Catalog } from './catalog';
 import { endClients, HOLDING, RUNNING } from './clients';
+import { SWITCHED_OFF } from './instruments';
 import type { Rows, Session } from './session';
 
 /** These write only through functions, whose statements are counted too, or to sequences. */
@@ -143,7 +144,13 @@ export class Counters {
   private async readTables(withVariables: boolean): Promise<void> {
     const { session, server, catalog } = this;
     const more = withVariables ? variablesOf(session) : [];
-    const [rows = [], locks = [], ...variables] = await session.run(ROWS, LOCKS, ...more);
+    const [rows = [], locks = [], off = [], ...variables] = await session.run(
+      ROWS,
+      LOCKS,
+      SWITCHED_OFF,
+      ...more,
+    );
+    if (off.length > 0) this.objection ??= 'a part of its performance_schema was switched off';
     const read = (all: Rows, countsRows: boolean): [string, string[]][] =>
       all
         .map(([schema = '', name = '', ...counts]): [string, string[]] => [

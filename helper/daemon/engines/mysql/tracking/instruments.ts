@@ -27,18 +27,26 @@ const BEFORE: Requirement[] = [
   ['SELECT @@global.auto_increment_increment = 1', 'its auto_increment_increment is not 1'],
 ];
 
-const ENABLE = [
-  `UPDATE performance_schema.setup_consumers SET enabled = 'YES'
-    WHERE name IN ('global_instrumentation', 'thread_instrumentation', 'events_transactions_current')`,
-  `UPDATE performance_schema.setup_instruments SET enabled = 'YES'
-    WHERE name IN ('wait/io/table/sql/handler', 'wait/lock/table/sql/handler', 'transaction',
-      'wait/lock/metadata/sql/mdl', 'wait/io/file/sql/select_to_file')`,
+const SWITCHES = [
+  "setup_consumers WHERE name IN ('global_instrumentation', 'thread_instrumentation', 'events_transactions_current')",
+  `setup_instruments WHERE name IN ('wait/io/table/sql/handler', 'wait/lock/table/sql/handler',
+    'wait/lock/metadata/sql/mdl', 'wait/io/file/sql/select_to_file', 'transaction')`,
   // With the system's tables, so that a change to accounts or to these very settings shows too.
-  `UPDATE performance_schema.setup_objects SET enabled = 'YES'
-    WHERE object_type = 'TABLE' AND object_schema <> 'information_schema'`,
-  "UPDATE performance_schema.setup_actors SET enabled = 'YES'",
+  "setup_objects WHERE object_type = 'TABLE' AND object_schema <> 'information_schema'",
+  'setup_actors WHERE true',
+].map((each) => `performance_schema.${each}`);
+
+/** Gives a row if any is off. The server drops some of its counts when it stops counting. */
+export const SWITCHED_OFF = SWITCHES.map((each) => `SELECT 1 FROM ${each} AND enabled = 'NO'`).join(
+  ' UNION ALL ',
+);
+
+const ENABLE = [
+  ...SWITCHES.map((each) => `UPDATE ${each.replace('WHERE', "SET enabled = 'YES' WHERE")}`),
   `UPDATE performance_schema.threads SET instrumented = IF(processlist_id = connection_id(), 'NO', 'YES')
     WHERE type = 'FOREGROUND'`,
+  // The server would store statistics of one test's rows, and plan the next test's queries by them.
+  'SET GLOBAL innodb_stats_auto_recalc = 0 /*!80400 , GLOBAL information_schema_stats_expiry = 0 */',
 ];
 
 const AFTER: Requirement = [
@@ -57,10 +65,5 @@ export async function instrument(session: Session): Promise<Objection> {
   const objection = await unmet(session, BEFORE);
   if (objection) return objection;
   await session.run(SETTINGS, ...ENABLE);
-  // Otherwise the server would store statistics of one test's rows, and give them to the next test.
-  if (!session.isMariadb)
-    await session.run(
-      'SET GLOBAL information_schema_stats_expiry = 0, GLOBAL innodb_stats_auto_recalc = 0',
-    );
   return unmet(session, [AFTER]);
 }
