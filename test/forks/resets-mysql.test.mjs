@@ -210,20 +210,25 @@ for (const image of ['mysql:8.4', 'mariadb:10.11'])
           fc.tuple(fc.constantFrom(...kinds), fc.nat(39)).map(([step, n]) => step(n)),
           { minLength: 1, maxLength },
         );
+      const sample = (work, runs) => {
+        const step = fc.constantFrom(...WRITES.slice(0, 9)).map((each) => each(7));
+        const leftOpen = fc.option(step, { freq: 2, nil: undefined });
+        return fc.sample(fc.record({ work, leftOpen }), {
+          seed,
+          numRuns: runs * scale,
+          unbiased: true,
+        });
+      };
       const mixed = fc.tuple(steps(WRITES, 3), steps(OTHERS, 1)).map((each) => each.flat());
-      const round = fc.record({
-        work: fc.oneof(
-          { arbitrary: steps(READS, 2), weight: 2 },
-          { arbitrary: steps([...READS, ...WRITES], 5), weight: 9 },
-          { arbitrary: mixed, weight: 1 },
-        ),
-        leftOpen: fc.oneof(
-          { arbitrary: fc.constant(undefined), weight: 4 },
-          { arbitrary: fc.constantFrom(...WRITES.slice(0, 9)).map((step) => step(7)), weight: 1 },
-        ),
-      });
+      const writing = sample(steps([...READS, ...WRITES], 5), 8);
+      const reading = sample(steps(READS, 2), 3).map(({ work }) => ({ work }));
       const ways = new Set();
-      for (const { work, leftOpen } of fc.sample(round, { seed, numRuns: 50 * scale })) {
+      for (const { work, leftOpen } of [
+        ...writing,
+        ...sample(mixed, 3),
+        ...reading,
+        ...sample(steps(WRITES, 8), 8),
+      ]) {
         const story = `${work.join('\n')}\nleft open: ${leftOpen}`;
         // A statement that fails is work too.
         for (const sql of work)

@@ -52,11 +52,16 @@ export async function readRows(
   maxBytes: number,
 ): Promise<SavedRows | undefined> {
   const select = selectOf(table);
+  // MariaDB would apply the index hint to the next prepared statement that reads the table.
+  const dropHint = `SELECT 1 FROM ${table.id} LIMIT 0`;
   // A text longer than max_allowed_packet becomes NULL.
-  const [[fits] = []] = await session.rows(`SELECT count(*) <= ${MAX_ROWS} AND count(*) = count(v)
-    AND coalesce(sum(length(v)), 0) <= ${maxBytes} FROM (${select}) r`);
+  const [[fits] = []] = await session.rows(
+    `SELECT count(*) <= ${MAX_ROWS} AND count(*) = count(v)
+    AND coalesce(sum(length(v)), 0) <= ${maxBytes} FROM (${select}) r`,
+    dropHint,
+  );
   if (fits !== '1') return undefined;
-  const rows = await session.rows(select);
+  const rows = await session.rows(select, dropHint);
   const names = table.columns.filter(({ generated }) => !generated).map(({ name }) => quoted(name));
   const values = rows.map(([row]) => row).join();
   return {
