@@ -384,8 +384,8 @@ for (const image of ['mysql:8.4', 'mariadb:10.11'])
         expect(await reset(0)).toEqual(['files', fresh]);
         await run('SET GLOBAL max_connections = 99');
         await mark();
-        await run('DO 0');
-        expect(await reset(1)).toEqual(['files', fresh]);
+        await reset(1);
+        expect(await run('SELECT @@max_connections')).toEqual([[151]]);
       });
     });
 

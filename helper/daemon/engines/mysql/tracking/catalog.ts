@@ -13,7 +13,6 @@ export interface Table {
   id: string;
   schema: string;
   name: string;
-  engine: string;
   isSequence: boolean;
   /** Set if the server counts each row that is written to it. */
   countsRows: boolean;
@@ -95,7 +94,7 @@ export async function readCatalog(session: Session): Promise<Catalog> {
   for (const [schema = '', name = '', type = '', engine = ''] of listed) {
     const id = idOf(schema, name);
     tables.set(id, {
-      ...{ id, schema, name, engine, children: [] },
+      ...{ id, schema, name, children: [] },
       isSequence: type === 'SEQUENCE',
       countsRows: engine === 'InnoDB' && type !== 'SEQUENCE',
       problem: problemOf(type, engine, indexesOf(id)[0]?.[0]),

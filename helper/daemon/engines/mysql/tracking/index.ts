@@ -62,13 +62,17 @@ class MysqlTracker implements Tracker<Saved> {
   /** Makes a server that has just started, or has just been marked, what a refill would make it. */
   async settle(): Promise<Objection> {
     const { tables, unsettled } = this.saved;
+    // Until MySQL has opened a table, information_schema gives its last id in place of the next.
+    const opening = [...tables.values()]
+      .filter(({ definition }) => definition?.includes('AUTO_INCREMENT'))
+      .map(({ table }) => `SELECT 1 FROM ${table.id} LIMIT 0`);
+    if (!this.session.isMariadb && opening.length > 0) await this.session.run(...opening);
     const all = [...unsettled].flatMap((id) => tables.get(id) ?? []);
     for (const saved of all) {
       const { table, rows } = saved;
       if (table.isSequence && typeof rows !== 'string') await this.session.run(rows.insert);
       if (!(await this.setCounter(saved)))
         return `the AUTO_INCREMENT value of ${shown(table.id)} cannot be set`;
-      if (table.engine === 'MEMORY') return `no file holds the rows of ${shown(table.id)}`;
     }
     await this.resetStatistics(all);
     return undefined;
@@ -94,7 +98,8 @@ class MysqlTracker implements Tracker<Saved> {
     const show = `SHOW CREATE TABLE ${table.id}`;
     if (!definition || (await this.session.rows(show))[0]?.[1] === definition) return true;
     const [, next = '1'] = /^\) ENGINE=InnoDB AUTO_INCREMENT=(\d+)/m.exec(definition) ?? [];
-    const alter = `ALTER TABLE ${table.id} AUTO_INCREMENT = ${next}`;
+    // A copy of the table would have its counts begin again.
+    const alter = `ALTER TABLE ${table.id} AUTO_INCREMENT = ${next}, ALGORITHM = INPLACE`;
     return (await this.counters.runOwn('alter_table', alter, show))[0]?.[1] === definition;
   }
 }
