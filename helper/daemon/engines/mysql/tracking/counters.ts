@@ -45,10 +45,11 @@ const differing = (before: Counts, after: Counts): string[] =>
 
 export class Counters {
   private statements = new Map<string, number>();
-  /** The counts that `statements` go with, and those that the last reset left. */
+  /** As of the last look. */
   private tables: Counts = new Map();
+  /** As of the last time that each table was put back. */
   private base: Counts = new Map();
-  /** Unset if a session was at work, which may have written since. */
+  /** False if a session was at work, which may have written since `tables` was read. */
   private isCurrent = false;
   /** MariaDB counts these apart. To MySQL they are tables like any other. */
   private hasTemporaryTables = false;
@@ -71,7 +72,7 @@ export class Counters {
       "SHOW GLOBAL STATUS LIKE 'Uptime'",
       'SELECT unix_timestamp()',
     );
-    counters.statements = countsIn(statements);
+    counters.statements = countsIn(session, statements);
     // One that has run for the last time is dropped.
     if (catalog.events > 0)
       counters.events
@@ -103,8 +104,10 @@ export class Counters {
     if (files.length > 0) this.objection ??= 'a query wrote to a file';
     if (events.length > 0) this.objection ??= 'one of its scheduled events has run';
 
-    const counts = countsIn(statements);
-    const run = [...counts.keys()].filter((name) => counts.get(name) !== this.statements.get(name));
+    const counts = countsIn(this.session, statements);
+    const run = [...counts.keys()].filter(
+      (name) => counts.get(name) !== (this.statements.get(name) ?? 0),
+    );
     this.statements = counts;
     const other = run.find((name) => !READING.test(name) && !WRITING.test(name));
     if (other)
@@ -127,18 +130,12 @@ export class Counters {
     this.hasTemporaryTables = false;
   }
 
-  /** These tables have been put back, so what the last look saw of them no longer counts. */
+  /** These tables are being put back, so what the last look saw of them no longer counts. */
   forget(ids: Iterable<string>): void {
     for (const id of ids) {
       const counts = this.tables.get(id);
       if (counts) this.base.set(id, counts);
     }
-  }
-
-  /** Runs a statement that would otherwise count against the clients. `kind` names its counter. */
-  runOwn(kind: string, ...statements: string[]): Promise<Rows> {
-    this.statements.set(kind, (this.statements.get(kind) ?? 0) + 1);
-    return this.session.rows(...statements);
   }
 
   private async readTables(withVariables: boolean): Promise<void> {
@@ -179,5 +176,11 @@ export class Counters {
   }
 }
 
-const countsIn = (rows: Rows = []): Map<string, number> =>
-  new Map(rows.map(([name = '', count]) => [name.slice('Com_'.length), Number(count)]));
+/** Without the tracker's own statements. */
+const countsIn = ({ sent }: Session, rows: Rows = []): Map<string, number> =>
+  new Map(
+    rows.map(([variable = '', count]) => {
+      const name = variable.slice('Com_'.length);
+      return [name, Number(count) - (sent.get(name) ?? 0)];
+    }),
+  );

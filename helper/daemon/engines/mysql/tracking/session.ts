@@ -16,11 +16,19 @@ export const SETTINGS = `SET NAMES utf8mb4, character_set_results = binary, time
   /*M! , max_statement_time = 0, check_constraint_checks = 0, query_cache_type = 0,
     use_stat_tables = 'NEVER' */`;
 
+/** The server's counter for each first word of a statement with which the tracker changes data. */
+const COUNTERS: Partial<Record<string, string>> = {
+  ...{ INSERT: 'insert', DELETE: 'delete', ANALYZE: 'analyze', ALTER: 'alter_table' },
+  ...{ DROP: 'drop_trigger', CREATE: 'create_trigger' },
+};
+
 /** NULL is an empty text. */
 export type Rows = string[][];
 
 export interface Session {
   isMariadb: boolean;
+  /** How much it has added to those counters. */
+  sent: Map<string, number>;
   /** In one round trip. Gives the rows of those statements that have a result set. */
   run(...statements: string[]): Promise<Rows[]>;
   /** The first result set. */
@@ -31,6 +39,7 @@ export interface Session {
 export const literal = (text: string): string => `_utf8mb3 x'${Buffer.from(text).toString('hex')}'`;
 
 async function runOn(connection: Connection, statements: string[]): Promise<Rows[]> {
+  if (statements.length === 0) return [];
   const sql = statements.join(';\n');
   const [result, fields] = await connection.query({ sql, rowsAsArray: true, typeCast: false });
   // For one statement, the driver gives its result and not a list of results.
@@ -49,12 +58,16 @@ export async function openSession(database: RunningDatabase): Promise<Session | 
     (connection) => runOn(connection, ['SELECT version()']),
   );
   const version = value.flat(2).join();
-  const run: Session['run'] = (...statements) =>
-    channel.within(LIMIT_MS, runOn(client, statements));
+  const sent = new Map<string, number>();
+  const run: Session['run'] = (...statements) => {
+    for (const counter of statements.map((sql) => COUNTERS[sql.split(' ', 1).join()]))
+      if (counter) sent.set(counter, (sent.get(counter) ?? 0) + 1);
+    return channel.within(LIMIT_MS, runOn(client, statements));
+  };
   const close = (): void => void channel.destroy();
   const isMariadb = version.includes('MariaDB');
   if (isTested(`${isMariadb ? 'MariaDB' : 'MySQL'} ${version}`))
-    return { isMariadb, run, close, rows: async (...all) => (await run(...all))[0] ?? [] };
+    return { isMariadb, sent, run, close, rows: async (...all) => (await run(...all))[0] ?? [] };
   close();
   return 'Rewind tells what is written only to MySQL 8.4 and MariaDB 10.11';
 }
