@@ -56,9 +56,10 @@ describe.each([...ONE_OF_EACH, ...(type ? [] : OTHER_VERSIONS)])('%s, from %s', 
     for (const n of [3, 4]) {
       await pool.write(n);
       expect(await pool.numbers()).toEqual([1, n]);
+      if (kind === 'mysql') await pool.alter();
       expect(await fork.reset()).toMatchObject({
         url: fork.url,
-        strategy: kind === 'postgres' ? 'reload' : 'spare',
+        strategy: kind === 'postgres' ? 'reload' : n === 3 ? 'restart' : 'spare',
       });
       expect(await pool.numbers()).toEqual([1]);
     }

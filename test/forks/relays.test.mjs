@@ -72,6 +72,8 @@ for (const image of ['mysql:8.4', 'mariadb:10.11'])
     test('sessions keep their logins, settings and statements, and lose what was under way', async () => {
       const own = await connect({ multipleStatements: true });
       await own.query("SET time_zone = '+09:00'; SET @x = 'a;b'; USE mysql; DELETE FROM app.log");
+      // So that another server takes over, whose login cache is empty.
+      await own.query('CREATE TABLE app.extra (n int)');
       const COUNT = 'SELECT count(*) + ? FROM app.log';
       expect(Number(await own.value(COUNT, [10]))).toBe(10);
       const users = [

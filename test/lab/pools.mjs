@@ -14,6 +14,7 @@ export const POOLS = {
     const pool = (await import('mysql2/promise')).createPool(url);
     return {
       write: (n) => pool.query('INSERT INTO log VALUES (?)', [n]),
+      alter: () => pool.query('ALTER TABLE log ADD extra int'),
       numbers: async () => (await pool.query('SELECT n FROM log ORDER BY n'))[0].map(({ n }) => n),
       end: () => pool.end(),
     };
