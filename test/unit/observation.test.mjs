@@ -14,6 +14,7 @@ function inside(...lines) {
     return {
       pid: index + 1,
       parent: parents[depth],
+      session: command.includes('-D /daemon') ? index + 1 : 1,
       ...programOf(name ?? args[0].split('/').at(-1), args),
     };
   });
@@ -67,6 +68,11 @@ test.each([
   [['sh -c x', ' postgres -c listen_addresses='], 'postgres 2'],
   [['sh /usr/bin/mysqld_safe', ' mariadbd --skip-networking'], 'mysql 2'],
   [[ENTRY, ' postgres -D /d', ' node app.js'], 'postgres 2'],
+  [[`${ENTRY} postgres`, ' postgres -D /daemon -c listen_addresses=*'], 'temporary postgres 2'],
+  [[`${ENTRY} postgres`, ' postgres -c listen_addresses=*'], 'postgres 2'],
+  [[`${ENTRY} postgres`, ' postgres -D /daemon', ' node app.js'], 'postgres 2'],
+  [[`${ENTRY} serve`, ' postgres -D /daemon -c listen_addresses=*'], 'postgres 2'],
+  [['bash /start.sh postgres', ' postgres -D /daemon -c listen_addresses=*'], 'postgres 2'],
   [['sh -c x', ' mariadbd --skip-networking', 'bash /healthcheck.sh'], 'mysql 2'],
 ])('%j runs: %s', (lines, expected) => {
   expect(verdict(...lines)).toBe(expected);

@@ -43,10 +43,19 @@ export async function findByData(
 /** Whether this is the server that an image runs for its init scripts, before the real one. */
 export function isTemporary({ engine, inside, process }: FoundServer): boolean {
   if (process === inside.first) return false;
+  const { recognition } = engine;
   const scripts = runningScripts(inside).filter((script) => !/[-_]safe$/.test(script));
+  const isEarly =
+    process.session === process.pid &&
+    inside.processes.some(
+      ({ args: [, script = '', command = ''] }) =>
+        scripts.includes(script) &&
+        posix.basename(script) === 'docker-entrypoint.sh' &&
+        recognition.serverNames.test(command),
+    );
   return (
     scripts.some((script) => BITNAMI_SET_UP.test(script)) ||
-    (scripts.length > 0 && (engine.recognition.looksTemporary?.(process.args) ?? false))
+    (scripts.length > 0 && (recognition.looksTemporary?.(process.args, isEarly) ?? false))
   );
 }
 

@@ -35,14 +35,12 @@ export async function findParent(
     const held = (manifest = snapshot && (await choose(owners, snapshot.name)));
     return held && { held: new Map(owners.map(({ owner }) => [owner, held])), alwaysIncluded: [] };
   };
-  const plan = async (): Promise<Plan & Disposable> => ({
-    ...(await makePlan(scope, { container, folder }, findSaved).catch(async (error: unknown) => {
+  const plan = (): Promise<Plan> =>
+    makePlan(scope, { container, folder }, findSaved).catch(async (error: unknown) => {
       const inMemory = await planInMemory(scope, container, error);
       await findSaved(inMemory.targets);
       return inMemory;
-    })),
-    [Symbol.dispose]: () => undefined,
-  });
+    });
   // A container that has only just been created shows where its data goes once it has started.
   const { targets } = await planInitialised(context, operation, plan).catch(
     async (error: unknown) => {

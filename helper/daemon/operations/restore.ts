@@ -2,6 +2,7 @@
 import type { RestorePreview, RestoreResult } from '../../protocol';
 import { describeAll, redoes } from '../catalog/describe';
 import { requireMountsNotMoved } from '../discovery/moved-mounts';
+import { planInitialised } from '../servers/initialisation';
 import { isUp } from '../servers/prior-state';
 import { slowestMethod } from '../store/trees';
 import type { StoreVerb, VerbScope } from './context';
@@ -9,7 +10,7 @@ import { checkRestore } from './restore/check';
 import type { RestoreRequest } from './restore/choose';
 import { describeStep, foresee, summarise } from './restore/describe';
 import { requireExchangeable } from './restore/exchangeable';
-import { lockRestore, planRestore } from './restore/plan';
+import { lockRestore, planRestore, readyLimitOf, type RestorePlan } from './restore/plan';
 import { runCopies, runSteps } from './restore/run';
 import { listSteps, stepsOf } from './restore/steps';
 
@@ -22,7 +23,9 @@ export const restore: StoreVerb<'restore'> = (scope, params) =>
 
 /** It takes no lock, so it holds up nothing and cancels no standby. */
 async function preview(scope: VerbScope, request: RestoreRequest): Promise<RestorePreview> {
-  const plan = await planRestore(scope, request);
+  const makePlan = (): Promise<RestorePlan> => planRestore(scope, request);
+  const { context, operation } = scope;
+  const plan = await planInitialised(context, operation, makePlan, readyLimitOf(request));
   await Promise.all(plan.targets.map(requireMountsNotMoved));
   const checked = await checkRestore({ ...scope, request }, plan);
   const steps = await listSteps(checked, plan.attachedContainers);
@@ -32,7 +35,7 @@ async function preview(scope: VerbScope, request: RestoreRequest): Promise<Resto
     ...(await summarise(checked, steps, 'would be')),
     steps: steps.flatMap(describeStep),
     fromStandby: stepsOf(steps, 'copy').length === 0,
-    warnings: scope.operation.timing().warnings,
+    warnings: operation.timing().warnings,
   };
 }
 

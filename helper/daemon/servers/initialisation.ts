@@ -13,7 +13,6 @@ import type { ContainerProcesses } from '../processes/inside';
 import { inspectProcesses } from '../processes/look';
 import { isOnlyWaiting } from '../processes/roles';
 import { mapSettled } from '../util/map-settled';
-import { ResourceStack } from '../util/resource-stack';
 import { awaitReady, hasAnswered } from './readiness';
 
 /** Init scripts may load a large dump. */
@@ -26,24 +25,24 @@ const AT_REST_MS = 500;
 const STARTING_MS = 30_000;
 
 /** Makes a plan. If a server had yet to start, it plans again, since the start places the files. */
-export async function planInitialised<P extends Plan>(
+export async function planInitialised<P extends Plan & Partial<Disposable>>(
   context: Context,
   operation: Operation,
-  makePlan: () => Promise<P & Disposable>,
+  makePlan: () => Promise<P>,
   limitMs = INITIALISING_LIMIT_MS,
-): Promise<P & Disposable> {
-  {
-    using held = new ResourceStack();
-    const plan = held.add(await makePlan());
-    const running = plan.attachedContainers.filter(
-      ({ container }) => container.state === 'running',
-    );
+): Promise<P> {
+  const plan = await makePlan();
+  const running = plan.attachedContainers.filter(({ container }) => container.state === 'running');
+  let isCurrent = false;
+  try {
     const waits = await mapSettled(running, (each) =>
       awaitStart(context, each, operation, limitMs),
     );
-    if (!waits.includes(true)) return held.moveInto(plan);
+    isCurrent = !waits.includes(true);
+  } finally {
+    if (!isCurrent) plan[Symbol.dispose]?.();
   }
-  return makePlan();
+  return isCurrent ? plan : makePlan();
 }
 
 /** True if it had to wait. False if the server started long ago, or there is none. */
@@ -81,7 +80,9 @@ async function phaseOf(
 ): Promise<'temporary' | 'serving' | 'preparing' | 'idle'> {
   const servers = (await serversIn(attached, inside)).map(({ server }) => server);
   if (servers.some(isTemporary)) return 'temporary';
-  return servers.length > 0 ? 'serving' : isPreparing(inside) ? 'preparing' : 'idle';
+  // A program has no arguments as it starts or exits, and initdb runs the server's many times.
+  if (servers.some(({ process }) => process.args[0])) return 'serving';
+  return isPreparing(inside) ? 'preparing' : 'idle';
 }
 
 /** False if no server is going to come. */

@@ -8,6 +8,7 @@ import type { Container } from '../docker/containers';
 import type { Halted, Incoming, Reloader, View } from '../engines/capabilities/reloader';
 import type { Objection, RunningDatabase } from '../engines/engine';
 import { generic } from '../engines/generic';
+import { isTemporary } from '../engines/servers';
 import { resumeAll, suspendAll } from '../processes/freeze';
 import {
   MAX_FILE_BYTES,
@@ -56,6 +57,7 @@ export function asReloadable(examined: ExaminedContainer): ReloadableServer | st
   if (!reloader) return `${engine.title} cannot be reloaded in place`;
   if (container.state !== 'running') return `it is ${container.state}`;
   if (!server) return 'no running server was found in it';
+  if (isTemporary(server)) return 'it is still running its init scripts';
   const { control } = server.inside;
   if (!control) return 'Rewind’s helper cannot reach its processes directly';
   if (companions.length > 0) return 'it runs several servers';

@@ -9,8 +9,11 @@ export interface Recogniser {
   notServing?: RegExp;
   /** Matches the other programs that an image runs before its server. */
   setUpPrograms?: RegExp;
-  /** Whether these are the arguments that its images give their temporary server. */
-  looksTemporary?(args: string[]): boolean;
+  /**
+   * Whether these are the arguments that its images give their temporary server. `isEarly`: it is a
+   * daemon, and the image's entry point has yet to run the container's own server.
+   */
+  looksTemporary?(args: string[], isEarly: boolean): boolean;
   /** Matches the program that a container of this database runs, and Bitnami's name for it. */
   programs: RegExp;
   /** Matches an image's name, without registry, namespace and tag. */

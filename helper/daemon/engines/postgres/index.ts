@@ -43,11 +43,12 @@ export const postgres: Engine = {
     serverNames: /^(postgres|postmaster)$/,
     notServing: /^postgres: |^\S+ (--(single|boot|check|describe-config|version|help)|-[CV])\b/,
     setUpPrograms: /^(initdb|pg_ctl|pg_basebackup|pg_upgrade)$/,
-    // The last value counts, and the images add theirs after the user's.
-    looksTemporary: (args) =>
-      /^listen_addresses=('')?$/.test(
-        args.findLast((word) => word.includes('listen_addresses')) ?? '',
-      ),
+    looksTemporary(args, isEarly) {
+      // The last value counts, and the images add theirs after the user's. An init script whose
+      // tools need TCP restarts the server with another.
+      const listening = args.findLast((word) => word.includes('listen_addresses'));
+      return listening !== undefined && (isEarly || /^listen_addresses=('')?$/.test(listening));
+    },
     programs: /^(postgres|postgresql|postmaster)$/,
     images: /^(postgres|postgresql|postgis|timescaledb(-ha|-postgis)?|pgvector|pgautoupgrade)$/,
     servers: /^(postgres|pg_ctl)$/,
