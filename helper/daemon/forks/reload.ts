@@ -3,9 +3,10 @@ import { Operation } from '../context/operation';
 import type { Access } from '../engines/capabilities/forking';
 import type { Objection, Readiness } from '../engines/engine';
 import { ancestorsOf, isSafeToKill } from '../processes/roles';
+import { objectToInnerMounts, objectToLostMounts } from '../servers/inner-mounts';
 import { awaitReady } from '../servers/readiness';
 import { asReloadable, resumeServer, suspendWrappers } from '../servers/reload';
-import { objectionOfMounts, outlivingHalt } from '../servers/reload-plan';
+import { outlivingHalt } from '../servers/reload-plan';
 import type { ForkServer } from './server';
 import type { Template } from './template';
 import type { ForkTrees, Source } from './trees';
@@ -13,6 +14,9 @@ import type { ForkTrees, Source } from './trees';
 /** The lock file's writes are only a hint, which can get lost. */
 const HINT_LIMIT_MS = 40;
 const START_LIMIT_MS = 30_000;
+
+const destinationsOf = ({ files }: ForkTrees): string[] =>
+  files.mounts.flatMap(({ hostPath, destination }) => (hostPath ? destination : []));
 
 /** The answer holds for as long as the server runs. */
 export async function objectToReload(
@@ -23,16 +27,14 @@ export async function objectToReload(
   if (typeof database === 'string') return database;
   const { inPlace } = examined.engine.forking ?? {};
   if (!inPlace) return `${examined.engine.title} cannot be reloaded in place`;
-  const destinations = trees.files.mounts.flatMap(({ hostPath, destination }) =>
-    hostPath ? destination : [],
-  );
+  const destinations = destinationsOf(trees);
   const { inside, process } = database.server;
   const around = [process, ...ancestorsOf(inside, process)];
   const other = outlivingHalt(database.server).find(
     (each) => !around.includes(each) && !isSafeToKill(each),
   );
   return (
-    objectionOfMounts(examined.container, destinations) ??
+    objectToInnerMounts(database, destinations) ??
     (other && `${other.name.replace(/\p{C}/gu, '')} runs beside its server`) ??
     inPlace.object(database, destinations)
   );
@@ -59,6 +61,8 @@ export async function reload(
   using data = await trees.files.open(database.dataPath);
   if (!data) return 'its data directory is gone';
   await trees.fillKeeping(source, data, lockFile);
+  const lost = await objectToLostMounts(database, destinationsOf(trees));
+  if (lost) return lost;
 
   operation.enter('answering');
   await (

@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises';
 import { constants } from 'node:os';
 import * as native from '../../../native';
+import { parseMounts } from '../util/mountinfo';
 import type { ProcessControl } from './inside';
 import { at, isGone, withProcessFd, readNow } from './pinned';
 import { parseExitStatus, parsePending, parseProcess } from './proc-text';
@@ -38,6 +39,12 @@ export const directControl: Omit<ProcessControl, 'seesAll' | 'lookAgain'> = {
     withProcessFd(process, (fd) => readFile(at(fd, 'io'), 'utf8')).then(
       (text) => Number(/^syscw: (\d+)/m.exec(text)?.[1]) || undefined,
       () => undefined,
+    ),
+
+  mountPoints: (process) =>
+    withProcessFd(process, (fd) => readFile(at(fd, 'mountinfo'), 'utf8')).then(
+      (text) => parseMounts(text).map(({ path }) => path),
+      ifGone([]),
     ),
 
   isPending: (process, signal) =>

@@ -41,6 +41,8 @@ export interface ProcessControl {
   isSuspended(process: Process): Promise<boolean>;
   /** How many write system calls the process has made. Undefined if that cannot be seen. */
   writeCalls(process: Process): Promise<number | undefined>;
+  /** The paths at which the process sees a mount. */
+  mountPoints(process: Process): Promise<string[]>;
   isPending(process: Process, signal: Signal): Promise<boolean>;
   /** Makes new TCP connections to the process wait, or lets them in. Gives false on a failure. */
   holdConnections(process: Process, hold: boolean): Promise<boolean>;

@@ -14,6 +14,7 @@ import { samePermissions } from '../store/trees';
 import { mapSettled } from '../util/map-settled';
 import { isWithin } from '../util/paths';
 import { ResourceStack } from '../util/resource-stack';
+import { entriesUnderMounts, innerMounts, objectToInnerMounts } from './inner-mounts';
 import { viewOf, type ReloadableServer } from './reload';
 
 export interface Candidate {
@@ -31,7 +32,7 @@ export async function planExchangeInPlace(
   database: ReloadableServer,
   { mounts, files, others }: Candidate,
 ): Promise<Objection> {
-  const { container, dataPath, reloader, server, live } = database;
+  const { dataPath, reloader, server, live } = database;
   const [mount, ...more] = mounts;
   if (!mount || more.length > 0) return 'its data is in several mounts';
   const { destination, hostPath } = mount;
@@ -40,7 +41,7 @@ export async function planExchangeInPlace(
   );
   if (home !== hostPath || tree === undefined || !isWithin(dataPath, destination))
     return 'the snapshot holds more than the container mounts';
-  const ofMounts = objectionOfMounts(container, [destination]);
+  const ofMounts = objectToInnerMounts(database, [destination]);
   if (ofMounts) return ofMounts;
   for (const other of others)
     if ((await mountsUsing(docker, other, mounts)).length > 0)
@@ -49,22 +50,15 @@ export async function planExchangeInPlace(
   const path = posix.relative(destination, dataPath).split('/').filter(Boolean);
   const { gate, staying, lockFile } = reloader;
   const incoming = { ...viewOf(files, server.inside), destination };
+  const inner = innerMounts(database, [destination]);
   const [ofEngine, ofPrograms, inPlace] = await Promise.all([
     reloader.object(database, live, incoming),
-    objectionOfPrograms(database, destination),
-    compareLayouts(hostPath, tree, { path, gate, staying, lockFile }),
+    objectionOfPrograms(database, destination, inner),
+    compareLayouts(mount, tree, inner, { path, gate, staying, lockFile }),
   ]);
   if (typeof inPlace === 'string') return ofEngine ?? ofPrograms ?? inPlace;
   database.exchange = { incoming, inPlace };
   return ofEngine ?? ofPrograms;
-}
-
-/** A mount inside the data would go away with the entry that it is mounted on. */
-export function objectionOfMounts({ mounts }: Container, replaced: string[]): Objection {
-  const inner = mounts.find(({ destination }) =>
-    replaced.some((outer) => outer !== destination && isWithin(destination, outer)),
-  );
-  return inner && `it has a mount inside its data (${inner.destination})`;
 }
 
 /** The processes that a halt does not end. After "program & exec server", one is the server's child. */
@@ -80,10 +74,13 @@ export const outlivingHalt = ({ inside, process }: Server): Process[] =>
 async function objectionOfPrograms(
   { server: { inside, process }, dataPath }: ReloadableServer,
   destination: string,
+  inner: string[],
 ): Promise<Objection> {
   const wrappers = ancestorsOf(inside, process);
   const isExchanged = (path = '/'): boolean =>
-    isWithin(path, destination) && !isWithin(dataPath, path);
+    isWithin(path, destination) &&
+    !isWithin(dataPath, path) &&
+    !inner.some((mount) => isWithin(path, mount));
   const objections = await mapSettled(
     outlivingHalt({ inside, process }),
     async (each): Promise<Objection> => {
@@ -103,8 +100,9 @@ async function objectionOfPrograms(
 
 /** The folders that stay must equal the snapshot's, and no file may need what a real start mends. */
 async function compareLayouts(
-  livePath: string,
+  { destination, hostPath: livePath }: DataMount,
   treePath: string,
+  inner: string[],
   layout: Omit<InPlace, 'incoming'>,
 ): Promise<InPlace | string> {
   using resources = new ResourceStack();
@@ -112,8 +110,14 @@ async function compareLayouts(
     ifPresent(openLevels(resources, resources.add(await Directory.open(top)), layout.path)),
   );
   if (!lives || !trees) return 'the snapshot’s folders are not those of the live data';
-  const levels = await mapSettled([...trees.entries()], async ([depth, held]) => {
-    const live = lives[depth] ?? held;
+  const folders = trees.map((held, depth) => ({
+    path: posix.join(destination, ...layout.path.slice(0, depth)),
+    live: lives[depth] ?? held,
+    held,
+  }));
+  const mounted = await entriesUnderMounts(folders, inner);
+  if (typeof mounted === 'string') return mounted;
+  const levels = await mapSettled([...folders.entries()], async ([depth, { live, held }]) => {
     const [isSame, liveNames, entries, own] = await Promise.all([
       samePermissions(live, held),
       live.list(),
@@ -136,5 +140,5 @@ async function compareLayouts(
       .map(({ name, inode }): [string, string] => [name, inode]);
   });
   const incoming = levels.filter((level) => typeof level !== 'string');
-  return levels.find((level) => typeof level === 'string') ?? { ...layout, incoming };
+  return levels.find((level) => typeof level === 'string') ?? { ...layout, incoming, mounted };
 }

@@ -22,6 +22,8 @@ export const inPlaceSchema = z.object({
   lockFile: nameSchema,
   /** For the top and each folder of `path`: the new tree's entries, as [name, inode]. */
   incoming: z.array(z.array(z.tuple([nameSchema, z.string()]))),
+  /** For the same folders: the entries that stay because the container has a mount on or in them. */
+  mounted: z.optional(z.array(z.array(nameSchema))),
 });
 export type InPlace = z.infer<typeof inPlaceSchema>;
 
@@ -151,7 +153,7 @@ async function exchangeLevel(
 ): Promise<void> {
   const incoming = new Map(inPlace.incoming[depth]);
   const [inLive, inHeld] = await Promise.all([live.list(), held.list()]);
-  const fixed = fixedAt(inPlace, depth);
+  const fixed = [...fixedAt(inPlace, depth), ...(inPlace.mounted?.[depth] ?? [])];
   const names = [...new Set([...inLive, ...inHeld])].filter((name) => !fixed.includes(name));
   await mapSettled(names, async (name) => {
     const [isLive, isHeld] = [inLive.includes(name), inHeld.includes(name)];

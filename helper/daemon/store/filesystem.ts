@@ -1,25 +1,12 @@
 import { readFile } from 'node:fs/promises';
 import { probeExchange, probeFiles, type FileCapabilities } from '../../../native';
+import { parseMounts, type MountEntry } from '../util/mountinfo';
 import type { Directory } from './directory';
 
-export interface MountEntry {
-  id: string;
-  /** The device number, which is the same for every mount of one filesystem. */
-  device: string;
-  path: string;
-  type: string;
-}
+export type { MountEntry };
 
-export async function readMounts(): Promise<MountEntry[]> {
-  const unescape = (text: string): string =>
-    text.replace(/\\([0-7]{3})/g, (_, code: string) => String.fromCharCode(parseInt(code, 8)));
-  const lines = (await readFile('/proc/self/mountinfo', 'utf8')).trimEnd().split('\n');
-  return lines.map((line) => {
-    const fields = line.split(' ');
-    const [id = '', , device = '', , path = ''] = fields;
-    return { id, device, path: unescape(path), type: fields[fields.indexOf('-') + 1] ?? '' };
-  });
-}
+export const readMounts = async (): Promise<MountEntry[]> =>
+  parseMounts(await readFile('/proc/self/mountinfo', 'utf8'));
 
 export async function mountIdOf(fd: number): Promise<string> {
   return /^mnt_id:\s*(\d+)/m.exec(await readFile(`/proc/self/fdinfo/${fd}`, 'utf8'))?.[1] ?? '';
