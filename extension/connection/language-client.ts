@@ -5,9 +5,9 @@ import {
   ErrorAction,
   LanguageClient,
   RevealOutputChannelOn,
-  StreamMessageWriter,
 } from 'vscode-languageclient/node';
-import { messageReader, type Channel } from '../../helper/client/channel';
+import type { Channel } from '../../helper/client/channel';
+import { messageReader, messageWriter } from '../../helper/protocol/messages';
 
 /** Failures reach the user in Rewind's words, with a way out. The library's go only to the log. */
 class QuietClient extends LanguageClient {
@@ -18,7 +18,7 @@ class QuietClient extends LanguageClient {
 
 /** A client for the life of one stream. Whether to connect again is the session's decision. */
 export async function startClient(stream: Duplex, log: LogOutputChannel): Promise<Channel> {
-  const transport = { reader: messageReader(stream), writer: new StreamMessageWriter(stream) };
+  const transport = { reader: messageReader(stream), writer: messageWriter(stream) };
   const client = new QuietClient('rewind', 'Rewind', () => Promise.resolve(transport), {
     outputChannel: log,
     traceOutputChannel: log,

@@ -3,8 +3,8 @@ export const VERSION: string = REWIND_VERSION;
 
 export const MAX_NAME_LENGTH = 200;
 export const MAX_MESSAGE_BYTES = 4 * 1024 * 1024;
-/** Of an archive, before base64. `CHUNKS_IN_FLIGHT` of them stay under the cap on messages. */
-export const CHUNK_BYTES = 768 * 1024;
+/** Of an archive. `CHUNKS_IN_FLIGHT` of them stay under the cap on messages. */
+export const CHUNK_BYTES = 1024 * 1024;
 export const CHUNKS_IN_FLIGHT = 3;
 
 /** How many forks one helper runs at a time, unless a request sets another limit. */

@@ -194,7 +194,7 @@ export function requestSchemas() {
     /** `container` may also be a fork's id. */
     shell: z.object({ container, folder }),
     readChunk: z.object(chunk),
-    writeChunk: z.object({ ...chunk, data: z.string().check(z.maxLength((CHUNK_BYTES / 3) * 4)) }),
+    writeChunk: z.object({ ...chunk, data: z.instanceof(Buffer).check(z.maxLength(CHUNK_BYTES)) }),
     doctor: nothing,
     recover: nothing,
     watch: z.object({ enabled: z.boolean() }),

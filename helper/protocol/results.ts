@@ -567,8 +567,8 @@ export interface Results {
   deleteFork: ForkInfo;
   prepare: Preparation;
   shell: Shell;
-  /** In base64. Empty at the end. */
-  readChunk: { data: string };
+  /** Empty at the end. */
+  readChunk: { data: Buffer };
   writeChunk: null;
   doctor: Check[];
   /** Answers once every interrupted operation has been finished or taken back. */

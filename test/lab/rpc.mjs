@@ -16,12 +16,16 @@ export function helperSocket(uid = 0) {
   return `/run/db-rewind/${uid}-${version}-${hash.slice(0, 12)}.sock`;
 }
 
-export async function connectHelper(path = helperSocket()) {
+/** `framing` is the product's protocol/messages.ts, for a test that sends an archive's bytes. */
+export async function connectHelper(path = helperSocket(), framing = undefined) {
   const socket = connect(path).on('error', () => {});
   await once(socket, 'connect');
   // A helper in a container first sends a line of greeting.
   if (path.startsWith('/proc/')) await Promise.race([once(socket, 'data'), once(socket, 'close')]);
-  const connection = createMessageConnection(socket, socket);
+  const connection = createMessageConnection(
+    framing?.messageReader(socket) ?? socket,
+    framing?.messageWriter(socket) ?? socket,
+  );
   connection.onClose(() => setTimeout(() => connection.dispose(), 50));
   connection.listen();
   return {

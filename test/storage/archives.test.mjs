@@ -6,6 +6,7 @@ import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { scratchFolder } from '../lab/namespace.mjs';
 import { helperIdle, rewind, rewindError, rewindJson } from '../lab/product.mjs';
+import * as framing from '../../helper/protocol/messages';
 import { ask, connectHelper } from '../lab/rpc.mjs';
 import { attempt, ROOT, sh, until } from '../../scripts/shell.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
@@ -33,7 +34,7 @@ beforeAll(async () => {
   saved = await snapshot('app', 'base');
   await rewindJson('export', 'app', 'base', `${folder}/base.tar.gz`);
   archive = fs.readFileSync(`${folder}/base.tar.gz`);
-  helper = await connectHelper();
+  helper = await connectHelper(undefined, framing);
 });
 afterAll(() => helper?.close());
 
@@ -309,14 +310,14 @@ describe('a transfer that is under way', () => {
   });
 
   test('holds up no restore, and leaves nothing when its client goes', async () => {
-    const client = await connectHelper();
+    const client = await connectHelper(undefined, framing);
     const start = (method, params) =>
       client.call(method, { container: 'large', transfer: method, ...params }).catch(() => {});
     start('export', { name: 'l' });
     await client.call('readChunk', { transfer: 'export', sequence: 0 });
     const [treeSets] = contentsOf(dockerHost);
     start('import', { fileName: 'half' });
-    const data = (await tarOf([{ name: 'f' }, Buffer.alloc(MB)])).toString('base64', 0, 300_000);
+    const data = (await tarOf([{ name: 'f' }, Buffer.alloc(MB)])).subarray(0, 300_000);
     await client.call('writeChunk', { transfer: 'import', sequence: 0, data });
     const id = await until('the import', () =>
       contentsOf(dockerHost)[0].find((each) => !treeSets.includes(each)),

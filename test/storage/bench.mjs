@@ -77,7 +77,7 @@ async function measure(name) {
   );
   const peaks = {};
   for (const [what, results] of Object.entries(ours)) {
-    const [tar, limit] = what === 'export' ? [median(czf), 1] : [median(xzf), 1.2];
+    const [tar, limit] = what === 'export' ? [median(czf), 1] : [median(xzf), 1.1];
     const [time, helper, client] = ['time', 'helper', 'client'].map((field) =>
       median(results.map((result) => result[field])),
     );

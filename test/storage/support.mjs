@@ -48,8 +48,8 @@ export async function importBytes(helper, bytes, params, chunkBytes = 500_000) {
   const answer = helper
     .call('import', { fileName: 'given', transfer, ...params })
     .catch(({ message, data }) => ({ error: { message, ...data } }));
-  for (let sequence = 0, data; data !== ''; sequence++) {
-    data = bytes.subarray(sequence * chunkBytes, (sequence + 1) * chunkBytes).toString('base64');
+  for (let sequence = 0, data; data?.length !== 0; sequence++) {
+    data = bytes.subarray(sequence * chunkBytes, (sequence + 1) * chunkBytes);
     const chunk = { transfer, sequence, data };
     const sent = helper.connection
       .sendRequest('rewind/writeChunk', chunk, unwanted.token)

@@ -40,8 +40,8 @@ export async function* download(session: Session, transfer: string, signal: Abor
         awaitedLater(session.call('readChunk', { transfer, sequence: sequence++ }, { signal })),
       );
     const data = (await ahead.shift())?.data;
-    if (!data) return;
-    yield Buffer.from(data, 'base64');
+    if (!data?.length) return;
+    yield data;
   }
 }
 
@@ -54,14 +54,14 @@ export async function upload(
 ): Promise<void> {
   const sent: Promise<null>[] = [];
   let sequence = 0;
-  const send = async (data: string): Promise<void> => {
+  const send = async (data: Buffer): Promise<void> => {
     if (sent.length === CHUNKS_IN_FLIGHT) await sent.shift();
     const chunk = { transfer, sequence: sequence++, data };
     sent.push(awaitedLater(session.call('writeChunk', chunk, { signal })));
   };
   try {
-    for await (const piece of inPieces(source, CHUNK_BYTES)) await send(piece.toString('base64'));
-    await send('');
+    for await (const piece of inPieces(source, CHUNK_BYTES)) await send(piece);
+    await send(Buffer.alloc(0));
     await Promise.all(sent);
   } catch (error) {
     // Once the helper has answered, it wants no more.

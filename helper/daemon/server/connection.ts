@@ -6,10 +6,9 @@ import {
   ErrorCodes,
   ProgressType,
   ResponseError,
-  StreamMessageReader,
-  StreamMessageWriter,
   type CancellationToken,
   type MessageConnection,
+  type MessageReader,
 } from 'vscode-jsonrpc/node';
 import {
   CHANGED,
@@ -24,6 +23,7 @@ import {
   type Params,
   type Progress,
 } from '../../protocol';
+import { messageReader, messageWriter } from '../../protocol/messages';
 import { Operation } from '../context/operation';
 import type { HelperContext } from '../operations/context';
 import { explain } from './failure';
@@ -51,7 +51,7 @@ export class Connection implements Watcher {
     private readonly stream: Duplex,
     private readonly helper: Dispatcher,
   ) {
-    this.rpc = createMessageConnection(cappedReader(stream), new StreamMessageWriter(stream));
+    this.rpc = createMessageConnection(cappedReader(stream), messageWriter(stream));
     // Every fork that this client leases adds a listener, so there can be many.
     setMaxListeners(0, this.gone.signal);
     stream.on('error', () => stream.destroy());
@@ -160,13 +160,12 @@ function validate(method: Method, received: unknown): object {
 }
 
 /** Limits a message's size, because the library buffers whatever length a header announces. */
-function cappedReader(stream: Duplex): StreamMessageReader {
+function cappedReader(stream: Duplex): MessageReader {
   let unanswered = 0;
   stream.on('data', (chunk: Buffer) => {
     if ((unanswered += chunk.length) > MAX_MESSAGE_BYTES) stream.destroy();
   });
-  const reader = new StreamMessageReader(stream);
-  reader.partialMessageTimeout = 0;
+  const reader = messageReader(stream);
   const listen = reader.listen.bind(reader);
   reader.listen = (handle) =>
     listen((message) => {

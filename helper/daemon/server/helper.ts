@@ -13,6 +13,8 @@ import { Watchers, type Watcher } from './watchers';
 
 const IDLE_MS = 60 * 60_000;
 const TRIM_AFTER_MS = 10_000;
+/** These come by the thousand, and touch nothing that a transaction can. */
+const FREQUENT: Verb[] = ['resetFork', 'readChunk', 'writeChunk'];
 
 export interface HelperSettings {
   uid: number;
@@ -62,8 +64,7 @@ export class Helper implements Dispatcher {
     this.operations++;
     try {
       // What cannot be recovered stops only the operations on the same data, which try it again.
-      // A reset touches nothing that a transaction can, and comes before every test.
-      if (verb !== 'resetFork') await recover(this.context).catch(() => undefined);
+      if (!FREQUENT.includes(verb)) await recover(this.context).catch(() => undefined);
       return await handlers[verb](this.context, params as never, operation);
     } finally {
       this.operations--;

@@ -1,6 +1,7 @@
 // An archive's chunks, handed between a long export or import and the short requests beside it.
 // Whichever side comes first waits for the other, so nothing is kept once both requests have ended.
 import { addAbortListener } from 'node:events';
+import { setFlagsFromString } from 'node:v8';
 import { CHUNK_BYTES, RewindError, type Params } from '../../protocol';
 import { inPieces, type Bytes } from '../../protocol/bytes';
 import type { VerbHandler } from '../operations/context';
@@ -56,11 +57,11 @@ const stalled = (): RewindError =>
 const keyOf = ({ transfer, sequence }: Params<'readChunk'>): string => `${sequence} ${transfer}`;
 
 export const readChunk: VerbHandler<'readChunk'> = async (_, chunk, { signal }) => ({
-  data: (await passChunk(keyOf(chunk), signal)).toString('base64'),
+  data: await passChunk(keyOf(chunk), signal),
 });
 
 export const writeChunk: VerbHandler<'writeChunk'> = async (_, chunk, { signal }) => {
-  await passChunk(keyOf(chunk), signal, Buffer.from(chunk.data, 'base64'));
+  await passChunk(keyOf(chunk), signal, chunk.data);
   return null;
 };
 
@@ -86,6 +87,8 @@ export class Upload implements Bytes, Disposable {
     private readonly onProgress: (bytes: number) => void,
   ) {
     if (signal) addAbortListener(signal, () => this.ended.abort());
+    // V8 counts buffers towards its small heap, and would collect all of that every few chunks.
+    setFlagsFromString('--heap-growing-percent=400');
   }
 
   async *[Symbol.asyncIterator](): AsyncGenerator<Buffer, void> {
@@ -100,5 +103,6 @@ export class Upload implements Bytes, Disposable {
 
   [Symbol.dispose](): void {
     this.ended.abort();
+    setFlagsFromString('--heap-growing-percent=0');
   }
 }
