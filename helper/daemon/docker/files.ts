@@ -107,6 +107,18 @@ export async function digestPath(
   return { digest: hash.digest('hex'), text: small };
 }
 
+/** The paths that differ between a container's own layer and its image. */
+export async function changedPaths(
+  docker: Docker,
+  { id }: Pick<Container, 'id'>,
+): Promise<string[]> {
+  const changes = await docker.request(
+    'compare a container with its image',
+    () => docker.api.getContainer(id).changes() as Promise<{ Path: string }[] | null>,
+  );
+  return (changes ?? []).map(({ Path }) => Path);
+}
+
 /** Copies files into a container that has not been started yet. */
 export async function writeMembers(docker: Docker, id: string, members: Member[]): Promise<void> {
   if (members.length === 0) return;

@@ -36,4 +36,8 @@ export interface Durability {
   stopSignal?: 'SIGINT';
   /** A command that does crash recovery on these files and exits. Undefined if they need none. */
   recoveryCommand?(database: Database): Promise<string[] | undefined>;
+  /** The texts of the files that this command reads, by their paths. */
+  recoveryFiles?: Record<string, string>;
+  /** Matches the files outside the data that the command takes settings from. */
+  settingsFiles?: RegExp;
 }

@@ -5,6 +5,7 @@ import { withMysql } from './client';
 import { contents } from './contents';
 import { flush, holdWrites, memoryOnly } from './durability';
 import { forking } from './fork';
+import { recovery } from './recovery';
 import { mysqlTable } from './tables';
 import { writes } from './writes';
 
@@ -59,7 +60,7 @@ export const mysql: Engine = {
       return paths;
     },
   },
-  durability: { flush, holdWrites, memoryOnly },
+  durability: { flush, holdWrites, memoryOnly, ...recovery },
   health: {
     stockPasswords: ['mysql', 'root'],
     secretsInLog: /(?<=GENERATED ROOT PASSWORD:).*/g,

@@ -2,9 +2,12 @@
 // restore the wait. The snapshot itself is never written to.
 import { RESERVE_BYTES } from '../../catalog/space';
 import type { DataMount } from '../../discovery/data-mounts';
+import type { ExaminedContainer } from '../../discovery/examine';
 import { planOtherFiles, withMounts } from '../../discovery/other-files';
 import { savedFiles } from '../../discovery/saved-files';
-import type { Member } from '../../docker/files';
+import { ignoringDockerFailure, type Docker } from '../../docker/client';
+import type { Container } from '../../docker/containers';
+import { changedPaths, type Member } from '../../docker/files';
 import { readBlueprint } from '../../docker/fork-containers';
 import { NeverStarted, runThrowaway } from '../../docker/throwaway';
 import { keepRecovered } from '../../store/standby';
@@ -16,11 +19,28 @@ import type { FillContext } from './fill-context';
 
 const PASSWD = '/etc/passwd';
 
-/** Postgres refuses to run as a user without a name, which is what "--user 1000" makes. */
-const passwdFor = ({ uid, gid }: { uid: number; gid: number }): Member => ({
-  header: { name: PASSWD.slice(1), mode: 0o644 } as Member['header'],
-  contents: Buffer.from(`database:x:${uid}:${gid}::/:/bin/false\n`),
+const fileAt = (path: string, text: string): Member => ({
+  header: { name: path.slice(1), mode: 0o644 } as Member['header'],
+  contents: Buffer.from(text),
 });
+
+/** Postgres refuses to run as a user without a name, which is what "--user 1000" makes. */
+const passwdFor = ({ uid, gid }: { uid: number; gid: number }): Member =>
+  fileAt(PASSWD, `database:x:${uid}:${gid}::/:/bin/false\n`);
+
+const isMounted = ({ mounts }: Container, path: string): boolean =>
+  mounts.some(({ destination }) => isWithin(path, destination));
+
+/** A new container lacks what was written into this one, and could look for the logs elsewhere. */
+async function hasOwnSettings(
+  docker: Docker,
+  { engine, container }: ExaminedContainer,
+): Promise<boolean> {
+  const { settingsFiles } = engine.durability;
+  if (!settingsFiles) return false;
+  const paths = await ignoringDockerFailure(changedPaths(docker, container));
+  return paths?.some((path) => settingsFiles.test(path) && !isMounted(container, path)) ?? true;
+}
 
 /** After `failed` the trees are in an unknown state, and must be copied again. */
 export async function recoverAhead(
@@ -38,6 +58,14 @@ export async function recoverAhead(
   const command = await engine.durability.recoveryCommand(database);
   const owner = await files.stat(dataPath);
   if (!command || !owner) return 'unneeded';
+  const leaveToRestores = (why: string | number): void => {
+    context.log(`Crash recovery of snapshot ${manifest.id} is left to each restore (${why})`);
+    context.unrecoverableAhead.add(manifest.id);
+  };
+  if (await hasOwnSettings(context.docker, target.database)) {
+    leaveToRestores('its container has files of settings that its image lacks');
+    return 'unneeded';
+  }
 
   const signal = job.signal ?? new AbortController().signal;
   const [blueprint, otherFiles] = await Promise.all([
@@ -51,8 +79,11 @@ export async function recoverAhead(
     Cmd: [],
     User: `${owner.uid}:${owner.gid}`,
   };
-  const isMounted = container.mounts.some(({ destination }) => isWithin(PASSWD, destination));
-  const copies = [...otherFiles.copies, ...(isMounted ? [] : [passwdFor(owner)])];
+  const copies = [
+    ...otherFiles.copies,
+    ...Object.entries(engine.durability.recoveryFiles ?? {}).map((file) => fileAt(...file)),
+    ...(isMounted(container, PASSWD) ? [] : [passwdFor(owner)]),
+  ];
   const code = await runThrowaway(context.docker, copy.id, options, copies, signal).catch(
     (error: unknown) => {
       // Any other failure may have left the container running, and then these trees are of no use.
@@ -61,8 +92,7 @@ export async function recoverAhead(
     },
   );
   if (code !== 0 || (await engine.durability.recoveryCommand(database))) {
-    context.log(`Crash recovery of snapshot ${manifest.id} is left to each restore (${code})`);
-    context.unrecoverableAhead.add(manifest.id);
+    leaveToRestores(code);
     return 'failed';
   }
 
