@@ -10,7 +10,11 @@ import {
 } from 'node:fs';
 import { createRequire } from 'node:module';
 import { build } from 'esbuild';
-import { withoutOptionalModules, withoutUnusedTransports } from './scripts/esbuild-plugins.mjs';
+import {
+  withoutOptionalModules,
+  withoutRequestLog,
+  withoutUnusedTransports,
+} from './scripts/esbuild-plugins.mjs';
 
 const { version } = JSON.parse(readFileSync('package.json', 'utf8'));
 
@@ -51,7 +55,7 @@ const bundled = {
     tinyglobby: createRequire(import.meta.url).resolve('tinyglobby'),
   },
   define: { REWIND_VERSION: JSON.stringify(version) },
-  plugins: [withoutUnusedTransports, withoutOptionalModules],
+  plugins: [withoutUnusedTransports, withoutOptionalModules, withoutRequestLog],
 };
 
 const programs = await build({

@@ -1,3 +1,5 @@
+import { readFile } from 'node:fs/promises';
+
 // dockerode loads these for SSH and BuildKit, which Rewind never asks of it: 650 KB and 90 ms.
 export const withoutUnusedTransports = {
   name: 'without-unused-transports',
@@ -22,6 +24,19 @@ export const withoutOptionalModules = {
       plugin.onResolve({ filter }, ({ path }) => ({ path, namespace: 'absent' }));
     plugin.onLoad({ filter: /./, namespace: 'absent' }, ({ path }) => ({
       contents: `throw new Error(${JSON.stringify(`${path} is not part of Rewind`)})`,
+    }));
+  },
+};
+
+// docker-modem formats each request, with its agent and sockets, for a debug log that is off.
+export const withoutRequestLog = {
+  name: 'without-request-log',
+  setup(plugin) {
+    plugin.onLoad({ filter: /docker-modem[\\/]lib[\\/]modem\.js$/ }, async ({ path }) => ({
+      contents: (await readFile(path, 'utf8')).replace(
+        "debug('Sending: ",
+        "if (debug.enabled) debug('Sending: ",
+      ),
     }));
   },
 };

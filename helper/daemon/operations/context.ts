@@ -17,10 +17,9 @@ export class HelperContext extends Context {
   /** By selector: the locks and owners of its last restore. */
   readonly lastRestores = new RecentMap<string, LockNeeds & { owners: Owner[] }>(16);
   /** Every change brings a request from each open view, so most of an answer is kept for the next. */
-  readonly overviewCache = {
-    containers: new Map<string, CachedContainer>(),
-    manifests: new Map() as CatalogMemory,
-  };
+  readonly overviewCache = new Map<string, CachedContainer>();
+  /** For overviews and restores, which read every undo point's manifest. */
+  readonly catalogMemory: CatalogMemory = new Map();
 }
 
 /** Answers one method, with the parameters and the result that the protocol gives it. */

@@ -9,8 +9,8 @@ import type { StoreVerb } from './context';
 
 export const overview: StoreVerb<'overview'> = async (scope) => {
   const { context, store } = scope;
-  const containers = await describeContainers(scope, context.overviewCache.containers);
-  const catalog = await readCatalog(store, undefined, context.overviewCache.manifests);
+  const containers = await describeContainers(scope, context.overviewCache);
+  const catalog = await readCatalog(store, undefined, context.catalogMemory);
   const states = await context.writes.statesOf(store, containers, catalog);
   return {
     containers: await Promise.all(

@@ -5,6 +5,7 @@ import { requireMountsNotMoved } from '../discovery/moved-mounts';
 import { planInitialised } from '../servers/initialisation';
 import { isUp } from '../servers/prior-state';
 import { slowestMethod } from '../store/trees';
+import { allSettled } from '../util/map-settled';
 import type { StoreVerb, VerbScope } from './context';
 import { checkRestore } from './restore/check';
 import type { RestoreRequest } from './restore/choose';
@@ -58,12 +59,16 @@ async function restoreNow(scope: VerbScope, request: RestoreRequest): Promise<Re
   const members = stepsOf(steps, 'hold').map(({ member }) => member);
   const checks = members.flatMap(({ readiness }) => readiness ?? []);
   const losses = replacements.flatMap((each) => each.losses);
-  return {
-    ...(await summarise(checked, steps, 'was')),
-    undoPoints: await describeAll(
+  const [summary, undoPoints] = await allSettled([
+    summarise(checked, steps, 'was'),
+    describeAll(
       store,
       replacements.map(({ undoPoint }) => undoPoint),
     ),
+  ]);
+  return {
+    ...summary,
+    undoPoints,
     method: slowestMethod(replacements.map(({ standby }) => standby.method)),
     fromStandby,
     restarted: members.length > 0,

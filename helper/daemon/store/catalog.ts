@@ -27,11 +27,11 @@ export async function readCatalog(
   memory?: CatalogMemory,
 ): Promise<CatalogEntry[]> {
   const keys = owners?.map(ownerKey);
-  const files = (await store.manifests.list()).filter((file) => {
+  const listed = new Set(await store.manifests.list());
+  const files = [...listed].filter((file) => {
     const key = MANIFEST_FILE.exec(file)?.[1];
     return key !== undefined && (keys?.includes(key) ?? true);
   });
-  const listed = new Set(files);
   for (const file of memory?.keys() ?? []) if (!listed.has(file)) memory?.delete(file);
   const found: (CatalogEntry | undefined)[] = [];
   while (files.length > 0) {

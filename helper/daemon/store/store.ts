@@ -1,4 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { allSettled } from '../util/map-settled';
 import { ResourceStack } from '../util/resource-stack';
 import { Directory } from './directory';
 
@@ -59,13 +60,14 @@ export class Store implements Disposable {
     const root = resources.add(await parent.ensureChild(STORE_NAME));
     const folder = async (name: string): Promise<Directory> =>
       resources.add(await root.ensureChild(name));
-    const manifests = await folder('manifests');
-    const journal = await folder('journal');
-    const standby = await folder('standby');
-    const recent = await folder('recent');
-    const trash = await folder('trash');
-    const open = resources.moveInto({});
-    return new Store(open, root, manifests, journal, standby, recent, trash, knowsEngine);
+    const folders = await allSettled([
+      folder('manifests'),
+      folder('journal'),
+      folder('standby'),
+      folder('recent'),
+      folder('trash'),
+    ]);
+    return new Store(resources.moveInto({}), root, ...folders, knowsEngine);
   }
 
   [Symbol.dispose](): void {

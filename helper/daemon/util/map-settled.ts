@@ -9,3 +9,11 @@ export async function mapSettled<T, R>(items: T[], work: (item: T) => Promise<R>
     return outcome.value;
   });
 }
+
+/** As `mapSettled`, for work of different kinds that has already begun. */
+export async function allSettled<T extends unknown[]>(
+  work: [...T],
+): Promise<{ [K in keyof T]: Awaited<T[K]> }> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
+}

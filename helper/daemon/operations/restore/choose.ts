@@ -1,12 +1,13 @@
 // Which snapshot each target of a restore gets.
 import type { Params } from '../../../protocol';
 import { findLatest, findNamed, ofOwner, requireUsable, withName } from '../../catalog/lookup';
-import { inScope, readOwned, requireOneFolder } from '../../catalog/ownership';
+import { inScope, ownersOf, requireOneFolder } from '../../catalog/ownership';
 import type { Owner } from '../../discovery/owner';
 import type { Target } from '../../discovery/plan';
 import { readCatalog } from '../../store/catalog';
 import type { CatalogEntry, Manifest } from '../../store/manifest';
 import type { Store } from '../../store/store';
+import type { VerbScope } from '../context';
 import { notFound } from './not-found';
 import { pointToUndo } from './undo-point';
 
@@ -27,11 +28,14 @@ export interface Selection {
 }
 
 export async function selectSnapshots(
-  store: Store,
+  { context, store }: VerbScope,
   targets: Owner[],
   request: RestoreRequest,
 ): Promise<Selection> {
-  const catalog = await readOwned(store, targets);
+  const catalog = await inScope(
+    await readCatalog(store, ownersOf(targets), context.catalogMemory),
+    targets,
+  );
   const offered = request.from === undefined ? catalog : await offeredBy(store, targets, request);
   const picked = request.isUndo
     ? await pointToUndo(store, targets, catalog, request)

@@ -22,7 +22,7 @@ const keyOf = ({ container, project, folder, from }: RestoreRequest): string =>
 export async function planRestore(scope: VerbScope, request: RestoreRequest): Promise<RestorePlan> {
   let choosing: Promise<Selection> | undefined;
   const chooseFor = (owners: Owner[]): Promise<Selection> =>
-    (choosing ??= selectSnapshots(scope.store, owners, request));
+    (choosing ??= selectSnapshots(scope, owners, request));
   const plan = await makePlan(scope, request, (owners) =>
     chooseFor(owners).then(savedMountsOf, () => undefined),
   );
@@ -58,12 +58,13 @@ export function lockRestore(
 
 /** Restores come in series, and most need the same locks as the one before. */
 async function guessLocks(
-  { context, store }: VerbScope,
+  scope: VerbScope,
   request: RestoreRequest,
 ): Promise<LockNeeds | undefined> {
+  const { context } = scope;
   const last = context.lastRestores.get(keyOf(request));
   if (!last || !last.locks.some((key) => context.background.goalOf(key))) return last;
-  const chosen = await selectSnapshots(store, last.owners, request).catch(() => undefined);
+  const chosen = await selectSnapshots(scope, last.owners, request).catch(() => undefined);
   return chosen && { ...last, goals: goalsOf([...chosen.entries]) };
 }
 
