@@ -281,3 +281,26 @@ test('in a run of tests, each standby is an old tree put right', async () => {
   expect(copies.size).toBeLessThanOrEqual(6);
   expect(await runOf(db.name)).toEqual(before);
 });
+
+test('the check after a restore fires no login trigger, and needs no database of the container’s', async () => {
+  const args = ['-e', 'POSTGRES_DB=shop'];
+  const options = { image: 'postgres:18', args, database: 'shop', initialises: true };
+  const db = await runPostgres('audited', options);
+  await db.query(`CREATE TABLE logins (program text);
+    CREATE FUNCTION note() RETURNS event_trigger LANGUAGE plpgsql
+      AS $$ BEGIN INSERT INTO logins VALUES (current_setting('application_name')); END $$;
+    CREATE EVENT TRIGGER note ON login EXECUTE FUNCTION note()`);
+  await rewindJson('snapshot', db.name);
+  expect((await rewindJson('restore', db.name)).strategy).toBe('reload');
+  const query = (sql, database) => db.query(sql, { database, application_name: 'test' });
+  expect(await query('TABLE logins', 'shop')).toEqual([{ program: 'test' }]);
+
+  for (const sql of ['ALTER DATABASE shop ALLOW_CONNECTIONS false', 'DROP DATABASE shop']) {
+    await query(sql, 'postgres');
+    await rewindJson('snapshot', db.name);
+    expect(await rewindJson('restore', db.name)).toMatchObject({
+      readiness: 'answered',
+      warnings: [],
+    });
+  }
+});

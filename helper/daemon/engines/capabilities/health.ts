@@ -1,4 +1,4 @@
-import type { RunningDatabase } from '../database';
+import type { Database, RunningDatabase } from '../database';
 
 /** `unchecked`: the server may be ready, but that cannot be shown. `broken`: it never will be. */
 export type Readiness =
@@ -14,6 +14,8 @@ export interface Replication {
 export interface Health {
   /** Asks the server, which is not a temporary one, whether it would answer a query. */
   readiness(database: RunningDatabase): Promise<Readiness>;
+  /** The files that the first login after a start reads. They are only a hint, for the cache. */
+  filesOfFirstLogin?(database: Database): Promise<string[]>;
   /** Tries to mend a `broken` server on restored data. Gives what it changed, if anything. */
   repair?(database: RunningDatabase): Promise<string | undefined>;
   replication?(database: RunningDatabase): Promise<Replication | undefined>;

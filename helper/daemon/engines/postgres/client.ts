@@ -10,7 +10,7 @@ const SSL_REQUEST = { ask: Buffer.from('0000000804d2162f', 'hex'), agreed: 'S' }
 const LOGIN_PROBLEM = /^(28...|3D000|42501|53300|55000)$/;
 const CANNOT_CONNECT_NOW = '57P03';
 
-type Login = Pick<ClientConfig, 'user' | 'database'> & { password: string };
+type Login = Pick<ClientConfig, 'user' | 'database' | 'options'> & { password: string };
 
 /** Tries the container's own user, and then `postgres`, which peer authentication may admit. */
 export async function loginsOf(database: RunningDatabase, only?: string): Promise<Login[]> {

@@ -1,3 +1,4 @@
+import { mapSettled } from '../../util/map-settled';
 import { asObjection, onNoAnswer, readinessAfter } from '../connect';
 import type { Database, Engine } from '../engine';
 import { dataLinks, option } from '../settings';
@@ -5,6 +6,7 @@ import { childrenOf, type Role } from './children';
 import { query } from './client';
 import { contents } from './contents';
 import { readControlFile } from './control-file';
+import { filesOfFirstLogin, logInFirst } from './first-login';
 import { forking } from './fork';
 import { checkImport, explainNoData } from './importing';
 import { reloader } from './reload';
@@ -64,10 +66,12 @@ export const postgres: Engine = {
       container.env.PGDATA,
       container.env.BITNAMI_APP_NAME ? '/bitnami/postgresql/data' : '/var/lib/postgresql/data',
     ],
-    otherDataPaths: async (database) => [
-      ...(await dataLinks(database, database.dataPath, SCRATCH_FOLDERS)),
-      ...(await dataLinks(database, `${database.dataPath}/pg_tblspc`, SCRATCH_FOLDERS)),
-    ],
+    async otherDataPaths(database) {
+      const folders = [database.dataPath, `${database.dataPath}/pg_tblspc`];
+      return (
+        await mapSettled(folders, (each) => dataLinks(database, each, SCRATCH_FOLDERS))
+      ).flat();
+    },
   },
   durability: {
     flush: (database) =>
@@ -102,6 +106,7 @@ export const postgres: Engine = {
   },
   health: {
     stockPasswords: ['postgres'],
+    filesOfFirstLogin,
     async readiness(database) {
       // Each connection that is turned away costs the starting server a process and a line of log.
       const lockFile = await database.files.read(`${database.dataPath}/postmaster.pid`);
@@ -114,10 +119,7 @@ export const postgres: Engine = {
       const has = (...roles: Role[]): boolean => childrenOf(database.server, ...roles).length > 0;
       if (has('startup', 'checkpointer') && !has('walWriter') && !(await isReplica(database)))
         return { state: 'starting' };
-      return query(database, 'SELECT 1').then(
-        () => ({ state: 'ready' }),
-        onNoAnswer(readinessAfter),
-      );
+      return logInFirst(database).then(() => ({ state: 'ready' }), onNoAnswer(readinessAfter));
     },
     // Its processes say what they are, so this needs no login.
     replication: ({ server }) =>

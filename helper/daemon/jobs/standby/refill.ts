@@ -11,6 +11,7 @@ import { ownerKey } from '../../store/store';
 import { lockRecovered } from '../../transactions/locks';
 import { cleanUpLater } from '../clean-up';
 import { fillStandby, readyStandby } from './fill';
+import { warmStandby } from './warm';
 
 /** The first queries after a restore should not have to share the processor with a refill. */
 const FIRST_QUERIES_MS = 60;
@@ -47,7 +48,8 @@ export function refillLater(
     const { manifest } = entry;
     await checkCompatible(store, target, manifest);
     if (await readyStandby(store, target, manifest)) return;
-    await fillStandby({ context, store, target, manifest, job, speculative: true });
+    const fill = { context, store, target, manifest, job, speculative: true };
+    await warmStandby(fill, await fillStandby(fill), job);
   };
   context.background.start(key, (job) => refill(job).finally(() => cleanUpLater(context)), {
     goal: snapshotId,
