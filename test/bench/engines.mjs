@@ -59,7 +59,7 @@ export async function benchEngines(dockerHost, { runs, slowRuns }) {
       });
       await restore('restore, first of a server');
     }
-    // The difference is what crash recovery costs.
+    // The difference is what crash recovery costs, where it is not done ahead of time.
     await call('snapshot', { mode: 'stop' });
     for (let round = 0; round < slowRuns; round++) await restore('restore, --mode stop');
     await containerNamed(name).remove({ force: true });
