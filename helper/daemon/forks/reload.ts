@@ -3,9 +3,10 @@ import { Operation } from '../context/operation';
 import type { Access } from '../engines/capabilities/forking';
 import type { Objection, Readiness, Server } from '../engines/engine';
 import { ancestorsOf, isSafeToKill } from '../processes/roles';
+import { objectToInnerMounts, objectToLostMounts } from '../servers/inner-mounts';
 import { awaitReady } from '../servers/readiness';
 import { asReloadable, resumeServer, suspendWrappers } from '../servers/reload';
-import { objectionOfMounts, outlivingHalt } from '../servers/reload-plan';
+import { outlivingHalt } from '../servers/reload-plan';
 import type { ForkServer } from './server';
 import type { Template } from './template';
 import type { ForkTrees, Source } from './trees';
@@ -21,6 +22,9 @@ export function objectToOthers(server: Server): Objection {
   return other && `${other.name.replace(/\p{C}/gu, '')} runs beside its server`;
 }
 
+const destinationsOf = ({ files }: ForkTrees): string[] =>
+  files.mounts.flatMap(({ hostPath, destination }) => (hostPath ? destination : []));
+
 /** The answer holds for as long as the server runs. */
 export async function objectToReload(
   { database: examined }: ForkServer,
@@ -30,11 +34,9 @@ export async function objectToReload(
   if (typeof database === 'string') return database;
   const { inPlace } = examined.engine.forking ?? {};
   if (!inPlace) return `${examined.engine.title} cannot be reloaded in place`;
-  const destinations = trees.files.mounts.flatMap(({ hostPath, destination }) =>
-    hostPath ? destination : [],
-  );
+  const destinations = destinationsOf(trees);
   return (
-    objectionOfMounts(examined.container, destinations) ??
+    objectToInnerMounts(database, destinations) ??
     objectToOthers(database.server) ??
     inPlace.object(database, destinations)
   );
@@ -61,6 +63,8 @@ export async function reload(
   using data = await trees.files.open(database.dataPath);
   if (!data) return 'its data directory is gone';
   await trees.fillKeeping(source, data, lockFile);
+  const lost = await objectToLostMounts(database, destinationsOf(trees));
+  if (lost) return lost;
 
   operation.enter('answering');
   await (

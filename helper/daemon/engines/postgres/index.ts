@@ -1,3 +1,4 @@
+import { mapSettled } from '../../util/map-settled';
 import { asObjection, onNoAnswer, readinessAfter } from '../connect';
 import type { Database, Engine } from '../engine';
 import { dataLinks, option } from '../settings';
@@ -5,6 +6,7 @@ import { childrenOf, type Role } from './children';
 import { query } from './client';
 import { contents } from './contents';
 import { readControlFile } from './control-file';
+import { filesOfFirstLogin, logInFirst } from './first-login';
 import { forking } from './fork';
 import { checkImport, explainNoData } from './importing';
 import { reloader } from './reload';
@@ -43,11 +45,12 @@ export const postgres: Engine = {
     serverNames: /^(postgres|postmaster)$/,
     notServing: /^postgres: |^\S+ (--(single|boot|check|describe-config|version|help)|-[CV])\b/,
     setUpPrograms: /^(initdb|pg_ctl|pg_basebackup|pg_upgrade)$/,
-    // The last value counts, and the images add theirs after the user's.
-    looksTemporary: (args) =>
-      /^listen_addresses=('')?$/.test(
-        args.findLast((word) => word.includes('listen_addresses')) ?? '',
-      ),
+    looksTemporary(args, isEarly) {
+      // The last value counts, and the images add theirs after the user's. An init script whose
+      // tools need TCP restarts the server with another.
+      const listening = args.findLast((word) => word.includes('listen_addresses'));
+      return listening !== undefined && (isEarly || /^listen_addresses=('')?$/.test(listening));
+    },
     programs: /^(postgres|postgresql|postmaster)$/,
     images: /^(postgres|postgresql|postgis|timescaledb(-ha|-postgis)?|pgvector|pgautoupgrade)$/,
     servers: /^(postgres|pg_ctl)$/,
@@ -63,10 +66,12 @@ export const postgres: Engine = {
       container.env.PGDATA,
       container.env.BITNAMI_APP_NAME ? '/bitnami/postgresql/data' : '/var/lib/postgresql/data',
     ],
-    otherDataPaths: async (database) => [
-      ...(await dataLinks(database, database.dataPath, SCRATCH_FOLDERS)),
-      ...(await dataLinks(database, `${database.dataPath}/pg_tblspc`, SCRATCH_FOLDERS)),
-    ],
+    async otherDataPaths(database) {
+      const folders = [database.dataPath, `${database.dataPath}/pg_tblspc`];
+      return (
+        await mapSettled(folders, (each) => dataLinks(database, each, SCRATCH_FOLDERS))
+      ).flat();
+    },
   },
   durability: {
     flush: (database) =>
@@ -101,6 +106,7 @@ export const postgres: Engine = {
   },
   health: {
     stockPasswords: ['postgres'],
+    filesOfFirstLogin,
     async readiness(database) {
       // Each connection that is turned away costs the starting server a process and a line of log.
       const lockFile = await database.files.read(`${database.dataPath}/postmaster.pid`);
@@ -113,10 +119,7 @@ export const postgres: Engine = {
       const has = (...roles: Role[]): boolean => childrenOf(database.server, ...roles).length > 0;
       if (has('startup', 'checkpointer') && !has('walWriter') && !(await isReplica(database)))
         return { state: 'starting' };
-      return query(database, 'SELECT 1').then(
-        () => ({ state: 'ready' }),
-        onNoAnswer(readinessAfter),
-      );
+      return logInFirst(database).then(() => ({ state: 'ready' }), onNoAnswer(readinessAfter));
     },
     // Its processes say what they are, so this needs no login.
     replication: ({ server }) =>
