@@ -1,19 +1,24 @@
 // JSON-RPC messages on a stream. If a message's parameters or result have bytes in the field `data`,
 // those follow the JSON as they are, after a NUL, which JSON never contains.
 import type { Readable, Writable } from 'node:stream';
-import { StreamMessageReader, StreamMessageWriter, type Message } from 'vscode-jsonrpc/node';
+import {
+  AbstractMessageWriter,
+  StreamMessageReader,
+  type Message,
+  type MessageWriter,
+} from 'vscode-jsonrpc/node';
 
 type Carrier = Message & Partial<Record<'params' | 'result', { data?: unknown } | null>>;
 
 const name = 'application/json';
 const fieldOf = (message: Carrier): 'params' | 'result' => (message.params ? 'params' : 'result');
 
-function encode(message: Carrier): Promise<Uint8Array> {
+function encode(message: Carrier): Buffer[] {
   const field = fieldOf(message);
   const data = message[field]?.data;
-  if (!Buffer.isBuffer(data)) return Promise.resolve(Buffer.from(JSON.stringify(message)));
+  if (!Buffer.isBuffer(data)) return [Buffer.from(JSON.stringify(message))];
   const text = JSON.stringify({ ...message, [field]: { ...message[field], data: undefined } });
-  return Promise.resolve(Buffer.concat([Buffer.from(`${text}\0`), data]));
+  return [Buffer.from(`${text}\0`), data];
 }
 
 function decode({ buffer, byteOffset, length }: Uint8Array): Promise<Message> {
@@ -33,5 +38,26 @@ export function messageReader(stream: Readable): StreamMessageReader {
   return reader;
 }
 
-export const messageWriter = (stream: Writable): StreamMessageWriter =>
-  new StreamMessageWriter(stream, { contentTypeEncoder: { name, encode } });
+/** The library's own sends header and body apart, which wakes the other side twice. */
+class Writer extends AbstractMessageWriter implements MessageWriter {
+  constructor(private readonly stream: Writable) {
+    super();
+    stream.on('error', (error) => this.fireError(error)).on('close', () => this.fireClose());
+  }
+
+  write(message: Message): Promise<void> {
+    const { stream } = this;
+    const parts = encode(message);
+    const length = parts.reduce((sum, part) => sum + part.length, 0);
+    return new Promise((resolve, reject) => {
+      const whole = Buffer.concat([Buffer.from(`Content-Length: ${length}\r\n\r\n`), ...parts]);
+      stream.write(whole, (error) => (error ? reject(error) : resolve()));
+    });
+  }
+
+  end(): void {
+    this.stream.end();
+  }
+}
+
+export const messageWriter = (stream: Writable): MessageWriter => new Writer(stream);

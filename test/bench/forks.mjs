@@ -45,7 +45,7 @@ export async function benchForks(dockerHost, key, { runs, slowRuns }) {
     await samples.time('reset', async () => {
       const result = await db.reset();
       await expectSaved(pool);
-      assert.equal(result.strategy, 'reload', result.reason);
+      assert.equal(result.reason, undefined);
       return result;
     });
     await template?.time(samples);
@@ -173,8 +173,10 @@ export async function benchSpares(dockerHost, { runs }) {
     await rewindJson('snapshot', name, 'seeded');
     const db = await samples.time('fork()', () => fork(name, 'seeded'));
     const pool = await POOLS[kind](db.url);
+    // The first starts the spare.
+    await pool.alter().then(db.reset);
     for (let round = 0; round < runs; round++) {
-      await pool.write(2);
+      await pool.alter();
       await helperIdle();
       // MongoDB's driver looks at a server no more than twice a second.
       await sleep(500);
@@ -191,7 +193,7 @@ export async function benchSpares(dockerHost, { runs }) {
       });
     }
     for (let round = 0; round < runs; round++) {
-      await pool.write(2);
+      await pool.alter();
       await samples.time('reset, back to back', () => db.reset().then(pool.numbers));
     }
     await pool.end();

@@ -52,17 +52,22 @@ describe.each([...ONE_OF_EACH, ...(type ? [] : OTHER_VERSIONS)])('%s, from %s', 
     expect(fork).toMatchObject({ engine: kind, owner: name, host: '127.0.0.1', warnings: [] });
     const pool = await POOLS[kind](fork.url);
     expect(await pool.numbers()).toEqual([1]);
-    // The second reset follows the first at once, when no spare can be ready.
-    for (const n of [3, 4]) {
-      await pool.write(n);
-      expect(await pool.numbers()).toEqual([1, n]);
-      if (kind === 'mysql') await pool.alter();
-      expect(await fork.reset()).toMatchObject({
-        url: fork.url,
-        strategy: kind === 'postgres' ? 'reload' : n === 3 ? 'restart' : 'spare',
-      });
-      expect(await pool.numbers()).toEqual([1]);
-    }
+    expect((await fork.reset()).strategy).toBe('none');
+    const resetAfter = async (...work) => {
+      await pool.write(3);
+      expect(await pool.numbers()).toEqual([1, 3]);
+      for (const each of work) await each();
+      const { url, strategy } = await fork.reset();
+      expect([url, await pool.numbers()]).toEqual([fork.url, [1]]);
+      return strategy;
+    };
+    expect(await resetAfter()).toBe('rows');
+    // For the others, the second follows the first at once, when no spare can be ready.
+    for (const strategy of kind === 'postgres' ? ['reload', 'reload'] : ['restart', 'spare'])
+      expect(await resetAfter(pool.alter)).toBe(strategy);
+    await helperIdle();
+    expect(await resetAfter(pool.alter)).toBe('spare');
+    expect(await resetAfter()).toBe('rows');
 
     await pool.write(5);
     expect((await fork.save('kept')).snapshots).toMatchObject([{ container: name, name: 'kept' }]);

@@ -17,6 +17,8 @@ useDockerHost({ type });
 const seed = Number(process.env.REWIND_TEST_SEED ?? 31);
 const scale = Number(process.env.REWIND_TEST_COMBINATIONS ?? 1);
 const FILES = expect.stringMatching(/^(reload|spare)$/);
+const KILL_OTHERS = `SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity
+  WHERE pid <> pg_backend_pid() AND backend_type = 'client backend'`;
 
 const SCHEMA = `
   CREATE TABLE users (id serial PRIMARY KEY, name text, tags text[], bio text);
@@ -357,11 +359,27 @@ test('a database’s own settings, and an ordinary event trigger, do not get in 
     `ALTER DATABASE postgres SET default_transaction_read_only = on;
       ALTER DATABASE postgres SET synchronous_commit = off`,
   ]);
-  const KILL_OTHERS = `SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity
-    WHERE pid <> pg_backend_pid() AND backend_type = 'client backend'`;
   for (let round = 0; round < 2; round++) {
     await column(fork.url, `BEGIN READ WRITE; DELETE FROM t; COMMIT; ${KILL_OTHERS}`);
     expect(await fork.reset()).toMatchObject({ strategy: 'rows' });
     expect(await column(fork.url, 'TABLE t')).toEqual([1]);
   }
+});
+
+test('a login trigger does not fire for Rewind’s own logins', async () => {
+  const fork = await forkWith(
+    'logins',
+    [
+      'CREATE DATABASE app',
+      `CREATE FUNCTION f() RETURNS event_trigger LANGUAGE plpgsql AS $$BEGIN UPDATE t SET n = n + 1; END$$;
+        CREATE EVENT TRIGGER e ON login EXECUTE FUNCTION f()`,
+    ],
+    { image: 'postgres:18', args: [] },
+  );
+  const [before] = await column(fork.url, 'TABLE t');
+  expect((await fork.reset()).strategy).toBe('rows');
+  // This ends Rewind's connection, so that it has to log in again.
+  await column(fork.url.replace('/postgres?', '/app?'), KILL_OTHERS);
+  expect((await fork.reset()).strategy).toBe('none');
+  expect(await column(fork.url, 'TABLE t')).toEqual([before]);
 });

@@ -166,6 +166,8 @@ export class Instances {
         if (!this.spare) await (this.spare = { trees: new ForkTrees(template) }).trees.create();
         await this.putBack(this.spare, source, new Operation(), job);
         goal.isReady = true;
+        // The first login after a reload fills caches for all that follow.
+        if (!isCostly && job.isBackground?.()) await this.spare.server?.logIn();
       } catch (error) {
         if (this.spareGoal === goal) this.spareGoal = undefined;
         // Half-made trees are of no use, and may be what filled the disk.

@@ -117,6 +117,11 @@ export class ForkServer {
     return this.control.connectFrom(this.first, source, this.port);
   }
 
+  async logIn(): Promise<void> {
+    const { engine, server } = this.database;
+    if (server) await engine.health.readiness({ ...this.database, server });
+  }
+
   /** Lets its servers exit cleanly. `kill` has to follow, for whatever else runs in the container. */
   async shutDown(): Promise<void> {
     const { context, name } = this.template;

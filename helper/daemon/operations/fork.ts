@@ -39,7 +39,7 @@ export const resetFork: VerbHandler<'resetFork'> = async (context, params, opera
   const { manifest, template } = fork;
   const [outcome, entry] = await Promise.all([
     fork.reset(operation, params),
-    manifest && readEntry(template.store, manifestFile(manifest)),
+    manifest && readEntry(template.store, manifestFile(manifest), context.catalogMemory),
   ]);
   const info = describeFork(fork, entry ? [entry] : []);
   return { ...info, ...outcome, snapshotDeleted: info.snapshot?.deleted, ...operation.timing() };

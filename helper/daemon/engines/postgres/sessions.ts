@@ -8,9 +8,10 @@ const ANSWER_LIMIT_MS = 10_000;
 /** DROP DATABASE waits five seconds for other sessions to leave. */
 const IDLE_LIMIT_MS = 1000;
 
-// A role or a database may have any of these set otherwise. Only a superuser may set the first, which
-// keeps event triggers from firing.
-const SETTINGS = `SET session_replication_role = replica; SET search_path = pg_catalog;
+/** It keeps event triggers from firing, also those of a login. Only a superuser may set it. */
+const options = '-c session_replication_role=replica';
+// A role or a database may have any of these set otherwise.
+const SETTINGS = `SET search_path = pg_catalog;
   SET default_transaction_read_only = off; SET default_transaction_isolation = 'read committed';
   SET synchronous_commit = local; SET statement_timeout = 0; SET plan_cache_mode = force_generic_plan;
   SET jit = off; SET client_min_messages = error; RESET ROLE`;
@@ -73,7 +74,9 @@ export class Sessions {
     const name = id === undefined ? undefined : ((await this.in(undefined, nameOf)) ?? '');
     const meanwhile = id === undefined ? undefined : open.get(id);
     if (meanwhile) return meanwhile;
-    const driver = driverFor(await loginsOf(database, name));
+    const driver = driverFor(
+      (await loginsOf(database, name)).map((each) => ({ ...each, options })),
+    );
     const connected = await connectAndRun(database.server, driver, (client) =>
       lastRow<Place>(client, `${SETTINGS}; ${this.setUp}; ${WHERE}`),
     );

@@ -100,7 +100,11 @@ class PostgresTracker implements Tracker<Saved> {
     }
     const [now, stamp] = await Promise.all([this.ask(), stampOf(this.database)]);
     this.last = now;
-    this.position = await readChanges(this.reader(), changes, { from, to: now.end, own });
+    this.position = await readChanges(this.reader(now.end - from), changes, {
+      from,
+      to: now.end,
+      own,
+    });
     if (now.hasSlots) changes.objection = SLOT;
     if (stamp !== this.stamp)
       changes.objection = 'its settings, or files beside them, were changed';
@@ -176,8 +180,8 @@ class PostgresTracker implements Tracker<Saved> {
     );
   }
 
-  private reader(): WalReader {
-    return new WalReader(this.database.files, this.database.dataPath, this.saved.wal);
+  private reader(bytes?: number): WalReader {
+    return new WalReader(this.database.files, this.database.dataPath, this.saved.wal, bytes);
   }
 }
 

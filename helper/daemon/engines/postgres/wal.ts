@@ -51,6 +51,8 @@ export class WalReader {
     private readonly files: Files,
     private readonly dataPath: string,
     private readonly state: WalState,
+    /** How much is known to be wanted, which is then read at once. */
+    private readonly expectedBytes = 0,
   ) {}
 
   /** Where a record that follows `position` begins, as the server reports it: after any page's header. */
@@ -111,7 +113,8 @@ export class WalReader {
       const segment = Math.floor((start % 2 ** 32) / segmentBytes);
       const name = hex(timeline) + hex(Math.floor(start / 2 ** 32)) + hex(segment);
       // Most looks find nothing new, so the first read is small.
-      const bytes = Math.min(Math.max(this.chunk.length * 8, pageBytes), MAX_READ_BYTES);
+      const first = aligned(this.expectedBytes, pageBytes) + pageBytes;
+      const bytes = Math.min(Math.max(this.chunk.length * 8, first), MAX_READ_BYTES);
       const path = `${this.dataPath}/pg_wal/${name}`;
       this.chunk =
         (await this.files.readBytes(path, bytes, start % segmentBytes)) ?? Buffer.alloc(0);
