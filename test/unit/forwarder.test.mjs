@@ -90,7 +90,8 @@ test.each([
   await once(client, 'data');
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
   onTestFinished(() => void vi.useRealTimers());
-  const fork = Object.assign(new Fork({ mounts: [] }, undefined, {}), {
+  const template = { mounts: [], parent: { database: { engine: {} } } };
+  const fork = Object.assign(new Fork(template, undefined, {}), {
     forwarder,
     snapshot: {},
     instances: {
