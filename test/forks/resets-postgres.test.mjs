@@ -5,7 +5,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { docker } from '../lab/daemon.mjs';
 import { lacksImage } from '../lab/images/catalog.mjs';
 import { runPostgres } from '../lab/postgres.mjs';
-import { rewindJson } from '../lab/product.mjs';
+import { helperIdle, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { until } from '../../scripts/shell.mjs';
@@ -366,7 +366,7 @@ test('a database’s own settings, and an ordinary event trigger, do not get in 
   }
 });
 
-test('a login trigger does not fire for Rewind’s own logins', async () => {
+test('a login trigger does not fire for the logins that a reset makes', async () => {
   const fork = await forkWith(
     'logins',
     [
@@ -376,10 +376,18 @@ test('a login trigger does not fire for Rewind’s own logins', async () => {
     ],
     { image: 'postgres:18', args: [] },
   );
-  const [before] = await column(fork.url, 'TABLE t');
+  const afterFiles = async () => {
+    await column(fork.url, 'DROP TABLE t');
+    await helperIdle();
+    const { strategy } = await fork.reset();
+    return [strategy, await column(fork.url, 'TABLE t')];
+  };
+  const [, expected] = await afterFiles();
+  for (const strategy of ['reload', 'spare', 'spare'])
+    expect(await afterFiles()).toEqual([strategy, expected]);
   expect((await fork.reset()).strategy).toBe('rows');
   // This ends Rewind's connection, so that it has to log in again.
   await column(fork.url.replace('/postgres?', '/app?'), KILL_OTHERS);
   expect((await fork.reset()).strategy).toBe('none');
-  expect(await column(fork.url, 'TABLE t')).toEqual([before]);
+  expect(await column(fork.url, 'TABLE t')).toEqual(expected);
 });
