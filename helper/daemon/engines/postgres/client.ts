@@ -10,6 +10,9 @@ const SSL_REQUEST = { ask: Buffer.from('0000000804d2162f', 'hex'), agreed: 'S' }
 const LOGIN_PROBLEM = /^(28...|3D000|42501|53300|55000)$/;
 const CANNOT_CONNECT_NOW = '57P03';
 
+/** It keeps event triggers from firing, also those of a login. Only a superuser may set it. */
+export const NO_TRIGGERS = '-c session_replication_role=replica';
+
 type Login = Pick<ClientConfig, 'user' | 'database' | 'options'> & { password: string };
 
 /** Tries the container's own user, and then `postgres`, which peer authentication may admit. */

@@ -7,6 +7,7 @@ import { mapSettled } from '../../util/map-settled';
 import type { ResetInPlace } from '../capabilities/forking';
 import { asObjection } from '../connect';
 import { childrenOf } from './children';
+import { NO_TRIGGERS } from './client';
 import { majorOf } from './halt';
 import { objectToHeldFiles, objectToServer, objectToVersion } from './objections';
 import { survey } from './survey';
@@ -55,7 +56,7 @@ export const inPlace: ResetInPlace = {
   // As pg_isready asks: any answer but "not yet" comes from a server that has started.
   async isAccepting(connection, { user = '', database = '' }) {
     try {
-      connection.write(serialize.startup({ user, database }));
+      connection.write(serialize.startup({ user, database, options: NO_TRIGGERS }));
       const signal = AbortSignal.timeout(ANSWER_LIMIT_MS);
       const ended = once(connection, 'end', { signal }).then(() => []);
       const [reply] = (await Promise.race([once(connection, 'data'), ended])) as Buffer[];

@@ -2,14 +2,12 @@
 import type { Client } from 'pg';
 import { connectAndRun, type Connected } from '../connect';
 import type { RunningDatabase } from '../engine';
-import { driverFor, loginsOf } from './client';
+import { driverFor, loginsOf, NO_TRIGGERS } from './client';
 
 const ANSWER_LIMIT_MS = 10_000;
 /** DROP DATABASE waits five seconds for other sessions to leave. */
 const IDLE_LIMIT_MS = 1000;
 
-/** It keeps event triggers from firing, also those of a login. Only a superuser may set it. */
-const options = '-c session_replication_role=replica';
 // A role or a database may have any of these set otherwise.
 const SETTINGS = `SET search_path = pg_catalog;
   SET default_transaction_read_only = off; SET default_transaction_isolation = 'read committed';
@@ -75,7 +73,7 @@ export class Sessions {
     const meanwhile = id === undefined ? undefined : open.get(id);
     if (meanwhile) return meanwhile;
     const driver = driverFor(
-      (await loginsOf(database, name)).map((each) => ({ ...each, options })),
+      (await loginsOf(database, name)).map((each) => ({ ...each, options: NO_TRIGGERS })),
     );
     const connected = await connectAndRun(database.server, driver, (client) =>
       lastRow<Place>(client, `${SETTINGS}; ${this.setUp}; ${WHERE}`),
