@@ -17,18 +17,21 @@ import { runDatabase } from '../lab/databases.mjs';
 import { lacksImage } from '../lab/images/catalog.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
+import { buildSeries, series } from '../lab/series.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { until } from '../../scripts/shell.mjs';
 import { api, createFork } from './support.mjs';
 
 useDockerHost({}, { keepContainers: true });
+beforeAll(buildSeries);
+const IMAGES = series ? [series] : ['mongo:5.0', 'mongo:8.0'];
 const seed = Number(process.env.REWIND_TEST_SEED ?? 31);
 const ROUNDS = 48;
 const PLAIN = ['plain', 'unique', 'folded', 'validated', 'empty', 'ünï.x'];
 const range = (count, make) => Array.from({ length: count }, (_, n) => make(n));
 const wayOf = ({ strategy }) => (['none', 'rows'].includes(strategy) ? strategy : 'files');
 
-async function fill(app, isRecent) {
+async function fill(app, canCluster) {
   const make = async (name, options, documents, ...indexes) => {
     const collection = await app.createCollection(name, options);
     for (const index of indexes) await collection.createIndex(...index);
@@ -69,7 +72,7 @@ async function fill(app, isRecent) {
   await make('empty', {}, [], [{ a: 1 }, { sparse: true }]);
   await make(
     PLAIN.at(-1),
-    isRecent ? { clusteredIndex: { key: { _id: 1 }, unique: true } } : {},
+    canCluster ? { clusteredIndex: { key: { _id: 1 }, unique: true } } : {},
     usual,
   );
   await make('capped', { capped: true, size: 4096, max: 12 }, usual);
@@ -264,13 +267,13 @@ const SINCE_8 = {
     ]),
 };
 
-for (const [image, isSet] of ['mongo:5.0', 'mongo:8.0'].flatMap((each) => [
+for (const [image, isSet] of IMAGES.flatMap((each) => [
   [each, false],
   [each, true],
 ]))
   describe.skipIf(lacksImage(image))(`${image}, ${isSet ? 'a replica set' : 'standalone'}`, () => {
     const name = `${image.replace(/\W/g, '')}${isSet ? 'set' : ''}`;
-    const isRecent = image !== 'mongo:5.0';
+    const major = parseInt(image.split(':')[1]);
     let fork, client, app, fresh;
     const connect = (url) => MongoClient.connect(url, { maxPoolSize: 1 });
     const connectionId = async (on = client) => (await on.db().command({ hello: 1 })).connectionId;
@@ -293,7 +296,7 @@ for (const [image, isSet] of ['mongo:5.0', 'mongo:8.0'].flatMap((each) => [
         await admin({ replSetInitiate: {} });
         await until('an election', async () => (await admin({ hello: 1 })).isWritablePrimary);
       }
-      await parent.query((db) => fill(db, isRecent));
+      await parent.query((db) => fill(db, major > 5));
       await rewindJson('snapshot', name, 'seeded');
       await docker('stop', name);
       fork = await api.fork(name, 'seeded');
@@ -307,7 +310,7 @@ for (const [image, isSet] of ['mongo:5.0', 'mongo:8.0'].flatMap((each) => [
       await docker('rm', '-f', name);
     });
 
-    const quick = { ...WORK.rows, ...(isSet && TRANSACTIONS), ...(isRecent && SINCE_8) };
+    const quick = { ...WORK.rows, ...(isSet && TRANSACTIONS), ...(major >= 8 && SINCE_8) };
 
     test('after random work it is like a fresh fork', async () => {
       const step = (way, work) =>
@@ -470,7 +473,7 @@ for (const [image, isSet] of ['mongo:5.0', 'mongo:8.0'].flatMap((each) => [
     });
   });
 
-describe.each(['mongo:5.0', 'mongo:8.0'])('%s', (image) => {
+describe.each(IMAGES)('%s', (image) => {
   async function forkOf(command, prepare) {
     const parent = await runDatabase('mongodb', 'other', image, { command });
     onTestFinished(() => docker('rm', '-f', 'other'));

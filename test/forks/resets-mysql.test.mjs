@@ -8,10 +8,13 @@ import { lacksImage } from '../lab/images/catalog.mjs';
 import { PASSWORD } from '../lab/postgres.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
+import { buildSeries, series } from '../lab/series.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { api, createFork, leaseFork } from './support.mjs';
 
 useDockerHost({}, { keepContainers: true });
+beforeAll(buildSeries);
+const IMAGES = series ? [series] : ['mysql:8.4', 'mariadb:10.11'];
 
 const seed = Number(process.env.REWIND_TEST_SEED ?? 31);
 const scale = Number(process.env.REWIND_TEST_COMBINATIONS ?? 1);
@@ -70,12 +73,17 @@ const SCHEMA = [
   'CREATE EVENT yearly ON SCHEDULE EVERY 1 YEAR STARTS now() + INTERVAL 1 YEAR DO DELETE FROM users',
   'CREATE USER reader; CREATE ROLE auditor',
   '/*M! CREATE SEQUENCE tickets */',
+  ...['/*!90000', '/*M!110700'].map(
+    (since) =>
+      `${since} ALTER TABLE kinds ADD v vector(2) */; ${since} UPDATE kinds SET v = x'cdcc8c3f01000080' */`,
+  ),
   // No refill of these is exact, or cheap.
   '/*M! CREATE TABLE history (n int) WITH SYSTEM VERSIONING */',
   'CREATE TABLE cache (n int) ENGINE=MEMORY',
   "CREATE TABLE posts (body text, FULLTEXT (body)); INSERT INTO posts VALUES ('words')",
   `CREATE TABLE large (id int AUTO_INCREMENT PRIMARY KEY); INSERT INTO large SELECT n + 1 FROM ${numbers(20_001)}`,
   `CREATE TABLE prices (j json); INSERT INTO prices VALUES (json_object('price', 1.5))`,
+  '/*M!110700 CREATE TABLE nearby (v vector(1) NOT NULL, VECTOR INDEX (v)) */',
 ];
 
 const READS = [
@@ -140,7 +148,7 @@ async function dump(client) {
     'SELECT secret FROM users',
     `SELECT * FROM ${ODD} FORCE INDEX (n) WHERE n = 1`,
     'SELECT id FROM orders WHERE total = 3',
-    'SELECT e + 0, hex(g), hex(u), hex(l), json_type(j) FROM kinds',
+    'SELECT e + 0, /*!90000 hex(v), */ /*M!110700 hex(v), */ hex(g), hex(u), hex(l), json_type(j) FROM kinds',
     "SELECT json_type(json_extract(j, '$.price')) FROM prices",
     `SELECT * FROM information_schema.triggers WHERE trigger_schema ${MINE} ORDER BY trigger_name`,
     'SHOW TRIGGERS',
@@ -165,7 +173,7 @@ async function nextIds(client) {
 
 const idOf = async (client) => (await client.column('SELECT connection_id()'))[0];
 
-for (const image of ['mysql:8.4', 'mariadb:10.11'])
+for (const image of IMAGES)
   describe.skipIf(lacksImage(image))(image, () => {
     const [parent] = image.split(':');
     const isMariadb = parent === 'mariadb';
@@ -291,6 +299,7 @@ for (const image of ['mysql:8.4', 'mariadb:10.11'])
         ['global variable', 'SET PERSIST_ONLY max_connections = 99', !isMariadb],
         ['system table', "SET PASSWORD FOR reader = password('changed')", isMariadb],
         ['system versioned', 'INSERT INTO history VALUES (1)', isMariadb],
+        ['vector index', "INSERT INTO nearby VALUES (x'0000803f')", image.startsWith('mariadb:11')],
         ['not give back exactly', 'DELETE FROM prices', !isMariadb],
         ['CREATE TABLE', 'CREATE TEMPORARY TABLE users (n int)', !isMariadb],
       ].filter(([, , applies = true]) => applies),
@@ -414,33 +423,35 @@ for (const image of ['mysql:8.4', 'mariadb:10.11'])
     });
   });
 
-test.each([
-  [
-    'log in',
-    {
-      env: [
-        'MARIADB_RANDOM_ROOT_PASSWORD=1',
-        'MARIADB_USER=me',
-        `MARIADB_PASSWORD=${PASSWORD}`,
-        'MARIADB_DATABASE=app',
-      ],
-      login: { user: 'me' },
-    },
-  ],
-  ['performance_schema is off', { command: ['sh', '-c', 'exec docker-entrypoint.sh mariadbd'] }],
-  ['size limits', { command: ['--performance-schema-max-table-handles=1'] }],
-])('a set-up is reset by its files because of "%s"', async (reason, options) => {
-  const { name: parent } = await runDatabase(
-    'mysql',
-    reason.replace(/\W/g, ''),
-    'mariadb:10.11',
-    options,
-  );
-  await rewindJson('snapshot', parent);
-  await docker('stop', parent);
-  const fork = await leaseFork(parent);
-  const client = await connect(fork);
-  await client.query('INSERT INTO log VALUES (1)');
-  expect((await fork.reset()).reason).toContain(reason);
-  expect(await client.column('SELECT n FROM log')).toEqual([]);
-});
+const MARIADB = IMAGES.find((image) => image.startsWith('mariadb'));
+if (MARIADB)
+  test.each([
+    [
+      'log in',
+      {
+        env: [
+          'MARIADB_RANDOM_ROOT_PASSWORD=1',
+          'MARIADB_USER=me',
+          `MARIADB_PASSWORD=${PASSWORD}`,
+          'MARIADB_DATABASE=app',
+        ],
+        login: { user: 'me' },
+      },
+    ],
+    ['performance_schema is off', { command: ['sh', '-c', 'exec docker-entrypoint.sh mariadbd'] }],
+    ['size limits', { command: ['--performance-schema-max-table-handles=1'] }],
+  ])('a set-up is reset by its files because of "%s"', async (reason, options) => {
+    const { name: parent } = await runDatabase(
+      'mysql',
+      reason.replace(/\W/g, ''),
+      MARIADB,
+      options,
+    );
+    await rewindJson('snapshot', parent);
+    await docker('stop', parent);
+    const fork = await leaseFork(parent);
+    const client = await connect(fork);
+    await client.query('INSERT INTO log VALUES (1)');
+    expect((await fork.reset()).reason).toContain(reason);
+    expect(await client.column('SELECT n FROM log')).toEqual([]);
+  });
