@@ -7,10 +7,13 @@ import { docker } from '../lab/daemon.mjs';
 import { runDatabase } from '../lab/databases.mjs';
 import { rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
+import { buildSeries, series } from '../lab/series.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { api, createFork, leaseFork } from './support.mjs';
 
 useDockerHost({}, { keepContainers: true });
+beforeAll(buildSeries);
+const IMAGES = series ? [series] : ['redis:7.0', 'valkey:9.1'];
 const seed = Number(process.env.REWIND_TEST_SEED ?? 31);
 const ROUNDS = 150;
 const FAR = 4e12;
@@ -83,9 +86,25 @@ const WORK = {
     ['FUNCTION', 'LOAD', library('more')],
   ],
 };
-const OF_VALKEY = lines(
-  'HEXPIRE hash 1000 FIELDS 1 a; HPEXPIRE wide 1 FIELDS 1 0; HSETEX K EX 100 FIELDS 1 f N; DELIFEQ text abc; HGETDEL hash FIELDS 1 b',
-);
+/** More writes, by the first series of Redis that has them. */
+const SINCE = {
+  7.4: 'HEXPIRE hash 1000 FIELDS 1 a; HPEXPIRE wide 1 FIELDS 1 0; HPEXPIRE hash 1 FIELDS 3 a b c',
+  8: 'HSETEX K EX 100 FIELDS 1 f N; HGETDEL hash FIELDS 1 b; HGETEX hash EX 100 FIELDS 1 a',
+  8.2: 'XDELEX stream DELREF IDS 1 1-1; XACKDEL stream group ACKED IDS 1 1-1; XTRIM stream MAXLEN 0 DELREF',
+  8.4: 'DELEX text IFNE x; MSETEX 2 K 1 L 2 EX 100; XREADGROUP GROUP group second CLAIM 0 STREAMS stream >',
+  8.6: `XADD K IDMP producer N * n N; XADD once IDMP producer first * n 1; XCFGSET stream IDMP-MAXSIZE 1N
+    XIDMPRECORD stream producer N 1-1`,
+  8.8: `XNACK stream group FAIL IDS 1 1-1; INCREX number BYINT 1 EX 100; ARSET K N x; ARINSERT array x
+    ARSEEK array 1N; ARRING array 2 x; ARDEL array 0`,
+};
+const LATER_FILL = {
+  8.6: 'XADD once 1-1 n 0; XCFGSET once IDMP-DURATION 86400; XADD once IDMP producer first * n 1',
+  8.8: 'ARINSERT array a b c',
+};
+/** The series of Redis whose commands it has. */
+const levelOf = (image) => (image.startsWith('valkey') ? 8 : Number(image.split(':')[1]));
+const upTo = (image, table) =>
+  Object.entries(table).flatMap(([first, text]) => (first <= levelOf(image) ? lines(text) : []));
 
 /** A hash table has another order at each start of a server. All else is compared in its order. */
 async function dump(client) {
@@ -145,174 +164,178 @@ async function start(name, image, flags, fill) {
   await docker('kill', name);
 }
 
-describe.each([
-  ['redis:7.0', 'no'],
-  ['redis:7.0', 'yes'],
-  ['valkey:9.1', 'no'],
-  ['valkey:9.1', 'yes'],
-])('%s, appendonly %s', (image, appendonly) => {
-  const name = `${image.replace(/\W/g, '')}${appendonly}`;
-  const isValkey = image.startsWith('valkey');
-  const quick = [...WORK.rows, ['FLUSHALL'], ...(isValkey ? OF_VALKEY : [])];
-  let fork, client, fresh;
+describe.each(IMAGES.flatMap((image) => ['no', 'yes'].map((each) => [image, each])))(
+  '%s, appendonly %s',
+  (image, appendonly) => {
+    const name = `${image.replace(/\W/g, '')}${appendonly}`;
+    const isValkey = image.startsWith('valkey');
+    const quick = [
+      ...WORK.rows,
+      ['FLUSHALL'],
+      ...upTo(image, SINCE),
+      ...(isValkey ? lines('DELIFEQ text abc') : []),
+    ];
+    let fork, client, fresh;
 
-  beforeAll(async () => {
-    await start(name, image, ['--appendonly', appendonly], async (parent) => {
-      await parent.function('LOAD', library('count'));
-      for (const database of [0, 1]) {
-        await parent.select(database);
-        for (const command of FILL.slice(0, database ? 4 : undefined))
-          await parent.call(...command);
-        await parent.set('text', `in ${database}`);
-      }
-    });
-    fork = await api.fork(name, 'seeded');
-    client = new Redis(fork.url, { retryStrategy: () => 1 }).on('error', () => {});
-    fresh = await dump(client);
-  });
-  afterAll(() => {
-    client?.disconnect();
-    return fork?.close();
-  });
-
-  async function run({ words, database = 0, K = 'new', L = 'text', N = 1 }) {
-    await client.select(database);
-    const filled = words.map((word) => ({ K, L })[word] ?? word.replace(/(?<=^\d*)N\b/, N));
-    await client.call(...filled).catch((error) => {
-      if (error.name !== 'ReplyError') throw error;
-    });
-  }
-
-  async function expectFresh(way, message) {
-    const result = await fork.reset();
-    expect([way].flat(), `${message}: ${result.reason}`).toContain(wayOf(result));
-    expect(await dump(client), message).toEqual(fresh);
-    return result;
-  }
-
-  test('after random work it is like a fresh fork', async () => {
-    const step = (way, all) =>
-      fc.record({
-        way: fc.constant(way),
-        words: fc.constantFrom(...all),
-        database: fc.constantFrom(0, 0, ...DATABASES),
-        ...{ K: fc.constantFrom(...KEYS), L: fc.constantFrom(...KEYS), N: fc.nat(9) },
+    beforeAll(async () => {
+      await start(name, image, ['--appendonly', appendonly], async (parent) => {
+        await parent.function('LOAD', library('count'));
+        for (const database of [0, 1]) {
+          await parent.select(database);
+          for (const command of database ? FILL.slice(0, 4) : [...FILL, ...upTo(image, LATER_FILL)])
+            await parent.call(...command);
+          await parent.set('text', `in ${database}`);
+        }
       });
-    const [reads, writes] = [step('none', WORK.none), step('rows', quick)];
-    const some = (...steps) =>
-      fc.array(fc.oneof(...steps), { minLength: 1, maxLength: 10, size: 'max' });
-    const sample = (numRuns, arbitrary) => fc.sample(arbitrary, { seed, numRuns, unbiased: true });
-    const rounds = [
-      ...sample(ROUNDS / 6, some(reads)),
-      ...sample(ROUNDS, some(reads, writes, writes)),
-      ...sample(ROUNDS / 30, fc.tuple(writes, writes, step('files', WORK.files))),
-    ];
-    const taken = new Set();
-    let mayHaveExpired = false;
-    for (const steps of sample(1, fc.shuffledSubarray(rounds, { minLength: rounds.length }))[0]) {
-      const before = await client.client('ID');
-      for (const each of steps) await run(each);
-      // A key that expires during one reset counts as written at the next.
-      const ways = [...steps.map(({ way }) => way), mayHaveExpired ? 'rows' : 'none'];
-      mayHaveExpired = steps.some(({ words }) => /PX|HPEXPIRE/.test(words.join()));
-      const slowest = Math.max(...ways.map((way) => Object.keys(WORK).indexOf(way)));
-      const message = `seed ${seed}: ${JSON.stringify(steps)}`;
-      const result = await expectFresh(Object.keys(WORK).slice(0, slowest + 1), message);
-      if (result.interrupted) taken.add(wayOf(result) === 'files' ? 'files' : 'cut');
-      else {
-        expect(await client.client('ID'), message).toBe(before);
-        taken.add(result.strategy);
-      }
+      fork = await api.fork(name, 'seeded');
+      client = new Redis(fork.url, { retryStrategy: () => 1 }).on('error', () => {});
+      fresh = await dump(client);
+    });
+    afterAll(() => {
+      client?.disconnect();
+      return fork?.close();
+    });
+
+    async function run({ words, database = 0, K = 'new', L = 'text', N = 1 }) {
+      await client.select(database);
+      const filled = words.map((word) => ({ K, L })[word] ?? word.replace(/(?<=^\d*)N\b/, N));
+      await client.call(...filled).catch((error) => {
+        if (error.name !== 'ReplyError') throw error;
+      });
     }
-    expect([...taken]).toEqual(expect.arrayContaining(['none', 'rows', 'files']));
-  });
 
-  test('each write alone is seen, whichever key it is for', async () => {
-    for (const words of quick)
-      for (const K of words.includes('K') ? ['new', 'text', 'list', 'hash', 'expiring'] : ['']) {
-        await run({ words, K, L: 'number' });
-        await expectFresh(['none', 'rows'], `${words.join(' ')}, for ${K}`);
-      }
-  });
-
-  test('a snapshot after a reset has the data that was put back', async () => {
-    await client.pipeline().flushall().set('new', 1).bgsave().exec();
-    await expectFresh('rows');
-    await fork.save('again');
-    await expectFresh('none');
-    expect(await dump(connect((await leaseFork(name, 'again')).url))).toEqual(fresh);
-  });
-
-  if (appendonly === 'yes') return;
-
-  test.each(WORK.files)('%s %s resets the files, and says why', async (...words) => {
-    await run({ words });
-    expect((await expectFresh('files')).reason).toMatch(
-      words[0] === 'CLIENT' ? 'closed' : words[0],
-    );
-  });
-
-  test('only the scripts of open connections stay loaded, and a pause ends', async () => {
-    const other = connect(fork.url);
-    const [gone, kept] = [
-      await other.script('LOAD', 'return 1'),
-      await client.script('LOAD', 'return 2'),
-    ];
-    await other.quit();
-    await expectFresh('none');
-    expect(await client.script('EXISTS', gone, kept)).toEqual([0, 1]);
-    await client.script('FLUSH');
-    await client.client('PAUSE', 1e6, 'WRITE');
-    await expectFresh('none');
-    expect(await client.incr('number')).toBe(8);
-    await expectFresh('rows');
-  });
-
-  test('a client that waits is not given what is put back', async () => {
-    await client.del('list');
-    const waiting = connect(fork.url).blpop('list', 0);
-    await expect.poll(() => client.info('clients')).toContain('blocked_clients:1');
-    expect(await fork.reset()).toMatchObject({ strategy: 'rows', interrupted: true });
-    // It waits on, as it does after a reset of the files.
-    expect(await waiting).toEqual(['list', 'item 0']);
-    await expectFresh('rows');
-  });
-
-  test('what was marked stays, until its mark is dropped', async () => {
-    const own = await createFork(name, 'seeded');
-    const direct = connect(own.url, { retryStrategy: () => 1 });
-    const reset = async (keep) => [
-      wayOf(await ask('resetFork', { fork: own.id, keep })),
-      await dump(direct),
-    ];
-    const mark = async () => (await ask('markFork', { fork: own.id })).marked;
-    const work = async (text) => {
-      for (const words of lines(text)) await direct.call(...words);
-    };
-    await direct.ping();
-    expect(await mark()).toBe(false);
-    const states = [];
-    for (const text of [
-      'SET new 1; DEL list; XACK stream group 1-1',
-      'FLUSHDB; SELECT 3; SET text 2',
-    ]) {
-      await work(text);
-      states.push(await dump(direct));
-      expect(await mark()).toBe(true);
-      await work('INCR new; RPUSH list x; DEL text stream');
-      expect(await reset()).toEqual(['rows', states.at(-1)]);
+    async function expectFresh(way, message) {
+      const result = await fork.reset();
+      expect([way].flat(), `${message}: ${result.reason}`).toContain(wayOf(result));
+      expect(await dump(client), message).toEqual(fresh);
+      return result;
     }
-    expect(await reset(1)).toEqual(['rows', states[0]]);
-    expect(await reset()).toEqual(['none', states[0]]);
-    expect(await reset(0)).toEqual(['rows', fresh]);
 
-    await work('CONFIG SET maxmemory-samples 9');
-    await mark();
-    expect(await reset()).toEqual(['files', fresh]);
-  });
-});
+    test('after random work it is like a fresh fork', async () => {
+      const step = (way, all) =>
+        fc.record({
+          way: fc.constant(way),
+          words: fc.constantFrom(...all),
+          database: fc.constantFrom(0, 0, ...DATABASES),
+          ...{ K: fc.constantFrom(...KEYS), L: fc.constantFrom(...KEYS), N: fc.nat(9) },
+        });
+      const [reads, writes] = [step('none', WORK.none), step('rows', quick)];
+      const some = (...steps) =>
+        fc.array(fc.oneof(...steps), { minLength: 1, maxLength: 10, size: 'max' });
+      const sample = (numRuns, arbitrary) =>
+        fc.sample(arbitrary, { seed, numRuns, unbiased: true });
+      const rounds = [
+        ...sample(ROUNDS / 6, some(reads)),
+        ...sample(ROUNDS, some(reads, writes, writes)),
+        ...sample(ROUNDS / 30, fc.tuple(writes, writes, step('files', WORK.files))),
+      ];
+      const taken = new Set();
+      let mayHaveExpired = false;
+      for (const steps of sample(1, fc.shuffledSubarray(rounds, { minLength: rounds.length }))[0]) {
+        const before = await client.client('ID');
+        for (const each of steps) await run(each);
+        // A key that expires during one reset counts as written at the next.
+        const ways = [...steps.map(({ way }) => way), mayHaveExpired ? 'rows' : 'none'];
+        mayHaveExpired = steps.some(({ words }) => /PX|HPEXPIRE/.test(words.join()));
+        const slowest = Math.max(...ways.map((way) => Object.keys(WORK).indexOf(way)));
+        const message = `seed ${seed}: ${JSON.stringify(steps)}`;
+        const result = await expectFresh(Object.keys(WORK).slice(0, slowest + 1), message);
+        if (result.interrupted) taken.add(wayOf(result) === 'files' ? 'files' : 'cut');
+        else {
+          expect(await client.client('ID'), message).toBe(before);
+          taken.add(result.strategy);
+        }
+      }
+      expect([...taken]).toEqual(expect.arrayContaining(['none', 'rows', 'files']));
+    });
 
-describe.each(['redis:7.0', 'valkey:9.1'])('%s', (image) => {
+    test('each write alone is seen, whichever key it is for', async () => {
+      for (const words of quick)
+        for (const K of words.includes('K') ? ['new', 'text', 'list', 'hash', 'expiring'] : ['']) {
+          await run({ words, K, L: 'number' });
+          await expectFresh(['none', 'rows'], `${words.join(' ')}, for ${K}`);
+        }
+    });
+
+    test('a snapshot after a reset has the data that was put back', async () => {
+      await client.pipeline().flushall().set('new', 1).bgsave().exec();
+      await expectFresh('rows');
+      await fork.save('again');
+      await expectFresh('none');
+      expect(await dump(connect((await leaseFork(name, 'again')).url))).toEqual(fresh);
+    });
+
+    if (appendonly === 'yes') return;
+
+    test.each(WORK.files)('%s %s resets the files, and says why', async (...words) => {
+      await run({ words });
+      expect((await expectFresh('files')).reason).toMatch(
+        words[0] === 'CLIENT' ? 'closed' : words[0],
+      );
+    });
+
+    test('only the scripts of open connections stay loaded, and a pause ends', async () => {
+      const other = connect(fork.url);
+      const [gone, kept] = [
+        await other.script('LOAD', 'return 1'),
+        await client.script('LOAD', 'return 2'),
+      ];
+      await other.quit();
+      await expectFresh('none');
+      expect(await client.script('EXISTS', gone, kept)).toEqual([0, 1]);
+      await client.script('FLUSH');
+      await client.client('PAUSE', 1e6, 'WRITE');
+      await expectFresh('none');
+      expect(await client.incr('number')).toBe(8);
+      await expectFresh('rows');
+    });
+
+    test('a client that waits is not given what is put back', async () => {
+      await client.del('list');
+      const waiting = connect(fork.url).blpop('list', 0);
+      await expect.poll(() => client.info('clients')).toContain('blocked_clients:1');
+      expect(await fork.reset()).toMatchObject({ strategy: 'rows', interrupted: true });
+      // It waits on, as it does after a reset of the files.
+      expect(await waiting).toEqual(['list', 'item 0']);
+      await expectFresh('rows');
+    });
+
+    test('what was marked stays, until its mark is dropped', async () => {
+      const own = await createFork(name, 'seeded');
+      const direct = connect(own.url, { retryStrategy: () => 1 });
+      const reset = async (keep) => [
+        wayOf(await ask('resetFork', { fork: own.id, keep })),
+        await dump(direct),
+      ];
+      const mark = async () => (await ask('markFork', { fork: own.id })).marked;
+      const work = async (text) => {
+        for (const words of lines(text)) await direct.call(...words);
+      };
+      await direct.ping();
+      expect(await mark()).toBe(false);
+      const states = [];
+      for (const text of [
+        'SET new 1; DEL list; XACK stream group 1-1',
+        'FLUSHDB; SELECT 3; SET text 2',
+      ]) {
+        await work(text);
+        states.push(await dump(direct));
+        expect(await mark()).toBe(true);
+        await work('INCR new; RPUSH list x; DEL text stream');
+        expect(await reset()).toEqual(['rows', states.at(-1)]);
+      }
+      expect(await reset(1)).toEqual(['rows', states[0]]);
+      expect(await reset()).toEqual(['none', states[0]]);
+      expect(await reset(0)).toEqual(['rows', fresh]);
+
+      await work('CONFIG SET maxmemory-samples 9');
+      await mark();
+      expect(await reset()).toEqual(['files', fresh]);
+    });
+  },
+);
+
+describe.each(IMAGES)('%s', (image) => {
   let count = 0;
   async function forkOf(flags, fill = (parent) => parent.set('n', 1)) {
     const name = `${image.split(':')[0]}-other${count++}`;
@@ -352,10 +375,14 @@ describe.each(['redis:7.0', 'valkey:9.1'])('%s', (image) => {
   });
 
   test('beside keys that are not kept in memory, only a write to those resets the files', async () => {
+    // A small hash and a large one are dumped in different ways.
+    const fleeting = levelOf(image) >= 7.4 ? { small: 2, wide: 1200 } : {};
     const { reset, client } = await forkOf([], async (parent) => {
       await parent.mset('n', 1, 'large', 'x'.repeat(2 << 20));
-      if (image.startsWith('valkey'))
-        await parent.call('HSETEX', 'fleeting', 'PXAT', FAR, 'FIELDS', 1, 'f', 1);
+      for (const [key, count] of Object.entries(fleeting)) {
+        await parent.hset(key, ...range(count, String));
+        await parent.call('HPEXPIREAT', key, FAR, 'FIELDS', 1, 0);
+      }
       await parent.select(1);
       await parent.mset(range(60_000, (n) => [`k${n}`, n]).flat());
       await parent.xgroup('CREATE', 'stream', 'group', 0, 'MKSTREAM');
@@ -375,7 +402,7 @@ describe.each(['redis:7.0', 'valkey:9.1'])('%s', (image) => {
       ]);
     }
     await client.select(0);
-    for (const key of ['large', ...(image.startsWith('valkey') ? ['fleeting'] : [])]) {
+    for (const key of ['large', ...Object.keys(fleeting)]) {
       await client.del(key);
       expect([await reset(), await client.exists(key, 'n')]).toEqual([
         expect.stringContaining('too large'),
@@ -383,6 +410,18 @@ describe.each(['redis:7.0', 'valkey:9.1'])('%s', (image) => {
       ]);
     }
   });
+
+  if (image.startsWith('redis:8'))
+    test('only the use of a bundled module, or a write to one of its keys, resets the files', async () => {
+      const add = (client, name) => client.call('VADD', 'vectors', 'VALUES', 2, 1, 2, name);
+      const { reset, client } = await forkOf([], (parent) => add(parent, 'saved'));
+      await client.incr('n');
+      expect(await reset()).toBe('rows');
+      await client.del('vectors');
+      expect(await reset()).toContain('module');
+      await add(client, 'more');
+      expect([await reset(), await client.call('VCARD', 'vectors')]).toEqual(['VADD was run', 1]);
+    });
 
   test('evicted keys come back', async () => {
     const flags = ['--maxmemory', '4mb', '--maxmemory-policy', 'allkeys-random'];

@@ -8,8 +8,10 @@ const MAX_VALUE_BYTES = 1 << 20;
 const MAX_TOTAL_BYTES = 32 << 20;
 /** Keys and bytes in one round trip. */
 const BATCH = { keys: 2000, bytes: 4 << 20 };
-/** The first byte of the dump of a hash with fields that expire. RESTORE keeps those that have. */
-const EXPIRING_FIELDS = '\x16';
+/** The first bytes of dumps of hashes with fields that expire. RESTORE keeps those that have. */
+const EXPIRING_FIELDS = ['\x16', '\x18', '\x19'];
+/** Others belong to modules, whose dumps need not hold all that there is to them. */
+const OWN_TYPES = /^(string|list|set|zset|hash|stream|array)$/;
 
 /** These stand for many keys. No key has such a name, since they are outside Latin-1. */
 export const [EVERY_KEY, EVERY_STREAM] = ['∀ keys', '∀ streams'];
@@ -112,7 +114,8 @@ async function readKeys(
       const key = { isStream: type === 'stream' };
       if (type === 'none') return void keys.delete(name);
       keys.set(name, key);
-      if (bytes <= MAX_VALUE_BYTES) small.push({ name, key, bytes });
+      if (bytes <= MAX_VALUE_BYTES && OWN_TYPES.test(String(type)))
+        small.push({ name, key, bytes });
     });
   }
   const chosen = small
@@ -128,7 +131,7 @@ async function readKeys(
     batch.forEach(({ name, key }, at) => {
       const [dump, expiresAt] = [replies[2 * at], String(replies[2 * at + 1])];
       if (typeof dump !== 'string' || expiresAt === '-2') keys.delete(name);
-      else if (!dump.startsWith(EXPIRING_FIELDS))
+      else if (!EXPIRING_FIELDS.includes(dump.charAt(0)))
         Object.assign(key, { dump, expiresAt: expiresAt === '-1' ? '0' : expiresAt });
     });
   }
@@ -175,14 +178,14 @@ export async function putBack(
   for (const number of new Set([...occupied, ...saved.keys()])) {
     const { keys, isComplete = true } = saved.get(number) ?? {};
     if (!isComplete && written.has(EVERY_STREAM))
-      return 'a consumer group was used, and it has too many keys to find its streams';
+      return 'a stream may have changed, and it has too many keys to find its streams';
     commands.push(['SELECT', number]);
     for (const batch of batchesOf(names)) commands.push(['UNLINK', ...batch]);
     for (const name of names) {
       const key = keys?.get(name);
       if (!key) continue;
       if (key.dump === undefined)
-        return 'a key was written that is too large to keep in memory, or has fields that expire';
+        return 'a key was written that is too large to keep in memory, has fields that expire, or is a module’s';
       commands.push(['RESTORE', name, key.expiresAt ?? '0', key.dump, 'ABSTTL']);
     }
   }

@@ -9,18 +9,21 @@ import { EVERY_KEY, EVERY_STREAM, hasSizesOf, putBack, save, sizesIn, type Saved
 import { Wire } from './wire';
 
 /** Which changes are announced differs between releases. Valkey also gives a version of Redis. */
-const TESTED_SERIES = /^(redis_version:7\.0|valkey_version:9\.1)\./m;
+const TESTED_SERIES = /^(redis_version:(7\.[024]|8\.[02468])|valkey_version:9\.1)\./m;
+/** Redis 8 comes with these. With no search index, they act only on their own commands and keys. */
+const BUNDLED = /^(vectorset,|(search|ReJSON|timeseries|bf),ver=8\d{4},)/;
 
 /** Besides those for administrators, these change something other than named keys. */
 const UNANNOUNCED = [
   'swapdb',
   ...['load', 'delete', 'flush', 'restore'].map((each) => `function|${each}`),
 ];
-/** Commands for administrators that leave nothing behind, or nothing that `endSessions` does not end. */
+/** Commands of modules or for administrators that leave nothing behind, or nothing that `endSessions` does not end. */
 const HARMLESS =
-  /^((bg|last)?save|bgrewriteaof|role|monitor|config\|get|module\|list|acl\|(list|users|getuser|log|dryrun)|(client|slowlog|commandlog|latency)\|.*)$/;
+  /^((bg|last)?save|bgrewriteaof|role|monitor|config\|get|module\|list|FT\._LIST|acl\|(list|users|getuser|log|dryrun)|(client|slowlog|commandlog|latency)\|.*)$/;
 /** These change a stream, and the server does not always name it. */
-const OF_GROUPS = /^x(readgroup|ack|claim|autoclaim|setid|group\|.*)$/;
+const OF_STREAMS =
+  /^x(readgroup|n?ack|ackdel|delex|claim|autoclaim|setid|cfgset|idmprecord|group\|.*)$/;
 
 type Calls = Map<string, string>;
 
@@ -39,6 +42,8 @@ interface Server {
   /** The commands after which only a reset of the files will do. */
   untracked: Set<string>;
   notifies: boolean;
+  /** An XADD that repeats an earlier one then changes a count in its stream, unannounced. */
+  countsDuplicates: boolean;
 }
 
 class RedisTracker implements Tracker<Saved> {
@@ -74,7 +79,8 @@ class RedisTracker implements Tracker<Saved> {
     const [calls, sizes] = [callsIn(info), sizesIn(info)];
     for (const [name, count] of calls) {
       if (count === this.calls.get(name)) continue;
-      if (OF_GROUPS.test(name)) written.add(EVERY_STREAM);
+      if (OF_STREAMS.test(name) || (name === 'xadd' && server.countsDuplicates))
+        written.add(EVERY_STREAM);
       this.mayBePaused ||= name === 'client|pause';
     }
     for (const name of named) written.add(name);
@@ -126,18 +132,37 @@ class RedisTracker implements Tracker<Saved> {
   }
 }
 
+/** Gives the commands after which a module may have changed something. */
+async function examineModules(wire: Wire, info: string): Promise<string[] | string> {
+  // Valkey's scripting is a module.
+  const modules = info.match(/(?<=^module:name=)(?!lua,).*/gm) ?? [];
+  if (!modules.every((each) => BUNDLED.test(each))) return 'it has modules';
+  const commands: string[] = [];
+  for (const [name = ''] of modules.map((each) => each.split(','))) {
+    commands.push(
+      ...((await wire.call('COMMAND', 'LIST', 'FILTERBY', 'MODULE', name)) as string[]),
+    );
+    if (name !== 'search') continue;
+    if (((await wire.call('FT._LIST')) as string[]).length > 0) return 'it has a search index';
+    // These also empty its dictionaries, which are not keys and cannot be listed.
+    commands.push('flushdb', 'flushall');
+  }
+  return commands;
+}
+
 async function examine(wire: Wire): Promise<Server | string> {
   const info = String(await wire.call('INFO'));
   if (!TESTED_SERIES.test(info))
-    return 'Rewind can tell what is written only to Redis 7.0 and Valkey 9.1';
+    return 'Rewind can tell what is written only to Redis 7.0 to 8.8 and Valkey 9.1';
   if (!/^role:master/m.test(info) || !/^cluster_enabled:0/m.test(info))
     return 'it is one of several servers';
-  // Valkey's scripting is a module.
-  if (/^module:name=(?!lua,)/m.test(info)) return 'it has modules';
-  const [, own, admin] = await wire.all([
+  const ofModules = await examineModules(wire, info);
+  if (typeof ofModules === 'string') return ofModules;
+  const [, own, admin, ofStreams] = await wire.all([
     ['HELLO', '3'],
     ['CLIENT', 'ID'],
     ['ACL', 'CAT', 'admin'],
+    ['ACL', 'CAT', 'stream'],
     ['CLIENT', 'TRACKING', 'ON', 'BCAST', 'NOLOOP'],
   ]);
   const events = await wire.call('CONFIG', 'GET', 'notify-keyspace-events').catch(unlessRefused);
@@ -145,8 +170,9 @@ async function examine(wire: Wire): Promise<Server | string> {
     own: String(own),
     untracked: new Set([
       ...UNANNOUNCED,
-      ...(admin as string[]).filter((name) => !HARMLESS.test(name)),
+      ...[...(admin as string[]), ...ofModules].filter((name) => !HARMLESS.test(name)),
     ]),
+    countsDuplicates: (ofStreams as string[]).includes('xcfgset'),
     notifies: !Array.isArray(events) || events[1] !== '',
   };
 }
