@@ -13,7 +13,7 @@ import { logIn } from './scram';
 import { checked, Wire } from './wire';
 
 /** What the statistics count differs between releases. */
-const TESTED_SERIES = /^(5|8)\.0\./;
+const TESTED_SERIES = /^([5-7]\.0|8\.[0-3])\./;
 
 interface Hello {
   connectionId: number;
@@ -126,7 +126,7 @@ class MongoTracker implements Tracker<Saved> {
 async function objectToSetUp(wire: Wire, { hosts = [], passives = [] }: Hello): Promise<Objection> {
   const { version } = await wire.run<{ version: string }>('admin', { buildInfo: 1 });
   if (!TESTED_SERIES.test(version))
-    return 'Rewind can tell what is written only to MongoDB 5.0 and 8.0';
+    return 'Rewind can tell what is written only to MongoDB 5.0, 6.0, 7.0 and 8.0 to 8.3';
   const { parsed } = await wire.run<Options>('admin', { getCmdLineOpts: 1 });
   if (parsed.sharding || hosts.length + passives.length > 1) return 'it is one of several servers';
   return (parsed.operationProfiling?.mode ?? 'off') === 'off' ? undefined : 'its profiler is on';
