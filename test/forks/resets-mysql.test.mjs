@@ -26,6 +26,7 @@ const numbers = (count) =>
     FROM digits a, digits b, digits c, digits d, digits e HAVING n < ${count} ORDER BY n) numbers`;
 
 // MariaDB runs the comments that begin with M!, and MySQL those with its version.
+const withVectors = (item) => `/*!90000 , ${item} */ /*M!110700 , ${item} */`;
 const SCHEMA = [
   "SET sql_mode = 'NO_AUTO_VALUE_ON_ZERO,ALLOW_INVALID_DATES', time_zone = '+05:00'",
   'CREATE TABLE digits (n int); INSERT INTO digits VALUES (0), (1), (2), (3), (4), (5), (6), (7), (8), (9)',
@@ -45,16 +46,17 @@ const SCHEMA = [
   `CREATE TABLE kinds (id int AUTO_INCREMENT PRIMARY KEY, f float, d double, fixed float(7, 2), de decimal(65, 30),
     big bigint unsigned, z int(5) zerofill, b bit(64), e enum('', '2', '1'), s set('a', 'b'), y year, da date,
     dt datetime(6), ts timestamp(3) NULL, ti time(2), l varchar(9) CHARSET latin1, u char(9) CHARSET utf16,
-    t text CHARSET utf8mb4, bi binary(4), bl longblob, j json, g geometry /*M! , ip inet6, uu uuid */)`,
+    t text CHARSET utf8mb4, bi binary(4), bl longblob, j json, g geometry /*M! , ip inet6, uu uuid */
+    ${withVectors('v vector(2)')})`,
   `INSERT INTO kinds VALUES
     (0, 1.2345678, 0.1e0 + 0.2e0, 12.34, 1 / 3, 18446744073709551615, 7, ~0, 'wrong', 'b,a', '0000', '0000-00-00',
       '2020-02-31 01:02:03.456789', '2021-03-28 02:30:00.5', '-838:59:59', 'é ', '😀', '😀\\0''\\\\', x'00ff', x'80fe',
       '{"b": [1, 2.5, 1e100, null, "é"], "a": 18446744073709551615}', ST_GeomFromText('POINT(1 2)', 4326)
-      /*M! , '::1', '123e4567-e89b-12d3-a456-426655440000' */),
+      /*M! , '::1', '123e4567-e89b-12d3-a456-426655440000' */ ${withVectors("x'cdcc8c3f01000080'")}),
     (5, -3.4028234e38, -0e0, 0, 0, 0, 0, 0, '', '', 2155, '9999-12-31', 0, 0, 0, '', '', '', '', '', 'null',
-      ST_GeomFromText('LINESTRING(0 0, 0.1 1e-300)') /*M! , NULL, NULL */);
+      ST_GeomFromText('LINESTRING(0 0, 0.1 1e-300)') /*M! , NULL, NULL */ ${withVectors('NULL')});
     INSERT INTO kinds (id, f, d, e) VALUES (6, 1e-45, 4.9e-324, '1')`,
-  `INSERT INTO users (id, name, secret) SELECT n, md5(n), n FROM ${numbers(40)}`,
+  `INSERT INTO users (id, name, secret) SELECT n, left(sha2(n, 224), 32), n FROM ${numbers(40)}`,
   `INSERT INTO orders (id, owner, total) SELECT n + 1, n % 30, n * 37 % 11 FROM ${numbers(100)}`,
   `INSERT INTO other.items SELECT 1 + n * 7 % 100, n FROM ${numbers(100)}`,
   'INSERT INTO profiles SELECT id FROM users; INSERT INTO photos SELECT id FROM users ORDER BY name',
@@ -73,10 +75,6 @@ const SCHEMA = [
   'CREATE EVENT yearly ON SCHEDULE EVERY 1 YEAR STARTS now() + INTERVAL 1 YEAR DO DELETE FROM users',
   'CREATE USER reader; CREATE ROLE auditor',
   '/*M! CREATE SEQUENCE tickets */',
-  ...['/*!90000', '/*M!110700'].map(
-    (since) =>
-      `${since} ALTER TABLE kinds ADD v vector(2) */; ${since} UPDATE kinds SET v = x'cdcc8c3f01000080' */`,
-  ),
   // No refill of these is exact, or cheap.
   '/*M! CREATE TABLE history (n int) WITH SYSTEM VERSIONING */',
   'CREATE TABLE cache (n int) ENGINE=MEMORY',
@@ -93,7 +91,7 @@ const READS = [
 ];
 const WRITES = [
   (n) => `INSERT INTO users (name) VALUES ('new ${n}')`,
-  (n) => `INSERT INTO users (name) VALUES (md5(${n}))`,
+  (n) => `INSERT INTO users (name) VALUES (left(sha2(${n}, 224), 32))`,
   (n) => `DELETE FROM users WHERE id = ${n}`,
   (n) => `UPDATE users SET id = id + 1000 WHERE id = ${n}`,
   (n) => `REPLACE INTO users (id, name) VALUES (${n}, 'replaced ${n}')`,
@@ -148,7 +146,7 @@ async function dump(client) {
     'SELECT secret FROM users',
     `SELECT * FROM ${ODD} FORCE INDEX (n) WHERE n = 1`,
     'SELECT id FROM orders WHERE total = 3',
-    'SELECT e + 0, /*!90000 hex(v), */ /*M!110700 hex(v), */ hex(g), hex(u), hex(l), json_type(j) FROM kinds',
+    `SELECT e + 0, hex(g), hex(u), hex(l), json_type(j) ${withVectors('hex(v)')} FROM kinds`,
     "SELECT json_type(json_extract(j, '$.price')) FROM prices",
     `SELECT * FROM information_schema.triggers WHERE trigger_schema ${MINE} ORDER BY trigger_name`,
     'SHOW TRIGGERS',

@@ -17,8 +17,8 @@ const SERIES = [
 
 /** A server from conda-forge goes into one of the usual images. */
 const FROM_CONDA = {
-  redis: { usual: '7.0', packages: ['redis-server'], finish: 'true' },
-  mongo: { usual: '8.0', packages: ['mongodb'], finish: 'true' },
+  redis: { usual: '7.0', packages: ['redis-server'] },
+  mongo: { usual: '8.0', packages: ['mongodb'] },
   mysql: {
     usual: '8.4',
     packages: ['mysql-server', 'mysql-client'],
@@ -26,6 +26,7 @@ const FROM_CONDA = {
       'rm -r /opt/initial/* && mysqld --initialize-insecure --user=mysql --datadir=/opt/initial',
   },
 };
+const SERVERS = { redis: 'redis-server', mongo: 'mongod', mysql: 'mysqld', mariadb: 'mariadbd' };
 /** The suite of Debian that has MariaDB 11.8. */
 const DEBIAN_13 = 'trixie';
 
@@ -55,7 +56,7 @@ export async function buildSeries() {
   const context = scratchFolder('series');
   let recipe;
   if (FROM_CONDA[name]) {
-    const { usual, finish } = FROM_CONDA[name];
+    const { usual, finish = 'true' } = FROM_CONDA[name];
     const [major, minor, patch = 0] = version.split('.');
     const variable = name.toUpperCase();
     await sh(
@@ -77,7 +78,8 @@ export async function buildSeries() {
   // No container's settings match these, so each initialises data of its own.
   writeFileSync(
     `${context}/Dockerfile`,
-    `${recipe}\nRUN mkdir -p /opt/usual && echo none >/opt/usual/settings`,
+    `${recipe}\nRUN mkdir -p /opt/usual && echo none >/opt/usual/settings
+     RUN ${SERVERS[name]} --version | grep -E '[v= ]${version}\\b'`,
   );
   await run('docker', ['build', '--network=none', '-t', series, context], {
     env: { ...process.env, DOCKER_BUILDKIT: '0' },

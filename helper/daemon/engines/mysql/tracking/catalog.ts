@@ -54,7 +54,7 @@ const QUERIES = [
   `SELECT table_schema, table_name, column_name, data_type, extra FROM information_schema.columns
     WHERE ${ofUsers('table_schema')} ORDER BY ordinal_position`,
   `SELECT table_schema, table_name, index_type FROM information_schema.statistics
-    WHERE ${ofUsers('table_schema')} AND index_type IN ('FULLTEXT', 'SPATIAL')`,
+    WHERE ${ofUsers('table_schema')} AND index_type IN ('FULLTEXT', 'SPATIAL', 'VECTOR')`,
   `SELECT event_object_schema, event_object_table, trigger_name FROM information_schema.triggers
     WHERE event_manipulation <> 'UPDATE' ORDER BY action_order`,
   `SELECT constraint_schema, table_name, constraint_name, update_rule, delete_rule
@@ -79,7 +79,7 @@ function problemOf(type: string, engine: string, index?: string): string | undef
   // Others fill the holes that deleted rows leave, so that the order of their rows would differ.
   if (engine !== 'InnoDB') return `uses the ${engine} engine`;
   if (type !== 'BASE TABLE' && type !== 'SEQUENCE') return `is ${type.toLowerCase()}`;
-  // Relevance counts deleted rows, and the shape of an R-tree depends on its history.
+  // Relevance counts deleted rows, and the shape of an R-tree or a graph of vectors depends on its history.
   return index && `has a ${index.toLowerCase()} index`;
 }
 

@@ -46,7 +46,7 @@ const ENABLE = [
   `UPDATE performance_schema.threads SET instrumented = IF(processlist_id = connection_id(), 'NO', 'YES')
     WHERE type = 'FOREGROUND'`,
   // The server would store statistics of one test's rows, and plan the next test's queries by them.
-  'SET GLOBAL innodb_stats_auto_recalc = 0 /*!80400 , GLOBAL information_schema_stats_expiry = 0 */',
+  'SET GLOBAL innodb_stats_auto_recalc = 0 /*!80030 , GLOBAL information_schema_stats_expiry = 0 */',
 ];
 
 const AFTER: Requirement = [

@@ -12,7 +12,7 @@ export const SETTINGS = `SET NAMES utf8mb4, character_set_results = binary, time
   foreign_key_checks = 0, unique_checks = 1, autocommit = 1, completion_type = 0, sql_log_bin = 0,
   sql_safe_updates = 0, sql_big_selects = 1, sql_select_limit = 18446744073709551615,
   lock_wait_timeout = 2, innodb_lock_wait_timeout = 2, wait_timeout = 31536000
-  /*!80400 , max_execution_time = 0, show_gipk_in_create_table_and_information_schema = 1 */
+  /*!80030 , max_execution_time = 0, show_gipk_in_create_table_and_information_schema = 1 */
   /*M! , max_statement_time = 0, check_constraint_checks = 0, query_cache_type = 0,
     use_stat_tables = 'NEVER' */`;
 
@@ -69,8 +69,11 @@ export async function openSession(database: RunningDatabase): Promise<Session | 
   if (isTested(`${isMariadb ? 'MariaDB' : 'MySQL'} ${version}`))
     return { isMariadb, sent, run, close, rows: async (...all) => (await run(...all))[0] ?? [] };
   close();
-  return 'Rewind tells what is written only to MySQL 8.4 and MariaDB 10.11';
+  return 'Rewind tells what is written only to MySQL 8.0 from 8.0.33, MySQL 8.4, and MariaDB 10.11 to 11.8';
 }
 
-/** What the counters count, and what a refill gives, has been checked on these alone. */
-export const isTested = (version = ''): boolean => /^(MySQL 8\.4|MariaDB 10\.11)\b/.test(version);
+/** What the counters count, and what a refill gives, has been checked at the ends of these ranges. */
+const TESTED_SERIES =
+  /^(MySQL (8\.0\.(3[3-9]|[4-9]\d)|8\.4)|MariaDB (10\.11|11\.[0-8]))\b/;
+
+export const isTested = (version = ''): boolean => TESTED_SERIES.test(version);
