@@ -19,6 +19,7 @@ const IMAGES = series ? [series] : ['mysql:8.4', 'mariadb:10.11'];
 const seed = Number(process.env.REWIND_TEST_SEED ?? 31);
 const scale = Number(process.env.REWIND_TEST_COMBINATIONS ?? 1);
 const FILES = /^(restart|spare)$/;
+const GTID = '123e4567-e89b-12d3-a456-426655440000:1';
 const ODD = "`a``b'; -- ü?`";
 
 const numbers = (count) =>
@@ -295,6 +296,7 @@ for (const image of IMAGES)
           `DELETE FROM photos; SET @kill = concat('KILL ', (${TRACKER})); PREPARE p FROM @kill; EXECUTE p`,
         ],
         ['global variable', 'SET PERSIST_ONLY max_connections = 99', !isMariadb],
+        ['global variable', `SET GLOBAL gtid_purged = '+${GTID}'`, !isMariadb],
         ['system table', "SET PASSWORD FOR reader = password('changed')", isMariadb],
         ['system versioned', 'INSERT INTO history VALUES (1)', isMariadb],
         ['vector index', "INSERT INTO nearby VALUES (x'0000803f')", image.startsWith('mariadb:11')],
@@ -328,6 +330,16 @@ for (const image of IMAGES)
       expect(await dump(client)).toEqual(fresh.dump);
       expect(await fork.reset()).toMatchObject({ strategy: 'none', interrupted: false });
     });
+
+    if (image.startsWith('mysql:9'))
+      test('a GTID that a client has set counts as a global variable, and is free again', async () => {
+        const client = await begin();
+        await client.query(`SET gtid_next = '${GTID}'; BEGIN; COMMIT`);
+        await client.end();
+        expect((await fork.reset()).reason).toContain('global variable');
+        const next = await connect(fork);
+        expect(await next.column(`SELECT gtid_subset('${GTID}', @@gtid_executed)`)).toEqual([0]);
+      });
 
     test('a query whose client has gone does not write after the reset', async () => {
       const client = await begin();

@@ -26,11 +26,17 @@ const ROWS = `SELECT object_schema, object_name, count_insert, count_update, cou
 const LOCKS = `SELECT object_schema, object_name, count_write
   FROM performance_schema.table_lock_waits_summary_by_table WHERE count_write > 0 AND object_type = 'TABLE'`;
 
+/** MySQL 9 numbers its transactions by default, and writes the numbers here in the background. */
+const GTID_TABLE = idOf('mysql', 'gtid_executed');
+/** Those that a client has set. The server would skip a later transaction that has one of them. */
+const GIVEN_GTIDS = `SELECT @@global.gtid_purged,
+  gtid_subtract(@@global.gtid_executed, concat(@@server_uuid, ':1-${2 ** 52}'))`;
+
 const variablesOf = ({ isMariadb }: Session): string[] => [
   `SELECT sum(CAST(conv(left(sha2(concat(variable_name, '=', variable_value), 256), 15), 16, 10) AS UNSIGNED))
     FROM ${isMariadb ? 'information' : 'performance'}_schema.global_variables
     WHERE variable_name NOT RLIKE '^gtid_(executed|purged|owned|.*_pos|binlog_state)$'`,
-  ...(isMariadb ? [] : ['SELECT * FROM performance_schema.persisted_variables']),
+  ...(isMariadb ? [] : ['SELECT * FROM performance_schema.persisted_variables', GIVEN_GTIDS]),
 ];
 
 /** No file holds what SET GLOBAL has set, so it is no part of a mark either. */
@@ -156,6 +162,7 @@ export class Counters {
         ])
         .filter(([id]) => (catalog.tables.get(id)?.countsRows ?? false) === countsRows);
     this.tables = new Map([...read(rows, true), ...read(locks, false)]);
+    this.tables.delete(GTID_TABLE);
     if (!withVariables) return;
     const digest = JSON.stringify(variables);
     if (!variablesAtStart.has(server)) variablesAtStart.set(server, digest);

@@ -69,11 +69,11 @@ export async function openSession(database: RunningDatabase): Promise<Session | 
   if (isTested(`${isMariadb ? 'MariaDB' : 'MySQL'} ${version}`))
     return { isMariadb, sent, run, close, rows: async (...all) => (await run(...all))[0] ?? [] };
   close();
-  return 'Rewind tells what is written only to MySQL 8.0 from 8.0.33, MySQL 8.4, and MariaDB 10.11 to 11.8';
+  return 'Rewind tells what is written only to MySQL 8.0 from 8.0.33, MySQL 8.4 to 9.6, and MariaDB 10.11 to 11.8';
 }
 
 /** What the counters count, and what a refill gives, has been checked at the ends of these ranges. */
 const TESTED_SERIES =
-  /^(MySQL (8\.0\.(3[3-9]|[4-9]\d)|8\.4)|MariaDB (10\.11|11\.[0-8]))\b/;
+  /^(MySQL (8\.0\.(3[3-9]|[4-9]\d)|8\.4|9\.[0-6])|MariaDB (10\.11|11\.[0-8]))\b/;
 
 export const isTested = (version = ''): boolean => TESTED_SERIES.test(version);
