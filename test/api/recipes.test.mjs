@@ -111,6 +111,7 @@ def test_takes_all(n):
     open(f"port-{connection.info.port}", "w").close()`,
     });
     const PATH = `${inProject.folder}/bin:${process.env.PATH}`;
+    inProject.write('pytest.ini', '[pytest]\nfilterwarnings = error');
     inProject.write('bin/.keep', '');
     symlinkSync('/usr/bin/python3', `${inProject.folder}/bin/python3`);
     expect(summary(await inProject(['sh', 'test.sh'], { ...env, PATH }))).toBe('8 passed');
