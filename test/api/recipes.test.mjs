@@ -94,7 +94,8 @@ describe('on forks', () => {
 @pytest.fixture(autouse=True)
 def admin_user():
     import psycopg
-    psycopg.connect(host="localhost", user="postgres", autocommit=True).execute("CREATE ROLE boss")`,
+    with psycopg.connect(host="localhost", user="postgres") as admin:
+        admin.execute("CREATE ROLE boss")`,
       'test_orders.py': `
 import psycopg, pytest
 connection = psycopg.connect(host="localhost", user="postgres", autocommit=True)
