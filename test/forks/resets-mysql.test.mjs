@@ -269,7 +269,10 @@ for (const image of IMAGES)
 
     const TRACKER =
       "SELECT processlist_id FROM performance_schema.threads WHERE instrumented = 'NO'";
-    const SWITCH_OFF = "UPDATE performance_schema.setup_instruments SET enabled = 'NO'";
+    const unseen = (table) =>
+      ['NO', 'YES']
+        .map((value) => `UPDATE performance_schema.${table} SET enabled = '${value}'`)
+        .join('; DELETE FROM photos; ');
     const instrumented = (value) =>
       `UPDATE performance_schema.threads SET instrumented = '${value}' WHERE processlist_id = connection_id()`;
     test.each(
@@ -285,10 +288,13 @@ for (const image of IMAGES)
           'TRUNCATE',
           'DELETE FROM photos; TRUNCATE performance_schema.table_io_waits_summary_by_table',
         ],
-        ['switched off', `${SWITCH_OFF}; DELETE FROM photos; ${SWITCH_OFF}`],
+        ['settings of its', unseen('setup_instruments')],
+        ['settings of its', unseen('setup_consumers')],
+        ['settings of its', unseen('setup_objects')],
+        ['table cache', `${unseen('setup_instruments')}; FLUSH TABLES`],
         ['system table', `${instrumented('NO')}; DELETE FROM photos; ${instrumented('YES')}`],
         [
-          'switched off',
+          'settings of its',
           "UPDATE performance_schema.setup_objects SET enabled = 'NO'; DELETE FROM photos",
         ],
         [
@@ -332,13 +338,20 @@ for (const image of IMAGES)
     });
 
     if (image.startsWith('mysql:9'))
-      test('a GTID that a client has set counts as a global variable, and is free again', async () => {
+      test.each([
+        ['another server’s', `'${GTID}'`],
+        ['the server’s own', "concat(@@server_uuid, ':1000000')"],
+      ])('a GTID that a client has set, with %s id, is free again', async (_, gtid) => {
         const client = await begin();
-        await client.query(`SET gtid_next = '${GTID}'; BEGIN; COMMIT`);
-        await client.end();
+        for (const sql of [
+          `SET gtid_next = ${gtid}`,
+          'BEGIN',
+          'COMMIT',
+          'SET gtid_next = AUTOMATIC',
+        ])
+          await client.query(sql);
         expect((await fork.reset()).reason).toContain('global variable');
-        const next = await connect(fork);
-        expect(await next.column(`SELECT gtid_subset('${GTID}', @@gtid_executed)`)).toEqual([0]);
+        expect(await client.column(`SELECT gtid_subset(${gtid}, @@gtid_executed)`)).toEqual([0]);
       });
 
     test('a query whose client has gone does not write after the reset', async () => {

@@ -285,6 +285,8 @@ test.each([
   ['/*!40101 SET NAMES latin1 */', ['/*!40101 SET NAMES latin1 */']],
   ['UPDATE t\nSET n = 1', []],
   ['SET GLOBAL max_connections = 9; SET TRANSACTION READ ONLY', []],
+  ["SET @@SESSION.GTID_NEXT= concat(@@server_uuid, ':9'); SET insert_id = 7", []],
+  ['SET insert_id = 7, NAMES latin1', ['SET insert_id = 7, NAMES latin1']],
   ['CREATE PROCEDURE p() BEGIN SELECT 1; SET x = 1; END', []],
 ])('what %j sets of a MySQL session', (sql, expected) => {
   expect(settingsIn(sql)).toEqual(expected);

@@ -8,6 +8,9 @@ const COMMENT = /^(\/\*|--\s|#)/;
 const SETS_STATE = /^(?:\/\*!\d*\s*)?(?:set|use|prepare)\b/i;
 const LASTS_NO_LONGER =
   /^(?:\/\*!\d*\s*)?set\s+(?:global|persist|@@global|password|default\s+role|transaction|statement)/i;
+/** The next statement or transaction uses these up. */
+const IS_USED_UP =
+  /^(?:\/\*!\d*\s*)?set\s+(?:session\s+|@@(?:session\.)?)?(?:gtid_next|gtid_seq_no|insert_id)\s*:?=(?:[^,(]|\([^)]*\))*$/i;
 const MOST_STATEMENTS = 1000;
 
 /** In Latin-1, which keeps every byte. Without comments, and trimmed. */
@@ -29,7 +32,9 @@ export function settingsIn(sql: string): string[] {
   );
   return statements
     .slice(0, program < 0 ? undefined : program)
-    .filter((each) => SETS_STATE.test(each) && !LASTS_NO_LONGER.test(each));
+    .filter(
+      (each) => SETS_STATE.test(each) && !LASTS_NO_LONGER.test(each) && !IS_USED_UP.test(each),
+    );
 }
 
 /** A user's variable or statement may be about a table that a reset takes away, and decides no rights. */

@@ -4,7 +4,7 @@ import type { Changes } from '../../capabilities/tracking';
 import type { Objection, Server } from '../../engine';
 import { cascadesOf, idOf, shown, type Catalog } from './catalog';
 import { endClients, HOLDING, RUNNING } from './clients';
-import { SWITCHED_OFF } from './instruments';
+import { CACHED_TABLES, objectToCached } from './instruments';
 import type { Rows, Session } from './session';
 
 /** These write only through functions, whose statements are counted too, or to sequences. */
@@ -28,9 +28,9 @@ const LOCKS = `SELECT object_schema, object_name, count_write
 
 /** MySQL 9 numbers its transactions by default, and writes the numbers here in the background. */
 const GTID_TABLE = idOf('mysql', 'gtid_executed');
-/** Those that a client has set. The server would skip a later transaction that has one of them. */
-const GIVEN_GTIDS = `SELECT @@global.gtid_purged,
-  gtid_subtract(@@global.gtid_executed, concat(@@server_uuid, ':1-${2 ** 52}'))`;
+/** All but the server's own first run of numbers. It would skip a later transaction that has one of them. */
+const GIVEN_GTIDS = `SELECT @@global.gtid_purged, gtid_subtract(@@global.gtid_executed,
+  coalesce(regexp_substr(@@global.gtid_executed, concat(@@server_uuid, ':1(-[0-9]+)?(?![0-9])')), ''))`;
 
 const variablesOf = ({ isMariadb }: Session): string[] => [
   `SELECT sum(CAST(conv(left(sha2(concat(variable_name, '=', variable_value), 256), 15), 16, 10) AS UNSIGNED))
@@ -147,13 +147,13 @@ export class Counters {
   private async readTables(withVariables: boolean): Promise<void> {
     const { session, server, catalog } = this;
     const more = withVariables ? variablesOf(session) : [];
-    const [rows = [], locks = [], off = [], ...variables] = await session.run(
+    const [rows = [], locks = [], cached = [], ...variables] = await session.run(
       ROWS,
       LOCKS,
-      SWITCHED_OFF,
+      CACHED_TABLES,
       ...more,
     );
-    if (off.length > 0) this.objection ??= 'a part of its performance_schema was switched off';
+    this.objection ??= objectToCached(cached);
     const read = (all: Rows, countsRows: boolean): [string, string[]][] =>
       all
         .map(([schema = '', name = '', ...counts]): [string, string[]] => [

@@ -1,6 +1,6 @@
 // Making the server count every write of every session but the tracker's own.
 import type { Objection } from '../../engine';
-import { SETTINGS, type Session } from './session';
+import { SETTINGS, type Rows, type Session } from './session';
 
 /** Without one of these, some table, trigger or session would be out of sight or out of reach. */
 const PRIVILEGES = 'SELECT INSERT UPDATE DELETE ALTER TRIGGER EVENT PROCESS RELOAD SUPER'.split(
@@ -27,22 +27,36 @@ const BEFORE: Requirement[] = [
   ['SELECT @@global.auto_increment_increment = 1', 'its auto_increment_increment is not 1'],
 ];
 
-const SWITCHES = [
-  "setup_consumers WHERE name IN ('global_instrumentation', 'thread_instrumentation', 'events_transactions_current')",
-  `setup_instruments WHERE name IN ('wait/io/table/sql/handler', 'wait/lock/table/sql/handler',
+const SWITCHES = {
+  setup_consumers:
+    "name IN ('global_instrumentation', 'thread_instrumentation', 'events_transactions_current')",
+  setup_instruments: `name IN ('wait/io/table/sql/handler', 'wait/lock/table/sql/handler',
     'wait/lock/metadata/sql/mdl', 'wait/io/file/sql/select_to_file', 'transaction')`,
-  // With the system's tables, so that a change to accounts or to these very settings shows too.
-  "setup_objects WHERE object_type = 'TABLE' AND object_schema <> 'information_schema'",
-  'setup_actors WHERE true',
-].map((each) => `performance_schema.${each}`);
+  // With the system's tables, so that a change to accounts or to `threads` shows too.
+  setup_objects: "object_type = 'TABLE' AND object_schema <> 'information_schema'",
+  setup_actors: 'true',
+};
+const SWITCH_TABLES = Object.keys(SWITCHES);
+/** Opened once, so that it leaves the table cache before any table that a client has opened since. */
+const CANARY = 'socket_summary_by_event_name';
 
-/** Gives a row if any is off. The server drops some of its counts when it stops counting. */
-export const SWITCHED_OFF = SWITCHES.map((each) => `SELECT 1 FROM ${each} AND enabled = 'NO'`).join(
-  ' UNION ALL ',
-);
+export const CACHED_TABLES = 'SHOW OPEN TABLES FROM performance_schema';
+
+/**
+ * The server may drop its count of the very statement that stops its counting. But the table that
+ * such a statement opens stays in the table cache, and the tracker has taken those out.
+ */
+export function objectToCached(rows: Rows): Objection {
+  const names = rows.map(([, name = '']) => name);
+  if (names.some((name) => SWITCH_TABLES.includes(name)))
+    return 'a client used the settings of its performance_schema';
+  return names.includes(CANARY) ? undefined : 'its table cache was flushed, or is too small';
+}
 
 const ENABLE = [
-  ...SWITCHES.map((each) => `UPDATE ${each.replace('WHERE', "SET enabled = 'YES' WHERE")}`),
+  ...Object.entries(SWITCHES).map(
+    ([table, rows]) => `UPDATE performance_schema.${table} SET enabled = 'YES' WHERE ${rows}`,
+  ),
   `UPDATE performance_schema.threads SET instrumented = IF(processlist_id = connection_id(), 'NO', 'YES')
     WHERE type = 'FOREGROUND'`,
   // The server would store statistics of one test's rows, and plan the next test's queries by them.
@@ -65,5 +79,10 @@ export async function instrument(session: Session): Promise<Objection> {
   const objection = await unmet(session, BEFORE);
   if (objection) return objection;
   await session.run(SETTINGS, ...ENABLE);
-  return unmet(session, [AFTER]);
+  const left = await unmet(session, [AFTER]);
+  await session.run(
+    `FLUSH TABLES ${SWITCH_TABLES.map((table) => `performance_schema.${table}`).join()}`,
+    `SELECT 1 FROM performance_schema.${CANARY} LIMIT 0`,
+  );
+  return left;
 }
