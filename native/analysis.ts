@@ -36,10 +36,10 @@ export const findZeros = (top: number, job?: JobOptions): Promise<ZeroRuns[]> =>
 export const punchZeros = (top: number, files: ZeroRuns[], job?: JobOptions): Promise<Punched> =>
   runJob((slots) => addon().punchZeros(top, files, slots), job);
 
-/** `fromDisk` drops cached pages first. */
 /** The `contents` of a file that was not read, because the base has that very file at its path. */
 export const SAME_AS_BASE = '=';
 
+/** `fromDisk` drops cached pages first. */
 export const fingerprintTree = (
   top: number,
   fromDisk: boolean,

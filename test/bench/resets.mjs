@@ -2,6 +2,7 @@
 // each other with only a small test between them.
 import assert from 'node:assert';
 import { createRequire } from 'node:module';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from '../lab/containers.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { KINDS, openDatabase } from '../lab/databases.mjs';
@@ -22,6 +23,7 @@ const SERVERS = {
 };
 /** In one turn. The first turn is not counted, since everything is cold in it. */
 const IN_A_ROW = 10;
+const SPARE_MS = 100;
 
 /** By the names that `--data` takes. */
 export const RESETS = Object.fromEntries(
@@ -81,6 +83,14 @@ async function benchResets(key, dockerHost, { runs }) {
     cases[`after writes${suffix}`] = [client.write, reset(/rows/)];
     cases[`after reads${suffix}`] = [client.read, reset(/none/)];
     if (client.alter) cases[`after DDL${suffix}`] = [client.alter, reset(/reload|spare|restart/)];
+    if (suffix) continue;
+    // What no reset can go below, and what one costs if the test has given the spare time.
+    cases['the next query alone'] = [client.read, client.check];
+    if (client.alter)
+      cases['after DDL, the spare ready'] = [
+        () => client.alter().then(() => sleep(SPARE_MS)),
+        reset(/reload|spare|restart/),
+      ];
   }
 
   for (let turn = 0; turn <= runs; turn++) {

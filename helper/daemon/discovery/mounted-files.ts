@@ -1,3 +1,4 @@
+import type { BigIntStats } from 'node:fs';
 import { posix } from 'node:path';
 import type { Mount } from '../docker/containers';
 import type { Files } from '../engines/engine';
@@ -64,8 +65,8 @@ export class MountedFiles implements Files {
 
   async stat(path: string): ReturnType<Files['stat']> {
     return this.at(path, async (parent, name) => {
-      const stat = await parent.stat(name);
-      if (stat.isSymbolicLink()) return undefined;
+      const stat = await this.statIn(parent, name);
+      if (!stat || stat.isSymbolicLink()) return undefined;
       const modifiedAt = Number(stat.mtimeNs) / 1e6;
       return { modifiedAt, uid: Number(stat.uid), gid: Number(stat.gid) };
     });
@@ -73,6 +74,10 @@ export class MountedFiles implements Files {
 
   open(path: string): Promise<Directory | undefined> {
     return this.at(path, (parent, name) => parent.child(name));
+  }
+
+  protected statIn(parent: Directory, name: string): Promise<BigIntStats | undefined> {
+    return parent.stat(name);
   }
 
   protected async inFolder<T>(

@@ -1,4 +1,5 @@
 // A fork's files as its tracker uses them. A reset comes before every test, so folders stay open.
+import type { BigIntStats } from 'node:fs';
 import { MountedFiles } from '../discovery/mounted-files';
 import type { ForkFiles } from '../engines/capabilities/tracking';
 import { Directory, ifPresent } from '../store/directory';
@@ -44,6 +45,10 @@ export class OpenFolders extends MountedFiles {
 
   close(): void {
     for (const each of this.opened.splice(0)) each[Symbol.dispose]();
+  }
+
+  protected override statIn(parent: Directory, name: string): Promise<BigIntStats | undefined> {
+    return Promise.resolve(parent.statNow(name));
   }
 
   protected override async inFolder<T>(

@@ -1,6 +1,6 @@
 import { watch } from 'node:fs';
 import * as z from 'zod/mini';
-import { errnoOf, ifPresent } from './directory';
+import { errnoOf } from './directory';
 import {
   damagedManifest,
   MANIFEST_FILE,
@@ -64,7 +64,7 @@ export async function readEntry(
   file: string,
   memory?: CatalogMemory,
 ): Promise<CatalogEntry | undefined> {
-  const stat = await ifPresent(store.manifests.stat(file));
+  const stat = store.manifests.statNow(file);
   if (!stat) return undefined;
   const stamp = [stat.ino, stat.ctimeNs, stat.size].join();
   const known = memory?.get(file);

@@ -2,6 +2,7 @@ import {
   closeSync,
   constants,
   fsync as fsyncCallback,
+  lstatSync,
   open as openCallback,
   watch,
   type BigIntStats,
@@ -66,6 +67,11 @@ export class Directory implements Disposable {
 
   stat(name = '.'): Promise<BigIntStats> {
     return this.on(name, (at) => fs.lstat(at, { bigint: true }));
+  }
+
+  /** For the store's own files, which are on a local disk. Waking a thread takes far longer than this. */
+  statNow(name = '.'): BigIntStats | undefined {
+    return lstatSync(this.at(name), { bigint: true, throwIfNoEntry: false });
   }
 
   list(): Promise<string[]> {
