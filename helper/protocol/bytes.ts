@@ -40,3 +40,6 @@ export async function peek(source: Bytes, size: number): Promise<{ head: string;
   const head = Buffer.concat(seen, Math.min(bytes, size)).toString('latin1');
   return { head, whole: whole() };
 }
+
+export const xor = (data: Buffer, key: Buffer): Buffer =>
+  Buffer.from(data.map((byte, index) => byte ^ (key[index % key.length] ?? 0)));

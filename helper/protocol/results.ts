@@ -442,6 +442,8 @@ export interface ForkSecrets {
   verifiers: string[];
   /** In PEM, if the server offers TLS. */
   certificate?: { cert: string; key: string };
+  /** MongoDB's times, in decimal, between which lie writes that resets have taken back. */
+  takenBack?: [after: string, until: string][];
 }
 
 /** A disposable running copy of a snapshot. */

@@ -407,6 +407,24 @@ for (const [image, isSet] of IMAGES.flatMap((each) => [
         await expectFresh('none');
       });
 
+      test('a change stream that begins before a reset shows nothing that it took back', async () => {
+        // No stream has been opened on the next server.
+        await WORK.files[Object.keys(WORK.files)[0]](on());
+        await expectFresh('files');
+        const plain = app.collection('plain');
+        const { operationTime: startAtOperationTime } = await app.command({ ping: 1 });
+        for (const _id of ['first', 'second']) {
+          await plain.deleteMany({});
+          await plain.insertOne({ _id });
+          await expectFresh('rows');
+        }
+        await plain.insertOne({ _id: 'third' });
+        const stream = plain.watch([], { startAtOperationTime });
+        expect((await stream.next()).documentKey).toEqual({ _id: 'third' });
+        await stream.close();
+        await expectFresh('files');
+      });
+
       test('a change stream that is resumed never shows what a reset put back', async () => {
         const stream = app.collection('plain').watch([], { maxAwaitTimeMS: 10 });
         await stream.tryNext();

@@ -85,6 +85,3 @@ export function passThrough(client: Socket, server: Socket): void {
   client.on('close', () => server.destroySoon());
   client.pipe(server).pipe(client);
 }
-
-export const xor = (data: Buffer, key: Buffer): Buffer =>
-  Buffer.from(data.map((byte, index) => byte ^ (key[index % key.length] ?? 0)));

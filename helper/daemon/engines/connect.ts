@@ -117,6 +117,17 @@ export async function connectAndRun<Login, Client, T>(
   );
 }
 
+/** As `connectAndRun`, for work that gives either what keeps the connection, or an objection. */
+export async function connectAndKeep<Login, Client, T extends object>(
+  server: Server,
+  driver: Driver<Login, Client>,
+  work: (client: Client) => Promise<T | string>,
+): Promise<T | string> {
+  const { value, close } = await connectAndRun(server, driver, work);
+  if (typeof value === 'string') await close();
+  return value;
+}
+
 /** Finds the first login that works. If none does, it gives the first login and a `problem`. */
 export async function findLogin<Login, Client>(
   server: Server,

@@ -1,5 +1,6 @@
 // Change streams are opened again after a reset. Their clients could not resume them, because the
 // history that their tokens point into is gone. Any connection of a pool may read any of them.
+import { Timestamp } from 'bson';
 import type { Backend } from '../backend';
 import { Closed, type Stream } from '../stream';
 import { ask, type Fields, type Message } from './wire';
@@ -18,6 +19,15 @@ interface ChangeStream {
 /** An id has 64 bits. */
 const textOf = (id: unknown): string => String(id);
 const cursorOf = ({ cursor }: Fields): unknown => (cursor as Fields | undefined)?.id;
+
+const FROM_NOW = { resumeAfter: undefined, startAfter: undefined, startAtOperationTime: undefined };
+
+/** Empty unless it opens a change stream. */
+function stagesOf(request: Message): Fields[] {
+  if (request.command !== 'aggregate' || !request.raw.includes('$changeStream\0')) return [];
+  const stages = request.fields.pipeline as Fields[];
+  return stages[0]?.$changeStream ? stages : [];
+}
 
 export class ChangeStreams {
   private readonly open = new Set<ChangeStream>();
@@ -38,23 +48,29 @@ export class ChangeStreams {
     return stream ? request.with({ getMore: stream.id }) : request;
   }
 
+  /** A stream that begins in the past must not show the writes that resets have taken back. */
+  async hideTakenBack(request: Message): Promise<Message> {
+    const [first, ...rest] = stagesOf(request);
+    if (!Object.keys(first?.$changeStream ?? {}).some((name) => name in FROM_NOW)) return request;
+    const { takenBack = [] } = await (await this.backend.find()).secrets();
+    const $nor = takenBack.map(([after, until]) => ({
+      clusterTime: { $gt: new Timestamp(BigInt(after)), $lte: new Timestamp(BigInt(until)) },
+    }));
+    return $nor.length > 0
+      ? request.with({ pipeline: [first, { $match: { $nor } }, ...rest] })
+      : request;
+  }
+
   note(request: Message, answer: Message, user?: string): void {
     if (request.command === 'killcursors')
       for (const stream of this.open)
         if ((request.fields.cursors as unknown[]).some((id) => stream.ids.has(String(id))))
           this.open.delete(stream);
-    if (request.command !== 'aggregate' || !request.raw.includes('$changeStream\0')) return;
-    const [{ $changeStream: options, ...stage } = {}, ...rest] = request.fields
-      .pipeline as Fields[];
-    const id = cursorOf(answer.fields);
-    if (!options || id === undefined) return;
-    const fromNow = {
-      resumeAfter: undefined,
-      startAfter: undefined,
-      startAtOperationTime: undefined,
-    };
+    const [first, ...rest] = stagesOf(request);
+    const id = first && cursorOf(answer.fields);
+    if (id === undefined) return;
     const opening = request.with({
-      pipeline: [{ $changeStream: { ...options, ...fromNow }, ...stage }, ...rest],
+      pipeline: [{ $changeStream: { ...(first?.$changeStream as Fields), ...FROM_NOW } }, ...rest],
       cursor: { batchSize: 0 },
       readConcern: undefined,
       $clusterTime: undefined,

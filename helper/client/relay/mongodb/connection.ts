@@ -26,7 +26,7 @@ export class MongoConnection extends Connection {
 
   protected async fromClient(): Promise<void> {
     await this.client.peek();
-    const request = this.isFinal ? undefined : this.prepare(await Message.read(this.client));
+    const request = this.isFinal ? undefined : await this.prepare(await Message.read(this.client));
     const raw = request?.raw ?? (await this.client.take());
     const server = await this.connect();
     if (request && !request.hasMoreToCome) this.pending.push(request);
@@ -34,9 +34,10 @@ export class MongoConnection extends Connection {
     await server.drained();
   }
 
-  private prepare(request: Message): Message {
+  private async prepare(request: Message): Promise<Message> {
     this.isFinal ||= !request.isKnown || /^(authenticate|logout)$/.test(request.command);
-    if (this.isFinal || !HELLO.test(request.command)) return request;
+    if (this.isFinal) return request;
+    if (!HELLO.test(request.command)) return this.changeStreams.hideTakenBack(request);
     // The relay has to read every message, and follows a login only in its own commands.
     return request.with({ compression: undefined, speculativeAuthenticate: undefined });
   }

@@ -2,9 +2,10 @@
 // the server's stored key together give the client's key, which is all that a login needs.
 import { createHash, createHmac } from 'node:crypto';
 import { Binary } from 'bson';
+import { xor } from '../../../protocol/bytes';
+import { attribute, beginScram } from '../../../protocol/scram';
 import type { Backend } from '../backend';
-import { attribute, beginScram } from '../scram';
-import { xor, type Stream } from '../stream';
+import type { Stream } from '../stream';
 import { ask, Message, type Fields } from './wire';
 
 export interface Login {

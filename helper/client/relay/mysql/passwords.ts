@@ -7,8 +7,8 @@ import {
   publicEncrypt,
   type KeyPairKeyObjectResult,
 } from 'node:crypto';
+import { xor } from '../../../protocol/bytes';
 import type { Backend } from '../backend';
-import { xor } from '../stream';
 import { FIRST_BYTE, type Packets } from './packets';
 import { ProjectPasswords } from './project-passwords';
 

@@ -1,12 +1,10 @@
 // Logging in to the server on a client's behalf.
-import { createHash, createHmac, pbkdf2 } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { connect as startTls } from 'node:tls';
-import { promisify } from 'node:util';
-import saslprep from '@mongodb-js/saslprep';
 import { serialize } from 'pg-protocol/dist/serializer';
+import { attribute, beginScram, clientKeyOf } from '../../../protocol/scram';
 import type { Backend } from '../backend';
-import { attribute, beginScram } from '../scram';
 import { Closed } from '../stream';
 import type { Peer } from './peer';
 import { HEADER_BYTES, ProtocolError, typeOf } from './wire';
@@ -30,30 +28,10 @@ export class ClientKeys {
   private readonly known = new Map<string, Promise<Buffer>>();
 
   of(password: string, challenge: string): Promise<Buffer> {
-    const [salt, iterations] = [attribute(challenge, 's'), attribute(challenge, 'i')];
-    const derive = async (): Promise<Buffer> => {
-      const salted = await promisify(pbkdf2)(
-        prepared(password),
-        Buffer.from(salt, 'base64'),
-        Number(iterations),
-        32,
-        'sha256',
-      );
-      return createHmac('sha256', salted).update('Client Key').digest();
-    };
-    const name = [salt, iterations, password].join();
-    const key = this.known.get(name) ?? derive();
+    const name = [attribute(challenge, 's'), attribute(challenge, 'i'), password].join();
+    const key = this.known.get(name) ?? clientKeyOf('sha256', password, challenge);
     this.known.set(name, key);
     return key;
-  }
-}
-
-/** SASLprep. Where that fails, the server takes the password as it is. */
-function prepared(password: string): string {
-  try {
-    return saslprep(password);
-  } catch {
-    return password;
   }
 }
 

@@ -1,7 +1,8 @@
+import { command } from '../../../protocol/resp';
 import { LOST } from '../backend';
 import { Connection } from '../connection';
 import type { Stream } from '../stream';
-import { command, isError, readMessage, type Message } from './resp';
+import { isError, readMessage, type Message } from './resp';
 
 const SETS_STATE = /^(hello|auth|select|readonly|client (setname|setinfo|no-evict|no-touch))$/;
 /** After these the server's answers cannot be followed, or the client relies on its memory. */
@@ -12,7 +13,7 @@ const SUBSCRIPTION = /^([ps]?)(un)?subscribe$/;
 const PUBLISHED = /^[ps]?message$/;
 const MOST_SCRIPTS = 500;
 /** No server knows it, so it makes the EXEC of its transaction fail. */
-const SPOILER = command('reset-by-rewind');
+const SPOILER = command(['reset-by-rewind']);
 
 interface Request {
   message: Message;
@@ -136,11 +137,11 @@ export class RedisConnection extends Connection {
     };
     const logins = [...this.settings].filter(([name]) => /^auth$|^hello.*,auth,/i.test(name));
     for (const [, request] of [...logins.slice(-1), ...this.settings]) await require(request);
-    for (const script of this.scripts) await ask(command('script', 'load', script));
+    for (const script of this.scripts) await ask(command(['script', 'load', script]));
     for (const [kind, names] of this.channels)
-      for (const name of names) await require(command(`${kind}subscribe`, name));
+      for (const name of names) await require(command([`${kind}subscribe`, name]));
     if (this.transaction === 'open')
-      for (const each of [command('multi'), SPOILER]) await ask(each);
+      for (const each of [command(['multi']), SPOILER]) await ask(each);
     for (const request of this.pending) if (request) server.write(request.message.raw);
     return server;
   }

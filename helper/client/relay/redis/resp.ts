@@ -37,9 +37,3 @@ export async function readMessage(stream: Stream): Promise<Message> {
 }
 
 export const isError = ({ type }: Message): boolean => type === '-' || type === '!';
-
-export const command = (...words: string[]): Buffer =>
-  Buffer.from(
-    `*${words.length}\r\n${words.map((word) => `$${word.length}\r\n${word}\r\n`).join('')}`,
-    'latin1',
-  );

@@ -3,6 +3,7 @@ import type { Tracking } from '../capabilities/tracking';
 import { findLogin, onNoAnswer } from '../connect';
 import { secret } from '../credentials';
 import { driverFor, firstBatch, loginsOf, withMongo } from './client';
+import { readTakenBack } from './oplog';
 import type { Saved } from './saved';
 
 /** Neither shell reads a password from the environment by itself. `_getEnv` is for `mongo`. */
@@ -59,6 +60,7 @@ export const forking: Forking = {
 
   secrets: (running, user) =>
     withMongo(running, async (run) => {
+      if (user === undefined) return { takenBack: await readTakenBack(run) };
       const find = { find: 'system.users', filter: { user }, singleBatch: true };
       const verifiers = (await firstBatch<Account>(run, find))
         .flatMap(({ credentials }) => Object.values(credentials))

@@ -1,15 +1,16 @@
 // Finds the collections that were written, from the server's statistics.
+import type { Timestamp } from 'bson';
 import { UPKEEP, type Changes, type Tracker, type Tracking } from '../capabilities/tracking';
-import type { Channel } from '../channel';
-import { connectAndRun, type Driver } from '../connect';
+import { connectAndKeep, type Driver } from '../connect';
 import type { Objection } from '../database';
 import { changedIn, Observer, type Activity } from './activity';
 import { about, areSame, readCatalog, SPECIAL } from './catalog';
 import { certificateOf, driverFor, loginsOf, type Login } from './client';
 import { DEFINING, isUnderstood, VOLATILE, WRITING } from './commands';
+import { logIn } from './login';
+import { noteOfReset } from './oplog';
 import { objectToWrite, putBack } from './put-back';
 import { save, type Saved } from './saved';
-import { logIn } from './scram';
 import { checked, Wire } from './wire';
 
 /** What the statistics count differs between releases. */
@@ -17,7 +18,8 @@ const TESTED_SERIES = /^([5-7]\.0|8\.[0-3])\./;
 
 interface Hello {
   connectionId: number;
-  setName?: string;
+  /** Only a replica set has this. */
+  lastWrite?: { opTime: { ts: Timestamp } };
   hosts?: string[];
   passives?: string[];
 }
@@ -26,6 +28,9 @@ interface Options {
   parsed: { operationProfiling?: { mode?: string }; sharding?: unknown };
 }
 
+/** Where the oplog ended when each was made. */
+const savedAt = new WeakMap<Saved, Timestamp>();
+
 class MongoTracker implements Tracker<Saved> {
   private readonly written = new Set<string>();
   private objection: Objection;
@@ -33,10 +38,8 @@ class MongoTracker implements Tracker<Saved> {
   private base: Saved;
 
   constructor(
-    private readonly channel: Channel,
     private readonly wire: Wire,
     private readonly observer: Observer,
-    private readonly isReplicaSet: boolean,
     readonly saved: Saved,
     /** All of this is accounted for in `written`. */
     private seen: Activity,
@@ -102,13 +105,8 @@ class MongoTracker implements Tracker<Saved> {
       return 'a change stream was opened, which would show what is put back';
     const objection = await putBack(wire, written, saved);
     if (objection) return objection;
-    // Reads of what a majority has, as in transactions, would otherwise still see the test's writes.
-    if (this.isReplicaSet)
-      await wire.run('admin', {
-        appendOplogNote: 1,
-        data: { msg: 'reset' },
-        writeConcern: { w: 'majority' },
-      });
+    const since = savedAt.get(saved);
+    if (since) await wire.run('admin', noteOfReset(since));
     const now = await this.observer.read();
     // Someone else's writes to these collections could not be told from Rewind's own.
     if (changedIn(now.calls, seen.calls).some((name) => WRITING.has(name))) return UPKEEP;
@@ -119,7 +117,7 @@ class MongoTracker implements Tracker<Saved> {
   }
 
   close(): void {
-    this.channel.destroy();
+    this.wire.close();
   }
 }
 
@@ -143,31 +141,18 @@ export const track: Tracking<Saved>['track'] = async (database, _, earlier) => {
     },
     close: () => Promise.resolve(),
   };
-  const {
-    client: wire,
-    channel,
-    value,
-  } = await connectAndRun(database.server, driver, async (each) => {
-    const hello = await each.run<Hello>('admin', { isMaster: 1 });
-    const observer = new Observer(each, hello.connectionId);
-    const seen = (await objectToSetUp(each, hello)) ?? (await observer.read());
-    if (typeof seen === 'string') return seen;
+  return connectAndKeep(database.server, driver, async (wire) => {
+    const hello = await wire.run<Hello>('admin', { isMaster: 1 });
+    const objection = await objectToSetUp(wire, hello);
+    if (objection) return objection;
+    const observer = new Observer(wire, hello.connectionId);
+    const seen = await observer.read();
     const lasting = changedIn(seen.calls).find((name) => VOLATILE.has(name));
     if (lasting) return `${lasting} was run`;
     const unchanged = [...(earlier?.saved ?? [])].filter(([name]) => !earlier?.written.has(name));
-    const saved = await save(each, new Map(unchanged));
+    const saved = await save(wire, new Map(unchanged));
+    if (hello.lastWrite) savedAt.set(saved, hello.lastWrite.opTime.ts);
     // A spare may have waited long enough for documents to expire.
-    return { hello, observer, saved, seen: { ...seen, expired: 0 } };
+    return new MongoTracker(wire, observer, saved, { ...seen, expired: 0 });
   });
-  if (typeof value !== 'string')
-    return new MongoTracker(
-      channel,
-      wire,
-      value.observer,
-      value.hello.setName !== undefined,
-      value.saved,
-      value.seen,
-    );
-  channel.destroy();
-  return value;
 };

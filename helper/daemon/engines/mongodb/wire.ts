@@ -64,7 +64,7 @@ export class Wire {
   readonly sent = new Map<string, number>();
   private readonly pipeline: Pipeline<Buffer>;
 
-  constructor(channel: Channel) {
+  constructor(private readonly channel: Channel) {
     this.pipeline = new Pipeline(channel, (bytes) => {
       const length = bytes.length < 4 ? 4 : bytes.readInt32LE();
       return { length, reply: bytes.subarray(HEAD_BYTES, length) };
@@ -81,6 +81,10 @@ export class Wire {
   async run<T>(database: string, command: Document, ...encoded: Buffer[]): Promise<T & Reply> {
     const [reply = {}] = await this.all([{ database, command, encoded }]);
     return checked(reply) as T & Reply;
+  }
+
+  close(): void {
+    this.channel.destroy();
   }
 
   private encode({ database, command, encoded = [] }: Request): Buffer {

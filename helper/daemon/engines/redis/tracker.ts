@@ -1,8 +1,7 @@
 // Finds the keys that were written. The server names them to a connection that asks for client
 // tracking, which no other client can switch off, except by closing that connection.
 import type { Changes, Tracker, Tracking } from '../capabilities/tracking';
-import type { Channel } from '../channel';
-import { connectAndRun, type Driver } from '../connect';
+import { connectAndKeep, type Driver } from '../connect';
 import type { Objection } from '../database';
 import { certificateOf, driverFor, logIn, unlessRefused } from './client';
 import { EVERY_KEY, EVERY_STREAM, hasSizesOf, putBack, save, sizesIn, type Saved } from './saved';
@@ -56,7 +55,6 @@ class RedisTracker implements Tracker<Saved> {
   private base: Saved;
 
   constructor(
-    private readonly channel: Channel,
     private readonly wire: Wire,
     private readonly server: Server,
     readonly saved: Saved,
@@ -128,7 +126,7 @@ class RedisTracker implements Tracker<Saved> {
   }
 
   close(): void {
-    this.channel.destroy();
+    this.wire.close();
   }
 }
 
@@ -190,18 +188,10 @@ export const track: Tracking<Saved>['track'] = async (database, _, earlier) => {
     },
     close: () => Promise.resolve(),
   };
-  const {
-    client: wire,
-    channel,
-    value,
-  } = await connectAndRun(database.server, driver, async (each) => {
-    const server = await examine(each);
+  return connectAndKeep(database.server, driver, async (wire) => {
+    const server = await examine(wire);
     if (typeof server === 'string') return server;
-    const calls = callsIn(String(await each.call('INFO', 'commandstats')));
-    return { server, calls, saved: await save(each, earlier) };
+    const calls = callsIn(String(await wire.call('INFO', 'commandstats')));
+    return new RedisTracker(wire, server, await save(wire, earlier), calls);
   });
-  if (typeof value !== 'string')
-    return new RedisTracker(channel, wire, value.server, value.saved, value.calls);
-  channel.destroy();
-  return value;
 };

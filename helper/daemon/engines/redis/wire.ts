@@ -1,5 +1,6 @@
 // A connection in version 3 of the protocol, in which the server names the keys that change. The
 // driver speaks only version 2. Strings are in Latin-1, which keeps every byte.
+import { command } from '../../../protocol/resp';
 import type { Channel } from '../channel';
 import { Pipeline, type Parsed } from '../pipeline';
 
@@ -31,18 +32,12 @@ function parse(bytes: Buffer, start: number): Parsed<Reply> {
   return { length, reply: items };
 }
 
-const encode = (words: Command): Buffer =>
-  Buffer.from(
-    `*${words.length}\r\n${words.map((word) => `$${word.length}\r\n${word}\r\n`).join('')}`,
-    'latin1',
-  );
-
 export class Wire {
   /** It is given null if a whole database was emptied. */
   onInvalidate?: (keys: string[] | null) => void;
   private readonly pipeline: Pipeline<Reply>;
 
-  constructor(channel: Channel) {
+  constructor(private readonly channel: Channel) {
     this.pipeline = new Pipeline(channel, (bytes) => {
       const { reply, length } = parse(bytes, 0);
       if (bytes.toString('latin1', 0, 1) !== '>' || !Array.isArray(reply)) return { reply, length };
@@ -54,12 +49,16 @@ export class Wire {
 
   /** In one round trip. It throws the first refusal. */
   async all(commands: Command[]): Promise<Reply[]> {
-    const replies = await this.pipeline.exchange(commands.map(encode));
+    const replies = await this.pipeline.exchange(commands.map(command));
     for (const reply of replies) if (reply instanceof Error) throw reply;
     return replies;
   }
 
-  async call(...command: Command): Promise<Reply> {
-    return (await this.all([command]))[0] ?? null;
+  async call(...words: Command): Promise<Reply> {
+    return (await this.all([words]))[0] ?? null;
+  }
+
+  close(): void {
+    this.channel.destroy();
   }
 }
