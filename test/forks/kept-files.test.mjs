@@ -1,6 +1,6 @@
 // Without reflinks, a finished fork's files serve the next fork of its database.
 import * as fs from 'node:fs';
-import { afterEach, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { afterEach, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { run, sh, until } from '../../scripts/shell.mjs';
 import { docker } from '../lab/daemon.mjs';
 import { openDatabase, runDatabase } from '../lab/databases.mjs';
@@ -134,6 +134,34 @@ test('a spare’s files are kept as well, and serve no other database', async ()
   await rewindJson('delete', 'cache', 'seeded');
   expect(references().map((id) => recordOf(id).kept.owner)).toEqual(['db']);
 });
+
+test.each(['sudo', 'container'])(
+  'they serve a bind mount, with the %s launcher',
+  async (launcher) => {
+    const [name, folder] = [`bound-${launcher}`, `${dockerHost.filesystem.path}/${launcher}`];
+    const bound = await runPostgres(name, { args: ['-v', `${folder}:/var/lib/postgresql/data`] });
+    await bound.query('CREATE TABLE t AS SELECT 1 AS n');
+    await addLargeFile(`${folder}/base`);
+    await rewind(['helper', 'stop']);
+    vi.stubEnv('REWIND_LAUNCHER', launcher);
+    try {
+      await rewindJson('snapshot', name, 'seeded');
+      const changeTimes = new Set();
+      for (const _ of ['first', 'second']) {
+        const made = await rewindJson('fork', 'create', name, 'seeded');
+        changeTimes.add(fs.statSync(`${await filesOf(made)}/base/large`).ctimeMs);
+        expect(await column(made.url, 'UPDATE t SET n = n + 1 RETURNING n')).toEqual([2]);
+        await column(made.url, 'CHECKPOINT');
+        await rewindJson('fork', 'delete', made.name);
+      }
+      expect(changeTimes.size).toBe(1);
+      await rewindJson('delete', name, 'seeded');
+    } finally {
+      await rewind(['helper', 'stop']);
+      vi.unstubAllEnvs();
+    }
+  },
+);
 
 test('a fork that begins empty takes none of them', async () => {
   await keepOne();
