@@ -12,7 +12,6 @@ import { listen, LOOPBACK, type Address, type AddressRequest } from './address';
 import { Forwarder, type ConnectionBudget } from './forwarder';
 import { Instances } from './instances';
 import { Mark } from './marks';
-import { objectToOthers } from './reload';
 import { combine, isChanged, NO_CHANGES, WrittenRows } from './rows';
 import type { ForkServer } from './server';
 import { finishSetUp } from './set-up';
@@ -216,11 +215,9 @@ export class Fork {
   }
 
   private async look(): Promise<Changes> {
-    const { engine, server } = this.server.database;
     // What rules out a reload, such as a module with a memory of its own, rules this out all the more.
-    const objection = engine.forking?.inPlace
-      ? await this.instances.objection
-      : server && objectToOthers(server);
+    const objection =
+      this.server.database.engine.forking?.inPlace && (await this.instances.objection);
     return objection ? { ...NO_CHANGES, objection } : this.rows.look();
   }
 

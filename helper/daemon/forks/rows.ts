@@ -1,6 +1,7 @@
 // Resetting a fork without touching its server: see `Tracking`.
 import type { Changes, Tracker } from '../engines/capabilities/tracking';
 import { OpenFolders } from './folders';
+import { objectToOthers } from './reload';
 import type { ForkServer } from './server';
 import type { ForkTrees, Source } from './trees';
 
@@ -34,8 +35,9 @@ export class WrittenRows {
     earlier = { source, written: NO_CHANGES.written },
   ): Promise<void> {
     const { engine, server } = database;
-    this.stop(`Rewind cannot tell what is written to ${engine.title}`);
-    if (!engine.forking?.tracking || !server) return;
+    const other = server && objectToOthers(server);
+    this.stop(other ?? `Rewind cannot tell what is written to ${engine.title}`);
+    if (!engine.forking?.tracking || !server || other) return;
     const saved = this.saved.get(earlier.source);
     const known = saved === undefined ? undefined : { saved, written: earlier.written };
     const files = (this.folders = new OpenFolders(trees));
