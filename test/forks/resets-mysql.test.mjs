@@ -291,6 +291,11 @@ for (const image of IMAGES)
         ['settings of its', unseen('setup_instruments')],
         ['settings of its', unseen('setup_consumers')],
         ['settings of its', unseen('setup_objects')],
+        [
+          'settings of its',
+          `UPDATE performance_schema.setup_consumers SET enabled = 'NO'; DELETE FROM photos;
+            SELECT * FROM information_schema.tables`,
+        ],
         ['table cache', `${unseen('setup_instruments')}; FLUSH TABLES`],
         ['system table', `${instrumented('NO')}; DELETE FROM photos; ${instrumented('YES')}`],
         [

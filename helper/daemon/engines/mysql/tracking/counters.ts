@@ -153,7 +153,7 @@ export class Counters {
       CACHED_TABLES,
       ...more,
     );
-    this.objection ??= objectToCached(cached);
+    this.objection ??= await objectToCached(session, cached);
     const read = (all: Rows, countsRows: boolean): [string, string[]][] =>
       all
         .map(([schema = '', name = '', ...counts]): [string, string[]] => [
