@@ -73,7 +73,7 @@ test('one that the disk cannot read is damaged, and other failures are no verdic
     knowsEngine,
     manifests: {
       list: async () => [GOOD, other].map(manifestFile),
-      stat: async () => ({ mtime: new Date(0) }),
+      statNow: () => ({ mtime: new Date(0) }),
       readWhole: async (file) =>
         file === manifestFile(other) ? JSON.stringify(other) : Promise.reject({ code }),
     },

@@ -19,5 +19,5 @@ export async function readTakenBack(run: Run): Promise<ForkSecrets['takenBack']>
   ];
   const command = { aggregate: 'oplog.rs', pipeline, cursor: { batchSize: 1e9 } };
   const stretches = await firstBatch<{ _id: Timestamp; until: Timestamp }>(run, command, 'local');
-  return stretches.map(({ _id, until }) => [_id.toString(), until.toString()]);
+  return stretches.map(({ _id, until }) => [String(_id.toBigInt()), String(until.toBigInt())]);
 }
