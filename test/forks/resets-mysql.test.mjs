@@ -85,9 +85,10 @@ const SCHEMA = [
   '/*M!110700 CREATE TABLE nearby (v vector(1) NOT NULL, VECTOR INDEX (v)) */',
 ];
 
+const LIST_ALL = 'SELECT * FROM information_schema.tables';
 const READS = [
   () => 'SELECT * FROM users JOIN orders ON owner = users.id',
-  () => 'SELECT * FROM large LIMIT 9; SHOW TABLE STATUS; SELECT * FROM information_schema.tables',
+  () => `SELECT * FROM large LIMIT 9; SHOW TABLE STATUS; ${LIST_ALL}`,
   (n) => `BEGIN; SELECT * FROM users WHERE id = ${n} FOR UPDATE; COMMIT`,
 ];
 const WRITES = [
@@ -248,7 +249,9 @@ for (const image of IMAGES)
         ways.add(strategy.replace(FILES, 'files'));
         if (!FILES.test(strategy) && !leftOpen && !/EXECUTE/.test(story))
           expect(await idOf(client), story).toBe(id);
-        if (FILES.test(strategy)) expect(reason, story).toMatch(/not about rows|global variable/);
+        const isInDoubt = story.includes(LIST_ALL) && reason?.includes('settings of its');
+        if (FILES.test(strategy) && !isInDoubt)
+          expect(reason, story).toMatch(/not about rows|global variable/);
         await other.query('ROLLBACK');
         expect(await dump(client), story).toEqual(fresh.dump);
         expect(await nextIds(client), story).toEqual(fresh.ids);
@@ -266,6 +269,19 @@ for (const image of IMAGES)
         expect(await fork.reset(), sql).toMatchObject({ strategy: 'none', interrupted: false });
       }
     });
+
+    test.each([LIST_ALL, 'FLUSH TABLES'])(
+      'resets stay quick after a test that wrote nothing, and ran %s',
+      async (sql) => {
+        const client = await begin();
+        await client.query(`SET @a = 1; ${sql}`);
+        expect(await fork.reset()).toMatchObject({ strategy: 'none' });
+        await client.query("SELECT * FROM information_schema.columns WHERE table_schema = 'app'");
+        await client.query('DELETE FROM photos');
+        expect(await fork.reset()).toMatchObject({ strategy: 'rows' });
+        await expectFresh(client);
+      },
+    );
 
     const TRACKER =
       "SELECT processlist_id FROM performance_schema.threads WHERE instrumented = 'NO'";
@@ -291,11 +307,7 @@ for (const image of IMAGES)
         ['settings of its', unseen('setup_instruments')],
         ['settings of its', unseen('setup_consumers')],
         ['settings of its', unseen('setup_objects')],
-        [
-          'settings of its',
-          `UPDATE performance_schema.setup_consumers SET enabled = 'NO'; DELETE FROM photos;
-            SELECT * FROM information_schema.tables`,
-        ],
+        ['settings of its', `${unseen('setup_consumers')}; ${LIST_ALL}`],
         ['table cache', `${unseen('setup_instruments')}; FLUSH TABLES`],
         ['system table', `${instrumented('NO')}; DELETE FROM photos; ${instrumented('YES')}`],
         [

@@ -4,14 +4,14 @@ import type { Changes } from '../../capabilities/tracking';
 import type { Objection, Server } from '../../engine';
 import { cascadesOf, idOf, shown, type Catalog } from './catalog';
 import { endClients, HOLDING, RUNNING } from './clients';
-import { CACHED_TABLES, objectToCached } from './instruments';
+import { CACHED_TABLES, doubtFromCache, EVICT_SWITCHES } from './instruments';
 import type { Rows, Session } from './session';
 
-/** These write only through functions, whose statements are counted too, or to sequences. */
+/** These write only through functions, whose statements are counted too, or to sequences and variables. */
 const READING =
-  /^(select|do|show_(?!bin|relaylog).*|stmt_.*|(prepare|execute|dealloc|compound)_sql|execute_immediate|call_procedure|begin|commit|rollback.*|(release_)?savepoint|(un)?lock_tables|ha_.*|(re)?signal|get_diagnostics|admin_commands|change_db|set_role|empty_query|explain_other|checksum|help|kill|flush|(create|drop)_temporary_table)$/;
-/** What these do shows in the tables' counters, or in the global variables. */
-const WRITING = /^((insert|replace)(_select)?|(update|delete)(_multi)?|load|set_option)$/;
+  /^(select|do|show_(?!bin|relaylog).*|stmt_.*|(prepare|execute|dealloc|compound)_sql|execute_immediate|call_procedure|begin|commit|rollback.*|(release_)?savepoint|(un)?lock_tables|ha_.*|(re)?signal|get_diagnostics|admin_commands|change_db|set_role|empty_query|explain_other|checksum|help|kill|flush|set_option|(create|drop)_temporary_table)$/;
+/** What these do shows in the tables' counters. */
+const WRITING = /^((insert|replace)(_select)?|(update|delete)(_multi)?|load)$/;
 /** A session that has answered may need a moment to be seen as idle. */
 const TRIES_WHILE_RUNNING = 20;
 
@@ -55,8 +55,8 @@ export class Counters {
   private tables: Counts = new Map();
   /** As of the last time that each table was put back. */
   private base: Counts = new Map();
-  /** False if a session was at work, which may have written since `tables` was read. */
-  private isCurrent = false;
+  /** False if a session was at work, which may have written since `tables` was read. Unknown at first. */
+  private isCurrent?: boolean;
   /** MariaDB counts these apart. To MySQL they are tables like any other. */
   private hasTemporaryTables = false;
   private objection: Objection;
@@ -77,6 +77,7 @@ export class Counters {
       STATEMENTS,
       "SHOW GLOBAL STATUS LIKE 'Uptime'",
       'SELECT unix_timestamp()',
+      ...EVICT_SWITCHES,
     );
     counters.statements = countsIn(session, statements);
     // One that has run for the last time is dropped.
@@ -95,16 +96,17 @@ export class Counters {
     return [...this.changedSince(new Map())];
   }
 
-  async look(): Promise<Changes> {
+  /** `earlierDoubt` holds against any write since the last look. */
+  async look(earlierDoubt?: string): Promise<Changes> {
     // With no session running before or after, each statement that is counted has also ended.
     const ask = (): Promise<Rows[]> =>
-      this.session.run(RUNNING, STATEMENTS, RUNNING, HOLDING, FILES, ...this.events);
+      this.session.run(RUNNING, STATEMENTS, RUNNING, HOLDING, FILES, CACHED_TABLES, ...this.events);
     const runningIn = ([before = [], , after = []]: Rows[]): string[] => [before, after].flat(2);
     let answers = await ask();
     for (let tries = 1; tries < TRIES_WHILE_RUNNING && runningIn(answers).length > 0; tries++)
       answers = await sleep(1).then(ask);
     const running = runningIn(answers);
-    const [, statements, , holding = [], files = [], events = []] = answers;
+    const [, statements, , holding = [], files = [], cached = [], events = []] = answers;
     if (running.some((command) => command.startsWith('Binlog Dump')))
       this.objection ??= 'a client follows its binary log';
     if (files.length > 0) this.objection ??= 'a query wrote to a file';
@@ -119,9 +121,15 @@ export class Counters {
     if (other)
       this.objection ??= `it was sent a statement that is not about rows (${other.toUpperCase().replace(/[^A-Z]/g, ' ')})`;
     this.hasTemporaryTables ||= run.includes('create_temporary_table');
-    if (!this.isCurrent || this.hasSequences || run.some((name) => WRITING.test(name)))
-      await this.readTables(!this.isCurrent || run.includes('set_option'));
+    const doubt = earlierDoubt ?? doubtFromCache(cached);
+    const hasWritten = run.some((name) => WRITING.test(name));
+    if (hasWritten || running.length > 0 || this.isCurrent === false) this.objection ??= doubt;
+    const mayHaveSet = !this.isCurrent || run.includes('set_option');
+    if (hasWritten || mayHaveSet || this.hasSequences) await this.readTables(mayHaveSet);
     this.isCurrent = running.length === 0;
+    // A test that only read must not make the next one's reset slow.
+    if (doubt && !earlierDoubt && !this.objection)
+      return this.session.run(...EVICT_SWITCHES).then(() => this.look(doubt));
     const isBusy = running.length > 0 || holding.length > 0 || this.hasTemporaryTables;
     const written = this.changedSince(this.base);
     const system = [...written].find((id) => !this.catalog.tables.has(id));
@@ -147,13 +155,7 @@ export class Counters {
   private async readTables(withVariables: boolean): Promise<void> {
     const { session, server, catalog } = this;
     const more = withVariables ? variablesOf(session) : [];
-    const [rows = [], locks = [], cached = [], ...variables] = await session.run(
-      ROWS,
-      LOCKS,
-      CACHED_TABLES,
-      ...more,
-    );
-    this.objection ??= await objectToCached(session, cached);
+    const [rows = [], locks = [], ...variables] = await session.run(ROWS, LOCKS, ...more);
     const read = (all: Rows, countsRows: boolean): [string, string[]][] =>
       all
         .map(([schema = '', name = '', ...counts]): [string, string[]] => [

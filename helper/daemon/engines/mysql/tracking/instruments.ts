@@ -39,28 +39,22 @@ const SWITCHES = {
 const SWITCH_TABLES = Object.keys(SWITCHES);
 /** Opened once, so that it leaves the table cache before any table that a client has opened since. */
 const CANARY = 'socket_summary_by_event_name';
-/** A query of all of information_schema opens every table, and so this one too. */
-const WITNESS = 'socket_summary_by_instance';
-const EVICT = `FLUSH TABLES ${[...SWITCH_TABLES, WITNESS].map((table) => `performance_schema.${table}`).join()}`;
-const SWITCHED_OFF = Object.entries(SWITCHES)
-  .map(
-    ([table, rows]) => `SELECT 1 FROM performance_schema.${table} WHERE enabled = 'NO' AND ${rows}`,
-  )
-  .join(' UNION ALL ');
 
 export const CACHED_TABLES = 'SHOW OPEN TABLES FROM performance_schema';
+export const EVICT_SWITCHES = [
+  `FLUSH TABLES ${SWITCH_TABLES.map((table) => `performance_schema.${table}`).join()}`,
+  `SELECT 1 FROM performance_schema.${CANARY} LIMIT 0`,
+];
 
 /**
  * The server may drop its count of the very statement that stops its counting. But the table that
  * such a statement opens stays in the table cache, and the tracker has taken those out.
  */
-export async function objectToCached(session: Session, cached: Rows): Promise<Objection> {
+export function doubtFromCache(cached: Rows): Objection {
   const names = cached.map(([, name = '']) => name);
-  if (!names.includes(CANARY)) return 'its table cache was flushed, or is too small';
-  const wereUsed = names.includes(WITNESS)
-    ? (await session.rows(SWITCHED_OFF, EVICT)).length > 0
-    : names.some((name) => SWITCH_TABLES.includes(name));
-  return wereUsed ? 'a client used the settings of its performance_schema' : undefined;
+  if (names.some((name) => SWITCH_TABLES.includes(name)))
+    return 'a client opened the settings of its performance_schema, as a query of all of information_schema does too';
+  return names.includes(CANARY) ? undefined : 'its table cache was flushed, or is too small';
 }
 
 const ENABLE = [
@@ -89,7 +83,5 @@ export async function instrument(session: Session): Promise<Objection> {
   const objection = await unmet(session, BEFORE);
   if (objection) return objection;
   await session.run(SETTINGS, ...ENABLE);
-  const left = await unmet(session, [AFTER]);
-  await session.run(EVICT, `SELECT 1 FROM performance_schema.${CANARY} LIMIT 0`);
-  return left;
+  return unmet(session, [AFTER]);
 }
