@@ -147,7 +147,7 @@ test.each(['sudo', 'container'])(
     try {
       await rewindJson('snapshot', name, 'seeded');
       const changeTimes = new Set();
-      for (const _ of ['first', 'second']) {
+      for (let run = 0; run < 2; run++) {
         const made = await rewindJson('fork', 'create', name, 'seeded');
         changeTimes.add(fs.statSync(`${await filesOf(made)}/base/large`).ctimeMs);
         expect(await column(made.url, 'UPDATE t SET n = n + 1 RETURNING n')).toEqual([2]);
