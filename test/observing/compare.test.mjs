@@ -1,4 +1,5 @@
 // Comparing rows and schema, on forks.
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { CancellationTokenSource } from 'vscode-jsonrpc/node';
 import { startedAt } from '../lab/containers.mjs';
@@ -105,11 +106,15 @@ describe.each([
 
       expect(diff.contents.schema.after).toMatch(/(EVENT .|TYPE public\.)nightly/);
 
-      // The live server kept its clients, and nothing is left of the forks.
+      // The live server kept its clients. Only ext4 keeps files of a fork, for the next one.
       await client.write(1);
       await client.end();
       expect(await startedAt(name)).toBe(started);
-      expect(await remains(dockerHost)).toEqual([]);
+      expect(await forkContainers()).toEqual([]);
+      const owners = (await remains(dockerHost)).map(
+        (id) => JSON.parse(readFileSync(`${dockerHost.store}/forks/${id}`)).kept?.owner,
+      );
+      expect(owners).toEqual(type === 'ext4' ? [name] : []);
 
       await rewindJson('snapshot', name, 'wrecked');
       const { stdout } = await rewind(['diff', name, 'seeded', 'wrecked']);
@@ -117,6 +122,8 @@ describe.each([
       expect(stdout).toMatch(/widened +column email added\n/);
       expect(stdout).toMatch(/^\+ +.?email.? (character varying|varchar)\(40\)/m);
       expect(stdout).not.toContain('/var/lib');
+      await rewindJson('delete', name, 'wrecked');
+      expect(await remains(dockerHost)).toEqual([]);
     },
   );
 });
