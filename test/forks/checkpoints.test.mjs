@@ -11,7 +11,7 @@ import { CLI, helperIdle, rewind, rewindJson } from '../lab/product.mjs';
 import { ask } from '../lab/rpc.mjs';
 import { useDockerHost } from '../lab/suite.mjs';
 import { write } from '../servers/support.mjs';
-import { run, until } from '../../scripts/shell.mjs';
+import { sh, until } from '../../scripts/shell.mjs';
 import { seededPostgres } from './support.mjs';
 
 const dockerHost = useDockerHost({}, { keepContainers: true });
@@ -194,7 +194,12 @@ test('without the disk for one, nothing runs, and the way out works', async () =
   });
   const { path } = dockerHost.filesystem;
   const { bavail, bsize } = statfsSync(path);
-  await run('fallocate', ['-l', String(bavail * bsize - 8e6), `${path}/filler`]);
+  // Some kernels' XFS gives less than it reports as free, so the end is found by running into it.
+  await sh(
+    `fallocate -l $2 "$1" && while fallocate -o $(stat -c %s "$1") -l 1M "$1"; do :; done
+    truncate -s -7M "$1"`,
+    ...[`${path}/filler`, bavail * bsize - 200e6],
+  );
   const { code, stdout, stderr } = await inProject([
     'node',
     'node_modules/.bin/vitest',

@@ -1,4 +1,5 @@
 // Whichever way a reset takes, a fork of MySQL or MariaDB is afterwards what a new one would be.
+import { once } from 'node:events';
 import fc from 'fast-check';
 import mysql from 'mysql2/promise';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
@@ -389,7 +390,9 @@ for (const image of IMAGES)
         const own = await createFork(parent, 'seeded');
         const run = async (sql) => {
           const client = await connect(own);
-          return client.rows(sql).finally(() => client.end());
+          // The driver does not wait for the server, and a fork that is marked in use is reset by its files.
+          const closed = once(client.connection.stream, 'close');
+          return client.rows(sql).finally(() => client.end().then(() => closed));
         };
         return {
           run,
